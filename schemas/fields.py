@@ -52,8 +52,12 @@ def _codes(kind: str) -> frozenset[str]:
     return frozenset(money.alpha_3 for money in pycountry.currencies) | {"CNH", "BGN", "HRK", "VEF"}
 
 
+def is_country(code: str) -> bool:
+    return code in _codes("country")
+
+
 def check_country(code: str, field: str = "country") -> None:
-    if code not in _codes("country"):
+    if not is_country(code):
         raise BadInput(f"{field} {shown(code)} is no country; write its ISO alpha-3 code, as USA or DEU")
 
 

@@ -2,21 +2,24 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from decimal import Decimal
 from functools import cache, partial
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
-from msgspec import inspect
+from msgspec import Struct, inspect
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES
-from parline.schemas.files.sheet import column_name
+from parline.schemas.files.sheet import MISSING, Row, column_name
 from parline.schemas.files.spelling import Dialect, Unit, flag
+from parline.schemas.validation import convert
 
+S = TypeVar("S", bound=Struct)
 Reader = Callable[[Dialect, str, str], object]  # Of a dialect, some text and the name of its field.
 _MANGLED = re.compile(r"\d([.,]\d+)?[Ee]\+\d+")  # What a spreadsheet makes of an id such as 912810E62.
+_NAMES_NOTHING = {"", "N/A", "#N/A"}  # NA, for one, is a ticker.
 _BY_NAME: dict[str, Reader] = {"ts": Dialect.stamp, "received": Dialect.stamp, "month": Dialect.month}
 
 
@@ -25,24 +28,37 @@ def read_fields(fields: Mapping[str, Any], dialect: Dialect) -> dict[str, Any]:
     kind = fields.get("type")
     if not isinstance(kind, str) or (kind := column_name(kind)) not in TYPES:
         return dict(fields)
-    readers = _readers(kind)
+    readers = _readers(TYPES[kind])
     return {
         name: readers[name](dialect, value, name) if name in readers and isinstance(value, str) else value
         for name, value in fields.items()
     } | {"type": kind}
 
 
+def read_row(row: Row, kind: type[S]) -> S:
+    """A row as a `kind`. A field whose cell is empty has its default."""
+    readers = _readers(kind)
+    return convert({name: readers[name](row.dialect, cell, name) for name, cell in filled(row.cells, readers)}, kind)
+
+
+def filled(cells: Mapping[str, str], known: Container[str]) -> Iterator[tuple[str, str]]:
+    """The cells of the known columns that say something."""
+    for name, cell in cells.items():
+        if name in known and cell.upper() not in (_NAMES_NOTHING if name == "id" else MISSING):
+            yield name, cell
+
+
 @cache
 def text_fields() -> frozenset[str]:
     """The fields that hold names in every event that has them."""
-    found = [(name, reader is _name) for kind in TYPES for name, reader in _readers(kind).items()]
+    found = [(name, reader is _name) for kind in TYPES.values() for name, reader in _readers(kind).items()]
     return frozenset({name for name, _ in found} - {name for name, is_text in found if not is_text})
 
 
 @cache
 def unit_of(kind: str, field: str) -> Unit | None:
     """How a field's number may be written, or None if it holds no number."""
-    reader = _readers(kind).get(field)
+    reader = _readers(TYPES[kind]).get(field)
     return reader.keywords.get("unit") if isinstance(reader, partial) else None
 
 
@@ -55,8 +71,8 @@ def as_json_number(figure: Decimal) -> int | float:
 
 
 @cache
-def _readers(kind: str) -> dict[str, Reader]:
-    info = inspect.type_info(TYPES[kind])
+def _readers(kind: type) -> dict[str, Reader]:
+    info = inspect.type_info(kind)
     assert isinstance(info, inspect.StructType)
     return {
         field.encode_name: _BY_NAME.get(field.encode_name) or reader_of(field.encode_name, field.type)

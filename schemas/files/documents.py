@@ -5,7 +5,7 @@ A file may be looser than a message to the service. What the strict reader refus
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from parline.schemas.files.spelling import Dialect, Spelling
 from parline.schemas.files.tables import Found, field_name
 from parline.schemas.reading import Ticks, load_json, read_messages
 from parline.schemas.stamps import Cutoff
-from parline.schemas.text import read_utf8
+from parline.schemas.text import read_text, read_utf8
 
 _LINES_AT_ONCE = 50_000
 _MORE = re.compile(r"\S")
@@ -32,10 +32,13 @@ def read_json(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
         loose += _documents(data.decode(), path)
     else:
         yield from _lines(data, path, cutoff, loose)
-    tidied = [(place, _with_field_names(fields)) for place, fields in loose]
-    dialect = Dialect(said, lambda: _texts([fields for _, fields in tidied]))
-    for place, fields in tidied:
-        yield _event(fields, dialect, cutoff, place)
+    for place, fields in _tidied(loose, said):
+        yield _event(fields, cutoff, place)
+
+
+def json_fields(path: Path, said: Spelling) -> Iterator[_Placed]:
+    """The place and the fields, or the fault, of each object, in order, not yet checked as an event."""
+    return _tidied(_documents(read_text(path), path), said)
 
 
 def _is_laid_out(data: bytes) -> bool:
@@ -93,6 +96,16 @@ def _items(document: object, place: str) -> list[_Placed]:
     return [(place, document)]
 
 
+def _tidied(loose: Iterable[_Placed], said: Spelling) -> Iterator[_Placed]:
+    named = [(place, _with_field_names(fields)) for place, fields in loose]
+    dialect = Dialect(said, lambda: _texts([fields for _, fields in named]))
+    for place, fields in named:
+        try:
+            yield place, read_fields(fields, dialect) if isinstance(fields, dict) else fields
+        except BadInput as error:
+            yield place, error
+
+
 def _with_field_names(fields: object) -> object:
     if not isinstance(fields, dict):
         return fields
@@ -105,10 +118,10 @@ def _texts(events: list[Any]) -> Iterator[str]:
     return (value for name, value in fields if isinstance(value, str) and name not in text_fields())
 
 
-def _event(fields: object, dialect: Dialect, cutoff: Cutoff, place: str) -> AnyEvent | BadInput:
+def _event(fields: object, cutoff: Cutoff, place: str) -> AnyEvent | BadInput:
     if isinstance(fields, BadInput):
         return fields.at(place)
     try:
-        return parse_event(read_fields(fields, dialect) if isinstance(fields, dict) else fields, cutoff)
+        return parse_event(fields, cutoff)
     except BadInput as error:
         return error.at(place)

@@ -1,15 +1,17 @@
 """A table as people save it: titles above its header, blank rows, and figures in a spreadsheet's dress."""
 
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
+from difflib import get_close_matches
 from functools import cached_property
 from itertools import islice
+from pathlib import Path
 from typing import TypeVar
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.files.grids import Grid, Line
+from parline.schemas.files.grids import Grid, Line, read_grids
 from parline.schemas.files.spelling import UNSAID, Dialect, Spelling, Unit, flag
 
 T = TypeVar("T")
@@ -30,6 +32,14 @@ class Sheet:
     headings: list[str]  # As written.
     said: Spelling = UNSAID
     wording: Collection[str] = ()  # Columns of text, which say nothing of how numbers and dates are written.
+
+    @classmethod
+    def read(cls, path: Path, is_header: Callable[[set[str]], bool], said: Spelling = UNSAID) -> "Sheet | None":
+        """The first such table in a file. It names no column twice."""
+        sheet = next(filter(None, (cls.find(grid, is_header, said) for grid in read_grids(path))), None)
+        if sheet:
+            sheet.check_once(sheet.columns)
+        return sheet
 
     @classmethod
     def find(cls, grid: Grid, is_header: Callable[[set[str]], bool], said: Spelling = UNSAID) -> "Sheet | None":
@@ -66,6 +76,12 @@ class Sheet:
         """What stands beside a label above the header."""
         return next((row[1] for row in self.titles if len(row) > 1 and column_name(row[0]) == label), None)
 
+    def title_day(self, label: str) -> date | None:
+        try:
+            return self.dialect.day(text, label) if (text := self.title(column_name(label))) else None
+        except BadInput as error:
+            raise error.at(str(self.grid.path)) from None
+
     def body(self) -> Iterator[Line]:
         """The rows under the header. Files that were joined repeat it."""
         return ((line, cells) for line, cells in self.grid.lines() if line > self.line and cells != self.headings)
@@ -73,6 +89,19 @@ class Sheet:
     def check_once(self, names: Iterable[str]) -> None:
         if twice := next((name for name in names if name and self.columns.count(name) > 1), None):
             raise BadInput(f"{self.place()}: the header names {shown(twice)} twice; remove one")
+
+    def strangers(self, known: Collection[str], other_names: Mapping[str, str] = {}) -> list[str]:
+        """The columns that are not known. One of notes is harmless, but a slip of the pen must not lose one."""
+        absent = set(known) - set(self.columns)
+        found = [name for name in self.columns if name and name not in known]
+        for name in found:
+            if close := get_close_matches(other_names.get(name, name[:60]), absent, n=1, cutoff=0.8):
+                raise BadInput(f"{self.place()}: column {shown(name)} is not a known field; did you mean {close[0]}?")
+        return found
+
+    def ignored(self, known: Collection[str]) -> list[Warning]:
+        said = "is not a known field, and is ignored"
+        return [Warning(f"{self.place()}: column {shown(name)} {said}") for name in self.strangers(known)]
 
     def cells(self, cells: list[str]) -> dict[str, str]:
         """A row by column name, if it is whole."""

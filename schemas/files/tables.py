@@ -1,17 +1,16 @@
 """Events as the rows of a table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
-from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES, AnyEvent, field_names, parse_event
-from parline.schemas.files.cells import read_fields, text_fields
+from parline.schemas.files.cells import filled, read_fields, text_fields
 from parline.schemas.files.grids import read_grids
 from parline.schemas.files.price_columns import read_prices
-from parline.schemas.files.sheet import MISSING, Sheet, column_name
+from parline.schemas.files.sheet import Row, Sheet, column_name
 from parline.schemas.files.spelling import Spelling
 from parline.schemas.quotes import Quotes
 from parline.schemas.stamps import Cutoff
@@ -19,7 +18,6 @@ from parline.schemas.stamps import Cutoff
 Found = Quotes | AnyEvent | BadInput | Warning
 _KNOWN = {name for kind in TYPES.values() for name in field_names(kind)}
 _SPELT = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
-_NAMES_NOTHING = {"", "N/A", "#N/A"}  # NA, for one, is a ticker.
 _SAMPLE = 1000
 
 
@@ -28,8 +26,7 @@ def read_table(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
     grids, read = read_grids(path), False
     for grid in grids:
         if sheet := Sheet.find(grid, {"type", "ts"}.issubset, said):
-            headings = [field_name(heading) for heading in sheet.headings]
-            yield from _read_sheet(replace(sheet, headings=headings, wording=text_fields()), sheet.headings, cutoff)
+            yield from _read_sheet(_of_events(sheet), sheet.headings, cutoff)
             if grid.tab is None:
                 return
             read = True
@@ -49,9 +46,27 @@ def read_table(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
     yield Warning(f"{path}: is empty")
 
 
+def table_fields(path: Path, said: Spelling, warn: Callable[[str], None]) -> list[tuple[str, object]]:
+    """The place and the fields of each row, in order, not yet checked as an event."""
+    if (found := Sheet.read(path, {"type"}.issubset, said)) is None:
+        raise BadInput(f"{path}: the header has no type column; begin the file with a row such as type,id,price")
+    sheet = _of_events(found)
+    for warning in _check_header(sheet):
+        warn(str(warning))
+
+    def read(row: Row) -> tuple[str, object]:
+        return sheet.place(row.line), read_fields(dict(filled(row.cells, _KNOWN)), row.dialect)
+
+    return sheet.each(read, found.body())
+
+
 def field_name(heading: str) -> str:
     name = column_name(heading)
     return _SPELT.get(name.replace("_", ""), name or heading)
+
+
+def _of_events(sheet: Sheet) -> Sheet:
+    return replace(sheet, headings=list(map(field_name, sheet.headings)), wording=text_fields())
 
 
 def _read_sheet(sheet: Sheet, as_written: list[str], cutoff: Cutoff) -> Iterator[Found]:
@@ -65,7 +80,7 @@ def _read_sheet(sheet: Sheet, as_written: list[str], cutoff: Cutoff) -> Iterator
             if cells == as_written:
                 continue
             try:
-                fields = _given(sheet.cells(cells))
+                fields = dict(filled(sheet.cells(cells), _KNOWN))
                 if fields.get("type", "").lower() == "price" and "price" in sheet.columns and "price" not in fields:
                     unquoted.append(line)
                 else:
@@ -90,23 +105,9 @@ def _read_quickly(sheet: Sheet, cutoff: Cutoff) -> tuple[Quotes, list[int]] | No
     return read_prices(sheet, sample.marks[0], cutoff)
 
 
-def _check_header(sheet: Sheet) -> Iterator[Warning]:
+def _check_header(sheet: Sheet) -> list[Warning]:
     sheet.check_once(sheet.columns)
-    place, kind = sheet.place(), sheet.columns.index("type")
+    kind = sheet.columns.index("type")
     if any(len(row) >= len(sheet.columns) and column_name(row[kind]) in TYPES for row in sheet.titles):
-        raise BadInput(f"{place}: there are events above the header; move it to the top")
-    for name in filter(None, sheet.columns):
-        if name not in _KNOWN:
-            # A slip of the pen must not lose a column that matters, but a column of notes is harmless.
-            absent = _KNOWN - set(sheet.columns)
-            if close := get_close_matches(name[:60], absent, n=1, cutoff=0.8):
-                raise BadInput(f"{place}: column {shown(name)} is not a known field; did you mean {close[0]}?")
-            yield Warning(f"{place}: column {shown(name)} is not a known field, and is ignored")
-
-
-def _given(cells: dict[str, str]) -> dict[str, str]:
-    return {
-        name: cell
-        for name, cell in cells.items()
-        if name in _KNOWN and cell.upper() not in (_NAMES_NOTHING if name == "id" else MISSING)
-    }
+        raise BadInput(f"{sheet.place()}: there are events above the header; move it to the top")
+    return sheet.ignored(_KNOWN)

@@ -6,7 +6,6 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.grids import read_grids
 from parline.schemas.files.sheet import Sheet
 from parline.schemas.files.spelling import UNSAID, Spelling
 from parline.schemas.holdings import Holdings, invesco, ishares, own
@@ -36,11 +35,8 @@ def _read(path: Path, day: date | None, spelling: Spelling, holders: tuple[Path,
 
 
 def _in_its_format(path: Path, day: date | None, spelling: Spelling) -> Holdings:
-    for grid in read_grids(path):
-        for header, read in _FORMATS.items():
-            if sheet := Sheet.find(grid, header.issubset, spelling):
-                sheet.check_once(sheet.columns)
-                return read(sheet, day)
+    if sheet := Sheet.read(path, lambda names: any(map(names.issuperset, _FORMATS)), spelling):
+        return next(read for header, read in _FORMATS.items() if header.issubset(sheet.columns))(sheet, day)
     raise BadInput(
         f"{path}: has no header that we know; give an iShares or Invesco file as published, "
         "or a table with the columns kind and market_value"

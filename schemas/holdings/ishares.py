@@ -26,13 +26,8 @@ _NOTES = [
 
 
 def read(sheet: Sheet, _: date | None) -> Holdings:
-    dated = sheet.title("fund_holdings_as_of")
-    if dated is None:
+    if (day := sheet.title_day("Fund Holdings as of")) is None:
         raise BadInput(f'{sheet.grid.path}: has no "Fund Holdings as of" line; give the file as it was published')
-    try:
-        day = sheet.dialect.day(dated, "Fund Holdings as of")
-    except BadInput as error:
-        raise error.at(str(sheet.grid.path)) from None
     # The legal notice at the foot is prose in one cell. A row that was cut off in its name is far shorter.
     body = [(line, cells) for line, cells in sheet.body() if any(cells[1:]) or len(cells[0]) < 100]
     return Holdings(sheet.titles[0][0], day, sheet.each(_holding, body), _NOTES)

@@ -1,7 +1,6 @@
 """Parline's own holdings file: a row for each holding, with the columns that docs/survey.md lists."""
 
 from datetime import date
-from difflib import get_close_matches
 from typing import cast, get_args
 
 from parline.schemas.errors import BadInput, shown
@@ -17,14 +16,8 @@ _OTHER_NAMES = {"s_p": "sp", "moody_s": "moodys", "yield": "yield_to_maturity", 
 
 
 def read(sheet: Sheet, day: date | None) -> Holdings:
-    notes = []
-    for name in filter(None, sheet.columns):
-        if name not in _COLUMNS:
-            # A slip of the pen must not lose a column that matters, but a column of remarks is harmless.
-            close = _OTHER_NAMES.get(name) or next(iter(get_close_matches(name[:60], _COLUMNS, 1, 0.8)), None)
-            if close and close not in sheet.columns:
-                raise BadInput(f"{sheet.place()}: column {shown(name)} is unknown; call it {close}")
-            notes.append(f"The column {shown(name)} is not one of ours, and was not read.")
+    strangers = sheet.strangers(_COLUMNS, _OTHER_NAMES)
+    notes = [f"The column {shown(name)} is not one of ours, and was not read." for name in strangers]
     days = sorted({found for found in sheet.each(lambda row: row.day("date")) if found})
     if len(days) > 1:
         raise BadInput(f"{sheet.grid.path}: has holdings of both {days[0]} and {days[1]}; keep one date's")

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from parline.schemas.errors import BadInput
+from parline.streams.cli import options
 
 if TYPE_CHECKING:
     from parline.calculators.country_review import Profile
-    from parline.schemas.review_files import ProfileRow, WorldBankIncomes
+    from parline.schemas.files.countries import ProfileRow, WorldBankIncomes
 
 
 def country_review(
@@ -24,6 +25,8 @@ def country_review(
     backdate: Annotated[
         bool, Option("--backdate", help="Stamp each year's events 1 July of the next, for a back-test.")
     ] = False,
+    date_order: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
 ) -> None:
     """Show each year's income cut-offs, and why each country is in or out.
 
@@ -35,13 +38,14 @@ def country_review(
     from parline.calculators.dates import month_end
     from parline.schemas.definitions.bonds import BondDefinition
     from parline.schemas.definitions.catalogue import Catalogue
-    from parline.schemas.review_files import read_incomes, read_profiles
+    from parline.schemas.files.countries import read_incomes, read_profiles
 
     chosen = Catalogue().select([index])[-1]
     newest = chosen.on(date.max)
     if not isinstance(newest, BondDefinition) or (rule := newest.country_review) is None:
         raise BadInput(f"--index {index} has no country review; name one that has, as em-local-government")
-    bank, rows = read_incomes(file), read_profiles(profiles) if profiles else []
+    spelling = options.spelling_from(date_order, decimal, None)
+    bank, rows = read_incomes(file, spelling), read_profiles(profiles, spelling, options.warn) if profiles else []
     reviews = {limits.year + 1: limits for limits in cutoffs(rule, bank.incomes)}
     if not reviews:
         raise BadInput(

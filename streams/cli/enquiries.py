@@ -1,12 +1,10 @@
 """The commands that ask a running service about its book."""
 
-import csv
 import datetime as dt
-import re
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 from typer import Argument, Option
 
@@ -54,17 +52,19 @@ def proforma(
     size: Annotated[float | None, Option(help="That fund's net assets, in the index's currency.")] = None,
     as_json: AsJson = False,
     url: Url = None,
+    decimal: options.DecimalMark = None,
 ) -> None:
     """Show the next rebalance as it stands, or what a fund must trade to match it.
 
     Example: parline proforma us-corporate --holdings examples/subscribing/fund.csv --size 50e6
     """
+    from parline.schemas.files.enquiries import read_held
     from parline.streams.enquiries import wording
 
     if holdings and size is None:
         raise BadInput("--holdings needs the fund's net assets; add --size")
     if size is not None:
-        held = _read_holdings(holdings) if holdings else {}
+        held = read_held(holdings, options.spelling_from(None, decimal, None)) if holdings else {}
         _show(url, as_json, lambda client: client.trades(index, size, held), wording.as_csv)
     elif members:
         _show(url, as_json, lambda client: client.pro_forma_members(index), wording.as_csv)
@@ -74,21 +74,26 @@ def proforma(
 
 def what_if(
     paths: Annotated[
-        list[Path] | None, Argument(help="Files of events to try, a JSON object a line. With no ts, one is of now.")
+        list[Path] | None, Argument(help="Files of events to try (.jsonl, .csv). With no ts, one is of now.")
     ] = None,
     index: Annotated[str | None, Option(help="Report on this index alone.")] = None,
     definition: Annotated[Path | None, Option(help="A TOML file to try in place of that index's definition.")] = None,
     as_json: AsJson = False,
     url: Url = None,
+    date_order: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
+    zone: options.Zone = None,
 ) -> None:
     """Try events, or another definition, on a copy of the live book. Nothing is published.
 
     Example: parline what-if examples/subscribing/downgrade.jsonl --index us-corporate
     """
+    from parline.schemas.files.enquiries import read_trial
     from parline.schemas.text import read_text
     from parline.streams.enquiries import wording
 
-    events = [event for path in paths or () for event in _read_events(path)]
+    spelling = options.spelling_from(date_order, decimal, zone)
+    events = [event for path in paths or () for event in read_trial(path, spelling, options.warn)]
     text = read_text(definition) if definition else None
     _show(url, as_json, lambda client: client.what_if(events, index, text), wording.outcome)
 
@@ -102,45 +107,6 @@ def _show(url: str | None, as_json: bool, ask: "Callable[[Client], T]", word: Ca
         reply = ask(client)
     lines = [msgspec.json.format(msgspec.json.encode(reply)).decode()] if as_json else word(reply)
     sys.stdout.writelines(f"{line}\n" for line in lines)
-
-
-def _read_events(path: Path) -> Iterable[Any]:
-    from parline.schemas.events import parse_event
-    from parline.schemas.reading import load_json
-    from parline.schemas.stamps import Cutoff
-    from parline.schemas.text import read_utf8
-
-    for number, line in enumerate(read_utf8(path).splitlines(), 1):
-        try:
-            data = load_json(line) if line.strip() else []
-            for event in data if isinstance(data, list) else [data]:
-                # Checked here too, where the error can name the line.
-                parse_event({"ts": "2000-01-03"} | event if isinstance(event, dict) else event, Cutoff())
-                yield event
-        except BadInput as error:
-            raise error.at(f"{path}, line {number}") from None
-
-
-def _read_holdings(path: Path) -> dict[str, float]:
-    from parline.schemas.errors import shown
-    from parline.schemas.text import read_text
-
-    rows, held = csv.DictReader(read_text(path).splitlines(), restval=""), dict[str, float]()
-    try:
-        rows.fieldnames = [name.strip().lower() for name in rows.fieldnames or ()]
-        column = next((name for name in ("par", "shares") if name in rows.fieldnames), None)
-        if column is None or "id" not in rows.fieldnames:
-            raise BadInput("the heading must name the columns id, and par or shares")
-        for row in rows:
-            id, figure = row["id"].strip(), row[column].strip()
-            if None in row or not re.fullmatch(r"\d+(\.\d*)?([eE]\+?\d\d?)?", figure):
-                raise BadInput(
-                    f"{column} {shown(figure)} is not valid; write it in whole units with no commas, as 250000"
-                )
-            held[id] = held.get(id, 0) + float(figure)
-    except (BadInput, csv.Error) as error:
-        raise BadInput(f"{path}, line {rows.line_num}: {error}") from None
-    return held
 
 
 COMMANDS = (explain, proforma, what_if)

@@ -58,7 +58,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, text, encoding):
         ('kind,market_value\nbond,"1,2,5"\n', "is not a number"),
         ("kind;market_value\nbond;1,234\n", "thousands or in decimals"),
         ("kind,market_value,maturity\nbond,1,01/04/2030\n", "--date-order"),
-        ("kind,market_value,maturty\nbond,1,2030-04-01\n", "call it maturity"),
+        ("kind,market_value,maturty\nbond,1,2030-04-01\n", "did you mean maturity"),
         ("kind,market_value,sp\nbond,1,A1\n", "not one of that agency's ratings"),
         ("kind,market_value,currency\nbond,1,USX\n", "is no currency"),
         ("kind,market_value\nderivative,1\n", "exposure is missing"),

@@ -143,7 +143,7 @@ def test_the_commands_print_their_answers(march, tmp_path):
     assert "add    SMALL" in run("what-if", "--index", "us-corporate", "--definition", rules)
     assert "deferred   rating of B in us-corporate" in run("what-if", events)
     fund.write_text("id,par\nA,1,000\n")
-    with pytest.raises(BadInput, match=r"fund.csv, line 2: par .* no commas"):
+    with pytest.raises(BadInput, match=r"fund.csv, line 2: the row has 3 cells"):
         run("proforma", "us-corporate", "--holdings", fund, "--size", 1e6)
 
 
