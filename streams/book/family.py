@@ -1,5 +1,6 @@
 """What the book asks of each kind of index."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple, Protocol
@@ -75,5 +76,9 @@ class Family(Protocol):
     def is_due(self, fact: Fact[AnyNews], market: Market) -> bool:
         """Whether today can have changed the status of an event's effects."""
 
-    def pro_forma(self, market: Market, months: int) -> list[ProForma]:
-        """The rebalances of the next `months` month-ends, on today's facts and prices."""
+    def pro_forma(self, market: Market, months: int) -> Iterable[ProForma]:
+        """The rebalances of the next `months` month-ends, on today's facts and prices.
+
+        Each may be worked out only as it is asked for. Ticks can be written in between, and count in none of the
+        rest. After news or a close, begin again with a new market.
+        """

@@ -6,6 +6,8 @@ from datetime import date
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from parline.calculators.calendars import Calendars
 from parline.schemas.charter import Charter
 from parline.schemas.stamps import NEVER, Instant
@@ -36,7 +38,10 @@ class Day:
 
 @dataclass(frozen=True)
 class Market:
-    """A reading of the facts and the tape. It remembers what it works out, so it must not outlive a change."""
+    """A reading of the facts and the tape. It remembers what it works out, so it must not outlive news or a close.
+
+    It reads the tape once, when it first needs a price, and later ticks change nothing in it.
+    """
 
     charter: Charter
     day: Day
@@ -60,7 +65,8 @@ class Market:
     def prices(self, listing: Listing, ids: Sequence[str]) -> Prices:
         view = listing.timetable.view(self.date) if self.closing else None
         everything = self.once(view, lambda: self.screened.closing(view) if view else self.screened.latest())
-        return everything.take(self.tape.find(ids))
+        slots = self.tape.find(ids)
+        return everything.take(np.where(slots < len(everything.bid), slots, -1))  # Some may be newer than the reading.
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         """Share between indexes what is the same for them all."""

@@ -1,6 +1,6 @@
 """Why an instrument is in an index or out of it: the rebalance, run early, and asked about that one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import msgspec
 
@@ -72,7 +72,7 @@ def _of_bond(ledger: Ledger, market: Market, listing: Listing, id: str) -> Membe
     )
 
 
-def _of_fund(pro_formas: Sequence[ProForma], market: Market, index: str, id: str, member: bool) -> Membership:
+def _of_fund(pro_formas: Iterable[ProForma], market: Market, index: str, id: str, member: bool) -> Membership:
     coming = next((one for one in pro_formas if one.index == index), None)
     if not isinstance(coming, Reconstitution):
         rule = "the definition names it" if member else "the definition does not name it"

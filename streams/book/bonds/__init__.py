@@ -1,5 +1,6 @@
 """Bond indexes: month-to-date returns on weights that are fixed at each month-end."""
 
+from collections.abc import Iterator
 from datetime import date
 
 import numpy as np
@@ -89,8 +90,8 @@ class BondIndexes(Struct):
         call = as_call(fact.event)
         return market.closing and (bool(_rebalanced(market)) or (call is not None and call.effective <= market.date))
 
-    def pro_forma(self, market: Market, months: int) -> list[ProForma]:
-        portfolios, found = dict(self.portfolios), []
+    def pro_forma(self, market: Market, months: int) -> Iterator[ProForma]:
+        portfolios = dict(self.portfolios)
         for day in (month_end(market.date, ahead) for ahead in range(months)):
             for listing in bond_listings(market):
                 if (before := portfolios.get(listing.id)) is None:
@@ -101,8 +102,7 @@ class BondIndexes(Struct):
                     adds = [id for id in after.ids if id not in before.members]
                     drops = {id: str(done.choice.why_out(id)) for id in before.ids if id not in after.members}
                     lockout = lockout_day(listing, market, day)
-                    found.append(ProForma(day, listing.id, lockout, adds, drops, after.listed()))
-        return found
+                    yield ProForma(day, listing.id, lockout, adds, drops, after.listed())
 
     def _note_fixings(self, listing: Listing, market: Market) -> None:
         rules = rules_of(listing)
