@@ -10,6 +10,7 @@ from aiokafka.errors import KafkaError, OffsetOutOfRangeError
 
 from parline.streams.book import Output
 from parline.streams.kafka.archive import COMMIT_KEY, Archive, pieces
+from parline.streams.kafka.broadcasts import Broadcaster
 from parline.streams.kafka.cluster import SESSION_SECONDS, Cluster, Unreachable
 from parline.streams.kafka.reader import QUICK
 from parline.streams.service.ports import COMMIT, Commit, JournalExpired, Outgoing, ViewStore, outgoing
@@ -30,7 +31,8 @@ class KafkaStore(Archive):
         archive: AIOKafkaConsumer,
     ) -> None:
         super().__init__(cluster, archive)
-        self._cluster, self._transactions, self._plain, self._journal = cluster, transactions, plain, journal
+        self._cluster, self._transactions, self._journal = cluster, transactions, journal
+        self._broadcaster = Broadcaster(cluster, plain)
         self._source = TopicPartition(cluster.name("journal"), 0)
         self._read_to: int | None = None
         journal.assign([self._source])
@@ -67,9 +69,7 @@ class KafkaStore(Archive):
         self._written = sent[-1].result().offset
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
-        for stream, key, body in messages:
-            sent = await self._plain.send(self._cluster.name(stream), body, key.encode(), partition=0)
-            sent.add_done_callback(_ignore)  # The next heartbeat makes up for a lost level.
+        await self._broadcaster.send(messages)
 
 
 class _Election(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -131,8 +131,3 @@ async def _reign(cluster: Cluster, views: ViewStore, plan: Plan, won: asyncio.Ev
         log.info("this process owns the book")
         await runner.run(lambda: stop.is_set() or not won.is_set())
         log.info("this process no longer owns the book")
-
-
-def _ignore(sent: "asyncio.Future[object]") -> None:
-    if not sent.cancelled():
-        sent.exception()
