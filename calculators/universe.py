@@ -1,6 +1,6 @@
 """The bonds that a rebalance chooses from, as columns."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -137,11 +137,8 @@ class Universe:
         return days
 
     def _column(self, name: str) -> tuple[dict[Hashable, int], Ints]:
-        """A number for each value of an attribute, and each bond's."""
         if name not in self._columns:
-            known: dict[Hashable, int] = {}
-            codes = [known.setdefault(value, len(known)) for value in map(attrgetter(name), self.bonds)]
-            self._columns[name] = known, np.array(codes, np.int64)
+            self._columns[name] = numbered(map(attrgetter(name), self.bonds))
         return self._columns[name]
 
     @cached_property
@@ -155,6 +152,12 @@ class Universe:
                 for feature in {*bond.features, *implied, *([] if bond.coupon else ["zero_coupon"])}:
                     rows.setdefault(feature, []).append(row)
         return rows
+
+
+def numbered(values: Iterable[Hashable]) -> tuple[dict[Hashable, int], Ints]:
+    """A number for each distinct value, and the values as those numbers."""
+    known: dict[Hashable, int] = {}
+    return known, np.array([known.setdefault(value, len(known)) for value in values], np.int64)
 
 
 def _last_call_while_fixed(bond: Bond) -> date | None:

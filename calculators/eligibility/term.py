@@ -1,0 +1,64 @@
+"""Rules on time: how long a bond has to run, and how long ago it was issued."""
+
+import numpy as np
+
+from parline.calculators.arrays import Mask
+from parline.calculators.dates import add_months, days_between, months_after
+from parline.calculators.eligibility.case import LACKS, UNSEASONED, Case, Tests
+from parline.schemas.stamps import ONE_DAY
+
+
+def has_an_end(case: Case) -> Tests:
+    bonds = case.bonds
+    if (endless := np.isnat(bonds.horizon)).any():
+        floats = bonds.has("fixed_to_floating")
+        yield LACKS + "floats_from", ~(floats & bonds.where("floats_from", [None]))
+        yield LACKS + "a call date", ~(endless & bonds.has("callable") & np.isnat(bonds.first_call))
+        yield "it cannot be called before its coupon floats", ~(endless & floats)
+        yield "it is perpetual and cannot be called", ~endless
+
+
+def long_enough(case: Case) -> Tests:
+    rules, bonds = case.rules, case.bonds
+    stay, enter = rules.months_to_stay, rules.months_to_enter
+    yield f"it has less than {stay} months to run", case.reaches(bonds.horizon, stay)
+    if rules.perpetuals == "callable":
+        far_enough = case.reaches(bonds.first_call, stay)
+        yield (
+            f"it is perpetual, with less than {stay} months to its first call",
+            ~bonds.has("perpetual") | far_enough,
+        )
+    start = case.terms_from + ONE_DAY if rules.count_entry_from_next_day else case.terms_from
+    passes = ~case.candidates.entering | (bonds.terms.maturity >= np.datetime64(months_after(start, enter)))
+    yield f"it has less than the {enter} months to run that it needs to enter", passes
+    if months := rules.months_at_issue:
+        passes = bonds.terms.maturity >= add_months(bonds.issued, months)
+        yield f"it had less than {months} months to run when issued", passes
+
+
+def tenor(case: Case) -> Tests:
+    """US securitized bonds go by average life, and all of five years or more are intermediate."""
+    rules, bonds = case.rules, case.bonds
+    if not rules.months_from and rules.months_below is None:
+        return
+    by_life, life = bonds.where("is_us_securitized", [True]), bonds.average_life
+    yield LACKS + "average_life", ~by_life | ~np.isnan(life)
+    # A pass-through's is taken as it stood at the lock-out. Others' shorten from the date of their report.
+    aged = life - days_between(bonds.reported_on, np.array(case.terms_from + ONE_DAY, "M8[D]")) / 365.25
+    months = 12 * np.minimum(np.where(bonds.where("is_pass_through", [True]), life, aged), 5)
+
+    def reaches(edge: int) -> Mask:
+        return np.where(by_life, months >= edge, case.reaches(bonds.horizon, edge))
+
+    if rules.months_from:
+        yield f"it has less than {rules.months_from} months to run", reaches(rules.months_from)
+    if rules.months_below is not None:
+        yield f"it has {rules.months_below} months or more to run", ~reaches(rules.months_below)
+
+
+def seasoning(case: Case) -> Tests:
+    rules, bonds, today = case.rules, case.bonds, np.datetime64(case.terms_from)
+    if rules.seasoning_months:
+        yield UNSEASONED, ~case.candidates.entering | (add_months(bonds.issued, rules.seasoning_months) <= today)
+    if rules.reg_s_seasoning_days:
+        yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + rules.reg_s_seasoning_days <= today)
