@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
-from scipy.sparse import csr_array
 
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
+from parline.calculators.products import Product
 from parline.calculators.returns import Growth
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Variant
@@ -126,7 +126,7 @@ class Pricer:
                     pair = self._pairs.setdefault((currency, series.currency), len(self._pairs))
                     legs.append((self._count, part, gearing, offset, scale, locked, pair))
                 self._count += 1
-        self._matrix = stack(slopes, columns, width)
+        self._parts = Product(slopes, columns, width)
         self._series, self._part, self._gearing, self._offset, self._scale, self._locked, self._pair = (
             np.array([leg[place] for leg in legs], int if place in (0, 1, 6) else float) for place in range(7)
         )
@@ -134,16 +134,9 @@ class Pricer:
     def levels(self, prices: Floats, spot: Dollars) -> Floats:
         """One level for each series of each entry, in order. NaN where a price or a rate is missing."""
         rates = np.array([cross(spot, *pair) for pair in self._pairs])
-        unhedged = (self._matrix @ prices)[self._part] * self._gearing + self._offset
+        unhedged = self._parts.times(prices)[self._part] * self._gearing + self._offset
         values = unhedged * rates[self._pair] * self._scale + self._locked
         return np.bincount(self._series, values, self._count).astype(np.float64)
-
-
-def stack(values: Sequence[Floats], columns: Sequence[Ints], width: int) -> csr_array:
-    """A matrix with one row for each array. Entries keep their order, so sums run in order of id."""
-    starts = np.cumsum([0, *map(len, values)])
-    data, indices = np.concatenate([np.empty(0), *values]), np.concatenate([np.empty(0, int), *columns])
-    return csr_array((data, indices.astype(np.int32), starts.astype(np.int32)), shape=(len(values), width))
 
 
 def _leg(entry: Entry, series: Series, currency: str) -> tuple[float, float, float, float]:

@@ -5,7 +5,6 @@ The fast path only ever accepts or steps aside, so the two cannot disagree about
 
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from itertools import chain, groupby
 from types import NoneType
 from typing import Annotated, Any, NamedTuple
@@ -14,6 +13,7 @@ import msgspec
 import numpy as np
 import orjson
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from parline.schemas.errors import BadInput
@@ -21,11 +21,11 @@ from parline.schemas.events import AnyEvent, parse_event
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.fields import MAX_TEXT, Amount, Positive
 from parline.schemas.quotes import Quotes, Rows, blank_rows
-from parline.schemas.stamps import SECOND, Cutoff, Instant, format_stamp, parse_stamp
+from parline.schemas.stamps import SECOND, Cutoff, format_stamp, parse_stamp
 
 MAX_MESSAGE_BYTES = 1_000_000
 _LATEST = parse_stamp("2198-01-01T00:00:00Z")
-_INSTANT = pa.timestamp("us", "UTC")
+_TEXT, _CAST, _TO_INSTANT = pa.string(), pc.get_function("cast"), pc.CastOptions(pa.timestamp("us", "UTC"))
 _Id = Annotated[str, msgspec.Meta(min_length=1, max_length=MAX_TEXT)]
 
 
@@ -66,7 +66,7 @@ class Read(NamedTuple):
 
 
 def read_messages(
-    values: Sequence[bytes | None], cutoff: Cutoff, received: Sequence[Instant] | None = None
+    values: Sequence[bytes | None], cutoff: Cutoff, received: NDArray[np.int64] | None = None
 ) -> Iterator[Ticks | Read]:
     """The events of each message in order. `received` gives each message's receipt, in place of its own."""
     start = 0
@@ -77,7 +77,8 @@ def read_messages(
             yield ticks
             continue
         for place in places:
-            yield from read_message(place, values[place], cutoff, format_stamp(received[place]) if received else None)
+            receipt = None if received is None else format_stamp(int(received[place]))
+            yield from read_message(place, values[place], cutoff, receipt)
 
 
 def read_message(place: int, value: bytes | None, cutoff: Cutoff, received: str | None) -> Iterator[Read]:
@@ -149,73 +150,75 @@ def plausible(rows: Rows, cutoff: Cutoff) -> bool:
 
 def _decode_all(values: Sequence[Any]) -> list[object]:
     """Each message as ticks, or None where it is anything else."""
-    with suppress(msgspec.DecodeError, ValueError, TypeError, RecursionError):
-        if max(map(len, values)) <= MAX_MESSAGE_BYTES:
-            return list(map(_decode, values))
-    return [None] * len(values) if len(values) < 2 else [one for value in values for one in _decode_all([value])]
+    decoded: list[object] = []
+    for value in values:
+        try:
+            decoded.append(_decode(value) if len(value) <= MAX_MESSAGE_BYTES else None)
+        except (msgspec.DecodeError, ValueError, TypeError, RecursionError):
+            decoded.append(None)
+    return decoded
 
 
-def _ticks(run: list[Any], places: range, received: Sequence[Instant] | None) -> Ticks | None:
-    messages, sizes = np.arange(places.start, places.stop), None
-    if isinstance(run[0], _Columns):
-        sizes = [len(message.id) for message in run]
-        columns = {name: _joined(run, name, sizes) for name in _Columns.__struct_fields__}
-    else:
-        if isinstance(run[0], list):
-            sizes, run = list(map(len, run)), list(chain.from_iterable(run))
-        columns = {
-            "ts": [tick.ts for tick in run],
-            "id": [tick.id for tick in run],
-            "price": [tick.price for tick in run],
-            "ask": [tick.ask for tick in run],
-            "volume": [tick.volume for tick in run],
-            "close": [tick.close for tick in run],
-            "received": [] if received else [tick.received for tick in run],
-        }
-    if sizes:
-        messages = np.repeat(messages, sizes)
+def _ticks(run: list[Any], places: range, received: NDArray[np.int64] | None) -> Ticks | None:
+    messages = np.arange(places.start, places.stop)
     try:
-        rows = _rows(
-            columns, np.array(received[places.start : places.stop])[messages - places.start] if received else None
-        )
+        if isinstance(run[0], _Columns):
+            messages, columns = messages.repeat([len(message.id) for message in run]), _joined(run)
+        elif isinstance(run[0], list):
+            messages, columns = messages.repeat(list(map(len, run))), _columns(list(chain.from_iterable(run)))
+        else:
+            columns = _columns(run)
+        return Ticks(messages, Quotes(columns["id"], _rows(columns, None if received is None else received[messages])))
     except ValueError:
         return None
-    return Ticks(messages, Quotes(columns["id"], rows))
 
 
-def _joined(run: list[_Columns], name: str, sizes: list[int]) -> list[Any]:
-    """One column of several messages. If a list has the wrong length the column is made too long, and so refused."""
-    joined: list[Any] = []
-    for message, size in zip(run, sizes, strict=True):
-        if isinstance(column := getattr(message, name), list) and len(column) != size:
-            return [None] * (sum(sizes) + 1)
-        joined += column if isinstance(column, list) else [column] * size
-    return joined
+def _columns(ticks: list[_Tick]) -> dict[str, list[Any]]:
+    """A column that no tick has may be left out."""
+    columns: dict[str, list[Any]] = {
+        "ts": [tick.ts for tick in ticks],
+        "id": [tick.id for tick in ticks],
+        "price": [tick.price for tick in ticks],
+    }
+    if [1 for tick in ticks if tick.ask or tick.close or tick.volume is not None or tick.received is not None]:
+        columns["ask"], columns["volume"] = [tick.ask for tick in ticks], [tick.volume for tick in ticks]
+        columns["close"], columns["received"] = [tick.close for tick in ticks], [tick.received for tick in ticks]
+    return columns
+
+
+def _joined(messages: list[_Columns]) -> dict[str, list[Any]]:
+    """The columns that any of the messages has."""
+    columns: dict[str, list[Any]] = {}
+    for name in _Columns.__struct_fields__:
+        parts = [getattr(message, name) for message in messages]
+        if all(part is None or part is False for part in parts):
+            continue
+        columns[name] = []
+        for part, message in zip(parts, messages, strict=True):
+            if isinstance(part, list) and len(part) != len(message.id):
+                raise ValueError("the lists differ in length")
+            columns[name] += part if isinstance(part, list) else [part] * len(message.id)
+    return columns
 
 
 def _rows(columns: dict[str, list[Any]], received: NDArray[np.int64] | None) -> Rows:
     count = len(columns["id"])
-    if not count or any(len(column) > count for column in columns.values()) or not tidy_ids(columns["id"]):
+    if not count or not tidy_ids(columns["id"]):
         raise ValueError("these need a closer look")
     rows, ts = blank_rows(count), _instants(columns["ts"])
-    if received is None:
-        own = columns["received"]
-        given = own.count(None) < count
-        received = _instants([at or was for at, was in zip(own, columns["ts"], strict=True)]) if given else ts
-    if (
-        ts.min() <= SECOND
-        or received.min() <= SECOND
-        or received.max() >= _LATEST
-        or (ts - received).max() > 60 * SECOND
-    ):
+    if received is None and "received" in columns:
+        own = zip(columns["received"], columns["ts"], strict=True)
+        received = _instants([was if at is None else at for at, was in own])
+    received = ts if received is None else received
+    if min(ts.min(), received.min()) <= SECOND or received.max() >= _LATEST or (ts - received).max() > 60 * SECOND:
         raise ValueError("a time is implausible")
-    rows["ts"], rows["received"], rows["slot"], rows["price"] = ts, received, np.arange(count), columns["price"]
-    for name, field, absent in (("ask", "ask", None), ("volume", "volume", None), ("close", "official", False)):
-        if columns[name].count(absent) < count:
-            rows[field] = np.array(columns[name], rows.dtype[field])
+    rows["ts"], rows["received"], rows["slot"] = ts, received, np.arange(count)
+    for name, field in (("price", "price"), ("ask", "ask"), ("volume", "volume"), ("close", "official")):
+        if name in columns:
+            rows[field] = np.fromiter(columns[name], rows.dtype[field], count)
     return rows
 
 
 def _instants(texts: list[str]) -> NDArray[np.int64]:
     """Arrow reads times with an offset, and refuses all else with a ValueError."""
-    return np.frombuffer(pa.array(texts, pa.string()).cast(_INSTANT).buffers()[1], np.int64, len(texts))
+    return np.frombuffer(_CAST.call([pa.array(texts, _TEXT)], _TO_INSTANT).buffers()[1], np.int64, len(texts))

@@ -78,7 +78,8 @@ class Intake:
         yield draft.frame(run, self.sources, len(run.offsets) - 1)
 
     def _read(self, run: Batch) -> Iterator[Ticks | Read]:
-        return read_messages(run.values, self.cutoff, None if self.history else run.appended)
+        appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
+        return read_messages(run.values, self.cutoff, appended)
 
     def _vet(self, found: Read, appended: Instant, controls: bool) -> AnyEvent | BadInput:
         event = found.result

@@ -4,15 +4,17 @@ The board is only a view of the ledger: it is built afresh whenever anything but
 """
 
 from collections.abc import Collection
+from copy import copy
 from math import isfinite
 
 import numpy as np
 
 from parline.calculators.arrays import Floats, Ints, Mask
-from parline.calculators.levels import Pricer, stack
+from parline.calculators.levels import Pricer
+from parline.calculators.products import Product
 from parline.schemas.messages import BondReturn, Level, Suspicion
 from parline.schemas.quotes import Rows
-from parline.schemas.stamps import DAWN, ONE_DAY, Instant, moment
+from parline.schemas.stamps import DAWN, NEVER, ONE_DAY, Instant, moment
 from parline.streams.book import suspects
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ranges import Ranges
@@ -53,10 +55,10 @@ class Board:
         self._shown = [index for index in self._indexes if index.listing.published]
         self._pricer = Pricer([index.entry for index in self._shown], len(self._price))
         weights, slots = [i.quoted_weight for i in self._shown], [i.slots for i in self._shown]
-        self._weights = stack(weights, slots, len(self._price))
         self._since = np.array([index.since for index in self._shown], np.int64)
-        self._last_closes = np.unique(self._since).tolist()
-        self._freshness: tuple[list[int], Floats] = [], np.zeros(len(self._shown))
+        self._weights = Product(weights, slots, len(self._price))
+        self._priced = {since: copy(self._weights) for since in np.unique(self._since).tolist()}
+        self._freshness: Floats | None = None
         self._baskets = [index for index in self._shown if index.valuation.divisors]
         self._ticker = Ticker(self._shown, unlaunched)
 
@@ -64,19 +66,20 @@ class Board:
         """Take in ticks that are already on the tape. False means that the board must be built again."""
         if len(self._ledger.tape.pairs) != len(self._pairs):
             return False
-        known = rows["slot"] < len(self._price) - 1  # No index can hold an instrument that had no price.
-        rows = rows if known.all() else rows.compress(known)
+        if rows["slot"].max(initial=0) >= len(self._price) - 1:  # No index can hold an instrument that had no price.
+            rows = rows.compress(rows["slot"] < len(self._price) - 1)
         slots, ts, price = rows["slot"].astype(np.int64), rows["ts"], rows["price"]
-        if not len(rows):
-            return True
-        calm = (np.abs(price / self._price[slots] - 1) <= self._limit) & (rows["revision"] == 0) & ~rows["cancelled"]
-        calm &= (ts != self._ts[slots]) | (price == self._price[slots])  # Two versions of one quote need ranking.
-        doubtful = np.unique(slots[~calm | self._held[slots]])
-        np.maximum.at(self._floor, slots[calm], ts[calm])
-        newest = calm & (ts == self._floor[slots])
-        written = slots[newest]
+        last_price, last_ts = self._price.take(slots), self._ts.take(slots)
+        calm = (np.abs(price / last_price - 1) <= self._limit) & (rows["revision"] == 0) & ~rows["cancelled"]
+        calm &= (ts != last_ts) | (price == last_price)  # Two versions of one quote need ranking.
+        doubtful = slots[~calm | self._held.take(slots)]
+        np.maximum.at(self._floor, slots, np.where(calm, ts, DAWN))
+        newest = np.flatnonzero(calm & (ts == self._floor.take(slots)))
+        written = slots.take(newest)
         self._price[written], self._ts[written], self._moved[written] = price[newest], ts[newest], True
-        return not len(doubtful) or self._screen(doubtful)
+        if len(doubtful) or last_ts.min(initial=NEVER) <= max(self._priced, default=DAWN):
+            self._freshness = None
+        return not len(doubtful) or self._screen(np.unique(doubtful))
 
     def levels(self, now: Instant, position: int, ranges: Ranges, halted: Collection[str]) -> list[Level]:
         """Every published series. `halted` names the indexes whose closes are being held up."""
@@ -86,7 +89,7 @@ class Board:
         reading = Reading(
             levels=self._pricer.levels(self._price, self._spot()),
             fresh=self._fresh(),
-            held=self._weights @ self._held.astype(float) > 0 if self._held.any() else None,
+            held=self._weights.times(self._held.astype(float)) > 0 if self._held.any() else None,
             currencies_held=currencies_of(pairs_held),
             fx_time=int(self._ts[self._fx].max(initial=DAWN)),
             retraced=ranges.retrace(baskets, self._ledger),
@@ -123,13 +126,12 @@ class Board:
 
     def _fresh(self) -> Floats:
         """The share of each index's weight that has been priced since its last close."""
-        priced = [self._ts > since for since in self._last_closes]
-        if (counts := [int(np.count_nonzero(mask)) for mask in priced]) != self._freshness[0]:
+        if self._freshness is None:
             fresh = np.zeros(len(self._shown))
-            for since, mask in zip(self._last_closes, priced, strict=True):
-                fresh = np.where(self._since == since, self._weights @ mask.astype(float), fresh)
-            self._freshness = counts, np.nan_to_num(fresh.round(12))
-        return self._freshness[1]
+            for since, weights in self._priced.items():
+                fresh = np.where(self._since == since, weights.times((self._ts > since).astype(float)), fresh)
+            self._freshness = np.nan_to_num(fresh.round(12))
+        return self._freshness
 
     def _screen(self, slots: Ints) -> bool:
         """Settle doubtful ticks exactly as a close would."""
@@ -141,7 +143,6 @@ class Board:
         latest = screened.latest().take(slots)
         self._price[slots], self._held[slots], self._moved[slots] = latest.bid, latest.held, True
         self._ts[slots] = self._floor[slots] = latest.ts
-        self._freshness = [], self._freshness[1]  # A price may have gone back to an older one.
         for slot in slots.tolist():
             self._suspects.pop(ids[slot], None)
         self._suspects |= {suspect.id: suspect for suspect in screened.suspects}

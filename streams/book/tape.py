@@ -6,7 +6,6 @@ which reads only these, cannot depend on that order.
 
 from collections.abc import Collection, Iterable, Sequence
 from functools import cached_property
-from itertools import repeat
 
 import numpy as np
 from msgspec import Struct, field
@@ -15,6 +14,7 @@ from parline.calculators.arrays import Ints, Mask
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
 from parline.schemas.stamps import DAWN, SECOND, Instant
+from parline.streams.book.slots import Slots
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
 _DAY = 86_400 * SECOND
@@ -28,8 +28,8 @@ class Tape(Struct, dict=True):
     backlog: int = 0
 
     @cached_property
-    def slots(self) -> dict[str, int]:
-        return {id: slot for slot, id in enumerate(self.ids)}
+    def slots(self) -> Slots:
+        return Slots(self.ids)
 
     @cached_property
     def pairs(self) -> dict[int, str]:
@@ -38,7 +38,7 @@ class Tape(Struct, dict=True):
 
     def find(self, ids: Sequence[str]) -> Ints:
         """Each id's slot, or -1."""
-        return np.fromiter(map(self.slots.get, ids, repeat(-1)), np.int64, len(ids))
+        return self.slots.find(ids)
 
     def place(self, quotes: Quotes) -> Rows:
         """The quotes' rows under this tape's slots, with new ones for new ids."""
@@ -80,7 +80,9 @@ class Tape(Struct, dict=True):
         """The next day's tape."""
         carried = self._with_cancellations(carried)
         if not without:
-            return Tape(self.ids, carried)
+            tape = Tape(self.ids, carried)
+            tape.slots, tape.pairs = self.slots, self.pairs
+            return tape
         kept = Quotes(self.ids, carried.compress(~np.isin(carried["slot"], self.find(list(without))))).compact()
         return Tape(kept.ids, kept.rows)
 
