@@ -5,15 +5,28 @@ import sys
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from parline.schemas import VERSION
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.cli.settings import defaults_from
+from parline.streams.cli import help_pages, settings
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+class _Parline(TyperGroup):
+    """What all commands have in common is given to them here, once they are built."""
+
+    def __init__(self, **attributes: Any) -> None:
+        super().__init__(**attributes)
+        help_pages.lay_out(self)
+        settings.offer(self)
+
+
+app = typer.Typer(
+    cls=_Parline, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 # Each module here lists its own in COMMANDS: functions, or a Typer for a group of them.
 for module in iter_modules(__path__):
     for command in getattr(import_module(f"{__name__}.{module.name}"), "COMMANDS", ()):
@@ -21,7 +34,6 @@ for module in iter_modules(__path__):
             app.add_typer(command)
         else:
             app.command()(command)
-app.registered_commands.sort(key=lambda command: getattr(command.callback, "__name__", ""))
 
 
 def _print_version(asked: bool) -> None:
@@ -32,18 +44,24 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def parline(
-    context: typer.Context,
     config: Annotated[
         Path | None,
-        typer.Option(envvar="PARLINE_CONFIG", help="A TOML file of options, which flags and variables beat."),
+        typer.Option(envvar="PARLINE_CONFIG", callback=settings.load, is_eager=True, help="A TOML file of options."),
     ] = None,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the release.")
     ] = False,
 ) -> None:
-    """An event-driven calculation engine for bond and ETF indexes."""
-    if config:
-        context.default_map = defaults_from(config, context.command)
+    """An event-driven calculation engine for bond and ETF indexes.
+
+    An option comes from its flag, else from a variable, else from the --config file: `replay --end` from
+    PARLINE_REPLAY_END, or from `end` under [replay]. One whose help names a variable is shared by all commands that
+    name it, and may stand at the top of the file.
+
+    Examples name files in the examples folder of Parline's source, and indexes of `parline demo`.
+
+    Example: parline replay --help
+    """
 
 
 def main() -> None:

@@ -5,22 +5,21 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Context, Exit, Option
 
 from parline.schemas.errors import BadInput
-from parline.streams.cli import options
-from parline.streams.cli.options import DEFAULT_DB, Db, Kafka, Prefix
+from parline.streams.cli.options import DEFAULT_DB, Db, Kafka, Prefix, dated
+from parline.streams.cli.settings import outranks
 
 if TYPE_CHECKING:
     from parline.streams.audit import Files
 
 
 def verify(
+    context: Context,
     bundle: Annotated[Path | None, Argument(help="A bundle to recompute offline.")] = None,
     hash: Annotated[str | None, Option(help="The hash that the bundle must have, as printed at export.")] = None,
-    date: Annotated[
-        dt.date | None, Option(parser=options.day, metavar="DATE", help="A close to take from the archive.")
-    ] = None,
+    date: Annotated[dt.date | None, dated("A close to take from the archive.")] = None,
     index: Annotated[str | None, Option(help="This index's close alone.")] = None,
     version: Annotated[int | None, Option(min=1, help="That version of it, and not the latest.")] = None,
     out: Annotated[Path | None, Option(help="Export it as a bundle, to this zip file.")] = None,
@@ -39,7 +38,8 @@ def verify(
     if bundle and not (date or out):
         files = audit.read_bundle(bundle)
     elif date and not bundle:
-        files = asyncio.run(_export(db, kafka, prefix, date, index, version))
+        brokers = None if outranks(context, "db", "kafka") else kafka
+        files = asyncio.run(_export(db, brokers, prefix, date, index, version))
     else:
         raise BadInput("name either a bundle to check, or a close in the archive with --date")
     if out:

@@ -10,26 +10,23 @@ from typer import Argument, Exit, Option
 
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
-from parline.streams.cli.options import DEFAULT_CUTOFF, Currencies, CutoffText, Indexes, Paths, warn
+from parline.streams.cli.options import DEFAULT_CUTOFF, Currencies, CutoffText, Indexes, Paths, dated, warn
+from parline.streams.cli.reading import TableReader, with_reader
 
 _IDS_SHOWN = 12
 
 
+@with_reader
 def check(
     paths: Paths,
     index: Indexes = None,
-    start: Annotated[
-        date | None, Option(parser=options.day, metavar="DATE", help="The launch. By default, the first priced day.")
-    ] = None,
-    end: Annotated[
-        date | None, Option(parser=options.day, metavar="DATE", help="The last close. By default, the last priced day.")
-    ] = None,
+    start: Annotated[date | None, dated("The launch. By default, the first priced day.")] = None,
+    end: Annotated[date | None, dated("The last close. By default, the last priced day.")] = None,
     currency: Currencies = None,
     in_full: Annotated[bool, Option("--all", help="Name every bond that is left out, and not the first few.")] = False,
     cutoff: CutoffText = DEFAULT_CUTOFF,
-    date_order: options.DateOrder = None,
-    decimal: options.DecimalMark = None,
-    zone: options.Zone = None,
+    *,
+    reader: TableReader,
 ) -> None:
     """List every fault in event files and, with --index, what the indexes would lack.
 
@@ -40,8 +37,8 @@ def check(
     from parline.streams.checking.lacks import find_lacks
     from parline.streams.setup import draw_up
 
-    closes = options.cutoff_from(cutoff)
-    events, faults = read_despite_faults(paths, closes, options.spelling_from(date_order, decimal, zone), warn)
+    closing = options.cutoff_from(cutoff)
+    events, faults = read_despite_faults(paths, closing, reader.spelling, warn)
     for fault in faults:
         print(f"error: {fault}", file=sys.stderr)
     for doubt in doubts(events):
@@ -49,12 +46,12 @@ def check(
     _say([f"Sound events: {len(events.quotes) + len(events.news):,}. Faults: {len(faults):,}."])
     failures = [f"the files have {len(faults):,} fault{'s' * (len(faults) > 1)}"] if faults else []
     if index:
-        first, last = priced_days(events, closes) or (None, None)
+        first, last = priced_days(events, closing) or (None, None)
         if (start := start or first) is None:
             raise BadInput("the files have no prices, so no index can launch; add some, or give --start")
         if (end := end or max(last or start, start)) < start:
             raise BadInput(f"--end {end} is before the launch on {start}; swap them")
-        charter = draw_up(index, start, currencies=currency or (), cutoff=closes, approve_all=True)
+        charter = draw_up(index, start, currencies=currency or (), cutoff=closing, approve_all=True)
         lacks, lines = find_lacks(charter, events, end), []
         for (id, want), bonds in lacks.bonds.items():
             named = list(bonds)[: None if in_full else _IDS_SHOWN]
@@ -91,7 +88,7 @@ def reconcile(
 ) -> None:
     """Compare a replay with another calculator's files, and trace each gap to the member and the field.
 
-    Example: parline reconcile out theirs/levels.csv theirs/constituents.csv
+    Example: parline reconcile out theirs --out gaps.csv
     """
     from parline.schemas.validation import suggest
     from parline.streams import reconciling

@@ -7,21 +7,12 @@ from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-from parline.schemas.errors import BadInput
-from parline.streams.cli import options
-from parline.streams.cli.options import (
-    DEFAULT_CUTOFF,
-    DEFAULT_URL,
-    CutoffText,
-    Kafka,
-    Paths,
-    Prefix,
-    SkipBad,
-    Url,
-    warn,
-)
+from parline.schemas.errors import BadInput, Unavailable, shown
+from parline.streams.cli.options import DEFAULT_URL, Kafka, Paths, Prefix, Url, dated, warn
+from parline.streams.cli.reading import EventReader, with_reader
+from parline.streams.cli.settings import outranks
 
 if TYPE_CHECKING:
     from parline.streams.remote import Remote
@@ -35,6 +26,14 @@ class StreamName(StrEnum):
     alerts = "alerts"
     dead_letters = "dead-letters"
     analytics = "analytics"
+    intraday = "intraday"
+
+
+class EffectStatus(StrEnum):
+    scheduled = "scheduled"
+    deferred = "deferred"
+    applied = "applied"
+    cancelled = "cancelled"
 
 
 def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callable[[Remote], Awaitable[None]]") -> None:
@@ -44,11 +43,16 @@ def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callabl
     from parline.streams.remote import over_http, over_kafka
 
     async def run() -> None:
-        async with over_kafka(kafka, prefix) if kafka and not url else over_http(url or DEFAULT_URL) as remote:
+        async with over_kafka(kafka, prefix) if kafka else over_http(url or DEFAULT_URL) as remote:
             await work(remote)
 
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # What matters of it comes as an error of ours.
     asyncio.run(run())
+
+
+def _brokers(context: Context, kafka: str | None, url: str | None) -> str | None:
+    """The brokers, unless the gateway is named at least as firmly."""
+    return kafka if not url or outranks(context, "kafka", "url") else None
 
 
 def fetch(url: str | None, path: str) -> Any:
@@ -63,71 +67,89 @@ def fetch(url: str | None, path: str) -> Any:
     return asyncio.run(run())
 
 
+@with_reader
 def publish(
+    context: Context,
     paths: Paths,
     kafka: Kafka = None,
     url: Url = None,
     history: Annotated[bool, Option("--history", help="Send in order of receipt, with the clocks.")] = False,
-    end: Annotated[
-        date | None, Option(parser=options.day, metavar="DATE", help="With --history, the last day to close.")
-    ] = None,
+    end: Annotated[date | None, dated("With --history, the last day to close.")] = None,
     prefix: Prefix = "parline",
-    skip_bad: SkipBad = False,
-    cutoff: CutoffText = DEFAULT_CUTOFF,
-    date_order: options.DateOrder = None,
-    decimal: options.DecimalMark = None,
-    zone: options.Zone = None,
+    *,
+    reader: EventReader,
 ) -> None:
     """Send event files to a running service. Sending them twice does no harm.
 
     Example: parline publish examples/events --history --end 2024-04-30
     """
-    from parline.schemas.files import read_events
     from parline.streams.feeding import as_history, in_batches
 
     if end and not history:
         raise BadInput("--end closes days, which only history does; add --history, or leave it out")
-    closing = options.cutoff_from(cutoff)
-    spelling = options.spelling_from(date_order, decimal, zone)
-    events = read_events(paths, closing, warn=warn, skip_bad=skip_bad, spelling=spelling)
+    events = reader.read(paths)
 
     async def send(remote: "Remote") -> None:
         await remote.check_mode(history)
         sent = 0
-        for batch in as_history(events, closing, end) if history else in_batches(events):
+        for batch in as_history(events, reader.closing, end) if history else in_batches(events):
             await remote.send(batch)
             sent += sum(event.type != "clock" for event in batch)
         later = len(events.quotes) + len(events.news) - sent
-        print(f"Sent {sent:,} events" + (f", but not {later:,} received after {end}" if later else ""), file=sys.stderr)
+        unsent = f", but not {later:,} received after {end}" if later else ""
+        print(f"Sent {sent:,} event{'s' * (sent != 1)}{unsent}", file=sys.stderr)
 
-    with_service(kafka, prefix, url, send)
+    with_service(_brokers(context, kafka, url), prefix, url, send)
 
 
 def tail(
+    context: Context,
     stream: Annotated[StreamName, Argument(help="The stream to follow.")],
     kafka: Kafka = None,
     url: Url = None,
     prefix: Prefix = "parline",
     index: Annotated[list[str] | None, Option(help="Only this index's messages. Repeats.")] = None,
+    id: Annotated[list[str] | None, Option(help="Only this instrument's effects or returns. Repeats.")] = None,
+    status: Annotated[list[EffectStatus] | None, Option(help="Only effects with this status. Repeats.")] = None,
     new: Annotated[bool, Option("--new", help="Start from now, and not from the stream's first message.")] = False,
     count: Annotated[int | None, Option(min=1, help="Stop after this many messages.")] = None,
 ) -> None:
-    """Follow a stream, as JSON lines. Levels and returns always start from now.
+    """Follow a stream, as JSON lines. Levels, returns and analytics always start from now.
 
-    Example: parline tail effects --index us-corporate
+    Example: parline tail effects --index us-corporate --status deferred
     """
     import orjson
+
+    from parline.schemas.feeds import FEEDS
+
+    wanted = {name: values for name, values in (("index", index), ("id", id), ("status", status)) if values}
+    if unfit := sorted(wanted.keys() - {"index", *FEEDS[stream.value].filters}):
+        raise BadInput(f"{stream} cannot be filtered by --{unfit[0]}; leave it out")
+    brokers = _brokers(context, kafka, url)
+    if index and not brokers:
+        _warn_of_unknown(index, url)
 
     async def follow(remote: "Remote") -> None:
         printed = 0
         async for body in remote.follow(stream.value, None if new else -1):
-            if not index or orjson.loads(body).get("index", index[0]) in index:
+            message = orjson.loads(body)
+            if all(message[name] in values for name, values in wanted.items() if name in message):
                 print(body.decode(), flush=True)
                 if (printed := printed + 1) == count:
                     return
 
     with suppress(KeyboardInterrupt):
-        with_service(kafka, prefix, url, follow)
+        with_service(brokers, prefix, url, follow)
+
+
+def _warn_of_unknown(indexes: list[str], url: str | None) -> None:
+    """It is no error, as the index may have ceased or be yet to come. But a typo would look like a quiet day."""
+    from parline.schemas.validation import suggest
+
+    with suppress(Unavailable):
+        known = fetch(url, "/api/status")["indexes"]
+        for index in (index for index in indexes if index not in known):
+            warn(f"the service is not publishing {shown(index)}; {suggest(index, known)}")
 
 
 def status(url: Url = None) -> None:

@@ -6,23 +6,21 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 from parline.schemas.errors import BadInput
-from parline.streams.cli import options
-from parline.streams.cli.options import DEFAULT_CUTOFF, CutoffText, Paths, SkipBad, warn
+from parline.streams.cli.options import Paths, dated, warn
+from parline.streams.cli.reading import EventReader, with_reader
 
 if TYPE_CHECKING:
     from parline.schemas.reconstitution import Reconstitution
 
 
+@with_reader
 def reconstitution(
     paths: Paths,
     index: Annotated[str, Option(help="A built-in id or a TOML file.")],
-    day: Annotated[date, Option("--date", parser=options.day, metavar="DATE", help="The day of the rebalance.")],
+    day: Annotated[date, dated("The day of the rebalance.", "--date")],
     as_json: Annotated[bool, Option("--json", help="Print a JSON object for each index.")] = False,
-    skip_bad: SkipBad = False,
-    cutoff: CutoffText = DEFAULT_CUTOFF,
-    date_order: options.DateOrder = None,
-    decimal: options.DecimalMark = None,
-    zone: options.Zone = None,
+    *,
+    reader: EventReader,
 ) -> None:
     """Show an optimised ETF index's weights on a day, the limits that bind, and why each other fund is out.
 
@@ -31,13 +29,12 @@ def reconstitution(
     import msgspec
 
     from parline.schemas.definitions.funds import EtfDefinition
-    from parline.schemas.files import read_events
     from parline.streams.book.funds.reconstitution import Proposal
     from parline.streams.replay import Replay
     from parline.streams.replay.spool import Spool
     from parline.streams.setup import draw_up
 
-    charter = draw_up([index], day, cutoff=options.cutoff_from(cutoff), approve_all=True)
+    charter = draw_up([index], day, cutoff=reader.closing, approve_all=True)
     optimised = {
         rules.id: (rules.universe, rules.optimiser)
         for rules in (one.on(day) for one in charter.indexes)
@@ -45,11 +42,9 @@ def reconstitution(
     }
     if not optimised:
         raise BadInput(f"--index {index} has no optimiser; name one that has, as us-yield-optimized")
-    spelling = options.spelling_from(date_order, decimal, zone)
-    events = read_events(paths, charter.cutoff, warn=warn, skip_bad=skip_bad, spelling=spelling)
     with Spool[int]() as archive:
         run = Replay(charter, archive)
-        for _ in run.run(events, day):
+        for _ in run.run(reader.read(paths), day):
             pass
     ledger, unsolved = run.book.ledger, False
     funds = ledger.families.funds

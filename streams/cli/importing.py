@@ -9,9 +9,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from parline.streams.cli import options
-from parline.streams.cli.options import SkipBad, warn
+from parline.streams.cli.options import SkipBad, dated, warn
+from parline.streams.cli.reading import TableReader, with_reader
 
 
+@with_reader
 def import_(
     paths: Annotated[list[Path], Argument(help="Files as their publishers give them, or folders of them.")],
     out: Annotated[Path, Option(help="The folder to write event files to.")],
@@ -21,18 +23,15 @@ def import_(
     given: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="What a file lacks, as ticker=HYG. Repeats.")
     ] = None,
-    since: Annotated[
-        date | None, Option(parser=options.day, metavar="DATE", help="Leave out earlier prices, rates and curves.")
-    ] = None,
-    until: Annotated[date | None, Option(parser=options.day, metavar="DATE", help="Leave out later events.")] = None,
+    since: Annotated[date | None, dated("Leave out earlier prices, rates and curves.")] = None,
+    until: Annotated[date | None, dated("Leave out later events.")] = None,
     skip_bad: SkipBad = False,
-    date_order: options.DateOrder = None,
-    decimal: options.DecimalMark = None,
-    zone: options.Zone = None,
+    *,
+    reader: TableReader,
 ) -> None:
     """Turn publishers' files into event files. Nothing is written unless all can be read.
 
-    Example: parline import downloads/HYG.csv downloads/eurofxref-hist.csv --since 2024-01-01 --out events
+    Example: parline import downloads --until 2023-10-31 --out events
     """
     from parline.schemas.files import TABLES, files_in
     from parline.schemas.files.sheet import column_name
@@ -43,9 +42,8 @@ def import_(
 
     values = {column_name(name): text for name, text in options.pairs_from(given, "--set", "ticker=HYG").items()}
     mappings = list(map(load, mapping) if mapping else built_in().values())
-    spelling = options.spelling_from(date_order, decimal, zone)
     window, found = Window(since or date.min, until or date.max), dict.fromkeys(files_in(paths, warn, TABLES))
-    batch = [open_source(path, mappings, spelling, values, window) for path in found]
+    batch = [open_source(path, mappings, reader.spelling, values, window) for path in found]
     done = convert_all(batch, warn=warn, skip_bad=skip_bad)
 
     make_folder(out)

@@ -1,4 +1,4 @@
-"""The commands that need no service."""
+"""The replay, and the commands that say what it can calculate."""
 
 import sys
 from datetime import date
@@ -8,14 +8,16 @@ from typing import Annotated
 from typer import Argument, Option
 
 from parline.streams.cli import options
-from parline.streams.cli.options import DEFAULT_CUTOFF, Currencies, CutoffText, Indexes, Paths, Screens, SkipBad, warn
+from parline.streams.cli.options import Currencies, Indexes, Paths, Screens, dated, warn
+from parline.streams.cli.reading import EventReader, with_reader
 
 
+@with_reader
 def replay(
     paths: Paths,
     index: Indexes,
-    start: Annotated[date, Option(parser=options.day, metavar="DATE", help="The launch, at 100 or from an opening.")],
-    end: Annotated[date, Option(parser=options.day, metavar="DATE", help="The last day to close.")],
+    start: Annotated[date, dated("The launch, at 100 or from an opening.")],
+    end: Annotated[date, dated("The last day to close.")],
     out: Annotated[Path, Option(help="The folder to write to.")],
     currency: Currencies = None,
     constituents: Annotated[
@@ -24,12 +26,9 @@ def replay(
     analytics: Annotated[bool, Option("--analytics", help="Write analytics and attribution too.")] = False,
     html: Annotated[bool, Option("--html", help="Write report.html too: charts, returns and turnover.")] = False,
     state: Annotated[Path | None, Option(help="Save the book at the end in this file, for `run --state`.")] = None,
-    skip_bad: SkipBad = False,
-    cutoff: CutoffText = DEFAULT_CUTOFF,
     screen: Screens = None,
-    date_order: options.DateOrder = None,
-    decimal: options.DecimalMark = None,
-    zone: options.Zone = None,
+    *,
+    reader: EventReader,
 ) -> None:
     """Run event files through the engine, and write levels, rebalances, constituents and effects.
 
@@ -45,7 +44,7 @@ def replay(
         index or (),
         start,
         currencies=currency or (),
-        cutoff=options.cutoff_from(cutoff),
+        cutoff=reader.closing,
         screens=options.screens_from(screen),
         approve_all=True,
     )
@@ -58,8 +57,8 @@ def replay(
         analytics=analytics,
         html=html,
         state=state,
-        skip_bad=skip_bad,
-        spelling=options.spelling_from(date_order, decimal, zone),
+        skip_bad=reader.skip_bad,
+        spelling=reader.spelling,
     )
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

@@ -1,9 +1,9 @@
-"""The options that several commands share. Each can come from the environment too."""
+"""The options that several commands share. One that names a variable can be set for all of them at once."""
 
 import sys
 from datetime import date, time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -31,7 +31,11 @@ def day(text: str) -> date:
     return found
 
 
-Paths = Annotated[list[Path], Argument(help="Event files (.jsonl, .csv), or folders of them.", show_default=False)]
+def dated(help: str, *flags: str) -> Any:
+    return Option(*flags, parser=day, metavar="DATE", help=help)
+
+
+Paths = Annotated[list[Path], Argument(help="Event files, or folders of them.", show_default=False)]
 Indexes = Annotated[
     list[str] | None, Option("--index", envvar="PARLINE_INDEX", help="A built-in id or a TOML file. Repeats.")
 ]
@@ -64,10 +68,7 @@ Zone = Annotated[
 ]
 Kafka = Annotated[str | None, Option(envvar="PARLINE_KAFKA", metavar="HOST:PORT", help="Kafka brokers, with commas.")]
 Prefix = Annotated[str, Option(envvar="PARLINE_PREFIX", help="What topics and Redis keys begin with.")]
-Url = Annotated[
-    str | None,
-    Option(envvar="PARLINE_URL", help=f"A service's address. Without --kafka, {DEFAULT_URL}."),
-]
+Url = Annotated[str | None, Option(envvar="PARLINE_URL", help=f"The gateway's address, if not {DEFAULT_URL}.")]
 Db = Annotated[Path, Option(envvar="PARLINE_DB", help="The embedded service's SQLite file.")]
 Port = Annotated[int, Option(envvar="PARLINE_PORT", min=0, max=65535, help="The gateway's port; 0 picks a free one.")]
 

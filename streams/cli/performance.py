@@ -7,20 +7,16 @@ from math import inf
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 from parline.schemas.errors import BadInput
-from parline.streams.cli import options
+from parline.streams.cli.options import dated
 
 
 def performance(
     levels: Annotated[Path, Argument(help="A levels.csv, as replay writes it.", show_default=False)],
-    start: Annotated[
-        date | None, Option(parser=options.day, metavar="DATE", help="Measure from this close, not the first.")
-    ] = None,
-    end: Annotated[
-        date | None, Option(parser=options.day, metavar="DATE", help="Measure to this close, not the last.")
-    ] = None,
+    start: Annotated[date | None, dated("Measure from this close, not the first.")] = None,
+    end: Annotated[date | None, dated("Measure to this close, not the last.")] = None,
 ) -> None:
     """Print each series' return between two closes, and that return annualised, as CSV. 0.01 is 1%.
 

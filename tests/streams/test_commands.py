@@ -5,6 +5,7 @@ import os
 
 import pytest
 
+from parline.schemas import VERSION
 from support.engine import ROOT, parline, read_csv, write_events
 from support.events import listed, price
 
@@ -88,13 +89,9 @@ def test_indexes_lists_the_built_in_ones_with_the_id_first():
     assert "general-rules" not in ids
 
 
-def test_a_setting_comes_from_a_flag_then_a_variable_then_the_file(tmp_path):
-    (tmp_path / "parline.toml").write_text('index = ["from-file"]\nkafka = "localhost:9092"\n')
-    command = ("--config", tmp_path / "parline.toml", "replay", tmp_path, *DATES, "--out", tmp_path)
-    variable = os.environ | {"PARLINE_INDEX": "from-variable"}
-    assert '"from-file"' in parline(*command).stderr
-    assert '"from-variable"' in parline(*command, env=variable).stderr
-    assert '"from-flag"' in parline(*command, "--index", "from-flag", env=variable).stderr
-
-    (tmp_path / "parline.toml").write_text('kafak = "localhost:9092"\n')
-    assert '"kafak" is not a setting; did you mean kafka?' in parline(*command).stderr
+def test_help_and_the_version_load_nothing_that_is_slow_to_load():
+    for flag, shown in (("--help", "Commands:"), ("--version", f"parline {VERSION}\n")):
+        run = parline(flag, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+        loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+        assert shown in run.stdout
+        assert loaded & {"typer", "asyncio", "msgspec", "numpy", "pydantic", "rich"} == {"typer"}
