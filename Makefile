@@ -3,7 +3,7 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint servers benchmark faults pins
+.PHONY: install demo test lint servers benchmark faults pins surface
 
 install: $(INSTALLED)
 
@@ -41,3 +41,7 @@ pins:
 	$(PYTHON) -m venv --clear .cache/pins
 	.cache/pins/bin/pip install --quiet --upgrade setuptools '.[dev]'
 	.cache/pins/bin/pip freeze --all --exclude parline --exclude pip > requirements.txt
+
+# At a release, records the names, commands and routes that later releases must keep.
+surface: install
+	$(BIN)/python -P tests/support/surface.py
