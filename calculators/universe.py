@@ -105,13 +105,17 @@ class Universe:
         return self._dates({row: min(self.bonds[row].call_dates, default=None) for row in callable_rows})
 
     @cached_property
+    def floats_from(self) -> Dates:
+        return self._dates({row: self.bonds[row].floats_from for row in self._features.get("fixed_to_floating", ())})
+
+    @cached_property
     def callable_only_near_maturity(self) -> Mask:
         return np.asarray(self.first_call >= add_months(self.terms.maturity, -12))
 
     @cached_property
     def horizon(self) -> Dates:
-        """When a bond's term ends: at maturity, a perpetual's first call, or the last call before it floats."""
-        floaters = {row: _last_call_while_fixed(self.bonds[row]) for row in self._features.get("fixed_to_floating", ())}
+        """When a bond's term ends: at maturity, a perpetual's first call, or the end of a fixed coupon."""
+        floaters = {row: _fixed_until(self.bonds[row]) for row in self._features.get("fixed_to_floating", ())}
         fixed = np.where(self.has("perpetual"), self.first_call, self.terms.maturity)
         return np.where(self.at(floaters), self._dates(floaters), fixed)
 
@@ -160,5 +164,6 @@ def numbered(values: Iterable[Hashable]) -> tuple[dict[Hashable, int], Ints]:
     return known, np.array([known.setdefault(value, len(known)) for value in values], np.int64)
 
 
-def _last_call_while_fixed(bond: Bond) -> date | None:
-    return max((day for day in bond.call_dates if day <= (bond.floats_from or date.min)), default=None)
+def _fixed_until(bond: Bond) -> date | None:
+    """The last call before its coupon floats, or with none, the day on which it does."""
+    return max((day for day in bond.call_dates if day <= (bond.floats_from or date.min)), default=bond.floats_from)

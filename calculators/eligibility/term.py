@@ -9,31 +9,34 @@ from parline.schemas.stamps import ONE_DAY
 
 
 def has_an_end(case: Case) -> Tests:
+    """A perpetual or a fixed-to-floating bond needs a date to stand for its maturity."""
     bonds = case.bonds
-    if (endless := np.isnat(bonds.horizon)).any():
-        floats = bonds.has("fixed_to_floating")
-        yield LACKS + "floats_from", ~(floats & bonds.where("floats_from", [None]))
-        yield LACKS + "a call date", ~(endless & bonds.has("callable") & np.isnat(bonds.first_call))
-        yield "it cannot be called before its coupon floats", ~(endless & floats)
-        yield "it is perpetual and cannot be called", ~endless
+    floats, perpetual = bonds.has("fixed_to_floating"), bonds.has("perpetual")
+    if not (floats | perpetual).any():
+        return
+    yield LACKS + "floats_from", ~floats | ~np.isnat(bonds.floats_from)
+    no_call = np.isnat(bonds.first_call)
+    yield LACKS + "a call date", ~((floats | perpetual) & bonds.has("callable") & no_call)
+    if case.rules.fixed_to_floating == "callable" and _judges_calls(case):
+        yield "it cannot be called before its coupon floats", ~floats | (bonds.first_call <= bonds.floats_from)
+    yield "it is perpetual and cannot be called", ~(perpetual & no_call)
 
 
 def long_enough(case: Case) -> Tests:
     rules, bonds = case.rules, case.bonds
     stay, enter = rules.months_to_stay, rules.months_to_enter
     yield f"it has less than {stay} months to run", case.reaches(bonds.horizon, stay)
-    if rules.perpetuals == "callable":
-        far_enough = case.reaches(bonds.first_call, stay)
-        yield (
-            f"it is perpetual, with less than {stay} months to its first call",
-            ~bonds.has("perpetual") | far_enough,
-        )
+    if rules.perpetuals == "callable" and _judges_calls(case):
+        passes = ~bonds.has("perpetual") | case.reaches(bonds.first_call, stay)
+        yield f"it is perpetual, with less than {stay} months to its first call", passes
     start = case.terms_from + ONE_DAY if rules.count_entry_from_next_day else case.terms_from
     passes = ~case.candidates.entering | (bonds.terms.maturity >= np.datetime64(months_after(start, enter)))
     yield f"it has less than the {enter} months to run that it needs to enter", passes
-    if months := rules.months_at_issue:
-        passes = bonds.terms.maturity >= add_months(bonds.issued, months)
-        yield f"it had less than {months} months to run when issued", passes
+    bills = bonds.has("bill") & (rules.bill_months_at_issue is not None)
+    for months, applies in ((rules.months_at_issue, ~bills), (rules.bill_months_at_issue, bills)):
+        if months:
+            passes = ~applies | (bonds.terms.maturity >= add_months(bonds.issued, months))
+            yield f"it had less than {months} months to run when issued", passes
 
 
 def tenor(case: Case) -> Tests:
@@ -62,3 +65,8 @@ def seasoning(case: Case) -> Tests:
         yield UNSEASONED, ~case.candidates.entering | (add_months(bonds.issued, rules.seasoning_months) <= today)
     if rules.reg_s_seasoning_days:
         yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + rules.reg_s_seasoning_days <= today)
+
+
+def _judges_calls(case: Case) -> bool:
+    """A composite or a slice with no `months_to_stay` of its own takes its components' word on call dates."""
+    return case.candidates.offered is None or case.rules.months_to_stay > 0

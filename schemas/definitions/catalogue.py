@@ -19,6 +19,7 @@ from parline.schemas.validation import convert, suggest
 Table = dict[str, Any]
 _KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind in get_args(Definition)}
 _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
+_ONCE_LISTED = ("puttable",)  # Some built-in lists have dropped these, and a file that removes them must still load.
 _SLICES_KEEP = {
     *BaseDefinition.__struct_fields__,
     "kind",
@@ -205,7 +206,7 @@ def _merge(base: Table, over: Table, path: str = "") -> Table:
         if isinstance(value, dict) and isinstance(base.get(key), dict):
             merged[key] = _merge(base[key], value, f"{path}{key}.")
         elif isinstance(base.get(key), list) and _is_edit(value):
-            for item in (item for item in value.get("remove", []) if item not in base[key]):
+            for item in (item for item in value.get("remove", []) if item not in (*base[key], *_ONCE_LISTED)):
                 mend = suggest(item, map(str, base[key]))
                 raise BadInput(f"{path}{key}.remove {shown(item)} is not in the list; {mend}")
             merged[key] = [item for item in base[key] if item not in value.get("remove", [])] + value.get("add", [])

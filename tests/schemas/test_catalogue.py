@@ -55,6 +55,14 @@ def test_the_global_indexes_have_the_regions_that_they_should():
     assert len(leaves("global-treasury")) == 12
 
 
+def test_korea_needs_a_trillion_won():
+    assert today("korea-treasury").eligibility.minimum_amount == 1e12
+
+
+def test_each_kind_of_index_has_its_own_window_for_corrections():
+    assert [today(id).correction_days for id in ("us-core", "em-local-government", "us-yield-optimized")] == [1, 2, 5]
+
+
 def test_a_definition_edits_what_it_inherits(tmp_path):
     text = (
         'id = "mine"\nextends = "us-high-yield"\ncap = false\neligibility.exclude = {add = ["144a"], remove = ["pik"]}'
@@ -62,6 +70,11 @@ def test_a_definition_edits_what_it_inherits(tmp_path):
     mine = load(tmp_path, text)["mine"].on(date.max)
     assert (mine.cap, mine.name, mine.eligibility.minimum_amount) == (None, None, 250e6)
     assert {"144a", "pik", "loan"} & set(mine.eligibility.exclude) == {"144a", "loan"}
+
+
+def test_a_file_may_remove_what_a_built_in_list_once_had(tmp_path):
+    mine = load(tmp_path, 'id = "mine"\nextends = "us-abs"\neligibility.exclude.remove = ["puttable"]')["mine"]
+    assert mine.on(date.max).eligibility == today("us-abs").eligibility
 
 
 def test_a_slice_has_its_parents_timetable_and_not_its_cap(tmp_path):

@@ -11,6 +11,7 @@ from support.events import fx
 LAUNCH, LATER, IN = "2024-03-20", "2024-03-21", None
 NEW = {"ts": LATER}  # An entrant. The others are members from the launch, if they qualify.
 GOVERNMENT, JUNK = {"sector": "treasury", "amount": 1e13}, {"grade": "BB"}
+BRAZILIAN = {"country": "BRA", "currency": "BRL", "coupon": 0, "day_count": "BUS/252"}
 LINKED = {"inflation_index": "CPI", "base_index": 100}
 DEAL = {"deal_size": 5e8, "frequency": 12, "pool": {"deal_outstanding": 5e7, "last_cash_flow": "2024-05-01"}}
 MORTGAGES = {"sector": "mbs", "original_term": 30, "amount": 5e9, "pool": {"wac": 6, "wam": 340, "cpr": 8}}
@@ -68,6 +69,9 @@ RULES = {
         (NEW | {"issue_date": "2024-02-29"}, IN), (NEW | {"issue_date": "2024-03-01"}, "too recently"),
         *excluded("unlisted"),
     ]),
+    "japan-government-related": (GOVERNMENT | {"sector": "agency", "currency": "JPY"}, [
+        ({}, IN), *excluded("unlisted"),
+    ]),
     "us-government-related": ({"sector": "agency"}, [
         *(({"sector": name}, IN) for name in ("sovereign", "guaranteed", "local_authority", "supranational")),
         ({"sector": "municipal"}, IN), ({"sector": "treasury"}, "sector"), *excluded("tax_exempt", "reg_s"),
@@ -79,9 +83,12 @@ RULES = {
     ]),
     "canada-liquid-corporate": ({"currency": "CAD", "country": "CAN"}, [
         (has("subordinated"), IN), (floats("2027-03-15", **has("make_whole")), IN),
+        (floats(None), IN), (floats("2028-03-15"), IN), (floats(None, **has("callable")), "lacks a call date"),
+        (floats(None, floats_from="2025-04-01"), IN), (floats(None, floats_from="2025-03-31"), "less than 12 months"),
         ({"domicile": "USA"}, "domicile"), ({"country": "USA", "domicile": "CAN"}, IN),
         ({"amount": 2.5e8}, IN), ({"amount": 2.5e8 - 1}, "amount"),
     ]),
+    "canada-liquid": ({"currency": "CAD", "country": "CAN"}, [(floats(None), IN)]),
     "canada-liquid-government": ({"currency": "CAD", "country": "CAN"}, [
         ({"sector": "local_authority"}, IN), ({"sector": "supranational"}, "sector"),
     ]),
@@ -107,7 +114,7 @@ RULES = {
     ]),
     "us-core-10-plus": (MORTGAGES, [(pool(MORTGAGES, average_life=14) | {"maturity": "2054-01-01"}, "120 months")]),
     "us-cmbs": (DEAL | {"sector": "cmbs"}, [
-        ({}, IN), (has("144a", "callable", "amortizing"), IN),
+        ({}, IN), (has("144a", "callable", "puttable", "amortizing"), IN),
         *excluded("subordinated", "interest_only", "principal_only", "resecuritized", "fixed_to_floating"),
         ({"deal_size": 5e8 - 1}, "deal was smaller"), ({"deal_size": None}, "lacks deal_size"),
         (pool(DEAL, deal_outstanding=5e7 - 1), "less than 10%"), (pool(DEAL, deal_outstanding=None), "lacks deal_out"),
@@ -122,7 +129,7 @@ RULES = {
         (pool(DEAL, average_life=12), IN), ({}, "lacks average_life"),
     ]),
     "eurozone-covered": ({"sector": "covered", "currency": "EUR"}, [
-        (has("extendible"), IN), ({"sector": "abs"}, IN), *excluded("subordinated", "zero_coupon"),
+        (has("extendible", "callable", "puttable"), IN), ({"sector": "abs"}, IN), *excluded("subordinated", "zero_coupon"),
         ({"amount": 1e9 - 1}, "its issuer has less"),
         ({"issuer": "Bank", "amount": 5e8}, IN), ({"issuer": "Bank", "amount": 5e8, "coupon": 2}, IN),
         ({"issuer": "Bank", "amount": 5e8 - 1, "coupon": 1}, "its amount"),
@@ -140,6 +147,9 @@ RULES = {
         (perpetual("2027-03-15"), "no final maturity"), (perpetual("2027-03-15", floats_from="2027-03-15"), IN),
         ({"issuer": "Twin"} | has("144a"), IN), ({"issuer": "Twin"} | has("reg_s"), "another tranche"),
     ]),
+    "global-high-yield": (JUNK, [  # Its first call has passed, and its last before it floats is three years off.
+        (perpetual("2023-03-15", floats_from="2027-03-15", calls=[{"date": "2027-03-15", "price": 100}]), IN),
+    ]),
     "em-sovereign": ({"sector": "sovereign", "country": "BRA"}, [
         *EVERYWHERE, *excluded("subordinated", "development_bank", "fixed_to_floating", "zero_coupon"),
         (NEW | {"grade": "C"}, IN), ({"grade": None}, "unrated"), ({"sector": "corporate"}, "sector"),
@@ -155,6 +165,7 @@ RULES = {
         ({"grade": "BBB-", "amount": 5e8}, IN), ({"grade": "BBB-", "amount": 5e8 - 1}, "below 500"),
         ({"grade": "BB+", "amount": 3e8}, IN), ({"grade": "BB+", "amount": 3e8 - 1}, "below 300"),
         (NEW | {"grade": "CCC"}, IN), (NEW | {"grade": "CCC-"}, "too low to enter"), (has("subordinated"), IN),
+        ({"sector": "agency"}, "sector"), ({"sector": "sovereign"}, "sector"),
         (perpetual("2025-04-01"), IN), (perpetual("2025-03-31"), "less than 12 months"),
         (perpetual(), "cannot be called"), (perpetual(**has("perpetual", "callable")), "lacks a call date"),
         (NEW | has("144a") | {"dated_date": "2024-03-21"}, IN),
@@ -164,7 +175,19 @@ RULES = {
         ({"issuer": "Old", "coupon": 4} | has("144a"), IN),
     ]),
     "em-high-yield": ({"country": "BRA"}, [({"grade": "BB+"}, IN), ({"grade": "BBB-"}, "above BB+")]),
+    "asia-usd-sovereign": ({"sector": "sovereign", "country": "IDN"}, [
+        *EVERYWHERE, *excluded("subordinated", "development_bank", "zero_coupon"),
+        (NEW | {"grade": "C"}, IN), ({"grade": None}, "unrated"), ({"currency": "EUR"}, "currency"),
+        (JUNK | {"amount": 5e8}, IN), (JUNK | {"amount": 5e8 - 1}, "amount"),
+        ({"country": "KAZ"}, "country"), ({"country": "QAT"}, "country"),
+    ]),
     "asia-usd-corporate": ({"country": "CHN"}, [
+        ({"amount": 5e8 - 1}, "below 500"), (JUNK | {"amount": 3e8}, IN), (JUNK | {"amount": 3e8 - 1}, "below 300"),
+        (NEW | {"grade": "CCC"}, IN), (NEW | {"grade": "CCC-"}, "too low to enter"), ({"grade": "C"}, IN),
+        (NEW | {"maturity": "2026-09-30"}, IN), (NEW | {"maturity": "2026-09-29"}, "30 months"),
+        (has("callable", "puttable", "subordinated") | {"sinking": [{"date": "2030-03-15", "share": 0.5}]}, IN),
+        (has("reg_s") | {"issue_date": "2024-02-20"}, IN), (has("reg_s") | {"issue_date": "2024-02-21"}, "recently"),
+        ({"sector": "municipal"}, "sector"), (perpetual("2025-04-01"), IN),
         ({"country": "HKG"}, IN), ({"country": "SGP"}, IN), ({"country": "JPN"}, "country"),
         ({"country": "BRA"}, "country"), ({"country": "MNG"}, "country"), ({"sector": "agency"}, IN),
         *excluded("development_bank"), (floats("2025-04-01"), IN), (floats("2025-03-31"), "less than 12 months"),
@@ -182,7 +205,10 @@ RULES = {
         (NEW | {"maturity": "2025-03-31"}, "less than 12 months"),
         (perpetual("2025-04-01"), IN), (perpetual(), "cannot be called"), (floats("2025-04-01"), IN),
         ({"country": "IND", "currency": "INR"} | has("far"), IN), ({"country": "IND", "currency": "INR"}, "only far"),
-        ({"country": "BRA", "currency": "BRL", "coupon": 0, "day_count": "BUS/252"} | has("bill"), IN),
+        (BRAZILIAN | has("bill") | {"issue_date": "2024-01-02", "maturity": "2025-04-01"}, IN),
+        (BRAZILIAN | {"issue_date": "2024-01-02", "maturity": "2025-04-01"}, "18 months"),
+        (BRAZILIAN | has("bill") | {"issue_date": "2024-04-01", "maturity": "2025-04-01"}, IN),
+        (BRAZILIAN | has("bill") | {"issue_date": "2024-04-02", "maturity": "2025-04-01"}, "12 months to run when"),
         ({"country": "PER", "currency": "PEN"}, "lacks a review of PER, as there is no fixing"),
         ({"country": "ZAF", "currency": "ZAR"}, "lacks a review of ZAF, as there is no market_access"),
     ]),

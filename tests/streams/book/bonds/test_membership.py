@@ -50,6 +50,14 @@ def test_settings_move_the_lock_out_and_the_day_that_entry_counts_from(setting, 
     assert members(issue("A", IN_TIME, maturity="2026-03-31"), mine, [MARCH]) == [{"A"} if enters else set()]
 
 
+def test_a_month_end_that_is_a_holiday_closes_and_rebalances_on_what_prices_there_are():
+    shut = f'id = "shut"\nextends = "us-corporate"\nadd_holidays = [{APRIL}]'
+    events = [*issue("OPEN", MARCH, **FLAT), *issue("SHUT", MARCH, **FLAT), price("OPEN", 104, APRIL)]
+    published = replay(events, shut, MARCH, APRIL)
+    assert published.level(APRIL) == pytest.approx(102)
+    assert published.weights(APRIL) == pytest.approx({"OPEN": 104 / 204, "SHUT": 100 / 204})
+
+
 def test_a_new_issue_waits_for_its_first_price():
     events = [*ANCHOR, bond("A", "2024-03-05"), rating("A", "A", "2024-03-05"), price("A", 100, "2024-04-02")]
     assert members(events) == [set(), {"A"}]
@@ -122,6 +130,22 @@ def test_high_yield_minimums_rise_on_their_dates(index, currency, amount, last_i
     assert (published.members(last_in), published.members(first_out)) == ({"A"}, set())
 
 
+@pytest.mark.parametrize(
+    ("country", "last_out", "first_in"), [("HRV", "2022-12-31", "2023-01-31"), ("BGR", "2025-12-31", "2026-01-31")]
+)
+def test_a_country_that_joins_the_euro_joins_high_yield_but_its_dollar_bonds_stay_emerging(country, last_out, first_in):
+    events = [
+        one
+        for code in ("EUR", "USD")
+        for one in issue(code, last_out, "BB", country=country, currency=code, issuer=code, **FLAT)
+    ]
+    events += issue("GERMAN", last_out, "BB", country="DEU", currency="EUR", amount=3e9, **FLAT)
+    published = replay(events, ["eurozone-high-yield", "us-high-yield", "em-corporate"], last_out, first_in)
+    assert published.members(last_out, "eurozone-high-yield") == {"GERMAN"}
+    assert published.weights(first_in, "eurozone-high-yield") == pytest.approx({"EUR": 0.25, "GERMAN": 0.75})
+    assert [published.members(first_in, id) for id in ("us-high-yield", "em-corporate")] == [set(), {"USD"}]
+
+
 def test_saudi_arabia_leaves_the_emerging_markets_in_june_2025():
     events = issue("A", "2025-05-31", sector="sovereign", country="SAU")
     published = replay(events, "em-sovereign", start="2025-05-31", end="2025-06-30")
@@ -171,6 +195,33 @@ def test_canada_liquid_caps_its_governments_together_and_never_raises_them(gover
         *issue("D", START, **canadian),
     ]
     assert list(replay(events, "canada-liquid", end=START).weights(START).values()) == pytest.approx(expected)
+
+
+def test_the_country_cap_takes_a_countrys_issuers_together_and_shares_the_excess_by_market_value():
+    # Brazil's 20 + 20 of 100 become 15. The other 60 grow to 85, though each is a sixth of the rest by par.
+    sovereign = {"sector": "sovereign", **FLAT}
+    events = [one for id in ("BANK", "STATE") for one in issue(id, START, country="BRA", amount=2e10, **sovereign)]
+    for code, at in {"CHL": 105, "COL": 95, "MEX": 100, "PAN": 100, "PER": 100, "URY": 100}.items():
+        events += issue(code, START, at=at, country=code, amount=1e10, **sovereign)
+    weights = replay(events, "em-sovereign", end=START).weights(START)
+    assert [weights[id] for id in ("BANK", "STATE", "CHL", "COL")] == pytest.approx(
+        [0.075, 0.075, 0.105 * 85 / 60, 0.095 * 85 / 60]
+    )
+
+
+def test_a_government_and_its_companies_are_one_family_under_the_limits():
+    # The state's 10 and its company's 10 become 15 together. Forty of 2 share the other 85.
+    chinese = {"country": "CHN", **FLAT}
+    events = [
+        *issue("STATE", START, "BB", issuer="China", sector="sovereign", amount=1e10, **chinese),
+        *issue("OIL", START, "BB", family="China", amount=1e10, **chinese),
+        *(one for n in range(40) for one in issue(f"S{n}", START, "BB", amount=2e9, **chinese)),
+    ]
+    indexes = ["em-composite", "em-high-yield", "asia-usd", "china-usd"]
+    published = replay(events, indexes, end=START)
+    for index in indexes:
+        weights = published.weights(START, index)
+        assert [weights[id] for id in ("STATE", "OIL", "S0")] == pytest.approx([0.075, 0.075, 0.85 / 40]), index
 
 
 def emerging(grade, amount=3e9):
