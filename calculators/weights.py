@@ -7,7 +7,7 @@ import numpy as np
 from parline.calculators.arrays import Floats, Mask
 from parline.schemas.definitions.bonds import Concentration
 
-_SLACK = 1e-12  # So that rounding does not decide whether fifty names can hold 2% each.
+SLACK = 1e-12  # So that rounding does not decide a tie with a limit, as whether fifty names can hold 2% each.
 
 
 def cap(weights: Floats, limit: Floats | float, shares: Floats, total: float = 1.0) -> tuple[Floats, bool]:
@@ -16,7 +16,7 @@ def cap(weights: Floats, limit: Floats | float, shares: Floats, total: float = 1
     With too few groups for that, they weigh equally.
     """
     limits = np.broadcast_to(limit, weights.shape)
-    if limits.sum() < total - _SLACK:
+    if limits.sum() < total - SLACK:
         return np.full(len(weights), total / len(weights)), False
     capped = weights * (total / weights.sum()) if len(weights) else weights
     while (above := capped > limits).any():
@@ -40,7 +40,7 @@ def concentrate(weights: Floats, rule: Concentration) -> tuple[Floats, bool]:
     The last of those takes precedence: where the small cannot hold the rest, their limit gives way.
     """
     count = len(weights)
-    if count * rule.large_limit < 1 - _SLACK:
+    if count * rule.large_limit < 1 - SLACK:
         return np.full(count, 1 / count), False
     large = _large(weights, rule)
     small_limit = max(rule.small_limit, _left_for_small(large.sum(), rule) / (~large).sum())
@@ -48,17 +48,17 @@ def concentrate(weights: Floats, rule: Concentration) -> tuple[Floats, bool]:
     if capped[large].sum() > rule.large_total:
         capped[large], _ = cap(weights[large], rule.large_limit, weights[large], rule.large_total)
         capped[~large], _ = cap(weights[~large], small_limit, weights[~large], 1 - rule.large_total)
-    return capped, small_limit <= rule.small_limit + _SLACK
+    return capped, small_limit <= rule.small_limit + SLACK
 
 
 def _large(weights: Floats, rule: Concentration) -> Mask:
     """The groups above the threshold, give or take those that must change sides for the small to be enough."""
-    count, large = len(weights), int((weights > rule.large_above + _SLACK).sum())
-    always_fit = floor(rule.large_total / rule.large_limit + _SLACK)  # 3, at 15% each within 48%.
-    enough_small = ceil((1 - rule.large_total) / rule.small_limit - _SLACK)  # 11, to hold 52% at 4.75% each.
+    count, large = len(weights), int((weights > rule.large_above + SLACK).sum())
+    always_fit = floor(rule.large_total / rule.large_limit + SLACK)  # 3, at 15% each within 48%.
+    enough_small = ceil((1 - rule.large_total) / rule.small_limit - SLACK)  # 11, to hold 52% at 4.75% each.
     while count - large < enough_small and large > always_fit:
         large -= 1
-    while (count - large) * rule.large_above < _left_for_small(large, rule) - _SLACK and large < always_fit:
+    while (count - large) * rule.large_above < _left_for_small(large, rule) - SLACK and large < always_fit:
         large += 1
     return np.isin(np.arange(count), np.argsort(-weights, kind="stable")[:large])
 

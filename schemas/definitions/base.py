@@ -8,6 +8,8 @@ from msgspec import Meta, Struct
 from parline.schemas.fields import CalendarName, Currency, Day, IndexId, Share, Text, check_currency
 
 BusinessDays = Annotated[int, Meta(ge=0, le=10_000, description="a number of business days")]
+Months = Annotated[int, Meta(ge=0, le=1200, description="a whole number of months")]
+Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):

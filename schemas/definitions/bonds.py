@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from parline.schemas import ratings
-from parline.schemas.definitions.base import BaseDefinition, Settings
+from parline.schemas.definitions.base import BaseDefinition, Month, Months, Settings
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import (
     Amount,
@@ -21,7 +21,6 @@ from parline.schemas.fields import (
 )
 from parline.schemas.vocabulary import CountryListName, Feature, SectorNode
 
-Months = Annotated[int, Meta(ge=0, le=1200, description="a whole number of months")]
 Days = Annotated[int, Meta(ge=0, le=3660, description="a whole number of days")]
 Limit = Annotated[float, Meta(gt=0, le=1, description="a fraction above 0, as 0.02 for 2%")]
 Count = Annotated[int, Meta(ge=1, le=100, description="a whole number from 1 to 100")]
@@ -161,7 +160,7 @@ class CountryReview(Settings, frozen=True, kw_only=True):
     worst_rating: Text
     debt_to_enter: Amount
     debt_to_stay: Amount
-    review_month: Annotated[int, Meta(ge=1, le=12, description="a month from 1 to 12")]
+    review_month: Month
     months_to_effect: Annotated[int, Meta(ge=1, le=11, description="a number of months from 1 to 11")]
 
     def check(self) -> None:

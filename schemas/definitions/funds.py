@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import Meta, field
 
-from parline.schemas.definitions.base import BaseDefinition, BusinessDays, Settings
+from parline.schemas.definitions.base import BaseDefinition, BusinessDays, Month, Months, Settings
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import Amount, CalendarName, Country, Positive, Share, Text, check_country
 from parline.schemas.vocabulary import FundSector
@@ -13,7 +13,6 @@ HISTORY_MONTHS = 60  # The furthest that a definition can look back.
 _BAND = 'a band, as {sectors = ["government", "tips"], floor = 0.1, cap = 0.5}'
 Sectors = Annotated[tuple[FundSector, ...], Meta(min_length=1, description='a list of sectors, as ["government"]')]
 Shares = Annotated[dict[Text, Positive], Meta(min_length=1, description="a table of shares, as HYG = 240")]
-Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
 
 
 class FundUniverse(Settings, frozen=True, kw_only=True):
@@ -23,7 +22,7 @@ class FundUniverse(Settings, frozen=True, kw_only=True):
     listed_in: tuple[Country, ...] | None = None
     sectors: Sectors | None = None
     exclude: tuple[Text, ...] = ()
-    months_traded: Annotated[int, Meta(ge=0, le=1200, description="a whole number of months")] = 0
+    months_traded: Months = 0
     minimum_assets: Amount = 0
     needs_distribution: bool = False
     idle_days_below: Annotated[int, Meta(ge=1, description="a whole number of days above zero")] | None = None

@@ -7,12 +7,12 @@ import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.universe import Universe
-from parline.calculators.weights import cap, cap_around, concentrate
-from parline.schemas.definitions.bonds import BondDefinition, Cap, Phasing
+from parline.calculators.weights import SLACK, cap, cap_around, concentrate
+from parline.schemas.definitions.bonds import BondDefinition, Cap, Concentration, Phasing
 from parline.streams.book.family import Problem
 
 _GROUPED_BY = {"issuer": "issuer", "family": "group", "country": "country_of_risk"}
-_SLACK = 1e-12  # A weight that is capped at a threshold has reached it.
+_CAPPED_SECTORS = ""  # The name of the one group that they make, which no issuer can have.
 
 
 @dataclass(frozen=True)
@@ -26,34 +26,43 @@ def weigh(
     definition: BondDefinition, universe: Universe, rows: Ints, value: Floats, par: Floats, steps: Mapping[str, int]
 ) -> Weighed:
     """Weigh some rows. `steps` are the old portfolio's `country_steps`. Bonds keep their proportions in a group."""
-    weight, limit, concentration = value / value.sum(), definition.cap, definition.concentration
-    if not (limit or concentration) or not len(weight) or np.isnan(weight).any():
+    weight, rule, concentration = value / value.sum(), definition.cap, definition.concentration
+    if not (rule or concentration) or not len(weight) or np.isnan(weight).any():
         return Weighed(weight, country_steps=dict(steps))
-    names, group = universe.words(_GROUPED_BY[limit.by if limit else "family"], rows)
-    if limit and limit.sectors:
-        together = universe.in_sectors(limit.sectors)[rows]
-        present, group = np.unique(np.where(together, -1, group), return_inverse=True)
+    names, group = _groups(rule, universe, rows)
     natural, next_steps = np.bincount(group, weight).astype(np.float64), dict[str, int]()
     if concentration:
         capped, met = concentrate(natural, concentration)
-        fault = f"too few families to hold the small ones to {concentration.small_limit:.2%}, so that limit gives way"
-    elif limit:
-        shares = np.bincount(group, par).astype(np.float64) if limit.share_by == "par" else natural
-        capped, met = cap(natural, np.where(present < 0, limit.limit, 1) if limit.sectors else limit.limit, shares)
-        if definition.country_phasing:
-            next_steps = _country_steps(definition.country_phasing, dict(zip(names, capped, strict=True)), steps)
-            done = np.array([next_steps[name] for name in names]) / definition.country_phasing.months
+    elif rule:
+        shares = np.bincount(group, par).astype(np.float64) if rule.share_by == "par" else natural
+        limits = np.array([rule.limit if name == _CAPPED_SECTORS or not rule.sectors else 1.0 for name in names])
+        capped, met = cap(natural, limits, shares)
+        if phasing := definition.country_phasing:
+            next_steps = _country_steps(phasing, dict(zip(names, capped, strict=True)), steps)
+            done = np.array([next_steps[name] for name in names]) / phasing.months
             if (done < 1).any() and (done == 1).any():
-                capped, met = cap_around(natural, limit.limit, shares, np.where(done < 1, done * capped, np.nan))
-        fault = _fault(limit)
-    problem = Problem("cap_not_met", definition.id, f"{definition.id} has {fault}", "Check that no bonds are missing.")
-    return Weighed(weight * (capped / natural)[group], [] if met else [problem], next_steps)
+                capped, met = cap_around(natural, rule.limit, shares, np.where(done < 1, done * capped, np.nan))
+    return Weighed(weight * (capped / natural)[group], [] if met else [_not_met(definition)], next_steps)
 
 
-def _fault(limit: Cap) -> str:
-    if limit.sectors:
-        return f"nothing to take the excess over its {limit.limit:.2%} sector cap"
-    return f"too few names for its {limit.limit:.2%} {limit.by} cap, so they weigh equally"
+def _groups(rule: Cap | None, universe: Universe, rows: Ints) -> tuple[list[str], Ints]:
+    """The names that are limited, and each row's place among them. With no cap, they are families."""
+    names, group = universe.words(_GROUPED_BY[rule.by if rule else "family"], rows)
+    if not (rule and rule.sectors):
+        return names, group
+    present, group = np.unique(np.where(universe.in_sectors(rule.sectors)[rows], -1, group), return_inverse=True)
+    return [_CAPPED_SECTORS if place < 0 else names[place] for place in present.tolist()], group
+
+
+def _not_met(definition: BondDefinition) -> Problem:
+    match definition.cap or definition.concentration:
+        case Concentration(small_limit=limit):
+            fault = f"too few families to hold the small ones to {limit:.2%}, so that limit gives way"
+        case Cap(sectors=(), limit=limit, by=by):
+            fault = f"too few names for its {limit:.2%} {by} cap, so they weigh equally"
+        case Cap(limit=limit):
+            fault = f"nothing to take the excess over its {limit:.2%} sector cap"
+    return Problem("cap_not_met", definition.id, f"{definition.id} has {fault}", "Check that no bonds are missing.")
 
 
 def _country_steps(rule: Phasing, capped: Mapping[str, float], before: Mapping[str, int]) -> dict[str, int]:
@@ -62,7 +71,7 @@ def _country_steps(rule: Phasing, capped: Mapping[str, float], before: Mapping[s
     def step(country: str) -> int:
         if country in before:
             return min(before[country] + 1, rule.months)
-        return 1 if before and capped[country] >= rule.threshold - _SLACK else rule.months
+        return 1 if before and capped[country] >= rule.threshold - SLACK else rule.months
 
     return {country: step(country) for country in capped}
 
@@ -87,7 +96,7 @@ def bond_steps(
         totals = dict.fromkeys(family.values(), 0.0)
         for id, name in family.items():
             totals[name] += weights[id]
-        return [id for id, name in family.items() if totals[name] >= rule.threshold - _SLACK]
+        return [id for id, name in family.items() if totals[name] >= rule.threshold - SLACK]
 
     steps = {id: held + 1 if id in wanted else held - 1 for id, held in before.items() if id in wanted or id in leaving}
     steps |= dict.fromkeys(large({id: wanted[id] for id in arriving}), 1)

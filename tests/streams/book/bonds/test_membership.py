@@ -197,6 +197,19 @@ def test_canada_liquid_caps_its_governments_together_and_never_raises_them(gover
     assert list(replay(events, "canada-liquid", end=START).weights(START).values()) == pytest.approx(expected)
 
 
+@pytest.mark.parametrize(
+    ("index", "fields", "fault"),
+    [
+        ("canada-liquid", {"sector": "treasury", "currency": "CAD", "country": "CAN"}, "excess over its 50.00% sector"),
+        ("em-corporate", {"country": "BRA"}, "too few families to hold the small ones to 4.75%"),
+    ],
+)
+def test_an_alert_names_the_limit_that_cannot_be_met(index, fields, fault):
+    published = replay(issue("A", START, **fields), index, end=START)
+    assert published.weights(START) == {"A": 1}
+    assert fault in published.alerts("cap_not_met")[0].message
+
+
 def test_the_country_cap_takes_a_countrys_issuers_together_and_shares_the_excess_by_market_value():
     # Brazil's 20 + 20 of 100 become 15. The other 60 grow to 85, though each is a sixth of the rest by par.
     sovereign = {"sector": "sovereign", **FLAT}
