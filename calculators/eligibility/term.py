@@ -1,6 +1,7 @@
 """Rules on time: how long a bond has to run, and how long ago it was issued."""
 
 import numpy as np
+from msgspec import UNSET
 
 from parline.calculators.arrays import Mask
 from parline.calculators.dates import add_months, days_between, months_after
@@ -17,7 +18,7 @@ def has_an_end(case: Case) -> Tests:
     yield LACKS + "floats_from", ~floats | ~np.isnat(bonds.floats_from)
     no_call = np.isnat(bonds.first_call)
     yield LACKS + "a call date", ~((floats | perpetual) & bonds.has("callable") & no_call)
-    if case.rules.fixed_to_floating == "callable" and _judges_calls(case):
+    if case.rules.fixed_to_floating != "any" and _judges_calls(case):
         yield "it cannot be called before its coupon floats", ~floats | (bonds.first_call <= bonds.floats_from)
     yield "it is perpetual and cannot be called", ~(perpetual & no_call)
 
@@ -32,7 +33,7 @@ def long_enough(case: Case) -> Tests:
     start = case.terms_from + ONE_DAY if rules.count_entry_from_next_day else case.terms_from
     passes = ~case.candidates.entering | (bonds.terms.maturity >= np.datetime64(months_after(start, enter)))
     yield f"it has less than the {enter} months to run that it needs to enter", passes
-    bills = bonds.has("bill") & (rules.bill_months_at_issue is not None)
+    bills = bonds.has("bill") & (rules.bill_months_at_issue is not UNSET)
     for months, applies in ((rules.months_at_issue, ~bills), (rules.bill_months_at_issue, bills)):
         if months:
             passes = ~applies | (bonds.terms.maturity >= add_months(bonds.issued, months))

@@ -13,7 +13,11 @@ Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """A table of a definition. Defaults are stored with it, so that a new default cannot change an old index."""
+    """A table of a definition. Defaults are stored with it, so that a new default cannot change an old index.
+
+    A setting that is added after a release defaults to `UNSET`, which means what that release did and is not
+    stored. An old definition then keeps its bytes, which audit bundles and events' digests rest on.
+    """
 
 
 class Hedge(Settings, frozen=True, kw_only=True):

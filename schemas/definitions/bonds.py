@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import UNSET, Meta, UnsetType, field
 
 from parline.schemas import ratings
 from parline.schemas.definitions.base import BaseDefinition, Month, Months, Settings
@@ -59,7 +59,7 @@ class Eligibility(Settings, frozen=True, kw_only=True):
     by_country: tuple[CountryRule, ...] = ()
     calls: Literal["any", "near_maturity"] = "any"
     perpetuals: Literal["callable", "fixed_to_floating"] = "callable"
-    fixed_to_floating: Literal["callable", "any"] = "callable"  # Whether one needs a call while its coupon is fixed.
+    fixed_to_floating: Literal["callable", "any"] | UnsetType = UNSET  # Left out, it must be callable.
     original_terms: tuple[Count, ...] | None = None
 
     rated: bool = False
@@ -78,7 +78,7 @@ class Eligibility(Settings, frozen=True, kw_only=True):
     count_entry_from_next_day: bool = False
     months_to_stay: Months = 0
     months_at_issue: Months = 0
-    bill_months_at_issue: Months | None = None  # In place of `months_at_issue`, for bills.
+    bill_months_at_issue: Months | UnsetType = UNSET  # In place of `months_at_issue`, for bills.
     months_to_last_cash_flow: Months = 0
     months_from: Months = 0  # With `months_below`, the tenor.
     months_below: Months | None = None

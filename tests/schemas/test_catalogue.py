@@ -113,6 +113,8 @@ def test_a_slice_has_its_parents_timetable_and_not_its_cap(tmp_path):
         (MINE + 'eligibility.require = ["pik"]', "which exclude has too"),
         (MINE + 'eligibility.paired = ["144a"]', "not a full order"),
         (MINE + 'eligibility.country_list = "emerging"', "no countries to amend"),
+        (MINE + 'eligibility.fixed_to_floating = "all"', 'eligibility.fixed_to_floating "all" is not valid'),
+        (MINE + "eligibility.bill_months_at_issue = -1", "a whole number of months"),
         (MINE + 'cap = {by = "issuer", limit = 2}', "as 0.02 for 2%"),
         (MINE + "rating_phasing = {threshold = 0.1, months = 3}", "name them in from"),
         (MINE + "country_phasing = {threshold = 0.1, months = 3}", "needs a cap on each country"),

@@ -129,8 +129,8 @@ RULES = {
         (pool(DEAL, average_life=12), IN), ({}, "lacks average_life"),
     ]),
     "eurozone-covered": ({"sector": "covered", "currency": "EUR"}, [
-        (has("extendible", "callable", "puttable"), IN), ({"sector": "abs"}, IN), *excluded("subordinated", "zero_coupon"),
-        ({"amount": 1e9 - 1}, "its issuer has less"),
+        (has("extendible", "callable", "puttable"), IN), ({"sector": "abs"}, IN),
+        *excluded("subordinated", "zero_coupon"), ({"amount": 1e9 - 1}, "its issuer has less"),
         ({"issuer": "Bank", "amount": 5e8}, IN), ({"issuer": "Bank", "amount": 5e8, "coupon": 2}, IN),
         ({"issuer": "Bank", "amount": 5e8 - 1, "coupon": 1}, "its amount"),
     ]),
