@@ -8,13 +8,13 @@ from msgspec import Struct
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Close, Effect, Member, ProForma, Restatement
 from parline.schemas.replies import Change, Constituent
-from parline.streams.book import Book
 from parline.streams.book.archive import ArchivedDay
 from parline.streams.book.ledger import Ledger
 from parline.streams.delivery.folder import FileFormat
 from parline.streams.delivery.tables import tabulate
+from parline.streams.enquiries.copies import closed
 from parline.streams.enquiries.outlook import changes, reasons
-from parline.streams.enquiries.past import closed
+from parline.streams.enquiries.pro_formas import ProFormas
 from parline.streams.enquiries.stand import Stand
 
 PRO_FORMA_FROM = 15
@@ -52,8 +52,9 @@ class Editions:
         day, calendar = self._record.date, self._closing.day.listings[index].timetable.calendar
         if day.day < PRO_FORMA_FROM or day >= calendar.last_business_day(day):
             return None
-        return next((one for one in self._pro_formas if (one.index, one.date.month) == (index, day.month)), None)
+        due = next((one for one in self._pro_formas.dates(index) if one.month == day.month), None)
+        return self._pro_formas.get(index, due) if due else None
 
     @cached_property
-    def _pro_formas(self) -> list[ProForma]:
-        return Book(self._after).pro_forma()
+    def _pro_formas(self) -> ProFormas:
+        return ProFormas(self._after, months=1)

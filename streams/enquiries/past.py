@@ -3,32 +3,28 @@
 from asyncio import to_thread
 from datetime import date
 
+from msgspec.structs import replace
+
 from parline.schemas.errors import BadInput
-from parline.streams.book.archive import CHECKPOINT, DAY, ArchivedDay, Contents, live_through
-from parline.streams.book.ledger import Closing, Ledger
+from parline.streams.book import Book
+from parline.streams.book.archive import CHECKPOINT, DAY, ArchivedDay, live_through
+from parline.streams.book.facts import Facts
+from parline.streams.book.ledger import Ledger
+from parline.streams.enquiries.copies import share, shared
 from parline.streams.service.ports import Records
-
-
-def copied(ledger: Ledger) -> Ledger:
-    return CHECKPOINT.decode(CHECKPOINT.encode(ledger))
-
-
-def closed(eve: Ledger) -> tuple[Ledger, Closing]:
-    """A copy of a ledger after its close, and what came of that."""
-    after = copied(eve)
-    return after, after.close()
 
 
 class Past:
     """It keeps the last ledger that it made, so that going on to a later day costs only the days between."""
 
-    def __init__(self, records: Records) -> None:
-        self._records = records
+    def __init__(self, book: Book, records: Records) -> None:
+        self._book, self._records = book, records
         self._numbers: list[int] = []
         self._last: tuple[Ledger, ArchivedDay] | None = None
 
-    async def eve(self, contents: Contents, day: date) -> tuple[Ledger, ArchivedDay]:
+    async def eve(self, day: date) -> tuple[Ledger, ArchivedDay]:
         """The ledger with all of a day's inputs, just before its close, and the day's record. Do not change them."""
+        contents, facts = self._book.contents, self._book.ledger.facts
         if day not in contents.days:
             raise BadInput(f"{day} is not a day that the book has closed; check the date")
         numbers, last, self._last = contents.numbers(day, through=day), self._last, None
@@ -36,16 +32,22 @@ class Past:
             last, self._numbers = None, []
         wanted = numbers[len(self._numbers) :]
         bodies = await self._records.archived(wanted)
-        self._last, self._numbers = await to_thread(_rerun, last, [bodies[number] for number in wanted]), numbers
+        self._last = await to_thread(_rerun, last, [bodies.pop(number) for number in wanted], facts)
+        self._numbers = numbers
         return self._last
 
 
-def _rerun(last: tuple[Ledger, ArchivedDay] | None, bodies: list[bytes]) -> tuple[Ledger, ArchivedDay]:
-    ledger, record = last or (CHECKPOINT.decode(bodies.pop(0)), None)
+def _rerun(last: tuple[Ledger, ArchivedDay] | None, bodies: list[bytes], held: Facts) -> tuple[Ledger, ArchivedDay]:
+    if last:
+        ledger, record = last
+    else:
+        ledger, record = CHECKPOINT.decode(bodies.pop(0)), None
+        share(ledger, held)
     for body in bodies:
         if record:
             ledger.close()
         record = DAY.decode(body)
+        record.news[:] = [replace(heard, event=shared(heard.event, held)) for heard in record.news]
         live_through(ledger, record.date, record.quotes, record.news)
     assert record is not None
     return ledger, record

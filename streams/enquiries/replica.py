@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.book import Output
+from parline.streams.enquiries.copies import share
 from parline.streams.enquiries.study import Study
 from parline.streams.service.ports import Backend, Commit, Outgoing, Records
 from parline.streams.service.recovery import feed, recover
@@ -67,6 +68,7 @@ class Replica:
         if await records.last_commit() is None:
             raise Unavailable("there is no book yet; start one with `parline run`")
         book, commit = await recover(_Mute(records), self._backend.views, None, history=self._backend.history)
+        await asyncio.to_thread(share, book.ledger, book.ledger.facts)
         return Study(book, commit.book, records)
 
     async def _catch_up(self, study: Study, records: Records) -> None:

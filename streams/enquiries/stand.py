@@ -24,7 +24,7 @@ from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Market
 from parline.streams.book.roster import Listing
 from parline.streams.book.screen import through_dollar
-from parline.streams.enquiries.past import closed
+from parline.streams.enquiries.copies import closed
 
 
 @dataclass(frozen=True)

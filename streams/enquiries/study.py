@@ -15,10 +15,12 @@ from parline.schemas.replies import Constituent, FundHoldings, Membership, Move,
 from parline.streams.book import Book
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Market
+from parline.streams.enquiries.copies import closed
 from parline.streams.enquiries.membership import explain_membership
 from parline.streams.enquiries.moves import explain_move
 from parline.streams.enquiries.outlook import outlook, trades
-from parline.streams.enquiries.past import Past, closed
+from parline.streams.enquiries.past import Past
+from parline.streams.enquiries.pro_formas import ProFormas
 from parline.streams.enquiries.stand import Stand
 from parline.streams.enquiries.what_if import what_if
 from parline.streams.service.ports import Records
@@ -29,12 +31,12 @@ _QUICK, _SHARE = 0.1, 0.05  # A pro forma that takes over 0.1 s follows prices i
 
 class Study:
     def __init__(self, book: Book, name: str, records: Records) -> None:
-        self.book, self.name, self.past = book, name, Past(records)
+        self.book, self.name, self.past = book, name, Past(book, records)
         self._market: tuple[int, Market] | None = None
         self._stands: dict[Hashable, Stand] = {}
-        self._coming: list[ProForma] = []
+        self._coming: ProFormas | None = None
         self._coming_for: tuple[Hashable, int, float] = None, -1, 0.0  # The news, the position, and when it lapses.
-        self._at_close: dict[Hashable, list[ProForma]] = {}
+        self._at_close: dict[Hashable, ProFormas] = {}
 
     async def constituents(self, index: str, day: date | None, most: int) -> list[Constituent]:
         stand, (ledger, _) = await self._stand(index, day), await self._at(day)
@@ -54,29 +56,29 @@ class Study:
     async def membership(self, index: str, id: str, day: date | None) -> Membership:
         return await to_thread(explain_membership, *await self._at(day), index, id)
 
-    async def pro_formas(self) -> list[ProForma]:
-        """Those of the next two month-ends, soonest first. News shows at once."""
+    async def pro_formas(self) -> ProFormas:
+        """Those of the next two month-ends. News shows at once."""
         book, ledger, began = self.book, self.book.ledger, time.monotonic()
         news = book.contents.count, ledger.date, len(ledger.news), len(ledger.tape.ids)
         had, position, lapses = self._coming_for
-        if news != had or (book.position != position and began >= lapses):
-            self._coming = sorted(await to_thread(book.pro_forma, 2), key=lambda one: one.date)
+        if self._coming is None or news != had or (book.position != position and began >= lapses):
+            self._coming = await to_thread(ProFormas, ledger)
             took = time.monotonic() - began
             self._coming_for = news, book.position, began + (took / _SHARE if took > _QUICK else 0)
         return self._coming
 
     async def pro_forma(self, index: str, day: date | None) -> ProForma:
-        own = [one for one in await self.pro_formas() if one.index == index]
-        if not own:
+        coming = await self.pro_formas()
+        if not (dates := coming.dates(index)):
             raise BadInput(f"{index} has no rebalance to come")
-        if found := next((one for one in own if day in (None, one.date)), None):
+        if found := coming.get(index, day or dates[0]):
             return found
-        raise BadInput(f"{index} has no pro forma for {day}; choose from {', '.join(str(one.date) for one in own)}")
+        raise BadInput(f"{index} has no pro forma for {day}; choose from {', '.join(map(str, dates))}")
 
     async def outlook(self, index: str, day: date | None) -> Outlook:
         coming, stand = await self.pro_forma(index, day), await self._stand(index, None)
         earlier = await self._pro_formas_at(stand.last.closed)
-        yesterday = next((one for one in earlier if (one.index, one.date) == (index, coming.date)), None)
+        yesterday = earlier.get(index, coming.date) if earlier else None
         return await to_thread(lambda: outlook(self.book.ledger, coming, stand.members(), yesterday))
 
     async def trades(self, index: str, day: date | None, fund: FundHoldings) -> list[Trade]:
@@ -88,7 +90,7 @@ class Study:
 
     async def _at(self, day: date | None) -> tuple[Ledger, Market]:
         if day:
-            ledger, _ = await self.past.eve(self.book.contents, day)
+            ledger, _ = await self.past.eve(day)
             return ledger, ledger.market(closing=True)
         if self._market is None or self._market[0] != self.book.position:
             self._market = self.book.position, self.book.ledger.market()
@@ -102,12 +104,12 @@ class Study:
             self._stands = dict(list(self._stands.items())[1 - _STANDS_KEPT :]) | {key: stand}
         return self._stands[key]
 
-    async def _pro_formas_at(self, day: date) -> list[ProForma]:
+    async def _pro_formas_at(self, day: date) -> ProFormas | None:
         if day not in self.book.contents.days:  # It was closed by the calculator that this book took over from.
-            return []
+            return None
         if (key := self._version(day)) not in self._at_close:
             eve, _ = await self._at(day)
-            found = await to_thread(lambda: Book(closed(eve)[0]).pro_forma(2))
+            found = await to_thread(lambda: ProFormas(closed(eve)[0]))
             self._at_close = dict(list(self._at_close.items())[-1:]) | {key: found}  # Calendars can differ.
         return self._at_close[key]
 

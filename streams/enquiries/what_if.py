@@ -1,7 +1,6 @@
 """Trying events, or another definition, on a copy of the ledger."""
 
 from collections.abc import Iterator
-from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,7 +12,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, parse_event
 from parline.schemas.events.control import Decision
 from parline.schemas.events.market import Clock, Fx, Price
-from parline.schemas.messages import ProForma, Variant
+from parline.schemas.messages import Variant
 from parline.schemas.quotes import Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
 from parline.schemas.stamps import Instant, format_stamp
@@ -21,19 +20,18 @@ from parline.streams.book import Book, decisions
 from parline.streams.book.desk import Desk
 from parline.streams.book.facts import Heard
 from parline.streams.book.ledger import Ledger
+from parline.streams.enquiries.copies import copied
 from parline.streams.enquiries.outlook import changes, reasons, turnover
-from parline.streams.enquiries.past import copied
+from parline.streams.enquiries.pro_formas import ProFormas, pro_formas
 
 _DECISIONS = ("ban", "force_add", "force_remove", "unforce", "postpone", "release_price")
-_MONTHS = 2  # What misses one lock-out shows at the next.
 
 
 def what_if(book: Book, scenario: Scenario) -> Outcome:
     if not (scenario.events or scenario.definition):
         raise BadInput("there is nothing to try; give events, or a definition and the index that it is for")
-    trial, now = Book(copied(book.ledger), inbox=book.inbox), book.now + 1
-    ledger, already = trial.ledger, len(trial.ledger.reported)
-    levels, pro_formas = _levels(ledger, book), {(one.date, one.index): one for one in trial.pro_forma(_MONTHS)}
+    ledger, now, already = copied(book.ledger), book.now + 1, len(book.ledger.reported)
+    levels, coming = _levels(ledger, book), ProFormas(ledger)
     if scenario.definition is not None:
         _try(ledger, _redefinition(scenario.index, scenario.definition, ledger, now), now)
     for place, fields in enumerate(scenario.events, 1):
@@ -46,7 +44,7 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
         for series, level in _levels(ledger, book).items()
         if level != levels.get(series)
     ]
-    rebalances = _shifts(ledger, pro_formas, trial.pro_forma(_MONTHS))
+    rebalances = _shifts(ledger, coming)
     return Outcome(
         [one for one in shifted if scenario.index in (None, one.index)],
         [one for one in ledger.reported[already:] if scenario.index in (None, one.index)],
@@ -101,11 +99,11 @@ def _redefinition(id: str | None, text: str, ledger: Ledger, now: Instant) -> De
     )
 
 
-def _shifts(ledger: Ledger, was: dict[tuple[date, str], ProForma], now: list[ProForma]) -> Iterator[RebalanceShift]:
+def _shifts(ledger: Ledger, was: ProFormas) -> Iterator[RebalanceShift]:
     why: dict[str, dict[str, str]] = {}  # What goes at one rebalance is still out at the next, for the same reason.
-    for new in now:
+    for new in pro_formas(ledger):
         why[new.index] = why.get(new.index, {}) | reasons(ledger, new)
-        if (old := was.get((new.date, new.index))) and old.members != new.members:
+        if (old := was.get(new.index, new.date)) and old.members != new.members:
             changed, moved = changes(old.members, new.members, why[new.index]), turnover(old.members, new.members)
             if changed or moved:
                 yield RebalanceShift(new.date, new.index, moved, changed)

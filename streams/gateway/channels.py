@@ -2,13 +2,15 @@
 
 import asyncio
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from itertools import takewhile
+from sys import intern
 
 from msgspec import Struct
 
 from parline.schemas.messages import Stream
-from parline.streams.gateway.logbook import Labels, Logbook, Match, labels_of
+from parline.streams.gateway.logbook import Logbook, Match, labels_of
 from parline.streams.service.ports import Stored
 from parline.streams.service.process import Bell
 
@@ -16,18 +18,18 @@ Messages = list[tuple[int, bytes]]  # Each with its cursor.
 _BATCH_BYTES = 64_000
 
 
-class Channel:
+class Channel(ABC):
     def __init__(self) -> None:
         self.cursor = -1  # Of its last message.
         self.subscribers = 0
         self.bell, self.caught_up = Bell(), asyncio.Event()
 
-    def take(self, batch: list[Stored]) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def take(self, batch: list[Stored]) -> None: ...
 
+    @abstractmethod
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
         """Some of the wanted messages after a cursor, and the cursor to go on from."""
-        raise NotImplementedError
 
 
 class Lasting(Channel):
@@ -46,21 +48,32 @@ class Lasting(Channel):
         return _batch(((one.cursor, one.body) for one in self._logbook.read(self._stream, match, after)), self.cursor)
 
 
+class _Subject(Struct, frozen=True, gc=False):
+    """What a message is about. There is one for every bond in every index, so they share their strings."""
+
+    index: str
+    id: str
+    variant: str
+    currency: str
+    close: bool
+
+
 class _Entry(Struct, gc=False):
+    subject: _Subject
     cursor: int
     heard: float
-    labels: Labels
+    position: int
     body: bytes
 
 
 class Conflated(Channel):
-    """The latest message about each thing. One that others have outlived by `lifetime` seconds is forgotten."""
+    """The latest message about each subject. One that others have outlived by `lifetime` seconds is forgotten."""
 
     def __init__(self, lifetime: float) -> None:
         super().__init__()
         self._lifetime = lifetime
         self.position = -1  # The furthest in the journal that any message has been of.
-        self._latest: dict[str, _Entry] = {}  # In order of cursor.
+        self._latest: dict[_Subject, _Entry] = {}  # In order of cursor.
 
     def take(self, batch: list[Stored]) -> None:
         self.put(message.body for message in batch)
@@ -69,13 +82,13 @@ class Conflated(Channel):
         latest, present = self._latest, time.monotonic()
         for body in bodies:
             of = labels_of(body)
-            key = f"{of.index} {of.variant} {of.currency} {of.close} {of.id}"
-            if key not in latest or of.position >= latest[key].labels.position:
+            subject = _Subject(intern(of.index), intern(of.id), intern(of.variant), intern(of.currency), of.close)
+            if (last := latest.get(subject)) is None or of.position >= last.position:
                 self.cursor, self.position = self.cursor + 1, max(self.position, of.position)
-                latest.pop(key, None)
-                latest[key] = _Entry(self.cursor, present, of, body)
-        for key, _ in list(takewhile(lambda item: item[1].heard < present - self._lifetime, latest.items())):
-            del latest[key]
+                latest.pop(subject, None)
+                latest[subject] = _Entry(subject, self.cursor, present, of.position, body)
+        for entry in list(takewhile(lambda entry: entry.heard < present - self._lifetime, latest.values())):
+            del latest[entry.subject]
         self.bell.ring()
 
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
@@ -91,7 +104,7 @@ class Conflated(Channel):
         news = list(takewhile(lambda entry: entry.cursor > after, reversed(self._latest.values())))
         for name, values in match.items():
             if wanted := set(values):
-                news = [entry for entry in news if getattr(entry.labels, name) in wanted]
+                news = [entry for entry in news if getattr(entry.subject, name) in wanted]
         return ((entry.cursor, entry.body) for entry in reversed(news))
 
 

@@ -62,7 +62,7 @@ class Courier:
         await to_thread(self._folder.note_progress, self._book, done)
 
     async def _issue(self, day: date, study: Study) -> None:
-        eve, record = await study.past.eve(study.book.contents, day)
+        eve, record = await study.past.eve(day)
         editions: Editions | None = None
         for index in list(self._owed[day]):
             stored = self._site.hub.logbook.of_day(index, day)

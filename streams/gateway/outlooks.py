@@ -20,7 +20,7 @@ async def keep_outlooks(channel: Conflated, replica: Replica) -> None:
         nonlocal source
         if (pro_formas := await study.pro_formas()) is not source:
             sent = set(channel.bodies({}))
-            for index in dict.fromkeys(one.index for one in pro_formas):
+            for index in pro_formas.indexes:
                 if (body := encode(await study.outlook(index, None))) not in sent:
                     channel.put([body])
             source = pro_formas

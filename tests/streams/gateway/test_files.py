@@ -49,7 +49,7 @@ def test_a_restatement_is_a_new_version_with_a_notice_and_a_held_close_has_no_fi
     with InProcess(tmp_path, files=Folder(tmp_path, "parquet")) as service:
         service.send(*LAUNCH, *FIRST_DAY, through="2024-03-01").wait((first / "v1").exists)
         service.stop()
-        (tmp_path / "progress.json").unlink()  # As if it had died before noting them.
+        (tmp_path / "progress.json").unlink(missing_ok=True)  # As if it had died before noting them.
         corrected = price("A", 104, "2024-03-01T15:00:00Z", received="2024-03-04T14:00:00Z")
         hold = decision("hold_close", "us-corporate", "2024-03-05T14:00:00Z", date="2024-03-05", received="2024-03-05")
         service.start().send(corrected, hold, through="2024-03-05").wait((tmp_path / "2024-03-05/basket/v1").exists)
