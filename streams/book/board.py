@@ -5,7 +5,7 @@ The board is only a view of the ledger: it is built afresh whenever anything but
 
 from collections.abc import Collection
 from copy import copy
-from math import isfinite
+from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from parline.schemas.messages import BondReturn, Level, Suspicion
 from parline.schemas.quotes import Rows
 from parline.schemas.stamps import DAWN, NEVER, ONE_DAY, Instant, moment
 from parline.streams.book import suspects
+from parline.streams.book.bond_returns import BondReturns
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ranges import Ranges
 from parline.streams.book.roster import Listing
@@ -102,21 +103,12 @@ class Board:
         turn = np.roll(waiting, -np.searchsorted(waiting, self._next_return))[:most]
         if not len(turn):
             return []
-        chosen, messages, when = np.zeros_like(self._moved), [], moment(now)
-        chosen[turn], self._moved[turn], self._next_return = True, False, int(turn[-1]) + 1
-        for index in self._indexes:
-            if "par" in index.valuation.columns and not index.listing.definition.components:
-                exposure, places = index.valuation.exposure, np.flatnonzero(chosen[index.slots])
-                moved = exposure.growth.slope[places] * self._price[index.slots[places]] - 1
-                totals, prices = (moved + line[places] for line in (exposure.growth.total, exposure.growth.price))
-                columns = places.tolist(), exposure.part[places].tolist(), totals.tolist(), prices.tolist()
-                ids, codes, name = index.valuation.ids, exposure.currencies, index.listing.id
-                messages += [
-                    BondReturn(ids[place], name, codes[part], total, price, total - price, when, position)
-                    for place, part, total, price in zip(*columns, strict=True)
-                    if isfinite(total)
-                ]
-        return messages
+        self._moved[turn], self._next_return = False, int(turn[-1]) + 1
+        return self._bonds.of(turn, self._price, moment(now), position)
+
+    @cached_property
+    def _bonds(self) -> BondReturns:
+        return BondReturns(self._indexes)
 
     def suspicions(self) -> list[Suspicion]:
         if self._ranked[0] != self._suspects:

@@ -36,6 +36,7 @@ from parline.streams.book.restatement import restate
 from parline.streams.book.wording import some
 
 T = TypeVar("T")
+Edition = tuple[int, date, int, bool]
 
 
 class Correction(Struct, frozen=True):
@@ -152,6 +153,11 @@ class Book(Struct, dict=True):
         latest = max((source.priced for source in self.inbox.sources.values()), default=DAWN)
         return max(self.inbox.time, min(latest, self.ledger.cutoff), 0)
 
+    @property
+    def edition(self) -> Edition:
+        """Changes whenever the ledger does, but for its tape. Every close and correction adds to the archive."""
+        return self.contents.count, self.ledger.date, len(self.ledger.news), self.ledger.dawned
+
     def levels(self) -> list[Level]:
         """Every published series as it stands, multiplied afresh."""
         halted = {message.index for message in self.desk.withheld}
@@ -159,13 +165,12 @@ class Book(Struct, dict=True):
             halted = set(self.ledger.day.listings)
         return self.board.levels(self.now, self.position, self.ranges, halted)
 
-    def returns(self, most: int = 250) -> list[BondReturn]:
+    def returns(self, most: int = 50) -> list[BondReturn]:
         """The month-to-date returns of some bonds that have moved. A few at a time never keep a level waiting."""
         return self.board.returns(self.now, self.position, most)
 
     def pro_forma(self, months: int = 1) -> list[ProForma]:
-        market = self.ledger.market()
-        return [one for family in self.ledger.families for one in family.pro_forma(market, months)]
+        return list(self.ledger.pro_formas(months))
 
     @cached_property
     def board(self) -> Board:

@@ -15,7 +15,7 @@ from parline.schemas.charter import Charter
 from parline.schemas.events import AnyNews
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.control import ControlNews, Decision
-from parline.schemas.messages import Close, Effect, Rebalance
+from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.stamps import FIRST_DAY, ONE_DAY, Instant
 from parline.streams.book import roster, suspects
@@ -71,6 +71,11 @@ class Ledger(Struct, dict=True):
 
     def market(self, *, closing: bool = False) -> Market:
         return Market(self.charter, self.day, self.facts, self.tape, closing)
+
+    def pro_formas(self, months: int) -> Iterator[ProForma]:
+        """Each is worked out as it is asked for. Ticks may be written in between, but nothing else."""
+        market = self.market()
+        return (one for family in self.families for one in family.pro_forma(market, months))
 
     def open(self, day: dt.date) -> None:
         self.date = day

@@ -5,9 +5,8 @@ import logging
 import os
 import socket
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections import Counter, defaultdict
+from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass
 
 from msgspec.json import encode
@@ -18,10 +17,12 @@ from parline.schemas.messages import Alert, Close, Level, Sample
 from parline.schemas.stamps import SECOND, Instant, moment
 from parline.streams.book import Book, Output, suspects
 from parline.streams.book.alerts import Alerts, alert
+from parline.streams.book.book import Edition
 from parline.streams.book.family import Problem
 from parline.streams.book.snapshot import snapshot
 from parline.streams.service import views, watch
 from parline.streams.service.analyst import Analyst
+from parline.streams.service.chores import Chore
 from parline.streams.service.latency import Stopwatch
 from parline.streams.service.ports import Commit, Hash, Outgoing, Store, Views, ViewStore
 from parline.streams.service.process import now
@@ -31,6 +32,7 @@ from parline.streams.setup import differences
 log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 5  # Every level is sent this often, changed or not.
 SAMPLE_EVERY = 60 * SECOND  # Of the book's time.
+_SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetch nothing.
 
 
 @dataclass(frozen=True)
@@ -39,24 +41,6 @@ class Plan:
     history: bool = False
     silence: int = 30  # Minutes without a price before an alert.
     start_given: bool = True  # Otherwise the charter's start is merely today.
-
-
-class Chore:
-    """Work that is done no more than once in `seconds`, and takes no more than `share` of the time."""
-
-    def __init__(self, seconds: float, share: float = 0.1) -> None:
-        self._seconds, self._share, self._next = seconds, share, 0.0
-        self._done_for: object = None
-
-    def is_due(self, state: object = None) -> bool:
-        """With a `state`, only if that has changed since the work was last done."""
-        return time.monotonic() >= self._next and (state is None or state != self._done_for)
-
-    @contextmanager
-    def doing(self, state: object = None) -> Iterator[None]:
-        began = time.monotonic()
-        yield
-        self._next, self._done_for = began + max(self._seconds, (time.monotonic() - began) / self._share), state
 
 
 class Runner:
@@ -70,16 +54,19 @@ class Runner:
         self._sampled: dict[str, float] = {}
         self._watching, self._stopwatch = Alerts(), Stopwatch(book)
         self._analyst = Analyst(book, self._send_analytics)
-        self._chores = {
-            "levels": Chore(0.005, share=0.5),
-            "heartbeat": Chore(HEARTBEAT_SECONDS),
-            "sample": Chore(0.2),
-            "returns": Chore(0.05),
-            "status": Chore(0.5),
-            "pending": Chore(0),
-            "pro forma": Chore(1, share=0.05),
-            "snapshot": Chore(30, share=0.02),
-        }
+        self._overtaken = False  # Whether the last pro forma was.
+        self._snapshots: dict[Edition, Hash] = {}  # The last.
+        self._chores = [
+            Chore(self._resend_levels, HEARTBEAT_SECONDS),
+            Chore(self._send_levels, 0.01, share=0.3, state=lambda: book.position),
+            Chore(self._send_sample, 0.2, state=lambda: self._levels_at // SAMPLE_EVERY),
+            Chore(self._show_pending, 0, state=lambda: book.edition),
+            Chore(self._send_returns, 0.025),
+            Chore(self._show_status, 0.5),
+            Chore(self._show_pro_formas, 1, state=lambda: (book.edition, len(book.ledger.tape.ids))),
+            Chore(self._save, 30, share=0.02, state=lambda: book.position),
+            Chore(self._analyst.analyse, 2, share=0.05, state=lambda: book.position),
+        ]
 
     @classmethod
     async def recover(cls, store: Store, view_store: ViewStore, plan: Plan) -> "Runner":
@@ -94,8 +81,8 @@ class Runner:
     async def run(self, stopping: Callable[[], bool]) -> None:
         """Any exception leaves the book ahead of what was committed, so it must be dropped and recovered."""
         while not stopping():
-            output = Output()
-            for position, body in await self._store.frames(self.book.position, wait=0.05):
+            output, wait = Output(), min(chore.due for chore in self._chores) - time.monotonic()
+            for position, body in await self._store.frames(self.book.position, max(wait, _SHORTEST_WAIT)):
                 await feed(self.book, position, body, self._store, output)
                 if not self._plan.history:
                     self._stopwatch.note_ticks()
@@ -103,7 +90,8 @@ class Runner:
                     await self._publish(output)
                     output = Output()
             await self._publish(output)
-            await self._do_chores()
+            for chore in self._chores:  # They read a book whose output is all committed, so nothing is taken back.
+                await chore.tend()
         await self._save()
 
     async def _publish(self, output: Output) -> None:
@@ -117,25 +105,6 @@ class Runner:
             for day, count in Counter(one.date for one in output.official if isinstance(one, Close)).items():
                 fields = {"event": "close", "date": day.isoformat()}
                 log.info("published %d closes of %s", count, day, extra=fields)
-
-    async def _do_chores(self) -> None:
-        """Everything here reads a book whose output is all committed, so nothing shown can be taken back."""
-        book, ledger = self.book, self.book.ledger
-        facts = id(ledger), ledger.date, len(ledger.news), len(ledger.reported)
-        for name, state, work in (
-            ("heartbeat", None, self._resend_levels),
-            ("levels", book.position, self._send_levels),
-            ("sample", self._levels_at // SAMPLE_EVERY, self._send_sample),
-            ("pending", facts, self._show_pending),
-            ("returns", None, self._send_returns),
-            ("status", None, self._show_status),
-            ("pro forma", (facts, len(ledger.tape.ids)), self._show_pro_formas),
-            ("snapshot", book.position, self._save),
-        ):
-            if self._chores[name].is_due(state):
-                with self._chores[name].doing(state):
-                    await work()
-        await self._analyst.tend()
 
     async def _resend_levels(self) -> None:
         self._levels.clear()
@@ -170,8 +139,18 @@ class Runner:
         self._show_all("deferred", views.pending(self.book))
         self._show({"indexes": views.indexes(self.book)})
 
-    async def _show_pro_formas(self) -> None:
-        self._show_all("proforma", await asyncio.to_thread(views.pro_formas, self.book))
+    async def _show_pro_formas(self) -> AsyncIterator[None]:
+        """News that overtakes it makes it start again. It then lets nothing through, so that it is sure to finish."""
+        edition, coming, found = self.book.edition, views.pro_formas(self.book), defaultdict[str, Hash](dict)
+        while one := await asyncio.to_thread(next, coming, None):
+            found[one[0]] |= one[1]
+            if not self._overtaken:
+                yield
+            if self.book.edition != edition:
+                self._overtaken = True
+                return
+        self._overtaken = False
+        self._show_all("proforma", found)
 
     async def _show_status(self) -> None:
         book, present, plan = self.book, now(), self._plan
@@ -186,7 +165,9 @@ class Runner:
         self._show(views.desk(book, alerts) | {"status": status, "exceptions": {one.id: encode(one) for one in queue}})
 
     async def _save(self) -> None:
-        self._show({"snapshot": await asyncio.to_thread(snapshot, self.book) | {"book": self._commit.book.encode()}})
+        edition = self.book.edition
+        self._snapshots = {edition: await asyncio.to_thread(snapshot, self.book, self._snapshots.get(edition))}
+        self._show({"snapshot": self._snapshots[edition] | {"book": self._commit.book.encode()}})
 
     def _show_all(self, kind: str, current: Views) -> None:
         """Show one kind of rebalance view, and remove those of its kind that are no longer wanted."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from msgspec.json import decode, encode
 
@@ -85,13 +85,11 @@ def pending(book: Book) -> Views:
     return views
 
 
-def pro_formas(book: Book) -> Views:
-    """The coming rebalance's, and the one after it too once something has been deferred to that."""
+def pro_formas(book: Book) -> Iterator[tuple[str, Hash]]:
+    """An index at a time: the coming rebalance's, and the next one's too once something has been deferred to that."""
     any_deferred = any(effect.status == "deferred" for _, effect in book.ledger.effects.pending())
-    views: Views = defaultdict(dict)
-    for pro_forma in book.pro_forma(months=2 if any_deferred else 1):
-        views[f"rebalance:{pro_forma.date}:proforma"][pro_forma.index] = encode(pro_forma)
-    return views
+    for pro_forma in book.ledger.pro_formas(months=2 if any_deferred else 1):
+        yield f"rebalance:{pro_forma.date}:proforma", {pro_forma.index: encode(pro_forma)}
 
 
 def _known(time: Instant) -> dt.datetime | None:

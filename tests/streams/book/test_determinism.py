@@ -77,8 +77,12 @@ def test_any_interleaving_framing_and_repetition_gives_the_same_closes_and_effec
 
 @pytest.mark.parametrize("seed", range(4, 6))
 def test_a_snapshot_and_restore_at_any_point_changes_nothing(seed):
+    earlier = {}
+
     def restart(live, rng):
-        live.book = restore(snapshot(live.book))
+        edition = live.book.edition
+        earlier[edition] = snapshot(live.book, earlier.get(edition))
+        live.book = restore(earlier[edition])
 
     assert_same(play(seed, restart), seed)
 
