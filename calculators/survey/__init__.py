@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from parline.calculators.survey.positions import BONDS, Position, net_assets, positions, with_yields
 from parline.schemas.holdings import Holdings
 from parline.schemas.holdings.grades import BUCKETS
-from parline.schemas.surveys import Breakdown, Figure, Survey
+from parline.schemas.holdings.survey import Breakdown, Figure, Survey
 
 _LEFT_OUT = ("preferred", "equity", "other")
 _ENOUGH = 50.0  # A figure must cover more than this share, in percent.

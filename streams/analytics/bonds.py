@@ -21,7 +21,7 @@ from parline.streams.book import roster
 from parline.streams.book.facts import latest
 from parline.streams.book.tape import Tape
 from parline.streams.book.wording import some
-from parline.streams.spreadsheets import csv_header, csv_rows
+from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 _COUNTED_IN_BUSINESS_DAYS = "BUS/252"
 

@@ -5,11 +5,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
+import numpy as np
+
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import LACKS, UNPRICED
 from parline.schemas.charter import Charter
+from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.files import Events
 from parline.schemas.messages import Alert
+from parline.schemas.stamps import Cutoff
 from parline.streams.book.bonds.rebalance import rebalance
 from parline.streams.book.bonds.selection import bond_listings
 from parline.streams.book.ledger import Ledger
@@ -25,6 +29,14 @@ class Lacks:
     bonds: dict[tuple[str, str], dict[str, date]] = field(default_factory=lambda: defaultdict(dict))
     alerts: dict[tuple[str, str], list[Alert]] = field(default_factory=lambda: defaultdict(list))
     crippled: set[str] = field(default_factory=set)  # The indexes that would have no level, or no members.
+
+
+def priced_days(events: Events, cutoff: Cutoff) -> tuple[date, date] | None:
+    """The first day with a price and the last. Exchange rates often go back much further."""
+    quotes = events.quotes
+    is_price = np.array([not id.startswith(FX_PREFIX) for id in quotes.ids], np.bool_)[quotes.rows["slot"]]
+    times = cutoff.resolve_all(quotes.rows["ts"][is_price])
+    return (cutoff.date_of(int(times.min())), cutoff.date_of(int(times.max()))) if len(times) else None
 
 
 def find_lacks(charter: Charter, events: Events, end: date) -> Lacks:

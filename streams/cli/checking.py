@@ -32,9 +32,9 @@ def check(
 
     Example: parline check examples/events --index us-corporate
     """
-    from parline.streams.checking import priced_days, read_despite_faults
     from parline.streams.checking.doubts import doubts
-    from parline.streams.checking.lacks import find_lacks
+    from parline.streams.checking.faults import read_despite_faults
+    from parline.streams.checking.lacks import find_lacks, priced_days
     from parline.streams.setup import draw_up
 
     closing = options.cutoff_from(cutoff)
@@ -92,9 +92,9 @@ def reconcile(
     """
     from parline.schemas.validation import suggest
     from parline.streams import reconciling
-    from parline.streams.reconciling.figures import COLUMNS, Layout
-    from parline.streams.reconciling.findings import as_csv, as_text
-    from parline.streams.writing import write_file
+    from parline.streams.reconciling.printing import as_csv, as_text
+    from parline.streams.reconciling.sides import COLUMNS, Layout
+    from parline.streams.saving.files import write_file
 
     columns = {name: heading for heading, name in options.pairs_from(column, "--column", "TR Index=level").items()}
     if unknown := sorted(columns.keys() - COLUMNS):

@@ -120,10 +120,10 @@ def tail(
     """
     import orjson
 
-    from parline.schemas.feeds import FEEDS
+    from parline.schemas.subscriptions import STREAMS
 
     wanted = {name: values for name, values in (("index", index), ("id", id), ("status", status)) if values}
-    if unfit := sorted(wanted.keys() - {"index", *FEEDS[stream.value].filters}):
+    if unfit := sorted(wanted.keys() - {"index", *STREAMS[stream.value].filters}):
         raise BadInput(f"{stream} cannot be filtered by --{unfit[0]}; leave it out")
     brokers = _brokers(context, kafka, url)
     if index and not brokers:

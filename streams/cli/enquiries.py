@@ -35,12 +35,12 @@ def explain(
 
     Example: parline explain us-corporate SIM-IG-00
     """
-    from parline.streams.enquiries import wording
+    from parline.streams.enquiries import printing
 
     if id is None:
-        _show(url, as_json, lambda client: client.move(index, date, currency and currency.upper(), top), wording.move)
+        _show(url, as_json, lambda client: client.move(index, date, currency and currency.upper(), top), printing.move)
     else:
-        _show(url, as_json, lambda client: client.membership(index, id, date), wording.membership)
+        _show(url, as_json, lambda client: client.membership(index, id, date), printing.membership)
 
 
 def proforma(
@@ -59,17 +59,17 @@ def proforma(
     Example: parline proforma us-corporate --holdings examples/subscribing/fund.csv --size 50e6
     """
     from parline.schemas.files.enquiries import read_held
-    from parline.streams.enquiries import wording
+    from parline.streams.enquiries import printing
 
     if holdings and size is None:
         raise BadInput("--holdings needs the fund's net assets; add --size")
     if size is not None:
         held = read_held(holdings, options.spelling_from(None, decimal, None)) if holdings else {}
-        _show(url, as_json, lambda client: client.trades(index, size, held), wording.as_csv)
+        _show(url, as_json, lambda client: client.trades(index, size, held), printing.as_csv)
     elif members:
-        _show(url, as_json, lambda client: client.pro_forma_members(index), wording.as_csv)
+        _show(url, as_json, lambda client: client.pro_forma_members(index), printing.as_csv)
     else:
-        _show(url, as_json, lambda client: client.pro_forma(index), wording.outlook)
+        _show(url, as_json, lambda client: client.pro_forma(index), printing.outlook)
 
 
 def what_if(
@@ -90,12 +90,12 @@ def what_if(
     """
     from parline.schemas.files.enquiries import read_trial
     from parline.schemas.text import read_text
-    from parline.streams.enquiries import wording
+    from parline.streams.enquiries import printing
 
     spelling = options.spelling_from(date_order, decimal, zone)
     events = [event for path in paths or () for event in read_trial(path, spelling, options.warn)]
     text = read_text(definition) if definition else None
-    _show(url, as_json, lambda client: client.what_if(events, index, text), wording.outcome)
+    _show(url, as_json, lambda client: client.what_if(events, index, text), printing.outcome)
 
 
 def _show(url: str | None, as_json: bool, ask: "Callable[[Client], T]", word: Callable[[T], Iterable[str]]) -> None:

@@ -38,7 +38,7 @@ def import_(
     from parline.streams.importing import convert_all
     from parline.streams.importing.mapping import built_in, load
     from parline.streams.importing.sources import Window, open_source
-    from parline.streams.writing import make_folder
+    from parline.streams.saving.files import make_folder
 
     values = {column_name(name): text for name, text in options.pairs_from(given, "--set", "ticker=HYG").items()}
     mappings = list(map(load, mapping) if mapping else built_in().values())

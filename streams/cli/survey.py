@@ -51,22 +51,22 @@ def survey(
     """
     from parline.calculators import survey as surveying
     from parline.schemas.holdings.files import read_holdings
-    from parline.streams.analytics import funds, surveys
     from parline.streams.setup import draw_up
+    from parline.streams.surveying import holdings, printing
 
     if index:
         if day is None or (start and start > day):
             raise BadInput("--index needs the --date of a close, on or after any --start; give it as 2024-03-28")
         charter = draw_up([index], start or day, cutoff=reader.closing, approve_all=True)
-        fund = funds.index_holdings(reader.read(paths), charter, day)
+        fund = holdings.index_holdings(reader.read(paths), charter, day)
     elif len(paths) > 1 or paths[0].is_dir() or start:
         raise BadInput("a survey is of one holdings file; to survey an index from events, add --index and --date")
     else:
         fund = read_holdings(paths[0], day, reader.spelling)
     if ratings:
-        fund = funds.rated(fund, reader.read(ratings), reader.closing)
+        fund = holdings.rated(fund, reader.read(ratings), reader.closing)
     found = surveying.survey(fund, accept_modified=category != Category.other)
-    write = {Format.table: surveys.as_table, Format.json: surveys.as_json, Format.csv: surveys.as_csv}[format]
+    write = {Format.table: printing.as_table, Format.json: printing.as_json, Format.csv: printing.as_csv}[format]
     sys.stdout.buffer.write(write(found))
 
 

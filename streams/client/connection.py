@@ -12,7 +12,7 @@ import msgspec
 from yarl import URL
 
 from parline.schemas.errors import BadInput, Unavailable, shown
-from parline.schemas.feeds import FEEDS, Feed
+from parline.schemas.subscriptions import STREAMS, AnyStream
 from parline.streams.service.credentials import local_token, secret
 
 T = TypeVar("T")
@@ -81,19 +81,19 @@ class Connection:
         except (aiohttp.ClientError, TimeoutError) as error:
             raise self._unreachable(error) from None
 
-    async def _latest(self, stream: Feed, **match: Names) -> AsyncGenerator[Any]:
+    async def _latest(self, stream: AnyStream, **match: Names) -> AsyncGenerator[Any]:
         async with aclosing(self._every(stream, None, **match)) as messages:
             async for _, message in messages:
                 yield message
 
-    async def _every(self, stream: Feed, after: int | None, **match: Names) -> AsyncGenerator[Received[Any]]:
-        decode = msgspec.json.Decoder(FEEDS[stream].message).decode
+    async def _every(self, stream: AnyStream, after: int | None, **match: Names) -> AsyncGenerator[Received[Any]]:
+        decode = msgspec.json.Decoder(STREAMS[stream].message).decode
         async with aclosing(self._subscribe(stream, after, match)) as messages:
             async for cursor, body in messages:
                 yield Received(cursor, decode(body))
 
     async def _subscribe(
-        self, stream: Feed, after: int | None, match: Mapping[str, Names]
+        self, stream: AnyStream, after: int | None, match: Mapping[str, Names]
     ) -> AsyncGenerator[Received[bytes]]:
         """A first connection that fails is an error. Any later one is tried again, for ever."""
         failures: int | None = None  # Since it was last connected.

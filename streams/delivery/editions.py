@@ -10,12 +10,12 @@ from parline.schemas.messages import Close, Effect, Member, ProForma, Restatemen
 from parline.schemas.replies import Change, Constituent
 from parline.streams.book.archive import ArchivedDay
 from parline.streams.book.ledger import Ledger
-from parline.streams.delivery.folder import FileFormat
-from parline.streams.delivery.tables import tabulate
 from parline.streams.enquiries.copies import closed
 from parline.streams.enquiries.outlook import changes, reasons
 from parline.streams.enquiries.pro_formas import ProFormas
 from parline.streams.enquiries.stand import Stand
+from parline.streams.saving.files import FileFormat
+from parline.streams.saving.messages import tabulate
 
 PRO_FORMA_FROM = 15
 

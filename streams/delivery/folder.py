@@ -8,16 +8,16 @@ from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 from tempfile import mkdtemp
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 import msgspec
 from msgspec import Struct
 
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.saving.files import FileFormat
 
 T = TypeVar("T", "Manifest", "Progress")
-FileFormat = Literal["csv", "parquet"]
 VERSION = 1
 
 

@@ -9,8 +9,8 @@ from msgspec.structs import fields
 
 from parline.schemas import VERSION
 from parline.schemas.events import AnyEvent
-from parline.schemas.feeds import FEEDS
 from parline.schemas.replies import Delivery, Error, Heartbeat
+from parline.schemas.subscriptions import STREAMS
 from parline.streams.gateway.routes import ROUTES
 from parline.streams.gateway.routing import Route
 
@@ -47,7 +47,7 @@ class _Schemas:
 def schemas() -> Json:
     """An event validates against the whole document, and a message against its name in `$defs`."""
     types = _Schemas()
-    event, streams = types.of(AnyEvent), {name: types.of(feed.message) for name, feed in FEEDS.items()}
+    event, streams = types.of(AnyEvent), {name: types.of(one.message) for name, one in STREAMS.items()}
     components = types.finish("$defs")
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **event, "$defs": components | streams}
 
@@ -77,7 +77,7 @@ def asyncapi() -> Json:
 
     for name, summary in _INPUTS.items():
         add(f"kafka-{name}", "receive", "kafka", f"parline.{name}", summary, event=AnyEvent, events=list[AnyEvent])
-    for name, (message, _, summary) in FEEDS.items():
+    for name, (message, _, summary) in STREAMS.items():
         path = f"/api/streams/{name}"
         add(f"events-{name}", "send", "events", path, summary, message=message, heartbeat=Heartbeat)
         add(f"websocket-{name}", "send", "websocket", path, summary, delivery=Delivery[message])  # type: ignore[valid-type]

@@ -17,8 +17,8 @@ from parline.streams.checking.doubts import coupons_in_fractions
 from parline.streams.importing.rules import check_names, events_of
 from parline.streams.importing.sources import Source
 from parline.streams.importing.steps import STEPS
-from parline.streams.spreadsheets import csv_header, csv_rows
-from parline.streams.writing import write_file
+from parline.streams.saving.files import write_file
+from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 _AS_TABLES = ("price", "fx")
 _LINES = msgspec.json.Encoder()

@@ -10,7 +10,7 @@ from pathlib import Path
 from parline.schemas.errors import BadInput
 from parline.schemas.files import TABLES, Warn, files_in
 from parline.streams.book.wording import some
-from parline.streams.reconciling.figures import Figures, Layout, Members, Series
+from parline.streams.reconciling.sides import Figures, Layout, Members, Series
 from parline.streams.reconciling.tracing import BASIS_POINTS, Cause, Comparison, Month
 
 _WEIGHT_ROUNDING = 1e-4  # Weights are often given in percent, to two decimals.

@@ -15,7 +15,7 @@ from math import log10
 from statistics import median, median_low
 from typing import NamedTuple
 
-from parline.streams.reconciling.figures import Members, Position
+from parline.streams.reconciling.sides import Members, Position
 
 BASIS_POINTS = 10_000
 _ROUNDING = 1e-9  # Of the weights in a file.

@@ -16,7 +16,7 @@ from parline.streams.replay.page import page
 from parline.streams.replay.report import Report
 from parline.streams.replay.spool import Spool
 from parline.streams.replay.turnover import Turnover, turnovers
-from parline.streams.writing import make_folder, write_file
+from parline.streams.saving.files import make_folder, write_file
 
 _ALERTS_SHOWN = 20
 

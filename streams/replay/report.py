@@ -18,8 +18,8 @@ from parline.streams.analytics.indexes import Analysis, analyse
 from parline.streams.book import Output
 from parline.streams.book.closing import Constituents
 from parline.streams.replay.spool import Spool
-from parline.streams.spreadsheets import csv_header, csv_rows
-from parline.streams.writing import write_file
+from parline.streams.saving.files import write_file
+from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 Columns = dict[str, Any]
 _TYPES = {

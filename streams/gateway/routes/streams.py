@@ -10,8 +10,8 @@ from msgspec import Raw
 from msgspec.json import encode
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.feeds import FEEDS, Feed
 from parline.schemas.replies import Delivery, Heartbeat
+from parline.schemas.subscriptions import STREAMS, AnyStream
 from parline.schemas.validation import convert
 from parline.streams.gateway.channels import Lasting, Messages
 from parline.streams.gateway.routes.queries import Indexes, Instruments, Statuses
@@ -26,7 +26,7 @@ routes = Routes()
 
 
 class Subscription(Query, frozen=True, kw_only=True):
-    stream: Feed
+    stream: AnyStream
     index: Indexes = ()
     id: Instruments = ()
     status: Statuses = ()
@@ -41,7 +41,7 @@ class Subscription(Query, frozen=True, kw_only=True):
 async def stream(site: Site, query: Subscription, request: web.Request) -> web.StreamResponse:
     """Follow a stream as server-sent events, or over a WebSocket. /asyncapi.json describes the messages."""
     for name, wanted in query.match.items():
-        if wanted and name not in FEEDS[query.stream].filters:
+        if wanted and name not in STREAMS[query.stream].filters:
             raise BadInput(f"{query.stream} cannot be filtered by {name}; leave it out")
     if sum(channel.subscribers for channel in site.hub.channels.values()) >= MAX_SUBSCRIBERS:
         raise web.HTTPTooManyRequests(text=f"this gateway has {MAX_SUBSCRIBERS:,} subscribers; start another")

@@ -7,7 +7,7 @@ import pytest
 from parline.streams.api import replay
 from parline.streams.cli.importing import import_
 from parline.streams.reconciling import reconcile
-from parline.streams.reconciling.figures import Layout
+from parline.streams.reconciling.sides import Layout
 from support.cases import Case
 from support.engine import read_csv, shared
 

@@ -6,7 +6,7 @@ from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Alert, BondReturn, DeadLetter, Effect, Level, Official, Sample, Stream
 from parline.schemas.replies import Outlook
 
-Feed = Literal[Stream, "proforma"]  # The gateway makes that one, and each of the others is a topic too.
+AnyStream = Literal[Stream, "proforma"]  # The gateway makes that one, and each of the others is a topic too.
 
 
 class Carries(NamedTuple):
@@ -15,7 +15,7 @@ class Carries(NamedTuple):
     summary: str
 
 
-FEEDS: dict[Feed, Carries] = {
+STREAMS: dict[AnyStream, Carries] = {
     "levels": Carries(Level, ("index",), "The latest level of each series."),
     "returns": Carries(BondReturn, ("index", "id"), "The latest month-to-date returns of each bond."),
     "analytics": Carries(IndexAnalytics, ("index",), "The latest analytics of each index, intraday and at its close."),

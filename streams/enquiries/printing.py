@@ -69,7 +69,7 @@ def outcome(found: Outcome) -> Iterator[str]:
 
 
 def as_csv(rows: Sequence[Struct]) -> Iterator[str]:
-    from parline.streams.delivery.tables import tabulate  # Arrow is slow to import.
+    from parline.streams.saving.messages import tabulate  # Arrow is slow to import.
 
     if rows:
         yield tabulate(type(rows[0]), rows, "csv").decode().removesuffix("\n")

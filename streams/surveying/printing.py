@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import msgspec
 
-from parline.schemas.surveys import Breakdown, Survey
-from parline.streams.spreadsheets import csv_header, csv_rows
+from parline.schemas.holdings.survey import Breakdown, Survey
+from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 _LABELS = {
     "surveyed": "Share of net assets surveyed, %",

@@ -7,8 +7,8 @@ import pyarrow as pa
 from msgspec import Struct, inspect
 from pyarrow import parquet
 
-from parline.streams.delivery.folder import FileFormat
-from parline.streams.spreadsheets import csv_header, csv_rows
+from parline.streams.saving.files import FileFormat
+from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 _TYPES = {
     inspect.FloatType: pa.float64(),

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Literal
 
 from parline.schemas.errors import BadInput
+
+FileFormat = Literal["csv", "parquet"]
 
 
 def make_folder(folder: Path) -> None:

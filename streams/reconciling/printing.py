@@ -6,7 +6,7 @@ from itertools import groupby
 
 from parline.streams.book.wording import some
 from parline.streams.reconciling import Levels, Reconciliation, Trace
-from parline.streams.spreadsheets import csv_header, csv_rows
+from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 _CAUSES_SHOWN = 8
 _NEGLIGIBLE = 0.00005  # Basis points that would print as zero.
