@@ -28,8 +28,7 @@ def solve(flows: Flows, frequency: Ints, dirty: Per100) -> Yields:
     force = _continuous_rate(flows, dirty)
     timed = flows.years * flows.amount * np.exp(-force[flows.bond] * flows.years)
     macaulay, second = flows.total(timed) / dirty, flows.total(timed * flows.years) / dirty
-    # Simple interest is compounding once, over all the time that is left.
-    period = np.where(flows.counts == 1, flows.years[flows.starts], 1 / frequency)
+    period = _period(flows, frequency)
     rate, growth = np.expm1(force * period) / period, np.exp(force * period)
     figures = rate, force, macaulay, macaulay / growth, (second + macaulay * period) / growth**2
     return Yields(*(np.where(np.isfinite(rate), figure, np.nan) for figure in figures))
@@ -47,10 +46,15 @@ def to_maturity(terms: Terms, settlement: Dates, clean: Per100, calendars: Calen
 
 def price_at(flows: Flows, frequency: Ints, rate: Floats) -> Per100:
     """The dirty price that has the given yield."""
-    period = np.where(flows.counts == 1, flows.years[flows.starts], 1 / frequency)
+    period = _period(flows, frequency)
     with np.errstate(all="ignore"):
         force = np.where(period > 0, np.log1p(rate * period) / period, rate)
     return flows.total(flows.amount * np.exp(-force[flows.bond] * flows.years))
+
+
+def _period(flows: Flows, frequency: Ints) -> Floats:
+    """Years between compoundings. Simple interest is compounding once, over all the time that is left."""
+    return np.where(flows.counts == 1, flows.years[flows.starts], 1 / frequency)
 
 
 def _continuous_rate(flows: Flows, dirty: Per100) -> Floats:

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from parline.schemas.errors import BadInput
 from parline.schemas.files.sheet import Sheet
 from parline.schemas.files.spelling import UNSAID, Spelling
-from parline.schemas.holdings import Holdings, invesco, ishares, own
+from parline.schemas.holdings import invesco, ishares, own
+from parline.schemas.holdings.fund import Holdings
 
 _FORMATS = {ishares.HEADER: ishares.read, invesco.HEADER: invesco.read, own.HEADER: own.read}
 

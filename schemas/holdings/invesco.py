@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from parline.schemas.errors import BadInput
 from parline.schemas.files.sheet import Row, Sheet
 from parline.schemas.files.spelling import Spelling
-from parline.schemas.holdings import Holding, Holdings
+from parline.schemas.holdings.fund import Holding, Holdings
 from parline.schemas.holdings.grades import buckets
 
 HEADER = frozenset({"fund_ticker", "security_identifier", "name", "rating", "marketvalue", "positiondate"})
@@ -29,13 +29,14 @@ _NOTES = [
 
 def read(sheet: Sheet, day: date | None) -> Holdings:
     sheet = dataclasses.replace(sheet, said=sheet.said.over(Spelling(date_order="mdy")))
-    rows = sheet.each(lambda row: (row.cells["name"], _holding(row), row.day("positiondate"), row))
-    if not rows or (day := rows[0][2]) is None:
+    rows, listed = sheet.each(lambda row: row), sheet.each(_holding)
+    if not rows or (day := sheet.each(lambda row: row.day("positiondate"))[0]) is None:
         raise BadInput(f"{sheet.grid.path}: has no holding with a PositionDate; give the file as it was published")
     # A Treasury future is listed as not rated. What underlies it is rated as the fund's own Treasuries are.
-    treasury = next((one.ratings for name, one, *_ in rows if name.startswith("United States Treasury")), None)
-    holdings = [replace(one, ratings=treasury) if one.kind == "derivative" else one for _, one, *_ in rows]
-    return Holdings(rows[0][3].cells["fund_ticker"], day, holdings, _NOTES)
+    named = zip((row.cells["name"] for row in rows), listed, strict=True)
+    treasury = next((one.ratings for name, one in named if name.startswith("United States Treasury")), None)
+    holdings = [replace(one, ratings=treasury) if one.kind == "derivative" else one for one in listed]
+    return Holdings(rows[0].cells["fund_ticker"], day, holdings, _NOTES)
 
 
 def _holding(row: Row) -> Holding:

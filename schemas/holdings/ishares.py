@@ -4,7 +4,7 @@ from datetime import date
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.files.sheet import Row, Sheet
-from parline.schemas.holdings import Holding, Holdings, Kind
+from parline.schemas.holdings.fund import Holding, Holdings, Kind
 
 HEADER = frozenset({"name", "sector", "asset_class", "market_value", "notional_value"})
 _KINDS: dict[str, Kind] = {

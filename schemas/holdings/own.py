@@ -6,7 +6,7 @@ from typing import cast, get_args
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.fields import check_currency
 from parline.schemas.files.sheet import Row, Sheet
-from parline.schemas.holdings import Holding, Holdings, Kind
+from parline.schemas.holdings.fund import Holding, Holdings, Kind
 from parline.schemas.holdings.grades import AGENCIES, buckets
 from parline.schemas.validation import suggest
 

@@ -17,14 +17,7 @@ from parline.schemas.validation import suggest
 from parline.streams.importing.mapping import PLACEHOLDER, Rule, Value
 from parline.streams.importing.sources import Source
 
-_SCALES = {
-    "fraction": 2,
-    "basis_points": -2,
-    "pence": -2,
-    "thousands": 3,
-    "millions": 6,
-    "billions": 9,
-}  # Powers of 10.
+_POWERS_OF_TEN = {"fraction": 2, "basis_points": -2, "pence": -2, "thousands": 3, "millions": 6, "billions": 9}
 _CUTOFF = Cutoff()
 
 
@@ -102,7 +95,7 @@ def _make(row: Row, value: Value, kind: str, field: str) -> object:
         figure = row.dialect.number(text, field, "fraction" if value.unit == "fraction" else "plain")
         if value.unit == "fraction" and unit_of(kind, field) == "percent" and abs(figure) >= 1:
             raise BadInput(f"{field} {shown(text)} is not a fraction, as the mapping says it is; check its unit")
-        return as_json_number(figure.scaleb(_SCALES[value.unit]))
+        return as_json_number(figure.scaleb(_POWERS_OF_TEN[value.unit]))
     if value.add_months or value.add_days or value.at:
         is_month = not re.search(r"\d{8}|\w+\W+\w+\W+\w+", text)
         day = row.dialect.day(f"{row.dialect.month(text, field)}-01" if is_month else text, field)

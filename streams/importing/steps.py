@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.fields import check_country
+from parline.schemas.fields import is_country
 from parline.schemas.files.sheet import Row, column_name, needed
 from parline.streams.importing import treasuries
 from parline.streams.importing.schedules import coupon_dates
@@ -110,12 +110,10 @@ def firsts_of_months(source: Source, _: list[Source]) -> Iterator[Row]:
 
 def countries_only(source: Source, _: list[Source]) -> Iterator[Row]:
     for row in source.rows:
-        try:
-            check_country(code := (row.text("country_code") or "").upper())
-        except BadInput:
-            source.leave_out(code, "it is a region or a group, not a country")
-        else:
+        if is_country(code := (row.text("country_code") or "").upper()):
             yield row
+        else:
+            source.leave_out(code, "it is a region or a group, not a country")
 
 
 def own_currency_prices(source: Source, _: list[Source]) -> Iterator[Row]:

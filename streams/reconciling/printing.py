@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from parline.streams.book.wording import some
-from parline.streams.reconciling import Levels, Reconciliation, Trace
+from parline.streams.reconciling.results import Levels, Reconciliation, Trace
 from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 _CAUSES_SHOWN = 8
@@ -16,10 +16,10 @@ def as_text(found: Reconciliation) -> Iterator[str]:
     if found.levels:
         yield "Levels: our month-to-date return less theirs, in basis points"
         width = max(len(_name(one)) for one in found.levels)
-        yield from (f"  {_name(one):{width}}  {_summary(one, found)}" for one in found.levels)
-    if found.memberships:
-        differing = [one for one in found.memberships if one.differs]
-        count = len(found.memberships)
+        yield from (f"  {_name(one):{width}}  {_summary(one, found.tolerance)}" for one in found.levels)
+    if found.overlaps:
+        differing = [one for one in found.overlaps if one.differs]
+        count = len(found.overlaps)
         yield f"\nMembers and weights: the same after {count - len(differing):,} of {count:,} rebalances"
         for one in differing:
             sides = (("only ours", one.only_ours), ("only theirs", one.only_theirs))
@@ -34,7 +34,7 @@ def as_text(found: Reconciliation) -> Iterator[str]:
         )
     if found.agrees:
         yield f"\nAll agree, to {found.tolerance:g} bp."
-    elif not (found.traces or found.memberships or found.closes):
+    elif not (found.traces or found.overlaps or found.closes):
         yield "\nThe levels differ. To trace why, add their constituents or their weights."
 
 
@@ -53,10 +53,11 @@ def _name(levels: Levels) -> str:
     return " ".join(filter(None, levels.series))
 
 
-def _summary(levels: Levels, found: Reconciliation) -> str:
-    apart, days, (ours, theirs) = list(filter(found.exceeds, levels.gaps)), len(levels.gaps) + 1, levels.first
+def _summary(levels: Levels, tolerance: float) -> str:
+    apart = [gap for gap in levels.gaps if gap.exceeds(tolerance)]
+    days, (ours, theirs) = len(levels.gaps) + 1, levels.first
     parts = [f"agrees on all {days:,} days"]
-    if apart or found.exceeds(levels.overall):
+    if apart or levels.overall.exceeds(tolerance):
         worst = max(levels.gaps, key=lambda gap: abs(gap.bp))
         parts = [
             f"differs on {len(apart):,} of {days:,} days from {(apart or [worst])[0].day}",

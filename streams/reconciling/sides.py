@@ -39,7 +39,7 @@ class Series(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Position:
+class Entry:
     """A member at a close, in the columns of `constituents.csv`. A figure is None where its file does not give it."""
 
     par: float | None = None  # Or a fund's shares.
@@ -53,9 +53,9 @@ class Position:
     mtd_return: float | None = None
 
 
-Members = dict[str, Position]
+Members = dict[str, Entry]
 Wanted = Container[tuple[str, date]] | None  # Indexes and days.
-_FIGURES = [figure.name for figure in fields(Position)]
+_FIGURES = [figure.name for figure in fields(Entry)]
 COLUMNS = {"date", "index", "variant", "currency", "level", "id", *_FIGURES}
 
 
@@ -70,7 +70,9 @@ class Layout:
 
 
 @dataclass
-class Figures:
+class Side:
+    """All that one calculator's files say."""
+
     levels: dict[Series, dict[date, Decimal]] = field(default_factory=lambda: defaultdict(dict))  # As written.
     closes: dict[tuple[str, date], Members] = field(default_factory=lambda: defaultdict(dict))
     rebalances: dict[tuple[str, date], Members] = field(default_factory=lambda: defaultdict(dict))
@@ -110,7 +112,7 @@ def _sheets(path: Path, layout: Layout) -> Iterable[Sheet]:
 
 
 class _Reader:
-    def __init__(self, into: Figures, sheet: Sheet, layout: Layout, wanted: Wanted) -> None:
+    def __init__(self, into: Side, sheet: Sheet, layout: Layout, wanted: Wanted) -> None:
         self._into, self._sheet, self._layout, self._wanted = into, sheet, layout, wanted
         self._day = cache(lambda cell: sheet.dialect.day(cell, "date"))
 
@@ -145,7 +147,7 @@ class _Reader:
             if (figure := figures[name]) is not None and figure < (0 if name == "price" else 1e-12):
                 raise BadInput(f"{name} {figure:g} is not above zero; leave the cell empty if there is none")
         table = self._into.closes if {"price", "mtd_return"} & row.cells.keys() else self._into.rebalances
-        _put(table[index, day], self._layout.aliases.get(id, str(id)), Position(**figures), "member")
+        _put(table[index, day], self._layout.aliases.get(id, str(id)), Entry(**figures), "member")
 
     def _index(self, row: Row) -> str:
         name = needed(row.text("index") or self._layout.index, "index")

@@ -15,7 +15,7 @@ from math import log10
 from statistics import median, median_low
 from typing import NamedTuple
 
-from parline.streams.reconciling.sides import Members, Position
+from parline.streams.reconciling.sides import Entry, Members
 
 BASIS_POINTS = 10_000
 _ROUNDING = 1e-9  # Of the weights in a file.
@@ -69,12 +69,10 @@ class _Held:
 class Comparison:
     def __init__(self, ours: Month, theirs: Month) -> None:
         self._ours, self._theirs = ours, theirs
-        self._funds = any(position.accrued is None for position in ours.today.values())
+        self._funds = any(entry.accrued is None for entry in ours.today.values())
         self._mine = {id: held for id in ours.today if (held := self._our(id))}
         self._their_ids = list(theirs.today or theirs.rebalanced or self._mine)
-        self._has_their_weights = all(
-            theirs.rebalanced.get(id, Position()).weight is not None for id in self._their_ids
-        )
+        self._has_their_weights = all(theirs.rebalanced.get(id, Entry()).weight is not None for id in self._their_ids)
         self._weights = _shares({id: self._our_weight(id) for id in self._mine})
         self._par_unit = self._unit_of_par()
         self._base_rates = {
@@ -148,7 +146,7 @@ class Comparison:
     def _their(self, id: str) -> _Held | None:
         """What their files leave out is taken to be as we have it."""
         mine, base = self._mine.get(id), self._theirs.at_base.get(id)
-        today = self._theirs.today.get(id) or Position(par=self._theirs.rebalanced.get(id, Position()).par)
+        today = self._theirs.today.get(id) or Entry(par=self._theirs.rebalanced.get(id, Entry()).par)
         if mine is None and (today.price is None or (today.mtd_return is None and not (base and base.price))):
             return None
         held = _laid_over(mine or _Held(1.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, today.fx or 1.0), today)
@@ -164,7 +162,7 @@ class Comparison:
             opening = held.value / (1 + today.mtd_return)
         elif base and base.price and not self._funds:
             if mine is None:
-                opening = _dirty(base, Position())
+                opening = _dirty(base, Entry())
             elif our_base:
                 opening += _dirty(base, our_base) - _dirty(our_base, our_base)
         return replace(held, opening=opening) if opening > 0 else None
@@ -195,15 +193,15 @@ class Comparison:
         return usual if self._funds and 1 not in ratios else float(1000 ** round(log10(usual) / 3))
 
 
-def _laid_over(held: _Held, given: Position) -> _Held:
+def _laid_over(held: _Held, given: Entry) -> _Held:
     names = ("price", "accrued", "cash", "factor", "fx", "opening_fx")
     figures = {name: figure for name in names if (figure := getattr(given, name)) is not None}
     return replace(held, par=given.par or held.par, **figures)
 
 
-def _dirty(position: Position, otherwise: Position) -> float:
-    accrued = otherwise.accrued if position.accrued is None else position.accrued
-    return (position.factor or otherwise.factor or 1.0) * ((position.price or 0.0) + (accrued or 0.0))
+def _dirty(entry: Entry, otherwise: Entry) -> float:
+    accrued = otherwise.accrued if entry.accrued is None else entry.accrued
+    return (entry.factor or otherwise.factor or 1.0) * ((entry.price or 0.0) + (accrued or 0.0))
 
 
 def _shares(amounts: dict[str, float]) -> dict[str, float]:

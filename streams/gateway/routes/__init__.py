@@ -1,5 +1,5 @@
 """Every route of the gateway, by the kind of user that it serves."""
 
-from parline.streams.gateway.routes import actions, enquiries, levels, operations, streams
+from parline.streams.gateway.routes import enquiries, levels, notices, operations, subscriptions
 
-ROUTES = [*levels.routes, *actions.routes, *enquiries.routes, *streams.routes, *operations.routes]
+ROUTES = [*levels.routes, *notices.routes, *enquiries.routes, *subscriptions.routes, *operations.routes]

@@ -12,7 +12,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from parline.streams.client import AsyncClient, BadInput, Client, Unavailable
 from parline.streams.gateway import hub
 from parline.streams.gateway.channels import Conflated
-from parline.streams.gateway.routes import streams
+from parline.streams.gateway.routes import subscriptions
 from support.events import action, price
 from support.gateway import DIRTY, FIRST_DAY, text_of, validate
 from support.servers import free_port
@@ -84,7 +84,7 @@ def test_a_subscriber_that_stops_reading_is_cut_off_and_resumes_with_nothing_los
         families = text_string_to_metric_families(text_of(f"{launched.url}/metrics"))
         return next(one for one in families if one.name == "parline_subscribers_cut_off").samples[0].value
 
-    monkeypatch.setattr(streams, "STALL_SECONDS", 0.2)
+    monkeypatch.setattr(subscriptions, "STALL_SECONDS", 0.2)
     launched.request("/api/events", b'"%b"\n' % (b"x" * 10_000) * 200)  # More than the sockets can hold.
     with socket.socket() as slow:
         slow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 100_000)

@@ -42,7 +42,7 @@ def test_the_treasury_index_and_a_takeover_of_it(tmp_path):
     treasury(tmp_path, "MSPD*", "Auctions*", "treasury_auctions*")
     gaps, found = against_the_case(tmp_path)
     assert gaps == pytest.approx([0] * 4, abs=1e-6)
-    assert [one.differs for one in found.memberships] == [False] * 3
+    assert [one.differs for one in found.overlaps] == [False] * 3
 
     day = date(2023, 9, 30)
     import_(list(Case("treasury-2023").folder.glob("expected-*")), tmp_path / "events", since=day, until=day)

@@ -58,7 +58,7 @@ def only(*names):
 
 def test_the_same_events_agree(run):
     found = compare(run("ours", market()), run("theirs", market()))
-    assert (found.agrees, found.closes, len(found.levels), len(found.memberships)) == (True, 2, 2, 1)
+    assert (found.agrees, found.closes, len(found.levels), len(found.overlaps)) == (True, 2, 2, 1)
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,7 @@ def test_with_weights_alone_a_bond_that_we_lack_is_implied(run):
     ours, theirs = run("ours", market(A_terms=None)), run("theirs", market())
     found = compare(ours, theirs / "levels.csv", theirs / "rebalances.csv")
     assert causes(found) == pytest.approx({("A", "membership, implied"): -1e4 / 96 / 3})
-    assert found.memberships[0].only_theirs == ["A"]
+    assert found.overlaps[0].only_theirs == ["A"]
 
 
 def test_what_their_files_do_not_show_is_unexplained(run):

@@ -1,4 +1,4 @@
-"""Corporate actions and official notices: what has been published, and what is still to come."""
+"""Effects and official notices: what has been published, and what is still to come."""
 
 from collections.abc import Iterable
 from typing import Any, Literal
@@ -21,30 +21,30 @@ class OfHoldings(ByIndex, frozen=True, kw_only=True):
     status: Statuses = ()
 
 
-class History(ByIndex, frozen=True, kw_only=True):
+class Search(ByIndex, frozen=True, kw_only=True):
     after: Cursor = -1
     newest_first: bool = False
 
 
-class EffectHistory(History, frozen=True, kw_only=True):
+class EffectSearch(Search, frozen=True, kw_only=True):
     id: Instruments = ()
     status: Statuses = ()
 
 
-class OfficialHistory(History, frozen=True, kw_only=True):
+class OfficialSearch(Search, frozen=True, kw_only=True):
     kind: Literal["close", "rebalance", "restatement"] | None = None
 
 
 @routes.get("/api/effects")
-async def effects(site: Site, query: EffectHistory) -> Iterable[Published[Effect]]:
+async def effects(site: Site, query: EffectSearch) -> Iterable[Published[Effect]]:
     """Every change of an effect's status, in the order published."""
-    return await _history(site, "effects", Effect, query, {"id": query.id, "status": query.status})
+    return await _search(site, "effects", Effect, query, {"id": query.id, "status": query.status})
 
 
 @routes.get("/api/official")
-async def official(site: Site, query: OfficialHistory) -> Iterable[Published[Official]]:
+async def official(site: Site, query: OfficialSearch) -> Iterable[Published[Official]]:
     """Every version of every close and rebalance, and the notices of restatement, in the order published."""
-    return await _history(site, "official", Official, query, {"kind": [query.kind] if query.kind else []})
+    return await _search(site, "official", Official, query, {"kind": [query.kind] if query.kind else []})
 
 
 @routes.get("/api/pending")
@@ -59,7 +59,7 @@ async def pending(site: Site, query: OfHoldings) -> Iterable[Effect]:
     ]
 
 
-async def _history(site: Site, stream: Stream, kind: Any, query: History, match: Match) -> Iterable[Published[Any]]:
+async def _search(site: Site, stream: Stream, kind: Any, query: Search, match: Match) -> Iterable[Published[Any]]:
     await site.check(*query.index)
     after, decode = await site.hub.start_of(stream, query.after), msgspec.json.Decoder(kind).decode
     found = site.hub.logbook.read(stream, {**match, "index": query.index}, after, newest_first=query.newest_first)
