@@ -150,7 +150,7 @@ def read_bundle(path: Path) -> Files:
     try:
         with zipfile.ZipFile(path) as bundle:
             return {name: bundle.read(name) for name in bundle.namelist() if not name.endswith("/")}
-    except (OSError, zipfile.BadZipFile, zlib.error) as error:
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:  # A password is a RuntimeError.
         raise BadInput(f"{path}: is not a bundle that can be read ({error}); export one with --out") from None
 
 

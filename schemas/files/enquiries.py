@@ -38,7 +38,7 @@ def read_held(path: Path, spelling: Spelling) -> dict[str, float]:
         lot = read_row(row, _Held)
         held[lot.id] += needed(getattr(lot, column), column)
 
-    replace(sheet, wording=["id"]).each(add)
+    replace(sheet, text_columns=["id"]).each(add)
     return dict(held)
 
 

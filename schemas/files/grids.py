@@ -19,6 +19,7 @@ from parline.schemas.text import as_utf8, read_bytes
 
 Line = tuple[int, list[str]]
 _DELIMITERS = ",;\t|"
+_XML = re.compile(rb"\s*<(?!\w+>[,;|])[?!\w]")  # Some vendors' headers run <TICKER>,<DATE>,<CLOSE>.
 _INVISIBLE = " \t\r\n\u00a0\u200b\u202f"
 
 
@@ -43,7 +44,7 @@ def read_grids(path: Path) -> list[Grid]:
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadInput(f"{path}: is an old or a locked Excel workbook; save it as .xlsx with no password, or as CSV")
     text = as_utf8(data, path)
-    if re.match(rb"\s*<[?!\w]", text):
+    if _XML.match(text):
         return [Grid(path, "record", _numbered(_xml(text, path), 0).__iter__)]
     delimiters = sorted(_DELIMITERS, key=lambda mark: -text.count(mark.encode(), 0, 10_000))
     return [Grid(path, "line", partial(_delimited, text, mark, path), None, mark, text) for mark in delimiters]

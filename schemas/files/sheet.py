@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import date
 from difflib import get_close_matches
 from functools import cached_property
@@ -24,6 +25,17 @@ def column_name(heading: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", heading.lower()))
 
 
+def first_row(grid: Grid, passes: Callable[[list[str]], bool]) -> tuple[list[list[str]], int, list[str]] | None:
+    """The first row near the top that passes a test: the rows above it, its line and its cells."""
+    titles: list[list[str]] = []
+    with suppress(BadInput):  # Its quotes make no sense with this delimiter.
+        for line, cells in islice(grid.lines(), _TITLE_ROWS):
+            if passes(cells):
+                return titles, line, cells
+            titles.append(cells)
+    return None
+
+
 @dataclass(frozen=True)
 class Sheet:
     grid: Grid
@@ -31,7 +43,8 @@ class Sheet:
     line: int  # The header's.
     headings: list[str]  # As written.
     said: Spelling = UNSAID
-    wording: Collection[str] = ()  # Columns of text, which say nothing of how numbers and dates are written.
+    renamed: Mapping[str, str] = field(default_factory=dict)  # Our names for columns, by their own.
+    text_columns: Collection[str] = ()  # They say nothing of how numbers and dates are written.
 
     @classmethod
     def read(cls, path: Path, is_header: Callable[[set[str]], bool], said: Spelling = UNSAID) -> "Sheet | None":
@@ -44,19 +57,12 @@ class Sheet:
     @classmethod
     def find(cls, grid: Grid, is_header: Callable[[set[str]], bool], said: Spelling = UNSAID) -> "Sheet | None":
         """The table under the first row whose column names pass a test."""
-        titles: list[list[str]] = []
-        try:
-            for line, cells in islice(grid.lines(), _TITLE_ROWS):
-                if is_header(set(map(column_name, cells))):
-                    return cls(grid, titles, line, cells, said)
-                titles.append(cells)
-        except BadInput:  # Its quotes make no sense with this delimiter.
-            pass
-        return None
+        found = first_row(grid, lambda cells: is_header(set(map(column_name, cells))))
+        return cls(grid, *found, said) if found else None
 
     @cached_property
     def columns(self) -> list[str]:
-        return list(map(column_name, self.headings))
+        return [self.renamed.get(name, name) for name in map(column_name, self.headings)]
 
     @cached_property
     def dialect(self) -> Dialect:
@@ -64,7 +70,7 @@ class Sheet:
 
     def dialect_of(self, lines: Callable[[], Iterable[Line]]) -> Dialect:
         def cells() -> Iterator[str]:
-            places = {place for place, name in enumerate(self.columns) if name not in self.wording}
+            places = {place for place, name in enumerate(self.columns) if name not in self.text_columns}
             return (cell for _, row in lines() for place, cell in enumerate(row) if place in places)
 
         return Dialect(self.said, cells, points_unless_shown=self.grid.delimiter in (",", None))
@@ -84,7 +90,8 @@ class Sheet:
 
     def body(self) -> Iterator[Line]:
         """The rows under the header. Files that were joined repeat it."""
-        return ((line, cells) for line, cells in self.grid.lines() if line > self.line and cells != self.headings)
+        headers = self.headings, self.columns
+        return ((line, cells) for line, cells in self.grid.lines() if line > self.line and cells not in headers)
 
     def check_once(self, names: Iterable[str]) -> None:
         if twice := next((name for name in names if name and self.columns.count(name) > 1), None):

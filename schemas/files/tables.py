@@ -26,7 +26,7 @@ def read_table(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
     grids, read = read_grids(path), False
     for grid in grids:
         if sheet := Sheet.find(grid, {"type", "ts"}.issubset, said):
-            yield from _read_sheet(_of_events(sheet), sheet.headings, cutoff)
+            yield from _read_sheet(_of_events(sheet), cutoff)
             if grid.tab is None:
                 return
             read = True
@@ -57,7 +57,7 @@ def table_fields(path: Path, said: Spelling, warn: Callable[[str], None]) -> lis
     def read(row: Row) -> tuple[str, object]:
         return sheet.place(row.line), read_fields(dict(filled(row.cells, _KNOWN)), row.dialect)
 
-    return sheet.each(read, found.body())
+    return sheet.each(read)
 
 
 def field_name(heading: str) -> str:
@@ -66,10 +66,10 @@ def field_name(heading: str) -> str:
 
 
 def _of_events(sheet: Sheet) -> Sheet:
-    return replace(sheet, headings=list(map(field_name, sheet.headings)), wording=text_fields())
+    return replace(sheet, renamed={name: field_name(name) for name in sheet.columns}, text_columns=text_fields())
 
 
-def _read_sheet(sheet: Sheet, as_written: list[str], cutoff: Cutoff) -> Iterator[Found]:
+def _read_sheet(sheet: Sheet, cutoff: Cutoff) -> Iterator[Found]:
     yield from _check_header(sheet)
     if prices := _read_quickly(sheet, cutoff):
         yield prices[0]
@@ -77,8 +77,6 @@ def _read_sheet(sheet: Sheet, as_written: list[str], cutoff: Cutoff) -> Iterator
     else:
         unquoted = []
         for line, cells in sheet.body():
-            if cells == as_written:
-                continue
             try:
                 fields = dict(filled(sheet.cells(cells), _KNOWN))
                 if fields.get("type", "").lower() == "price" and "price" in sheet.columns and "price" not in fields:

@@ -12,12 +12,11 @@ from typing import TypeVar
 from parline.schemas.errors import BadInput
 from parline.schemas.files.grids import Grid, Line, as_text, read_grids
 from parline.schemas.files.numerals import as_typed
-from parline.schemas.files.sheet import Row, Sheet, column_name
+from parline.schemas.files.sheet import Row, Sheet, column_name, first_row
 from parline.schemas.files.spelling import Spelling
 from parline.streams.importing.mapping import Mapping
 
 T = TypeVar("T")
-_TITLE_ROWS = 40
 _SERIES = ("price", "fx", "curve", "opening_level", "opening_member")  # Other events stand, however old.
 
 
@@ -116,12 +115,10 @@ def _find(grid: Grid, mapping: Mapping, said: Spelling) -> Sheet | None:
 
 
 def _headless(grid: Grid, mapping: Mapping, said: Spelling) -> Sheet | None:
-    titles: list[list[str]] = []
-    try:
-        for line, cells in islice(grid.lines(), _TITLE_ROWS):
-            if len(cells) >= len(mapping.columns) and re.match(mapping.first_row or "", ",".join(cells)):
-                return Sheet(grid, titles, line - 1, list(mapping.columns), said)
-            titles.append(cells)
-    except BadInput:  # Its quotes make no sense with this delimiter.
-        pass
-    return None
+    def is_data(cells: list[str]) -> bool:
+        return len(cells) >= len(mapping.columns) and bool(re.match(mapping.first_row or "", ",".join(cells)))
+
+    if (found := first_row(grid, is_data)) is None:
+        return None
+    titles, line, _ = found
+    return Sheet(grid, titles, line - 1, list(mapping.columns), said)

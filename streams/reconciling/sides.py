@@ -105,8 +105,8 @@ def _sheets(path: Path, layout: Layout) -> Iterable[Sheet]:
             ours = named(sheet.columns)
             sheet.check_once(ours)
             # A column that we pass over must not be taken for the one that was chosen in its place.
-            headings = [ours.get(name, f"{name} unused" if name in COLUMNS else name) for name in sheet.columns]
-            yield replace(sheet, headings=headings, wording=("index", "id"))
+            unused = {name: f"{name}_unused" for name in COLUMNS}
+            yield replace(sheet, renamed=unused | ours, text_columns=("index", "id"))
             if grid.tab is None:
                 return
 

@@ -80,3 +80,13 @@ def test_the_command_exits_with_1_on_an_altered_bundle(files, tmp_path):
     audit.write_bundle(tmp_path / "close.zip", files | {"definitions.json": b"[]"})
     run = parline("verify", tmp_path / "close.zip")
     assert (run.returncode, run.stderr) == (1, "NOT VERIFIED: definitions.json was altered, added or removed\n")
+
+
+def test_a_bundle_that_was_given_a_password_is_refused_in_words(files, tmp_path):
+    audit.write_bundle(path := tmp_path / "close.zip", files)
+    locked = bytearray(path.read_bytes())
+    locked[locked.rindex(b"PK\x01\x02") + 8] |= 1  # The flag of an encrypted file, in the zip's directory.
+    path.write_bytes(locked)
+
+    with pytest.raises(BadInput, match=r"is not a bundle that can be read .*password"):
+        audit.read_bundle(path)

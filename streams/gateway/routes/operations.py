@@ -85,7 +85,7 @@ async def events(site: Site, query: Query, request: web.Request) -> web.StreamRe
 
 def _messages(body: bytes) -> list[bytes]:
     body = body.removeprefix(b"\xef\xbb\xbf")
-    if body.count(b"\n") > MAX_LINES:
+    if max(body.count(b"\n"), body.count(b"\r")) > MAX_LINES:
         raise BadInput(f"the body has more than {MAX_LINES:,} lines; send it in parts")
     lines = [line for line in body.splitlines() if line.strip()]
     if not lines:

@@ -127,6 +127,7 @@ def test_analytics_come_for_the_moment_and_for_the_last_close(march):
         (f"{INDEX}/proforma/trades", {"size": 1e6, "holdings": {"NOBODY": 5}}, 400, "NOBODY"),
         ("/api/what-if", {"events": [{"type": "price", "id": "A", "price": -1}]}, 400, "event 1: price -1"),
         ("/api/what-if", {"index": "basket", "definition": "id ="}, 400, "definition: not valid TOML"),
+        ("/api/events", b"1\r" * 100_001, 400, "more than 100,000 lines"),
         ("/api/what-if", b"[", 400, "not valid JSON"),
         ("/api/what-if", b" " * 16_000_001, 413, "size"),
     ],

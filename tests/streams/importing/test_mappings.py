@@ -226,3 +226,10 @@ def test_a_printed_mapping_works_as_a_users_own(tmp_path):
         "fx,2024-03-04,EURJPY,163.2",
         "fx,2024-03-04,EURCHF,0.96",
     ]
+
+
+def test_headings_in_angle_brackets_are_not_taken_for_xml(run):
+    mapping = 'columns = ["ticker"]\n[[event]]\ntype = "price"\nts = "{date}"\nid = "{ticker}"\nprice = "{close}"\n'
+    events = run({"hyg.us.txt": "<TICKER>,<DATE>,<CLOSE>\nHYG.US,20240628,77.14\n"}, mapping)
+
+    assert picked(events, "id", "price") == [("HYG.US", 77.14)]

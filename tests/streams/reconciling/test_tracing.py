@@ -165,3 +165,10 @@ def test_the_command(run, tmp_path):
         ("B", "price"),
         ("", "unexplained"),
     ]
+
+
+def test_their_daily_files_may_be_joined_each_with_its_header(run, tmp_path):
+    (joined := tmp_path / "joined.csv").write_text(f"As Of,Index Level\n{BASE},100\nAs Of,Index Level\n{DAY},100\n")
+
+    ((gap,),) = (one.gaps for one in compare(run("ours", market()), joined).levels)
+    assert gap.bp == pytest.approx(10_000 * 1.03 / 288)
