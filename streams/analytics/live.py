@@ -15,14 +15,14 @@ from parline.streams.book.screen import through_dollar
 def capture(book: Book) -> list[Position]:
     """Each published bond index at the latest prices and rates. It reads the book, so call it between frames."""
     ledger, market, bonds = book.ledger, book.ledger.market(), book.ledger.families.bonds
-    latest = market.screened.latest()
+    latest = market.latest
     rates = ((int(latest.ts[slot]), pair, float(latest.bid[slot])) for slot, pair in ledger.tape.pairs.items())
     spot = through_dollar((rate for rate in rates if not isnan(rate[2])), ledger.charter.cutoff)
     positions = []
     for id, listing in market.day.listings.items():
         if listing.published and id in bonds.portfolios and (standing := ledger.standings.get(id)):
             day = listing.timetable.next_close(max(ledger.date, standing.closed + ONE_DAY))
-            quotes = market.prices(listing, bonds.portfolios[id].ids).bid
+            quotes = bonds.prices(listing, market).bid
             positions.append(Position.take(listing, bonds, standing.base, market, day, quotes, spot))
     return list(filter(None, positions))
 

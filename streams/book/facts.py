@@ -1,7 +1,7 @@
 """All the news that the book has heard: the standing version of each event."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from datetime import date
 from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar, cast
@@ -106,10 +106,19 @@ class Facts(Struct, dict=True):
     def about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         """The events of one type about one instrument, issuer or index, bar the cancelled ones."""
         found = self._index.subjects[kind].get(id)
-        return cast(list[Fact[N]], list(found.values())) if found else []
+        return cast("list[Fact[N]]", list(found.values())) if found else []
+
+    def every(self, kind: type[N]) -> list[Fact[N]]:
+        """All the events of one type, bar the cancelled ones, in no order that can be relied on."""
+        found = [fact for about in self._index.subjects[kind].values() for fact in about.values()]
+        return cast("list[Fact[N]]", found)
 
     def subjects(self, kind: type[News]) -> list[str]:
         return sorted(self._index.subjects[kind])
+
+    def known(self, kind: type[News]) -> Set[str]:
+        """The same subjects at no cost, as a view that is in no order."""
+        return self._index.subjects[kind].keys()
 
     def knows(self, id: str, kind: type[News]) -> bool:
         return id in self._index.subjects[kind]

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from parline.calculators.arrays import Ints
 from parline.calculators.calendars import Calendars
 from parline.schemas.charter import Charter
 from parline.schemas.stamps import NEVER, Instant
@@ -59,14 +60,27 @@ class Market:
         return Screened(self.tape.standing(self.day.snaps), self.tape.ids, self.facts, self.charter)
 
     @cached_property
+    def latest(self) -> Prices:
+        return self.screened.latest()
+
+    @cached_property
     def fixings(self) -> Rates:
         return self.screened.fixings(self.tape.pairs)
 
     def prices(self, listing: Listing, ids: Sequence[str]) -> Prices:
-        view = listing.timetable.view(self.date) if self.closing else None
-        everything = self.once(view, lambda: self.screened.closing(view) if view else self.screened.latest())
-        slots = self.tape.find(ids)
-        return everything.take(np.where(slots < len(everything.bid), slots, -1))  # Some may be newer than the reading.
+        return self.prices_by_slot(listing).take(self.slots(ids))
+
+    def prices_by_slot(self, listing: Listing) -> Prices:
+        """Every instrument's, as an index would take it."""
+        if not self.closing:
+            return self.latest
+        view = listing.timetable.view(self.date)
+        return self.once(view, lambda: self.screened.closing(view))
+
+    def slots(self, ids: Sequence[str]) -> Ints:
+        """Each id's slot, or -1 if it had none when the tape was read."""
+        width, slots = len(self.latest.bid) - 1, self.tape.find(ids)
+        return np.where(slots < width, slots, -1)
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         """Share between indexes what is the same for them all."""

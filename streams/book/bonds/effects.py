@@ -18,7 +18,7 @@ from parline.schemas.events.control import Decision
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.stamps import NEVER, ONE_DAY, Instant
-from parline.streams.book.bonds.knowledge import Knowledge, defaults, names
+from parline.streams.book.bonds.knowledge import Knowledge, as_call, defaults, names
 from parline.streams.book.bonds.portfolio import Portfolio
 from parline.streams.book.bonds.rebalance import Rebalanced
 from parline.streams.book.bonds.selection import (
@@ -41,10 +41,6 @@ def concerns_bonds(event: AnyNews) -> bool:
     if isinstance(event, CorporateAction):
         return event.action not in FUND_ACTIONS
     return isinstance(event, Bond | Rating | Sanction)
-
-
-def as_call(event: AnyNews) -> CorporateAction | None:
-    return event if isinstance(event, CorporateAction) and event.action == "call" else None
 
 
 def not_before(event: AnyNews) -> date | None:

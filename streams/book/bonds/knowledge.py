@@ -1,15 +1,14 @@
 """What the facts say about each bond, as of a lock-out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
-from parline.calculators.arrays import Ints
-from parline.calculators.dates import as_dates
+from parline.calculators.arrays import Floats, Ints
+from parline.calculators.dates import dates_at
 from parline.calculators.ratings import composite
 from parline.calculators.returns import Endings
 from parline.calculators.universe import Universe
@@ -22,11 +21,14 @@ from parline.schemas.stamps import NEVER, ONE_DAY, Instant, moment
 from parline.streams.book.facts import Fact, Facts, latest
 
 N = TypeVar("N", bound=News)
-AGENCIES = ("sp", "moodys", "fitch")
+_AGENCIES = {"sp": 0, "moodys": 1, "fitch": 2}
+_NOT_GIVEN = -1
 
 
 @dataclass(frozen=True)
 class Knowledge:
+    """Few bonds have an action, a sanction or a ban, so those few are picked out before any is looked into."""
+
     facts: Facts
     lockout: Instant = NEVER
     ignoring: str | None = None  # The key of an event to leave out, to see what difference it makes.
@@ -36,57 +38,81 @@ class Knowledge:
         everything = self.facts.subjects(Bond) if ids is None else ids
         terms = [fact for id in everything if (fact := self._terms(id))]
         bonds = [fact.event for fact in terms]
-        reports = self.reports(bonds, day)
-        sanctions = [self._standing_sanctions(bond, day) for bond in bonds]
+        reports, size = self.reports(bonds, day), len(bonds)
+        in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
+        sanctions = {
+            row: found for row, bond in self._sanctioned(bonds).items() if (found := self._standing(bond, day))
+        }
+        banned, divested = np.zeros((2, size), np.bool_)
+        for row, bond in self._having(Decision, bonds).items():
+            banned[row] = any(fact.event.action == "ban" for fact in self._about(bond.id, Decision))
+        for row, found in sanctions.items():
+            divested[row] = any(one.measure == "divest" for one in found)
         return Universe(
             bonds=bonds,
-            amount=np.array([self._amount(fact, reports.get(row), day) for row, fact in enumerate(terms)], np.float64),
+            amount=self._amounts(terms, reports, day),
             rating=self._composites(bonds),
             reports=reports,
             endings=self.endings(bonds, day),
-            default_in_time=as_dates(self._default(bond, self.lockout) for bond in bonds),
-            banned=np.array([self._is_banned(bond) for bond in bonds], np.bool_),
-            sanctioned=as_dates(min(one.effective for one in found) if found else None for found in sanctions),
-            divested=np.array([any(one.measure == "divest" for one in found) for found in sanctions], np.bool_),
+            default_in_time=dates_at(size, in_time),
+            banned=banned,
+            sanctioned=dates_at(size, {row: min(one.effective for one in found) for row, found in sanctions.items()}),
+            divested=divested,
         )
 
     def endings(self, bonds: Sequence[Bond], base: date = date.max) -> Endings:
         """Calls, defaults, and sales forced after `base`. They are valued whenever they were announced."""
-        calls, sales = [self.call(bond) for bond in bonds], [self._sale(bond, base) for bond in bonds]
+        acted_on, size = self._acted_on(bonds), len(bonds)
+        calls = {row: call for row, bond in acted_on.items() if (call := self.call(bond))}
+        sales = {row: sale for row, bond in self._sanctioned(bonds).items() if (sale := self._sale(bond, base))}
         return Endings(
-            called=as_dates(call.effective if call else None for call in calls),
-            call_price=np.array([call.price if call else np.nan for call in calls], np.float64),
-            defaulted=as_dates(self._default(bond, NEVER) for bond in bonds),
-            sold=as_dates(sale.effective if sale else None for sale in sales),
-            sale_price=np.array([sale.price if sale else np.nan for sale in sales], np.float64),
+            called=dates_at(size, {row: call.effective for row, call in calls.items()}),
+            call_price=_prices(size, calls),
+            defaulted=dates_at(size, {row: self._default(bond, NEVER) for row, bond in acted_on.items()}),
+            sold=dates_at(size, {row: sale.effective for row, sale in sales.items()}),
+            sale_price=_prices(size, sales),
         )
 
+    def terms(self, id: str) -> Bond | None:
+        fact = self._terms(id)
+        return fact.event if fact else None
+
     def call(self, bond: Bond) -> CorporateAction | None:
-        if bond.id not in self._acted_on:
-            return None
-        call = latest((f for f in self._about(bond.id, CorporateAction) if f.event.action == "call"), NEVER)
+        call = latest((f for f in self._about(bond.id, CorporateAction) if as_call(f.event)), NEVER)
         return call.event if call else None
 
     def reports(self, bonds: Sequence[Bond], day: date) -> dict[int, Pool]:
         """By row, the pool report that stands for the close of `day`."""
-        pooled = ((row, bond) for row, bond in enumerate(bonds) if self.facts.knows(bond.id, Pool))
-        return {row: report for row, bond in pooled if (report := self.report(bond, day))}
+        return {row: report for row, bond in self._having(Pool, bonds).items() if (report := self.report(bond, day))}
 
     def report(self, bond: Bond, day: date) -> Pool | None:
         settlement = day if bond.is_us_securitized else day + ONE_DAY
-        known = [f for f in self._about(bond.id, Pool) if f.event.effective <= settlement]
-        # A bond that is paid off cannot be held, however late we hear of it.
-        counted = (f for f in known if f.announced <= self.lockout or not f.event.factor)
-        found = max(counted, key=lambda fact: (fact.event.effective, fact.recency), default=None)
-        return found.event if found else None
+        counted = [
+            fact
+            for fact in self._about(bond.id, Pool)
+            # A bond that is paid off cannot be held, however late we hear of it.
+            if fact.event.effective <= settlement and (fact.announced <= self.lockout or not fact.event.factor)
+        ]
+        if len(counted) > 1:
+            counted.sort(key=in_effect)
+        return counted[-1].event if counted else None
 
-    @cached_property
-    def _acted_on(self) -> set[str]:
-        return set(self.facts.subjects(CorporateAction))
+    def _having(self, kind: type[News], bonds: Sequence[Bond]) -> dict[int, Bond]:
+        """By row, the bonds that have news of a type."""
+        known = self.facts.known(kind)
+        return {row: bond for row, bond in enumerate(bonds) if bond.id in known} if known else {}
 
-    @cached_property
-    def _sanctioned(self) -> set[str]:
-        return set(self.facts.subjects(Sanction))
+    def _acted_on(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
+        """By row, the bonds that have a corporate action, or whose issuer has."""
+        known = self.facts.known(CorporateAction)
+        return (
+            {row: bond for row, bond in enumerate(bonds) if bond.id in known or bond.issuer in known} if known else {}
+        )
+
+    def _sanctioned(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
+        """By row, the bonds that a sanction has ever named."""
+        known = self.facts.known(Sanction)
+        return {row: bond for row, bond in enumerate(bonds) if not known.isdisjoint(names(bond))} if known else {}
 
     def _about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         found = self.facts.about(id, kind)
@@ -100,23 +126,38 @@ class Knowledge:
                 return latest(versions, self.lockout)
 
     def _composites(self, bonds: Sequence[Bond]) -> Ints:
-        issuers = {issuer: self._ratings(issuer) for issuer in {bond.issuer for bond in bonds}}
-        rated = (issuers[bond.issuer] | self._ratings(bond.id) for bond in bonds)
-        scores = [given.get(agency, UNRATED) for given in rated for agency in AGENCIES]
-        return composite(np.array(scores, np.int64).reshape(len(bonds), len(AGENCIES)))
+        """An agency's rating of a bond hides its rating of the issuer, even once it has been withdrawn."""
+        issuers: dict[str, int] = {}
+        places = [issuers.setdefault(bond.issuer, len(issuers)) for bond in bonds]
+        own, inherited = self._scores([bond.id for bond in bonds]), self._scores(list(issuers))[places]
+        scores = np.where(own == _NOT_GIVEN, inherited, own)
+        return composite(np.where(scores == _NOT_GIVEN, UNRATED, scores))
 
-    def _ratings(self, id: str) -> dict[str, int]:
-        """A withdrawal scores as unrated, so that it hides the issuer's rating by that agency."""
-        if len(facts := self._about(id, Rating)) > 1:
-            facts.sort(key=lambda fact: fact.recency)
-        return {fact.event.agency: score(fact.event.rating) for fact in facts if fact.announced <= self.lockout}
+    def _scores(self, ids: Sequence[str]) -> Ints:
+        """A row for each id, with a column for each agency's latest rating."""
+        width, rated = len(_AGENCIES), self.facts.known(Rating)
+        scores = [_NOT_GIVEN] * (width * len(ids))
+        for row, id in enumerate(ids):
+            if id in rated:
+                if len(facts := self._about(id, Rating)) > 1:
+                    facts.sort(key=lambda fact: fact.recency)
+                for fact in facts:
+                    if fact.announced <= self.lockout:
+                        scores[width * row + _AGENCIES[fact.event.agency]] = score(fact.event.rating)
+        return np.array(scores, np.int64).reshape(len(ids), width)
+
+    def _amounts(self, terms: Sequence[Fact[Bond]], reports: Mapping[int, Pool], day: date) -> Floats:
+        amounts, acted_on = [fact.event.amount for fact in terms], self.facts.known(CorporateAction)
+        for row, fact in enumerate(terms):
+            if row in reports or fact.event.sinking or fact.event.id in acted_on:
+                amounts[row] = self._amount(fact, reports.get(row), day)
+        return np.array(amounts, np.float64)
 
     def _amount(self, terms: Fact[Bond], report: Pool | None, day: date) -> float:
         """The latest amount that was stated, less what has been paid down or sunk."""
         bond, amount, stated = terms.event, terms.event.amount, None
-        if bond.id in self._acted_on:
-            actions = (f for f in self._about(bond.id, CorporateAction) if f.event.action in AMOUNT_ACTIONS)
-            change = latest(actions, self.lockout)
+        if actions := self._about(bond.id, CorporateAction):
+            change = latest((fact for fact in actions if fact.event.action in AMOUNT_ACTIONS), self.lockout)
             if change and change.announced >= terms.announced and change.event.amount is not None:
                 amount, stated = change.event.amount, change.event.effective
         if report:
@@ -127,32 +168,30 @@ class Knowledge:
         return amount
 
     def _default(self, bond: Bond, announced_by: Instant) -> date | None:
-        if bond.id not in self._acted_on and bond.issuer not in self._acted_on:
-            return None
         actions = self._about(bond.id, CorporateAction) + self._about(bond.issuer, CorporateAction)
         dates = (f.event.effective for f in actions if f.announced <= announced_by and defaults(f.event, bond))
         return min(dates, default=None)
 
-    def _is_banned(self, bond: Bond) -> bool:
-        return self.facts.knows(bond.id, Decision) and any(
-            fact.event.action == "ban" for fact in self._about(bond.id, Decision)
-        )
-
     def _sanctions(self, bond: Bond) -> list[Sanction]:
         """All that name it, in order of effect. No lock-out defers them."""
-        facts = (fact for name in self._sanctioned & names(bond) for fact in self._about(name, Sanction))
-        return [fact.event for fact in sorted(facts, key=lambda fact: (fact.event.effective, fact.recency))]
+        facts = (fact for name in names(bond) for fact in self._about(name, Sanction))
+        return [fact.event for fact in sorted(facts, key=in_effect)]
 
-    def _standing_sanctions(self, bond: Bond, day: date) -> list[Sanction]:
-        if not self._sanctioned:
-            return []
+    def _standing(self, bond: Bond, day: date) -> list[Sanction]:
         last = {sanction.id: sanction for sanction in self._sanctions(bond) if sanction.effective <= day}
         return [sanction for sanction in last.values() if sanction.measure != "lift"]
 
     def _sale(self, bond: Bond, base: date) -> Sanction | None:
-        if not self._sanctioned:
-            return None
         return next((one for one in self._sanctions(bond) if one.price is not None and one.effective > base), None)
+
+
+def in_effect(fact: Fact[Pool] | Fact[Sanction]) -> tuple[date, tuple[Instant, Instant, str]]:
+    """Sorts events into the order in which they take effect."""
+    return fact.event.effective, fact.recency
+
+
+def as_call(event: News) -> CorporateAction | None:
+    return event if isinstance(event, CorporateAction) and event.action == "call" else None
 
 
 def defaults(action: CorporateAction, bond: Bond) -> bool:
@@ -164,3 +203,10 @@ def defaults(action: CorporateAction, bond: Bond) -> bool:
 def names(bond: Bond) -> set[str]:
     """What a sanction can name it by."""
     return {bond.id, bond.issuer, bond.group, bond.country_of_risk}
+
+
+def _prices(size: int, events: Mapping[int, CorporateAction | Sanction]) -> Floats:
+    prices = np.full(size, np.nan)
+    for row, event in events.items():
+        prices[row] = event.price
+    return prices

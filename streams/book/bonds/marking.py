@@ -18,9 +18,11 @@ from parline.calculators.returns import Marks, indexed, mark, paid_down, sunk
 from parline.schemas.events.bonds import Bond, Inflation, MoneyRate, Pool, Settlement
 from parline.schemas.stamps import NEVER, ONE_DAY
 from parline.streams.book.bonds.knowledge import Knowledge
-from parline.streams.book.bonds.portfolio import Table
+from parline.streams.book.bonds.portfolio import Portfolio, Table
 from parline.streams.book.facts import Facts, latest
+from parline.streams.book.family import Problem
 from parline.streams.book.market import Market
+from parline.streams.book.wording import some
 
 RATE_KEEPS = timedelta(days=7)  # A money rate that is older is used with an alert.
 _REPORT_KEEPS = 3  # So is a pool report that is more payment periods old.
@@ -31,6 +33,21 @@ class Marked:
     marks: Marks
     lacking: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # The rows that lack each thing.
     making_do: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # With an estimate or old data.
+
+    def problems(self, index: str, held: Portfolio) -> list[Problem]:
+        """The reference data that an index's members lack, and what has had to stand in for it."""
+        found = []
+        if lacking := _affected(held, self.lacking):
+            action = "Send it, stamped with the time that it was published."
+            found.append(Problem("missing_data", index, f"{index} cannot be valued without {lacking}", action))
+        if making_do := _affected(held, self.making_do):
+            found.append(Problem("making_do", index, f"{index} rests on {making_do}", "Send the proper figure."))
+        return found
+
+
+def _affected(held: Portfolio, found: dict[str, list[int]]) -> str:
+    members = {what: np.flatnonzero(np.isin(held.rows, rows)).tolist() for what, rows in sorted(found.items())}
+    return "; ".join(f"{what} ({some([held.ids[at] for at in places])})" for what, places in members.items() if places)
 
 
 def mark_table(table: Table, market: Market, day: date, *, sinking_at_par: bool, as_of: date | None = None) -> Marked:

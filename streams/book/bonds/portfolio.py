@@ -23,6 +23,10 @@ class Table(Struct, frozen=True, dict=True):
     reports: dict[int, Pool]  # By row, the latest by the close of `base`. Paydowns are measured from them.
 
     @cached_property
+    def ids(self) -> list[str]:
+        return [bond.id for bond in self.bonds]
+
+    @cached_property
     def terms(self) -> Terms:
         return Terms.of(self.bonds)
 
