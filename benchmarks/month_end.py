@@ -13,7 +13,7 @@ from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Fx, Price
 from parline.schemas.quotes import Quotes
 from parline.streams.book.archive import CHECKPOINT
-from parline.streams.book.bonds.selection import bond_listings
+from parline.streams.book.bonds.listings import bond_listings
 from parline.streams.book.facts import Heard
 from parline.streams.book.ledger import Ledger
 from parline.streams.setup import draw_up

@@ -24,6 +24,7 @@ def month_end(day: date, months_on: int = 0) -> date:
     return date(year, month + 1, monthrange(year, month + 1)[1])
 
 
+@lru_cache(maxsize=4096)
 def months_after(day: date, months: int) -> date:
     """The same day of the month, or the last day where the month is shorter."""
     last = month_end(day, months)

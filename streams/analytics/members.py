@@ -16,8 +16,8 @@ from parline.calculators.returns import Marks, growth
 from parline.schemas.analytics import Grouping
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.analytics.reference import curves_on, securities
+from parline.streams.book.bonds.listings import rules_of
 from parline.streams.book.bonds.marking import mark_table
-from parline.streams.book.bonds.selection import rules_of
 from parline.streams.book.facts import Facts
 from parline.streams.book.market import Market
 from parline.streams.book.position import Position

@@ -1,10 +1,10 @@
 """All the news that the book has heard: the standing version of each event."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Set
+from collections.abc import Callable, Hashable, Iterable, Iterator, Set
 from datetime import date
 from functools import cached_property
-from typing import Generic, NamedTuple, TypeVar, cast
+from typing import Any, Generic, NamedTuple, TypeVar, cast
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -15,6 +15,8 @@ from parline.schemas.events.bonds import Bond
 from parline.schemas.stamps import SECOND, Cutoff, Instant
 
 N = TypeVar("N", bound=News, covariant=True)
+T = TypeVar("T")
+_DERIVED_KEPT = 4  # Each may be as large as the facts. This is enough for two lock-outs in each of two months.
 
 
 class Heard(Struct, frozen=True, array_like=True):
@@ -132,6 +134,15 @@ class Facts(Struct, dict=True):
         own = {id} if self.knows(id, Bond) else set()
         return sorted(own.union(self._index.issued.get(id, {}).values()))
 
+    def derived(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Remember, until any fact comes or goes, something that follows from the facts and `key` alone."""
+        derived = self._index.derived
+        result: T = derived.pop(key) if key in derived else work()
+        derived[key] = result
+        if len(derived) > _DERIVED_KEPT:
+            del derived[next(iter(derived))]
+        return result
+
     @cached_property
     def _index(self) -> "_Index":
         return _Index(self.by_key.values())
@@ -146,10 +157,12 @@ class _Index:
     def __init__(self, facts: Iterable[Fact[News]]) -> None:
         self.subjects: dict[type[News], dict[str, dict[str, Fact[News]]]] = defaultdict(dict)
         self.issued: dict[str, dict[str, str]] = {}  # Each issuer's bond ids, by the key of their event.
+        self.derived: dict[Hashable, Any] = {}  # The last to be used comes last.
         for fact in facts:
             self.add(fact)
 
     def add(self, fact: Fact[News]) -> None:
+        self.derived.clear()
         event = fact.event
         if not event.cancelled:
             self.subjects[type(event)].setdefault(event.id, {})[fact.key] = fact
@@ -157,6 +170,7 @@ class _Index:
                 self.issued.setdefault(event.issuer, {})[fact.key] = event.id
 
     def remove(self, fact: Fact[News]) -> None:
+        self.derived.clear()
         event = fact.event
         if not event.cancelled:
             subjects = self.subjects[type(event)]

@@ -14,8 +14,8 @@ from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.files import Events
 from parline.schemas.messages import Alert
 from parline.schemas.stamps import Cutoff
+from parline.streams.book.bonds.listings import bond_listings
 from parline.streams.book.bonds.rebalance import rebalance
-from parline.streams.book.bonds.selection import bond_listings
 from parline.streams.book.ledger import Ledger
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool

@@ -14,8 +14,8 @@ from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Evidence, Membership
 from parline.schemas.stamps import NEVER, Instant
 from parline.streams.book.bonds.knowledge import names
+from parline.streams.book.bonds.lockouts import lockout, lockout_day
 from parline.streams.book.bonds.rebalance import Rebalanced, rebalance
-from parline.streams.book.bonds.selection import lockout, lockout_day
 from parline.streams.book.facts import Facts
 from parline.streams.book.funds.schedule import news_deadline
 from parline.streams.book.ledger import Ledger

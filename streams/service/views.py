@@ -13,7 +13,7 @@ from parline.schemas.messages import Alert, Effect, Level
 from parline.schemas.replies import Listed, Status
 from parline.schemas.stamps import DAWN, Instant, moment
 from parline.streams.book import Book
-from parline.streams.book.bonds.selection import lockout
+from parline.streams.book.bonds.lockouts import lockout
 from parline.streams.service.ports import Hash, Views, ViewStore
 
 

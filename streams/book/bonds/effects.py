@@ -1,53 +1,32 @@
 """What a rating, a new issue, a corporate action or a sanction does to each bond index."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import cast
-
-import numpy as np
+from math import isnan
 
 from parline.calculators.dates import month_end
-from parline.calculators.eligibility import PAIRED, is_passing, tranche_key
-from parline.schemas.definitions.bonds import Phasing
+from parline.calculators.eligibility import PAIRED, is_passing
 from parline.schemas.events import AnyNews
-from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
-from parline.schemas.events.bonds import Bond, Rating, Sanction
+from parline.schemas.events.actions import CorporateAction
+from parline.schemas.events.bonds import Bond, Sanction
 from parline.schemas.events.control import Decision
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
-from parline.schemas.stamps import NEVER, ONE_DAY, Instant
-from parline.streams.book.bonds.knowledge import Knowledge, as_call, defaults, names
+from parline.schemas.stamps import ONE_DAY, Instant
+from parline.streams.book.bonds.knowledge import Knowledge, as_call
+from parline.streams.book.bonds.listings import bond_listings, rules_of
+from parline.streams.book.bonds.lockouts import lockout, lockout_day
+from parline.streams.book.bonds.news import Touched, not_before
 from parline.streams.book.bonds.portfolio import Portfolio
+from parline.streams.book.bonds.projection import Projection, could_take, kinds_of
 from parline.streams.book.bonds.rebalance import Rebalanced
-from parline.streams.book.bonds.selection import (
-    Choice,
-    Conditions,
-    Holding,
-    bond_listings,
-    choose,
-    lockout,
-    lockout_day,
-    rules_of,
-)
-from parline.streams.book.facts import Fact, latest
+from parline.streams.book.bonds.selection import Choice
+from parline.streams.book.facts import Fact
 from parline.streams.book.family import Review
 from parline.streams.book.market import Market
 from parline.streams.book.roster import Listing
-
-
-def concerns_bonds(event: AnyNews) -> bool:
-    if isinstance(event, CorporateAction):
-        return event.action not in FUND_ACTIONS
-    return isinstance(event, Bond | Rating | Sanction)
-
-
-def not_before(event: AnyNews) -> date | None:
-    """The date that must have come before a rebalance can act on an event."""
-    if isinstance(event, Sanction) or (isinstance(event, CorporateAction) and event.action in ("call", "default")):
-        return event.effective
-    return event.dated_date if isinstance(event, Bond) else None
 
 
 @dataclass
@@ -59,74 +38,73 @@ class Reviewer:
     portfolios: Mapping[str, Portfolio]
     dollars: Mapping[str, Mapping[str, float]]
     rebalanced: Mapping[str, Rebalanced]
-    _projections: dict[tuple[date, Instant, bool], dict[str, Choice]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        event, facts = self.fact.event, self.market.facts
-        self.action = event.action if isinstance(event, CorporateAction) else event.type
-        # Only a rating or a default can be news about all of an issuer's bonds.
-        self.ids = [id for id in facts.bonds_under(event.id) if id == event.id or self._reaches(id)]
-        if isinstance(event, Sanction):
-            self.ids = [id for id in facts.subjects(Bond) if (bond := self._terms(id)) and event.id in names(bond)]
+        event, market = self.fact.event, self.market
+        self._touched, self._called = Touched(event, market.facts), as_call(event)
+        self._action = event.action if isinstance(event, CorporateAction) else event.type
         if isinstance(event, Bond):
-            earlier = [other for other in facts.about(event.id, Bond) if other.recency < self.fact.recency]
-            self.action = "terms" if earlier else "new_issue"
-        self.soonest = month_end(max(self._announced_on, not_before(event) or date.min))
-        self.finished = True
+            earlier = [other for other in market.facts.about(event.id, Bond) if other.recency < self.fact.recency]
+            self._action = "terms" if earlier else "new_issue"
+        announced_on = market.charter.cutoff.date_of(self.fact.announced)
+        self._soonest = month_end(max(announced_on, not_before(event) or date.min))
+        self._listings = [listing for listing in bond_listings(market) if listing.id in self.portfolios]
+        self._projections: dict[tuple[date, Instant], tuple[Projection, Projection]] = {}
 
     def review(self) -> Review:
-        listings = [listing for listing in bond_listings(self.market) if listing.id in self.portfolios]
-        effects = [effect for listing in listings for effect in self._effects(listing) if listing.published]
-        return Review(effects, self.finished)
+        effects, finished = list[Effect](), True
+        for listing in self._listings:
+            if self.market.closing and self._has_felt_it(listing):
+                effects += self._applied(listing) if listing.published else ()
+            else:
+                finished = False
+                effects += self._coming(listing) if listing.published and listing.id in self._concerned else ()
+        return Review(effects, finished)
 
-    def _effects(self, listing: Listing) -> Iterator[Effect]:
-        today, call, done = self.market.date, as_call(self.fact.event), self.rebalanced.get(listing.id)
-        if call:
-            if call.effective <= today and self.market.closing and listing.timetable.closes(today):
-                yield from self._called(listing, call, done.before if done else self.portfolios[listing.id])
-                return
-        elif done and done.before and self._due(listing, today) == today:
-            if self.fact.event.id in done.after.members or not self._still_waiting:
-                yield from self._applied(listing, done.before, done)
-                return
-        self.finished = False
-        yield from self._coming(listing, self._due(listing, today + ONE_DAY if self.market.closing else today))
+    def _has_felt_it(self, listing: Listing) -> bool:
+        """Whether the event has played out in an index, with today's close."""
+        today, done = self.market.date, self.rebalanced.get(listing.id)
+        if self._called:
+            return self._called.effective <= today and listing.timetable.closes(today)
+        if not (done and done.before and self._due(listing, today) == today):
+            return False
+        return not self._still_waiting or done.choice.takes(self.fact.event.id)
 
-    def _coming(self, listing: Listing, due: date) -> Iterator[Effect]:
-        if listing.id not in self._concerned:
+    def _coming(self, listing: Listing) -> Iterator[Effect]:
+        due = self._due(listing, self.market.date + ONE_DAY if self.market.closing else self.market.date)
+        without, with_it = self._project(due, lockout(listing, self.market, due))
+        held = self.portfolios[listing.id].members
+        if held.isdisjoint(self._touched.ids) and not (with_it.takes_any(listing) or without.takes_any(listing)):
             return
-        deadline, held = lockout(listing, self.market, due), self.portfolios[listing.id].members
-        after = self._project(due, deadline, with_event=True)[listing.id]
-        before = self._project(due, deadline, with_event=False)[listing.id]
-        call = as_call(self.fact.event)
-        status: EffectStatus = "deferred" if due > self.soonest else "scheduled"
-        for id in self.ids + self._displaced(before.members, after):
-            if id in held or id in before.members or id in after.members:
-                timing = self._timing(listing, due)
+        before, after, timing = without.choice(listing), with_it.choice(listing), self._timing(listing, due)
+        status: EffectStatus = "deferred" if due > self._soonest else "scheduled"
+        for id in self._touched.ids + list(filter(before.takes, self._displaced(after))):
+            if id in held or before.takes(id) or after.takes(id):
                 change = _change(_projected(before, id), _projected(after, id))
-                if call:
-                    yield self._call(listing, call, "scheduled", due)
-                elif self.action != "terms" or any(change):
+                if self._called:
+                    yield self._call(listing, self._called, "scheduled", due)
+                elif self._action != "terms" or any(change):
                     reason = f"{timing}; {_outcome(id in held, after.why_out(id), due)}"
                     yield self._effect(listing, id, status, due, reason, change)
 
-    def _applied(self, listing: Listing, old: Portfolio, done: Rebalanced) -> Iterator[Effect]:
-        today = self.market.date
-        for id in self.ids + self._displaced(old.members, done.choice):
-            if id in old.members or id in done.after.members:
-                before, after = _held(old, id), _projected(done.choice, id) | _held(done.after, id)
-                before, after = _change(before, after)
-                if self.action != "terms" or after.keys() - {"weight"}:
-                    reason = _outcome(id in old.members, done.choice.why_out(id), today)
-                    if steps := done.after.bond_steps.get(id):
-                        reason += (
-                            f", in part: {steps} of {cast(Phasing, rules_of(listing).rating_phasing).months} steps"
-                        )
-                    yield self._effect(listing, id, "applied", today, reason, (before, after))
+    def _applied(self, listing: Listing) -> Iterator[Effect]:
+        today, done = self.market.date, self.rebalanced.get(listing.id)
+        old = done.before if done else self.portfolios[listing.id]
+        if old and self._called and self._called.id in old.members:
+            yield self._call(listing, self._called, "applied", month_end(today))
+        elif old and done and not self._called:
+            yield from self._rebalanced(listing, old, done)
 
-    def _called(self, listing: Listing, call: CorporateAction, held: Portfolio | None) -> Iterator[Effect]:
-        if held and call.id in held.members:
-            yield self._call(listing, call, "applied", month_end(self.market.date))
+    def _rebalanced(self, listing: Listing, old: Portfolio, done: Rebalanced) -> Iterator[Effect]:
+        today, phasing = self.market.date, rules_of(listing).rating_phasing
+        for id in self._touched.ids + [id for id in self._displaced(done.choice) if id in old.members]:
+            if id in old.members or done.choice.takes(id):
+                before, after = _change(_held(old, id), _projected(done.choice, id) | _held(done.after, id))
+                if self._action != "terms" or after.keys() - {"weight"}:
+                    reason = _outcome(id in old.members, done.choice.why_out(id), today)
+                    if phasing and (steps := done.after.bond_steps.get(id)):
+                        reason += f", in part: {steps} of {phasing.months} steps"
+                    yield self._effect(listing, id, "applied", today, reason, (before, after))
 
     def _call(self, listing: Listing, call: CorporateAction, status: EffectStatus, leaves: date) -> Effect:
         felt = listing.timetable.next_close(max(call.effective, self.market.date))
@@ -147,7 +125,7 @@ class Reviewer:
         return Effect(
             event_id=self.fact.event_id,
             revision=self.fact.event.revision,
-            action=self.action,
+            action=self._action,
             id=id,
             index=listing.id,
             status=status,
@@ -160,8 +138,8 @@ class Reviewer:
 
     def _due(self, listing: Listing, earliest: date) -> date:
         """The first rebalance from `earliest` on that may act on the event."""
-        due = max(self.soonest, month_end(earliest))
-        while self.action not in ("call", "sanction") and self.fact.announced > lockout(listing, self.market, due):
+        due = max(self._soonest, month_end(earliest))
+        while self._action not in ("call", "sanction") and self.fact.announced > lockout(listing, self.market, due):
             due = month_end(due, 1)
         return due
 
@@ -169,105 +147,57 @@ class Reviewer:
         if isinstance(sanction := self.fact.event, Sanction):
             sale = "" if sanction.price is None else f", when it is sold at {sanction.price:g}"
             return f"the measure ({sanction.measure}) takes effect on {sanction.effective}{sale}"
-        if due == self.soonest:
+        if due == self._soonest:
             timing = f"announced by the {lockout_day(listing, self.market, due)} lock-out"
-        elif self._due(listing, self.soonest) == due:
-            timing = f"announced after the {lockout_day(listing, self.market, self.soonest)} lock-out"
+        elif self._due(listing, self._soonest) == due:
+            timing = f"announced after the {lockout_day(listing, self.market, self._soonest)} lock-out"
         else:
             timing = f"not received, priced or seasoned in time for {month_end(due, -1)}"
-        stops = not_before(self.fact.event) if self.action == "default" else None
+        stops = not_before(self.fact.event) if self._action == "default" else None
         return f"{timing}; it accrues nothing from {stops}" if stops else timing
 
-    def _project(self, due: date, deadline: Instant, *, with_event: bool) -> dict[str, Choice]:
-        """What every index would make of the event's bonds. They are taken to have prices by then."""
-        if (due, deadline, with_event) not in self._projections:
-            knowledge = Knowledge(self.market.facts, deadline, None if with_event else self.fact.key)
-            universe = knowledge.universe(due, sorted({*self.ids, *self._peers}))
-            chosen, holdings, priced = dict[str, Choice](), dict[str, Holding](), np.ones(len(universe), np.bool_)
-            for listing in self._concerned.values():
-                if held := self.portfolios.get(listing.id):
-                    choice = chosen[listing.id] = choose(
-                        listing,
-                        self.market,
-                        universe,
-                        due,
-                        incumbents=universe.among(held.members),
-                        components=holdings,
-                        priced=priced,
-                        conditions=Conditions(deadline, self.dollars.get(listing.id, {}), held.reviews),
-                    )
-                    holdings[listing.id] = choice.holding
-            self._projections[due, deadline, with_event] = chosen
-        return self._projections[due, deadline, with_event]
+    def _project(self, due: date, deadline: Instant) -> tuple[Projection, Projection]:
+        """The rebalance without the event, and with it, which is the same for all events on the same bonds."""
+        if (due, deadline) not in self._projections:
+            market, ids = self.market, sorted(self._touched.peers(self._concerned.values()).union(self._touched.ids))
 
-    @cached_property
-    def _bonds(self) -> list[Bond]:
-        """Every version of the terms of the event's bonds, since a lock-out may see an earlier one."""
-        return [fact.event for id in self.ids for fact in self.market.facts.about(id, Bond)]
+            def project(ignoring: str | None = None) -> Projection:
+                universe = Knowledge(market.facts, deadline, ignoring).universe(due, ids)
+                return Projection(universe, due, deadline, market, self.portfolios, self.dollars)
+
+            shared = market.once(("projection", due, deadline, *ids), project)
+            self._projections[due, deadline] = project(self.fact.key), shared
+        return self._projections[due, deadline]
 
     @cached_property
     def _concerned(self) -> dict[str, Listing]:
-        """The indexes that could hold any of the event's bonds. Most cannot, and projecting each is dear."""
+        """The indexes that hold any of the event's bonds, or could. Most cannot."""
         found: dict[str, Listing] = {}
-        kinds = {(bond.currency, bond.classification) for bond in self._bonds}
-        forced = {fact.event.index for id in self.ids for fact in self.market.facts.about(id, Decision)}
-        for listing in bond_listings(self.market):
-            components, held = listing.definition.components, self.portfolios.get(listing.id)
-            offered = not components or not found.keys().isdisjoint(components)
-            admitted = offered and any(rules_of(listing).eligibility.admits(*kind) for kind in kinds)
-            if admitted or listing.id in forced or (held and any(id in held.members for id in self.ids)):
-                found[listing.id] = listing
+        ids, kinds = self._touched.ids, kinds_of(self._touched.versions)
+        forced = {fact.event.index for id in ids for fact in self.market.facts.about(id, Decision)}
+        for listing in self._listings:
+            id, components = listing.id, listing.definition.components
+            admitted = (not components or not found.keys().isdisjoint(components)) and could_take(listing, kinds)
+            if admitted or id in forced or not self.portfolios[id].members.isdisjoint(ids):
+                found[id] = listing
         return found
 
-    @cached_property
-    def _peers(self) -> list[str]:
-        """The other bonds on which the place of the event's can depend: tranches, cohorts and rival bills."""
-        bonds = self._bonds
-        tranches = set(map(tranche_key, bonds))
-        kinds = {
-            (bond.sector, bond.currency)
-            for rules in (rules_of(listing).eligibility for listing in self._concerned.values())
-            if rules.issuer_minimums or rules.nearest_days is not None
-            for bond in bonds
-            if rules.admits(bond.currency, bond.classification) and {*rules.require} <= {*bond.features}
-        }
-        others = {id for issuer in {bond.issuer for bond in bonds} for id in self.market.facts.bonds_under(issuer)}
-        return [
-            id
-            for id in sorted(others.difference(self.ids))
-            if (bond := self._terms(id)) and (tranche_key(bond) in tranches or (bond.sector, bond.currency) in kinds)
-        ]
-
-    def _displaced(self, before: Collection[str], after: Choice) -> list[str]:
+    def _displaced(self, after: Choice) -> list[str]:
         """The tranches that give way to the event's bond."""
-        return [id for id in self._peers if id in before and after.why_out(id) == PAIRED]
-
-    def _terms(self, id: str) -> Bond | None:
-        terms = latest(self.market.facts.about(id, Bond), NEVER)
-        return terms.event if terms else None
+        return [id for id in self._touched.tranches if after.why_out(id) == PAIRED]
 
     @cached_property
     def _still_waiting(self) -> bool:
         """Whether this is a new issue that today's rebalance left out only for want of a price, data or time."""
         reasons = (done.choice.why_out(self.fact.event.id) for done in self.rebalanced.values())
-        return self.action == "new_issue" and any(map(is_passing, reasons))
-
-    @property
-    def _announced_on(self) -> date:
-        return self.market.charter.cutoff.date_of(self.fact.announced)
-
-    def _reaches(self, id: str) -> bool:
-        event, terms = self.fact.event, self._terms(id)
-        if isinstance(event, CorporateAction) and terms:
-            return defaults(event, terms)
-        return isinstance(event, Rating)
+        return self._action == "new_issue" and any(map(is_passing, reasons))
 
 
 def _projected(choice: Choice, id: str) -> Figures:
     row, universe = choice.universe.row.get(id), choice.universe
     if row is None:
         return {"member": False}
-    return {"member": id in choice.members, "par": float(universe.amount[row]), "rating": letters(universe.rating[row])}
+    return {"member": choice.takes(id), "par": float(universe.amount[row]), "rating": letters(universe.rating[row])}
 
 
 def _held(portfolio: Portfolio, id: str) -> Figures:
@@ -275,7 +205,7 @@ def _held(portfolio: Portfolio, id: str) -> Figures:
         return {"member": False, "weight": 0.0}
     figures: Figures = {"member": True, "par": float(portfolio.par[place]), "rating": letters(portfolio.rating[place])}
     weight = float(portfolio.weight[place])
-    return figures if np.isnan(weight) else figures | {"weight": weight}
+    return figures if isnan(weight) else figures | {"weight": weight}
 
 
 def _change(before: Figures, after: Figures) -> tuple[Figures, Figures]:

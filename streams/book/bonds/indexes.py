@@ -12,13 +12,15 @@ from parline.calculators.levels import Base, Exposure
 from parline.calculators.returns import growth
 from parline.schemas.events import AnyNews
 from parline.schemas.messages import ProForma
-from parline.streams.book.bonds.effects import Reviewer, concerns_bonds, not_before
+from parline.streams.book.bonds.effects import Reviewer
 from parline.streams.book.bonds.knowledge import as_call
+from parline.streams.book.bonds.listings import bond_listings, rules_of
+from parline.streams.book.bonds.lockouts import lockout_day
 from parline.streams.book.bonds.marking import Marked, mark_table
+from parline.streams.book.bonds.news import concerns_bonds, not_before
 from parline.streams.book.bonds.portfolio import Portfolio, Table
 from parline.streams.book.bonds.rebalance import Rebalanced, rebalance, take_over
 from parline.streams.book.bonds.retirement import forget_old_reports, retire
-from parline.streams.book.bonds.selection import bond_listings, lockout_day, rules_of
 from parline.streams.book.facts import Fact
 from parline.streams.book.family import Problem, Review, Roll, Valuation
 from parline.streams.book.market import Market
@@ -93,15 +95,13 @@ class BondIndexes(Struct):
         portfolios = dict(self.portfolios)
         for day in (month_end(market.date, ahead) for ahead in range(months)):
             for listing in bond_listings(market):
-                if (before := portfolios.get(listing.id)) is None:
+                if listing.id not in portfolios:
                     continue
                 done = rebalance(listing, market, day, portfolios, self.dollars.get(listing.id, {}))
-                after = portfolios[listing.id] = done.after
+                portfolios[listing.id] = done.after
                 if listing.published:
-                    adds = [id for id in after.ids if id not in before.members]
-                    drops = {id: str(done.choice.why_out(id)) for id in before.ids if id not in after.members}
                     lockout = lockout_day(listing, market, day)
-                    yield ProForma(day, listing.id, lockout, adds, drops, after.listed())
+                    yield ProForma(day, listing.id, lockout, *done.changes(), done.after.listed())
 
     def _marked(self, listing: Listing, market: Market, day: date) -> Marked:
         """The whole of the table that an index's members are in, for the close of `day`."""

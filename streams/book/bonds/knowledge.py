@@ -40,9 +40,8 @@ class Knowledge:
         bonds = [fact.event for fact in terms]
         reports, size = self.reports(bonds, day), len(bonds)
         in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
-        sanctions = {
-            row: found for row, bond in self._sanctioned(bonds).items() if (found := self._standing(bond, day))
-        }
+        named = self._sanctioned(bonds)
+        sanctions = {row: found for row, bond in named.items() if (found := self._standing(bond, day))}
         banned, divested = np.zeros((2, size), np.bool_)
         for row, bond in self._having(Decision, bonds).items():
             banned[row] = any(fact.event.action == "ban" for fact in self._about(bond.id, Decision))
@@ -99,20 +98,21 @@ class Knowledge:
 
     def _having(self, kind: type[News], bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that have news of a type."""
-        known = self.facts.known(kind)
-        return {row: bond for row, bond in enumerate(bonds) if bond.id in known} if known else {}
+        if not (known := self.facts.known(kind)):
+            return {}
+        return {row: bond for row, bond in enumerate(bonds) if bond.id in known}
 
     def _acted_on(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that have a corporate action, or whose issuer has."""
-        known = self.facts.known(CorporateAction)
-        return (
-            {row: bond for row, bond in enumerate(bonds) if bond.id in known or bond.issuer in known} if known else {}
-        )
+        if not (known := self.facts.known(CorporateAction)):
+            return {}
+        return {row: bond for row, bond in enumerate(bonds) if bond.id in known or bond.issuer in known}
 
     def _sanctioned(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that a sanction has ever named."""
-        known = self.facts.known(Sanction)
-        return {row: bond for row, bond in enumerate(bonds) if not known.isdisjoint(names(bond))} if known else {}
+        if not (known := self.facts.known(Sanction)):
+            return {}
+        return {row: bond for row, bond in enumerate(bonds) if not known.isdisjoint(names(bond))}
 
     def _about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         found = self.facts.about(id, kind)

@@ -1,7 +1,7 @@
 """What a bond index holds from one rebalance to the next."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Set
 from datetime import date
 from functools import cached_property
 
@@ -63,11 +63,11 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True):
 
     @cached_property
     def place(self) -> dict[str, int]:
-        return {id: place for place, id in enumerate(self.ids)}
+        return dict(zip(self.ids, range(len(self.ids)), strict=True))
 
     @property
-    def members(self) -> Collection[str]:
-        return self.place
+    def members(self) -> Set[str]:
+        return self.place.keys()
 
     @property
     def weight_by_currency(self) -> dict[str, float]:

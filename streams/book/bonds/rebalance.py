@@ -3,19 +3,22 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import repeat
 
 import numpy as np
 
-from parline.calculators.arrays import Floats
+from parline.calculators.arrays import Floats, Mask
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
 from parline.schemas.stamps import NEVER
 from parline.streams.book.bonds.countries import review_countries
-from parline.streams.book.bonds.knowledge import Knowledge
+from parline.streams.book.bonds.listings import rules_of
+from parline.streams.book.bonds.lockouts import lockout
 from parline.streams.book.bonds.marking import mark_table
 from parline.streams.book.bonds.portfolio import Portfolio, Table
-from parline.streams.book.bonds.selection import Choice, Conditions, Holding, choose, lockout, rules_of
+from parline.streams.book.bonds.selection import Choice, Conditions, Holding, choose, combined
+from parline.streams.book.bonds.slate import Slate
 from parline.streams.book.bonds.weighing import bond_steps, weigh
 from parline.streams.book.family import Problem
 from parline.streams.book.market import Market
@@ -32,6 +35,16 @@ class Rebalanced:
     choice: Choice
     problems: list[Problem]
 
+    def changes(self) -> tuple[list[str], dict[str, str]]:
+        """The bonds that it adds, and those that it drops, each with the rule that it fails."""
+        old, place = (self.before.ids, self.before.place) if self.before else ([], {})
+        new = self.after.ids
+        was_at = np.fromiter(map(place.get, new, repeat(-1)), np.int64, len(new))
+        leaves = np.ones(len(old), np.bool_)
+        leaves[was_at[was_at >= 0]] = False
+        adds = [new[at] for at in np.flatnonzero(was_at < 0).tolist()]
+        return adds, {old[at]: str(self.choice.why_out(old[at])) for at in np.flatnonzero(leaves).tolist()}
+
 
 def rebalance(
     listing: Listing, market: Market, day: date, portfolios: Mapping[str, Portfolio], dollars: Mapping[str, float]
@@ -44,7 +57,7 @@ def rebalance(
     done, rule = work.hold(work.choose(), {}), rules_of(listing).rating_phasing
     if rule is None or (before := done.before) is None:
         return done
-    wanted, lenient = done.after, work.choose(lingering=before.members).members
+    wanted, lenient = done.after, work.choose(lingering=before.members).ids
     steps = bond_steps(
         rule,
         work.universe,
@@ -84,13 +97,15 @@ class _Rebalancing:
         self._listing, self._market, self._day, self._portfolios = listing, market, day, portfolios
         self._before = before = portfolios.get(listing.id)
         facts, deadline = market.facts, NEVER if before is None else lockout(listing, market, day)
-        self._key = key = f"{day} {deadline}"
-        self.universe = universe = market.once(("universe", key), lambda: Knowledge(facts, deadline).universe(day))
-        self._table = table = market.once(("table", key), self._tabulate)
-        self._prices = market.once(("prices", key, listing.timetable), lambda: market.prices(listing, universe.ids))
+        self._slate = slate = market.once(("slate", day, deadline), lambda: Slate.of(facts, day, deadline))
+        self.universe = universe = slate.universe
+        self._slots = market.once(("slots", slate), lambda: market.slots(universe.ids))
+        self._prices = market.prices_by_slot(listing)
+        self._priced = market.once(("priced", slate, listing.timetable), self._find_priced)
         self._opening = market.once(
-            ("opening", key), lambda: mark_table(table, market, day, sinking_at_par=False, as_of=market.date)
+            ("opening", slate), lambda: mark_table(slate.table, market, day, sinking_at_par=False, as_of=market.date)
         )
+        self._made: dict[str, tuple[Portfolio, Holding]] = market.once(("made", slate), dict)
         reviews = before.reviews if before else None
         reviews = review_countries(rules_of(listing), reviews, facts, universe, day, deadline, dollars)
         self._conditions = Conditions(deadline, dollars, reviews, self._opening.lacking)
@@ -101,27 +116,28 @@ class _Rebalancing:
             self._market,
             self.universe,
             self._day,
-            incumbents=None if self._before is None else self._holds(self._before).members,
-            components={id: self._holds(self._portfolios[id]) for id in self._components},
-            priced=~np.isnan(self._prices.bid),
+            before=self._before,
+            components=self._components(),
+            priced=self._priced,
             conditions=replace(self._conditions, lingering=lingering),
         )
 
     def accept(self, given: Opening) -> Choice:
         """As in any choice, entry is judged in the components, if the index has any."""
-        universe, parts = self.universe, [self._holds(self._portfolios[id]) for id in self._components]
-        entering = universe.among({id for id, member in given.members.items() if member.entrant})
-        if parts:
-            settled = np.any([part.members & ~part.entrants for part in parts], axis=0)
-            entering = np.any([part.entrants for part in parts], axis=0) & ~settled
+        universe = self.universe
+        if parts := self._components():
+            entering = combined(parts, len(universe)).entrants
+        else:
+            entering = universe.among({id for id, member in given.members.items() if member.entrant})
         verdict = Verdict(["the index was taken over without it"], np.where(universe.among(given.members), -1, 0))
         return Choice(universe, verdict, entering)
 
     def hold(self, choice: Choice, steps: dict[str, int], whole: int = 1, given: Opening | None = None) -> Rebalanced:
         """Buy the chosen bonds. Of those that have `steps`, only that part of the `whole`."""
         definition, universe, rows = rules_of(self._listing), self.universe, choice.rows
-        ids, entrant, bid = choice.ids, choice.entering[rows], self._prices.bid[rows]
-        quote = np.where(entrant, self._prices.ask[rows], bid) if definition.entrants_at == "ask" else bid
+        ids, entrant, slots = choice.ids, choice.entering[rows], self._slots[rows]
+        bid = self._prices.bid[slots]
+        quote = np.where(entrant, self._prices.ask[slots], bid) if definition.entrants_at == "ask" else bid
         par = universe.amount[rows] * (np.array([steps.get(id, whole) for id in ids]) / whole if steps else 1)
         if given:
             quote, par = given.prices(quote), given.pars(par)
@@ -137,7 +153,7 @@ class _Rebalancing:
         weighed = weigh(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far)
         after = Portfolio(
             base=self._day,
-            table=self._key,
+            table=self._slate.key,
             ids=ids,
             rows=rows,
             currencies=currencies,
@@ -152,26 +168,23 @@ class _Rebalancing:
             country_steps=weighed.country_steps,
             reviews=self._conditions.reviews,
         )
+        self._made[self._listing.id] = after, choice.holding
         problems = [*weighed.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
-        return Rebalanced(self._before, after, self._table, choice, problems)
+        return Rebalanced(self._before, after, self._slate.table, choice, problems)
 
-    @property
-    def _components(self) -> list[str]:
-        return [id for id in self._listing.definition.components if id in self._portfolios]
+    def _find_priced(self) -> Mask:
+        return ~np.isnan(self._prices.bid[self._slots])
 
-    def _tabulate(self) -> Table:
-        bonds = self.universe.bonds
-        table = Table(self._day, bonds, Knowledge(self._market.facts).reports(bonds, self._day))
-        table.__dict__["terms"] = self.universe.terms  # The same bonds, so not worth a second pass.
-        return table
+    def _components(self) -> list[Holding]:
+        return [self._holding(id) for id in self._listing.definition.components if id in self._portfolios]
 
-    def _holds(self, portfolio: Portfolio) -> Holding:
-        """A portfolio that was chosen from this very universe needs no looking up."""
-        universe = self.universe
-        if portfolio.table == self._key:
-            return Holding(universe.at(portfolio.rows), universe.at(portfolio.rows[portfolio.entrant]))
+    def _holding(self, index: str) -> Holding:
+        """A portfolio that has just been chosen from this very slate needs no looking up."""
+        portfolio = self._portfolios[index]
+        if (made := self._made.get(index)) and made[0] is portfolio:
+            return made[1]
         entrants = {portfolio.ids[place] for place in np.flatnonzero(portfolio.entrant).tolist()}
-        return Holding(universe.among(portfolio.members), universe.among(entrants))
+        return Holding(self.universe.among(portfolio.members), self.universe.among(entrants))
 
     def _wide_asks(self, ids: list[str], over_bid: Floats) -> list[Problem]:
         id, wide = self._listing.id, np.abs(over_bid - 1) > self._market.charter.screens["bond"].hold

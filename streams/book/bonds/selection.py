@@ -1,22 +1,23 @@
 """Choosing an index's members. A rebalance, its pro forma and an event's effects all choose this way."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
 from parline.calculators.arrays import Ints, Mask
-from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Candidates, Verdict, judge
 from parline.calculators.universe import Universe
-from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.events.control import Decision
-from parline.schemas.stamps import ONE_DAY, Instant
+from parline.schemas.stamps import Instant
 from parline.streams.book.bonds.countries import Reviews, listed
+from parline.streams.book.bonds.listings import rules_of
+from parline.streams.book.bonds.lockouts import judged_as_of
+from parline.streams.book.bonds.portfolio import Portfolio
 from parline.streams.book.market import Market
 from parline.streams.book.roster import Listing
 
@@ -26,6 +27,14 @@ class Holding(NamedTuple):
 
     members: Mask
     entrants: Mask
+
+
+def combined(holdings: Iterable[Holding], size: int) -> Holding:
+    """What several indexes hold between them. A bond is an entrant only if it is in each that holds it."""
+    members = settled = np.zeros(size, np.bool_)
+    for held in holdings:
+        members, settled = members | held.members, settled | (held.members & ~held.entrants)
+    return Holding(members, members & ~settled)
 
 
 @dataclass(frozen=True)
@@ -47,56 +56,23 @@ class Choice:
 
     @cached_property
     def rows(self) -> Ints:
-        return np.flatnonzero(self.verdict.members)
+        return self.holding.members.nonzero()[0]
 
     @cached_property
     def ids(self) -> list[str]:
         return list(map(self.universe.ids.__getitem__, self.rows.tolist()))
 
     @cached_property
-    def members(self) -> Collection[str]:
-        return dict.fromkeys(self.ids)
-
-    @cached_property
     def holding(self) -> Holding:
-        return Holding(self.verdict.members, self.verdict.members & self.entering)
+        members = self.verdict.members
+        return Holding(members, members & self.entering)
+
+    def takes(self, id: str) -> bool:
+        return self.why_out(id) is None
 
     def why_out(self, id: str) -> str | None:
         row = self.universe.row.get(id)
         return "it was not announced by the lock-out" if row is None else self.verdict.why_out(row)
-
-
-def rules_of(listing: Listing) -> BondDefinition:
-    return cast(BondDefinition, listing.definition)
-
-
-def bond_listings(market: Market) -> list[Listing]:
-    return [listing for listing in market.day.listings.values() if isinstance(listing.definition, BondDefinition)]
-
-
-def judged_as_of(listing: Listing, market: Market, rebalance: date) -> date:
-    """A rebalance that an operator postpones is judged as the one before it was, so nothing new counts."""
-    postponed = _postponed(listing.id, market)
-    while rebalance in postponed:
-        rebalance = month_end(rebalance, -1)
-    return max(rebalance, listing.timetable.start)
-
-
-def lockout_day(listing: Listing, market: Market, rebalance: date) -> date:
-    rules = rules_of(listing)
-    calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else listing.timetable.calendar
-    return calendar.lockout(judged_as_of(listing, market, rebalance), rules.lockout_days)
-
-
-def lockout(listing: Listing, market: Market, rebalance: date) -> Instant:
-    """The last moment at which news counts. What counted at the launch is never too late afterwards."""
-
-    def find() -> Instant:
-        cutoff = market.charter.cutoff
-        end_of_day = cutoff.local(lockout_day(listing, market, rebalance) + ONE_DAY) - 1
-        return max(end_of_day, cutoff.of(listing.timetable.start))
-
-    return market.once(("lockout", listing.id, rebalance), find)
 
 
 def choose(
@@ -105,25 +81,24 @@ def choose(
     universe: Universe,
     day: date,
     *,
-    incumbents: Mask | None,
-    components: Mapping[str, Holding],
+    before: Portfolio | None,
+    components: Iterable[Holding],
     priced: Mask,
     conditions: Conditions,
 ) -> Choice:
-    """The members after the close of `day`. At a launch there are no `incumbents`, and all count as such."""
+    """The members after the close of `day`. At a launch nothing was held `before`, and no bond counts as entering."""
     definition, nobody = rules_of(listing), np.zeros(len(universe), np.bool_)
-    offered, entering = None, nobody if incumbents is None else ~incumbents
-    if definition.components:  # Entry is judged there, and inherited here.
-        offered, settled = nobody, nobody
-        for held in (components[id] for id in definition.components if id in components):
-            offered, settled = offered | held.members, settled | (held.members & ~held.entrants)
-        entering = nobody if incumbents is None else ~settled
-    as_of = day if incumbents is None else judged_as_of(listing, market, day)
+    drawn = combined(components, len(universe)) if definition.components else None
+    if before is None:
+        entering, as_of = nobody, day
+    else:  # Entry is judged in the components, and inherited here.
+        entering = ~drawn.members | drawn.entrants if drawn else ~universe.among(before.members)
+        as_of = judged_as_of(listing, market, day)
     if as_of != day and not definition.components:
         priced = priced & ~entering
-    forced = _forced(market).get(listing.id, {})
+    words = forced(listing, market)
     forced_in, forced_out = (
-        universe.among({id for id, action in forced.items() if action == wanted}) if forced else nobody
+        universe.among({id for id, action in words.items() if action == wanted}) if words else nobody
         for wanted in ("force_add", "force_remove")
     )
     rules = definition.eligibility
@@ -132,7 +107,7 @@ def choose(
     reviews = conditions.reviews
     refused = {one: why for one in rules.countries or () if (why := reviews.refusal(one, as_of))} if reviews else {}
     candidates = Candidates(
-        offered=offered,
+        offered=drawn.members if drawn else None,
         entering=entering,
         priced=priced,
         forced_in=forced_in,
@@ -145,26 +120,14 @@ def choose(
     return Choice(universe, judge(rules, universe, candidates, day, terms_from=as_of), entering)
 
 
-def _postponed(id: str, market: Market) -> set[date]:
-    """An index's rebalance waits whenever that of an index that it draws on does."""
-
-    def find() -> set[date]:
-        decisions = (fact.event for fact in market.facts.about(id, Decision))
-        own = {month_end(made.date) for made in decisions if made.action == "postpone" and made.date}
-        return own.union(*(_postponed(part, market) for part in market.day.listings[id].definition.components))
-
-    return market.once(("postponed", id), find)
-
-
-def _forced(market: Market) -> dict[str, dict[str, str]]:
-    """By index and bond, the latest word of an operator."""
+def forced(listing: Listing, market: Market) -> Mapping[str, str]:
+    """By bond, an operator's latest word on its place in an index."""
 
     def find() -> dict[str, dict[str, str]]:
-        forced: dict[str, dict[str, str]] = {}
-        for id in market.facts.subjects(Decision):
-            for fact in sorted(market.facts.about(id, Decision), key=lambda fact: (fact.received, fact.digest)):
-                if fact.event.index:
-                    forced.setdefault(fact.event.index, {})[id] = fact.event.action
-        return forced
+        by_index: dict[str, dict[str, str]] = {}
+        for fact in sorted(market.facts.every(Decision), key=lambda fact: (fact.received, fact.digest)):
+            if fact.event.index:
+                by_index.setdefault(fact.event.index, {})[fact.event.id] = fact.event.action
+        return by_index
 
-    return market.once("forced", find)
+    return market.once("forced", find).get(listing.id, {})
