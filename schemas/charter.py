@@ -24,6 +24,7 @@ class Charter(Struct, frozen=True, kw_only=True):
     screens: dict[str, Screen] = {}  # For "bond", "fund" and "fx".
     approve_all: bool = False  # Restate old closes without waiting for an operator.
     second_person: bool = False  # An operator's decision counts only once another confirms it.
+    name: str | None = None  # Of a book that shares another's journal. Decisions say which book they are for.
 
 
 SCREENS = {"bond": Screen(alert=0.1), "fund": Screen(alert=0.1), "fx": Screen(alert=0.05)}

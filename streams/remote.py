@@ -60,7 +60,7 @@ class KafkaRemote:
         from parline.streams.kafka.archive import check_mode
 
         if history:
-            await check_mode(self.feed.cluster, history)
+            await check_mode(self.feed.cluster.first, history)
 
     async def send(self, events: Sequence[AnyEvent]) -> None:
         async with asyncio.timeout(_SEND_SECONDS):
@@ -84,11 +84,10 @@ async def over_kafka(brokers: str, prefix: str) -> AsyncIterator[KafkaRemote]:
 
     from parline.streams.kafka.cluster import Cluster
     from parline.streams.kafka.feed import KafkaFeed
-    from parline.streams.kafka.topics import partitions
+    from parline.streams.kafka.links import find
 
-    cluster = Cluster(brokers, prefix)
     try:
-        await partitions(cluster)
+        cluster = await find(Cluster(brokers, prefix))
         async with cluster.started(cluster.producer()) as producer:
             yield KafkaRemote(KafkaFeed(cluster, producer))
     except (KafkaError, TimeoutError) as error:

@@ -46,6 +46,7 @@ class Decision(News, frozen=True, kw_only=True, tag="decision"):
     price: Positive | None = None
     index: IndexId | None = None
     indexes: tuple[Index, ...] = ()  # For `define`: index `id`, after the components that it draws on.
+    book: Text | None = None  # The named book that it is for, if it is not for the journal's first.
 
     @property
     def aspect(self) -> str:

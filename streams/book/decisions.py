@@ -16,7 +16,7 @@ from parline.streams.book import roster
 from parline.streams.book.desk import Desk
 from parline.streams.book.ledger import Ledger
 
-_OUTRANKS_ANY_FEED = 2**31 - 1
+OUTRANKS_ANY_FEED = 2**31 - 1
 
 
 class Refused(Exception):
@@ -24,19 +24,26 @@ class Refused(Exception):
 
 
 def take(decision: Decision, event_id: str, ledger: Ledger, desk: Desk) -> list[Decision]:
-    """The decisions that now count: this one, none while it waits for a second person, or it and the one confirmed."""
+    """What now counts: this decision, after any that it confirms, unless it must wait or is for another book."""
+    if decision.book != ledger.charter.name:
+        desk.forget(event_id)  # Each book's operators choose their own ids.
+        return []
     made = [decision]
     if decision.action == "confirm":
         first = desk.unconfirmed.get(decision.id)
         if first is None or first.by.casefold() == decision.by.casefold():
             raise Refused("it takes a second person" if first else f"no decision {decision.id} is waiting")
         made.insert(0, desk.unconfirmed.pop(decision.id))
-    if why_not := _objection(made[0], ledger, desk):
-        raise Refused(why_not)
+    vet(made[0], ledger, desk)
     if ledger.charter.second_person and decision.action not in ("confirm", "accept_gap"):
         desk.unconfirmed[event_id] = decision
         return []
     return made
+
+
+def vet(decision: Decision, ledger: Ledger, desk: Desk) -> None:
+    if why_not := _objection(decision, ledger, desk):
+        raise Refused(why_not)
 
 
 def describe(decision: Decision) -> str:
@@ -96,5 +103,5 @@ def override(decision: Decision, received: Instant, cutoff: Cutoff) -> Quotes:
     """An operator's price is the day's official one, and is not screened."""
     rows = blank_rows(1)
     rows["ts"], rows["received"], rows["price"] = cutoff.of(decision.date or date.min), received, decision.price
-    rows["revision"], rows["official"], rows["accepted"] = _OUTRANKS_ANY_FEED, True, True
+    rows["revision"], rows["official"], rows["accepted"] = OUTRANKS_ANY_FEED, True, True
     return Quotes([decision.id], rows)

@@ -34,6 +34,9 @@ class Desk(Struct):
                 return self.proposals.pop(ref).amendment
         return None
 
+    def forget(self, event_id: str) -> None:
+        self.seen = [id for id in self.seen if id != event_id]
+
     def hold(self, index: str, since: date) -> None:
         self.holds[index] = min(since, self.holds.get(index, since))
 

@@ -62,9 +62,9 @@ async def _export(
     if kafka:
         from parline.streams.kafka.archive import opened
         from parline.streams.kafka.cluster import Cluster
-        from parline.streams.kafka.topics import partitions
+        from parline.streams.kafka.links import find
 
-        await partitions(cluster := Cluster(kafka, prefix))
+        cluster = await find(Cluster(kafka, prefix))
         async with opened(cluster) as archive:
             return await export(archive, day, index, version)
     from parline.streams.embedded.database import read_only

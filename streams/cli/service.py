@@ -2,6 +2,7 @@
 
 from datetime import date
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -46,9 +47,13 @@ def run(
     kafka: Kafka = None,
     redis: Annotated[str | None, Option(envvar="PARLINE_REDIS", metavar="URL", help="As redis://HOST:PORT.")] = None,
     role: Annotated[
-        list[Role] | None, Option(envvar="PARLINE_ROLE", help="On Kafka, run this role and not all four. Repeats.")
+        list[Role] | None, Option(envvar="PARLINE_ROLE", help="On Kafka, run this role and not all. Repeats.")
     ] = None,
     prefix: Prefix = "parline",
+    journal: Annotated[
+        str | None,
+        Option(envvar="PARLINE_JOURNAL", metavar="PREFIX", help="Be another book on that deployment's journal."),
+    ] = None,
     partitions: Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of a new prices topic.")] = 2,
     db: Db = DEFAULT_DB,
     host: Annotated[str, Option(envvar="PARLINE_HOST", help="The address that the gateway listens on.")] = "127.0.0.1",
@@ -80,8 +85,9 @@ def run(
     from parline.streams.setup import draw_up
 
     roles, closing = set(role or Role), options.cutoff_from(cutoff)
-    if not kafka and (redis or role):
-        raise BadInput(f"{'--redis' if redis else '--role'} is for a service on Kafka; add --kafka, or leave it out")
+    for name, given in (("--redis", redis), ("--role", role), ("--journal", journal)):
+        if given and not kafka:
+            raise BadInput(f"{name} is for a service on Kafka; add --kafka, or leave it out")
     if kafka and not redis and roles & {Role.book, Role.gateway}:
         raise BadInput("the book and the gateway need Redis as well as Kafka; add --redis redis://HOST:PORT")
     if history and roles == {Role.scheduler}:
@@ -117,10 +123,9 @@ def run(
         from parline.streams.kafka.cluster import Cluster
         from parline.streams.kafka.roles import serve
 
-        cluster = Cluster(kafka, prefix)
+        on_kafka = partial(serve, cutoff=closing, price_partitions=partitions, journal=journal)
         run_until_signalled(
-            lambda stop: serve(cluster, redis, roles, plan, door, stop, cutoff=closing, price_partitions=partitions),
-            json_logs=json_logs,
+            partial(on_kafka, Cluster(kafka, prefix), redis, role or (), plan, door), json_logs=json_logs
         )
     else:
         from parline.streams import embedded

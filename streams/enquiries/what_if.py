@@ -68,7 +68,7 @@ def _try(ledger: Ledger, event: AnyEvent, now: Instant) -> None:
         if event.action not in (*_DECISIONS, "define"):
             raise BadInput(f"{event.action} cannot be tried; the decisions that can are {', '.join(_DECISIONS)}")
         try:
-            decisions.take(event, "what-if", ledger, Desk())
+            decisions.vet(event, ledger, Desk())
         except decisions.Refused as why:
             raise BadInput(f"it would be refused, as {why}") from None
     ledger.hear(Heard(event, now))

@@ -2,8 +2,8 @@
 
 import asyncio
 import zlib
-from collections import defaultdict
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
@@ -34,13 +34,19 @@ class Archive:
         self._written = -1  # The offset of the last record that we committed ourselves.
 
     async def last_commit(self) -> Commit | None:
-        record = await self._last(COMMIT_KEY)
-        return COMMIT.decode(record.value) if record else None
+        async for record in self._backwards(lambda record: record.key == COMMIT_KEY):
+            return COMMIT.decode(record.value)
+        return None
 
     async def last_mark(self) -> bytes:
-        record = await self._last(b"mark/")
-        number = _header(record, "number") if record else 0
-        return (await self.archived([number]))[number]
+        async for body in self.marks():
+            return body
+        raise self._lost("its marks")
+
+    async def marks(self) -> AsyncGenerator[bytes]:
+        """Newest first."""
+        async for _, body in self._bodies(lambda record: record.key.startswith(b"mark/")):
+            yield body
 
     async def catalogue(self) -> list[tuple[int, str]]:
         """The number and key of every record. This reads the whole topic."""
@@ -48,29 +54,57 @@ class Archive:
         return [(_header(one, "number"), one.key.decode()) async for one in records if _header(one, "piece") == 0]
 
     async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
-        missing, found = set(numbers), defaultdict[int, list[bytes]](list)
-
-        def wanted(record: Record) -> bool:
-            return _header(record, "number") in missing
-
-        # A commit returns before its marker is written, and until then its records cannot be read.
-        while missing and (await bounds(self._consumer, self._partition))[1] <= self._written:  # noqa: ASYNC110
-            await asyncio.sleep(0.02)
+        missing, found = set(numbers), dict[int, bytes]()
         if missing:
-            async for record in read_backwards(self._consumer, self._partition, wanted):
-                found[number := _header(record, "number")].append(record.value)
-                if _header(record, "piece") == 0:
-                    missing.remove(number)
+            async for number, body in self._bodies(lambda record: _header(record, "number") in missing):
+                found[number] = body
+                missing.remove(number)
                 if not missing:
                     break
-        if missing:
-            raise Unavailable(f"{self._partition.topic} has lost record {min(missing)}; restore it from a backup")
-        return {number: zlib.decompress(b"".join(reversed(parts))) for number, parts in found.items()}
+            else:
+                raise self._lost(f"record {min(missing)}")
+        return found
 
-    async def _last(self, key: bytes) -> Record | None:
-        async for record in read_backwards(self._consumer, self._partition, lambda record: record.key.startswith(key)):
-            return record
-        return None
+    async def in_order(self, numbers: Sequence[int]) -> AsyncIterator[bytes]:
+        """Records that may be too many to hold at once, in one pass from the topic's start."""
+        if not (awaited := deque(numbers)):
+            return
+        wanted, parts, whole = set(numbers), defaultdict[int, list[bytes]](list), set[int]()
+        async for record in read_range(self._consumer, self._partition, *await bounds(self._consumer, self._partition)):
+            if record.key == COMMIT_KEY:
+                whole = set(parts)
+            elif (number := _header(record, "number")) in wanted:
+                parts[number].append(record.value)
+            while awaited[0] in whole:
+                yield self._unpacked(awaited[0], parts.pop(awaited.popleft()))
+                if not awaited:
+                    return
+        raise self._lost(f"record {awaited[0]}")
+
+    async def _bodies(self, wanted: Callable[[Record], bool]) -> AsyncIterator[tuple[int, bytes]]:
+        """Each with its number, newest first."""
+        parts: list[bytes] = []
+        async for record in self._backwards(wanted):
+            parts.insert(0, record.value)
+            if _header(record, "piece") == 0:
+                yield (number := _header(record, "number")), self._unpacked(number, parts)
+                parts = []
+
+    async def _backwards(self, wanted: Callable[[Record], bool]) -> AsyncIterator[Record]:
+        # A commit returns before its marker is written, and until then its records cannot be read.
+        while self._written >= 0 and (await bounds(self._consumer, self._partition))[1] <= self._written:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        async for record in read_backwards(self._consumer, self._partition, wanted):
+            yield record
+
+    def _unpacked(self, number: int, parts: list[bytes]) -> bytes:
+        try:
+            return zlib.decompress(b"".join(parts))
+        except zlib.error:
+            raise self._lost(f"part of record {number}") from None
+
+    def _lost(self, what: str) -> Unavailable:
+        return Unavailable(f"{self._partition.topic} has lost {what}; restore it from a backup")
 
 
 @asynccontextmanager

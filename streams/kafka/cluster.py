@@ -5,7 +5,7 @@ import re
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
@@ -61,16 +61,34 @@ class Security:
 
 
 @dataclass(frozen=True)
+class Link:
+    """What makes a deployment a named book, which has no inputs or journal of its own."""
+
+    journal: str  # The prefix of the deployment that has them.
+    book: str  # What decisions name it by: the prefix that it was created with.
+
+
+@dataclass(frozen=True)
 class Cluster:
     brokers: str
     prefix: str = "parline"
     security: Security = field(default_factory=Security.from_environment)
+    link: Link | None = None
 
     def __post_init__(self) -> None:
         if not all(re.fullmatch(r"[\w.\-\[\]:]+:\d{1,5}", broker) for broker in self.brokers.split(",")):
             raise BadInput(f"--kafka {shown(self.brokers)} is not valid; write HOST:PORT, with commas between several")
         if not re.fullmatch(r"[A-Za-z0-9._-]{1,200}", self.prefix):
-            raise BadInput(f"--prefix {shown(self.prefix)} is not valid; use letters, digits, dots and hyphens")
+            raise BadInput(f"prefix {shown(self.prefix)} is not valid; use letters, digits, dots and hyphens")
+
+    @property
+    def first(self) -> "Cluster":
+        """The deployment that has the inputs and the journal, which may be this one."""
+        return replace(self, prefix=self.link.journal, link=None) if self.link else self
+
+    @property
+    def book(self) -> str | None:
+        return self.link.book if self.link else None
 
     def name(self, name: str) -> str:
         """Of a topic, a consumer group or a transaction."""

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.partitioner import murmur2
+from msgspec.structs import replace
 
 from parline.schemas.events import AnyEvent
-from parline.schemas.events.control import ControlNews
+from parline.schemas.events.control import ControlNews, Decision
 from parline.schemas.events.market import Clock, Fx
 from parline.schemas.writing import as_messages
 from parline.streams.kafka.cluster import Cluster
@@ -19,14 +20,16 @@ _TOPICS = {"price": "prices", "fx": "fx", "corporate_action": "actions", "rating
 
 class KafkaFeed:
     def __init__(self, cluster: Cluster, producer: AIOKafkaProducer) -> None:
-        self.cluster, self._producer = cluster, producer
+        self.cluster, self._inputs, self._producer = cluster, cluster.first, producer
         self._hashes: dict[str, int] = {}
 
     async def send(self, events: Iterable[AnyEvent]) -> None:
         """Keyed by instrument, with a partition's ticks sent as arrays. A clock goes to every partition."""
-        counts = {name: len(await self._producer.partitions_for(self.cluster.name(name))) for name in INPUTS}
+        counts = {name: len(await self._producer.partitions_for(self._inputs.name(name))) for name in INPUTS}
         queues = defaultdict[tuple[str, int], list[AnyEvent]](list)
         for event in events:
+            if isinstance(event, Decision) and event.book is None:  # It is for the book that it was sent to.
+                event = replace(event, book=self.cluster.book)
             if isinstance(event, Clock):
                 places = [(name, part) for name, count in counts.items() for part in range(count)]
             else:
@@ -43,7 +46,7 @@ class KafkaFeed:
             if isinstance(group[0], Clock):
                 await asyncio.gather(*sent)
             key = _key(group[0]).encode() if len(group) == 1 else b""
-            sent.append(await self._producer.send(self.cluster.name(name), message, key or None, partition=partition))
+            sent.append(await self._producer.send(self._inputs.name(name), message, key or None, partition=partition))
         await asyncio.gather(*sent)
 
     def _hash(self, key: str) -> int:

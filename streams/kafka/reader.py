@@ -6,6 +6,7 @@ from typing import Any
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from parline.schemas.messages import TRANSIENT, Stream
+from parline.streams.kafka import topics
 from parline.streams.kafka.cluster import Cluster
 from parline.streams.service.ports import Stored
 
@@ -45,7 +46,7 @@ async def read_backwards(
 
 
 async def follow(cluster: Cluster, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
-    partition = TopicPartition(cluster.name(stream), 0)
+    partition = TopicPartition(topics.named(cluster, stream), 0)
     async with cluster.started(cluster.consumer(auto_offset_reset="earliest")) as consumer:
         first, end = await bounds(consumer, partition)
         consumer.seek(partition, end if after is None or stream in TRANSIENT else min(max(first, after + 1), end))

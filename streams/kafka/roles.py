@@ -1,4 +1,4 @@
-"""Running any of the four roles in one process."""
+"""Running any of a deployment's roles in one process."""
 
 import asyncio
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Sequence
@@ -15,12 +15,13 @@ from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.reading import read_message
 from parline.schemas.stamps import Cutoff, format_stamp
 from parline.streams.gateway import Door, serve_http
+from parline.streams.handover import Inheritance
 from parline.streams.intake import Batch, Intake
-from parline.streams.kafka import reader, topics
+from parline.streams.kafka import links, reader, store, topics
 from parline.streams.kafka.archive import check_mode
 from parline.streams.kafka.cluster import Cluster
 from parline.streams.kafka.feed import KafkaFeed
-from parline.streams.kafka.owner import KafkaStore, own_book
+from parline.streams.kafka.owner import own_book
 from parline.streams.kafka.ticks import take_ticks
 from parline.streams.redis_views import RedisViews
 from parline.streams.service.ports import Records, Stored, ViewStore
@@ -51,7 +52,7 @@ class KafkaBackend:
         try:
             async with asyncio.timeout(_SUBMIT_SECONDS):
                 for letter in letters:
-                    await self.producer.send_and_wait(self.cluster.name("dead-letters"), encode(letter), b"http")
+                    await self.producer.send_and_wait(self.cluster.first.name("dead-letters"), encode(letter), b"http")
                 await KafkaFeed(self.cluster, self.producer).send(
                     one for one in results if not isinstance(one, BadInput)
                 )
@@ -64,13 +65,9 @@ class KafkaBackend:
 
     @asynccontextmanager
     async def records(self) -> AsyncIterator[Records]:
-        cluster = self.cluster
         try:
-            async with (
-                cluster.started(cluster.consumer(**reader.QUICK)) as journal,
-                cluster.started(cluster.consumer(**reader.QUICK)) as archive,
-            ):
-                yield KafkaStore(cluster, None, None, journal, archive)  # With no producers, it can only be read.
+            async with store.to_read(self.cluster) as records:
+                yield records
         except KafkaError as error:
             raise Unavailable(f"Kafka failed ({error!r}); try again") from None
 
@@ -85,9 +82,15 @@ async def serve(
     *,
     cutoff: Cutoff,
     price_partitions: int,
+    journal: str | None,
 ) -> None:
+    """With no `roles` it runs all that the deployment has."""
+    cluster = await links.settle(cluster, journal, history=plan.history)
+    roles = _roles(cluster, roles)
+    if cluster.link and isinstance(plan.charter, Inheritance):
+        raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
     partitions = await topics.prepare(cluster, price_partitions)
-    await check_mode(cluster, plan.history)
+    await check_mode(cluster.first, plan.history)
     intake = Intake(sum(partitions[name] for name in topics.INPUTS), plan.history, cutoff)
     async with AsyncExitStack() as stack:
         producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
@@ -106,3 +109,10 @@ async def serve(
             await together(stop, *jobs)
         except (KafkaError, TimeoutError) as error:
             raise Unavailable(f"Kafka failed ({error!r}); start the service again, and nothing is lost") from None
+
+
+def _roles(cluster: Cluster, asked: Collection[str]) -> Collection[str]:
+    held = ("book", "gateway") if cluster.link else ("intake", "scheduler", "book", "gateway")
+    for role in sorted(set(asked).difference(held)):
+        raise BadInput(f"{cluster.prefix} has no {role} of its own; run that with --prefix {cluster.first.prefix}")
+    return asked or held

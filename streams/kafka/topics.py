@@ -1,6 +1,7 @@
 """Creating the topics, and refusing to run on ones that would break a promise."""
 
 import asyncio
+from collections.abc import AsyncIterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +16,8 @@ from parline.streams.service.ports import INTRADAY_KEPT
 TICKS = ("prices", "fx")
 NEWS = ("actions", "ratings", "reference", "control")
 INPUTS = (*TICKS, *NEWS)
-_WAIT_SECONDS = 30
+_SHARED = (*INPUTS, "journal", "dead-letters")  # By all the books on one journal.
+WAIT_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,12 @@ _SPECS = {
 }
 
 
-async def prepare(cluster: Cluster, price_partitions: int) -> dict[str, int]:
-    """Create what is missing, check all, and return the number of partitions of each."""
+def named(cluster: Cluster, name: str) -> str:
+    return (cluster.first if name in _SHARED else cluster).name(name)
+
+
+async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]:
+    """Create what is missing of a deployment's own, check all, and return the number of partitions of each."""
     async with cluster.started(cluster.admin()) as admin:
         replicas, existing = min(3, len((await admin.describe_cluster())["brokers"])), await admin.list_topics()
         safe = {"min.insync.replicas": "2"} if replicas == 3 else {}
@@ -53,47 +59,54 @@ async def prepare(cluster: Cluster, price_partitions: int) -> dict[str, int]:
                 topic_configs=spec.required | spec.preferred | safe,
             )
             for name, spec in _SPECS.items()
-            if cluster.name(name) not in existing
+            if cluster.name(name) not in existing and not (cluster.link and name in _SHARED)
         ]
         for topic, code, *detail in (await admin.create_topics(missing)).topic_errors if missing else ():
             if code not in (0, TopicAlreadyExistsError.errno):
                 raise Unavailable(f"cannot create topic {topic}: {for_code(code).__name__} {detail}; create it by hand")
-        counts = await _partitions(admin, cluster)
+        async for found in watch(cluster):
+            if counts := partitions(cluster, found):
+                break
         await _check(admin, cluster, counts)
     return counts
 
 
-async def partitions(cluster: Cluster) -> dict[str, int]:
-    """The number of partitions of each topic, for a client of a service that may be just starting."""
+async def ready(cluster: Cluster) -> dict[str, int]:
+    """The number of partitions of each of the brokers' topics whose partitions all have leaders."""
     async with cluster.started(cluster.admin()) as admin:
-        return await _partitions(admin, cluster)
-
-
-async def _partitions(admin: Any, cluster: Cluster) -> dict[str, int]:
-    for _ in range(_WAIT_SECONDS * 5):
         # Asking for topics by name would have some brokers create them, with the wrong settings.
         described = {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics()}
-        found = {name: described.get(cluster.name(name), []) for name in _SPECS}
-        if all(parts and all(part["leader"] >= 0 for part in parts) for parts in found.values()):
-            return {name: len(parts) for name, parts in found.items()}
+    return {name: len(parts) for name, parts in described.items() if parts and all(one["leader"] >= 0 for one in parts)}
+
+
+async def watch(cluster: Cluster) -> AsyncIterator[dict[str, int]]:
+    """What is `ready`, again and again, until the caller has seen what it needs or it is time to give up."""
+    for _ in range(WAIT_SECONDS * 5):
+        yield await ready(cluster)
         await asyncio.sleep(0.2)
-    raise Unavailable(f"the {cluster.prefix}.* topics are not all there; start `parline run` first, or check --prefix")
+    raise Unavailable(f"the {cluster.prefix}.* topics are not all there; run `parline run` first, or check the prefix")
+
+
+def partitions(cluster: Cluster, found: dict[str, int]) -> dict[str, int]:
+    """Those of a deployment, by their short names, if all are among those found."""
+    counts = {name: found.get(named(cluster, name), 0) for name in _SPECS}
+    return counts if all(counts.values()) else {}
 
 
 async def _check(admin: Any, cluster: Cluster, counts: dict[str, int]) -> None:
+    specs = {named(cluster, name): spec for name, spec in _SPECS.items()}
     faults = [
-        f"{cluster.name(name)} has {count} partitions and must have one, to keep its order"
+        f"{named(cluster, name)} has {count} partitions and must have one, to keep its order"
         for name, count in counts.items()
         if name not in INPUTS and count != 1
     ]
-    asked = [ConfigResource(ConfigResourceType.TOPIC, cluster.name(name)) for name in _SPECS]
-    for response in await admin.describe_configs(asked):
+    for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, one) for one in specs]):
         for code, message, _, topic, entries in response.resources:
             settings = {entry[0]: entry[1] for entry in entries}
             if code:
                 faults.append(f"{topic} cannot be described ({message or for_code(code).__name__})")
                 continue
-            for setting, needed in _SPECS[topic.removeprefix(cluster.name(""))].required.items():
+            for setting, needed in specs[topic].required.items():
                 found = settings.get(setting)
                 if found != needed and not (setting == "max.message.bytes" and int(found or 0) > int(needed)):
                     faults.append(f"{topic} has {setting}={found} and must have {setting}={needed}")

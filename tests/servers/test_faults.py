@@ -1,30 +1,14 @@
 """What can go wrong around a book on Kafka and Redis. Each test ends by comparing its output with `replay`'s."""
 
-import asyncio
 import signal
 
 import pytest
-from aiokafka import TopicPartition
-from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from support.events import action, clock, listed, price
 from support.services import OnKafka
 from support.verifier import Play
 
 OWNS = "this process owns the book"
-
-
-def expire(service, topic, partition=0, before=-1):
-    """Drop a partition's records, as retention would."""
-
-    async def delete():
-        admin = AIOKafkaAdminClient(bootstrap_servers=service.brokers)
-        await admin.start()
-        place = TopicPartition(f"{service.prefix}.{topic}", partition)
-        await admin.delete_records({place: RecordsToDelete(before_offset=before)})
-        await admin.close()
-
-    asyncio.run(delete())
 
 
 def test_a_standby_takes_over_and_the_book_that_was_paused_is_fenced_when_it_wakes(kafka):
@@ -119,7 +103,7 @@ def test_it_carries_on_after_days_down_with_its_old_journal_expired_but_stops_if
     play.send(20)
     play.caught_up()
     assert process.stop() == 0
-    expire(kafka, "journal", before=int(kafka.redis.hget(f"{kafka.prefix}:head", "position")) + 1)
+    kafka.expire("journal", before=int(kafka.redis.hget(f"{kafka.prefix}:head", "position")) + 1)
     play.send(15)  # Across a lock-out and a month-end, with nothing running.
 
     process.start().wait_for(lambda: "recovered from the snapshot" in process.log)
@@ -128,7 +112,7 @@ def test_it_carries_on_after_days_down_with_its_old_journal_expired_but_stops_if
     kafka.produce("prices", price("B0", 99, f"{play.end}T23:00:00Z"))
     kafka.wait(lambda: kafka.level("us-corporate").get("ts") == f"{play.end}T23:00:00Z")
     assert process.stop() == 0
-    expire(kafka, "journal")
+    kafka.expire("journal")
     kafka.forget_redis()
     assert process.start().child.wait(60) == 1
     assert "the journal no longer holds position" in process.log
@@ -168,7 +152,7 @@ def test_aborted_records_never_count_and_the_latest_tick_stands_whatever_its_par
 def test_input_that_expired_unread_stops_the_closes_until_an_operator_accepts_the_gap(launched):
     assert launched.process.stop() == 0
     launched.produce("prices", price("A", 101, "2024-03-01T16:00:00Z"))
-    expire(launched, "prices")
+    launched.expire("prices")
     launched.publish([clock("2024-03-01")], "--history", "--end", "2024-03-01")
     launched.process.start()
 

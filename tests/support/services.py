@@ -11,6 +11,7 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import redis
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
 from support.engine import PARLINE, parline, write_events
 from support.servers import Process, eventually, free_port, listening
@@ -98,8 +99,17 @@ class OnKafka(Deployment):
         self.target = self.archive = ["--kafka", brokers, "--prefix", self.prefix]
         self.where = [*self.target, "--redis", redis_url]
         self.redis = redis.Redis.from_url(redis_url)
+        self.redis_url, self.others = redis_url, []
+
+    def another_book(self):
+        """A deployment on the same servers, to be started with `--journal`."""
+        (folder := self.folder / f"book-{len(self.others)}").mkdir()
+        self.others.append(OnKafka(folder, self.brokers, self.redis_url))
+        return self.others[-1]
 
     def close(self):
+        for other in self.others:
+            other.close()
         super().close()
         self.redis.close()
 
@@ -125,6 +135,18 @@ class OnKafka(Deployment):
             return [json.loads(record.value) for record in found]
 
         return asyncio.run(read())
+
+    def expire(self, topic, partition=0, before=-1):
+        """Drop a partition's records, as retention would."""
+
+        async def delete():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.brokers)
+            await admin.start()
+            place = TopicPartition(f"{self.prefix}.{topic}", partition)
+            await admin.delete_records({place: RecordsToDelete(before_offset=before)})
+            await admin.close()
+
+        asyncio.run(delete())
 
     def produce(self, topic, *values, partition=0, transaction=None):
         """Send raw messages as a feed would. `transaction` is "commit" or "abort"."""

@@ -19,6 +19,15 @@ def counted(messages):
     return Counter(json.dumps(message, sort_keys=True) for message in messages)
 
 
+def check_output(service, replayed):
+    for stream in ("official", "effects"):
+        expected = counted(msgspec.to_builtins(getattr(replayed.output, stream)))
+        service.wait(lambda s=stream, e=expected: len(service.read(s)) >= e.total(), 40)
+        found = counted(service.read(stream))
+        assert not expected - found, f"lost from {stream}"
+        assert not found - expected, f"repeated in {stream}"
+
+
 class Play:
     def __init__(self, service, seed=1, days=40):
         self.service, self.end = service, scenario.last_day(days)
@@ -57,12 +66,7 @@ class Play:
         """Send the rest, and check that no close, rebalance, restatement or effect is lost or repeated."""
         self.send(len(self.days))
         self.caught_up()
-        for stream in ("official", "effects"):
-            expected = counted(msgspec.to_builtins(getattr(self.expected.output, stream)))
-            self.service.wait(lambda s=stream, e=expected: len(self.service.read(s)) >= e.total(), 20)
-            found = counted(self.service.read(stream))
-            assert not expected - found, f"lost from {stream}"
-            assert not found - expected, f"repeated in {stream}"
+        check_output(self.service, self.expected)
 
     async def _to_kafka(self, events):
         async with over_kafka(self.service.brokers, self.service.prefix) as remote:

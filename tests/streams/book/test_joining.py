@@ -1,0 +1,78 @@
+"""A book that joins from another's archive publishes what it would have if it had heard everything itself."""
+
+from datetime import date, time
+
+import msgspec
+import pytest
+
+from parline.schemas.stamps import ONE_DAY, Cutoff, parse_stamp
+from parline.streams.book import Output, joining
+from parline.streams.book.archive import DAY
+from parline.streams.book.book import MARK
+from parline.streams.book.ledger import Ledger
+from support import scenario
+from support.engine import charter, replay
+from support.events import decision, listed, price
+from support.live import Live
+from support.verifier import counted
+
+TOKYO = Cutoff(time(15), "Asia/Tokyo")
+
+
+def join(first, indexes, start, cutoff):
+    ledger = Ledger(charter(indexes, start, cutoff=cutoff))
+    marks = [MARK.decode(one.body) for one in first.output.archive if one.key.startswith("mark/")]
+    by = ledger.charter.start if cutoff == first.cutoff else ledger.charter.start - joining.LEAD_IN
+    *_, mark = (one for one in marks if joining.earliest_launch(one, first.cutoff, cutoff) <= by)
+    for number in mark.contents.days.values():
+        joining.take_in(ledger, DAY.decode(first.archive[number]), first.cutoff)
+    second = Live(indexes, start)
+    second.book, second.output = joining.open_after(ledger, mark, output := Output()), output
+    second.journal = first.journal
+    for position in range(mark.resume, len(first.journal)):
+        second.add(second.apply(second.book, position))
+    return second
+
+
+@pytest.mark.parametrize("cutoff", [Cutoff(), TOKYO, Cutoff(time(18))], ids=["same", "earlier", "later"])
+def test_it_gives_replays_closes_and_effects_whatever_its_cut_off(cutoff):
+    events = [event | {"received": event.get("received", event["ts"])} for event in scenario.market(1, 20)]
+    first = Live("us-treasury", sources=("quotes", "news"))
+    # Frames straddle the closes, so each mark has events waiting.
+    for after, through, closed in (
+        ("01-01", "03-06", "03-04"),
+        ("03-06", "03-14", "03-12"),
+        ("03-14", "04-01", "03-22"),
+    ):
+        sent = [one for one in events if after <= one["received"][5:] < through]
+        first.send(*(one for one in sent if one["type"] in ("price", "fx")), source="quotes")
+        first.send(*(one for one in sent if one["type"] not in ("price", "fx")), source="news")
+        first.close(f"2024-{closed}")
+
+    second = join(first, scenario.INDEXES, "2024-03-11", cutoff)
+
+    end = second.book.ledger.date - ONE_DAY
+    expected = replay(events, scenario.INDEXES, "2024-03-11", str(end), cutoff=cutoff)
+    assert end >= date(2024, 3, 21)
+    for stream in ("official", "effects"):
+        found, wanted = (counted(msgspec.to_builtins(getattr(side.output, stream))) for side in (second, expected))
+        assert found == wanted
+
+
+def test_the_first_books_bans_and_overrides_are_not_taken_over():
+    first = Live().send(*listed("A"), *listed("B"), *listed("C")).close("2024-02-29")
+    override = decision("override_price", "A", "2024-03-01", price=90, date="2024-03-01")
+    first.send(override, decision("ban", "B", "2024-03-01")).close("2024-03-04").close("2024-03-31")
+
+    assert first.members("2024-03-31") == {"A", "C"}
+    assert join(first, "us-corporate", "2024-03-20", Cutoff()).weights("2024-03-20") == pytest.approx(
+        dict.fromkeys("ABC", 1 / 3)
+    )
+
+
+def test_a_bare_date_stays_that_date_in_a_zone_where_the_first_books_cut_off_is_the_next_morning():
+    first = Live().send(*listed("A"), price("A", 101, "2024-03-01")).close("2024-03-11")
+
+    second = join(first, "us-corporate", "2024-03-11", TOKYO)
+
+    assert second.book.ledger.tape.carried["ts"].max() == parse_stamp("2024-03-01T15:00:00+09:00")
