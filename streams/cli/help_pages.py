@@ -7,8 +7,9 @@ from inspect import cleandoc, signature
 from pathlib import Path
 from typing import Any, get_args
 
-from parline.streams.cli.tree import Command, options_of, walk
+from parline.streams.cli.tree import Command, options_of, subcommands, walk
 
+_EXAMPLE = "Example: "
 _UNWRAPPED = "\b\n"  # Click does not refill a paragraph that begins so.
 _VALUES = {Path: "PATH", int: "N", float: "NUMBER"}
 
@@ -17,8 +18,10 @@ def lay_out(root: Command) -> None:
     root.commands = dict(sorted(root.commands.items()))
     for _, command in walk(root):
         text = cleandoc(command.help or "")
+        if _EXAMPLE not in text and (first := next(iter(subcommands(command).values()), None)):
+            text += "\n\n" + "".join(first.help.partition(_EXAMPLE)[1:])
         command.short_help = re.split(r"(?<=\.)\s", text)[0]
-        command.help = re.sub(r"^(?=Example: )", _UNWRAPPED, text, flags=re.MULTILINE)
+        command.help = text.replace(_EXAMPLE, _UNWRAPPED + _EXAMPLE)
         for name, option in options_of(command).items():
             if not (option.is_flag or option.metavar):
                 kind = signature(command.callback).parameters[option.name].annotation

@@ -20,6 +20,11 @@ from parline.streams.setup import draw_up
 INDEXES = ("us-treasury", "us-corporate", "us-corporate-1-5", "us-high-yield", "uk-gilt", "global-treasury")
 
 
+def plan() -> Plan:
+    with as_file(files(__package__) / "basket.toml") as basket:
+        return Plan(draw_up([*INDEXES, str(basket)], market.START), history=True)
+
+
 async def play(
     send: Callable[[Sequence[AnyEvent]], Awaitable[object]], day_seconds: float, stop: asyncio.Event
 ) -> None:
@@ -38,6 +43,5 @@ async def run(door: Door, day_seconds: float, stop: asyncio.Event) -> None:
         await asyncio.gather(Narrator().follow(backend, stop), play(send, day_seconds, stop))
 
     print(f"SIMULATED MARKET: nothing here is real, and a day lasts {day_seconds:g} seconds. Ctrl-C stops it.")
-    with as_file(files(__package__) / "basket.toml") as basket, TemporaryDirectory() as folder:
-        plan = Plan(draw_up([*INDEXES, str(basket)], market.START), history=True)
-        await embedded.serve(Path(folder, "demo.db"), plan, door, stop, also=show)
+    with TemporaryDirectory() as folder:
+        await embedded.serve(Path(folder, "demo.db"), plan(), door, stop, also=show)
