@@ -39,7 +39,8 @@ class Marks:
     cash: Per100  # Interest since the base. Neither earns anything.
 
     def take(self, rows: Ints | list[int]) -> "Marks":
-        return Marks(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
+        places = np.asarray(rows, np.int64)
+        return Marks(*(getattr(self, name).take(places) for name in self.__dataclass_fields__))
 
     def put(self, rows: Ints | list[int], marks: "Marks") -> None:
         for name in self.__dataclass_fields__:

@@ -136,11 +136,11 @@ class Facts(Struct, dict=True):
 
     def derived(self, key: Hashable, work: Callable[[], T]) -> T:
         """Remember, until any fact comes or goes, something that follows from the facts and `key` alone."""
-        derived = self._index.derived
-        result: T = derived.pop(key) if key in derived else work()
+        derived = self._index.derived  # A change puts a new one in its place, so even work under way cannot go stale.
+        result: T = derived.pop(key, None) or work()
         derived[key] = result
-        if len(derived) > _DERIVED_KEPT:
-            del derived[next(iter(derived))]
+        for old in list(derived)[:-_DERIVED_KEPT]:
+            derived.pop(old, None)
         return result
 
     @cached_property
@@ -162,7 +162,7 @@ class _Index:
             self.add(fact)
 
     def add(self, fact: Fact[News]) -> None:
-        self.derived.clear()
+        self.derived = {}
         event = fact.event
         if not event.cancelled:
             self.subjects[type(event)].setdefault(event.id, {})[fact.key] = fact
@@ -170,7 +170,7 @@ class _Index:
                 self.issued.setdefault(event.issuer, {})[fact.key] = event.id
 
     def remove(self, fact: Fact[News]) -> None:
-        self.derived.clear()
+        self.derived = {}
         event = fact.event
         if not event.cancelled:
             subjects = self.subjects[type(event)]

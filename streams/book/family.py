@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple, Protocol
 
-from parline.calculators.arrays import Floats
+from parline.calculators.arrays import Floats, Ints
 from parline.calculators.levels import Base, Exposure
 from parline.schemas.events import AnyNews
 from parline.schemas.messages import Effect, Member, ProForma
@@ -36,6 +36,7 @@ class Valuation:
     divisors: dict[str, float] = field(default_factory=dict)  # By variant.
     ignore_before: dict[str, Instant] = field(default_factory=dict)  # Ticks of a fund before it went ex.
     problems: list[Problem] = field(default_factory=list)
+    slots: Ints | None = None  # What `Tape.find` gives for `ids`, if the family has that to hand.
 
 
 @dataclass(frozen=True)

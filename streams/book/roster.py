@@ -63,8 +63,7 @@ def listings(charter: Charter, facts: Facts, named: Calendars, day: date) -> dic
 def in_force(charter: Charter, facts: Facts, day: date) -> dict[str, tuple[Index, date]]:
     """Every index that has been defined by a day, with the day on which it starts."""
     indexes = {index.id: (index, charter.start) for index in charter.indexes}
-    decisions = [fact for id in facts.subjects(Decision) for fact in facts.about(id, Decision)]
-    for fact in sorted(decisions, key=lambda fact: (fact.event.date or day, fact.received, fact.digest)):
+    for fact in sorted(facts.every(Decision), key=lambda fact: (fact.event.date or day, fact.received, fact.digest)):
         decision = fact.event
         if decision.date is None or decision.date > day:
             continue

@@ -36,9 +36,9 @@ class BondIndexes(Struct):
     dollars: dict[str, dict[str, float]] = {}  # By index, the fixings of this month's lock-out, or the latest before.
 
     def value(self, listing: Listing, base: Base, market: Market, day: date) -> Valuation:
-        held = self.portfolios[listing.id]
-        marked = self._marked(listing, market, day)
-        marks, prices = marked.marks.take(held.rows), self.prices(listing, market)
+        held, slots = self.portfolios[listing.id], self._slots(listing, market)
+        marked, prices = self._marked(listing, market, day), market.prices_by_slot(listing).take(slots)
+        marks = marked.marks.take(held.rows)
         line = growth(marks, base_clean=held.base_clean, base_accrued=held.base_accrued)
         columns = {
             "par": held.par,
@@ -49,15 +49,10 @@ class BondIndexes(Struct):
             "mtd_return": line.slope * prices.bid + line.total - 1,
         }
         exposure = Exposure(day, held.currencies, held.part, held.weight, line)
-        return Valuation(held.ids, exposure, prices, columns, problems=marked.problems(listing.id, held))
-
-    def slots(self, listing: Listing, market: Market) -> Ints:
-        """Where an index's members are on the tape. Each bond is looked for once, however many indexes hold it."""
-        held = self.portfolios[listing.id]
-        return market.once(("slots", held.table), lambda: market.slots(self.tables[held.table].ids)).take(held.rows)
+        return Valuation(held.ids, exposure, prices, columns, problems=marked.problems(listing.id, held), slots=slots)
 
     def prices(self, listing: Listing, market: Market) -> Prices:
-        return market.prices_by_slot(listing).take(self.slots(listing, market))
+        return market.prices_by_slot(listing).take(self._slots(listing, market))
 
     def launch(self, listing: Listing, market: Market) -> Roll:
         if waiting := [id for id in listing.definition.components if id not in self.portfolios]:
@@ -102,6 +97,11 @@ class BondIndexes(Struct):
                 if listing.published:
                     lockout = lockout_day(listing, market, day)
                     yield ProForma(day, listing.id, lockout, *done.changes(), done.after.listed())
+
+    def _slots(self, listing: Listing, market: Market) -> Ints:
+        """Where an index's members are on the tape. Each bond is looked for once, however many indexes hold it."""
+        held = self.portfolios[listing.id]
+        return market.once(("slots", held.table), lambda: market.slots(self.tables[held.table].ids)).take(held.rows)
 
     def _marked(self, listing: Listing, market: Market, day: date) -> Marked:
         """The whole of the table that an index's members are in, for the close of `day`."""

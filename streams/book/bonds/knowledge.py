@@ -36,7 +36,7 @@ class Knowledge:
     def universe(self, day: date, ids: Iterable[str] | None = None) -> Universe:
         """The bonds that were announced in time, of all or of some, as they stand after the close of `day`."""
         everything = self.facts.subjects(Bond) if ids is None else ids
-        terms = [fact for id in everything if (fact := self._terms(id))]
+        terms = [fact for id in everything if (fact := self._stated(id))]
         bonds = [fact.event for fact in terms]
         reports, size = self.reports(bonds, day), len(bonds)
         in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
@@ -73,7 +73,7 @@ class Knowledge:
         )
 
     def terms(self, id: str) -> Bond | None:
-        fact = self._terms(id)
+        fact = self._stated(id)
         return fact.event if fact else None
 
     def call(self, bond: Bond) -> CorporateAction | None:
@@ -118,7 +118,7 @@ class Knowledge:
         found = self.facts.about(id, kind)
         return [fact for fact in found if fact.key != self.ignoring] if self.ignoring else found
 
-    def _terms(self, id: str) -> Fact[Bond] | None:
+    def _stated(self, id: str) -> Fact[Bond] | None:
         match self._about(id, Bond):
             case [only]:  # Nearly always, and this runs for every bond.
                 return only if only.announced <= self.lockout else None

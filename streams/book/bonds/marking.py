@@ -3,13 +3,13 @@
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
-from functools import cache
+from functools import cache, cached_property
 from math import nan
 
 import numpy as np
 
 from parline.calculators import inflation
-from parline.calculators.arrays import Floats
+from parline.calculators.arrays import Floats, Mask
 from parline.calculators.coupons import accrued_interest, coupons_paid, period_at
 from parline.calculators.dates import as_dates, month_end, months_after
 from parline.calculators.inflation import MissingMonth, PriceIndex
@@ -28,26 +28,37 @@ RATE_KEEPS = timedelta(days=7)  # A money rate that is older is used with an ale
 _REPORT_KEEPS = 3  # So is a pool report that is more payment periods old.
 
 
+Shortfalls = dict[str, list[int]]  # By what is wanting, the rows that it affects.
+
+
 @dataclass(frozen=True)
 class Marked:
     marks: Marks
-    lacking: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # The rows that lack each thing.
-    making_do: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))  # With an estimate or old data.
+    lacking: Shortfalls = field(default_factory=lambda: defaultdict(list))
+    making_do: Shortfalls = field(default_factory=lambda: defaultdict(list))  # With an estimate or old data.
 
     def problems(self, index: str, held: Portfolio) -> list[Problem]:
         """The reference data that an index's members lack, and what has had to stand in for it."""
         found = []
-        if lacking := _affected(held, self.lacking):
+        if lacking := self._among(held, self.lacking):
             action = "Send it, stamped with the time that it was published."
             found.append(Problem("missing_data", index, f"{index} cannot be valued without {lacking}", action))
-        if making_do := _affected(held, self.making_do):
+        if making_do := self._among(held, self.making_do):
             found.append(Problem("making_do", index, f"{index} rests on {making_do}", "Send the proper figure."))
         return found
 
+    def _among(self, held: Portfolio, shortfalls: Shortfalls) -> str:
+        if not shortfalls or not self._wanting.take(held.rows).any():
+            return ""
+        places = {what: np.flatnonzero(np.isin(held.rows, rows)).tolist() for what, rows in sorted(shortfalls.items())}
+        return "; ".join(f"{what} ({some([held.ids[at] for at in found])})" for what, found in places.items() if found)
 
-def _affected(held: Portfolio, found: dict[str, list[int]]) -> str:
-    members = {what: np.flatnonzero(np.isin(held.rows, rows)).tolist() for what, rows in sorted(found.items())}
-    return "; ".join(f"{what} ({some([held.ids[at] for at in places])})" for what, places in members.items() if places)
+    @cached_property
+    def _wanting(self) -> Mask:
+        wanting = np.zeros(len(self.marks.factor), np.bool_)
+        for rows in (*self.lacking.values(), *self.making_do.values()):
+            wanting[rows] = True
+        return wanting
 
 
 def mark_table(table: Table, market: Market, day: date, *, sinking_at_par: bool, as_of: date | None = None) -> Marked:

@@ -48,14 +48,20 @@ class Touched:
 
     def peers(self, listings: Iterable[Listing]) -> set[str]:
         """The other bonds on which their places in some indexes can depend: tranches, cohorts and rival bills."""
-        kinds = {
-            (bond.sector, bond.currency)
-            for rules in (rules_of(listing).eligibility for listing in listings)
-            if rules.issuer_minimums or rules.nearest_days is not None
-            for bond in self.versions
-            if rules.admits(bond.currency, bond.classification) and {*rules.require} <= {*bond.features}
-        }
-        return {*self.tranches, *(bond.id for bond in self._siblings if (bond.sector, bond.currency) in kinds)}
+        wanted: set[tuple[str, str, float | None]] = set()  # Each a sector, a currency, and a coupon if that matters.
+        for rules in (rules_of(listing).eligibility for listing in listings):
+            if rules.issuer_minimums or rules.nearest_days is not None:
+                by_coupon = rules.nearest_days is None and all("coupon" in rule.by for rule in rules.issuer_minimums)
+                wanted.update(
+                    (bond.sector, bond.currency, bond.coupon if by_coupon else None)
+                    for bond in self.versions
+                    if rules.admits(bond.currency, bond.classification) and {*rules.require} <= {*bond.features}
+                )
+        return set(self.tranches).union(
+            bond.id
+            for bond in self._siblings
+            if (bond.sector, bond.currency, None) in wanted or (bond.sector, bond.currency, bond.coupon) in wanted
+        )
 
     @cached_property
     def _siblings(self) -> list[Bond]:
