@@ -1,13 +1,19 @@
-"""The standard market through a simulated year: its memory each quarter, and what its closes cost."""
+"""The standard market through a simulated year: its memory each quarter, and what holds its ticks up."""
 
 import time
 from datetime import date, timedelta
+from itertools import pairwise
 from statistics import median
 
 import orjson
+from msgspec.structs import replace
 
 from benchmarks.market import START, Engine, Market, as_columns, peak_megabytes
 from parline.calculators.dates import month_end
+from parline.schemas.events.actions import CorporateAction
+from parline.schemas.events.bonds import Bond, Rating
+from parline.streams.analytics.live import capture
+from parline.streams.book.facts import Heard
 from parline.streams.book.snapshot import restore, snapshot
 
 TICKS_A_DAY = 30_000
@@ -21,12 +27,12 @@ def seconds(work, *arguments):
 
 def main():
     market = Market()
-    engine, closes, month_ends = Engine(market), [], []
+    engine, closes, month_ends, boards = Engine(market), [], [], []
     for day in (date.fromisoformat(START) + timedelta(days) for days in range(1, 366)):
         if day.weekday() < 5:
             ticks = market.ticks(TICKS_A_DAY, engine.cutoff.of(day) - 10**10)
             engine.send(list(map(orjson.dumps, as_columns(ticks))))
-            engine.book.levels()
+            boards.append(seconds(engine.book.levels)[0])
         took, output = seconds(engine.close, day)
         if output.official:
             (month_ends if output.official[0].date == month_end(day) else closes).append(took)
@@ -34,8 +40,31 @@ def main():
             print(f"peak memory by {day}: {peak_megabytes():,.0f} MB", flush=True)
     print(f"peak memory by {day}: {peak_megabytes():,.0f} MB")
     print(f"a close: {median(closes):.2f} s; with the rebalance and checkpoint: {median(month_ends):.2f} s")
+    print(f"the first levels after a close: {median(boards):.2f} s")
     saving, parts = seconds(snapshot, engine.book)
     restoring, _ = seconds(lambda: restore(parts).levels())
     size = sum(map(len, parts.values())) / 1e6
     print(f"a snapshot: {size:.0f} MB in {saving:.2f} s; restoring it, to the first levels: {restoring:.2f} s")
-    print(f"the pro forma of all 150 indexes: {seconds(engine.book.pro_forma)[0]:.2f} s")
+    time_news(engine, market, day + timedelta(1))
+    for when in ("after news", "again"):
+        steps = time_steps(engine.book.ledger.pro_formas(1))
+        print(f"the pro forma of all 150 indexes, {when}: {sum(steps):.2f} s", end="; ")
+        print(f"its first index {1000 * steps[0]:.0f} ms, and the slowest of the rest {1000 * max(steps[1:]):.0f} ms")
+    print(f"capturing them for analytics: {1000 * seconds(capture, engine.book)[0]:.0f} ms")
+
+
+def time_news(engine, market, day):
+    ledger, ts = engine.book.ledger, day.isoformat()
+    bonds = [ledger.facts.about(id, Bond)[0].event for id in market.ids[::601]]
+    for name, news in {
+        "a new bond": [replace(bond, id=f"NEW {bond.id}", ts=ts, coupon=1.0) for bond in bonds],
+        "a rating": [Rating(ts=ts, id=bond.issuer, agency="sp", rating="BB") for bond in bonds],
+        "a call": [CorporateAction(ts=ts, id=bond.id, action="call", effective=day, price=101.0) for bond in bonds],
+    }.items():
+        times = [seconds(ledger.hear, Heard(event, ledger.cutoff))[0] for event in news]
+        print(f"{name}, with its effects: {1000 * median(times):.1f} ms")
+
+
+def time_steps(iterator):
+    marks = [time.process_time(), *(time.process_time() for _ in iterator)]
+    return [after - before for before, after in pairwise(marks)]

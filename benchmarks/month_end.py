@@ -1,17 +1,14 @@
-"""How long the whole catalogue of bond indexes takes to rebalance.
+"""How long the whole catalogue of bond indexes takes to rebalance."""
 
-Run it with `python -m benchmarks.month_end [BONDS]`.
-"""
-
-import sys
 from datetime import date
-from time import perf_counter, process_time
 
+from benchmarks.memory import seconds
 from parline.schemas.definitions.catalogue import Catalogue
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Fx, Price
 from parline.schemas.quotes import Quotes
+from parline.streams.book import Book
 from parline.streams.book.archive import CHECKPOINT
 from parline.streams.book.bonds.listings import bond_listings
 from parline.streams.book.facts import Heard
@@ -28,15 +25,20 @@ def main(bonds: int = 30_000) -> None:
     saved = CHECKPOINT.encode(ledger)
     count = len(bond_listings(ledger.market()))
     print(f"{count} bond indexes on {bonds:,} simulated bonds; the best of {RUNS} runs")
-    for name, work in (("Rebalance, with members listed", _rebalance), ("The whole month-end close", Ledger.close)):
+    for name, preparation, work in (
+        ("The whole month-end close of a book that has just been restored", [], Ledger.close),
+        ("Its rebalance alone, with members listed", [], _rebalance),
+        ("The close of a book that has been running", [Book.levels], Ledger.close),
+        ("The same, with no news since its last pro forma", [Book.levels, Book.pro_forma], Ledger.close),
+    ):
         times = []
         for _ in range(RUNS):
-            ledger = CHECKPOINT.decode(saved)
-            ledger.facts.subjects(Bond)  # A running book has its facts indexed already.
-            wall, cpu = perf_counter(), process_time()
-            work(ledger)
-            times.append((perf_counter() - wall, process_time() - cpu))
-        print("{}: {:.2f} s ({:.2f} s of CPU)".format(name, *min(times)))
+            book = Book(CHECKPOINT.decode(saved))
+            book.ledger.facts.subjects(Bond)  # Indexing the facts is part of restoring them.
+            for step in preparation:
+                step(book)
+            times.append(seconds(work, book.ledger)[0])
+        print(f"{name}: {min(times):.2f} s of CPU")
 
 
 def _on_the_eve(bonds: int) -> Ledger:
@@ -59,7 +61,3 @@ def _rebalance(ledger: Ledger) -> None:
     market = ledger.market(closing=True)
     for listing in bond_listings(market):
         ledger.families.bonds.launch(listing, market)  # Of an index that is running, this is its rebalance.
-
-
-if __name__ == "__main__":
-    main(*map(int, sys.argv[1:2]))
