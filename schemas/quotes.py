@@ -83,10 +83,10 @@ class Quotes(msgspec.Struct, frozen=True):
 
     def compact(self) -> "Quotes":
         """The same rows without the ids that none of them names."""
-        used, slots = np.unique(self.rows["slot"], return_inverse=True)
-        rows = self.rows.copy()
-        rows["slot"] = slots
-        return Quotes([self.ids[slot] for slot in used.tolist()], rows)
+        rows, used = join_rows([self.rows]), np.zeros(len(self.ids), np.bool_)
+        used[rows["slot"]] = True
+        rows["slot"] = (used.cumsum() - 1).take(rows["slot"])
+        return Quotes(list(map(self.ids.__getitem__, np.flatnonzero(used).tolist())), rows)
 
     def resolved(self, cutoff: Cutoff) -> "Quotes":
         """The same rows with each bare date turned into its cut-off."""

@@ -1,44 +1,107 @@
-"""Playing events from files in order of receipt, a day at a time."""
+"""Events from files, sorted into the days whose closes count them. The quotes wait on disk, as they may be many."""
 
-from bisect import bisect_right
-from collections.abc import Iterator
+import weakref
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import pairwise
+from tempfile import SpooledTemporaryFile, gettempdir
+from typing import NamedTuple
 
 import numpy as np
 
+from parline.calculators.arrays import Ints
+from parline.schemas.errors import Unavailable
 from parline.schemas.events import AnyNews
-from parline.schemas.files import Events
-from parline.schemas.quotes import Quotes
-from parline.schemas.stamps import DAWN, NEVER, ONE_DAY, Cutoff, Instant
+from parline.schemas.quotes import ROW, Quotes, Rows
+from parline.schemas.stamps import DAWN, Cutoff, Instant
+from parline.streams.book.slots import Slots
+
+_IN_MEMORY = 4_000_000  # Bytes. A history smaller than this never touches the disk.
+_ROWS_AT_ONCE = 100_000
+
+
+class _Run(NamedTuple):
+    """Rows of the file that are all of one day."""
+
+    first: int
+    size: int
 
 
 class History:
-    def __init__(self, events: Events, cutoff: Cutoff) -> None:
-        self._cutoff = cutoff
-        received = cutoff.resolve_all(events.quotes.rows["received"])
-        order = np.argsort(received, kind="stable")
-        self._ids, self._rows, self._received = events.quotes.ids, events.quotes.rows.take(order), received[order]
-        self._news = sorted(events.news, key=self.receipt)
-        self._news_received = list(map(self.receipt, self._news))
-
-    def receipt(self, event: AnyNews) -> Instant:
-        return self._cutoff.resolve(event.receipt)
+    def __init__(self, events: Iterable[Quotes | AnyNews], cutoff: Cutoff) -> None:
+        self._cutoff, self._slots = cutoff, Slots([])
+        self._file = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._runs, self._news = defaultdict[date, list[_Run]](list), defaultdict[date, list[AnyNews]](list)
+        self.last_receipt: Instant = DAWN
+        for event in events:
+            if isinstance(event, Quotes):
+                self._spool(event)
+            else:
+                self.last_receipt = max(self.last_receipt, receipt := self._receipt(event))
+                self._news[cutoff.day_of(receipt)].append(event)
 
     @property
-    def span(self) -> tuple[Instant, Instant] | None:
-        """The first receipt and the last, if there are any events."""
-        times = [*self._received[:1].tolist(), *self._received[-1:].tolist(), *self._news_received]
-        return (min(times), max(times)) if times else None
+    def days(self) -> list[date]:
+        """Those that have events."""
+        return sorted({*self._runs, *self._news})
 
-    def between(self, after: Instant = DAWN, through: Instant = NEVER) -> Events:
-        first, last = np.searchsorted(self._received, [after, through], side="right")
-        news = self._news[bisect_right(self._news_received, after) : bisect_right(self._news_received, through)]
-        return Events(Quotes(self._ids, self._rows[first:last]).compact(), news)
+    def news(self, day: date) -> list[AnyNews]:
+        """In order of receipt."""
+        return sorted(self._news.get(day, ()), key=self._receipt)
 
-    def days(self, first: date, last: date) -> Iterator[tuple[date, Events]]:
-        """What each day's close counts. The first takes all that came before it too."""
-        day, after = first, DAWN
-        while day <= last:
-            through = self._cutoff.of(day)
-            yield day, self.between(after, through)
-            day, after = day + ONE_DAY, through
+    def quotes(self, day: date) -> Iterator[Quotes]:
+        """Some at a time. Their order within a day means nothing to a book."""
+        runs, size = list[_Run](), 0
+        for run in self._runs.get(day, ()):
+            runs.append(run)
+            if (size := size + run.size) >= _ROWS_AT_ONCE:
+                yield self._read(runs)
+                runs, size = [], 0
+        if runs:
+            yield self._read(runs)
+
+    def _receipt(self, event: AnyNews) -> Instant:
+        return self._cutoff.resolve(event.receipt)
+
+    def _spool(self, quotes: Quotes) -> None:
+        if not len(quotes):
+            return
+        received = self._cutoff.resolve_all(quotes.rows["received"])
+        order = np.argsort(received, kind="stable")
+        rows, received = quotes.rows.take(order), received[order]
+        rows["slot"] = self._slots.place(quotes.ids)[rows["slot"]]
+        self.last_receipt, written = max(self.last_receipt, int(received[-1])), self._write(rows)
+        days, starts = self._days(received)
+        for day, (start, end) in zip(days, pairwise(starts), strict=True):
+            self._runs[day].append(_Run(written + start, end - start))
+
+    def _days(self, received: Ints) -> tuple[list[date], list[int]]:
+        """The days of some sorted receipts, and where each begins and the last ends."""
+        days, starts = [], [0]
+        while starts[-1] < len(received):
+            days.append(self._cutoff.day_of(int(received[starts[-1]])))
+            starts.append(int(np.searchsorted(received, self._cutoff.of(days[-1]), "right")))
+        return days, starts
+
+    def _write(self, rows: Rows) -> int:
+        """Returns how many rows come before these."""
+        try:
+            before = self._file.tell() // ROW.itemsize
+            self._file.write(rows.view(np.uint8).data)
+            self._file.flush()
+        except OSError as error:
+            raise Unavailable(
+                f"the ticks cannot be sorted in {gettempdir()}: {error.strerror}; "
+                f"set TMPDIR to a folder with room for {ROW.itemsize} bytes a tick"
+            ) from None
+        return before
+
+    def _read(self, runs: list[_Run]) -> Quotes:
+        rows, filled = np.empty(sum(run.size for run in runs), ROW), 0
+        for first, size in runs:
+            self._file.seek(first * ROW.itemsize)
+            self._file.readinto(rows[filled : filled + size].view(np.uint8).data)
+            filled += size
+        return Quotes(self._slots.ids, rows).compact()

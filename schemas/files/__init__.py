@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date
+from itertools import chain
 from pathlib import Path
 
 from parline.schemas.errors import BadInput
@@ -19,7 +21,7 @@ Warn = Callable[[str], None]
 TABLES = (".csv", ".tsv", ".xlsx", ".xml", ".parquet")
 _JSON = (".jsonl", ".ndjson", ".json")
 _SUFFIXES = (*_JSON, ".csv", ".tsv", ".xlsx", ".parquet")
-_QUOTES_AT_ONCE = 50_000
+_QUOTES_AT_ONCE = 20_000
 
 
 @dataclass(frozen=True)
@@ -27,11 +29,33 @@ class Events:
     quotes: Quotes
     news: list[AnyNews]
 
+    def __iter__(self) -> Iterator[Quotes | AnyNews]:
+        return iter([self.quotes, *self.news])
+
+    @classmethod
+    def of(cls, stream: Iterable[Quotes | AnyNews]) -> "Events":
+        found = list(stream)
+        quotes = Quotes.join([one for one in found if isinstance(one, Quotes)])
+        return cls(quotes, [one for one in found if not isinstance(one, Quotes)])
+
+    def received_by(self, day: date, cutoff: Cutoff) -> "Events":
+        """Those that the day's close counts."""
+        through = cutoff.of(day)
+        quotes = self.quotes.where(cutoff.resolve_all(self.quotes.rows["received"]) <= through).compact()
+        return Events(quotes, [event for event in self.news if cutoff.resolve(event.receipt) <= through])
+
 
 def read_events(
     paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool = False, spelling: Spelling = UNSAID
 ) -> Events:
     """All the events in some files and folders. The first bad one is raised, unless `skip_bad`."""
+    return Events.of(stream_events(paths, cutoff, warn=warn, skip_bad=skip_bad, spelling=spelling))
+
+
+def stream_events(
+    paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool, spelling: Spelling
+) -> Iterator[Quotes | AnyNews]:
+    """As `read_events`, but as they are read. Only once it has ended is all known to be sound."""
 
     def on_fault(fault: BadInput) -> None:
         if not skip_bad:
@@ -39,33 +63,46 @@ def read_events(
         warn(f"skipped {fault}")
 
     found = (found for path in files_in(paths, warn) for found in read_file(path, cutoff, spelling))
-    return gather(found, warn, on_fault)
+    return _sifted(found, warn, on_fault)
 
 
 def gather(everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput], None]) -> Events:
-    columns, single, news = list[Quotes](), list[Price | Fx](), list[AnyNews]()
-    for found in everything:
-        if isinstance(found, Quotes):
-            columns.append(found)
-        elif isinstance(found, Price | Fx):
-            single.append(found)
-        elif isinstance(found, Warning):
+    return Events.of(_sifted(everything, warn, on_fault))
+
+
+def _sifted(
+    everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput], None]
+) -> Iterator[Quotes | AnyNews]:
+    names = set[str]()
+    for found in chain(_in_columns(everything), twins(names)):  # The twins are looked for last, among all the names.
+        if isinstance(found, Warning):
             warn(str(found))
         elif isinstance(found, BadInput):
             on_fault(found)
+        elif isinstance(found, Quotes):
+            names.update(found.ids)
+            yield found
         elif not isinstance(found, Clock):  # Whoever plays the files keeps the time.
-            news.append(found)
-        if len(single) == _QUOTES_AT_ONCE:
-            columns.append(Quotes.of(single))
-            single.clear()
-    quotes = Quotes.join([*columns, Quotes.of(single)])
-    issuers = (event.issuer for event in news if isinstance(event, Bond))
-    for doubt in twins([*quotes.ids, *issuers, *(event.id for event in news)]):
-        if isinstance(doubt, BadInput):
-            on_fault(doubt)
+            names.update((found.id, found.issuer) if isinstance(found, Bond) else (found.id,))
+            yield found
+
+
+def _in_columns(everything: Iterable[Found]) -> Iterator[Quotes | AnyNews | Clock | BadInput | Warning]:
+    """The same, with quotes that come a few at a time joined up."""
+    columns, single, count = list[Quotes](), list[Price | Fx](), 0
+    for found in everything:
+        if isinstance(found, Price | Fx):
+            single.append(found)
+            count += 1
+        elif isinstance(found, Quotes) and len(found) < _QUOTES_AT_ONCE:
+            columns.append(found)
+            count += len(found)
         else:
-            warn(str(doubt))
-    return Events(quotes, news)
+            yield found
+        if count >= _QUOTES_AT_ONCE:
+            yield Quotes.join([*columns, Quotes.of(single)])
+            columns, single, count = [], [], 0
+    yield Quotes.join([*columns, Quotes.of(single)])
 
 
 def read_file(path: Path, cutoff: Cutoff, spelling: Spelling = UNSAID) -> Iterator[Found]:

@@ -20,8 +20,9 @@ class Slots(dict[str, int]):
     first tries a table that numpy can read for all at once. A guess counts only if its bytes are the id's.
     """
 
-    def __init__(self, ids: Sequence[str]) -> None:
+    def __init__(self, ids: list[str]) -> None:
         super().__init__(zip(ids, range(len(ids)), strict=True))
+        self.ids = ids
         self._table: _Table | None = None
 
     def find(self, ids: Sequence[str]) -> Ints:
@@ -29,12 +30,22 @@ class Slots(dict[str, int]):
         if min(len(ids), len(self)) < _FEW:
             return self._look_up(ids)
         if self._table is None or len(self) > 1.1 * self._table.size:
-            self._table = _Table(list(self))
+            self._table = _Table(self.ids)
         try:
             places, missed = self._table.guess(ids)
         except UnicodeEncodeError:
             return self._look_up(ids)
         places[missed] = self._look_up([ids[row] for row in missed.tolist()])
+        return places
+
+    def place(self, ids: Sequence[str]) -> Ints:
+        """Each id's place. Those that are new are added to the list."""
+        places = self.find(ids)
+        for row in np.flatnonzero(places < 0).tolist():
+            if ids[row] not in self:
+                self[ids[row]] = len(self.ids)
+                self.ids.append(ids[row])
+            places[row] = self[ids[row]]
         return places
 
     def _look_up(self, ids: Sequence[str]) -> Ints:

@@ -34,7 +34,7 @@ class Tape(Struct, dict=True):
     @cached_property
     def pairs(self) -> dict[int, str]:
         """The currency pairs among the ids, by slot."""
-        return {slot: id.removeprefix(FX_PREFIX) for slot, id in enumerate(self.ids) if id.startswith(FX_PREFIX)}
+        return self._pairs_from(0)
 
     def find(self, ids: Sequence[str]) -> Ints:
         """Each id's slot, or -1."""
@@ -42,17 +42,10 @@ class Tape(Struct, dict=True):
 
     def place(self, quotes: Quotes) -> Rows:
         """The quotes' rows under this tape's slots, with new ones for new ids."""
-        slots = self.find(quotes.ids)
-        for new in np.flatnonzero(slots < 0).tolist():
-            id = quotes.ids[new]
-            if id not in self.slots:
-                self.slots[id] = len(self.ids)
-                self.ids.append(id)
-                if id.startswith(FX_PREFIX):
-                    self.pairs[self.slots[id]] = id.removeprefix(FX_PREFIX)
-            slots[new] = self.slots[id]
-        rows = join_rows([quotes.rows])
-        rows["slot"] = slots[rows["slot"]]
+        known, rows = len(self.ids), join_rows([quotes.rows])
+        rows["slot"] = self.slots.place(quotes.ids).take(rows["slot"])
+        if len(self.ids) > known:
+            self.pairs.update(self._pairs_from(known))
         return rows
 
     def append(self, rows: Rows, snaps: Sequence[Instant]) -> None:
@@ -85,6 +78,10 @@ class Tape(Struct, dict=True):
             return tape
         kept = Quotes(self.ids, carried.compress(~np.isin(carried["slot"], self.find(list(without))))).compact()
         return Tape(kept.ids, kept.rows)
+
+    def _pairs_from(self, first: int) -> dict[int, str]:
+        named = enumerate(self.ids[first:], first)
+        return {slot: id.removeprefix(FX_PREFIX) for slot, id in named if id.startswith(FX_PREFIX)}
 
     def _with_cancellations(self, carried: Rows) -> Rows:
         """A cancellation is carried for as long as a repeat of its quote would be the latest of its kind."""

@@ -27,12 +27,11 @@ def analytics(
     """
     from parline.schemas.events.curves import check_volatility
     from parline.streams.analytics.bonds import bond_table
-    from parline.streams.history import History
 
     check_volatility(volatility_bp, "--volatility-bp")
     events, closing = reader.read(paths), reader.closing
     if as_of:
-        events = History(events, closing).between(through=closing.of(as_of))
+        events = events.received_by(as_of, closing)
     sys.stdout.buffer.write(bond_table(events, settlement, closing, volatility_bp, warn))
 
 

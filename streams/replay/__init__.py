@@ -1,6 +1,6 @@
 """`replay`: a loop from events to a book."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -8,9 +8,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from parline.schemas.charter import Charter
-from parline.schemas.files import Events
+from parline.schemas.events import AnyNews
 from parline.schemas.frames import Frame
-from parline.schemas.quotes import Quotes
+from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.stamps import ONE_DAY, Instant, format_stamp
 from parline.streams import handover
 from parline.streams.book import Book, Output
@@ -28,35 +28,46 @@ class Replay:
         self.book.detailed = detailed
         self._keep(output)
 
-    def run(self, events: Events, end: date) -> Iterator[tuple[date, Output]]:
-        """Close each day from the charter's start through `end`, then make the corrections that came later."""
-        charter = self.book.ledger.charter
-        history = History(events, charter.cutoff)
-        for day, received in history.days(charter.start, end):
-            yield day, _through(end, self._feed(received, charter.cutoff.of(day) + 1))
-        if later := self._corrections(history.between(charter.cutoff.of(end)), end):
-            yield end, _through(end, self._feed(*later))
+    def run(self, events: Iterable[Quotes | AnyNews], end: date) -> Iterator[tuple[date, Output]]:
+        """Take in all the events now. Then give each day's close through `end`, and the corrections that came later."""
+        return self._play(History(events, self.book.ledger.charter.cutoff), end)
 
     def save(self, path: Path) -> None:
         """Write the book as it stands, for a service to carry on from."""
         handover.save(path, self.book, self._keys, self._archive)
 
-    def _feed(self, events: Events, clock: Instant) -> Output:
-        position, output = self.book.position + 1, Output()
+    def _play(self, history: History, end: date) -> Iterator[tuple[date, Output]]:
+        start, cutoff, output = self.book.ledger.charter.start, self.book.ledger.charter.cutoff, Output()
+        before = [day for day in history.days if day < start]
+        for day in [*before, *(start + ONE_DAY * count for count in range((end - start).days + 1))]:
+            for quotes in history.quotes(day):
+                self._feed(output, quotes)
+            self._feed(output, news=history.news(day), clock=cutoff.of(day) + 1)
+            if day >= start:
+                yield day, _through(end, output)
+                output = Output()
+        quotes, news = self._corrections(history, end)
+        if count := max(len(quotes), len(news)):
+            self._feed(output, quotes, news, self.book.inbox.time + count)
+            yield end, _through(end, output)
+
+    def _feed(
+        self, output: Output, quotes: Quotes = NO_QUOTES, news: Sequence[AnyNews] = (), clock: Instant | None = None
+    ) -> None:
+        position = self.book.position + 1
         frame = Frame(
             source="files",
             sources=1,
             follows=position - 1,
             last=position,
-            quotes=events.quotes,
-            quote_offsets=np.full(len(events.quotes), position),
-            news=[(position, event) for event in events.news],
+            quotes=quotes,
+            quote_offsets=np.full(len(quotes), position),
+            news=[(position, event) for event in news],
             clock=clock,
         )
         self.book.apply(position, frame, output)
         while self._keep(output):
             self.book.advance(self._archive, output)
-        return output
 
     def _keep(self, output: Output) -> bool:
         """Archive what the book has written, and say whether it is waiting to read."""
@@ -66,19 +77,28 @@ class Replay:
         output.archive.clear()
         return bool(self.book.wanted)
 
-    def _corrections(self, later: Events, end: date) -> tuple[Events, Instant] | None:
+    def _corrections(self, history: History, end: date) -> tuple[Quotes, list[AnyNews]]:
         """Those of the later events that bear on a closed day, as if received in order just after the last."""
-        ledger = self.book.ledger
-        cutoff, now = ledger.charter.cutoff, self.book.inbox.time
-        facts = (ledger.weigh(Heard(event, cutoff.resolve(event.receipt))) for event in later.news)
+        ledger, days = self.book.ledger, [day for day in history.days if day > end]
+        cutoff, now, later = (
+            ledger.charter.cutoff,
+            self.book.inbox.time,
+            [one for day in days for one in history.news(day)],
+        )
+        facts = (ledger.weigh(Heard(event, cutoff.resolve(event.receipt))) for event in later)
         keys = {fact.key for fact in facts if fact and day_due(fact, ledger) <= end}
-        due = [event for event in later.news if event.key() in keys]
+        due = [event for event in later if event.key() in keys]
         news = [replace(event, received=format_stamp(now + place)) for place, event in enumerate(due)]
-        quotes = later.quotes.resolved(cutoff)
-        rows = quotes.rows.compress((quotes.rows["ts"] < cutoff.local(end + ONE_DAY)) | revises_by_id(quotes.rows))
+        midnight, parts = (
+            cutoff.local(end + ONE_DAY),
+            (part.resolved(cutoff) for day in days for part in history.quotes(day)),
+        )
+        quotes = Quotes.join(
+            [one.where((one.rows["ts"] < midnight) | revises_by_id(one.rows)).compact() for one in parts]
+        )
+        rows = quotes.rows.take(np.argsort(quotes.rows["received"], kind="stable"))
         rows["received"] = now + np.arange(len(rows))
-        count = max(len(news), len(rows))
-        return (Events(Quotes(quotes.ids, rows).compact(), news), now + count) if count else None
+        return Quotes(quotes.ids, rows), news
 
 
 def _through(end: date, output: Output) -> Output:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from parline.schemas.charter import Charter
 from parline.schemas.errors import BadInput
-from parline.schemas.files import Warn, read_events
+from parline.schemas.files import Warn, stream_events
 from parline.schemas.files.spelling import UNSAID, Spelling
 from parline.schemas.stamps import instant
 from parline.streams.replay import Replay
@@ -40,13 +40,14 @@ class Job:
         charter, listed = self.charter, self._listed()
         if self.end < charter.start:
             raise BadInput(f"--end {self.end} is before --start {charter.start}; swap them")
-        events = read_events(self.paths, charter.cutoff, warn=warn, skip_bad=self.skip_bad, spelling=self.spelling)
-        if self.out:
-            make_folder(self.out)
+        events = stream_events(self.paths, charter.cutoff, warn=warn, skip_bad=self.skip_bad, spelling=self.spelling)
         with Spool[int]() as archive, Spool[tuple[str, date, str]]() as tables:
             report, changes = Report(tables, listed, analytics=self.analytics), dict[tuple[str, date], Turnover]()
             replay = Replay(charter, archive, detailed=bool(listed) or self.analytics or self.html)
-            for day, output in replay.run(events, self.end):
+            closes = replay.run(events, self.end)
+            if self.out:
+                make_folder(self.out)
+            for day, output in closes:
                 report.add(output)
                 changes |= turnovers(output) if self.html else {}
                 on_close(day)

@@ -16,4 +16,4 @@ def test_an_id_is_found_as_soon_as_it_is_added():
     slots = Slots(ISINS[:200])
     for place in range(200, 260):
         assert slots.find(ISINS[:260]).tolist() == [*range(place), *[-1] * (260 - place)]
-        slots[ISINS[place]] = place
+        assert slots.place([ISINS[place], ISINS[7], ISINS[place]]).tolist() == [place, 7, place]
