@@ -37,6 +37,7 @@ def is_date(stamp: Stamp) -> bool:
     return 0 < stamp < SECOND
 
 
+@lru_cache(maxsize=256)  # An event's own times are asked for again and again.
 def parse_stamp(text: str, field: str = "ts") -> Stamp:
     """Read an ISO 8601 time with an offset, or a bare date."""
     try:

@@ -1,10 +1,14 @@
-"""Reading text files as people save them."""
+"""Reading text files as people save them, a block at a time, so that one may be larger than memory."""
 
 import codecs
 import gzip
 import unicodedata
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from parline.schemas.errors import BadInput
 
@@ -15,40 +19,72 @@ _MARKED = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _END_OF_FILE = b"\x1a"  # Which `copy a+b` still appends.
+BLOCK_BYTES = 4_000_000
 
 
-def read_bytes(path: Path) -> bytes:
-    """A file's content, unpacked if it is gzipped. Browsers unpack and keep the name, so the content decides."""
-    try:
-        data = path.read_bytes()
-        return gzip.decompress(data) if data.startswith(b"\x1f\x8b") else data
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise BadInput(f"{path}: cannot be unpacked ({error}); download it again") from None
-    except OSError as error:
-        raise BadInput(f"{path}: cannot be read: {error.strerror}; check the path") from None
+class Block(NamedTuple):
+    """Whole lines of a file, as UTF-8."""
+
+    line: int  # The number of the first.
+    text: bytes
+
+
+class Content:
+    """What a file holds, unpacked if it is gzipped. Browsers unpack and keep the name, so the content decides."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with self._opened() as file:
+            self.head = file.read(BLOCK_BYTES)
+
+    def __iter__(self) -> Iterator[bytes]:
+        yield self.head
+        if len(self.head) == BLOCK_BYTES:
+            with self._opened() as file:
+                file.seek(BLOCK_BYTES)
+                yield from iter(partial(file.read, BLOCK_BYTES), b"")
+
+    def blocks(self) -> Iterator[Block]:
+        """Its text with no byte-order mark, whether it was saved as UTF-8, as UTF-16 or as Windows-1252."""
+        line, encodings = 1, set[str]()
+        try:
+            for data in self._whole_lines():
+                if line == 1 and b"\x00" in data[:200]:
+                    raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
+                yield Block(line, data if data.isascii() else _in_one_form(data, encodings))
+                line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
+        except UnicodeDecodeError as error:
+            line += error.object.count(b"\n", 0, error.start)
+            raise BadInput(f"{self.path}, line {line}: holds bytes that are not text; save it as UTF-8") from None
+
+    def _whole_lines(self) -> Iterator[bytes]:
+        wide = _wide_encoding(self.head)
+        chunks = map(str.encode, codecs.iterdecode(self, wide)) if wide else iter(self)
+        data = next(chunks, b"")
+        for chunk in chunks:
+            # A carriage return at the very end may be the first half of a line's ending.
+            if end := (data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1):
+                yield data[:end]
+            data = data[end:] + chunk
+        yield data.removesuffix(_END_OF_FILE)
+
+    @contextmanager
+    def _opened(self) -> Iterator[BinaryIO | gzip.GzipFile]:
+        try:
+            with self.path.open("rb") as file:
+                yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise BadInput(f"{self.path}: cannot be unpacked ({error}); download it again") from None
+        except OSError as error:
+            raise BadInput(f"{self.path}: cannot be read: {error.strerror}; check the path") from None
 
 
 def read_utf8(path: Path) -> bytes:
-    return as_utf8(read_bytes(path), path)
+    return b"".join(block.text for block in Content(path).blocks())
 
 
 def read_text(path: Path) -> str:
     return read_utf8(path).decode()
-
-
-def as_utf8(data: bytes, path: Path) -> bytes:
-    """Text as UTF-8 with no byte-order mark, whether saved so, as UTF-16 or as Windows-1252."""
-    try:
-        if wide := _wide_encoding(data):
-            data = data.decode(wide).encode()
-        if b"\x00" in data[:200]:
-            raise BadInput(f"{path}: is not text that we can read; save it as UTF-8")
-        if not data.isascii():
-            data = _in_one_form(data)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise BadInput(f"{path}, line {line}: holds bytes that are not text; save it as UTF-8") from None
-    return data.removesuffix(_END_OF_FILE)
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -58,13 +94,14 @@ def _wide_encoding(data: bytes) -> str | None:
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(shape)
 
 
-def _in_one_form(data: bytes) -> bytes:
-    """A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle."""
-    try:
-        text = data.decode()
-    except UnicodeDecodeError:
-        # Where some of it is UTF-8 it is a damaged file, and a guess would silently change names.
-        if not data.decode(errors="ignore").isascii():
-            raise
-        return data.decode("cp1252").encode()
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()
+def _in_one_form(data: bytes, encodings: set[str]) -> bytes:
+    """A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
+
+    `encodings` gathers those of a file's blocks. With some of each it is damaged, and a guess would change names.
+    """
+    encodings.add("cp1252" if data.decode(errors="ignore").isascii() else "utf-8")
+    if len(encodings) > 1:
+        raise UnicodeDecodeError(
+            "utf-8", data, len(data) - len(data.lstrip(bytes(range(128)))), len(data), "two encodings"
+        )
+    return unicodedata.normalize("NFC", data.decode(*encodings).replace("\ufeff", "")).encode()

@@ -17,21 +17,21 @@ from parline.schemas.files.spelling import Dialect, Spelling
 from parline.schemas.files.tables import Found, field_name
 from parline.schemas.reading import Ticks, load_json, read_messages
 from parline.schemas.stamps import Cutoff
-from parline.schemas.text import read_text, read_utf8
+from parline.schemas.text import Block, Content, read_text
 
-_LINES_AT_ONCE = 50_000
 _MORE = re.compile(r"\S")
 _Placed = tuple[str, object]
 
 
 def read_json(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
-    data, loose = read_utf8(path), list[_Placed]()
-    if not data.strip():
+    content, loose = Content(path), list[_Placed]()
+    if (first := next((block for block in content.blocks() if block.text.strip()), None)) is None:
         yield Warning(f"{path}: is empty")
-    elif _is_laid_out(data):
-        loose += _documents(data.decode(), path)
+    elif _is_laid_out(first.text, path):
+        loose += _documents(read_text(path), path)
     else:
-        yield from _lines(data, path, cutoff, loose)
+        for block in content.blocks():
+            yield from _lines(block, path, cutoff, loose)
     for place, fields in _tidied(loose, said):
         yield _event(fields, cutoff, place)
 
@@ -41,7 +41,7 @@ def json_fields(path: Path, said: Spelling) -> Iterator[_Placed]:
     return _tidied(_documents(read_text(path), path), said)
 
 
-def _is_laid_out(data: bytes) -> bool:
+def _is_laid_out(data: bytes, path: Path) -> bool:
     """Whether the first document runs over several lines, as against a first line that is merely broken."""
     first = re.match(rb"\s*([^\r\n]*)", data)
     line = first[1].strip() if first else b""
@@ -51,30 +51,28 @@ def _is_laid_out(data: bytes) -> bool:
         json.loads(line)
         return False
     with suppress(ValueError, RecursionError):
-        return bool(json.JSONDecoder().raw_decode(data.decode().lstrip()))
+        return bool(json.JSONDecoder().raw_decode(read_text(path).lstrip()))
     return False
 
 
-def _lines(data: bytes, path: Path, cutoff: Cutoff, loose: list[_Placed]) -> Iterator[Found]:
+def _lines(block: Block, path: Path, cutoff: Cutoff, loose: list[_Placed]) -> Iterator[Found]:
     """The events that the strict reader takes. The others are added to `loose`."""
-    lines = [(number, line) for number, line in enumerate(data.splitlines(), 1) if line.strip()]
-    for start in range(0, len(lines), _LINES_AT_ONCE):
-        numbers, values = zip(*lines[start : start + _LINES_AT_ONCE], strict=True)
-        refused: dict[int, set[int | None]] = {}
-        for found in read_messages(values, cutoff):
-            if isinstance(found, Ticks):
-                yield found.quotes
-            elif isinstance(found.result, BadInput):
-                refused.setdefault(found.message, set()).add(found.item)
-            else:
-                yield found.result
-        for message, items in refused.items():
-            place = f"{path}, line {numbers[message]}"
-            try:
-                document = load_json(values[message], len(values[message]))
-            except BadInput as error:
-                document = error
-            loose += [one for item, one in enumerate(_items(document, place), 1) if None in items or item in items]
+    lines = {number: line for number, line in enumerate(block.text.splitlines(), block.line) if line.strip()}
+    numbers, values, refused = list(lines), list(lines.values()), dict[int, set[int | None]]()
+    for found in read_messages(values, cutoff):
+        if isinstance(found, Ticks):
+            yield found.quotes
+        elif isinstance(found.result, BadInput):
+            refused.setdefault(found.message, set()).add(found.item)
+        else:
+            yield found.result
+    for message, items in refused.items():
+        place = f"{path}, line {numbers[message]}"
+        try:
+            document = load_json(values[message], len(values[message]))
+        except BadInput as error:
+            document = error
+        loose += [one for item, one in enumerate(_items(document, place), 1) if None in items or item in items]
 
 
 def _documents(text: str, path: Path) -> Iterator[_Placed]:

@@ -15,7 +15,7 @@ from typing import Any
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files.numerals import Exact
-from parline.schemas.text import as_utf8, read_bytes
+from parline.schemas.text import Block, Content
 
 Line = tuple[int, list[str]]
 _DELIMITERS = ",;\t|"
@@ -32,37 +32,59 @@ class Grid:
     lines: Callable[[], Iterator[Line]]  # The rows that are not blank, with their cells stripped.
     tab: str | None = None  # A sheet's name.
     delimiter: str | None = None
-    text: bytes = b""  # Of a delimited file, as UTF-8.
+    blocks: Callable[[], Iterator[Block]] | None = None  # Of a delimited file, each of whole rows.
+
+    def lines_of(self, block: Block) -> Iterator[Line]:
+        return _delimited([block], self.delimiter or ",", self.path)
 
 
 def read_grids(path: Path) -> list[Grid]:
-    data = read_bytes(path)
-    if data.startswith(b"PK\x03\x04"):
-        return _workbook(data, path)
-    if data.startswith(b"PAR1"):
-        return [Grid(path, "row", _numbered(_parquet(data, path), 0).__iter__)]
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    content = Content(path)
+    if content.head.startswith(b"PK\x03\x04"):
+        return _workbook(b"".join(content), path)
+    if content.head.startswith(b"PAR1"):
+        return [Grid(path, "row", _numbered(_parquet(b"".join(content), path), 0).__iter__)]
+    if content.head.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadInput(f"{path}: is an old or a locked Excel workbook; save it as .xlsx with no password, or as CSV")
-    text = as_utf8(data, path)
+    text, blocks = next(content.blocks()).text, partial(_whole_rows, content)
     if _XML.match(text):
-        return [Grid(path, "record", _numbered(_xml(text, path), 0).__iter__)]
+        return [Grid(path, "record", _numbered(_xml(b"".join(one.text for one in content.blocks()), path), 0).__iter__)]
+
+    def lines(delimiter: str) -> Iterator[Line]:
+        return _delimited(blocks(), delimiter, path)
+
     delimiters = sorted(_DELIMITERS, key=lambda mark: -text.count(mark.encode(), 0, 10_000))
-    return [Grid(path, "line", partial(_delimited, text, mark, path), None, mark, text) for mark in delimiters]
+    return [Grid(path, "line", partial(lines, mark), None, mark, blocks) for mark in delimiters]
 
 
-def _delimited(text: bytes, delimiter: str, path: Path) -> Iterator[Line]:
-    lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
-    if b'"' in text:  # Spaces after a closing quote mean nothing, but a strict reader stops at them.
-        padded = re.compile(rf'("(?:[^"]|"")*")(?: +(?=[{delimiter}\r\n]|$))?')
-        lines = (padded.sub(r"\1", line) for line in lines)
-    reader, began = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), 1
-    try:
-        for cells in reader:
-            if any(cells := [_unguarded(cell.strip(_INVISIBLE)) for cell in cells]):
-                yield began, cells
-            began = reader.line_num + 1
-    except csv.Error as error:
-        raise BadInput(f"{path}, line {began}: not valid CSV ({error}); check its quotes") from None
+def _whole_rows(content: Content) -> Iterator[Block]:
+    """A block that ends between quotes is joined to the next, as a cell may hold several lines."""
+    waiting, quotes = list[Block](), 0
+    for block in content.blocks():
+        waiting.append(block)
+        quotes += block.text.count(b'"') if b'"' in block.text else 0
+        if quotes % 2 == 0:
+            yield Block(waiting[0].line, b"".join(one.text for one in waiting))
+            waiting = []
+    if waiting:
+        yield Block(waiting[0].line, b"".join(one.text for one in waiting))
+
+
+def _delimited(blocks: Iterable[Block], delimiter: str, path: Path) -> Iterator[Line]:
+    # Spaces after a closing quote mean nothing, but a strict reader stops at them.
+    padded = re.compile(rf'("(?:[^"]|"")*")(?: +(?=[{delimiter}\r\n]|$))?')
+    for first, text in blocks:
+        lines: Iterable[str] = io.TextIOWrapper(io.BytesIO(text), "utf-8", newline="")
+        if b'"' in text:
+            lines = (padded.sub(r"\1", line) for line in lines)
+        reader, began = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), first
+        try:
+            for cells in reader:
+                if any(cells := [_unguarded(cell.strip(_INVISIBLE)) for cell in cells]):
+                    yield began, cells
+                began = first + reader.line_num
+        except csv.Error as error:
+            raise BadInput(f"{path}, line {began}: not valid CSV ({error}); check its quotes") from None
 
 
 def _unguarded(cell: str) -> str:

@@ -1,4 +1,11 @@
-"""The fast path for a CSV file of nothing but prices. At any doubt it steps aside for the row reader."""
+"""The fast path for a CSV file of nothing but prices. At any doubt it leaves a block to the row reader."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import islice
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -6,14 +13,18 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
+from parline.schemas.errors import BadInput
 from parline.schemas.fields import MAX_TEXT
 from parline.schemas.files.cells import is_mangled
+from parline.schemas.files.grids import Line
 from parline.schemas.files.numerals import Mark
 from parline.schemas.files.sheet import Sheet
 from parline.schemas.quotes import Quotes, blank_rows
 from parline.schemas.reading import plausible, tidy_ids
 from parline.schemas.stamps import SECOND, Cutoff, parse_stamp
+from parline.schemas.text import Block
 
+T = TypeVar("T")
 _NO_QUOTE = ("", "N/A")
 _WORDS = pa.dictionary(pa.int32(), pa.string())
 _COLUMNS = {
@@ -28,17 +39,59 @@ _COLUMNS = {
 }
 _HIGHEST = 9_999_999_999  # Above this, a spreadsheet may have rounded it, which only its text shows.
 _LOWEST = {"price": 1e-12, "ask": 1e-12, "volume": 0}
+_SAMPLE = 1000  # Rows that say which decimal mark to try.
+_THREADS = 2  # Arrow works without the interpreter's lock.
 
 
-def read_prices(sheet: Sheet, mark: Mark, cutoff: Cutoff) -> tuple[Quotes, list[int]] | None:
-    """The file's quotes, and the lines that had none."""
-    header, data = sheet.columns, sheet.grid.text
-    if not {"id", "price"} <= set(header) <= _COLUMNS.keys():
+class Prices(NamedTuple):
+    quotes: Quotes
+    unquoted: list[int]  # The lines that had no quote.
+
+
+def read_parts(sheet: Sheet, cutoff: Cutoff) -> Iterator[Prices | Iterator[Line]]:
+    """Each part of a table, as its prices or as rows that are still to be read."""
+    if not (sheet.grid.blocks and (mark := _mark_to_try(sheet))):
+        yield sheet.body()
+        return
+    taken = left = False
+    for block, prices in _ahead(partial(_read, sheet, mark, cutoff, set()), sheet.grid.blocks()):
+        taken, left = taken or bool(prices), left or not prices
+        if taken and left and sheet.dialect.marks != [mark]:
+            mend = "write all of the file's numbers alike"
+            raise BadInput(f"{sheet.place(block.line)}: the decimal mark is not a {mark} throughout; {mend}")
+        yield prices or sheet.body(sheet.grid.lines_of(block))
+
+
+def _ahead(read: Callable[[Block], T], blocks: Iterable[Block]) -> Iterator[tuple[Block, T]]:
+    """Each block with what was made of it, while the next few are being read."""
+    # The threads end once they are dropped. `with` would join them inside the garbage collector, and can deadlock.
+    threads = ThreadPoolExecutor(_THREADS)
+    reading = ((block, threads.submit(read, block)) for block in blocks)
+    queue = deque(islice(reading, _THREADS))
+    while queue:
+        queue.extend(islice(reading, 1))
+        block, found = queue.popleft()
+        yield block, found.result()
+
+
+def _mark_to_try(sheet: Sheet) -> Mark | None:
+    if not {"id", "price"} <= set(sheet.columns) <= _COLUMNS.keys():
         return None
     try:
+        mark, *others = sheet.dialect_of(lambda: islice(sheet.body(), _SAMPLE)).marks
+    except BadInput:  # Broken quotes, which the row reader will reach in their turn.
+        return None
+    return None if others else mark
+
+
+def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: set[str], block: Block) -> Prices | None:
+    skipped = max(sheet.line + 1 - block.line, 0)
+    try:
         table = csv.read_csv(
-            pa.BufferReader(data),
-            csv.ReadOptions(column_names=header, skip_rows=sheet.line),
+            pa.BufferReader(block.text),
+            csv.ReadOptions(
+                use_threads=False, block_size=len(block.text) + 1, column_names=sheet.columns, skip_rows=skipped
+            ),
             csv.ParseOptions(delimiter=sheet.grid.delimiter, ignore_empty_lines=False),
             csv.ConvertOptions(
                 column_types=_COLUMNS,
@@ -47,24 +100,29 @@ def read_prices(sheet: Sheet, mark: Mark, cutoff: Cutoff) -> tuple[Quotes, list[
                 decimal_point="." if mark == "point" else ",",
             ),
         )
-        unquoted = table["price"].is_null()
-        if len(table.filter(pc.and_(table["type"].is_null(), pc.or_(table["ts"].is_valid(), table["id"].is_valid())))):
-            return None
-        lines = (np.flatnonzero(pc.and_(unquoted, table["type"].is_valid()).to_numpy()) + sheet.line + 1).tolist()
-        types = {word for chunk in table["type"].chunks for word in chunk.dictionary.to_pylist()}
-        quotes = _quotes(table.filter(pc.invert(unquoted)) if table["price"].null_count else table)
+        types, lines = {word for chunk in table["type"].chunks for word in chunk.dictionary.to_pylist()}, []
+        if table["price"].null_count:
+            unquoted, typed = table["price"].is_null(), table["type"].is_valid()
+            if pc.any(pc.and_not(pc.or_(table["ts"].is_valid(), table["id"].is_valid()), typed)).as_py():
+                return None
+            lines = (np.flatnonzero(pc.and_(unquoted, typed).to_numpy()) + block.line + skipped).tolist()
+            table = table.filter(pc.invert(unquoted))
+        quotes = _quotes(table, plain_ids)
     except (pa.ArrowException, ValueError):
         return None
-    return (quotes, lines) if types == {"price"} and plausible(quotes.rows, cutoff) else None
+    return Prices(quotes, lines) if types == {"price"} and plausible(quotes.rows, cutoff) else None
 
 
-def _quotes(table: pa.Table) -> Quotes:
-    if any(table[name].null_count for name in ("type", "ts", "id")):
+def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
+    """`plain_ids` gathers those that have been looked at, as each block has much the same."""
+    if not len(table) or any(table[name].null_count for name in ("type", "ts", "id")):
         raise ValueError("a cell is missing")
     rows, ids = blank_rows(len(table)), table["id"].unify_dictionaries().combine_chunks()
-    names = ids.dictionary.to_pylist()
-    if not tidy_ids(names) or max(map(len, names)) > MAX_TEXT or any(map(_is_dressed, names)):
-        raise ValueError("an id needs a closer look")
+    names = ids.dictionary.to_numpy(zero_copy_only=False).tolist()
+    if new := list(set(names) - plain_ids):
+        if not tidy_ids(new) or max(map(len, new)) > MAX_TEXT or any(map(_is_dressed, new)):
+            raise ValueError("an id needs a closer look")
+        plain_ids.update(new)
     rows["slot"] = ids.indices.to_numpy()
     rows["ts"] = rows["received"] = _stamps(table["ts"])
     if "received" in table.column_names:

@@ -88,10 +88,12 @@ class Sheet:
         except BadInput as error:
             raise error.at(str(self.grid.path)) from None
 
-    def body(self) -> Iterator[Line]:
+    def body(self, among: Iterable[Line] | None = None) -> Iterator[Line]:
         """The rows under the header. Files that were joined repeat it."""
-        headers = self.headings, self.columns
-        return ((line, cells) for line, cells in self.grid.lines() if line > self.line and cells not in headers)
+        lines = self.grid.lines() if among is None else among
+        return (
+            (line, cells) for line, cells in lines if line > self.line and cells not in (self.headings, self.columns)
+        )
 
     def check_once(self, names: Iterable[str]) -> None:
         if twice := next((name for name in names if name and self.columns.count(name) > 1), None):

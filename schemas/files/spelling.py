@@ -121,7 +121,8 @@ class Dialect:
 
     @cached_property
     def marks(self) -> list[Mark]:
-        marked = {cell.rstrip("%") for cell in self.cells() if ("." in cell or "," in cell) and type(cell) is not Exact}
+        cells = (cell for cell in self.cells() if ":" not in cell)  # A long file's times would fill the memory.
+        marked = {cell.rstrip("%") for cell in cells if ("." in cell or "," in cell) and type(cell) is not Exact}
         if self.points_unless_shown and not any("," in cell and numerals.readings(cell) for cell in marked):
             return ["point"]  # Whatever was said, as that was meant for the other files beside this one.
         if self.said.decimal:

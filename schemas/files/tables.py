@@ -1,15 +1,14 @@
 """Events as the rows of a table."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES, AnyEvent, field_names, parse_event
 from parline.schemas.files.cells import filled, read_fields, text_fields
-from parline.schemas.files.grids import read_grids
-from parline.schemas.files.price_columns import read_prices
+from parline.schemas.files.grids import Line, read_grids
+from parline.schemas.files.price_columns import Prices, read_parts
 from parline.schemas.files.sheet import Row, Sheet, column_name
 from parline.schemas.files.spelling import Spelling
 from parline.schemas.quotes import Quotes
@@ -18,7 +17,6 @@ from parline.schemas.stamps import Cutoff
 Found = Quotes | AnyEvent | BadInput | Warning
 _KNOWN = {name for kind in TYPES.values() for name in field_names(kind)}
 _SPELT = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
-_SAMPLE = 1000
 
 
 def read_table(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
@@ -71,36 +69,30 @@ def _of_events(sheet: Sheet) -> Sheet:
 
 def _read_sheet(sheet: Sheet, cutoff: Cutoff) -> Iterator[Found]:
     yield from _check_header(sheet)
-    if prices := _read_quickly(sheet, cutoff):
-        yield prices[0]
-        unquoted = prices[1]
-    else:
-        unquoted = []
-        for line, cells in sheet.body():
-            try:
-                fields = dict(filled(sheet.cells(cells), _KNOWN))
-                if fields.get("type", "").lower() == "price" and "price" in sheet.columns and "price" not in fields:
-                    unquoted.append(line)
-                else:
-                    yield parse_event(read_fields(fields, sheet.dialect), cutoff)
-            except BadInput as error:
-                yield error.at(sheet.place(line))
-    if unquoted:
-        others = f", and {len(unquoted) - 1:,} more like it" if len(unquoted) > 1 else ""
-        yield Warning(f"{sheet.place(unquoted[0])}: price is empty or N/A, so the row is skipped{others}")
+    first, count = 0, 0  # Of the lines with no quote.
+    for part in read_parts(sheet, cutoff):
+        unquoted: list[int] = []
+        if isinstance(part, Prices):
+            yield part.quotes
+            unquoted = part.unquoted
+        else:
+            yield from _read_rows(sheet, part, cutoff, unquoted)
+        first, count = first or min(unquoted, default=0), count + len(unquoted)
+    if count:
+        others = f", and {count - 1:,} more like it" if count > 1 else ""
+        yield Warning(f"{sheet.place(first)}: price is empty or N/A, so the row is skipped{others}")
 
 
-def _read_quickly(sheet: Sheet, cutoff: Cutoff) -> tuple[Quotes, list[int]] | None:
-    """The first rows say which decimal mark to try. If any later row disagrees, the attempt fails."""
-    if sheet.grid.delimiter is None:
-        return None
-    sample = sheet.dialect_of(lambda: islice(sheet.body(), _SAMPLE))
-    try:
-        if len(sample.marks) > 1:
-            return None
-    except BadInput:  # Broken quotes, which the row reader will reach in their turn.
-        return None
-    return read_prices(sheet, sample.marks[0], cutoff)
+def _read_rows(sheet: Sheet, lines: Iterable[Line], cutoff: Cutoff, unquoted: list[int]) -> Iterator[Found]:
+    for line, cells in lines:
+        try:
+            fields = dict(filled(sheet.cells(cells), _KNOWN))
+            if fields.get("type", "").lower() == "price" and "price" in sheet.columns and "price" not in fields:
+                unquoted.append(line)
+            else:
+                yield parse_event(read_fields(fields, sheet.dialect), cutoff)
+        except BadInput as error:
+            yield error.at(sheet.place(line))
 
 
 def _check_header(sheet: Sheet) -> list[Warning]:

@@ -10,7 +10,7 @@ from openpyxl import Workbook
 from pyarrow import parquet
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files import read_events, tables
+from parline.schemas.files import price_columns, read_events
 from parline.schemas.files.spelling import Spelling
 from parline.schemas.stamps import Cutoff
 from support.events import bond, price
@@ -191,7 +191,7 @@ def test_the_fast_path_agrees_with_the_row_path(read, monkeypatch, delimiter, ma
         "volume": ["10", "1.200", "", "-1", "NaN"],
         "close": ["true", "False", "", "1", "yes"],
     }
-    chance, quickly, taken = random.Random(8), tables.read_prices, []
+    chance, quickly, taken = random.Random(8), price_columns._read, []
 
     def spied(*arguments):
         taken.append(quickly(*arguments))
@@ -200,9 +200,9 @@ def test_the_fast_path_agrees_with_the_row_path(read, monkeypatch, delimiter, ma
     for _ in range(150):
         rows = [[one[0] if chance.random() < 0.85 else chance.choice(one) for one in cells.values()] for _ in range(2)]
         content = "".join(delimiter.join(row).replace(".", mark) + "\n" for row in [list(cells), *rows])
-        monkeypatch.setattr(tables, "read_prices", spied)
+        monkeypatch.setattr(price_columns, "_read", spied)
         fast = outcome(read, content)
-        monkeypatch.setattr(tables, "read_prices", lambda *_: None)
+        monkeypatch.setattr(price_columns, "_read", lambda *_: None)
         assert fast == outcome(read, content), content
     assert sum(found is not None for found in taken) > 30
 
