@@ -38,26 +38,28 @@ class Narrator:
                 and time.monotonic() > self._printed + 1.5
             ):
                 self._printed, day = time.monotonic(), Cutoff().date_of(instant(level.ts))
-                print(f"{day}  levels    ", *(f" {id} {self._levels[id]:.3f}" for id in _HEADLINE), flush=True)
+                _say(day, "levels", "  ".join(f"{id} {self._levels[id]:.3f}" for id in _HEADLINE))
 
 
 def _effect(body: bytes) -> None:
     effect = msgspec.json.decode(body, type=Effect)
     if effect.index in _HEADLINE:
         changes = [f"{name} {_short(effect.before.get(name))} -> {_short(new)}" for name, new in effect.after.items()]
-        print(
-            f"{'':10}  {effect.status:10} {effect.action} of {effect.id} in {effect.index}: {effect.reason}", flush=True
-        )
+        _say("", effect.status, f"{effect.action} of {effect.id} in {effect.index}: {effect.reason}")
         if changes:
-            print(f"{'':22} {', '.join(changes)}", flush=True)
+            _say("", "", ", ".join(changes))
 
 
 def _official(body: bytes) -> None:
     message: Official = msgspec.json.decode(body, type=Official)
     if message.index in _HEADLINE and isinstance(message, Rebalance):
-        print(f"{message.date}  rebalance  {message.index} has {len(message.members)} members", flush=True)
+        _say(message.date, "rebalance", f"{message.index} has {len(message.members)} members")
     elif isinstance(message, Close) and (message.index, message.variant) == ("us-corporate", "total"):
-        print(f"{message.date}  close       {message.index} {message.rounded:.2f}", flush=True)
+        _say(message.date, "close", f"{message.index} {message.rounded:.2f}")
+
+
+def _say(day: object, what: str, text: str) -> None:
+    print(f"{day!s:10}  {what:10} {text}", flush=True)
 
 
 def _short(figure: object) -> str:
