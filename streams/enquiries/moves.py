@@ -15,8 +15,8 @@ from parline.schemas.replies import Contribution, Move
 from parline.streams.enquiries.stand import Stand
 
 
-def explain_move(before: Stand, now: Stand, currency: str | None, top: int) -> Move:
-    """`before` is the index at the close before `now`."""
+def explain_move(before: Stand | None, now: Stand, currency: str | None, top: int) -> Move:
+    """`before` is the index at the close before `now`, or None if that close is the base, which says all of it."""
     listing, exposure, ids = now.listing, now.valuation.exposure, now.valuation.ids
     series = Series("total", currency or listing.definition.currency)
     if series.currency not in listing.currencies:
@@ -27,10 +27,11 @@ def explain_move(before: Stand, now: Stand, currency: str | None, top: int) -> M
         raise BadInput(f"{listing.id} is suspended in {series.currency}, so it has no move; see its alerts")
 
     # A fund's growth is measured from each open, and a bond's from the last rebalance.
-    afresh = bool(now.valuation.divisors) or now.last.base.day == now.last.closed
+    carried = None if now.valuation.divisors else before
     total, clean = now.growth()
-    total_then, clean_then = (np.ones(len(ids)), np.ones(len(ids))) if afresh else before.growth()
-    rate_then, rate = (now.conversion(stand.spot, series.currency) for stand in (before, now))
+    total_then, clean_then = carried.growth() if carried else (np.ones(len(ids)), np.ones(len(ids)))
+    spot_then = before.spot if before else now.last.base.spot
+    rate_then, rate = (now.conversion(spot, series.currency) for spot in (spot_then, now.spot))
     price, income, actions = clean - clean_then, (total - clean) - (total_then - clean_then), np.zeros(len(ids))
 
     ended = np.zeros(len(ids), np.bool_)
@@ -40,8 +41,8 @@ def explain_move(before: Stand, now: Stand, currency: str | None, top: int) -> M
             price[at] -= paid
             (actions if action.special else income)[at] += paid
         ended[at] |= action.action in ("call", "default")
-    if not afresh:  # Matured, or sold under a sanction.
-        ended |= (exposure.growth.slope == 0) & (before.valuation.exposure.growth.slope != 0)
+    if carried:  # Matured, or sold under a sanction.
+        ended |= (exposure.growth.slope == 0) & (carried.valuation.exposure.growth.slope != 0)
     actions[ended], price[ended], income[ended] = (total - total_then)[ended], 0, 0
 
     scale = now.last.base.levels[str(series)] * exposure.gearing.get("total", 1.0) * exposure.weight

@@ -50,7 +50,7 @@ class Study:
         now = await self._stand(index, day)
         if now.last.closed == now.date:
             raise BadInput(f"{index} launched on {now.date}, so it has no move until its next close")
-        before = await self._stand(index, now.last.closed)
+        before = None if now.last.base.day == now.last.closed else await self._stand(index, now.last.closed)
         return await to_thread(explain_move, before, now, currency, top)
 
     async def membership(self, index: str, id: str, day: date | None) -> Membership:
