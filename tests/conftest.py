@@ -1,15 +1,21 @@
 import os
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
 
 from support.servers import Broker, RedisServer  # noqa: E402
 from support.services import Embedded, OnKafka  # noqa: E402
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+# The first text drawn in a fresh checkout takes seconds, as Hypothesis builds its tables of Unicode.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
 settings.load_profile("seeded")
+
+# Containers often set this, and then each `parline` that a test starts compiles the whole project again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 def pytest_addoption(parser):
