@@ -61,13 +61,19 @@ def known_holidays(years: range) -> dict[str, list[date]]:
     """Every calendar's holidays, as they are known today."""
     import holidays  # Slow to import, and a running book has its holidays in its charter.
 
+    def listed(calendar: holidays.HolidayBase) -> list[date]:
+        calendar.end_year = years.stop  # By default its rules give nothing after 2100, and do not say so.
+        for year in years:
+            calendar.get(date(year, 1, 1))  # Looking up a day works out its year.
+        return sorted(calendar)
+
     # Brazil's banks also shut for Carnival and Corpus Christi. Its exchange has further days, which BUS/252 counts.
     feasts = (easter(year) + days * ONE_DAY for year in years for days in (-48, -47, 60))
     return {
         "global": [day for year in years for day in global_holidays(year)],
-        "nyse": sorted(holidays.financial_holidays("NYSE", years=years)),
-        "uk": sorted(holidays.country_holidays("GB", subdiv="ENG", years=years)),
-        "brazil": sorted({*holidays.country_holidays("BR", years=years), *feasts}),
+        "nyse": listed(holidays.financial_holidays("NYSE")),
+        "uk": listed(holidays.country_holidays("GB", subdiv="ENG")),
+        "brazil": sorted({*listed(holidays.country_holidays("BR")), *feasts}),
     }
 
 

@@ -3,6 +3,7 @@ from datetime import date
 import pytest
 import QuantLib as ql
 
+from parline.calculators.calendars import known_holidays
 from parline.calculators.dates import add_months, months_after
 from parline.schemas.definitions.catalogue import Catalogue
 from support.bonds import calendars, days
@@ -33,6 +34,17 @@ from support.bonds import calendars, days
 )
 def test_markets_are_open_when_they_were(calendar, day, is_open):
     assert calendars()[calendar].is_open(date.fromisoformat(day)) is is_open
+
+
+def test_the_holidays_are_quantlibs_for_as_long_as_a_bond_can_run():
+    ours = known_holidays(range(1990, 2141))
+    for name, theirs in (
+        ("nyse", ql.UnitedStates(ql.UnitedStates.NYSE)),
+        ("uk", ql.UnitedKingdom(ql.UnitedKingdom.Exchange)),
+        ("brazil", ql.Brazil(ql.Brazil.Settlement)),
+    ):
+        expected = [day.to_date() for day in theirs.holidayList(ql.Date(1, 1, 1990), ql.Date(31, 12, 2140))]
+        assert [day for day in ours[name] if day.weekday() < 5] == expected
 
 
 @pytest.mark.parametrize(
