@@ -125,7 +125,8 @@ def owned(path: Path) -> Iterator[Database]:
     """Open a database, or create it, as its only writer. The lock dies with the process."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        lock = path.with_name(f"{path.name}.lock").open("w")
+        real = path.resolve()  # A link to the file must meet the same lock.
+        lock = real.with_name(f"{real.name}.lock").open("w")
     except OSError as error:
         raise BadInput(f"--db {path}: {error.strerror}; name a file that can be written to") from None
     with lock:
@@ -158,4 +159,7 @@ def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
         if not ours:
             raise BadInput(f"--db {path} is another program's database; name Parline's own file, or a new one")
         check_version("database", connection.execute("PRAGMA user_version").fetchone()[0], VERSION)
-        yield connection
+        try:
+            yield connection
+        except sqlite3.DatabaseError as error:
+            raise Unavailable(f"{path} cannot be used ({error}); if it is damaged, restore it from a backup") from None
