@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from typing import Any, Self
 
-from redis.asyncio import Redis
+from redis.asyncio import BlockingConnectionPool, Redis
 from redis.exceptions import RedisError, WatchError
 
 from parline.schemas.codec import check_version
@@ -26,14 +26,17 @@ class RedisViews:
     def __init__(self, url: str, prefix: str) -> None:
         self._prefix = f"{prefix}:"
         try:
-            self._redis: Any = Redis.from_url(
+            pool = BlockingConnectionPool.from_url(  # The usual pool fails a reader when all its connections are busy.
                 url,
                 password=secret("PARLINE_REDIS_PASSWORD"),
+                timeout=_TIMEOUT_SECONDS,
                 socket_timeout=_TIMEOUT_SECONDS,
                 socket_connect_timeout=_TIMEOUT_SECONDS,
             )
-        except ValueError:  # The URL is not quoted back, as it may hold a password.
-            raise BadInput("--redis is not a Redis URL; write it as redis://HOST:PORT, or rediss:// for TLS") from None
+            pool.make_connection()  # Only this checks the URL's options. It does not connect.
+        except (ValueError, TypeError, RedisError):  # The URL is not quoted back, as it may hold a password.
+            raise BadInput("--redis is not valid; write it as redis://HOST:PORT, or rediss:// for TLS") from None
+        self._redis: Any = Redis.from_pool(pool)
         self._wanted: Views = {}
         self._written: Views = {}
         self._book, self._position, self._stamp = "", -1, b""
@@ -81,6 +84,8 @@ class RedisViews:
                     log.warning("levels keep flowing, but %s", error)
                 self._down = True
                 self._changed.set()
+                with suppress(RedisError, OSError):  # After a failover they may lead to a replica.
+                    await self._redis.connection_pool.disconnect(inuse_connections=False)
             await asyncio.sleep(1 if self._down else _BETWEEN_WRITES)
 
     async def _write(self) -> None:
@@ -96,8 +101,9 @@ class RedisViews:
                 check_version("set of Redis keys", int(version or 0), VERSION)
                 if their_book == book.encode() and int(their_position) > position:
                     return
-                # If the last write was not ours, or Redis has lost it, nothing there can be relied on.
-                ours = their_stamp == self._stamp
+                # If the last write was not ours, or Redis has lost or evicted any of it, nothing can be relied on.
+                keys = [listing, *(self._prefix + name for name in self._written)]
+                ours = their_stamp == self._stamp and await pipe.exists(*keys) == len(keys)
                 written = self._written if ours else {}
                 there = set(written) if ours else set(map(bytes.decode, await pipe.smembers(listing)))
                 stale = there - wanted.keys() if ours else (there | wanted.keys()) - ({"snapshot"} - wanted.keys())

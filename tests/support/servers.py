@@ -1,5 +1,6 @@
 """Apache's own Kafka broker and a real Redis, each on free loopback ports."""
 
+import asyncio
 import os
 import shutil
 import signal
@@ -39,6 +40,13 @@ def eventually(condition, seconds=90, explain=str):
         assert time.monotonic() < deadline, f"still not so after {seconds} s\n{explain()}"
         time.sleep(0.1)
     return value
+
+
+async def until(condition):
+    """As `eventually`, for a test whose subject runs in its own event loop."""
+    async with asyncio.timeout(60):
+        while not condition():  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
 
 
 def listening(port):
