@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
-from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Stream
 from parline.schemas.writing import as_messages
@@ -80,15 +80,10 @@ def over_http(url: str) -> HttpRemote:
 
 @asynccontextmanager
 async def over_kafka(brokers: str, prefix: str) -> AsyncIterator[KafkaRemote]:
-    from aiokafka.errors import KafkaError
-
     from parline.streams.kafka.cluster import Cluster
     from parline.streams.kafka.feed import KafkaFeed
     from parline.streams.kafka.links import find
 
-    try:
-        cluster = await find(Cluster(brokers, prefix))
-        async with cluster.started(cluster.producer()) as producer:
-            yield KafkaRemote(KafkaFeed(cluster, producer))
-    except (KafkaError, TimeoutError) as error:
-        raise Unavailable(f"Kafka failed ({error!r}); try again, as a repeat does no harm") from None
+    cluster = await find(Cluster(brokers, prefix))
+    async with cluster.started(cluster.producer()) as producer:
+        yield KafkaRemote(KafkaFeed(cluster, producer))

@@ -1,10 +1,11 @@
 """Connecting to Kafka, with the settings that exactly-once depends on."""
 
+import asyncio
 import os
 import re
 import ssl
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
@@ -17,8 +18,19 @@ from parline.streams.service.credentials import secret
 
 Client = TypeVar("Client", bound=Any)
 MAX_RECORD_BYTES = 32_000_000  # A large index's rebalance is one message.
-SESSION_SECONDS = float(os.environ.get("PARLINE_KAFKA_SESSION_SECONDS", "10"))  # Until a dead member is replaced.
+FLUSH_SECONDS = 5  # That a producer is given as it stops. Whatever had to be delivered was awaited before.
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+
+
+def _session_seconds() -> float:
+    text = os.environ.get("PARLINE_KAFKA_SESSION_SECONDS") or "10"
+    with suppress(ValueError):
+        if 1 <= float(text) <= 1800:
+            return float(text)
+    raise BadInput(f"PARLINE_KAFKA_SESSION_SECONDS {shown(text)} is not valid; write a number from 1 to 1800")
+
+
+SESSION_SECONDS = _session_seconds()  # Until a dead member is replaced.
 
 
 @dataclass(frozen=True)
@@ -105,6 +117,7 @@ class Cluster:
             "isolation_level": "read_committed",
             "session_timeout_ms": int(SESSION_SECONDS * 1000),
             "heartbeat_interval_ms": int(SESSION_SECONDS * 100),
+            "request_timeout_ms": int(SESSION_SECONDS * 1000) + 30_000,  # Joining a group can take a whole session.
         }
         return AIOKafkaConsumer(**self._connection() | defaults | settings)
 
@@ -113,15 +126,16 @@ class Cluster:
 
     @asynccontextmanager
     async def started(self, client: Client) -> AsyncIterator[Client]:
+        """Whatever Kafka fails at meanwhile is raised as `Unreachable`."""
+        problem, mend = "cannot reach Kafka", "check that it is running, and the address, TLS and SASL settings"
         try:
-            try:
-                await client.start()
-            except KafkaError as error:
-                mend = "check that it is running, and the address, TLS and SASL settings"
-                raise Unreachable(f"cannot reach Kafka at {self.brokers} ({type(error).__name__}); {mend}") from None
+            await client.start()
+            problem, mend = "Kafka failed", "try again, as nothing is lost and a repeat does no harm"
             yield client
+        except (KafkaError, TimeoutError) as error:
+            raise Unreachable(f"{problem} at {self.brokers} ({error!r}); {mend}") from None
         finally:
-            await (client.stop() if hasattr(client, "stop") else client.close())
+            await _stop(client)
 
     def _connection(self) -> dict[str, Any]:
         return {"bootstrap_servers": self.brokers, "client_id": self.prefix} | self.security.options()
@@ -129,3 +143,13 @@ class Cluster:
 
 class Unreachable(Unavailable):
     """Kafka cannot be reached now, which may pass."""
+
+
+async def _stop(client: Any) -> None:
+    if isinstance(client, AIOKafkaProducer):
+        try:
+            await asyncio.wait_for(client.stop(), FLUSH_SECONDS)
+        except TimeoutError:  # It would retry for as long as the broker is away.
+            await client.client.close()
+    else:
+        await (client.stop() if isinstance(client, AIOKafkaConsumer) else client.close())

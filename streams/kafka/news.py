@@ -11,6 +11,7 @@ from typing import Any
 import faust
 import mode
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
 
 from parline.schemas.errors import Unavailable
@@ -101,16 +102,33 @@ async def take_news(cluster: Cluster, intake: Intake, partitions: dict[str, int]
             app = _app(cluster, folder)
             app.agent(app.topic(*map(cluster.name, NEWS), value_serializer="raw"), name="news")(agent)
             starting = asyncio.ensure_future(app.start())
+            watching = asyncio.create_task(_watch_ends(cluster, group, forwarder))
             try:
                 while not await pause(stop, 0.2):
                     if failure:
                         raise failure[0]
+                    if watching.done():
+                        watching.result()
                     if app.crashed or (starting.done() and starting.exception()):
                         raise Unavailable("the Faust intake has crashed; start the service again, and nothing is lost")
             finally:
                 starting.cancel()
+                watching.cancel()
                 with suppress(RuntimeError):  # Which stopping a crashed app can raise.
                     await app.stop()
+
+
+async def _watch_ends(cluster: Cluster, group: AIOKafkaConsumer, forwarder: Forwarder) -> None:
+    """If a topic is made afresh, Faust silently drops its records until they pass the offset that it had reached."""
+    while True:
+        with suppress(KafkaError):
+            for partition in group.assignment():
+                if (last := await forwarder.last(partition)) >= (await group.end_offsets([partition]))[partition]:
+                    raise Unavailable(
+                        f"{partition.topic} now ends before offset {last}, which was read from it; stop the intakes, "
+                        f"delete the groups {cluster.name('news')} and {cluster.name('faust')}, and start them again"
+                    )
+        await asyncio.sleep(5)
 
 
 def _app(cluster: Cluster, folder: str) -> _App:
@@ -120,6 +138,8 @@ def _app(cluster: Cluster, folder: str) -> _App:
         broker_credentials=_credentials(cluster.security),
         broker_session_timeout=SESSION_SECONDS,
         broker_heartbeat_interval=SESSION_SECONDS / 10,
+        broker_request_timeout=SESSION_SECONDS + 80,
+        env={},  # Otherwise a BROKER_URL that is meant for another program outranks what is given here.
         agent_supervisor=mode.CrashingSupervisor,  # By default a failed agent restarts without rewinding.
         key_serializer="raw",
         value_serializer="raw",

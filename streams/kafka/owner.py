@@ -5,10 +5,9 @@ import logging
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
-from aiokafka.errors import KafkaError
 
 from parline.streams.kafka import topics
-from parline.streams.kafka.cluster import SESSION_SECONDS, Cluster, Unreachable
+from parline.streams.kafka.cluster import Cluster, Unreachable
 from parline.streams.kafka.joining import join
 from parline.streams.kafka.store import to_own
 from parline.streams.service.ports import ViewStore
@@ -32,15 +31,26 @@ class _Election(ConsumerRebalanceListener):  # type: ignore[misc]
         self.won.set() if assigned else self.won.clear()
 
     async def stay_in(self) -> None:
-        while True:
-            try:
+        """A member whose heartbeat has raised an error sends no more, so it can no longer tell who has won."""
+        try:
+            while True:
                 await self._member.getmany(timeout_ms=1000)
-            except KafkaError as error:
-                log.warning("the election of the book's owner failed, and is tried again: %r", error)
-                await asyncio.sleep(1)
+        finally:
+            self.won.clear()
 
 
 async def own_book(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.Event) -> None:
+    while not stop.is_set():
+        try:
+            await _stand(cluster, views, plan, stop)
+        except Unreachable as error:
+            # Whether the last commit happened is unknown, so the state goes. So does the membership: if we were
+            # fenced, only a new election may let us fence the new owner in turn.
+            log.warning("giving up the book until it can be recovered: %s", error)
+            await pause(stop, 1)
+
+
+async def _stand(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.Event) -> None:
     member = cluster.consumer(
         group_id=cluster.name("book"),
         auto_offset_reset="latest",
@@ -53,14 +63,10 @@ async def own_book(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio
         log.info("standing by for the book")
         try:
             while not stop.is_set():
+                if polling.done():
+                    polling.result()
                 if await pause(election.won, 0.2):
-                    try:
-                        await _reign(cluster, views, plan, election.won, stop)
-                    except (KafkaError, Unreachable, TimeoutError) as error:
-                        # Whether the last commit happened is unknown, so the state goes. If we were fenced,
-                        # the pause lets the election tell us so before we fence the new owner in turn.
-                        log.warning("giving up the book until it can be recovered: %r", error)
-                        await pause(stop, SESSION_SECONDS / 3)
+                    await _reign(cluster, views, plan, election.won, stop)
         finally:
             polling.cancel()
 

@@ -1,8 +1,8 @@
 """Running any of a deployment's roles in one process."""
 
 import asyncio
-from collections.abc import AsyncGenerator, AsyncIterator, Collection, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncGenerator, Collection, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaProducer
@@ -63,13 +63,8 @@ class KafkaBackend:
     def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
         return reader.follow(self.cluster, stream, after)
 
-    @asynccontextmanager
-    async def records(self) -> AsyncIterator[Records]:
-        try:
-            async with store.to_read(self.cluster) as records:
-                yield records
-        except KafkaError as error:
-            raise Unavailable(f"Kafka failed ({error!r}); try again") from None
+    def records(self) -> AbstractAsyncContextManager[Records]:
+        return store.to_read(self.cluster)
 
 
 async def serve(
@@ -105,10 +100,7 @@ async def serve(
             jobs.append(own_book(cluster, views, plan, stop))
         if "gateway" in roles and views:
             jobs.append(serve_http(KafkaBackend(cluster, producer, intake, views), door, stop))
-        try:
-            await together(stop, *jobs)
-        except (KafkaError, TimeoutError) as error:
-            raise Unavailable(f"Kafka failed ({error!r}); start the service again, and nothing is lost") from None
+        await together(stop, *jobs)
 
 
 def _roles(cluster: Cluster, asked: Collection[str]) -> Collection[str]:

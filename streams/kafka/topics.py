@@ -72,11 +72,11 @@ async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]
 
 
 async def ready(cluster: Cluster) -> dict[str, int]:
-    """The number of partitions of each of the brokers' topics whose partitions all have leaders."""
+    """The number of partitions of each of the brokers' topics, or 0 while any of them has no leader."""
     async with cluster.started(cluster.admin()) as admin:
         # Asking for topics by name would have some brokers create them, with the wrong settings.
         described = {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics()}
-    return {name: len(parts) for name, parts in described.items() if parts and all(one["leader"] >= 0 for one in parts)}
+    return {name: len(parts) if all(one["leader"] >= 0 for one in parts) else 0 for name, parts in described.items()}
 
 
 async def watch(cluster: Cluster) -> AsyncIterator[dict[str, int]]:

@@ -1,18 +1,30 @@
 """The parts of the service on Kafka, driven one at a time in this process against the real broker."""
 
+import asyncio
+import signal
 import uuid
 from dataclasses import replace
 
 import pytest
 from aiokafka import TopicPartition
+from aiokafka.consumer.group_coordinator import GroupCoordinator
+from aiokafka.errors import KafkaError
 
-from parline.schemas.errors import BadInput
+from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.book import Output
-from parline.streams.kafka import links, store, topics
+from parline.streams.kafka import links, news, store, topics
 from parline.streams.kafka.broadcasts import Broadcaster
-from parline.streams.kafka.cluster import Cluster
+from parline.streams.kafka.cluster import Cluster, Unreachable
+from parline.streams.kafka.forwarder import Forwarder
+from parline.streams.kafka.owner import own_book
 from parline.streams.kafka.reader import QUICK, bounds, read_range
+from parline.streams.redis_views import RedisViews
 from parline.streams.service.ports import Commit, Outgoing
+from parline.streams.service.runner import Plan
+from support.engine import charter
+from support.servers import until
+
+TOO_LARGE = b"x" * 2_000_000  # For a topic with the broker's default limit.
 
 
 @pytest.fixture
@@ -58,3 +70,64 @@ async def test_a_link_that_makes_no_sense_is_refused_and_ties_nothing(cluster):
     ):
         with pytest.raises(BadInput, match=mend):
             await links.settle(starting, journal, history=True)
+
+
+async def test_broadcasts_that_the_broker_refuses_are_reported_once(cluster, caplog):
+    async with cluster.started(cluster.producer(enable_idempotence=False, acks=1)) as producer:
+        broadcaster = Broadcaster(cluster, producer)
+        for body in (TOO_LARGE, TOO_LARGE, b"fits"):
+            await broadcaster.send([Outgoing("levels", "index", body)])
+            await producer.flush()
+
+    assert caplog.text.count("levels are being lost") == 1
+    assert [record.value for record in await held(cluster, "levels")] == [b"fits"]
+
+
+async def test_a_send_to_a_frozen_broker_ends_at_our_deadline(broker, monkeypatch):
+    monkeypatch.setattr("parline.streams.kafka.cluster.FLUSH_SECONDS", 0.1)
+    await topics.prepare(cluster := Cluster(broker.address, "frozen"))
+    try:
+        with pytest.raises(Unreachable, match="Kafka failed"):
+            async with asyncio.timeout(30), cluster.started(cluster.producer()) as producer:
+                await producer.send_and_wait(cluster.name("fx"), b"first")
+                broker.signal(signal.SIGSTOP)
+                await asyncio.wait_for(producer.send_and_wait(cluster.name("fx"), b"second"), 0.1)
+    finally:
+        broker.signal(signal.SIGCONT)
+
+
+async def test_a_book_whose_heartbeat_fails_stands_for_election_again(cluster, redis_server, monkeypatch, caplog):
+    async def fail_once(coordinator):
+        monkeypatch.undo()
+        raise KafkaError("the coordinator is loading")
+
+    monkeypatch.setattr(GroupCoordinator, "_do_heartbeat", fail_once)
+    caplog.set_level("INFO", "parline")
+    plan, stop = Plan(charter("us-corporate", "2024-02-29"), history=True), asyncio.Event()
+    async with RedisViews(redis_server.url, cluster.prefix) as views:
+        book = asyncio.create_task(own_book(cluster, views, plan, stop))
+        await until(lambda: "this process owns the book" in caplog.text.partition("giving up the book")[2])
+        stop.set()
+        await book
+
+
+async def test_the_intake_stops_if_a_topic_of_news_has_begun_again(cluster):
+    async with cluster.started(cluster.consumer(group_id=cluster.name("news"), auto_offset_reset="earliest")) as group:
+        group.assign([ratings := TopicPartition(cluster.name("ratings"), 0)])
+        await group.commit({ratings: 8})
+        with pytest.raises(Unavailable, match="ratings now ends before offset 7"):
+            await news._watch_ends(cluster, group, Forwarder(cluster, None, None, group))
+
+
+async def test_faust_takes_no_settings_from_the_environment(cluster, monkeypatch, tmp_path):
+    monkeypatch.setenv("BROKER_URL", "memory://")
+    assert list(map(str, news._app(cluster, tmp_path).conf.broker)) == [f"kafka://{cluster.brokers}"]
+
+
+@pytest.mark.parametrize("codec", ["gzip", "lz4", "snappy", "zstd"])
+async def test_a_feed_may_compress_its_messages(cluster, codec):
+    if codec != "gzip":
+        pytest.importorskip("cramjam")
+    async with cluster.started(cluster.producer(compression_type=codec)) as producer:
+        await producer.send_and_wait(cluster.name("prices"), b"tick" * 100)
+    assert [record.value for record in await held(cluster, "prices")] == [b"tick" * 100]
