@@ -26,7 +26,8 @@ class RedisViews:
     def __init__(self, url: str, prefix: str) -> None:
         self._prefix = f"{prefix}:"
         try:
-            pool = BlockingConnectionPool.from_url(  # The usual pool fails a reader when all its connections are busy.
+            # The usual pool fails a reader when all its connections are busy.
+            pool: Any = BlockingConnectionPool.from_url(
                 url,
                 password=secret("PARLINE_REDIS_PASSWORD"),
                 timeout=_TIMEOUT_SECONDS,

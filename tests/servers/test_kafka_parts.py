@@ -2,7 +2,6 @@
 
 import asyncio
 import signal
-import uuid
 from dataclasses import replace
 
 import pytest
@@ -17,27 +16,14 @@ from parline.streams.kafka.broadcasts import Broadcaster
 from parline.streams.kafka.cluster import Cluster, Unreachable
 from parline.streams.kafka.forwarder import Forwarder
 from parline.streams.kafka.owner import own_book
-from parline.streams.kafka.reader import QUICK, bounds, read_range
 from parline.streams.redis_views import RedisViews
 from parline.streams.service.ports import Commit, Outgoing
 from parline.streams.service.runner import Plan
 from support.engine import charter
 from support.servers import until
+from support.topics import held, send
 
 TOO_LARGE = b"x" * 2_000_000  # For a topic with the broker's default limit.
-
-
-@pytest.fixture
-async def cluster(brokers):
-    cluster = Cluster(brokers, f"test-{uuid.uuid4().hex[:8]}")
-    await topics.prepare(cluster, 1)
-    return cluster
-
-
-async def held(cluster, topic):
-    partition = TopicPartition(cluster.name(topic), 0)
-    async with cluster.started(cluster.consumer(**QUICK)) as consumer:
-        return [record async for record in read_range(consumer, partition, *await bounds(consumer, partition))]
 
 
 async def test_broadcasts_keep_their_keys_and_order_across_batches_and_streams(cluster):
@@ -128,6 +114,5 @@ async def test_faust_takes_no_settings_from_the_environment(cluster, monkeypatch
 async def test_a_feed_may_compress_its_messages(cluster, codec):
     if codec != "gzip":
         pytest.importorskip("cramjam")
-    async with cluster.started(cluster.producer(compression_type=codec)) as producer:
-        await producer.send_and_wait(cluster.name("prices"), b"tick" * 100)
+    await send(cluster, "prices", b"tick" * 100, compression_type=codec)
     assert [record.value for record in await held(cluster, "prices")] == [b"tick" * 100]

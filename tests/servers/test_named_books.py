@@ -14,7 +14,7 @@ HISTORY = ("--history", "--index", "us-corporate")
 
 
 def test_books_that_join_at_the_start_and_after_the_journal_has_expired_give_replays_output_once(kafka):
-    play, second, late = Play(kafka), kafka.another_book(), kafka.another_book()
+    play, second, late = Play(kafka, days=26), kafka.another_book(), kafka.another_book()
     london = Cutoff(time(16), "Europe/London")
     kafka.spawn(*play.arguments)
     settings = "--history", "--index", "us-high-yield", "--start", scenario.START, "--cutoff", "16:00 Europe/London"

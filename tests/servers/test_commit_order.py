@@ -1,0 +1,119 @@
+"""Each step of the commit order, with the failure that it guards against made to happen at just that moment."""
+
+import asyncio
+from datetime import UTC, datetime
+
+import pytest
+from aiokafka import AIOKafkaProducer, TopicPartition
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from msgspec.json import encode
+
+from parline.schemas.frames import FRAME
+from parline.schemas.messages import Alert
+from parline.schemas.stamps import Cutoff
+from parline.streams.book import Output
+from parline.streams.book.archive import Record
+from parline.streams.intake import Intake
+from parline.streams.kafka import archive, news, store, topics
+from parline.streams.kafka.cluster import Unreachable
+from parline.streams.kafka.forwarder import Forwarder
+from parline.streams.kafka.owner import own_book
+from parline.streams.kafka.reader import QUICK
+from parline.streams.kafka.ticks import take_ticks
+from parline.streams.redis_views import RedisViews
+from parline.streams.service.ports import COMMIT, Commit
+from parline.streams.service.recovery import recover
+from parline.streams.service.runner import Plan
+from support.engine import charter
+from support.events import rating
+from support.servers import until
+from support.topics import held, send
+
+INTAKE = Intake(len(topics.INPUTS), history=True, cutoff=Cutoff())
+
+
+def alerting(message):
+    return Alert("a test", "subject", datetime(2024, 3, 1, tzinfo=UTC), message, "None.")
+
+
+@pytest.mark.parametrize(("topic", "group"), [("prices", "ticks"), ("ratings", "news")])
+async def test_input_is_not_acknowledged_unless_the_journal_has_taken_it(cluster, topic, group):
+    async with cluster.started(cluster.admin()) as admin:
+        await admin.alter_configs(
+            [ConfigResource(ConfigResourceType.TOPIC, cluster.name("journal"), {"max.message.bytes": "100"})]
+        )
+    await send(cluster, topic, encode(rating("A", "AAA")))
+
+    stop, partitions = asyncio.Event(), dict.fromkeys(topics.NEWS, 1)
+    taking = (
+        take_ticks(cluster, INTAKE, stop) if group == "ticks" else news.take_news(cluster, INTAKE, partitions, stop)
+    )
+    with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
+        await asyncio.wait_for(taking, 60)
+
+    async with cluster.started(cluster.consumer(group_id=cluster.name(group))) as consumer:
+        assert await consumer.committed(TopicPartition(cluster.name(topic), 0)) is None
+
+
+async def test_news_that_faust_skipped_is_read_again(cluster):
+    await send(cluster, "ratings", *(encode(rating(id, "AAA")) for id in "ABC"))
+    *_, delivered = await held(cluster, "ratings")
+    async with (
+        cluster.started(cluster.producer()) as producer,
+        cluster.started(cluster.consumer(**QUICK)) as reader,
+        cluster.started(cluster.consumer(group_id=cluster.name("news"))) as group,
+    ):
+        checked = news._Checked(Forwarder(cluster, INTAKE, producer, group), reader)
+        await checked.forward(TopicPartition(delivered.topic, 0), [delivered])
+
+    frames = [FRAME.decode(record.value) for record in await held(cluster, "journal")]
+    assert [event.id for frame in frames for _, event in frame.news] == ["A", "B", "C"]
+
+
+async def test_if_one_record_of_a_commit_is_refused_none_is_published(cluster):
+    output = Output(alerts=[alerting("fits"), alerting("x" * 2_000_000)], archive=[Record(0, "day/2024-03-01", b"")])
+    with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
+        async with store.to_own(cluster) as owner:
+            await owner.commit(output, Commit("book", 0, 1, history=True))
+
+    async with store.to_own(cluster) as successor:
+        assert (await successor.last_commit(), await held(cluster, "alerts")) == (None, [])
+
+
+async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster):
+    with pytest.raises(Unreachable, match="Fenced"):
+        async with store.to_own(cluster) as old, store.to_own(cluster):
+            await old.commit(Output(alerts=[alerting("too late")]), Commit("book", 0, 0, history=True))
+
+    assert await held(cluster, "alerts") == await held(cluster, "archive") == []
+
+
+async def test_an_owner_reads_back_what_it_has_just_committed(cluster):
+    async with store.to_own(cluster) as owner:
+        for position in range(20):
+            await owner.commit(Output(), commit := Commit("book", position, 0, history=True))
+            assert await owner.last_commit() == commit
+
+
+async def test_a_commit_made_just_before_the_fence_is_not_made_again(cluster, redis_server, monkeypatch, caplog):
+    plan, stop, start = (
+        Plan(charter("us-corporate", "2024-02-29"), history=True),
+        asyncio.Event(),
+        AIOKafkaProducer.start,
+    )
+    caplog.set_level("INFO", "parline")
+    async with RedisViews(redis_server.url, cluster.prefix) as views, store.to_own(cluster) as old:
+
+        async def at_the_last_moment(fence):
+            monkeypatch.undo()
+            await recover(old, views, plan.charter, history=True)  # This creates the book.
+            await start(fence)
+
+        monkeypatch.setattr(AIOKafkaProducer, "start", at_the_last_moment)
+        successor = asyncio.create_task(own_book(cluster, views, plan, stop))
+        await until(lambda: "this process owns the book" in caplog.text)
+        stop.set()
+        await successor
+
+    commits = [COMMIT.decode(one.value) for one in await held(cluster, "archive") if one.key == archive.COMMIT_KEY]
+    assert len({commit.book for commit in commits}) == 1
