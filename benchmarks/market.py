@@ -22,7 +22,7 @@ SECTORS = ("corporate", "agency", "municipal", "covered")
 GRADES = ("AA", "A", "BBB", "BB", "B")
 
 
-def definitions():
+def definitions(part=slice(None)):
     """The whole market, and its parts by sector, rating and country: 30 indexes, each with four slices."""
     rules = {"all": ""}
     rules |= {name: f'sectors = ["{name}"]' for name in SECTORS}
@@ -31,7 +31,7 @@ def definitions():
     return "".join(
         f'[[index]]\nid = "{id}"\nkind = "bond"\ncurrency = "USD"\nslices = ["1-5", "5-10", "10-20", "20-plus"]\n'
         f"[index.eligibility]\nmonths_to_stay = 12\n{rule}\n"
-        for id, rule in rules.items()
+        for id, rule in list(rules.items())[part]
     )
 
 
@@ -57,11 +57,15 @@ class Market:
         for id, price in zip(self.ids, self.opening.tolist(), strict=True):
             yield {"type": "price", "ts": f"{START}T20:00:00Z", "id": id, "price": price}
 
-    def ticks(self, count, since=OPEN, step=1000):
-        """Ticks of bonds picked at random, `step` microseconds apart."""
+    def columns(self, count, since, step):
+        """The places, prices and times of ticks of bonds picked at random, `step` microseconds apart."""
         places = self.rng.integers(len(self.ids), size=count)
         prices = (self.opening[places] * self.rng.uniform(0.99, 1.01, count)).round(3)
-        times = np.datetime_as_string((since + step * np.arange(count)).astype("M8[us]"), timezone="UTC")
+        return places, prices, (since + step * np.arange(count)).astype("M8[us]")
+
+    def ticks(self, count, since=OPEN, step=1000):
+        places, prices, times = self.columns(count, since, step)
+        times = np.datetime_as_string(times, timezone="UTC")
         return [
             {"type": "price", "ts": ts, "id": self.ids[place], "price": price}
             for ts, place, price in zip(times.tolist(), places.tolist(), prices.tolist(), strict=True)
@@ -87,17 +91,19 @@ class Engine:
             if isinstance(message, Rebalance):
                 self.weights[message.index] = {member.id: member.weight for member in message.members}
 
-    def send(self, messages, appended=None):
-        """With `appended`, as a live service takes them. Otherwise, as history."""
-        count, output = len(messages), Output()
-        batch = Batch(
-            "feed", self.offset, range(self.offset + 1, self.offset + 1 + count), [appended or 2**51] * count, messages
-        )
+    def journal(self, messages, appended=None):
+        """Messages as the journal's frames. With `appended`, as a live service takes them. Otherwise, as history."""
+        follows, count = self.offset, len(messages)
+        batch = Batch("feed", follows, range(follows + 1, follows + 1 + count), [appended or 2**51] * count, messages)
         frames, letters = Intake(1, appended is None, self.cutoff).pack(batch)
         assert not letters, letters[0]
-        for frame in frames:
-            self.book.apply(self.book.position + 1, FRAME.decode(FRAME.encode(frame)), output)
         self.offset += count
+        return list(map(FRAME.encode, frames))
+
+    def send(self, messages, appended=None):
+        output = Output()
+        for frame in self.journal(messages, appended):
+            self.book.apply(self.book.position + 1, FRAME.decode(frame), output)
         return output
 
     def close(self, day):

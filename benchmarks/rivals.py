@@ -2,11 +2,15 @@
 
 import asyncio
 import sys
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import faust
+import msgspec
 import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from benchmarks.baselines import Baselines
 
 LIFETIME_SECONDS = 300
 
@@ -25,29 +29,30 @@ async def relay(brokers, prefix, source, target):
                 await producer.send_and_wait(f"{prefix}.{target}", record.value, partition=0)
 
 
-async def tick_by_tick(brokers, prefix):
+async def tick_by_tick(brokers, prefix, baselines):
     """Add each tick's change to the 8 indexes that hold it, and publish all 150 after every 1,000."""
     with TemporaryDirectory() as folder:
         settings = {"web_enabled": False, "topic_disable_leader": True, "topic_allow_declare": False, "datadir": folder}
         app = faust.App(f"{prefix}.rival", broker=f"kafka://{brokers}", value_serializer="raw", **settings)
-        output, prices, levels = app.topic(f"{prefix}.levels"), {}, [100.0] * 150
+        output, step = app.topic(f"{prefix}.levels"), baselines.plain_loop(orjson.loads)
 
         @app.agent(app.topic(f"{prefix}.prices"))
         async def calculate(stream):
             async for count, body in stream.enumerate(1):
-                tick = orjson.loads(body)
-                change, prices[tick["id"]] = tick["price"] - prices.get(tick["id"], 100), tick["price"]
-                for index in range(int(tick["id"][2:]) % 18, 144, 18):
-                    levels[index] += change * 1e-4
-                for index in range(150) if count % 1000 == 0 else ():
-                    await output.send(value=orjson.dumps({"index": index, "level": levels[index], "ts": tick["ts"]}))
+                levels = step([body])
+                if count % 1000 == 0:
+                    shared = {"variant": "price", "ts": orjson.loads(body)["ts"]}
+                    for index, level in zip(baselines.indexes, levels, strict=True):
+                        await output.send(value=orjson.dumps({"index": index, "level": level} | shared))
 
         await app.start()
         await asyncio.Event().wait()
 
 
 if __name__ == "__main__":
-    brokers, prefix, name, *topics = sys.argv[1:]
-    asyncio.run(
-        asyncio.wait_for({"relay": relay, "faust": tick_by_tick}[name](brokers, prefix, *topics), LIFETIME_SECONDS)
-    )
+    brokers, prefix, name, *arguments = sys.argv[1:]
+    if name == "faust":
+        job = tick_by_tick(brokers, prefix, msgspec.json.decode(Path(*arguments).read_bytes(), type=Baselines))
+    else:
+        job = relay(brokers, prefix, *arguments)
+    asyncio.run(asyncio.wait_for(job, LIFETIME_SECONDS))

@@ -1,0 +1,58 @@
+"""A book's runner on a journal that is never empty, with and without ratings that keep its pro forma out of date.
+
+The journal is in memory and the output goes nowhere, so the book is all that holds the ticks up.
+"""
+
+import asyncio
+import time
+
+import orjson
+
+from benchmarks.market import OPEN, Engine, Market, as_columns
+from parline.schemas.stamps import format_stamp
+from parline.streams.service.ports import Commit
+from parline.streams.service.runner import Plan, Runner
+
+TICKS, TICKS_A_RATING = 12_000_000, 200_000
+
+
+class Surroundings:
+    """All that a runner needs of a store and of Redis."""
+
+    def __init__(self, first, journal):
+        self.first, self.journal, self.pro_formas = first, journal, 0
+
+    async def frames(self, after, wait):
+        await asyncio.sleep(0)
+        return list(enumerate(self.journal[after + 1 - self.first :][:4], after + 1))
+
+    async def commit(self, output, commit):
+        assert not output.archive
+
+    async def broadcast(self, messages):
+        pass
+
+    def show(self, book, position, views):
+        self.pro_formas += any(name.endswith("proforma") for name in views)
+
+
+def measure(with_news):
+    engine, journal = Engine(market := Market()), []
+    for done in range(0, TICKS, TICKS_A_RATING):
+        ticks = as_columns(market.ticks(TICKS_A_RATING, OPEN + done * 50, 50))
+        rating = {"type": "rating", "id": f"Issuer {done // TICKS_A_RATING}", "agency": "sp", "rating": "BB"}
+        news = [rating | {"ts": format_stamp(OPEN + done * 50)}] if with_news else []
+        journal += engine.journal(list(map(orjson.dumps, news + ticks)))
+    book, around = engine.book, Surroundings(engine.book.position + 1, journal)
+    runner = Runner(book, Commit("book", book.position, book.contents.count, True), around, around, Plan(None, True))
+    began = time.perf_counter()
+    asyncio.run(runner.run(lambda: book.position == around.first + len(journal) - 1))
+    return TICKS / (time.perf_counter() - began), around.pro_formas
+
+
+def main():
+    (quiet, _), (busy, pro_formas) = measure(False), measure(True)
+    print(f"with no news: {quiet:,.0f} ticks/s")
+    print(
+        f"with {TICKS // TICKS_A_RATING} ratings and {pro_formas} pro formas: {busy:,.0f}, which is {busy / quiet:.0%}"
+    )
