@@ -55,11 +55,11 @@ def main():
 
 def time_news(engine, market, day):
     ledger, ts = engine.book.ledger, day.isoformat()
-    bonds = [ledger.facts.about(id, Bond)[0].event for id in market.ids[::601]]
+    bonds = [ledger.facts.about(id, Bond)[0].event for id in market.ids[::201]]  # No two have the same issuer.
     for name, news in {
-        "a new bond": [replace(bond, id=f"NEW {bond.id}", ts=ts, coupon=1.0) for bond in bonds],
-        "a rating": [Rating(ts=ts, id=bond.issuer, agency="sp", rating="BB") for bond in bonds],
-        "a call": [CorporateAction(ts=ts, id=bond.id, action="call", effective=day, price=101.0) for bond in bonds],
+        "a new bond": [replace(bond, id=f"NEW {bond.id}", ts=ts, coupon=1.0) for bond in bonds[::3]],
+        "a rating": [Rating(ts=ts, id=bond.issuer, agency="sp", rating="BB") for bond in bonds[1::3]],
+        "a call": [CorporateAction(ts=ts, id=one.id, action="call", effective=day, price=101.0) for one in bonds[2::3]],
     }.items():
         times = [seconds(ledger.hear, Heard(event, ledger.cutoff))[0] for event in news]
         print(f"{name}, with its effects: {1000 * median(times):.1f} ms")

@@ -143,6 +143,9 @@ class Facts(Struct, dict=True):
             derived.pop(old, None)
         return result
 
+    def forget_derived(self) -> None:
+        self._index.derived = {}
+
     @cached_property
     def _index(self) -> "_Index":
         return _Index(self.by_key.values())

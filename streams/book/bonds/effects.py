@@ -41,7 +41,7 @@ class Reviewer:
 
     def __post_init__(self) -> None:
         event, market = self.fact.event, self.market
-        self._touched, self._called = Touched(event, market.facts), as_call(event)
+        self._touched, self._as_call = Touched(event, market.facts), as_call(event)
         self._action = event.action if isinstance(event, CorporateAction) else event.type
         if isinstance(event, Bond):
             earlier = [other for other in market.facts.about(event.id, Bond) if other.recency < self.fact.recency]
@@ -49,7 +49,7 @@ class Reviewer:
         announced_on = market.charter.cutoff.date_of(self.fact.announced)
         self._soonest = month_end(max(announced_on, not_before(event) or date.min))
         self._listings = [listing for listing in bond_listings(market) if listing.id in self.portfolios]
-        self._projections: dict[tuple[date, Instant], tuple[Projection, Projection]] = {}
+        self._projections: dict[tuple[date, Instant], list[Projection]] = {}
 
     def review(self) -> Review:
         effects, finished = list[Effect](), True
@@ -64,8 +64,8 @@ class Reviewer:
     def _has_felt_it(self, listing: Listing) -> bool:
         """Whether the event has played out in an index, with today's close."""
         today, done = self.market.date, self.rebalanced.get(listing.id)
-        if self._called:
-            return self._called.effective <= today and listing.timetable.closes(today)
+        if self._as_call:
+            return self._as_call.effective <= today and listing.timetable.closes(today)
         if not (done and done.before and self._due(listing, today) == today):
             return False
         return not self._still_waiting or done.choice.takes(self.fact.event.id)
@@ -81,8 +81,8 @@ class Reviewer:
         for id in self._touched.ids + list(filter(before.takes, self._displaced(after))):
             if id in held or before.takes(id) or after.takes(id):
                 change = _change(_projected(before, id), _projected(after, id))
-                if self._called:
-                    yield self._call(listing, self._called, "scheduled", due)
+                if self._as_call:
+                    yield self._call(listing, self._as_call, "scheduled", due)
                 elif self._action != "terms" or any(change):
                     reason = f"{timing}; {_outcome(id in held, after.why_out(id), due)}"
                     yield self._effect(listing, id, status, due, reason, change)
@@ -90,9 +90,9 @@ class Reviewer:
     def _applied(self, listing: Listing) -> Iterator[Effect]:
         today, done = self.market.date, self.rebalanced.get(listing.id)
         old = done.before if done else self.portfolios[listing.id]
-        if old and self._called and self._called.id in old.members:
-            yield self._call(listing, self._called, "applied", month_end(today))
-        elif old and done and not self._called:
+        if old and self._as_call and self._as_call.id in old.members:
+            yield self._call(listing, self._as_call, "applied", month_end(today))
+        elif old and done and not self._as_call:
             yield from self._rebalanced(listing, old, done)
 
     def _rebalanced(self, listing: Listing, old: Portfolio, done: Rebalanced) -> Iterator[Effect]:
@@ -156,17 +156,14 @@ class Reviewer:
         stops = not_before(self.fact.event) if self._action == "default" else None
         return f"{timing}; it accrues nothing from {stops}" if stops else timing
 
-    def _project(self, due: date, deadline: Instant) -> tuple[Projection, Projection]:
-        """The rebalance without the event, and with it, which is the same for all events on the same bonds."""
+    def _project(self, due: date, deadline: Instant) -> list[Projection]:
+        """The rebalance without the event, and with it."""
         if (due, deadline) not in self._projections:
             market, ids = self.market, sorted(self._touched.peers(self._concerned.values()).union(self._touched.ids))
-
-            def project(ignoring: str | None = None) -> Projection:
-                universe = Knowledge(market.facts, deadline, ignoring).universe(due, ids)
-                return Projection(universe, due, deadline, market, self.portfolios, self.dollars)
-
-            shared = market.once(("projection", due, deadline, *ids), project)
-            self._projections[due, deadline] = project(self.fact.key), shared
+            self._projections[due, deadline] = [
+                Projection(Knowledge(market.facts, deadline, ignoring), ids, due, market, self.portfolios, self.dollars)
+                for ignoring in (self.fact.key, None)
+            ]
         return self._projections[due, deadline]
 
     @cached_property

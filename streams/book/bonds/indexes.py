@@ -71,6 +71,7 @@ class BondIndexes(Struct):
             self._note_fixings(listing, market)
         if market.date != month_end(market.date):
             return set()
+        market.facts.forget_derived()  # The slates of a month that is over.
         forget_old_reports(market.facts, market.date)
         return retire(market.facts, market.date, self.portfolios.values())
 

@@ -83,9 +83,7 @@ class _Marker:
     def __init__(self, table: Table, market: Market, day: date, as_of: date, marked: Marked) -> None:
         self._table, self._market, self._day, self._as_of, self._marked = table, market, day, as_of, marked
         self._published = cache(lambda id: _first_published(market.facts, id))
-        self._delivery = cache(self._next_delivery)
-        self._report = cache(self._latest_report)
-        self._knowledge = Knowledge(market.facts)
+        self._knowledge, self._reports = Knowledge(market.facts), dict[int, Pool]()
 
     def linkers(self, rows: list[int]) -> Marks:
         marks, terms = self._marked.marks.take(rows), self._table.terms.take(np.array(rows))
@@ -127,9 +125,10 @@ class _Marker:
 
     def forwards(self, rows: list[int]) -> Marks:
         settles, funding, payments = list[date | None](), [], []
+        delivery_of = cache(self._next_delivery)
         for row in rows:
             bond = self._table.bonds[row]
-            due, rate, lacking, stale = self._delivery(bond.settlement_class)
+            due, rate, lacking, stale = delivery_of(bond.settlement_class)
             for found, what in ((self._marked.lacking, lacking), (self._marked.making_do, stale)):
                 if what:
                     found[what].append(row)
@@ -193,12 +192,14 @@ class _Marker:
     def _mortgages(self, rows: list[int]) -> Mortgages:
         return Mortgages.of([self._report(row) for row in rows])
 
-    def _latest_report(self, row: int) -> Pool:
-        bond = self._table.bonds[row]
-        report = self._knowledge.report(bond, self._day) or self._table.reports[row]
-        if (self._as_of - report.effective).days > _REPORT_KEEPS * 366 / (bond.frequency or 1):
-            self._marked.making_do["an old pool report"].append(row)
-        return report
+    def _report(self, row: int) -> Pool:
+        """The latest."""
+        if row not in self._reports:
+            bond = self._table.bonds[row]
+            report = self._reports[row] = self._knowledge.report(bond, self._day) or self._table.reports[row]
+            if (self._as_of - report.effective).days > _REPORT_KEEPS * 366 / (bond.frequency or 1):
+                self._marked.making_do["an old pool report"].append(row)
+        return self._reports[row]
 
     def _next_delivery(self, settlement_class: str) -> tuple[date | None, float, str | None, str | None]:
         """When a class's quotes settle and the rate that funds them; then what is missing, and what is old."""

@@ -1,6 +1,6 @@
 """What the indexes would make of a few bonds at a coming rebalance: all that an event's effects need of one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ import numpy as np
 from parline.calculators.eligibility import Verdict
 from parline.calculators.universe import Universe
 from parline.schemas.events.bonds import Bond
-from parline.schemas.stamps import Instant
+from parline.streams.book.bonds.knowledge import Knowledge
 from parline.streams.book.bonds.listings import rules_of
 from parline.streams.book.bonds.portfolio import Portfolio
 from parline.streams.book.bonds.selection import Choice, Conditions, Holding, choose, forced
@@ -45,17 +45,22 @@ class Projection:
 
     def __init__(
         self,
-        universe: Universe,
+        knowledge: Knowledge,
+        ids: Sequence[str],
         day: date,
-        lockout: Instant,
         market: Market,
         portfolios: Mapping[str, Portfolio],
         dollars: Mapping[str, Mapping[str, float]],
     ) -> None:
-        self._universe, self._day, self._lockout = universe, day, lockout
+        def begin() -> tuple[Universe, dict[str, Choice]]:
+            return knowledge.universe(day, ids), {}
+
+        # With no event left out, it is the same for all the events on these bonds, as for a new one and its rating.
+        key = "projection", day, knowledge.lockout, *ids
+        self._universe, self._choices = begin() if knowledge.ignoring else market.once(key, begin)
+        self._day, self._lockout = day, knowledge.lockout
         self._market, self._portfolios, self._dollars = market, portfolios, dollars
-        self._kinds, self._priced = kinds_of(universe.bonds), np.ones(len(universe), np.bool_)
-        self._choices: dict[str, Choice] = {}
+        self._kinds, self._priced = kinds_of(self._universe.bonds), np.ones(len(self._universe), np.bool_)
         self._holdings: dict[str, Holding | None] = {}
 
     def takes_any(self, listing: Listing) -> bool:
