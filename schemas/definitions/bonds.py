@@ -147,6 +147,10 @@ class Phasing(Settings, frozen=True, kw_only=True):
     months: Count
 
 
+class RatingPhasing(Phasing, frozen=True, kw_only=True):
+    after_caps: bool | UnsetType = UNSET  # Take steps of what the caps let the index hold, not of all that there is.
+
+
 class CountryReview(Settings, frozen=True, kw_only=True):
     """The yearly choice of countries. Incomes are dollars a head in `base_year`, and debts are in dollars."""
 
@@ -181,7 +185,7 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
     country_review: CountryReview | None = None
     cap: Cap | None = None
     concentration: Concentration | None = None
-    rating_phasing: Phasing | None = None
+    rating_phasing: RatingPhasing | None = None
     country_phasing: Phasing | None = None
 
     @property

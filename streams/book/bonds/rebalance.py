@@ -150,7 +150,7 @@ class _Rebalancing:
         currencies, part = universe.words("currency", rows)
         spot = np.array([cross(self._market.fixings.spot, code, currencies[0]) for code in currencies])[part]
         so_far = self._before.country_steps if self._before else {}
-        weighed = weigh(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far)
+        weighed = weigh(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
         after = Portfolio(
             base=self._day,
             table=self._slate.key,

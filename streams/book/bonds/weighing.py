@@ -23,9 +23,34 @@ class Weighed:
 
 
 def weigh(
+    definition: BondDefinition,
+    universe: Universe,
+    rows: Ints,
+    value: Floats,
+    par: Floats,
+    country_steps: Mapping[str, int],
+    phased: Mapping[str, int],
+) -> Weighed:
+    """Weigh some rows, given the old portfolio's `country_steps` and the steps of the bonds that are now `phased`.
+
+    `value` and `par` are those of the steps that are held. With `after_caps`, they are cut to steps of what the
+    caps would let the index hold, so that a family far above its cap does not reach it with its first.
+    """
+    phasing = definition.rating_phasing
+    if phased and phasing and phasing.after_caps is True:
+        held = np.array([phased.get(universe.ids[row], phasing.months) for row in rows.tolist()]) / phasing.months
+        if (settled := held == 1).any():
+            whole = _capped(definition, universe, rows, value / held, par / held, country_steps).weight
+            allowed = held * whole * value[settled].sum() / whole[settled].sum()
+            cut = np.where(settled, 1, np.minimum(allowed / value, 1))
+            value, par = value * cut, par * cut
+    return _capped(definition, universe, rows, value, par, country_steps)
+
+
+def _capped(
     definition: BondDefinition, universe: Universe, rows: Ints, value: Floats, par: Floats, steps: Mapping[str, int]
 ) -> Weighed:
-    """Weigh some rows. `steps` are the old portfolio's `country_steps`. Bonds keep their proportions in a group."""
+    """Within a group, bonds keep their proportions."""
     weight, rule, concentration = value / value.sum(), definition.cap, definition.concentration
     if not (rule or concentration) or not len(weight) or np.isnan(weight).any():
         return Weighed(weight, country_steps=dict(steps))

@@ -244,8 +244,8 @@ def emerging(grade, amount=3e9):
     return [*small, *issue("F1", START, grade, **family), *issue("F2", START, grade, **family)]
 
 
-def family_weights(events):
-    published = replay(events, "em-high-yield", end=JUNE)
+def family_weights(events, index="em-high-yield"):
+    published = replay(events, index, end=JUNE)
     return [2 * published.weights(day).get("F1", 0) for day in (MARCH, APRIL, MAY, JUNE)], published
 
 
@@ -264,6 +264,17 @@ def test_a_downgraded_family_of_nine_percent_comes_in_by_thirds_at_the_bid():
 
 def test_an_upgraded_family_of_nine_percent_goes_out_by_thirds():
     assert family_weights([*emerging("BB"), *regraded("BBB")])[0] == pytest.approx([2 / 32, 1 / 31, 0, 0])
+
+
+def test_a_family_far_above_its_cap_moves_by_thirds_of_what_the_cap_allows():
+    # Capped at 15%, it holds 3 to the others' 17. A third of that is 1 in 18, and two thirds 2 in 19.
+    assert family_weights([*emerging("BBB", 3e10), *regraded("BB")])[0] == pytest.approx([1 / 18, 2 / 19, 0.15, 0.15])
+    assert family_weights([*emerging("BB", 3e10), *regraded("BBB")])[0] == pytest.approx([2 / 19, 1 / 18, 0, 0])
+
+
+def test_thirds_can_be_taken_before_the_cap():
+    mine = 'id = "mine"\nextends = "em-high-yield"\nrating_phasing.after_caps = false'
+    assert family_weights([*emerging("BBB", 3e10), *regraded("BB")], mine)[0] == pytest.approx([0.15] * 4)
 
 
 def test_a_family_below_nine_percent_moves_at_once():
