@@ -1,7 +1,7 @@
-"""Every index's coming rebalances, kept in columns. As messages they would take as much room as the book."""
+"""Indexes' coming rebalances, kept in columns. As messages they would take as much room as the book."""
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import repeat
 
 import numpy as np
@@ -9,18 +9,31 @@ from msgspec.structs import replace
 
 from parline.schemas.messages import Member, ProForma
 from parline.streams.book.ledger import Ledger
+from parline.streams.book.roster import Listing
 
 MONTHS = 2  # What misses one lock-out shows at the next.
 
 
-def pro_formas(ledger: Ledger, months: int = MONTHS) -> Iterator[ProForma]:
-    market = ledger.market()
-    return (one for family in ledger.families for one in family.pro_forma(market, months))
+def pro_formas(ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> Iterator[ProForma]:
+    """Those of `only` some indexes take far less time and room."""
+    market, families = ledger.market(), ledger.families
+    if only is not None:
+        needed = set(_with_components(only, market.day.listings))
+        portfolios = {id: held for id, held in families.bonds.portfolios.items() if id in needed}
+        families = replace(families, bonds=replace(families.bonds, portfolios=portfolios))
+    found = (one for family in families for one in family.pro_forma(market, months))
+    return (one for one in found if only is None or one.index in only)
+
+
+def _with_components(ids: Collection[str], listings: Mapping[str, Listing]) -> Iterator[str]:
+    for id in listings.keys() & ids:
+        yield id
+        yield from _with_components(listings[id].definition.components, listings)
 
 
 class ProFormas:
-    def __init__(self, ledger: Ledger, months: int = MONTHS) -> None:
-        self._packed = {(one.index, one.date): _Packed(one) for one in pro_formas(ledger, months)}
+    def __init__(self, ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> None:
+        self._packed = {(one.index, one.date): _Packed(one) for one in pro_formas(ledger, months, only)}
 
     @property
     def indexes(self) -> list[str]:

@@ -26,6 +26,7 @@ from parline.streams.enquiries.what_if import what_if
 from parline.streams.service.ports import Records
 
 _STANDS_KEPT = 64
+_FEW = 5  # Pro formas are of the indexes that have been asked about, until those are more than this. Then of all.
 _QUICK, _SHARE = 0.1, 0.05  # A pro forma that takes over 0.1 s follows prices in at most 5% of the time.
 
 
@@ -34,6 +35,7 @@ class Study:
         self.book, self.name, self.past = book, name, Past(book, records)
         self._market: tuple[int, Market] | None = None
         self._stands: dict[Hashable, Stand] = {}
+        self._asked: frozenset[str] | None = frozenset()
         self._coming: ProFormas | None = None
         self._coming_for: tuple[Hashable, int, float] = None, -1, 0.0  # The news, the position, and when it lapses.
         self._at_close: dict[Hashable, ProFormas] = {}
@@ -56,19 +58,21 @@ class Study:
     async def membership(self, index: str, id: str, day: date | None) -> Membership:
         return await to_thread(explain_membership, *await self._at(day), index, id)
 
-    async def pro_formas(self) -> ProFormas:
-        """Those of the next two month-ends. News shows at once."""
+    async def pro_formas(self, index: str | None = None) -> ProFormas:
+        """Those of the next two month-ends, of at least one index or of all. News shows at once."""
+        asked = self._asked | {index} if index and self._asked is not None else None
+        self._asked = asked if asked and len(asked) <= _FEW else None
         book, ledger, began = self.book, self.book.ledger, time.monotonic()
-        news = book.contents.count, ledger.date, len(ledger.news), len(ledger.tape.ids)
+        news = self._asked, book.contents.count, ledger.date, len(ledger.news), len(ledger.tape.ids)
         had, position, lapses = self._coming_for
         if self._coming is None or news != had or (book.position != position and began >= lapses):
-            self._coming = await to_thread(ProFormas, ledger)
+            self._coming = await to_thread(ProFormas, ledger, only=self._asked)
             took = time.monotonic() - began
             self._coming_for = news, book.position, began + (took / _SHARE if took > _QUICK else 0)
         return self._coming
 
     async def pro_forma(self, index: str, day: date | None) -> ProForma:
-        coming = await self.pro_formas()
+        coming = await self.pro_formas(index)
         if not (dates := coming.dates(index)):
             raise BadInput(f"{index} has no rebalance to come")
         if found := coming.get(index, day or dates[0]):
@@ -107,9 +111,9 @@ class Study:
     async def _pro_formas_at(self, day: date) -> ProFormas | None:
         if day not in self.book.contents.days:  # It was closed by the calculator that this book took over from.
             return None
-        if (key := self._version(day)) not in self._at_close:
+        if (key := (self._asked, self._version(day))) not in self._at_close:
             eve, _ = await self._at(day)
-            found = await to_thread(lambda: ProFormas(closed(eve)[0]))
+            found = await to_thread(lambda: ProFormas(closed(eve)[0], only=self._asked))
             self._at_close = dict(list(self._at_close.items())[-1:]) | {key: found}  # Calendars can differ.
         return self._at_close[key]
 

@@ -12,7 +12,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, parse_event
 from parline.schemas.events.control import Decision
 from parline.schemas.events.market import Clock, Fx, Price
-from parline.schemas.messages import Variant
+from parline.schemas.messages import ProForma, Variant
 from parline.schemas.quotes import Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
 from parline.schemas.stamps import Instant, format_stamp
@@ -31,7 +31,8 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
     if not (scenario.events or scenario.definition):
         raise BadInput("there is nothing to try; give events, or a definition and the index that it is for")
     ledger, now, already = copied(book.ledger), book.now + 1, len(book.ledger.reported)
-    levels, coming = _levels(ledger, book), ProFormas(ledger)
+    only = [scenario.index] if scenario.index else None
+    levels, coming = _levels(ledger, book), ProFormas(ledger, only=only)
     if scenario.definition is not None:
         _try(ledger, _redefinition(scenario.index, scenario.definition, ledger, now), now)
     for place, fields in enumerate(scenario.events, 1):
@@ -44,11 +45,10 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
         for series, level in _levels(ledger, book).items()
         if level != levels.get(series)
     ]
-    rebalances = _shifts(ledger, coming)
     return Outcome(
         [one for one in shifted if scenario.index in (None, one.index)],
         [one for one in ledger.reported[already:] if scenario.index in (None, one.index)],
-        [one for one in rebalances if scenario.index in (None, one.index)],
+        list(_shifts(ledger, coming, pro_formas(ledger, only=only))),
     )
 
 
@@ -99,9 +99,9 @@ def _redefinition(id: str | None, text: str, ledger: Ledger, now: Instant) -> De
     )
 
 
-def _shifts(ledger: Ledger, was: ProFormas) -> Iterator[RebalanceShift]:
+def _shifts(ledger: Ledger, was: ProFormas, now: Iterator[ProForma]) -> Iterator[RebalanceShift]:
     why: dict[str, dict[str, str]] = {}  # What goes at one rebalance is still out at the next, for the same reason.
-    for new in pro_formas(ledger):
+    for new in now:
         why[new.index] = why.get(new.index, {}) | reasons(ledger, new)
         if (old := was.get(new.index, new.date)) and old.members != new.members:
             changed, moved = changes(old.members, new.members, why[new.index]), turnover(old.members, new.members)

@@ -8,7 +8,7 @@ import pytest
 from parline.schemas.files import read_events
 from parline.streams.book.archive import CHECKPOINT, DAY, live_through
 from parline.streams.enquiries.copies import copied, share
-from parline.streams.enquiries.pro_formas import ProFormas
+from parline.streams.enquiries.pro_formas import ProFormas, pro_formas
 from parline.streams.replay import Replay
 from support import funds, scenario
 from support.engine import charter, write_events
@@ -52,3 +52,11 @@ def test_pro_formas_of_bonds_and_of_funds_come_out_of_their_columns_as_they_went
         kept, whole = ProFormas(book.ledger), book.pro_forma(2)
 
         assert whole and [kept.get(one.index, one.date) for one in whole] == whole
+
+
+@pytest.mark.parametrize("index", ["us-corporate-5-10", "us-high-yield"])
+def test_one_indexs_pro_formas_are_the_same_when_the_others_are_left_out(run, index):
+    own = [one for one in run.book.pro_forma(2) if one.index == index]
+
+    assert [len(one.members) > 0 for one in own] == [True, True]
+    assert list(pro_formas(run.book.ledger, only=[index])) == own

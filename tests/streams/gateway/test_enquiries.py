@@ -11,7 +11,7 @@ from parline.streams.cli import app
 from parline.streams.client import BadInput
 from support import funds, scenario
 from support.events import action, decision, price, rating
-from support.gateway import DIRTY, FIRST_DAY, MARCH, SCRIPT, InProcess
+from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, InProcess
 from support.services import TOKEN
 
 POINTS = 50 / DIRTY  # Of the index, for a point on the price of either of its bonds.
@@ -173,3 +173,11 @@ def test_an_optimised_index_has_a_pro_forma_trades_and_reasons_too(tmp_path):
     assert coming.turnover == pytest.approx(0, abs=1e-6)
     assert (held.member, held.qualifies, benchmark.qualifies) == (True, True, False)
     assert benchmark.rule == funds.reconstitution(funds.run(funds.market())).left_out["AGG"]
+
+
+def test_each_index_has_its_pro_forma_however_many_were_asked_about_before_it(tmp_path):
+    names = [f"copy-{number}" for number in range(7)]
+    with InProcess(tmp_path, [f'id = "{name}"\nextends = "us-corporate"' for name in names]) as service:
+        client = service.send(*LAUNCH, through="2024-02-29").client
+
+        assert [(one.index, one.members) for one in map(client.pro_forma, names)] == [(name, 2) for name in names]
