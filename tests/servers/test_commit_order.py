@@ -8,12 +8,16 @@ from aiokafka import AIOKafkaProducer, TopicPartition
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from msgspec.json import encode
 
+from parline.schemas.errors import Unavailable
 from parline.schemas.frames import FRAME
 from parline.schemas.messages import Alert
 from parline.schemas.stamps import Cutoff
 from parline.streams.book import Output
 from parline.streams.book.archive import Record
-from parline.streams.intake import Intake
+from parline.streams.book.inbox import Inbox
+from parline.streams.embedded.database import owned
+from parline.streams.embedded.station import Station
+from parline.streams.intake import Batch, Intake
 from parline.streams.kafka import archive, news, store, topics
 from parline.streams.kafka.cluster import Unreachable
 from parline.streams.kafka.forwarder import Forwarder
@@ -23,9 +27,9 @@ from parline.streams.kafka.ticks import take_ticks
 from parline.streams.redis_views import RedisViews
 from parline.streams.service.ports import COMMIT, Commit
 from parline.streams.service.recovery import recover
-from parline.streams.service.runner import Plan
+from parline.streams.service.runner import Plan, Runner
 from support.engine import charter
-from support.events import rating
+from support.events import clock, listed, rating
 from support.servers import until
 from support.topics import held, send
 
@@ -88,11 +92,19 @@ async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster):
     assert await held(cluster, "alerts") == await held(cluster, "archive") == []
 
 
-async def test_an_owner_reads_back_what_it_has_just_committed(cluster):
-    async with store.to_own(cluster) as owner:
-        for position in range(20):
-            await owner.commit(Output(), commit := Commit("book", position, 0, history=True))
-            assert await owner.last_commit() == commit
+async def test_an_owner_waits_to_read_back_what_it_has_just_committed(cluster):
+    # Another's open transaction hides the commit, as its own does until the broker has written the marker.
+    async with (
+        store.to_own(cluster) as owner,
+        cluster.started(cluster.producer(transactional_id=cluster.prefix)) as other,
+    ):
+        await other.begin_transaction()
+        await other.send_and_wait(cluster.name("archive"), b"open", b"other")
+        await owner.commit(Output(), commit := Commit("book", 0, 0, history=True))
+        reading = asyncio.create_task(owner.last_commit())
+        await asyncio.wait([reading], timeout=0.3)
+        await other.abort_transaction()
+        assert await reading == commit
 
 
 async def test_a_commit_made_just_before_the_fence_is_not_made_again(cluster, redis_server, monkeypatch, caplog):
@@ -117,3 +129,37 @@ async def test_a_commit_made_just_before_the_fence_is_not_made_again(cluster, re
 
     commits = [COMMIT.decode(one.value) for one in await held(cluster, "archive") if one.key == archive.COMMIT_KEY]
     assert len({commit.book for commit in commits}) == 1
+
+
+def test_news_at_or_below_the_watermark_is_dropped_and_an_old_frame_does_not_take_the_watermark_back():
+    messages, inbox = [encode(rating(id, "AAA")) for id in "ABCD"], Inbox()
+    for position, (start, stop) in enumerate([(0, 3), (0, 1), (1, 4)]):
+        batch = Batch("ratings/0", start - 1, range(start, stop), [0] * (stop - start), messages[start:stop])
+        (frame,), _ = INTAKE.pack(batch)
+        inbox.add(position, frame, Cutoff())
+
+    assert sorted(waiting.heard.event.id for waiting in inbox.news) == ["A", "B", "C", "D"]
+
+
+async def test_an_effect_is_published_once_though_its_commit_fails_and_its_snapshot_is_lost(tmp_path, monkeypatch):
+    async def run():
+        runner = await Runner.recover(station, station.views, Plan(charter("us-corporate", "2024-02-29"), history=True))
+        await runner.run(lambda: runner.book.position == database.end()[0])
+
+    async def refuse(output, commit):
+        raise Unavailable("the disk is full")
+
+    with owned(tmp_path / "parline.db") as database:
+        station = Station(database, Intake(1, history=True, cutoff=Cutoff()))
+        await station.submit([encode([*listed("A"), *listed("B")]), encode(clock("2024-03-01T12:00:00Z"))])
+        await run()
+        await station.submit([encode(rating("A", "BB", "2024-03-01T13:00:00Z")), encode(clock("2024-03-01T14:00:00Z"))])
+        with monkeypatch.context() as patch, pytest.raises(Unavailable):
+            patch.setattr(station, "commit", refuse)
+            await run()
+        await run()
+        assert len(database.messages("effects", -1)) == 1
+
+        database.save_snapshot({"book": b"another"})
+        await run()
+        assert len(database.messages("effects", -1)) == 1
