@@ -2,6 +2,7 @@
 PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+RUNNABLE := .venv/.runnable
 
 .PHONY: install demo test lint servers benchmark faults pins surface
 
@@ -13,7 +14,13 @@ $(INSTALLED): pyproject.toml requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
-demo: install
+# The demo does not wait for the tools of the tests.
+$(RUNNABLE): pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint requirements.txt --editable .
+	touch $@
+
+demo: $(or $(wildcard $(INSTALLED)),$(RUNNABLE))
 	$(BIN)/parline demo
 
 servers:
