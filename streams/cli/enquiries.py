@@ -10,7 +10,8 @@ from typer import Argument, Option
 
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
-from parline.streams.cli.options import DEFAULT_URL, Url
+from parline.streams.cli.options import DEFAULT_URL, Url, dated
+from parline.streams.cli.reading import TableReader, with_reader
 
 if TYPE_CHECKING:
     from parline.streams.client import Client
@@ -23,9 +24,7 @@ AsJson = Annotated[bool, Option("--json", help="Print the whole reply, as JSON."
 def explain(
     index: Index,
     id: Annotated[str | None, Argument(help="A bond or a fund, to see why it is in or out.")] = None,
-    date: Annotated[
-        dt.date | None, Option(parser=options.day, metavar="DATE", help="At this day's close, and not now.")
-    ] = None,
+    date: Annotated[dt.date | None, dated("At this day's close, and not now.")] = None,
     currency: Annotated[str | None, Option(help="The level's currency, if not the index's own.")] = None,
     top: Annotated[int, Option(min=0, help="How many contributors to a move to list.")] = 10,
     as_json: AsJson = False,
@@ -72,6 +71,7 @@ def proforma(
         _show(url, as_json, lambda client: client.pro_forma(index), printing.outlook)
 
 
+@with_reader
 def what_if(
     paths: Annotated[
         list[Path] | None, Argument(help="Files of events to try (.jsonl, .csv). With no ts, one is of now.")
@@ -80,9 +80,8 @@ def what_if(
     definition: Annotated[Path | None, Option(help="A TOML file to try in place of that index's definition.")] = None,
     as_json: AsJson = False,
     url: Url = None,
-    date_order: options.DateOrder = None,
-    decimal: options.DecimalMark = None,
-    zone: options.Zone = None,
+    *,
+    reader: TableReader,
 ) -> None:
     """Try events, or another definition, on a copy of the live book. Nothing is published.
 
@@ -92,8 +91,7 @@ def what_if(
     from parline.schemas.text import read_text
     from parline.streams.enquiries import printing
 
-    spelling = options.spelling_from(date_order, decimal, zone)
-    events = [event for path in paths or () for event in read_trial(path, spelling, options.warn)]
+    events = [event for path in paths or () for event in read_trial(path, reader.spelling, options.warn)]
     text = read_text(definition) if definition else None
     _show(url, as_json, lambda client: client.what_if(events, index, text), printing.outcome)
 

@@ -1,31 +1,39 @@
 """The command that turns levels into returns."""
 
-import csv
-import io
+import sys
+from dataclasses import replace
 from datetime import date
-from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
 from parline.schemas.errors import BadInput
+from parline.streams.cli import options
 from parline.streams.cli.options import dated
+
+if TYPE_CHECKING:
+    from parline.schemas.files.spelling import Spelling
+
+_SERIES = ("index", "variant", "currency")
 
 
 def performance(
     levels: Annotated[Path, Argument(help="A levels.csv, as replay writes it.", show_default=False)],
     start: Annotated[date | None, dated("Measure from this close, not the first.")] = None,
     end: Annotated[date | None, dated("Measure to this close, not the last.")] = None,
+    date_order: options.DateOrder = None,
+    decimal: options.DecimalMark = None,
 ) -> None:
     """Print each series' return between two closes, and that return annualised, as CSV. 0.01 is 1%.
 
     Example: parline performance out/levels.csv --start 2024-02-29 --end 2024-03-31
     """
     from parline.calculators.returns import annualised_return, periodic_return
+    from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
-    lines = ["index,variant,currency,start,end,return,annualised"]
-    for series, closes in sorted(_read(levels).items()):
+    rows = []
+    for series, closes in sorted(_read(levels, options.spelling_from(date_order, decimal, None)).items()):
         first, last = start or min(closes), end or max(closes)
         for day in (first, last):
             if day not in closes:
@@ -34,28 +42,25 @@ def performance(
         if last <= first:
             raise BadInput(f"{levels}: {' '.join(series)} would run from {first} to {last}; choose a later end")
         periodic = periodic_return(closes[first], closes[last])
-        figures = first, last, periodic, annualised_return(periodic, (last - first).days)
-        lines.append(",".join([*series, *map(str, figures)]))
-    print("\n".join(lines))
+        rows.append((*series, str(first), str(last), periodic, annualised_return(periodic, (last - first).days)))
+    header = csv_header((*_SERIES, "start", "end", "return", "annualised"))
+    sys.stdout.buffer.write(header + csv_rows(list(map(list, zip(*rows, strict=True))), len(rows)) if rows else header)
 
 
-def _read(path: Path) -> dict[tuple[str, str, str], dict[date, float]]:
-    from parline.schemas.text import read_text
+def _read(path: Path, spelling: "Spelling") -> dict[tuple[str, ...], dict[date, float]]:
+    from parline.schemas.files.sheet import Row, Sheet, needed
 
-    series: dict[tuple[str, str, str], dict[date, float]] = {}
-    rows = csv.DictReader(io.StringIO(read_text(path), newline=""))
-    try:
-        for row in rows:
-            if not 0 < (level := float(row["level"])) < inf:
-                raise ValueError(level)
-            series.setdefault((row["index"], row["variant"], row["currency"]), {})[date.fromisoformat(row["date"])] = (
-                level
-            )
-    except (KeyError, TypeError, ValueError, csv.Error):
-        raise BadInput(
-            f"{path}, line {rows.line_num}: is not a row of date,index,variant,currency,level with a level above zero; "
-            "give the levels.csv that replay wrote"
-        ) from None
+    sheet = Sheet.read(path, lambda names: names >= {"date", *_SERIES, "level"}, spelling)
+    if sheet is None:
+        raise BadInput(f"{path}: has no columns date,index,variant,currency,level; give the levels.csv of a replay")
+    series: dict[tuple[str, ...], dict[date, float]] = {}
+
+    def add(row: Row) -> None:
+        if (level := row.figure("level")) <= 0:
+            raise BadInput(f"level {level:g} is not above zero; mend it, or remove the row")
+        series.setdefault(tuple(row.cells[name] for name in _SERIES), {})[needed(row.day("date"), "date")] = level
+
+    replace(sheet, text_columns=_SERIES).each(add)
     return series
 
 

@@ -10,7 +10,6 @@ import sys
 import time
 import traceback
 from contextlib import suppress
-from fnmatch import fnmatch
 from itertools import pairwise
 from pathlib import Path
 from shutil import copytree, rmtree
@@ -33,7 +32,7 @@ DOWNLOADS = {
     ),
     "funds": tuple(f"data/etf/{fund}.csv.gz" for fund in ("IGSB", "USIG", "MBB", "HYG", "TLT")),
     "events": "cases/etf-optimized/events",
-    "API_NY.GNP.PCAP.CD*.csv": "data/world-bank/API_NY.GNP.PCAP.CD_DS2_en_csv_v2_1519779.csv",
+    "API_NY.GNP.PCAP.CD.csv": "data/world-bank/API_NY.GNP.PCAP.CD_DS2_en_csv_v2_1519779.csv",
 }
 WRITTEN = {  # And what it has a reader write, without showing it.
     "countries.csv": "country,year,rating,debt,accessible\nIDN,2011,BBB,1e11,true\n",
@@ -184,7 +183,7 @@ class Terminal:
     def _bring(self, words):
         for before, word in pairwise(words):
             name = Path(word.rstrip("/"))
-            source = next((source for pattern, source in DOWNLOADS.items() if fnmatch(name, pattern)), None)
+            source = DOWNLOADS.get(str(name))
             if word in WRITTEN and not name.exists():
                 name.write_text(WRITTEN[word])
             elif source and before != "--out" and not name.exists():

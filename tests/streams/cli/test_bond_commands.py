@@ -68,3 +68,12 @@ def test_performance_is_the_ratio_of_two_closes_and_is_annualised_by_actual_days
     assert (float(row["return"]), float(row["annualised"])) == pytest.approx((0.02, 1.02**5 - 1))  # 73 days.
     run = parline("performance", levels, "--end", "2023-04-15")
     assert (run.returncode, "the nearest is on 2023-04-14" in run.stderr) == (2, True)
+
+
+def test_performance_reads_levels_that_a_spreadsheet_has_saved_and_keeps_their_names_text(tmp_path):
+    levels = tmp_path / "levels.csv"
+    levels.write_text(
+        "Date;Index;Variant;Currency;Level\n31.01.2023;=a,b;total;USD;100\n28.02.2023;=a,b;total;USD;102,5"
+    )
+    (row,) = csv.DictReader(io.StringIO(parline("performance", levels).stdout))
+    assert (row["index"], row["end"], float(row["return"])) == ("'=a,b", "2023-02-28", pytest.approx(0.025))
