@@ -66,6 +66,7 @@ class Terminal:
         self._patch.chdir(self._folder)
         for name in [name for name in os.environ if re.match("PARLINE_(?!TEST_)", name)]:
             self._patch.delenv(name)
+        self._patch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)  # Or every child would compile Parline anew.
         self._patch.setenv("PATH", str(Path(PARLINE).parent), prepend=os.pathsep)
         self._set(PARLINE_TOKEN=TOKEN, PARLINE_URL=service.url, PYTHONUNBUFFERED=1, no_proxy="*")
         request.addfinalizer(lambda: [server.kill() for server in self._servers.values()])
