@@ -112,7 +112,5 @@ async def test_faust_takes_no_settings_from_the_environment(cluster, monkeypatch
 
 @pytest.mark.parametrize("codec", ["gzip", "lz4", "snappy", "zstd"])
 async def test_a_feed_may_compress_its_messages(cluster, codec):
-    if codec != "gzip":
-        pytest.importorskip("cramjam")
     await send(cluster, "prices", b"tick" * 100, compression_type=codec)
     assert [record.value for record in await held(cluster, "prices")] == [b"tick" * 100]
