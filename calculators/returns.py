@@ -7,7 +7,7 @@ import numpy as np
 
 from parline.calculators.arrays import Dates, Floats, Ints, Mask, Per100
 from parline.calculators.calendars import Calendars
-from parline.calculators.coupons import Terms, accrued_interest, coupons_paid
+from parline.calculators.coupons import Terms, accrued_interest, coupons_paid, period_at
 
 
 @dataclass(frozen=True)
@@ -75,6 +75,14 @@ def mark(terms: Terms, endings: Endings, base: date, day: date, calendars: Calen
         repaid=np.zeros(len(terms)),
         cash=coupons_paid(terms, opened, settlement, unpaid_from, calendars),
     )
+
+
+def counted_but_unpaid(terms: Terms, endings: Endings, base: date, day: date, calendars: Calendars) -> Ints:
+    """The bonds that have defaulted since `base` on a coupon that its close, settling later, had taken as cash."""
+    rows = np.flatnonzero((endings.defaulted > np.datetime64(base)) & (endings.defaulted <= np.datetime64(day)))
+    terms = terms.take(rows)
+    missed = period_at(terms, endings.defaulted[rows] - 1, calendars)
+    return rows[(missed.ex_date <= np.datetime64(base) + terms.settlement_days) & (missed.coupon > 0)]
 
 
 def indexed(marks: Marks, ratio: Floats) -> Marks:

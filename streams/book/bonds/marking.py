@@ -14,7 +14,7 @@ from parline.calculators.coupons import accrued_interest, coupons_paid, period_a
 from parline.calculators.dates import as_dates, month_end, months_after
 from parline.calculators.inflation import MissingMonth, PriceIndex
 from parline.calculators.pass_throughs import Delivery, Mortgages, at_cash_prices, mark_pass_throughs
-from parline.calculators.returns import Marks, indexed, mark, paid_down, sunk
+from parline.calculators.returns import Marks, counted_but_unpaid, indexed, mark, paid_down, sunk
 from parline.schemas.events.bonds import Bond, Inflation, MoneyRate, Pool, Settlement
 from parline.schemas.stamps import NEVER, ONE_DAY
 from parline.streams.book.bonds.knowledge import Knowledge
@@ -65,6 +65,8 @@ def mark_table(table: Table, market: Market, day: date, *, sinking_at_par: bool,
     """The close of `day`. A pro forma takes ratios and forward settlements `as_of` today, as it does prices."""
     endings = Knowledge(market.facts).endings(table.bonds, table.base)
     marked = Marked(mark(table.terms, endings, table.base, day, market.day.calendars))
+    if rows := counted_but_unpaid(table.terms, endings, table.base, day, market.day.calendars).tolist():
+        marked.making_do[f"a coupon in default that the close of {table.base} counted as paid"] = rows
     marker, special = _Marker(table, market, day, as_of or day, marked), table.special
     if rows := special.get("linkers"):
         marked.marks.put(rows, marker.linkers(rows))

@@ -65,6 +65,19 @@ def test_a_defaulted_bond_accrues_nothing_and_pays_no_coupon_from_that_day(effec
     assert growth(replay(events, "us-corporate"), MARCH) == near((40 + coupon) / 101.66)
 
 
+@pytest.mark.parametrize(
+    ("effective", "cash", "alerts"), [(MARCH, 0, 0), ("2024-04-01", 1.8, 1), ("2024-04-02", 1.8, 0)]
+)
+def test_a_default_on_a_coupon_that_the_month_end_counted_raises_an_alert(effective, cash, alerts):
+    terms = {"dated_date": "2020-04-01", "maturity": "2032-04-01"}
+    events = [*issue("A", START, **terms), action("A", "default", "2024-04-02", effective)]
+    published = replay(events, "us-corporate", end="2024-04-03")
+
+    assert growth(published, MARCH) == near((100 + cash) / 101.5)
+    said = "us-corporate rests on a coupon in default that the close of 2024-03-31 counted as paid (A)"
+    assert [alert.message for alert in published.alerts("making_do")] == [said] * alerts
+
+
 def test_a_default_that_missed_the_lock_out_opens_the_next_month_with_no_accrued_interest():
     events = [*issue("A", START), *issue("B", START), action("A", "default", "2024-03-27", "2024-03-27")]
     assert replay(events, "us-corporate").weights(MARCH)["A"] == near(100 / 200.16)
