@@ -44,11 +44,8 @@ def replayable(bonds, ticks, days):
                     {"type": "price", "ts": times, "id": pl.Series(market.ids)[places], "price": prices}
                 )
                 table.write_csv(file, include_header=day == dates[0], datetime_format="%FT%T%.6fZ")
-        span = "--start", START, "--end", dates[-1]
-        yield (
-            folder,
-            ("replay", folder, "--index", "us-corporate", *span, "--out", folder / "out", "--constituents", "none"),
-        )
+        options = "--index", "us-corporate", "--start", START, "--end", dates[-1], "--constituents", "none"
+        yield folder, ("replay", *folder.iterdir(), *options, "--out", folder / "out")
 
 
 def parse(path):

@@ -66,6 +66,7 @@ async def _stand(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.E
                 if polling.done():
                     polling.result()
                 if await pause(election.won, 0.2):
+                    log.info("this process is elected, and is recovering the book")
                     await _reign(cluster, views, plan, election.won, stop)
         finally:
             polling.cancel()
