@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csc_matrix
 
 from parline.calculators.arrays import Floats, Mask
 
@@ -125,7 +124,8 @@ def _solve(
     unit_ball: Floats | None = None,
 ) -> Floats:
     """Minimise `linear`'w + w'`quadratic`w / 2, for w >= 0 within the limits and with |`unit_ball` w| <= 1."""
-    import clarabel  # Most books never need it.
+    import clarabel  # Most books never need these.
+    from scipy.sparse import csc_matrix
 
     count = len(limits[0].funds)
     exact = [(limit.funds * 1.0, limit.cap) for limit in limits if limit.floor == limit.cap]

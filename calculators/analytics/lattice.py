@@ -8,11 +8,14 @@ then worth exactly what the curve says.
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from parline.calculators.arrays import Floats
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 STEP = 1 / 12  # Years.
 _DEVIATIONS = 4.5  # How far the lattice reaches on each side.
@@ -21,7 +24,7 @@ _DEVIATIONS = 4.5  # How far the lattice reaches on each side.
 @dataclass(frozen=True)
 class Lattice:
     offsets: Floats  # The random part at each node.
-    back: csr_array  # Takes values at a step's nodes to the step before. Being sparse, it keeps to one thread.
+    back: "csr_array"  # Takes values at a step's nodes to the step before. Being sparse, it keeps to one thread.
     state_prices: Floats  # By step and node: today's value of 1 that is paid there alone.
     fit: Floats  # By step: the sum of its state prices.
 
@@ -32,6 +35,8 @@ class Lattice:
 
 @lru_cache(maxsize=64)
 def lattice(volatility: float, mean_reversion: float, steps: int) -> Lattice:
+    from scipy.sparse import csr_array  # It is slow to import, and most runs price no option.
+
     def variance(years: float) -> float:
         return float(-np.expm1(-2 * mean_reversion * years) / (2 * mean_reversion))
 

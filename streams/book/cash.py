@@ -37,7 +37,7 @@ class CashIndexes(Struct):
         exposure = Exposure(day, [listing.definition.currency], np.zeros(1, np.int64), one, growth)
         prices = Prices(100 * one, 100 * one, np.array([NEVER]), np.zeros(1, np.bool_))
         columns = {"price": prices.bid, "accrued": 100 * interest, "mtd_return": interest}
-        return Valuation([deposit.series], exposure, prices, columns)
+        return Valuation([deposit.series], np.array([-1]), exposure, prices, columns)
 
     def launch(self, listing: Listing, market: Market) -> Roll:
         definition, id = cast(CashDefinition, listing.definition), listing.id

@@ -30,13 +30,13 @@ class Valuation:
     """An index's holdings, ready for the close of one day."""
 
     ids: list[str]
+    slots: Ints  # Where they are on the tape, or -1.
     exposure: Exposure
     prices: Prices
     columns: dict[str, Floats]  # Of `constituents.csv`: par or shares, price, accrued, cash and mtd_return.
     divisors: dict[str, float] = field(default_factory=dict)  # By variant.
     ignore_before: dict[str, Instant] = field(default_factory=dict)  # Ticks of a fund before it went ex.
     problems: list[Problem] = field(default_factory=list)
-    slots: Ints | None = None  # What `Tape.find` gives for `ids`, if the family has that to hand.
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from msgspec import Struct, field
 from parline.calculators.arrays import Ints, Mask
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
-from parline.schemas.stamps import DAWN, SECOND, Instant
+from parline.schemas.stamps import DAWN, NEVER, SECOND, Instant
 from parline.streams.book.slots import Slots
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
@@ -139,11 +139,21 @@ def _repeats(keys: list[Rows]) -> Mask:
     return np.asarray(np.logical_and.reduce([key[1:] == key[:-1] for key in keys]))
 
 
+def _simple_order(rows: Rows) -> Ints | None:
+    """That of slot and time, if the two fit one number that no rows share. One key sorts many times quicker."""
+    first = int(rows["ts"].min(initial=NEVER))
+    span = int(rows["ts"].max(initial=first)) - first + 1
+    if span * (int(rows["slot"].max(initial=0)) + 1) >= 2**63:
+        return None
+    key = rows["slot"] * np.int64(span) + (rows["ts"] - first)
+    order = key.argsort()
+    return order if np.diff(key.take(order)).all() else None
+
+
 def _distinct(rows: Rows) -> Rows:
     """In order of slot and time, without repeats. Of identical rows, the first received is kept."""
-    rows = _sorted(rows, _identity(rows))
-    if not _repeats(_identity(rows)).any():
-        return rows
+    if (order := _simple_order(rows)) is not None:
+        return rows.take(order)
     rows = _sorted(rows, [*_identity(rows), *_content(rows), rows["received"]])
     return rows.compress(np.append(True, ~_repeats([*_identity(rows), *_content(rows)])))
 

@@ -3,13 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import repeat, starmap
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from parline.calculators.arrays import Floats, Mask
-from parline.calculators.levels import Entry, all_series
+from parline.calculators.levels import Entry, Series, all_series
 from parline.schemas.messages import Level, LevelStatus, rounded
 from parline.schemas.stamps import Instant
 from parline.streams.book.closing import converted, divisor
@@ -26,7 +26,7 @@ class Quoted:
 
     def __init__(self, listing: Listing, valuation: Valuation, ledger: Ledger, width: int) -> None:
         self.listing, self.valuation, self.standing = listing, valuation, ledger.standings[listing.id]
-        self.slots = ledger.tape.find(valuation.ids) % width  # An id with no slot gets the blank at the end.
+        self.slots = valuation.slots % width  # An id with no slot gets the blank at the end.
         self.since = ledger.charter.cutoff.of(self.standing.closed)
         weight, quoted = valuation.exposure.weight, valuation.exposure.growth.slope != 0
         self.quoted_weight = weight * quoted
@@ -90,25 +90,7 @@ class Ticker:
             *map(_listed, (self._previous, levels - self._previous, ranges.high, ranges.low)),
             self._divisors, fresh.tolist(), map(_STATUSES.__getitem__, status.tolist()), repeat(position),
         )  # fmt: skip
-        return list(starmap(Level, zip(*columns, strict=False))) + [
-            Level(
-                id,
-                one.variant,
-                one.currency,
-                None,
-                None,
-                when,
-                None,
-                None,
-                None,
-                None,
-                None,
-                0.0,
-                "suspended",
-                position,
-            )
-            for id, one in self._unlaunched
-        ]
+        return list(map(Level, *columns)) + [_blank(id, one, when, position) for id, one in self._unlaunched]
 
     def _held(self, reading: Reading, halted: Collection[str]) -> Mask:
         held = np.zeros(len(self._ids), np.bool_) if reading.held is None else reading.held[self._of]
@@ -121,6 +103,10 @@ class Ticker:
         if today not in self._trading:
             self._trading[today] = np.array([index.trades(today) for index in self._indexes], np.bool_)[self._of]
         return self._trading[today]
+
+
+def _blank(index: str, series: Series, when: datetime, position: int) -> Level:
+    return Level(index, *series, None, None, when, None, None, None, None, None, 0.0, "suspended", position)
 
 
 def _listed(figures: Floats) -> list[Any]:

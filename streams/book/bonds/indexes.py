@@ -49,7 +49,7 @@ class BondIndexes(Struct):
             "mtd_return": line.slope * prices.bid + line.total - 1,
         }
         exposure = Exposure(day, held.currencies, held.part, held.weight, line)
-        return Valuation(held.ids, exposure, prices, columns, problems=marked.problems(listing.id, held), slots=slots)
+        return Valuation(held.ids, slots, exposure, prices, columns, problems=marked.problems(listing.id, held))
 
     def prices(self, listing: Listing, market: Market) -> Prices:
         return market.prices_by_slot(listing).take(self._slots(listing, market))

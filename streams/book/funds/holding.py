@@ -82,7 +82,7 @@ def value(held: Holding, listing: Listing, base: Base, market: Market, day: date
         "mtd_return": held.growth * line.slope * prices.bid - 1,
     }
     exposure = Exposure(day, [currency], nothing.astype(np.int64), weight, line, gearing)
-    return Valuation(held.ids, exposure, prices, columns, divisors, went_ex, problems)
+    return Valuation(held.ids, market.slots(held.ids), exposure, prices, columns, divisors, went_ex, problems)
 
 
 def _weights(values: Floats) -> Floats:
