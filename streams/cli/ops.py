@@ -1,6 +1,7 @@
 """`parline ops`: operators' decisions. Each is a journalled event that says who made it and why."""
 
 import datetime as dt
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -38,6 +39,11 @@ def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any
     print(asyncio.run(run()))
 
 
+def _note(text: str) -> None:
+    """It is for the person, so it stays out of what a script reads."""
+    print(text, file=sys.stderr)
+
+
 def _plain(action: str) -> Callable[..., None]:
     def command(id: str, by: By, why: Why, url: Url = None) -> None:
         _decide(url, action, id, by, why)
@@ -63,7 +69,6 @@ for _make, _example, _reason, _help in (
     (_plain, "release-price XS0001", "confirmed by two dealers", "Count a held quote. Name a pair as fx:EURUSD."),
     (_plain, "ban XS0001", "no prices for a month", "Ban a bond as illiquid, for good, from the next rebalance."),
     (_plain, "approve 5f1c2ab9e07d", "material", "Make a restatement that `preview` has shown."),
-    (_plain, "reject 5f1c2ab9e07d", "immaterial", "Leave the old closes as they are."),
     (_dated, "hold-close us-corporate --date 2024-03-28", "vendor outage", "Withhold an index's closes from a date."),
     (_plain, "release-close us-corporate", "prices checked", "Publish an index's withheld closes."),
     (_dated, "postpone us-corporate --date 2024-03-31", "market shut", "Put off a month-end's changes to the next."),
@@ -79,12 +84,24 @@ for _make, _example, _reason, _help in (
 
 
 @ops.command()
+def reject(id: str, by: By, why: Why, url: Url = None) -> None:
+    """Leave the old closes as they are. The event that would have restated them is not withdrawn.
+
+    Example: parline ops reject 5f1c2ab9e07d --by desk-1 --why "immaterial"
+    """
+    _decide(url, "reject", id, by, why)
+    _note("Rejecting does not withdraw the event. If it is wrong, send it with a higher revision, mended or cancelled.")
+
+
+@ops.command()
 def override_price(id: str, price: float, date: Day, by: By, why: Why, url: Url = None) -> None:
     """Set a day's closing price or fixing, above any feed's. For a closed day it is a correction.
 
     Example: parline ops override-price XS0001 98.25 --date 2024-03-28 --by desk-1 --why "vendor error"
     """
     _decide(url, "override_price", id, by, why, price=price, date=date)
+    if date.isoformat() < fetch(url, "/api/status")["open_day"]:
+        _note(f"{date} is closed, so its restatement may wait for approval; see `parline ops preview`.")
 
 
 @ops.command()
@@ -135,6 +152,8 @@ def preview(ref: Annotated[str | None, Argument(help="Show this one's closes.")]
     waiting = [one for one in fetch(url, "/api/restatements") if ref in (None, one["ref"])]
     if ref and not waiting:
         raise BadInput(f"no restatement {ref} is waiting; `parline ops preview` lists those that are")
+    if not waiting:
+        _note("No restatement is waiting.")
     for one in waiting:
         print(f"{one['ref']}  {len(one['changes'])} closes  {one['cause']}")
         for change in one["changes"] if ref else ():
@@ -145,11 +164,13 @@ def preview(ref: Annotated[str | None, Argument(help="Show this one's closes.")]
 
 @ops.command()
 def exceptions(url: Url = None) -> None:
-    """List held quotes and outliers, with those that matter most to an index first.
+    """List held quotes and the open day's outliers, with those that matter most to an index first.
 
     Example: parline ops exceptions
     """
-    for one in sorted(fetch(url, "/api/exceptions"), key=lambda one: -one["impact_bp"]):
+    if not (queue := fetch(url, "/api/exceptions")):
+        _note("No quote is held, and the open day has no outlier.")
+    for one in sorted(queue, key=lambda one: -one["impact_bp"]):
         move = f"{one['last']:g} -> {one['price']:g} at {one['ts']}"
         state = "held" if one["held"] else "outlier"
         print(f"{one['impact_bp']:9.2f} bp  {state:7}  {one['id']}  {move}  {one['index'] or ''}")

@@ -74,7 +74,8 @@ class Study:
     async def pro_forma(self, index: str, day: date | None) -> ProForma:
         coming = await self.pro_formas(index)
         if not (dates := coming.dates(index)):
-            raise BadInput(f"{index} has no rebalance to come")
+            yet = "" if index in self.book.ledger.standings else " until it has launched"
+            raise BadInput(f"{index} has no rebalance to come{yet}")
         if found := coming.get(index, day or dates[0]):
             return found
         raise BadInput(f"{index} has no pro forma for {day}; choose from {', '.join(map(str, dates))}")

@@ -1,6 +1,7 @@
 """What the routes answer from."""
 
 from contextlib import suppress
+from difflib import get_close_matches
 from typing import TypeVar
 
 import msgspec
@@ -40,7 +41,9 @@ class Site:
         for index in indexes:
             if not (self.hub.logbook.last_close(index) or self.levels(index) or index in (await self.status()).indexes):
                 if not (await self.hub.complete("official")).last_close(index):
-                    raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them")
+                    alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
+                    guess = f". Did you mean {alike[0]}?" if alike else ""
+                    raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
 
     async def _shown(self) -> int:
         with suppress(Unavailable):

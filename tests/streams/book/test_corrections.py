@@ -151,6 +151,26 @@ def test_a_rejected_correction_changes_nothing():
     assert (live.restatements, live.book.desk.proposals) == ([], {})
 
 
+@pytest.mark.parametrize(
+    ("earlier", "wrong", "undoing", "prices"),
+    [
+        ([], CALL, CALL | {"revision": 1, "cancelled": True}, (100, 102, 100)),
+        ([CALL], CALL | {"revision": 1, "price": 105}, CALL | {"revision": 2}, (102, 105, 102)),
+    ],
+    ids=["a late call is cancelled", "a revised call is revised back"],
+)
+def test_a_rejected_event_counts_from_the_next_close_until_it_is_withdrawn(earlier, wrong, undoing, prices):
+    # The bond is bought at 101.66 with interest, so the price level gains 100 / 101.66 for each point of its price.
+    before, meanwhile, after = (pytest.approx(100 * (1 + (at - 100) / 101.66)) for at in prices)
+    live = Live().send(*listed("A"), *earlier, wrong | {"received": "2024-03-26T14:00:00Z"})
+    live.close("2024-03-26").send(decision("reject", live.alerts("restatement")[0].subject, "2024-03-27T13:00:00Z"))
+    assert [live.level(f"2024-03-{day}", variant="price") for day in (25, 26)] == [before, meanwhile]
+
+    live.send(undoing | {"received": "2024-03-27T14:00:00Z"}).close("2024-03-27")
+    assert [live.level(f"2024-03-{day}", variant="price") for day in (25, 26, 27)] == [before, after, after]
+    assert not live.book.desk.proposals
+
+
 @pytest.mark.parametrize(("day", "at_once"), [("2024-03-13", True), ("2024-03-14", False)])
 def test_an_etf_index_has_five_business_days(day, at_once):
     live = Live(scenario.BASKET).send(*BASE, CASH | {"received": day}).close(day)

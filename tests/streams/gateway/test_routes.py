@@ -111,6 +111,7 @@ def test_analytics_come_for_the_moment_and_for_the_last_close(march):
     ("path", "body", "status", "cause"),
     [
         ("/api/indexes/nobody/closes", None, 404, 'there is no index "nobody"'),
+        ("/api/indexes/us-corprate/closes", None, 404, "Did you mean us-corporate?"),
         ("/api/streams/effects?index=nobody", None, 404, 'there is no index "nobody"'),
         (f"{INDEX}/closes?strat=2024-03-01", None, 400, "did you mean start?"),
         (f"{INDEX}/closes?start=2024-02-30", None, 400, "a date that exists"),
