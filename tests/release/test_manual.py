@@ -119,3 +119,14 @@ def test_every_link_in_the_manual_leads_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
                 anchors = {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
                 assert heading in anchors, f"{page.name} links to {file}#{heading}"
+
+
+def test_the_readmes_table_lists_every_page():
+    table = (ROOT / "README.md").read_text().partition("## Manual")[2]
+    assert set(re.findall(r"\(docs/([\w-]+\.md)\)", table)) == {page.name for page in PAGES[1:]}
+
+
+def test_the_manual_explains_every_kind_of_alert():
+    source = "".join(file.read_text() for file in (ROOT / "streams").rglob("*.py"))
+    manual = "".join(page.read_text() for page in PAGES)
+    assert not {kind for kind in re.findall(r'\bProblem\(\s*"(\w+)"', source) if f"`{kind}`" not in manual}
