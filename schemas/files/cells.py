@@ -29,10 +29,13 @@ def read_fields(fields: Mapping[str, Any], dialect: Dialect) -> dict[str, Any]:
     if not isinstance(kind, str) or (kind := column_name(kind)) not in TYPES:
         return dict(fields)
     readers = _readers(TYPES[kind])
-    return {
-        name: readers[name](dialect, value, name) if name in readers and isinstance(value, str) else value
-        for name, value in fields.items()
-    } | {"type": kind}
+
+    def read(name: str, value: object) -> object:
+        if isinstance(value, float) and unit_of(kind, name) and value.is_integer():
+            return as_json_number(Decimal(value))  # A data frame writes 2 as 2.0 if its column has a gap.
+        return readers[name](dialect, value, name) if name in readers and isinstance(value, str) else value
+
+    return {name: read(name, value) for name, value in fields.items()} | {"type": kind}
 
 
 def read_row(row: Row, kind: type[S]) -> S:

@@ -99,6 +99,13 @@ def test_json_files_may_be_looser_than_messages(read, name, write):
     assert quotes(read(write([price("037833100", 99.5, "2024-03-04", volume=1200), loose]), name)) == QUOTES
 
 
+def test_a_whole_number_in_a_json_file_may_have_a_point(read):
+    (terms,) = read(json.dumps(bond("A", frequency=2.0, revision=1.0)), "events.jsonl").news
+    assert (terms.frequency, terms.revision) == (2, 1)
+    with pytest.raises(BadInput, match=r"frequency 2\.5 is not valid"):
+        read(json.dumps(bond("A", frequency=2.5)), "events.jsonl")
+
+
 @pytest.mark.parametrize(
     ("content", "fault"),
     [
