@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from dateutil.easter import easter
@@ -45,7 +45,12 @@ class Calendar:
 
     @cached_property
     def for_numpy(self) -> np.busdaycalendar:
-        return np.busdaycalendar(holidays=as_dates(self.holidays))
+        return _for_numpy(self.holidays)
+
+
+@lru_cache(maxsize=16)  # Each day draws up its calendars afresh, and nearly always the same.
+def _for_numpy(holidays: frozenset[date]) -> np.busdaycalendar:
+    return np.busdaycalendar(holidays=as_dates(holidays))
 
 
 Calendars = Mapping[str, Calendar]
@@ -59,6 +64,11 @@ def global_holidays(year: int) -> list[date]:
 
 def known_holidays(years: range) -> dict[str, list[date]]:
     """Every calendar's holidays, as they are known today."""
+    return {name: days.copy() for name, days in _holidays_of(years).items()}
+
+
+@lru_cache(maxsize=16)
+def _holidays_of(years: range) -> dict[str, list[date]]:
     import holidays  # Slow to import, and a running book has its holidays in its charter.
 
     def listed(calendar: holidays.HolidayBase) -> list[date]:

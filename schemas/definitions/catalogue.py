@@ -5,6 +5,7 @@ import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, get_args
@@ -36,11 +37,18 @@ class _Entry:
     file: str
 
 
+@cache
+def _built_in() -> dict[str, Table]:
+    """Each file's tables, by its name. Every catalogue shares them, so none may change them."""
+    found = sorted((files(__package__) / "builtin").iterdir(), key=lambda file: file.name)
+    return {file.name: tomllib.loads(file.read_text(encoding="utf-8")) for file in found}
+
+
 class Catalogue:
     def __init__(self) -> None:
         self._entries: dict[str, _Entry] = {}
-        for file in sorted((files(__package__) / "builtin").iterdir(), key=lambda file: file.name):
-            self._add(tomllib.loads(file.read_text(encoding="utf-8")), file.name)
+        for file, document in _built_in().items():
+            self._add(document, file)
 
     @property
     def ids(self) -> list[str]:
