@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -16,6 +17,12 @@ settings.load_profile("seeded")
 
 # Containers often set this, and then each `parline` that a test starts compiles the whole project again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# The matrices here are small, and the threads of numpy's and scipy's BLAS spin for a while as each process starts.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or every full collection walks all the modules and all the tests.
 
 
 def pytest_addoption(parser):

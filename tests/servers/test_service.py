@@ -4,6 +4,7 @@ import asyncio
 import json
 import subprocess
 from datetime import datetime, timedelta
+from functools import partial
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -12,7 +13,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from support.engine import PARLINE, ROOT, parline
 from support.events import action, decision, listed, price, rating
 from support.scenario import BASKET
-from support.servers import PASSWORD, REDIS_PASSWORD, USER, RedisServer
+from support.servers import PASSWORD, REDIS_PASSWORD, USER, RedisServer, listening
 from support.services import TOKEN, OnKafka
 
 HISTORY = ("--history", "--index", "us-corporate", "--start", "2024-02-29")
@@ -53,15 +54,23 @@ def test_through_the_broker_a_tick_moves_the_level_and_a_late_downgrade_is_defer
     kafka.wait(lambda: not kafka.redis.keys(f"{kafka.prefix}:rebalance:2024-0[34]*"))
 
 
-def test_live_it_closes_by_the_wall_clock_and_counts_only_what_was_received_in_time(service):
+def test_live_it_closes_by_the_wall_clock_and_counts_only_what_was_received_in_time(embedded, kafka):
     # Some zone is now in the middle of a day that is not a Sunday, whose cut-off can be Saturday's.
     zones = (ZoneInfo(f"Etc/GMT{hours:+}") for hours in range(-14, 13))
     now = next(now for now in map(datetime.now, zones) if now.weekday() != 6 and now.hour < 23)
     cutoff, year = datetime.now(now.tzinfo) + timedelta(seconds=20), now.year
-    service.start("--index", "us-corporate", "--cutoff", f"{cutoff:%H:%M:%S} {now.tzinfo}")
     terms = {"ts": now.isoformat(), "dated_date": f"{year - 2}-03-15", "maturity": f"{year + 8}-03-15"}
-    assert service.request("/api/events", listed("EARLY", **terms))[0] == 202
+    services = kafka, embedded  # In one test, so that they wait for the cut-off together.
+    for service in services:
+        service.spawn("--index", "us-corporate", "--cutoff", f"{cutoff:%H:%M:%S} {now.tzinfo}")
+    for service in services:
+        service.wait(partial(listening, service.port))
+        assert service.request("/api/events", listed("EARLY", **terms))[0] == 202
+    for service in services:
+        closes_on_time_and_goes_on(service, now, cutoff, terms)
 
+
+def closes_on_time_and_goes_on(service, now, cutoff, terms):
     (rebalance,) = service.wait(lambda: [one for one in service.read("official") if one["kind"] == "rebalance"])
     assert datetime.now(now.tzinfo) > cutoff.replace(microsecond=0)
     backdated = [event | {"received": now.isoformat()} for event in listed("LATE", **terms)]

@@ -28,7 +28,7 @@ class Deployment:
 
     def spawn(self, *arguments, cwd=None):
         command = [PARLINE, "run", *self.where, "--port", self.port, *arguments]
-        log = self.folder / f"service-{len(self.processes)}.log"
+        log = self.folder / f"{type(self).__name__.lower()}-{len(self.processes)}.log"
         self.processes.append(Process(command, log, cwd=cwd, env=self.env).start())
         return self.processes[-1]
 

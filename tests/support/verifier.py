@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections import Counter
 from datetime import date
+from functools import cache
 
 import msgspec
 
@@ -28,11 +29,17 @@ def check_output(service, replayed):
         assert not found - expected, f"repeated in {stream}"
 
 
+@cache
+def replayed_market(seed, days):
+    """The seeded market's events, and what `replay` makes of them. Tests share these, and must not change them."""
+    events = scenario.market(seed, days)
+    return events, replay(events, scenario.INDEXES, end=scenario.last_day(days), currencies=scenario.CURRENCIES)
+
+
 class Play:
     def __init__(self, service, seed=1, days=40):
         self.service, self.end = service, scenario.last_day(days)
-        self.events = scenario.market(seed, days)
-        self.expected = replay(self.events, scenario.INDEXES, scenario.START, self.end, currencies=scenario.CURRENCIES)
+        self.events, self.expected = replayed_market(seed, days)
         (service.folder / "basket.toml").write_text(scenario.BASKET)
         indexes = [*scenario.INDEXES[:-1], service.folder / "basket.toml"]
         self.arguments = ["--history", "--start", scenario.START, "--currency", *scenario.CURRENCIES]

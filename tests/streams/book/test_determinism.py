@@ -3,7 +3,6 @@
 import random
 from collections import defaultdict
 from datetime import date, timedelta
-from functools import cache
 
 import msgspec
 import pytest
@@ -11,19 +10,15 @@ import pytest
 from parline.schemas.stamps import Cutoff, format_stamp, parse_stamp
 from parline.streams.book.snapshot import restore, snapshot
 from support import scenario
-from support.engine import replay
 from support.events import clock
 from support.live import Live
-from support.verifier import counted
+from support.verifier import counted, replayed_market
 
 DAYS, SOURCES = 36, ("one", "two", "three")
-END = scenario.last_day(DAYS)
 
 
-@cache
 def market(seed):
-    events = scenario.market(seed, DAYS)
-    return events, replay(events, scenario.INDEXES, end=END, currencies=scenario.CURRENCIES)
+    return replayed_market(seed, DAYS)
 
 
 def partitions(events, rng):
