@@ -1,5 +1,6 @@
 """What is kept for ever: each day's inputs and closes, and the ledger as each month began."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from datetime import date
 from hashlib import sha256
@@ -27,7 +28,7 @@ class Record(NamedTuple):
 
 
 class ArchivedDay(Struct, frozen=True):
-    date: date
+    date: dt.date
     quotes: Quotes
     news: list[Heard]
     closes: list[Close]  # As published, versions included.

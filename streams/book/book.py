@@ -1,5 +1,6 @@
 """Routes each event to the day that it belongs to, and closes days as time passes their cut-offs."""
 
+import datetime as dt
 from collections.abc import Callable
 from datetime import date
 from functools import cached_property
@@ -49,7 +50,7 @@ class Mark(Struct, frozen=True):
 
     position: int  # Of the frame that closed the day.
     resume: int  # The first frame with events that were still waiting.
-    date: date  # The day that opened.
+    date: dt.date  # The day that opened.
     inbox: Inbox
     contents: Contents
     desk: Desk

@@ -1,5 +1,6 @@
 """One index's close: its levels, what is wrong with them, and its base for the month to come."""
 
+import datetime as dt
 from dataclasses import dataclass, field
 from datetime import date
 from math import isfinite, isnan
@@ -30,7 +31,7 @@ class Standing(Struct, frozen=True):
 
 @dataclass(frozen=True)
 class Constituents:
-    date: date
+    date: dt.date
     index: str
     ids: list[str]
     columns: dict[str, Floats]

@@ -1,5 +1,6 @@
 """The world as an index sees it on one day."""
 
+import datetime as dt
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -24,7 +25,7 @@ T = TypeVar("T")
 class Day:
     """What holds from one cut-off to the next, unless an operator steps in."""
 
-    date: date
+    date: dt.date
     calendars: Calendars
     listings: dict[str, Listing]
 
