@@ -29,7 +29,9 @@ class Commit(msgspec.Struct, frozen=True):
         """Live clocks would close a history's days through today, and history would arrive live all at once."""
         if history != self.history:
             fed, mend = ("history", "add") if self.history else ("live data", "leave out")
-            raise BadInput(f"this service is fed with {fed}; {mend} --history")
+            raise BadInput(
+                f"this service is fed with {fed}; {mend} --history, or start another with its own --db or --prefix"
+            )
 
 
 COMMIT = Format("commit", 1, Commit)
