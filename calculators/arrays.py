@@ -9,3 +9,5 @@ Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Dates = NDArray[np.datetime64]  # Whole days. NaT stands for none, and fails every comparison.
 Words = NDArray[np.str_]
+
+DAY = np.timedelta64(1, "D")  # NumPy is ceasing to add a bare number to a date.

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parline.calculators.arrays import Dates, Floats, Ints, Per100, Words
+from parline.calculators.arrays import DAY, Dates, Floats, Ints, Per100, Words
 from parline.calculators.calendars import Calendars
 from parline.calculators.dates import as_dates
 from parline.calculators.day_counts import Grid, year_fraction
@@ -78,7 +78,7 @@ class Period:
 
 def period_at(terms: Terms, day: Dates, calendars: Calendars) -> Period:
     """The period with start <= day < end. Outside a bond's life it is the first period or the last."""
-    day = np.clip(day, terms.dated_date, terms.maturity - 1)
+    day = np.clip(day, terms.dated_date, terms.maturity - DAY)
     grid, first = terms.grid, terms.first_payment
     step, is_first, is_last = grid.step(day), day < first, day >= terms.last_regular
     start = np.where(is_last, terms.last_regular, np.maximum(grid.date(step), first))
@@ -96,8 +96,8 @@ def period_at(terms: Terms, day: Dates, calendars: Calendars) -> Period:
     coupon[odd] = terms.rate[odd] * year_fraction(terms.day_count[odd], start[odd], end[odd], grid.take(odd), calendars)
 
     ex_date, gilts, recorded = end.copy(), np.flatnonzero(terms.ex_dividend_days), np.flatnonzero(terms.record_days)
-    ex_date[recorded] = 1 + np.busday_offset(end[recorded] - terms.record_days[recorded], 0, roll="backward")
-    ex_date[gilts] = 1 + np.busday_offset(
+    ex_date[recorded] = DAY + np.busday_offset(end[recorded] - terms.record_days[recorded] * DAY, 0, roll="backward")
+    ex_date[gilts] = DAY + np.busday_offset(
         end[gilts], -terms.ex_dividend_days[gilts], roll="forward", busdaycal=calendars["uk"].for_numpy
     )
     return Period(start, end, coupon, ex_date, grid)

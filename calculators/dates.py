@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from parline.calculators.arrays import Dates, Ints, Mask
+from parline.calculators.arrays import DAY, Dates, Ints, Mask
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _NAT = np.iinfo(np.int64).min
@@ -59,12 +59,13 @@ def day_of_month(days: Dates) -> Ints:
 
 
 def is_month_end(days: Dates) -> Mask:
-    return np.asarray(day_of_month(days + 1) == 1)
+    return np.asarray(day_of_month(days + DAY) == 1)
 
 
 def date_in_month(month: Ints, day: Ints) -> Dates:
     """The given day of each numbered month, or its last day where the month is shorter."""
-    return np.asarray(np.minimum(_first_day(month) + (day - 1), _first_day(month + 1) - 1))
+    later = np.asarray(day - 1).astype("m8[D]")  # Multiplying by `DAY` would overflow for a missing date.
+    return np.asarray(np.minimum(_first_day(month) + later, _first_day(month + 1) - DAY))
 
 
 def add_months(days: Dates, months: int) -> Dates:

@@ -5,7 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from parline.calculators.arrays import Dates, Floats, Ints, Mask, Per100
+from parline.calculators.arrays import DAY, Dates, Floats, Ints, Mask, Per100
 from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms, accrued_interest, coupons_paid, period_at
 
@@ -57,7 +57,7 @@ def mark(terms: Terms, endings: Endings, base: date, day: date, calendars: Calen
     nothing and pays nothing. Where a bond is both, whichever took effect first decides.
     """
     today = np.datetime64(day)
-    opened, settlement = (np.datetime64(close) + terms.settlement_days for close in (base, day))
+    opened, settlement = (np.datetime64(close) + terms.settlement_days * DAY for close in (base, day))
     called = (endings.called <= today) & ~(endings.defaulted <= endings.called) & ~(endings.sold < endings.called)
     sold = (endings.sold <= today) & ~called
     defaulted = (endings.defaulted <= today) & ~called
@@ -81,8 +81,8 @@ def counted_but_unpaid(terms: Terms, endings: Endings, base: date, day: date, ca
     """The bonds that have defaulted since `base` on a coupon that its close, settling later, had taken as cash."""
     rows = np.flatnonzero((endings.defaulted > np.datetime64(base)) & (endings.defaulted <= np.datetime64(day)))
     terms = terms.take(rows)
-    missed = period_at(terms, endings.defaulted[rows] - 1, calendars)
-    return rows[(missed.ex_date <= np.datetime64(base) + terms.settlement_days) & (missed.coupon > 0)]
+    missed = period_at(terms, endings.defaulted[rows] - DAY, calendars)
+    return rows[(missed.ex_date <= np.datetime64(base) + terms.settlement_days * DAY) & (missed.coupon > 0)]
 
 
 def indexed(marks: Marks, ratio: Floats) -> Marks:

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from parline.calculators.arrays import Dates, Floats, Ints, Mask, Per100
+from parline.calculators.arrays import DAY, Dates, Floats, Ints, Mask, Per100
 from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms, period_at
 from parline.calculators.dates import as_dates, date_in_month, days_between
@@ -98,7 +98,7 @@ def project(terms: Terms, settlement: Dates, end: Dates, calendars: Calendars) -
     """
     now, grid, apart = period_at(terms, settlement, calendars), terms.grid, 12 // terms.frequency
     first = grid.step(now.end)
-    counts = 1 + np.maximum(np.minimum(grid.step(end - 1), 0) - first, 0) + (end > now.end)
+    counts = 1 + np.maximum(np.minimum(grid.step(end - DAY), 0) - first, 0) + (end > now.end)
     bond, place = runs(counts)
     heads = np.cumsum(counts) - counts
     tails = heads + counts - 1

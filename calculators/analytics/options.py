@@ -8,7 +8,7 @@ import numpy as np
 from parline.calculators.analytics.curves import YEAR, ParCurve
 from parline.calculators.analytics.flows import Flows, Schedule, runs, sort_key
 from parline.calculators.analytics.lattice import STEP, lattice
-from parline.calculators.arrays import Dates, Floats, Ints, Mask, Per100
+from parline.calculators.arrays import DAY, Dates, Floats, Ints, Mask, Per100
 from parline.calculators.dates import date_in_month, day_of_month, days_between, month_number
 
 NOTICE_DAYS = 30  # A call that has not been announced cannot take effect sooner.
@@ -18,8 +18,8 @@ _MONTH = YEAR * STEP  # Days.
 def calls_ahead(calls: Schedule, settlement: Dates, end: Dates) -> Schedule:
     """The day on which each call price can first be used."""
     following = np.where(_is_last(calls), end[calls.bond], np.roll(calls.date, -1))
-    until = np.minimum(np.where(_lasts(calls), following, calls.date + 1), end[calls.bond])
-    first = np.maximum(calls.date, settlement[calls.bond] + NOTICE_DAYS)
+    until = np.minimum(np.where(_lasts(calls), following, calls.date + DAY), end[calls.bond])
+    first = np.maximum(calls.date, settlement[calls.bond] + NOTICE_DAYS * DAY)
     return Schedule(calls.bond, first, calls.value).where(first < until)
 
 

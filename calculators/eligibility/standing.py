@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from parline.calculators.arrays import DAY
 from parline.calculators.eligibility.case import Case, Tests
 from parline.schemas.ratings import UNRATED, score
 
@@ -16,7 +17,7 @@ def holdable(case: Case) -> Tests:
         yield "it is linked to inflation", nominal
     yield "its coupon is not fixed", ~bonds.has("floating")
     yield "it is not yet issued", bonds.terms.dated_date <= today
-    yield "it has matured", bonds.terms.maturity > today + 1
+    yield "it has matured", bonds.terms.maturity > today + DAY
     yield "it is called", ~(bonds.endings.called <= today)
     yield "none of it is outstanding", bonds.amount > 0
     yield "it is banned as illiquid", ~bonds.banned

@@ -3,7 +3,7 @@
 import numpy as np
 from msgspec import UNSET
 
-from parline.calculators.arrays import Mask
+from parline.calculators.arrays import DAY, Mask
 from parline.calculators.dates import add_months, days_between, months_after
 from parline.calculators.eligibility.case import LACKS, UNSEASONED, Case, Tests
 from parline.schemas.stamps import ONE_DAY
@@ -65,7 +65,7 @@ def seasoning(case: Case) -> Tests:
     if rules.seasoning_months:
         yield UNSEASONED, ~case.candidates.entering | (add_months(bonds.issued, rules.seasoning_months) <= today)
     if rules.reg_s_seasoning_days:
-        yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + rules.reg_s_seasoning_days <= today)
+        yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + rules.reg_s_seasoning_days * DAY <= today)
 
 
 def _judges_calls(case: Case) -> bool:

@@ -10,7 +10,7 @@ from parline.calculators.analytics.attribution import Opening, attribute, govern
 from parline.calculators.analytics.curves import Curves
 from parline.calculators.analytics.figures import Figures, measure
 from parline.calculators.analytics.securities import Securities
-from parline.calculators.arrays import Floats, Ints, Words
+from parline.calculators.arrays import DAY, Floats, Ints, Words
 from parline.calculators.dates import add_months, as_dates
 from parline.calculators.returns import Marks, growth
 from parline.schemas.analytics import Grouping
@@ -78,7 +78,7 @@ class Members:
     @cached_property
     def groups(self) -> dict[Grouping, Words]:
         """As at the base. Tenor is by maturity, or by average life for US securitized bonds."""
-        start = as_dates([self._first.table.base]) + 1
+        start = as_dates([self._first.table.base]) + DAY
         by_maturity = sum(self._terms.maturity >= add_months(start, 12 * years) for years in _TENORS)
         life = self._opening.figures.columns["average_life"]
         by_life = np.where(np.isnan(life), -1, np.searchsorted(_TENORS, life, "right"))
@@ -110,5 +110,5 @@ class Members:
         return mark_table(self._first.table, market, day, sinking_at_par=at_par).marks.take(self._rows)
 
     def _securities(self, close: date, facts: Facts) -> Securities:
-        settlement = np.datetime64(close) + self._terms.settlement_days
+        settlement = np.datetime64(close) + self._terms.settlement_days * DAY
         return securities(self.bonds, self._terms, settlement, facts, self._first.known.day.calendars)

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 
 from parline.calculators.analytics.curves import FRESH_DAYS, CurveKey, ParCurve
 from parline.calculators.analytics.securities import Securities
-from parline.calculators.arrays import Dates
+from parline.calculators.arrays import DAY, Dates
 from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms
 from parline.schemas.events import AnyNews
@@ -36,7 +36,7 @@ def curves_on(day: date, facts: Facts, cutoff: Cutoff) -> dict[CurveKey, ParCurv
 def securities(
     bonds: Sequence[Bond], terms: Terms, settlement: Dates, facts: Facts, calendars: Calendars
 ) -> Securities:
-    knowledge, closes = Knowledge(facts), (settlement - terms.settlement_days).tolist()
+    knowledge, closes = Knowledge(facts), (settlement - terms.settlement_days * DAY).tolist()
     pooled = ((bond, close) for bond, close in zip(bonds, closes, strict=True) if facts.knows(bond.id, Pool))
     pools = {bond.id: report for bond, close in pooled if (report := knowledge.report(bond, close))}
     return Securities(bonds, terms, settlement, knowledge.endings(bonds), pools, calendars)

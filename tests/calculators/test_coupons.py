@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+from parline.calculators.arrays import DAY
 from parline.calculators.coupons import accrued_interest, coupons_paid, period_at
 from parline.calculators.dates import as_dates, months_after
 from support.bonds import accrued, calendars, days, terms
@@ -91,7 +92,7 @@ def test_ex_dividend_dates_are_the_debt_management_offices():
     listed = days(*(one["CURRENT_EX_DIV_DATE"][:10] for one in gilts))
     # It lists the last day on which a settlement gets the coupon.
     assert len(gilts) > 85
-    assert (period_at(terms(*fields), listed, calendars()).ex_date - 1).tolist() == listed.tolist()
+    assert (period_at(terms(*fields), listed, calendars()).ex_date - DAY).tolist() == listed.tolist()
 
 
 def test_bonds_that_other_software_got_wrong_accrue_as_two_independent_calculations_agree():

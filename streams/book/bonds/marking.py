@@ -9,7 +9,7 @@ from math import nan
 import numpy as np
 
 from parline.calculators import inflation
-from parline.calculators.arrays import Floats, Mask
+from parline.calculators.arrays import DAY, Floats, Mask
 from parline.calculators.coupons import accrued_interest, coupons_paid, period_at
 from parline.calculators.dates import as_dates, month_end, months_after
 from parline.calculators.inflation import MissingMonth, PriceIndex
@@ -89,12 +89,12 @@ class _Marker:
 
     def linkers(self, rows: list[int]) -> Marks:
         marks, terms = self._marked.marks.take(rows), self._table.terms.take(np.array(rows))
-        calendars, settlement = self._market.day.calendars, np.minimum(marks.settlement, as_dates([self._as_of]) + 1)
+        calendars, settlement = self._market.day.calendars, np.minimum(marks.settlement, as_dates([self._as_of]) + DAY)
         nominal = np.array([self._table.bonds[row].indexed_by == "eight_month" for row in rows])
         # An old-style gilt's quote includes inflation, and each of its payments has a ratio of its own.
         accruing, paid = (
             self._ratios(rows, np.where(nominal, period_at(terms, held, calendars).end, settlement).tolist())
-            for held in (settlement, np.minimum(as_dates([self._table.base]) + 1, settlement))
+            for held in (settlement, np.minimum(as_dates([self._table.base]) + DAY, settlement))
         )
         matured = marks.settlement >= terms.maturity
         uplifted = replace(
