@@ -10,7 +10,7 @@ import numpy as np
 
 from parline.calculators.arrays import Dates, Floats, Ints, Mask, Words
 from parline.calculators.coupons import Terms
-from parline.calculators.dates import add_months, as_dates
+from parline.calculators.dates import add_months, as_dates, dates_at
 from parline.calculators.pass_throughs import Mortgages
 from parline.calculators.returns import Endings
 from parline.schemas.events.bonds import Bond, Pool
@@ -89,6 +89,9 @@ class Universe:
     def has(self, feature: str) -> Mask:
         return self.at(self._features.get(feature, ()))
 
+    def any_has(self, feature: str) -> bool:
+        return feature in self._features
+
     def reported(self, name: str) -> Floats:
         """One figure of each bond's pool report, or NaN."""
         figures = np.full(len(self), np.nan)
@@ -136,9 +139,7 @@ class Universe:
         return life
 
     def _dates(self, found: Mapping[int, date | None]) -> Dates:
-        days = np.full(len(self), np.datetime64("NaT", "D"))
-        days[list(found)] = as_dates(found.values())
-        return days
+        return dates_at(len(self), found)
 
     def _column(self, name: str) -> tuple[dict[Hashable, int], Ints]:
         if name not in self._columns:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from itertools import chain
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def judge(rules: Eligibility, universe: Universe, candidates: Candidates, day: d
     reasons: list[str] = []
     failed, surviving = np.full(len(universe), -1), np.ones(len(universe), np.bool_)
     for reason, passes in _in_order(Case(rules, universe, candidates, day, terms_from, surviving)):
-        if (failing := surviving & ~passes).any():
+        if np.count_nonzero(failing := surviving & ~passes):
             failed[failing], surviving[failing] = len(reasons), False
             reasons.append(reason)
             if not surviving.any():
@@ -54,10 +55,11 @@ def judge(rules: Eligibility, universe: Universe, candidates: Candidates, day: d
 
 def _in_order(case: Case) -> Tests:
     """Every rule. An operator who forces a bond in waives all but those without which it cannot be held."""
-    candidates = case.candidates
+    candidates, any_forced = case.candidates, case.candidates.forced_in.any()
 
     def waivable(*groups: Tests) -> Tests:
-        return ((reason, passes | candidates.forced_in) for group in groups for reason, passes in group)
+        tests = chain(*groups)
+        return ((reason, passes | candidates.forced_in) for reason, passes in tests) if any_forced else tests
 
     yield from waivable(kind.market(case), kind.country(case), kind.features(case))
     yield from standing.holdable(case)

@@ -28,7 +28,7 @@ def country(case: Case) -> Tests:
 
 def features(case: Case) -> Tests:
     rules, bonds = case.rules, case.bonds
-    for feature in rules.exclude:
+    for feature in filter(bonds.any_has, rules.exclude):  # Of an event's few bonds, most have none.
         excluded = bonds.has(feature)
         if spared := [rule.country for rule in rules.by_country if feature in rule.allow]:
             excluded &= ~bonds.where("country_of_risk", spared)
