@@ -139,6 +139,8 @@ class Broker(Process):
             "transaction.state.log.num.partitions": 1,
             "group.initial.rebalance.delay.ms": 0,
             "group.min.session.timeout.ms": 1000,
+            "broker.heartbeat.interval.ms": 500,
+            "broker.session.timeout.ms": 4000,  # A broker that was killed cannot come back until this has passed.
         }
         properties = folder / "kafka.properties"
         properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))

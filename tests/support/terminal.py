@@ -88,7 +88,7 @@ class Terminal:
                 return printed
             if time.monotonic() > deadline:
                 raise Failed(f"`{line}` exited with {status}:\n{printed[-3000:]}")
-            time.sleep(1)
+            time.sleep(0.3)
 
     def python(self, code):
         """Blocks share their names, but for one that follows a stream."""

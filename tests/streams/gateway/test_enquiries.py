@@ -151,13 +151,15 @@ def test_through_a_market_with_a_bit_of_everything_each_move_adds_up_to_the_publ
     events = sorted(scenario.market(seed=1, days=36), key=lambda event: event.get("received", event["ts"]))
     with InProcess(tmp_path, scenario.INDEXES) as service:
         client = service.send(*events, through=scenario.last_day(36)).client
+        moves = []
         for index in ("us-high-yield", "uk-gilt", "basket"):
             closes = client.get(f"/api/indexes/{index}/closes", variant="total", currency="EUR", start="2024-03-27")
             assert len(closes) > 5
-            for before, close in pairwise(closes):
-                move = client.move(index, close["date"], "EUR", top=100)
-                explained = sum(one.total for one in move.contributors)
-                assert explained == pytest.approx(close["level"] - before["level"], abs=1e-10), close
+            moves += [(close["date"], index, close["level"] - before["level"]) for before, close in pairwise(closes)]
+            client.constituents(index, closes[0]["date"])
+        for day, index, change in sorted(moves):  # In order of date, as each step back reruns the month.
+            explained = sum(one.total for one in client.move(index, day, "EUR", top=100).contributors)
+            assert explained == pytest.approx(change, abs=1e-10), (day, index)
 
 
 def test_an_optimised_index_has_a_pro_forma_trades_and_reasons_too(tmp_path):
