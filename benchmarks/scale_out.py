@@ -7,7 +7,7 @@ from datetime import date
 import numpy as np
 
 from benchmarks import rig
-from benchmarks.market import OPEN, Market
+from benchmarks.market import OPEN, START, Market
 from parline.schemas.events.market import Clock
 from parline.schemas.frames import FRAME
 from parline.schemas.stamps import Cutoff, format_stamp
@@ -64,7 +64,7 @@ def main():
         rig.launch(whole, market)
         for half, part in zip(halves, (slice(0, 3), slice(3, None)), strict=True):
             books.append(rig.start_book(half, "--journal", whole.prefix, part=part))
-            half.wait(half.closes)
+            rig.logged(books[-1], f"closes of {START}")
         for book in books:
             assert book.stop() == 0, book.log
 
