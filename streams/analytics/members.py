@@ -32,6 +32,17 @@ def together(position: Position) -> tuple[object, ...]:
     return position.known, id(position.table), position.date, rules_of(position.listing).sinking_at
 
 
+def _distinct(rows: Floats) -> tuple[Ints, Ints]:
+    """One of each kind of row, and each row's kind. `np.unique` would hold the interpreter's lock, and so the ticks."""
+    bits = rows.view(np.int64)  # As bits, NaN equals NaN.
+    order = np.lexsort(bits.T[::-1])
+    first = np.ones(len(rows), np.bool_)
+    first[1:] = np.diff(bits.take(order, axis=0), axis=0).any(axis=1)
+    kinds = np.empty_like(order)
+    kinds[order] = first.cumsum() - 1
+    return order[first], kinds
+
+
 class Members:
     """Each distinct holding of some positions. A bond is two holdings if two indexes give it different prices."""
 
@@ -39,7 +50,7 @@ class Members:
         self._first = first = positions[0]
         holdings = [np.stack([p.held.rows, p.quotes, p.held.base_clean, p.held.base_accrued], 1) for p in positions]
         stacked = np.concatenate(holdings)
-        _, picked, place = np.unique(stacked.view("V32").ravel(), return_index=True, return_inverse=True)
+        picked, place = _distinct(stacked)
         self.places: list[Ints] = np.split(place, np.cumsum([len(some) for some in holdings])[:-1])  # By position.
         rows, self._quotes, self._base_clean, self._base_accrued = stacked[picked].T
         self._rows = rows.astype(np.int64)

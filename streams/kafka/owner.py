@@ -1,6 +1,7 @@
 """The book's role: stand by, and when the journal is ours, fence the last owner and run."""
 
 import asyncio
+import gc
 import logging
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
@@ -73,6 +74,7 @@ async def _stand(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.E
 
 
 async def _reign(cluster: Cluster, views: ViewStore, plan: Plan, won: asyncio.Event, stop: asyncio.Event) -> None:
+    gc.collect()  # The last reign's book, which would otherwise stay beside the new one.
     async with to_own(cluster) as store:
         if cluster.link and plan.charter and not await store.last_commit():
             await join(cluster, store, plan.charter, history=plan.history)

@@ -2,6 +2,7 @@
 
 import asyncio
 import faulthandler
+import gc
 import signal
 import sys
 import time
@@ -39,6 +40,8 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
     logs.set_up(quiet=quiet, as_json=json_logs)
     # While a thread works out analytics or an answer, the loop waits this long for its turn after each system call.
     sys.setswitchinterval(0.0005)
+    # A full collection stops a large book for 50 ms or more, and by default each round of analytics brings one on.
+    gc.set_threshold(*gc.get_threshold()[:2], 300)
     asyncio.run(run())
 
 
