@@ -24,10 +24,16 @@ def earliest_launch(mark: Mark, theirs: Cutoff, ours: Cutoff) -> date:
     return max(mark.date, ours.day_of(theirs.of(mark.date - ONE_DAY)))
 
 
-def take_in(ledger: Ledger, day: ArchivedDay, cutoff: Cutoff) -> None:
-    """One of the first book's days, as a day before the launch and without what that book's operators decided."""
+def take_in(ledger: Ledger, day: ArchivedDay, theirs: Mark, cutoff: Cutoff) -> None:
+    """One of the first book's days, as a day before the launch and without what that book's operators decided.
+
+    Corrected quotes that still await approval there are in no archived day, and here restate nothing, so they count.
+    """
     news = [heard for heard in day.news if not isinstance(heard.event, Decision)]
-    quotes = day.quotes.where(day.quotes.rows["revision"] != OUTRANKS_ANY_FEED)
+    after = max((other for other in theirs.contents.days if other < day.date), default=date.min)
+    waiting = (proposal.amendment for proposal in theirs.desk.proposals.values())
+    quotes = Quotes.join([day.quotes, *(one.quotes for one in waiting if after < one.day <= day.date)])
+    quotes = quotes.where(quotes.rows["revision"] != OUTRANKS_ANY_FEED)
     live_through(ledger, day.date, _redated(quotes, cutoff, ledger.charter.cutoff), news)
     ledger.close()
 

@@ -30,7 +30,7 @@ async def join(cluster: Cluster, store: KafkaStore, charter: Charter, *, history
         mark = await _mark_before(charter, past, cutoff, await store.first_position())
         log.info("reading %d archived days of %s", len(mark.contents.days), cluster.first.prefix)
         async for body in past.in_order(list(mark.contents.days.values())):
-            await asyncio.to_thread(joining.take_in, ledger, DAY.decode(body), cutoff)
+            await asyncio.to_thread(joining.take_in, ledger, DAY.decode(body), mark, cutoff)
     book = await asyncio.to_thread(joining.open_after, ledger, mark, output := Output())
     await store.commit(output, Commit(uuid.uuid4().hex, book.position, book.contents.count, history))
     log.info("created a book that launches on %s, from journal position %d", charter.start, mark.resume)

@@ -25,7 +25,7 @@ def join(first, indexes, start, cutoff):
     by = ledger.charter.start if cutoff == first.cutoff else ledger.charter.start - joining.LEAD_IN
     *_, mark = (one for one in marks if joining.earliest_launch(one, first.cutoff, cutoff) <= by)
     for number in mark.contents.days.values():
-        joining.take_in(ledger, DAY.decode(first.archive[number]), first.cutoff)
+        joining.take_in(ledger, DAY.decode(first.archive[number]), mark, first.cutoff)
     second = Live(indexes, start)
     second.book, second.output = joining.open_after(ledger, mark, output := Output()), output
     second.journal = first.journal
@@ -68,6 +68,17 @@ def test_the_first_books_bans_and_overrides_are_not_taken_over():
     assert join(first, "us-corporate", "2024-03-20", Cutoff()).weights("2024-03-20") == pytest.approx(
         dict.fromkeys("ABC", 1 / 3)
     )
+
+
+@pytest.mark.parametrize(("change", "opening"), [({"price": 105}, 105), ({"cancelled": True}, 100)])
+def test_a_corrected_price_counts_though_it_awaits_approval_in_the_first_book(change, opening):
+    wrong = price("A", 101, "2024-03-01T19:00:00Z", close=True)
+    first = Live().send(*listed("A"), *listed("B"), wrong).close("2024-03-13")
+    first.send(wrong | change | {"revision": 1, "received": "2024-03-14T15:00:00Z"}).close("2024-03-18")
+    assert first.close("2024-03-19").book.desk.proposals
+
+    weights = join(first, "us-corporate", "2024-03-19", Cutoff()).weights("2024-03-19")
+    assert weights["A"] / weights["B"] == pytest.approx((opening + 0.05) / 100.05)
 
 
 def test_a_bare_date_stays_that_date_in_a_zone_where_the_first_books_cut_off_is_the_next_morning():
