@@ -86,7 +86,7 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def of(self, day: date) -> Instant:
         """The day's cut-off, which is inclusive. A Sunday month-end has Saturday's."""
         sunday_month_end = day.weekday() == 6 and (day + ONE_DAY).day == 1
-        return self.local(day - ONE_DAY if sunday_month_end else day, self.at)
+        return _local(day - ONE_DAY if sunday_month_end else day, self.at, self.zone)
 
     def local(self, day: date, at: time = time.min) -> Instant:
         return _local(day, at, self.zone)
@@ -106,12 +106,12 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return self.of(date.fromordinal(stamp)) if is_date(stamp) else stamp
 
     def resolve_all(self, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
-        bare = (stamps > 0) & (stamps < SECOND)
-        if not bare.any():
+        if stamps.min(initial=SECOND) >= SECOND:
             return stamps
+        bare = (stamps > 0) & (stamps < SECOND)
         days, which = np.unique(stamps[bare], return_inverse=True)
         instants = stamps.copy()
-        instants[bare] = np.array([self.resolve(day) for day in days.tolist()])[which]
+        instants[bare] = np.array([self.resolve(day) for day in days.tolist()], np.int64)[which]
         return instants
 
     def check_order(self, ts: Stamp, received: Stamp) -> None:

@@ -19,7 +19,7 @@ _MARKED = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _END_OF_FILE = b"\x1a"  # Which `copy a+b` still appends.
-BLOCK_BYTES = 4_000_000
+BLOCK_BYTES = 8_000_000
 
 
 class Block(NamedTuple):

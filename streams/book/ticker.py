@@ -10,7 +10,7 @@ import numpy as np
 
 from parline.calculators.arrays import Floats, Mask
 from parline.calculators.levels import Entry, Series, all_series
-from parline.schemas.messages import Level, LevelStatus, rounded
+from parline.schemas.messages import Level, rounded
 from parline.schemas.stamps import Instant
 from parline.streams.book.closing import converted, divisor
 from parline.streams.book.family import Valuation
@@ -18,7 +18,7 @@ from parline.streams.book.ledger import Ledger
 from parline.streams.book.ranges import Ranges
 from parline.streams.book.roster import Listing
 
-_STATUSES: tuple[LevelStatus, ...] = ("suspended", "held", "closed", "live", "stale")  # The first that applies.
+_LIVE, _STALE = np.array("live", object), np.array("stale", object)
 
 
 class Quoted:
@@ -79,7 +79,8 @@ class Ticker:
         moving = self._trades(today) | (fresh > 0) | (self._converted & (reading.fx_time > self._since))
         closed = ~(moving | held | lost)
         fresh = np.where(closed | lost, fresh, np.minimum(fresh + self._unquoted, 1))
-        status = np.argmax([lost, held, closed, fresh >= self._stale_below, np.ones_like(lost)], axis=0)
+        status = np.where(fresh >= self._stale_below, _LIVE, _STALE)
+        status[closed], status[held], status[lost] = "closed", "held", "suspended"  # The last that applies.
         levels = np.where(closed, self._previous, np.where(lost, np.nan, reading.levels))
         ranges.widen(self._names, np.where(closed, np.nan, levels))
         for id, (high, low) in reading.retraced.items():
@@ -88,7 +89,7 @@ class Ticker:
         columns: tuple[Any, ...] = (
             self._ids, self._variants, self._currencies, _listed(levels), _listed(_rounded(levels)), repeat(when),
             *map(_listed, (self._previous, levels - self._previous, ranges.high, ranges.low)),
-            self._divisors, fresh.tolist(), map(_STATUSES.__getitem__, status.tolist()), repeat(position),
+            self._divisors, fresh.tolist(), status.tolist(), repeat(position),
         )  # fmt: skip
         return list(map(Level, *columns)) + [_blank(id, one, when, position) for id, one in self._unlaunched]
 
