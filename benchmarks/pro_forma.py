@@ -5,15 +5,17 @@ The journal is in memory and the output goes nowhere, so the book is all that ho
 
 import asyncio
 import time
+from statistics import median
 
 import orjson
 
 from benchmarks.market import OPEN, Engine, Market, as_columns
+from benchmarks.rig import encoded
 from parline.schemas.stamps import format_stamp
 from parline.streams.service.ports import Commit
 from parline.streams.service.runner import Plan, Runner
 
-TICKS, TICKS_A_RATING = 12_000_000, 200_000
+TICKS, TICKS_A_RATING, STEP = 12_000_000, 200_000, 50
 
 
 class Surroundings:
@@ -36,13 +38,11 @@ class Surroundings:
         self.pro_formas += any(name.endswith("proforma") for name in views)
 
 
-def measure(with_news):
-    engine, journal = Engine(market := Market()), []
-    for done in range(0, TICKS, TICKS_A_RATING):
-        ticks = as_columns(market.ticks(TICKS_A_RATING, OPEN + done * 50, 50))
-        rating = {"type": "rating", "id": f"Issuer {done // TICKS_A_RATING}", "agency": "sp", "rating": "BB"}
-        news = [rating | {"ts": format_stamp(OPEN + done * 50)}] if with_news else []
-        journal += engine.journal(list(map(orjson.dumps, news + ticks)))
+def measure(bodies, with_news):
+    engine, journal = Engine(Market()), []
+    for number, (ts, ticks) in enumerate(bodies.items()):
+        rating = {"type": "rating", "ts": format_stamp(ts), "id": f"Issuer {number}", "agency": "sp", "rating": "BB"}
+        journal += engine.journal([orjson.dumps(rating), *ticks] if with_news else ticks)
     book, around = engine.book, Surroundings(engine.book.position + 1, journal)
     runner = Runner(book, Commit("book", book.position, book.contents.count, True), around, around, Plan(None, True))
     began = time.perf_counter()
@@ -51,8 +51,9 @@ def measure(with_news):
 
 
 def main():
-    (quiet, _), (busy, pro_formas) = measure(False), measure(True)
+    market, times = Market(), range(OPEN, OPEN + TICKS * STEP, TICKS_A_RATING * STEP)
+    bodies = {ts: encoded(market, TICKS_A_RATING, ts, STEP, as_columns) for ts in times}
+    runs = [(measure(bodies, False)[0], *measure(bodies, True)) for _ in range(3)]
+    quiet, busy, pro_formas = map(median, zip(*runs, strict=True))
     print(f"with no news: {quiet:,.0f} ticks/s")
-    print(
-        f"with {TICKS // TICKS_A_RATING} ratings and {pro_formas} pro formas: {busy:,.0f}, which is {busy / quiet:.0%}"
-    )
+    print(f"with {len(bodies)} ratings and {pro_formas} pro formas: {busy:,.0f}, which is {busy / quiet:.0%}")

@@ -3,12 +3,11 @@
 Parline also validates, journals, screens, and encodes whole messages for 300 series. All must end on the same levels.
 """
 
-import gc
 import os
 import time
 from collections import defaultdict
 from datetime import date
-from statistics import median
+from statistics import harmonic_mean
 
 import msgspec
 import numpy as np
@@ -17,7 +16,7 @@ import orjson
 from benchmarks.baselines import Baselines
 from benchmarks.market import OPEN, Engine, Market, as_columns
 
-TICKS, BATCH, ROUNDS = 300_000, 1000, 5
+TICKS, BATCH, ROUNDS = 50_000, 1000, 40  # Turns are short, so that a slow spell of the machine falls on all alike.
 
 
 def parline(engine, appended):
@@ -52,7 +51,6 @@ def main():
         single = [list(map(orjson.dumps, ticks[at : at + BATCH])) for at in range(0, TICKS, BATCH)]
         columns = [list(map(orjson.dumps, as_columns(ticks[at : at + BATCH]))) for at in range(0, TICKS, BATCH)]
         del ticks
-        gc.collect()
         for name in (name for name in steps if name != idle):
             rate, levels = timed(steps[name], columns if "columns" in name else single)
             rates[name].append(rate)
@@ -63,7 +61,7 @@ def main():
             else:
                 np.testing.assert_allclose(levels, expected, rtol=0, atol=1e-9, err_msg=name)
 
-    usual = {name: median(rates[name]) for name in steps}
+    usual = {name: harmonic_mean(rates[name]) for name in steps}
     print(f"{'':18}{'ticks/CPU-s':>12}{'x plain':>9}{'x polars':>10}{'of floor':>10}")
     for name, rate in usual.items():
         plain, polars, floor = (rate / usual[other] for other in ("plain loop", "polars", "floor"))
