@@ -18,7 +18,7 @@ from parline.streams.book.slots import Slots
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
 _DAY = 86_400 * SECOND
-_BACKLOG = 250_000  # Rows that gather before they are thinned.
+_BACKLOG = 100_000  # Rows that gather before they are thinned, at the least. Ticks wait meanwhile, so it is kept small.
 
 
 class Tape(Struct, dict=True):
@@ -51,7 +51,7 @@ class Tape(Struct, dict=True):
     def append(self, rows: Rows, snaps: Sequence[Instant]) -> None:
         self.chunks.append(rows)
         self.backlog += len(rows) + 50  # A chunk costs as much to keep as fifty rows.
-        if self.backlog > _BACKLOG:
+        if self.backlog > max(_BACKLOG, DEPTH * len(self.ids)):
             self.today(snaps)
 
     def today(self, snaps: Sequence[Instant]) -> Rows:
