@@ -91,14 +91,17 @@ class Engine:
             if isinstance(message, Rebalance):
                 self.weights[message.index] = {member.id: member.weight for member in message.members}
 
-    def journal(self, messages, appended=None):
-        """Messages as the journal's frames. With `appended`, as a live service takes them. Otherwise, as history."""
+    def pack(self, messages, appended=None):
+        """Messages as frames. With `appended`, as a live service takes them. Otherwise, as history."""
         follows, count = self.offset, len(messages)
         batch = Batch("feed", follows, range(follows + 1, follows + 1 + count), [appended or 2**51] * count, messages)
         frames, letters = Intake(1, appended is None, self.cutoff).pack(batch)
         assert not letters, letters[0]
         self.offset += count
-        return list(map(FRAME.encode, frames))
+        return frames
+
+    def journal(self, messages, appended=None):
+        return list(map(FRAME.encode, self.pack(messages, appended)))
 
     def send(self, messages, appended=None):
         output = Output()
