@@ -5,7 +5,8 @@ from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from aiokafka.errors import OffsetOutOfRangeError
+from aiokafka.errors import IllegalOperation, OffsetOutOfRangeError
+from aiokafka.structs import RecordMetadata
 
 from parline.streams.book import Output
 from parline.streams.kafka import topics
@@ -58,23 +59,29 @@ class KafkaStore(KafkaRecords):
         """The commit goes in the archive, as a consumer group's offsets expire and the archive does not."""
         producer, archive = self._transactions, self._cluster.name("archive")
         stored = await asyncio.to_thread(lambda: [piece for record in output.archive for piece in pieces(record)])
+        sent: list[asyncio.Future[RecordMetadata]] = []
         async with asyncio.timeout(COMMIT_SECONDS):
             await producer.begin_transaction()
-            sent = [
-                await producer.send(self._cluster.name(stream), body, key.encode(), partition=0)
-                for stream, key, body in outgoing(output)
-            ]
-            for key, value, headers in [*stored, (COMMIT_KEY, COMMIT.encode(commit), [])]:
-                sent.append(await producer.send(archive, value, key, partition=0, headers=headers))
-            # A refused record does not fail its transaction by itself, so each is checked before the commit.
-            for result in await asyncio.gather(*sent, return_exceptions=True):
-                if isinstance(result, BaseException):
-                    raise result
+            try:
+                for stream, name, body in outgoing(output):
+                    sent.append(await producer.send(self._cluster.name(stream), body, name.encode(), partition=0))
+                for key, value, headers in [*stored, (COMMIT_KEY, COMMIT.encode(commit), [])]:
+                    sent.append(await producer.send(archive, value, key, partition=0, headers=headers))
+            except IllegalOperation:  # The transaction has failed, as when we are fenced. What was sent says why.
+                await _delivered(sent)
+                raise
+            await _delivered(sent)  # A refused record does not fail its transaction by itself.
             await producer.commit_transaction()
         self._written = sent[-1].result().offset
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         await self._broadcaster.send(messages)
+
+
+async def _delivered(sent: Sequence[asyncio.Future[RecordMetadata]]) -> None:
+    for result in await asyncio.gather(*sent, return_exceptions=True):
+        if isinstance(result, BaseException):
+            raise result
 
 
 @asynccontextmanager

@@ -84,7 +84,14 @@ async def test_if_one_record_of_a_commit_is_refused_none_is_published(cluster):
         assert (await successor.last_commit(), await held(cluster, "alerts")) == (None, [])
 
 
-async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster):
+@pytest.mark.parametrize("hears_between_sends", [False, True])
+async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster, monkeypatch, hears_between_sends):
+    async def send_and_hear(*args, send=AIOKafkaProducer.send, **options):
+        await asyncio.wait([sent := await send(*args, **options)])
+        return sent
+
+    if hears_between_sends:
+        monkeypatch.setattr(AIOKafkaProducer, "send", send_and_hear)
     with pytest.raises(Unreachable, match="Fenced"):
         async with store.to_own(cluster) as old, store.to_own(cluster):
             await old.commit(Output(alerts=[alerting("too late")]), Commit("book", 0, 0, history=True))
