@@ -1,5 +1,6 @@
 """The US Treasury's files. No one of them holds all of a security's terms, so they are read together."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ _CLASSES = {
     "inflation-protected securities": "tips",
     "floating rate notes": "floater",
 }
+_CUSIP = re.compile(r"912\w{6}")  # The Treasury's. The same column holds the names of totals and accounts.
 _Key = tuple[str, str, date]  # What the two files of auctions have in common: type, term and day.
 
 
@@ -48,8 +50,11 @@ class _Auction:
 
 def statement(source: Source, batch: list[Source]) -> Iterator[Row]:
     """One row for each marketable security."""
-    terms = {row.text("cusip"): row for other in _named("tips-terms", batch) for row in other.rows}
-    for held in _securities(source):
+    terms = {row.text("cusip"): (other, row) for other in _named("tips-terms", batch) for row in other.rows}
+    securities = _securities(source)
+    for cusip in sorted(_may_trade(source) - {held.cusip for held in securities}):
+        source.leave_out(cusip, "its type or class is unknown; check its row, or give its terms as a bond event")
+    for held in securities:
         row = with_cells(held.row, cusip=held.cusip, kind=held.kind, par=held.par, issued=held.issued)
         row = with_cells(row, dated=None, base_cpi=None)
         if held.kind == "floater":
@@ -57,8 +62,9 @@ def statement(source: Source, batch: list[Source]) -> Iterator[Row]:
         elif held.kind == "tips" and held.cusip not in terms:
             source.leave_out(held.cusip, "the file has no base CPI; import the TIPS terms with it")
         elif held.kind == "tips":
-            known = terms[held.cusip]
-            yield with_cells(row, dated=known.day("dateddate"), base_cpi=known.number("basecpi"))
+            other, known = terms[held.cusip]
+            ((dated, base_cpi),) = other.each(lambda row: (row.day("dateddate"), row.number("basecpi")), [known])
+            yield with_cells(row, dated=dated, base_cpi=base_cpi)
         else:
             yield with_cells(row, dated=held.issued if held.kind == "bill" else _dated(source, row, held.issued))
 
@@ -111,6 +117,12 @@ def _sales(source: Source, sales: list[tuple[_Auction, Decimal]], statements: li
 
 def _named(name: str, batch: list[Source]) -> list[Source]:
     return [source for source in batch if source.mapping.name.startswith(name)]
+
+
+def _may_trade(source: Source) -> set[str]:
+    """The CUSIPs that a statement does not call nonmarketable."""
+    rows = (row for row in source.rows if (row.text("security_type_description") or "").lower() != "nonmarketable")
+    return set(filter(_CUSIP.fullmatch, (row.text("security_class_2_description") or "" for row in rows)))
 
 
 def _securities(source: Source) -> list[_Held]:

@@ -178,11 +178,28 @@ def test_the_treasurys_files_complete_one_another(run, capsys):
 
 
 @pytest.mark.parametrize(
+    ("kind", "is_named"),
+    [("Marketable.,Notes", True), ("Marketable,Green Notes", True), ("Nonmarketable,Notes", False)],
+)
+def test_a_security_that_may_trade_is_never_dropped_from_a_statement_unsaid(run, capsys, kind, is_named):
+    odd = f"2024-02-29,{kind},912000ZZ6,4,2023-10-02,2030-09-30,9,0,0,9\n"
+    assert picked(run({"debt.csv": AUCTIONS["debt-feb.csv"] + odd}), "id") == [("912000AA1",)]
+    assert ("left out 912000ZZ6, as its type or class is unknown" in capsys.readouterr().err) == is_named
+
+
+TIPS = {
+    "debt.csv": AUCTIONS["debt-feb.csv"].replace(",Notes,", ",Inflation-Protected Securities,"),
+    "tips.csv": "cusip,datedDate,baseCpi\n912000AA1,2023-09-30,about 300\n",
+}
+
+
+@pytest.mark.parametrize(
     ("files", "fault"),
     [
         ({"a.csv": AUCTIONS["auctions.csv"]}, "it has no coupons or amounts"),
         ({"a.csv": AUCTIONS["results.csv"]}, "it has no CUSIPs"),
         ({"a.csv": AUCTIONS["debt-feb.csv"].replace(",40,", ",4,")}, "line 2: the issues of 912000AA1 do not add up"),
+        (TIPS, 'tips.csv, line 2: basecpi "about 300" is not a number'),
         ({"A.csv": "Date,Close,Dividends,Stock Splits\n2024-03-04,9,0,0\n"}, "adjusted for dividends"),
         ({"a.csv": "one,two\n1,2\n"}, "no mapping knows this file"),
     ],
