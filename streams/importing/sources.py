@@ -67,12 +67,16 @@ class Source:
         return self.sheet.each(read, lines)
 
     def each(self, read: Callable[[Row], T], rows: Iterable[Row] | None = None) -> Iterator[T]:
-        """What `read` makes of each row, or of some. A fault is given its line."""
+        """What `read` makes of each row, or of some."""
         for row in self.rows if rows is None else rows:
-            try:
-                yield read(row)
-            except BadInput as error:
-                raise error.at(self.sheet.place(row.line)) from None
+            yield self.one(read, row)
+
+    def one(self, read: Callable[[Row], T], row: Row) -> T:
+        """What `read` makes of a row. A fault is given its line."""
+        try:
+            return read(row)
+        except BadInput as error:
+            raise error.at(self.sheet.place(row.line)) from None
 
     def leave_out(self, id: str, because: str) -> None:
         self.left_out.setdefault(because, []).append(id)

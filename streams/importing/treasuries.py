@@ -63,7 +63,7 @@ def statement(source: Source, batch: list[Source]) -> Iterator[Row]:
             source.leave_out(held.cusip, "the file has no base CPI; import the TIPS terms with it")
         elif held.kind == "tips":
             other, known = terms[held.cusip]
-            ((dated, base_cpi),) = other.each(lambda row: (row.day("dateddate"), row.number("basecpi")), [known])
+            dated, base_cpi = other.one(lambda row: (row.day("dateddate"), row.number("basecpi")), known)
             yield with_cells(row, dated=dated, base_cpi=base_cpi)
         else:
             yield with_cells(row, dated=held.issued if held.kind == "bill" else _dated(source, row, held.issued))
@@ -167,7 +167,7 @@ def _figure(row: Row, column: str, otherwise: Decimal | None = None) -> Decimal:
 
 def _dated(source: Source, row: Row, issued: date) -> date:
     """The Treasury dates a note or a bond on the coupon date on or before its first issue."""
-    (maturity,) = source.each(lambda row: needed(row.day("maturity_date"), "maturity_date"), [row])
+    maturity = source.one(lambda row: needed(row.day("maturity_date"), "maturity_date"), row)
     return coupon_dates(maturity, issued)[0]
 
 
