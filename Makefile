@@ -49,6 +49,7 @@ pins:
 	.cache/pins/bin/pip install --quiet --upgrade setuptools '.[dev]'
 	.cache/pins/bin/pip freeze --all --exclude parline --exclude pip > requirements.txt
 
-# At a release, records the names, commands and routes that later releases must keep.
+# At a release, records the names, commands, routes and stored names that later releases must keep.
 surface: install
 	$(BIN)/python -P tests/support/surface.py
+	PYTHONPATH=tests $(BIN)/python -m support.stored_names

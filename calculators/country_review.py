@@ -30,7 +30,7 @@ class Profile(NamedTuple):
     accessible: bool | None = None
 
 
-class Finding(Struct, frozen=True):
+class Finding(Struct, frozen=True, forbid_unknown_fields=True):
     member: bool
     reason: str
     year: int  # Of the incomes that it rests on.

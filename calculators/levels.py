@@ -36,7 +36,7 @@ class Series(NamedTuple):
         return f"{self.variant} {self.currency}"
 
 
-class Base(Struct, frozen=True):
+class Base(Struct, frozen=True, forbid_unknown_fields=True):
     """Where an index stood at the last month-end. Every level of the month is chained from here."""
 
     day: date

@@ -8,14 +8,14 @@ from parline.schemas.definitions import Index
 from parline.schemas.stamps import Cutoff
 
 
-class Screen(Struct, frozen=True):
+class Screen(Struct, frozen=True, forbid_unknown_fields=True):
     """How far a quote may move from the last, as a fraction of it."""
 
     alert: float
     hold: float = 0.3
 
 
-class Charter(Struct, frozen=True, kw_only=True):
+class Charter(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     start: date
     indexes: list[Index]  # Components come before the indexes that draw on them.
     holidays: dict[str, list[date]]  # By calendar.

@@ -1,5 +1,11 @@
-"""The encoding of all that is stored: a header that names the format and its version, then MessagePack."""
+"""The encoding of all that is stored: a header that names the format and its version, then MessagePack.
 
+A stored struct sets `forbid_unknown_fields`, so that a field which we do not know is an error and is never dropped.
+`tests/formats/names.txt` pins every stored name. To rename a field, keep its stored name with `field(name=...)`.
+"""
+
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Generic, TypeVar
@@ -11,30 +17,39 @@ from parline.schemas.errors import Unavailable
 from parline.schemas.quotes import ROW, blank_rows
 
 T = TypeVar("T")
-_ARRAY, _ROWS = 1, 2
+Migration = Callable[[Any], Any]  # Takes one version as plain dictionaries, lists and arrays, and returns the next.
+_HEADER = re.compile(rb"parline/([a-z]+)/([1-9][0-9]{0,8})\n")
+_ARRAY, _ROWS = 1, 2  # MessagePack extension codes.
 
 
 @dataclass(frozen=True)
 class Format(Generic[T]):
-    """One stored format. A new field needs a default; any other change needs a version and a migration."""
+    """One stored format. A new field needs only a default. Any other change needs a migration, and so a new version."""
 
     name: str
-    version: int
     kind: type[T]
+    migrations: Sequence[Migration] = ()  # From version 1 to 2, from 2 to 3, and so on.
+
+    @property
+    def version(self) -> int:
+        return len(self.migrations) + 1
 
     def encode(self, value: T) -> bytes:
         return f"parline/{self.name}/{self.version}\n".encode() + _ENCODER.encode(value)
 
     def decode(self, stored: bytes) -> T:
-        header = stored[:64].partition(b"\n")[0]
-        name, _, version = header.decode(errors="replace").rpartition("/")
-        if name != f"parline/{self.name}" or not version.isdecimal():
+        header = _HEADER.match(stored)
+        if not header or header[1].decode() != self.name:
             raise Unavailable(f"expected a stored {self.name}, but found other data; is the store Parline's own?")
-        check_version(self.name, int(version), self.version)
+        check_version(self.name, version := int(header[2]), self.version)
+        body: memoryview | bytes = memoryview(stored)[header.end() :]
         try:
-            return self._decoder.decode(memoryview(stored)[len(header) + 1 :])
-        except (msgspec.DecodeError, ValueError) as error:
-            raise Unavailable(f"a stored {self.name} is damaged ({error}); restore it from a backup") from None
+            for migrate in self.migrations[version - 1 :]:
+                body = _ENCODER.encode(migrate(msgspec.msgpack.decode(body, ext_hook=_unpack)))
+            return self._decoder.decode(body)
+        except (msgspec.DecodeError, ValueError, KeyError) as error:
+            cause = f"a stored {self.name} is damaged, or a later release wrote it ({error})"
+            raise Unavailable(f"{cause}; restore it from a backup, or upgrade Parline") from None
 
     @cached_property
     def _decoder(self) -> msgspec.msgpack.Decoder[T]:

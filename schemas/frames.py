@@ -1,7 +1,7 @@
 """The journal's unit: a run of checked events from one input partition."""
 
-import msgspec
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 from parline.schemas.codec import Format
@@ -12,7 +12,7 @@ from parline.schemas.stamps import Instant, Stamp
 NOTHING = -1  # The offset before a partition's first.
 
 
-class Frame(msgspec.Struct, frozen=True, kw_only=True):
+class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     source: str  # The partition, as "prices/0".
     sources: int  # How many partitions feed the journal, and so how many clocks the book waits for.
     follows: int  # The offset of the message before this frame's first. Offsets are not dense.
@@ -25,4 +25,4 @@ class Frame(msgspec.Struct, frozen=True, kw_only=True):
     clock: Stamp | None = None  # The time that the source had reached after these events.
 
 
-FRAME = Format("frame", 1, Frame)
+FRAME = Format("frame", Frame)

@@ -42,7 +42,7 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(ROW)
 
 
-class Quotes(msgspec.Struct, frozen=True):
+class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     ids: list[str]
     rows: Rows
 

@@ -14,7 +14,7 @@ def alert(problem: Problem, now: Instant) -> Alert:
     return Alert(problem.kind, problem.subject, moment(max(now, 0)), problem.message, problem.action)
 
 
-class Alerts(Struct):
+class Alerts(Struct, forbid_unknown_fields=True):
     open: dict[str, Alert] = {}
 
     def update(self, problems: Iterable[Problem], now: Instant) -> list[Alert]:

@@ -27,7 +27,7 @@ class Record(NamedTuple):
     body: bytes
 
 
-class ArchivedDay(Struct, frozen=True):
+class ArchivedDay(Struct, frozen=True, forbid_unknown_fields=True):
     date: dt.date
     quotes: Quotes
     news: list[Heard]
@@ -43,15 +43,15 @@ class ArchivedDay(Struct, frozen=True):
         return cls(closing.date, closing.quotes, closing.news, closing.closes, digests, closing.effects)
 
 
-DAY = Format("day", 1, ArchivedDay)
-CHECKPOINT = Format("checkpoint", 1, Ledger)
+DAY = Format("day", ArchivedDay)
+CHECKPOINT = Format("checkpoint", Ledger)
 
 
 def digest(rebalance: Rebalance) -> str:
     return sha256(msgspec.msgpack.encode(rebalance.members)).hexdigest()[:32]
 
 
-class Contents(Struct):
+class Contents(Struct, forbid_unknown_fields=True):
     """The number of the latest record of each day and checkpoint. A checkpoint is as its day opened."""
 
     days: dict[date, int] = {}

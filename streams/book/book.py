@@ -40,12 +40,12 @@ T = TypeVar("T")
 Edition = tuple[int, date, int, bool]
 
 
-class Correction(Struct, frozen=True):
+class Correction(Struct, frozen=True, forbid_unknown_fields=True):
     amendment: Amendment
     approved: bool = False
 
 
-class Mark(Struct, frozen=True):
+class Mark(Struct, frozen=True, forbid_unknown_fields=True):
     """All of the book that is not its ledger, just after a close. With the archive it rebuilds the book."""
 
     position: int  # Of the frame that closed the day.
@@ -57,7 +57,7 @@ class Mark(Struct, frozen=True):
     alerts: Alerts
 
 
-MARK = Format("mark", 1, Mark)
+MARK = Format("mark", Mark)
 
 
 class Book(Struct, dict=True):

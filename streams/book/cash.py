@@ -22,12 +22,12 @@ from parline.streams.book.roster import Listing
 from parline.streams.book.screen import Prices
 
 
-class Deposit(Struct, frozen=True):
+class Deposit(Struct, frozen=True, forbid_unknown_fields=True):
     series: str
     daily: float  # Interest for a day; 0.0001 is a basis point.
 
 
-class CashIndexes(Struct):
+class CashIndexes(Struct, forbid_unknown_fields=True):
     deposits: dict[str, Deposit] = {}
 
     def value(self, listing: Listing, base: Base, market: Market, day: date) -> Valuation:

@@ -20,7 +20,7 @@ from parline.streams.book.roster import Listing
 from parline.streams.book.wording import some
 
 
-class Standing(Struct, frozen=True):
+class Standing(Struct, frozen=True, forbid_unknown_fields=True):
     """Where an index stood at its last close."""
 
     closed: date

@@ -11,12 +11,12 @@ from parline.streams.book.family import Problem
 from parline.streams.book.lateness import Amendment
 
 
-class Proposal(Struct, frozen=True):
+class Proposal(Struct, frozen=True, forbid_unknown_fields=True):
     amendment: Amendment
     preview: Preview
 
 
-class Desk(Struct):
+class Desk(Struct, forbid_unknown_fields=True):
     proposals: dict[str, Proposal] = {}
     unconfirmed: dict[str, Decision] = {}
     seen: list[str] = []  # Every decision's id, so that a repeat of one that was refused stays refused.

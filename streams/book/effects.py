@@ -18,7 +18,7 @@ def cancelled(effect: Effect, reason: str, revision: int | None = None) -> Effec
     return replace(effect, status="cancelled", revision=revision, reason=reason, before={}, after={})
 
 
-class Effects(Struct):
+class Effects(Struct, forbid_unknown_fields=True):
     said: dict[str, list[Effect]] = {}  # For each event that has not played out, the last word on each holding.
 
     def update(self, key: str, review: Review, *, gone: str, revision: int | None = None) -> list[Effect]:

@@ -19,7 +19,7 @@ T = TypeVar("T")
 _DERIVED_KEPT = 4  # Each may be as large as the facts. This is enough for two lock-outs in each of two months.
 
 
-class Heard(Struct, frozen=True, array_like=True):
+class Heard(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
     """An event, with the time of receipt that the book gave it."""
 
     event: AnyNews
@@ -34,7 +34,7 @@ class Trace(NamedTuple):
     first_day: date
 
 
-class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False):
+class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False, forbid_unknown_fields=True):
     event: N
     key: str
     digest: str
@@ -59,7 +59,7 @@ def latest(facts: Iterable[Fact[N]], by: Instant) -> Fact[N] | None:
     return max((fact for fact in facts if fact.announced <= by), key=lambda fact: fact.recency, default=None)
 
 
-class Facts(Struct, dict=True):
+class Facts(Struct, dict=True, forbid_unknown_fields=True):
     by_key: dict[str, Fact[AnyNews]] = {}
     forgotten: dict[str, Trace] = {}
 

@@ -12,7 +12,7 @@ from parline.streams.book.funds import FundIndexes
 from parline.streams.book.roster import Listing
 
 
-class Families(Struct):
+class Families(Struct, forbid_unknown_fields=True):
     bonds: BondIndexes = field(default_factory=BondIndexes)
     cash: CashIndexes = field(default_factory=CashIndexes)
     funds: FundIndexes = field(default_factory=FundIndexes)

@@ -18,7 +18,7 @@ MAX_WAITING = 10_000_000  # Quotes, with each other event counted as ten.
 _TYPE_ORDER = {"bond": 0, "fund": 0, "decision": 2}  # Within an instant, terms come first and decisions last.
 
 
-class Source(Struct, frozen=True):
+class Source(Struct, frozen=True, forbid_unknown_fields=True):
     watermark: int = NOTHING  # The offset of the last message taken in.
     clock: Instant = DAWN
     priced: Instant = DAWN  # The receipt of its latest quote.
@@ -33,7 +33,7 @@ class Origin(NamedTuple):
     before: Source
 
 
-class WaitingQuotes(Struct, frozen=True):
+class WaitingQuotes(Struct, frozen=True, forbid_unknown_fields=True):
     earliest: Instant
     origin: Origin
     quotes: Quotes
@@ -42,7 +42,7 @@ class WaitingQuotes(Struct, frozen=True):
         return (self.earliest, self.origin.position) < (other.earliest, other.origin.position)
 
 
-class WaitingNews(Struct, frozen=True):
+class WaitingNews(Struct, frozen=True, forbid_unknown_fields=True):
     order: tuple[Instant, int, int, str]
     origin: Origin
     heard: Heard
@@ -51,7 +51,7 @@ class WaitingNews(Struct, frozen=True):
         return (self.order, self.origin.position) < (other.order, other.origin.position)
 
 
-class Inbox(Struct):
+class Inbox(Struct, forbid_unknown_fields=True):
     expected: int = 1
     sources: dict[str, Source] = {}
     floor: Instant = DAWN  # The time already reached, which a new source cannot take back.

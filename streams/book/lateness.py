@@ -39,7 +39,7 @@ def versions(quotes: Quotes) -> list[Version]:
     return list(map(Version._make, zip(ids, *columns, strict=True)))
 
 
-class Amendment(Struct, frozen=True):
+class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
     day: date
     quotes: Quotes = NO_QUOTES
     news: list[Heard] = []

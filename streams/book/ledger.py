@@ -42,7 +42,7 @@ class Closing:
     constituents: list[Constituents]
 
 
-class Ledger(Struct, dict=True):
+class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     charter: Charter
     date: dt.date = FIRST_DAY  # The open day.
     facts: Facts = field(default_factory=Facts)

@@ -16,7 +16,7 @@ from parline.streams.book.tape import standing
 MAX_TRAIL = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards until the close.
 
 
-class Ranges(Struct):
+class Ranges(Struct, forbid_unknown_fields=True):
     series: list[str] = []  # As "us-treasury total USD".
     high: Floats = field(default_factory=lambda: np.empty(0))  # NaN where there is none yet.
     low: Floats = field(default_factory=lambda: np.empty(0))

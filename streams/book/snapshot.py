@@ -1,39 +1,60 @@
 """A book's whole state in named parts, so that a store need rewrite only those that have changed."""
 
 from collections.abc import Mapping
-from functools import cache
-from typing import Any
+from typing import Any, get_type_hints
 
-from msgspec import Struct
-from msgspec.structs import fields
-
-from parline.schemas.codec import Format
+from parline.schemas.codec import Format, Migration
+from parline.schemas.errors import Unavailable
 from parline.streams.book.book import Book
 from parline.streams.book.ledger import Ledger
 
-VERSION = 1
-_UNMOVED_BY_TICKS = ("ledger.charter", "ledger.facts", "ledger.families")
+_MIGRATIONS: dict[str, list[Migration]] = {}  # By stored name. Each part has a version of its own.
+# By stored name, the field that each part holds. A stored name never changes.
+_FIELDS: dict[str, tuple[type, str]] = {
+    "book.position": (Book, "position"),
+    "book.inbox": (Book, "inbox"),
+    "book.contents": (Book, "contents"),
+    "book.desk": (Book, "desk"),
+    "book.alerts": (Book, "alerts"),
+    "book.late": (Book, "late"),
+    "book.corrections": (Book, "corrections"),
+    "book.rereading": (Book, "rereading"),
+    "book.ranges": (Book, "ranges"),
+    "book.detailed": (Book, "detailed"),
+    "ledger.charter": (Ledger, "charter"),
+    "ledger.date": (Ledger, "date"),
+    "ledger.facts": (Ledger, "facts"),
+    "ledger.tape": (Ledger, "tape"),
+    "ledger.families": (Ledger, "families"),
+    "ledger.standings": (Ledger, "standings"),
+    "ledger.problems": (Ledger, "problems"),
+    "ledger.effects": (Ledger, "effects"),
+    "ledger.news": (Ledger, "news"),
+    "ledger.reported": (Ledger, "reported"),
+    "ledger.dawned": (Ledger, "dawned"),
+}
+_UNCHANGED_BY_TICKS = ("ledger.charter", "ledger.facts", "ledger.families")
+PARTS = {
+    name: Format[Any]("snapshot", get_type_hints(owner)[field], _MIGRATIONS.get(name, ()))
+    for name, (owner, field) in _FIELDS.items()
+}
 
 
-@cache
-def _formats(kind: type[Struct]) -> dict[str, Format[Any]]:
-    return {part.name: Format("snapshot", VERSION, part.type) for part in fields(kind) if part.type is not Ledger}
-
-
-def snapshot(book: Book, same_edition: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
-    """Given an earlier snapshot of the book's present edition, it takes the large parts from that."""
-    book.ledger.tape.today(book.ledger.day.snaps)  # Thins the day's ticks.
-    parts = {name: same_edition[name] for name in _UNMOVED_BY_TICKS} if same_edition else {}
-    for owner in (book, book.ledger):
-        for field, form in _formats(type(owner)).items():
-            if (name := f"{type(owner).__name__.lower()}.{field}") not in parts:
-                parts[name] = form.encode(getattr(owner, field))
+def snapshot(book: Book, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+    """If only ticks have come since an `earlier` snapshot, the large parts are taken from that."""
+    book.ledger.tape.today(book.ledger.day.snaps)  # Thins the day's ticks, so that fewer are stored.
+    parts = {name: earlier[name] for name in _UNCHANGED_BY_TICKS} if earlier else {}
+    for name, (owner, field) in _FIELDS.items():
+        if name not in parts:
+            parts[name] = PARTS[name].encode(getattr(book if owner is Book else book.ledger, field))
     return parts
 
 
 def restore(parts: Mapping[str, bytes]) -> Book:
-    def read(kind: type[Struct]) -> dict[str, Any]:
-        named = {name: f"{kind.__name__.lower()}.{name}" for name in _formats(kind)}
-        return {name: _formats(kind)[name].decode(parts[part]) for name, part in named.items() if part in parts}
-
-    return Book(Ledger(**read(Ledger)), **read(Book))
+    """A part that is unknown or missing is refused, since going on without it would lose state."""
+    for name in sorted(parts.keys() ^ PARTS.keys()):
+        raise Unavailable(f"the snapshot {'has the unknown' if name in parts else 'lacks the'} part {name}")
+    fields: dict[type, dict[str, Any]] = {Book: {}, Ledger: {}}
+    for name, (owner, field) in _FIELDS.items():
+        fields[owner][field] = PARTS[name].decode(parts[name])
+    return Book(Ledger(**fields[Ledger]), **fields[Book])

@@ -21,7 +21,7 @@ _DAY = 86_400 * SECOND
 _BACKLOG = 100_000  # Rows that gather before they are thinned, at the least. Ticks wait meanwhile, so it is kept small.
 
 
-class Tape(Struct, dict=True):
+class Tape(Struct, dict=True, forbid_unknown_fields=True):
     ids: list[str] = []
     carried: Rows = field(default_factory=lambda: blank_rows(0))  # In order of slot and time.
     chunks: list[Rows] = []

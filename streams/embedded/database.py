@@ -103,9 +103,12 @@ class Database:
     def snapshot(self) -> Hash:
         return dict(self._db.execute("SELECT part, body FROM snapshot"))
 
-    def save_snapshot(self, parts: Mapping[str, bytes]) -> None:
+    def save_snapshot(self, parts: Mapping[str, bytes], saved: Mapping[str, bytes]) -> None:
+        """Replace the snapshot. Parts that are as this process last `saved` them are not written again."""
+        changed = [(name, body) for name, body in parts.items() if saved.get(name) != body]
         with self._writing():
-            self._db.executemany("REPLACE INTO snapshot VALUES (?, ?)", parts.items())
+            self._db.execute(f"DELETE FROM snapshot WHERE part NOT IN ({','.join('?' * len(parts))})", list(parts))
+            self._db.executemany("REPLACE INTO snapshot VALUES (?, ?)", changed)
 
     def _add_messages(self, messages: Iterable[Outgoing]) -> None:
         query, present = "INSERT INTO messages VALUES (NULL, ?, ?, CAST(? AS TEXT), ?)", now()

@@ -30,8 +30,7 @@ class MemoryViews:
 
     def show(self, book: str, position: int, views: Mapping[str, Hash]) -> None:
         if parts := views.get("snapshot"):
-            saved = self._views.get("snapshot", {})
-            self._database.save_snapshot({name: body for name, body in parts.items() if saved.get(name) != body})
+            self._database.save_snapshot(parts, self._views.get("snapshot", {}))
         self._views = {name: fields for name, fields in {**self._views, **views}.items() if fields}
 
     async def read(self, name: str) -> Hash:

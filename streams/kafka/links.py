@@ -11,7 +11,7 @@ from parline.streams.kafka import archive, topics
 from parline.streams.kafka.cluster import Cluster, Link
 from parline.streams.kafka.reader import QUICK, bounds, read_range
 
-LINK = Format("link", 1, Link)
+LINK = Format("link", Link)
 _KEY = b"link"
 
 

@@ -5,6 +5,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import Any, Protocol
 
 import msgspec
+from msgspec import Struct
 
 from parline.schemas.codec import Format
 from parline.schemas.errors import BadInput, Unavailable
@@ -17,7 +18,7 @@ Views = dict[str, Hash]  # By name, such as "levels" or "rebalance:2024-04-30:de
 INTRADAY_KEPT = 2 * 86_400 * SECOND
 
 
-class Commit(msgspec.Struct, frozen=True):
+class Commit(Struct, frozen=True, forbid_unknown_fields=True):
     """Stored with each batch of output, in the same transaction."""
 
     book: str  # Tells this book's snapshots from those that another left under the same name.
@@ -34,7 +35,7 @@ class Commit(msgspec.Struct, frozen=True):
             )
 
 
-COMMIT = Format("commit", 1, Commit)
+COMMIT = Format("commit", Commit)
 
 
 class JournalExpired(Unavailable):

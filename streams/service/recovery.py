@@ -32,7 +32,7 @@ async def recover(store: Store, views: ViewStore, charter: Charter | None, *, hi
         log.info("created a book that launches on %s, with %d days closed", charter.start, len(book.contents.days))
         return book, commit
     commit.check_mode(history)
-    if snapshot.get("book") == commit.book.encode():
+    if snapshot.pop("book", None) == commit.book.encode():
         try:
             book = await _catch_up(await asyncio.to_thread(restore, snapshot), store, commit)
             log.info("recovered from the snapshot, to journal position %d", book.position)

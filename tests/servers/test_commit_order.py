@@ -167,6 +167,6 @@ async def test_an_effect_is_published_once_though_its_commit_fails_and_its_snaps
         await run()
         assert len(database.messages("effects", -1)) == 1
 
-        database.save_snapshot({"book": b"another"})
+        database.save_snapshot(database.snapshot() | {"book": b"another"}, {})
         await run()
         assert len(database.messages("effects", -1)) == 1

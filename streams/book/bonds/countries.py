@@ -33,7 +33,7 @@ def listed(rules: Eligibility, facts: Facts, day: date, lockout: Instant) -> tup
     return tuple(country for country, stays in member.items() if stays)
 
 
-class Reviews(Struct, frozen=True):
+class Reviews(Struct, frozen=True, forbid_unknown_fields=True):
     """By country, the findings of the latest review, which count from `effective`, and of the one before."""
 
     effective: date

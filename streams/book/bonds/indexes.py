@@ -30,7 +30,7 @@ from parline.streams.book.screen import Prices
 from parline.streams.book.wording import some
 
 
-class BondIndexes(Struct):
+class BondIndexes(Struct, forbid_unknown_fields=True):
     portfolios: dict[str, Portfolio] = {}
     tables: dict[str, Table] = {}
     dollars: dict[str, dict[str, float]] = {}  # By index, the fixings of this month's lock-out, or the latest before.

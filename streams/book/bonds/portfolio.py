@@ -15,7 +15,7 @@ from parline.schemas.messages import Member
 from parline.streams.book.bonds.countries import Reviews
 
 
-class Table(Struct, frozen=True, dict=True):
+class Table(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
     """The terms that a rebalance saw, which stand all month. Indexes that rebalance together share one."""
 
     base: date
@@ -44,7 +44,7 @@ class Table(Struct, frozen=True, dict=True):
         return rows
 
 
-class Portfolio(Struct, frozen=True, dict=True, kw_only=True):
+class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
     base: date
     table: str
     ids: list[str]  # In order.

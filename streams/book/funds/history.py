@@ -25,7 +25,7 @@ MAX_STRANGERS = 500  # Instruments that are recorded in case a `fund` event is s
 Rank = tuple[bool, bool, Instant]  # Of a price: whether marked `close`, whether struck by the cut-off, and when.
 
 
-class Sessions(Struct, array_like=True):
+class Sessions(Struct, array_like=True, forbid_unknown_fields=True):
     """One fund's trading, in order of date. It is in columns, which are quick to store."""
 
     days: list[date] = []
@@ -59,7 +59,7 @@ class Sessions(Struct, array_like=True):
         return self.volumes[at] if self.days[at : at + 1] == [day] else 0
 
 
-class History(Struct):
+class History(Struct, forbid_unknown_fields=True):
     sessions: dict[str, Sessions] = {}
 
     def of(self, id: str) -> Sessions:

@@ -22,7 +22,7 @@ from parline.streams.book.roster import Listing
 from parline.streams.book.wording import some
 
 
-class Holding(Struct, frozen=True):
+class Holding(Struct, frozen=True, forbid_unknown_fields=True):
     """A basket as it stood at its last close."""
 
     closed: date

@@ -31,7 +31,7 @@ from parline.streams.book.roster import Listing
 from parline.streams.book.wording import some
 
 
-class FundIndexes(Struct):
+class FundIndexes(Struct, forbid_unknown_fields=True):
     holdings: dict[str, Holding] = {}
     history: History = field(default_factory=History)
     pruned: date = date.min
