@@ -19,7 +19,7 @@ from benchmarks import rig
 from benchmarks.baselines import Baselines
 from benchmarks.market import OPEN, Engine, Market, as_columns
 from parline.schemas.events.market import Clock
-from parline.schemas.stamps import Cutoff, format_stamp, parse_stamp
+from parline.schemas.timestamps import Cutoff, format_stamp, parse_stamp
 from support.servers import Process
 
 RATE, STEP = 20_000, 50  # Ticks a second, and microseconds between their timestamps.

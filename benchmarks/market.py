@@ -9,7 +9,7 @@ import orjson
 
 from parline.schemas.frames import FRAME
 from parline.schemas.messages import Rebalance
-from parline.schemas.stamps import format_stamp, parse_stamp
+from parline.schemas.timestamps import format_stamp, parse_stamp
 from parline.streams.book import Book, Output
 from parline.streams.intake import Batch, Intake
 from support.engine import charter

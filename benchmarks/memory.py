@@ -13,7 +13,7 @@ from parline.calculators.dates import month_end
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.analytics.live import capture
-from parline.streams.book.facts import Heard
+from parline.streams.book.market.facts import Heard
 from parline.streams.book.snapshot import restore, snapshot
 
 TICKS_A_DAY = 30_000

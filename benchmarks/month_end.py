@@ -3,18 +3,18 @@
 from datetime import date
 
 from benchmarks.memory import seconds
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Fx, Price
 from parline.schemas.quotes import Quotes
 from parline.streams.book import Book
-from parline.streams.book.archive import CHECKPOINT
-from parline.streams.book.bonds.listings import bond_listings
-from parline.streams.book.facts import Heard
-from parline.streams.book.ledger import Ledger
-from parline.streams.setup import draw_up
-from parline.streams.simulation import simulate
+from parline.streams.book.indexes.bonds.definitions import bond_listings
+from parline.streams.book.ledger.archive import CHECKPOINT
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.facts import Heard
+from parline.streams.config import draw_up
+from parline.streams.demo.simulation import simulate
 
 START, MONTH_END = date(2024, 4, 22), date(2024, 4, 30)
 RUNS = 3

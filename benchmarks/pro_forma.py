@@ -11,8 +11,8 @@ import orjson
 
 from benchmarks.market import OPEN, Engine, Market, as_columns
 from benchmarks.rig import encoded
-from parline.schemas.stamps import format_stamp
-from parline.streams.service.ports import Commit
+from parline.schemas.timestamps import format_stamp
+from parline.streams.backends.ports import Commit
 from parline.streams.service.runner import Plan, Runner
 
 TICKS, TICKS_A_RATING, STEP = 12_000_000, 200_000, 50

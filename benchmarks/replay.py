@@ -13,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.market import START, Market
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from support.engine import PARLINE, write_events
 
 # A child's peak memory starts at its parent's, so a small parent comes between.

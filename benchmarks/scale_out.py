@@ -10,8 +10,8 @@ from benchmarks import rig
 from benchmarks.market import OPEN, START, Market
 from parline.schemas.events.market import Clock
 from parline.schemas.frames import FRAME
-from parline.schemas.stamps import Cutoff, format_stamp
-from parline.streams.remote import over_kafka
+from parline.schemas.timestamps import Cutoff, format_stamp
+from parline.streams.cli.remote import over_kafka
 
 TICKS, STEP = 2_000_000, 50
 LAST_DAY = date(2024, 3, 31)

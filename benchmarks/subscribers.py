@@ -16,8 +16,8 @@ import numpy as np
 import orjson
 
 from benchmarks.market import COUNTRIES, OPEN, START, Market, definitions
-from parline.schemas.stamps import SECOND, moment
-from parline.streams.remote import HttpRemote
+from parline.schemas.timestamps import SECOND, moment
+from parline.streams.cli.remote import HttpRemote
 from support.engine import write_events
 from support.services import TOKEN, Embedded
 

@@ -8,7 +8,7 @@ import numpy as np
 from dateutil.easter import easter
 
 from parline.calculators.dates import as_dates, month_end
-from parline.schemas.stamps import ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 
 
 class Calendar:

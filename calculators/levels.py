@@ -17,11 +17,11 @@ from msgspec import Struct
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
-from parline.calculators.products import Product
 from parline.calculators.returns import Growth
+from parline.calculators.sparse import Product
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Variant
-from parline.schemas.stamps import ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 
 BASE_LEVEL = 100.0
 VARIANTS: tuple[Variant, ...] = ("total", "price", "hedged")

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.stamps import FIRST_DAY, LAST_DAY
+from parline.schemas.timestamps import FIRST_DAY, LAST_DAY
 
 MAX_TEXT = 200
 Text = Annotated[

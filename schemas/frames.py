@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from parline.schemas.codec import Format
 from parline.schemas.events import AnyNews
 from parline.schemas.quotes import Quotes
-from parline.schemas.stamps import Instant, Stamp
+from parline.schemas.timestamps import Instant, Stamp
 
 NOTHING = -1  # The offset before a partition's first.
 

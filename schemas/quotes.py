@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from parline.schemas.events.market import FX_PREFIX, Fx, Price, as_quoted
-from parline.schemas.stamps import Cutoff, format_stamp
+from parline.schemas.timestamps import Cutoff, format_stamp
 
 ROW = np.dtype(
     [

@@ -11,10 +11,10 @@ from typing import Any
 import msgspec
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.files.spelling import Spelling
+from parline.schemas.files.cell_formats import Spelling
+from parline.streams.config import draw_up
 from parline.streams.replay.job import Job
 from parline.streams.replay.report import Columns
-from parline.streams.setup import draw_up
 
 __all__ = ["BadInput", "Results", "replay"]
 

@@ -10,6 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import NDArray
 
+from parline.schemas.decoding import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, AnyNews
 from parline.schemas.events.control import ControlNews
@@ -17,8 +18,7 @@ from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.frames import Frame
 from parline.schemas.messages import DeadLetter
 from parline.schemas.quotes import Quotes
-from parline.schemas.reading import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
-from parline.schemas.stamps import SECOND, Cutoff, Instant, Stamp, format_stamp, moment
+from parline.schemas.timestamps import SECOND, Cutoff, Instant, Stamp, format_stamp, moment
 
 FRAME_INPUT_BYTES = 500_000  # A frame ends with the message that takes it past this.
 _FURTHEST_AHEAD = 366 * 86_400 * SECOND  # Of the present, for history. A slip of the year must not close a century.

@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 
 from parline.calculators.arrays import Ints, Mask
-from parline.calculators.eligibility import kind, peers, size, standing, term
+from parline.calculators.eligibility import credit, kind, peers, size, term
 from parline.calculators.eligibility.case import LACKS, PAIRED, UNPRICED, UNSEASONED, Candidates, Case, Tests
 from parline.calculators.eligibility.peers import tranche_key
 from parline.calculators.universe import Universe
@@ -62,9 +62,9 @@ def _in_order(case: Case) -> Tests:
         return ((reason, passes | candidates.forced_in) for reason, passes in tests) if any_forced else tests
 
     yield from waivable(kind.market(case), kind.country(case), kind.features(case))
-    yield from standing.holdable(case)
+    yield from credit.holdable(case)
     yield "an operator removed it", ~candidates.forced_out
-    yield from waivable(standing.credit(case), term.has_an_end(case), term.long_enough(case))
+    yield from waivable(credit.credit(case), term.has_an_end(case), term.long_enough(case))
     yield from size.known_repayments(case)
     yield from waivable(size.amount(case), size.deal(case), term.tenor(case), peers.paired(case), term.seasoning(case))
     yield from ((LACKS + what, ~case.bonds.at(rows)) for what, rows in candidates.lacking.items())

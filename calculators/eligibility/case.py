@@ -10,7 +10,7 @@ from parline.calculators.arrays import Dates, Mask
 from parline.calculators.dates import months_after
 from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
-from parline.schemas.stamps import ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 
 Tests = Iterator[tuple[str, Mask]]  # Each rule as the reason for failing it, and the bonds that pass.
 

@@ -6,7 +6,7 @@ from msgspec import UNSET
 from parline.calculators.arrays import DAY, Mask
 from parline.calculators.dates import add_months, days_between, months_after
 from parline.calculators.eligibility.case import LACKS, UNSEASONED, Case, Tests
-from parline.schemas.stamps import ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 
 
 def has_an_end(case: Case) -> Tests:

@@ -14,7 +14,7 @@ from parline.calculators.coupons import Terms
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.bonds import Bond
 from parline.schemas.holdings import Holding, Holdings
-from parline.schemas.stamps import FIRST_DAY
+from parline.schemas.timestamps import FIRST_DAY
 
 CASH_DAYS = 92  # An instrument with fewer days to run is a cash equivalent.
 BONDS = ("bond", "securitized", "convertible")

@@ -12,7 +12,7 @@ from parline.schemas.events.curves import Curve
 from parline.schemas.events.funds import Fund
 from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from parline.schemas.validation import convert, suggest
 
 AnyNews = BondNews | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlNews

@@ -8,7 +8,7 @@ import msgspec
 from msgspec import Meta
 
 from parline.schemas.fields import Text, When
-from parline.schemas.stamps import Stamp, parse_stamp
+from parline.schemas.timestamps import Stamp, parse_stamp
 
 
 class Event(

@@ -10,12 +10,12 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyNews
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Clock, Fx, Price
+from parline.schemas.files.cell_formats import UNSAID, Spelling
 from parline.schemas.files.documents import read_json
-from parline.schemas.files.spelling import UNSAID, Spelling
+from parline.schemas.files.lookalike_ids import twins
 from parline.schemas.files.tables import Found, read_table
-from parline.schemas.files.twins import twins
 from parline.schemas.quotes import Quotes
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 
 Warn = Callable[[str], None]
 TABLES = (".csv", ".tsv", ".xlsx", ".xml", ".parquet")

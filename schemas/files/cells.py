@@ -12,8 +12,8 @@ from msgspec import Struct, inspect
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES
+from parline.schemas.files.cell_formats import Dialect, Unit, flag
 from parline.schemas.files.sheet import MISSING, Row, column_name
-from parline.schemas.files.spelling import Dialect, Unit, flag
 from parline.schemas.validation import convert
 
 S = TypeVar("S", bound=Struct)

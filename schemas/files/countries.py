@@ -11,9 +11,9 @@ from parline.schemas import ratings
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.fields import Amount, Country, Text, check_country, is_country
 from parline.schemas.files import Warn
+from parline.schemas.files.cell_formats import Spelling
 from parline.schemas.files.cells import read_row
 from parline.schemas.files.sheet import Row, Sheet
-from parline.schemas.files.spelling import Spelling
 
 _INDICATOR = "NY.GNP.PCAP.CD"
 _MEND = f"download indicator {_INDICATOR} from the World Bank as CSV, and give the file whose name begins API_"

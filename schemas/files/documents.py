@@ -10,14 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from parline.schemas.decoding import Ticks, load_json, read_messages
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, parse_event
+from parline.schemas.files.cell_formats import Dialect, Spelling
 from parline.schemas.files.cells import read_fields, text_fields
-from parline.schemas.files.spelling import Dialect, Spelling
 from parline.schemas.files.tables import Found, field_name
-from parline.schemas.reading import Ticks, load_json, read_messages
-from parline.schemas.stamps import Cutoff
-from parline.schemas.text import Block, Content, read_text
+from parline.schemas.files.text import Block, Content, read_text
+from parline.schemas.timestamps import Cutoff
 
 _MORE = re.compile(r"\S")
 _Placed = tuple[str, object]

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.numerals import Exact
-from parline.schemas.text import Block, Content
+from parline.schemas.files.numbers import Exact
+from parline.schemas.files.text import Block, Content
 
 Line = tuple[int, list[str]]
 _DELIMITERS = ",;\t|"

@@ -13,16 +13,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
+from parline.schemas.decoding import plausible, tidy_ids
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import MAX_TEXT
 from parline.schemas.files.cells import is_mangled
 from parline.schemas.files.grids import Line
-from parline.schemas.files.numerals import Mark
+from parline.schemas.files.numbers import Mark
 from parline.schemas.files.sheet import Sheet
+from parline.schemas.files.text import Block
 from parline.schemas.quotes import Quotes, blank_rows
-from parline.schemas.reading import plausible, tidy_ids
-from parline.schemas.stamps import SECOND, Cutoff, parse_stamp
-from parline.schemas.text import Block
+from parline.schemas.timestamps import SECOND, Cutoff, parse_stamp
 
 T = TypeVar("T")
 _NO_QUOTE = ("", "N/A")

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from parline.schemas.errors import BadInput, shown
+from parline.schemas.files.cell_formats import UNSAID, Dialect, Spelling, Unit, flag
 from parline.schemas.files.grids import Grid, Line, read_grids
-from parline.schemas.files.spelling import UNSAID, Dialect, Spelling, Unit, flag
 
 T = TypeVar("T")
 MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "N/A", "#N/A", "NA", "NULL"})

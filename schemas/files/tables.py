@@ -6,13 +6,13 @@ from pathlib import Path
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES, AnyEvent, field_names, parse_event
+from parline.schemas.files.cell_formats import Spelling
 from parline.schemas.files.cells import filled, read_fields, text_fields
 from parline.schemas.files.grids import Line, read_grids
 from parline.schemas.files.price_columns import Prices, read_parts
 from parline.schemas.files.sheet import Row, Sheet, column_name
-from parline.schemas.files.spelling import Spelling
 from parline.schemas.quotes import Quotes
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 
 Found = Quotes | AnyEvent | BadInput | Warning
 _KNOWN = {name for kind in TYPES.values() for name in field_names(kind)}

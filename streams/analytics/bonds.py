@@ -10,18 +10,18 @@ from parline.calculators.analytics.figures import measure
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.calendars import known_holidays
 from parline.calculators.coupons import Terms
-from parline.schemas.charter import Charter
+from parline.schemas.config import Charter
 from parline.schemas.errors import BadInput
 from parline.schemas.events.bonds import Bond
 from parline.schemas.files import Events
 from parline.schemas.quotes import Quotes
-from parline.schemas.stamps import DAWN, NEVER, ONE_DAY, Cutoff
+from parline.schemas.timestamps import DAWN, NEVER, ONE_DAY, Cutoff
+from parline.schemas.wording import some
 from parline.streams.analytics.reference import curves_on, facts_from, securities
-from parline.streams.book import roster
-from parline.streams.book.facts import latest
-from parline.streams.book.tape import Tape
-from parline.streams.book.wording import some
-from parline.streams.saving.spreadsheets import csv_header, csv_rows
+from parline.streams.book.market import active_indexes
+from parline.streams.book.market.facts import latest
+from parline.streams.book.market.tape import Tape
+from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
 _COUNTED_IN_BUSINESS_DAYS = "BUS/252"
 
@@ -45,7 +45,7 @@ def bond_table(
     # Holidays matter to the coming ex-dividend date, and to the whole life of a bond that counts business days.
     ends = (bond.maturity.year for bond in bonds if bond.day_count == _COUNTED_IN_BUSINESS_DAYS)
     holidays = known_holidays(range(settlement.year - 2, max([settlement.year + 2, *ends]) + 1))
-    calendars = roster.calendars(Charter(start=settlement, indexes=[], holidays=holidays), facts)
+    calendars = active_indexes.calendars(Charter(start=settlement, indexes=[], holidays=holidays), facts)
     held = securities(bonds, Terms.of(bonds), np.full(len(bonds), np.datetime64(settlement)), facts, calendars)
     figures = measure(held, clean, curves)
     columns = {

@@ -13,10 +13,10 @@ from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.schemas.analytics import Attribution, Grouping, IndexAnalytics
 from parline.schemas.ratings import LETTERS, letters
-from parline.schemas.stamps import ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 from parline.streams.analytics.members import Members, together
-from parline.streams.book.closing import Constituents
-from parline.streams.book.position import Position
+from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.ledger.closing import Constituents
 
 ENOUGH = 0.9  # The share of market value that must have a figure for the index to have it.
 _GRADES = np.array([letters(score).rstrip("+-") for score in range(len(LETTERS) + 1)])

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from math import isnan
 
 from parline.schemas.analytics import IndexAnalytics
-from parline.schemas.stamps import ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 from parline.streams.analytics.indexes import analyse
 from parline.streams.book import Book
-from parline.streams.book.closing import Constituents
-from parline.streams.book.position import Position
-from parline.streams.book.screen import through_dollar
+from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.ledger.closing import Constituents
+from parline.streams.book.market.screening import through_dollar
 
 
 def capture(book: Book) -> list[Position]:

@@ -16,12 +16,12 @@ from parline.calculators.returns import Marks, growth
 from parline.schemas.analytics import Grouping
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.analytics.reference import curves_on, securities
-from parline.streams.book.bonds.listings import rules_of
-from parline.streams.book.bonds.marking import mark_table
-from parline.streams.book.facts import Facts
-from parline.streams.book.market import Market
-from parline.streams.book.position import Position
-from parline.streams.book.tape import Tape
+from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.indexes.bonds.definitions import rules_of
+from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.market.facts import Facts
+from parline.streams.book.market.market import Market
+from parline.streams.book.market.tape import Tape
 
 _TENORS = (1, 3, 5, 10)  # Years at which a tenor group starts.
 _TENOR_NAMES = np.array(["0-1", "1-3", "3-5", "5-10", "10-plus", "unknown"])

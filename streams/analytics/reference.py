@@ -11,9 +11,9 @@ from parline.calculators.coupons import Terms
 from parline.schemas.events import AnyNews
 from parline.schemas.events.bonds import Bond, Pool
 from parline.schemas.events.curves import Curve
-from parline.schemas.stamps import ONE_DAY, Cutoff
-from parline.streams.book.bonds.knowledge import Knowledge
-from parline.streams.book.facts import Facts, Heard
+from parline.schemas.timestamps import ONE_DAY, Cutoff
+from parline.streams.book.indexes.bonds.reference_data import Knowledge
+from parline.streams.book.market.facts import Facts, Heard
 
 
 def facts_from(news: Iterable[AnyNews], cutoff: Cutoff) -> Facts:

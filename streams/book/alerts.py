@@ -6,8 +6,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from parline.schemas.messages import Alert
-from parline.schemas.stamps import Instant, moment
-from parline.streams.book.family import Problem
+from parline.schemas.timestamps import Instant, moment
+from parline.streams.book.indexes.kind import Problem
 
 
 def alert(problem: Problem, now: Instant) -> Alert:

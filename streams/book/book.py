@@ -11,8 +11,8 @@ import numpy as np
 from msgspec import Struct
 
 from parline.calculators.arrays import Mask
-from parline.schemas.charter import Charter
 from parline.schemas.codec import Format
+from parline.schemas.config import Charter
 from parline.schemas.events.bonds import Bond, Rating
 from parline.schemas.events.control import Decision
 from parline.schemas.events.curves import Curve
@@ -20,21 +20,23 @@ from parline.schemas.events.funds import Fund
 from parline.schemas.frames import NOTHING, Frame
 from parline.schemas.messages import BondReturn, Level, ProForma
 from parline.schemas.quotes import NO_QUOTES, Quotes
-from parline.schemas.stamps import DAWN, NEVER, ONE_DAY, Instant
-from parline.streams.book import decisions, guards, late_quotes, lateness
+from parline.schemas.timestamps import DAWN, NEVER, ONE_DAY, Instant
+from parline.schemas.wording import some
+from parline.streams.book import feed_checks
 from parline.streams.book.alerts import Alerts, alert
-from parline.streams.book.archive import CHECKPOINT, DAY, ArchivedDay, Bodies, Contents, rerun
-from parline.streams.book.board import Board
-from parline.streams.book.desk import Desk
-from parline.streams.book.facts import Heard
-from parline.streams.book.family import Problem
-from parline.streams.book.inbox import Inbox
-from parline.streams.book.lateness import Amendment
-from parline.streams.book.ledger import Ledger
+from parline.streams.book.corrections import amendments, late_quotes
+from parline.streams.book.corrections.amendments import Amendment
+from parline.streams.book.corrections.restatement import restate
+from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.intraday.high_low import Ranges
+from parline.streams.book.intraday.live_levels import Board
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, Bodies, Contents, rerun
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.facts import Heard
+from parline.streams.book.operators import decisions
+from parline.streams.book.operators.queue import Desk
 from parline.streams.book.output import Output
-from parline.streams.book.ranges import Ranges
-from parline.streams.book.restatement import restate
-from parline.streams.book.wording import some
+from parline.streams.book.sequencer import Inbox
 
 T = TypeVar("T")
 Edition = tuple[int, date, int, bool]
@@ -178,7 +180,7 @@ class Book(Struct, dict=True):
         return Board(self.ledger)
 
     def _quote(self, quotes: Quotes, output: Output) -> None:
-        quotes, refusal = guards.within_limit(quotes, self.ledger)
+        quotes, refusal = feed_checks.within_limit(quotes, self.ledger)
         self._warn(refusal, output)
         if self.contents.days:
             quotes, doubtful = late_quotes.triage(quotes, self.ledger)
@@ -201,13 +203,13 @@ class Book(Struct, dict=True):
                 self._decide(fact.event, fact.event_id, heard.received, output)
             return
         heard = Heard(fact.event, heard.received, fact.announced if fact.replaced else None)
-        due = lateness.day_due(fact, self.ledger) if self.contents.days else self.ledger.date
+        due = amendments.day_due(fact, self.ledger) if self.contents.days else self.ledger.date
         if waiting := self.desk.withdraw(fact.key):  # An operator must not approve what has since been replaced.
             self.corrections.append(Correction(Amendment(min(due, waiting.day), news=[*waiting.news, heard])))
         elif due < self.ledger.date:
             self.corrections.append(Correction(Amendment(due, news=[heard])))
         else:
-            self._warn(guards.conflict(fact, self.ledger.facts), output)
+            self._warn(feed_checks.conflict(fact, self.ledger.facts), output)
             self._keep(heard, output)
 
     def _keep(self, heard: Heard, output: Output) -> None:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from parline.schemas.messages import Alert, Effect, Official
-from parline.streams.book.archive import Record
-from parline.streams.book.closing import Constituents
+from parline.streams.book.ledger.archive import Record
+from parline.streams.book.ledger.closing import Constituents
 
 
 @dataclass

@@ -6,7 +6,7 @@ from typing import Any, get_type_hints
 from parline.schemas.codec import Format, Migration
 from parline.schemas.errors import Unavailable
 from parline.streams.book.book import Book
-from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.ledger import Ledger
 
 _MIGRATIONS: dict[str, list[Migration]] = {}  # By stored name. Each part has a version of its own.
 # By stored name, the field that each part holds. A stored name never changes.

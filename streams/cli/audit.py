@@ -12,7 +12,7 @@ from parline.streams.cli.options import DEFAULT_DB, Db, Kafka, Prefix, dated
 from parline.streams.cli.settings import outranks
 
 if TYPE_CHECKING:
-    from parline.streams.audit import Files
+    from parline.streams.tools.audit import Files
 
 
 def verify(
@@ -33,7 +33,7 @@ def verify(
     """
     import asyncio
 
-    from parline.streams import audit
+    from parline.streams.tools import audit
 
     if bundle and not (date or out):
         files = audit.read_bundle(bundle)
@@ -57,18 +57,18 @@ def verify(
 async def _export(
     db: Path, kafka: str | None, prefix: str, day: dt.date, index: str | None, version: int | None
 ) -> "Files":
-    from parline.streams.audit import export
+    from parline.streams.tools.audit import export
 
     if kafka:
-        from parline.streams.kafka.archive import opened
-        from parline.streams.kafka.cluster import Cluster
-        from parline.streams.kafka.links import find
+        from parline.streams.backends.kafka.archive import opened
+        from parline.streams.backends.kafka.cluster import Cluster
+        from parline.streams.backends.kafka.links import find
 
         cluster = await find(Cluster(kafka, prefix))
         async with opened(cluster) as archive:
             return await export(archive, day, index, version)
-    from parline.streams.embedded.database import read_only
-    from parline.streams.embedded.station import DatabaseArchive
+    from parline.streams.backends.sqlite.backend import DatabaseArchive
+    from parline.streams.backends.sqlite.database import read_only
 
     with read_only(db) as database:
         return await export(DatabaseArchive(database), day, index, version)

@@ -32,10 +32,10 @@ def check(
 
     Example: parline check examples/events --index us-corporate
     """
-    from parline.streams.checking.doubts import doubts
-    from parline.streams.checking.faults import read_despite_faults
-    from parline.streams.checking.lacks import find_lacks, priced_days
-    from parline.streams.setup import draw_up
+    from parline.streams.config import draw_up
+    from parline.streams.tools.checking.errors import read_despite_faults
+    from parline.streams.tools.checking.missing_data import find_lacks, priced_days
+    from parline.streams.tools.checking.warnings import doubts
 
     closing = options.cutoff_from(cutoff)
     events, faults = read_despite_faults(paths, closing, reader.spelling, warn)
@@ -91,10 +91,10 @@ def reconcile(
     Example: parline reconcile out theirs --out gaps.csv
     """
     from parline.schemas.validation import suggest
-    from parline.streams import reconciling
-    from parline.streams.reconciling.printing import as_csv, as_text
-    from parline.streams.reconciling.sides import COLUMNS, Layout
-    from parline.streams.saving.files import write_file
+    from parline.streams.exports.files import write_file
+    from parline.streams.tools import reconciling
+    from parline.streams.tools.reconciling.printing import as_csv, as_text
+    from parline.streams.tools.reconciling.sides import COLUMNS, Layout
 
     columns = {name: heading for heading, name in options.pairs_from(column, "--column", "TR Index=level").items()}
     if unknown := sorted(columns.keys() - COLUMNS):

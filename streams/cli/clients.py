@@ -15,7 +15,7 @@ from parline.streams.cli.reading import EventReader, with_reader
 from parline.streams.cli.settings import outranks
 
 if TYPE_CHECKING:
-    from parline.streams.remote import Remote
+    from parline.streams.cli.remote import Remote
 
 
 class StreamName(StrEnum):
@@ -40,7 +40,7 @@ def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callabl
     import asyncio
     import logging
 
-    from parline.streams.remote import over_http, over_kafka
+    from parline.streams.cli.remote import over_http, over_kafka
 
     async def run() -> None:
         async with over_kafka(kafka, prefix) if kafka else over_http(url or DEFAULT_URL) as remote:
@@ -58,7 +58,7 @@ def _brokers(context: Context, kafka: str | None, url: str | None) -> str | None
 def fetch(url: str | None, path: str) -> Any:
     import asyncio
 
-    from parline.streams.remote import over_http
+    from parline.streams.cli.remote import over_http
 
     async def run() -> Any:
         async with over_http(url or DEFAULT_URL) as remote:
@@ -83,7 +83,7 @@ def publish(
 
     Example: parline publish examples/events --history --end 2024-04-30
     """
-    from parline.streams.feeding import as_history, in_batches
+    from parline.streams.replay.publishing import as_history, in_batches
 
     if end and not history:
         raise BadInput("--end closes days, which only history does; add --history, or leave it out")

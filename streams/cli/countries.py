@@ -29,9 +29,9 @@ def country_review(
     """
     import msgspec
 
-    from parline.schemas.definitions.catalogue import Catalogue
+    from parline.schemas.catalogue.catalogue import Catalogue
     from parline.schemas.files.countries import read_incomes, read_profiles
-    from parline.streams.country_reviews import Reviews, rule_of
+    from parline.streams.tools.country_reviews import Reviews, rule_of
 
     chosen, spelling = Catalogue().select([index])[-1], options.spelling_from(date_order, decimal, None)
     rule, bank = rule_of(chosen), read_incomes(file, spelling)

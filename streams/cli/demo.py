@@ -22,10 +22,10 @@ def demo(
 
     from parline.schemas.errors import BadInput
     from parline.streams import demo
+    from parline.streams.cli.remote import over_http
     from parline.streams.gateway import Door
-    from parline.streams.remote import over_http
-    from parline.streams.service.credentials import local_token, secret
-    from parline.streams.service.process import run_until_signalled
+    from parline.streams.runtime.credentials import local_token, secret
+    from parline.streams.runtime.process import run_until_signalled
 
     async def play_into(url: str, stop: asyncio.Event) -> None:
         async with over_http(url) as remote:

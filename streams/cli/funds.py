@@ -29,10 +29,10 @@ def reconstitution(
     import msgspec
 
     from parline.schemas.definitions.funds import EtfDefinition
-    from parline.streams.book.funds.reconstitution import Proposal
+    from parline.streams.book.indexes.funds.reconstitution import Proposal
+    from parline.streams.config import draw_up
     from parline.streams.replay import Replay
     from parline.streams.replay.spool import Spool
-    from parline.streams.setup import draw_up
 
     charter = draw_up([index], day, cutoff=reader.closing, approve_all=True)
     optimised = {

@@ -35,10 +35,10 @@ def import_(
     """
     from parline.schemas.files import TABLES, files_in
     from parline.schemas.files.sheet import column_name
-    from parline.streams.importing import convert_all
-    from parline.streams.importing.mapping import built_in, load
-    from parline.streams.importing.sources import Window, open_source
-    from parline.streams.saving.files import make_folder
+    from parline.streams.exports.files import make_folder
+    from parline.streams.tools.importing import convert_all
+    from parline.streams.tools.importing.mapping import built_in, load
+    from parline.streams.tools.importing.sources import Window, open_source
 
     values = {column_name(name): text for name, text in options.pairs_from(given, "--set", "ticker=HYG").items()}
     mappings = list(map(load, mapping) if mapping else built_in().values())
@@ -64,7 +64,7 @@ def mappings(name: Annotated[str | None, Argument(help="Print this one, to copy 
 
     Example: parline mappings alpha-vantage > my-vendor.toml
     """
-    from parline.streams.importing.mapping import built_in, built_in_text
+    from parline.streams.tools.importing.mapping import built_in, built_in_text
 
     if name:
         print(built_in_text(name), end="")

@@ -37,8 +37,8 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress
 
+    from parline.streams.config import draw_up
     from parline.streams.replay.job import Job
-    from parline.streams.setup import draw_up
 
     charter = draw_up(
         index or (),
@@ -76,7 +76,7 @@ def indexes() -> None:
 
     Example: parline indexes | grep treasury
     """
-    from parline.schemas.definitions.catalogue import Catalogue
+    from parline.schemas.catalogue.catalogue import Catalogue
 
     catalogue = Catalogue()
     width = max(map(len, catalogue.ids))

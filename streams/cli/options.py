@@ -11,9 +11,9 @@ from typer import Argument, Option
 from parline.schemas.errors import BadInput, shown
 
 if TYPE_CHECKING:
-    from parline.schemas.charter import Screen
-    from parline.schemas.files.spelling import Spelling
-    from parline.schemas.stamps import Cutoff
+    from parline.schemas.config import Screen
+    from parline.schemas.files.cell_formats import Spelling
+    from parline.schemas.timestamps import Cutoff
 
 DEFAULT_PORT = 8642
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
@@ -74,7 +74,7 @@ Port = Annotated[int, Option(envvar="PARLINE_PORT", min=0, max=65535, help="The 
 
 
 def cutoff_from(text: str) -> "Cutoff":
-    from parline.schemas.stamps import Cutoff
+    from parline.schemas.timestamps import Cutoff
 
     at, _, zone = text.strip().partition(" ")
     try:
@@ -87,7 +87,7 @@ def cutoff_from(text: str) -> "Cutoff":
 
 
 def screens_from(texts: list[str] | None) -> "dict[str, Screen]":
-    from parline.schemas.charter import SCREENS, Screen
+    from parline.schemas.config import SCREENS, Screen
 
     screens = {}
     for text in texts or ():
@@ -105,7 +105,7 @@ def screens_from(texts: list[str] | None) -> "dict[str, Screen]":
 
 
 def spelling_from(date_order: str | None, decimal: str | None, zone: str | None) -> "Spelling":
-    from parline.schemas.files.spelling import Spelling
+    from parline.schemas.files.cell_formats import Spelling
 
     return Spelling.of(date_order, decimal, zone)
 

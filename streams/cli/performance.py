@@ -13,7 +13,7 @@ from parline.streams.cli import options
 from parline.streams.cli.options import dated
 
 if TYPE_CHECKING:
-    from parline.schemas.files.spelling import Spelling
+    from parline.schemas.files.cell_formats import Spelling
 
 _SERIES = ("index", "variant", "currency")
 
@@ -30,7 +30,7 @@ def performance(
     Example: parline performance out/levels.csv --start 2024-02-29 --end 2024-03-31
     """
     from parline.calculators.returns import annualised_return, periodic_return
-    from parline.streams.saving.spreadsheets import csv_header, csv_rows
+    from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
     rows = []
     for series, closes in sorted(_read(levels, options.spelling_from(date_order, decimal, None)).items()):

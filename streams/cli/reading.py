@@ -11,8 +11,8 @@ from parline.streams.cli import options
 
 if TYPE_CHECKING:
     from parline.schemas.files import Events
-    from parline.schemas.files.spelling import Spelling
-    from parline.schemas.stamps import Cutoff
+    from parline.schemas.files.cell_formats import Spelling
+    from parline.schemas.timestamps import Cutoff
 
 
 @dataclass(frozen=True)

@@ -76,13 +76,13 @@ def run(
 
     Example: parline run --index us-treasury --kafka localhost:9092 --redis redis://localhost
     """
-    from parline.streams.delivery.folder import Folder
+    from parline.streams.backends.saved_state import inherit
+    from parline.streams.config import draw_up
+    from parline.streams.exports.daily_folder import Folder
     from parline.streams.gateway import Door
-    from parline.streams.handover import inherit
-    from parline.streams.service.credentials import local_token, secret
-    from parline.streams.service.process import now, run_until_signalled
+    from parline.streams.runtime.credentials import local_token, secret
+    from parline.streams.runtime.process import now, run_until_signalled
     from parline.streams.service.runner import Plan
-    from parline.streams.setup import draw_up
 
     roles, closing = set(role or Role), options.cutoff_from(cutoff)
     for name, given in (("--redis", redis), ("--role", role), ("--journal", journal)):
@@ -120,15 +120,15 @@ def run(
     door = Door(host, port, token, private, simulated, folder)
 
     if kafka:
-        from parline.streams.kafka.cluster import Cluster
-        from parline.streams.kafka.roles import serve
+        from parline.streams.backends.kafka.cluster import Cluster
+        from parline.streams.deploy.kafka import serve
 
         on_kafka = partial(serve, cutoff=closing, price_partitions=partitions, journal=journal)
         run_until_signalled(
             partial(on_kafka, Cluster(kafka, prefix), redis, role or (), plan, door), json_logs=json_logs
         )
     else:
-        from parline.streams import embedded
+        from parline.streams.deploy import embedded
 
         run_until_signalled(lambda stop: embedded.serve(db, plan, door, stop), json_logs=json_logs)
 

@@ -36,7 +36,7 @@ def load(context: typer.Context, path: Path | None) -> None:
     if path:
         import tomllib
 
-        from parline.schemas.text import read_text
+        from parline.schemas.files.text import read_text
 
         text, root = read_text(path), context.find_root().command
         try:

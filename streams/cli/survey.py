@@ -50,9 +50,9 @@ def survey(
     Example: parline survey examples/survey/fund.csv
     """
     from parline.calculators import survey as surveying
-    from parline.schemas.holdings.files import read_holdings
-    from parline.streams.setup import draw_up
-    from parline.streams.surveying import holdings, printing
+    from parline.schemas.files.holdings.reader import read_holdings
+    from parline.streams.config import draw_up
+    from parline.streams.tools.survey import holdings, printing
 
     if index:
         if day is None or (start and start > day):

@@ -13,7 +13,7 @@ from yarl import URL
 
 from parline.schemas.errors import BadInput, Unavailable, shown
 from parline.schemas.subscriptions import STREAMS, AnyStream
-from parline.streams.service.credentials import local_token, secret
+from parline.streams.runtime.credentials import local_token, secret
 
 T = TypeVar("T")
 Names = str | Sequence[str]

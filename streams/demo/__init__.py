@@ -6,16 +6,16 @@ from importlib.resources import as_file, files
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from parline.schemas.encoding import as_messages
 from parline.schemas.events import AnyEvent
-from parline.schemas.writing import as_messages
-from parline.streams import embedded
+from parline.streams.backends.ports import Backend
+from parline.streams.config import draw_up
 from parline.streams.demo import market
 from parline.streams.demo.narration import Narrator
+from parline.streams.deploy import embedded
 from parline.streams.gateway import Door
-from parline.streams.service.ports import Backend
-from parline.streams.service.process import pause
+from parline.streams.runtime.process import pause
 from parline.streams.service.runner import Plan
-from parline.streams.setup import draw_up
 
 INDEXES = ("us-treasury", "us-corporate", "us-corporate-1-5", "us-high-yield", "uk-gilt", "global-treasury")
 

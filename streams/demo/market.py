@@ -14,7 +14,7 @@ from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Rating
 from parline.schemas.events.curves import Curve
 from parline.schemas.events.market import Clock, Fx, Price
-from parline.schemas.stamps import ONE_DAY, SECOND, Cutoff, format_stamp
+from parline.schemas.timestamps import ONE_DAY, SECOND, Cutoff, format_stamp
 
 START = date(2024, 4, 22)  # A week before a month-end, so that the first story is soon told.
 LAST_DAY = date(2025, 4, 30)

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import msgspec
 
 from parline.schemas.messages import Close, Effect, Level, Official, Rebalance, Stream
-from parline.schemas.stamps import Cutoff, instant
-from parline.streams.service.ports import Backend
+from parline.schemas.timestamps import Cutoff, instant
+from parline.streams.backends.ports import Backend
 
 _HEADLINE = ("us-treasury", "us-corporate", "us-high-yield", "demo-basket")
 

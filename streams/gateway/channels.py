@@ -10,9 +10,9 @@ from sys import intern
 from msgspec import Struct
 
 from parline.schemas.messages import Stream
-from parline.streams.gateway.logbook import Logbook, Match, labels_of
-from parline.streams.service.ports import Stored
-from parline.streams.service.process import Bell
+from parline.streams.backends.ports import Stored
+from parline.streams.gateway.message_index import Logbook, Match, labels_of
+from parline.streams.runtime.process import Bell
 
 Messages = list[tuple[int, bytes]]  # Each with its cursor.
 _BATCH_BYTES = 64_000

@@ -9,10 +9,10 @@ from typing import get_args
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import TRANSIENT, Stream
+from parline.streams.backends.ports import Backend
 from parline.streams.gateway.channels import Channel, Conflated, Lasting, Messages
-from parline.streams.gateway.logbook import Logbook, Match
-from parline.streams.service.ports import Backend
-from parline.streams.service.process import Job, pause
+from parline.streams.gateway.message_index import Logbook, Match
+from parline.streams.runtime.process import Job, pause
 from parline.streams.service.runner import HEARTBEAT_SECONDS
 from parline.streams.service.views import read_status
 

@@ -17,7 +17,7 @@ from prometheus_client.utils import floatToGoString
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert
 from parline.schemas.replies import Listed
-from parline.streams.gateway.site import Site
+from parline.streams.gateway.context import Site
 from parline.streams.service.latency import BOUNDS, Latency
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"

@@ -15,10 +15,10 @@ from msgspec import Meta, Struct
 from msgspec.json import encode
 from msgspec.structs import fields
 
+from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.reading import load_json
 from parline.schemas.validation import convert
-from parline.streams.gateway.site import Site
+from parline.streams.gateway.context import Site
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Cursor = Annotated[int, Meta(ge=-1, le=10**17, description="a message's cursor, or -1 for the start")]

@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 from aiohttp import web
 
 from parline.schemas.errors import Unavailable
-from parline.streams.delivery.folder import Folder
+from parline.streams.backends.ports import Backend
+from parline.streams.exports.daily_folder import Folder
 from parline.streams.gateway import pages
-from parline.streams.gateway.guards import guard, secure
-from parline.streams.gateway.outlooks import keep_outlooks
+from parline.streams.gateway.auth import guard, secure
+from parline.streams.gateway.context import Site
+from parline.streams.gateway.pro_forma_stream import keep_outlooks
 from parline.streams.gateway.routes import ROUTES
-from parline.streams.gateway.site import Site
-from parline.streams.service.ports import Backend
-from parline.streams.service.process import first_of
+from parline.streams.runtime.process import first_of
 
 MAX_BODY_BYTES = 16_000_000
 
@@ -48,7 +48,9 @@ async def serve_http(backend: Backend, door: Door, stop: asyncio.Event) -> None:
         print(f"Parline is at http://{host}:{server.addresses[0][1]}/", flush=True)
         jobs = [*site.hub.jobs(), site.replica.serve(), keep_outlooks(site.hub.outlooks, site.replica)]
         if door.files:
-            from parline.streams.gateway.courier import Courier  # Arrow is slow to import, and only this needs it.
+            from parline.streams.gateway.file_publisher import (
+                Courier,  # Arrow is slow to import, and only this needs it.
+            )
 
             jobs.append(Courier(door.files, site).run())
         await first_of(stop.wait(), *jobs)

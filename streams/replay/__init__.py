@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from parline.schemas.charter import Charter
+from parline.schemas.config import Charter
 from parline.schemas.events import AnyNews
 from parline.schemas.frames import Frame
 from parline.schemas.quotes import NO_QUOTES, Quotes
-from parline.schemas.stamps import ONE_DAY, Instant, format_stamp
-from parline.streams import handover
+from parline.schemas.timestamps import ONE_DAY, Instant, format_stamp
+from parline.streams.backends import saved_state
 from parline.streams.book import Book, Output
-from parline.streams.book.facts import Heard
-from parline.streams.book.late_quotes import revises_by_id
-from parline.streams.book.lateness import day_due
-from parline.streams.history import History
+from parline.streams.book.corrections.amendments import day_due
+from parline.streams.book.corrections.late_quotes import revises_by_id
+from parline.streams.book.market.facts import Heard
+from parline.streams.replay.event_days import History
 from parline.streams.replay.spool import Spool
 
 
@@ -34,7 +34,7 @@ class Replay:
 
     def save(self, path: Path) -> None:
         """Write the book as it stands, for a service to carry on from."""
-        handover.save(path, self.book, self._keys, self._archive)
+        saved_state.save(path, self.book, self._keys, self._archive)
 
     def _play(self, history: History, end: date) -> Iterator[tuple[date, Output]]:
         start, cutoff, output = self.book.ledger.charter.start, self.book.ledger.charter.cutoff, Output()

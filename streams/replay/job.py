@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from parline.schemas.charter import Charter
+from parline.schemas.config import Charter
 from parline.schemas.errors import BadInput
 from parline.schemas.files import Warn, stream_events
-from parline.schemas.files.spelling import UNSAID, Spelling
-from parline.schemas.stamps import instant
+from parline.schemas.files.cell_formats import UNSAID, Spelling
+from parline.schemas.timestamps import instant
+from parline.streams.exports.files import make_folder, write_file
 from parline.streams.replay import Replay
 from parline.streams.replay.page import page
 from parline.streams.replay.report import Report
 from parline.streams.replay.spool import Spool
 from parline.streams.replay.turnover import Turnover, turnovers
-from parline.streams.saving.files import make_folder, write_file
 
 _ALERTS_SHOWN = 20
 

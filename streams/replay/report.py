@@ -16,10 +16,10 @@ from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Alert, Close, Effect, Rebalance, Restatement
 from parline.streams.analytics.indexes import Analysis, analyse
 from parline.streams.book import Output
-from parline.streams.book.closing import Constituents
+from parline.streams.book.ledger.closing import Constituents
+from parline.streams.exports.files import write_file
+from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.replay.spool import Spool
-from parline.streams.saving.files import write_file
-from parline.streams.saving.spreadsheets import csv_header, csv_rows
 
 Columns = dict[str, Any]
 _TYPES = {

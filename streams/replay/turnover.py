@@ -7,7 +7,7 @@ import numpy as np
 
 from parline.schemas.messages import Rebalance
 from parline.streams.book import Output
-from parline.streams.book.closing import Constituents
+from parline.streams.book.ledger.closing import Constituents
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 from msgspec import Struct
 
-from parline.schemas.stamps import DAWN, SECOND, Instant
+from parline.schemas.timestamps import DAWN, SECOND, Instant
 from parline.streams.book import Book
 
 BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, float("inf"))  # In seconds.

@@ -12,22 +12,23 @@ from dataclasses import dataclass
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from parline.schemas.charter import Charter
+from parline.schemas.config import Charter
 from parline.schemas.messages import Alert, Close, Level, Sample
-from parline.schemas.stamps import SECOND, Instant, moment
-from parline.streams.book import Book, Output, suspects
+from parline.schemas.timestamps import SECOND, Instant, moment
+from parline.streams.backends.ports import Commit, Hash, Outgoing, Store, Views, ViewStore
+from parline.streams.backends.recovery import feed, recover
+from parline.streams.book import Book, Output
 from parline.streams.book.alerts import Alerts, alert
 from parline.streams.book.book import Edition
-from parline.streams.book.family import Problem
+from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.snapshot import snapshot
-from parline.streams.service import views, watch
-from parline.streams.service.analyst import Analyst
-from parline.streams.service.chores import Chore
+from parline.streams.config import differences
+from parline.streams.runtime.process import now
+from parline.streams.service import views, watchdog
+from parline.streams.service.analytics import Analyst
 from parline.streams.service.latency import Stopwatch
-from parline.streams.service.ports import Commit, Hash, Outgoing, Store, Views, ViewStore
-from parline.streams.service.process import now
-from parline.streams.service.recovery import feed, recover
-from parline.streams.setup import differences
+from parline.streams.service.periodic import Chore
 
 log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 5  # Every level is sent this often, changed or not.
@@ -155,9 +156,9 @@ class Runner:
     async def _show_status(self) -> None:
         book, present, plan = self.book, now(), self._plan
         queue = book.board.suspicions()
-        problems = [problem._replace(subject="intraday") for problem in suspects.problems(queue)]
+        problems = [problem._replace(subject="intraday") for problem in price_exceptions.problems(queue)]
         if not plan.history:
-            problems += watch.overdue(book, present, started=self._started, silence=plan.silence)
+            problems += watchdog.overdue(book, present, started=self._started, silence=plan.silence)
         await self._publish(Output(alerts=self._watching.update(problems, book.now if plan.history else present)))
         alerts: list[Alert] = [*book.alerts.open.values(), *self._watching.open.values()]
         status = {"book": encode(views.status(book, self._owner, present, history=plan.history))}

@@ -11,10 +11,10 @@ from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert, Effect, Level
 from parline.schemas.replies import Listed, Status
-from parline.schemas.stamps import DAWN, Instant, moment
+from parline.schemas.timestamps import DAWN, Instant, moment
+from parline.streams.backends.ports import Hash, Views, ViewStore
 from parline.streams.book import Book
-from parline.streams.book.bonds.lockouts import lockout
-from parline.streams.service.ports import Hash, Views, ViewStore
+from parline.streams.book.indexes.bonds.lockouts import lockout
 
 
 def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:

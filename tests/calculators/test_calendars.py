@@ -5,7 +5,7 @@ import QuantLib as ql
 
 from parline.calculators.calendars import known_holidays
 from parline.calculators.dates import add_months, months_after
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from support.bonds import calendars, days
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from parline.calculators.country_review import Cutoffs, Finding, Profile, cutoffs, review
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.ratings import score
 
 RULE = Catalogue().versions("em-local-government")[-1][1].country_review

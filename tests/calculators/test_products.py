@@ -3,7 +3,7 @@ from math import fsum
 import numpy as np
 import pytest
 
-from parline.calculators.products import Product
+from parline.calculators.sparse import Product
 
 WIDTH = 4000
 

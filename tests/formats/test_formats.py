@@ -14,10 +14,10 @@ from aiokafka import AIOKafkaProducer
 
 from parline.schemas.errors import Unavailable
 from parline.schemas.frames import FRAME
-from parline.streams import audit
-from parline.streams.kafka.cluster import Cluster
-from parline.streams.kafka.topics import prepare
-from parline.streams.redis_views import RedisViews
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.topics import prepare
+from parline.streams.backends.redis import RedisViews
+from parline.streams.tools import audit
 from support.engine import parline
 from support.events import price
 

@@ -6,7 +6,7 @@ from msgspec.structs import fields
 
 from parline.schemas.errors import Unavailable
 from parline.streams.book import Book
-from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.book.snapshot import PARTS, restore, snapshot
 from support import stored_names
 from support.live import Live

@@ -2,7 +2,7 @@ import pytest
 
 from parline.schemas.errors import BadInput
 from parline.schemas.events import parse_event
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from support.bonds import event
 from support.events import bond
 

@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.errors import BadInput
 
 CATALOGUE = Catalogue()

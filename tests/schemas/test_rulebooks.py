@@ -3,7 +3,7 @@
 import re
 from datetime import date
 
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from support.engine import shared
 
 CATALOGUE = Catalogue()

@@ -2,8 +2,8 @@ import uuid
 
 import pytest
 
-from parline.streams.kafka import topics
-from parline.streams.kafka.cluster import Cluster
+from parline.streams.backends.kafka import topics
+from parline.streams.backends.kafka.cluster import Cluster
 
 
 @pytest.fixture

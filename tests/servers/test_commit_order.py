@@ -11,22 +11,22 @@ from msgspec.json import encode
 from parline.schemas.errors import Unavailable
 from parline.schemas.frames import FRAME
 from parline.schemas.messages import Alert
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
+from parline.streams.backends.kafka import archive, event_intake, store, topics
+from parline.streams.backends.kafka.cluster import Unreachable
+from parline.streams.backends.kafka.forwarder import Forwarder
+from parline.streams.backends.kafka.reader import QUICK
+from parline.streams.backends.kafka.tick_intake import take_ticks
+from parline.streams.backends.ports import COMMIT, Commit
+from parline.streams.backends.recovery import recover
+from parline.streams.backends.redis import RedisViews
+from parline.streams.backends.sqlite.backend import Station
+from parline.streams.backends.sqlite.database import owned
 from parline.streams.book import Output
-from parline.streams.book.archive import Record
-from parline.streams.book.inbox import Inbox
-from parline.streams.embedded.database import owned
-from parline.streams.embedded.station import Station
+from parline.streams.book.ledger.archive import Record
+from parline.streams.book.sequencer import Inbox
+from parline.streams.deploy.election import own_book
 from parline.streams.intake import Batch, Intake
-from parline.streams.kafka import archive, news, store, topics
-from parline.streams.kafka.cluster import Unreachable
-from parline.streams.kafka.forwarder import Forwarder
-from parline.streams.kafka.owner import own_book
-from parline.streams.kafka.reader import QUICK
-from parline.streams.kafka.ticks import take_ticks
-from parline.streams.redis_views import RedisViews
-from parline.streams.service.ports import COMMIT, Commit
-from parline.streams.service.recovery import recover
 from parline.streams.service.runner import Plan, Runner
 from support.engine import charter
 from support.events import clock, listed, rating
@@ -50,7 +50,9 @@ async def test_input_is_not_acknowledged_unless_the_journal_has_taken_it(cluster
 
     stop, partitions = asyncio.Event(), dict.fromkeys(topics.NEWS, 1)
     taking = (
-        take_ticks(cluster, INTAKE, stop) if group == "ticks" else news.take_news(cluster, INTAKE, partitions, stop)
+        take_ticks(cluster, INTAKE, stop)
+        if group == "ticks"
+        else event_intake.take_news(cluster, INTAKE, partitions, stop)
     )
     with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
         await asyncio.wait_for(taking, 60)
@@ -67,7 +69,7 @@ async def test_news_that_faust_skipped_is_read_again(cluster):
         cluster.started(cluster.consumer(**QUICK)) as reader,
         cluster.started(cluster.consumer(group_id=cluster.name("news"))) as group,
     ):
-        checked = news._Checked(Forwarder(cluster, INTAKE, producer, group), reader)
+        checked = event_intake._Checked(Forwarder(cluster, INTAKE, producer, group), reader)
         await checked.forward(TopicPartition(delivered.topic, 0), [delivered])
 
     frames = [FRAME.decode(record.value) for record in await held(cluster, "journal")]

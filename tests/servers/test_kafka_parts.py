@@ -10,14 +10,14 @@ from aiokafka.consumer.group_coordinator import GroupCoordinator
 from aiokafka.errors import KafkaError
 
 from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.backends.kafka import event_intake, links, store, topics
+from parline.streams.backends.kafka.broadcasts import Broadcaster
+from parline.streams.backends.kafka.cluster import Cluster, Unreachable
+from parline.streams.backends.kafka.forwarder import Forwarder
+from parline.streams.backends.ports import Commit, Outgoing
+from parline.streams.backends.redis import RedisViews
 from parline.streams.book import Output
-from parline.streams.kafka import links, news, store, topics
-from parline.streams.kafka.broadcasts import Broadcaster
-from parline.streams.kafka.cluster import Cluster, Unreachable
-from parline.streams.kafka.forwarder import Forwarder
-from parline.streams.kafka.owner import own_book
-from parline.streams.redis_views import RedisViews
-from parline.streams.service.ports import Commit, Outgoing
+from parline.streams.deploy.election import own_book
 from parline.streams.service.runner import Plan
 from support.engine import charter
 from support.servers import until
@@ -70,7 +70,7 @@ async def test_broadcasts_that_the_broker_refuses_are_reported_once(cluster, cap
 
 
 async def test_a_send_to_a_frozen_broker_ends_at_our_deadline(broker, monkeypatch):
-    monkeypatch.setattr("parline.streams.kafka.cluster.FLUSH_SECONDS", 0.1)
+    monkeypatch.setattr("parline.streams.backends.kafka.cluster.FLUSH_SECONDS", 0.1)
     await topics.prepare(cluster := Cluster(broker.address, "frozen"))
     try:
         with pytest.raises(Unreachable, match="Kafka failed"):
@@ -102,12 +102,12 @@ async def test_the_intake_stops_if_a_topic_of_news_has_begun_again(cluster):
         group.assign([ratings := TopicPartition(cluster.name("ratings"), 0)])
         await group.commit({ratings: 8})
         with pytest.raises(Unavailable, match="ratings now ends before offset 7"):
-            await news._watch_ends(cluster, group, Forwarder(cluster, None, None, group))
+            await event_intake._watch_ends(cluster, group, Forwarder(cluster, None, None, group))
 
 
 async def test_faust_takes_no_settings_from_the_environment(cluster, monkeypatch, tmp_path):
     monkeypatch.setenv("BROKER_URL", "memory://")
-    assert list(map(str, news._app(cluster, tmp_path).conf.broker)) == [f"kafka://{cluster.brokers}"]
+    assert list(map(str, event_intake._app(cluster, tmp_path).conf.broker)) == [f"kafka://{cluster.brokers}"]
 
 
 @pytest.mark.parametrize("codec", ["gzip", "lz4", "snappy", "zstd"])

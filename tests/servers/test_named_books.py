@@ -4,7 +4,7 @@ from datetime import time
 
 import pytest
 
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from support import scenario
 from support.engine import parline, replay, write_events
 from support.events import decision, listed, price

@@ -6,7 +6,7 @@ import pytest
 import redis
 
 from parline.schemas.errors import BadInput
-from parline.streams.redis_views import RedisViews
+from parline.streams.backends.redis import RedisViews
 from support.servers import until
 
 

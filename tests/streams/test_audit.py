@@ -5,7 +5,7 @@ from hashlib import sha256
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.streams import audit
+from parline.streams.tools import audit
 from support.engine import parline
 from support.events import action, decision, listed, price
 from support.live import Live

@@ -2,7 +2,7 @@
 
 import pytest
 
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from parline.streams.intake import Batch, Intake
 from support.events import decision
 from support.live import APPENDED, encoded

@@ -1,7 +1,7 @@
 import pytest
 
 from parline.schemas.errors import Unavailable
-from parline.streams.embedded.database import owned, read_only
+from parline.streams.backends.sqlite.database import owned, read_only
 
 
 def test_a_link_to_a_database_does_not_let_a_second_service_in(tmp_path):

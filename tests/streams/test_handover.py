@@ -1,7 +1,7 @@
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.streams.handover import inherit
+from parline.streams.backends.saved_state import inherit
 from support.engine import parline, write_events
 from support.events import listed
 

@@ -7,11 +7,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from parline.schemas.decoding import Ticks, read_message, read_messages
 from parline.schemas.errors import BadInput
 from parline.schemas.frames import FRAME
 from parline.schemas.quotes import Quotes
-from parline.schemas.reading import Ticks, read_message, read_messages
-from parline.schemas.stamps import Cutoff, parse_stamp
+from parline.schemas.timestamps import Cutoff, parse_stamp
 from parline.streams.intake import Batch, Intake
 from support.events import action, bond, clock, decision, fx, listed, price, rating
 from support.live import Live, encoded

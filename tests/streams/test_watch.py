@@ -1,7 +1,7 @@
 import pytest
 
-from parline.schemas.stamps import parse_stamp
-from parline.streams.service.watch import overdue
+from parline.schemas.timestamps import parse_stamp
+from parline.streams.service.watchdog import overdue
 from support.events import clock, listed, price
 from support.live import Live
 

@@ -11,7 +11,7 @@ from parline.calculators.calendars import known_calendars
 from parline.calculators.coupons import Terms
 from parline.schemas.events import parse_event
 from parline.schemas.events.bonds import Bond
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from parline.streams.analytics.reference import curves_on, facts_from, securities
 from support.engine import shared
 

@@ -10,8 +10,8 @@ from parline.calculators.calendars import known_calendars
 from parline.calculators.coupons import Terms, accrued_interest
 from parline.calculators.dates import as_dates, month_end
 from parline.schemas.events.bonds import Bond
-from parline.streams.book.bonds.listings import bond_listings
-from parline.streams.book.bonds.rebalance import rebalance
+from parline.streams.book.indexes.bonds.definitions import bond_listings
+from parline.streams.book.indexes.bonds.rebalance import rebalance
 from support.events import bond, price, rating
 
 

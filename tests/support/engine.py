@@ -14,9 +14,9 @@ import pytest
 from parline.schemas.files import read_events
 from parline.schemas.messages import Close, Rebalance, Restatement
 from parline.streams.book import Output
+from parline.streams.config import draw_up
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
-from parline.streams.setup import draw_up
 
 ROOT = Path(__file__).parents[2]
 PARLINE = str(Path(sys.executable).with_name("parline"))

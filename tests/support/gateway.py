@@ -10,9 +10,9 @@ from urllib.request import ProxyHandler, build_opener
 
 from jsonschema import Draft202012Validator
 
-from parline.schemas.stamps import Cutoff, format_stamp
-from parline.streams import embedded
+from parline.schemas.timestamps import Cutoff, format_stamp
 from parline.streams.client import Client
+from parline.streams.deploy import embedded
 from parline.streams.gateway import Door
 from parline.streams.service.runner import Plan
 from support.engine import charter

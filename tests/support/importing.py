@@ -3,7 +3,7 @@
 import msgspec
 
 from parline.schemas.files import read_events
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from parline.streams.cli.importing import import_
 
 

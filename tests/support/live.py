@@ -4,7 +4,7 @@ import json
 from datetime import date
 
 from parline.schemas.frames import FRAME
-from parline.schemas.stamps import format_stamp, parse_stamp
+from parline.schemas.timestamps import format_stamp, parse_stamp
 from parline.streams.book import Book, Output
 from parline.streams.book.book import MARK
 from parline.streams.intake import Batch, Intake

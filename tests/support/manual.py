@@ -19,8 +19,8 @@ from pathlib import Path
 
 import pytest
 
-from parline.schemas.definitions.catalogue import Catalogue
-from parline.streams.importing.mapping import load
+from parline.schemas.catalogue.catalogue import Catalogue
+from parline.streams.tools.importing.mapping import load
 from support.terminal import Failed, check_flags
 
 _FENCED = re.compile(

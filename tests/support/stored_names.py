@@ -12,13 +12,13 @@ from msgspec import inspect
 
 from parline.schemas.frames import FRAME
 from parline.schemas.quotes import ROW
-from parline.streams import audit
-from parline.streams.book.archive import CHECKPOINT, DAY
+from parline.streams.backends.kafka.links import LINK
+from parline.streams.backends.ports import COMMIT
 from parline.streams.book.book import MARK
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY
 from parline.streams.book.snapshot import PARTS
-from parline.streams.delivery import folder
-from parline.streams.kafka.links import LINK
-from parline.streams.service.ports import COMMIT
+from parline.streams.exports import daily_folder
+from parline.streams.tools import audit
 from support.surface import NEEDS, breaks
 
 RECORD = Path(__file__).parents[1] / "formats/names.txt"
@@ -26,8 +26,8 @@ FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, MARK, COMMIT, LINK)
 JSON_FILES = {
     "bundle-manifest": audit.Manifest,
     "bundle-inputs": audit._Inputs,
-    "daily-manifest": folder.Manifest,
-    "daily-progress": folder.Progress,
+    "daily-manifest": daily_folder.Manifest,
+    "daily-progress": daily_folder.Progress,
 }
 
 

@@ -2,7 +2,7 @@
 
 from aiokafka import TopicPartition
 
-from parline.streams.kafka.reader import QUICK, bounds, read_range
+from parline.streams.backends.kafka.reader import QUICK, bounds, read_range
 
 
 async def send(cluster, topic, *values, **settings):

@@ -9,9 +9,9 @@ from functools import cache
 import msgspec
 
 from parline.schemas.files import read_events
-from parline.schemas.stamps import Cutoff
-from parline.streams.feeding import as_history
-from parline.streams.remote import over_kafka
+from parline.schemas.timestamps import Cutoff
+from parline.streams.cli.remote import over_kafka
+from parline.streams.replay.publishing import as_history
 from support import scenario
 from support.engine import replay, write_events
 

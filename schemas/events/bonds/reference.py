@@ -8,7 +8,7 @@ from msgspec import Meta
 from parline.schemas.errors import BadInput
 from parline.schemas.events.base import News
 from parline.schemas.fields import Amount, Day, Percent, Positive, Share, Text, check_years
-from parline.schemas.stamps import LAST_DAY
+from parline.schemas.timestamps import LAST_DAY
 
 Month = Annotated[str, Meta(pattern=r"^\d{4}-(0[1-9]|1[0-2])$(?!\n)", description="a month, as 2023-07")]
 

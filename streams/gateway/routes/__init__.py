@@ -1,5 +1,5 @@
 """Every route of the gateway, by the kind of user that it serves."""
 
-from parline.streams.gateway.routes import enquiries, levels, notices, operations, subscriptions
+from parline.streams.gateway.routes import levels, notices, operations, queries, subscriptions
 
-ROUTES = [*levels.routes, *notices.routes, *enquiries.routes, *subscriptions.routes, *operations.routes]
+ROUTES = [*levels.routes, *notices.routes, *queries.routes, *subscriptions.routes, *operations.routes]

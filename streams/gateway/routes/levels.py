@@ -10,10 +10,10 @@ from parline.schemas.errors import BadInput
 from parline.schemas.fields import Currency, Day, When
 from parline.schemas.messages import Close, Level, Variant
 from parline.schemas.replies import Listed, PeriodReturn, Point
-from parline.schemas.stamps import DAWN, NEVER, Instant, is_date, parse_stamp
-from parline.streams.gateway.routes.queries import ByIndex, OfIndex
+from parline.schemas.timestamps import DAWN, NEVER, Instant, is_date, parse_stamp
+from parline.streams.gateway.context import Site
+from parline.streams.gateway.routes.parameters import ByIndex, OfIndex
 from parline.streams.gateway.routing import Paged, Routes
-from parline.streams.gateway.site import Site
 
 routes = Routes()
 

@@ -7,11 +7,11 @@ import msgspec
 
 from parline.schemas.messages import Effect, Official, Stream
 from parline.schemas.replies import Published
-from parline.schemas.stamps import moment
-from parline.streams.gateway.logbook import Match
-from parline.streams.gateway.routes.queries import ByIndex, Instruments, Statuses
+from parline.schemas.timestamps import moment
+from parline.streams.gateway.context import Site
+from parline.streams.gateway.message_index import Match
+from parline.streams.gateway.routes.parameters import ByIndex, Instruments, Statuses
 from parline.streams.gateway.routing import Cursor, Routes
-from parline.streams.gateway.site import Site
 
 routes = Routes()
 

@@ -6,16 +6,16 @@ from contextlib import suppress
 
 from aiohttp import web
 
+from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Alert, Preview, Suspicion
-from parline.schemas.reading import load_json
 from parline.schemas.replies import Health, Receipt, Refusal, Status
-from parline.streams.book.inbox import MAX_WAITING
+from parline.streams.book.sequencer import MAX_WAITING
 from parline.streams.gateway.channels import Lasting
+from parline.streams.gateway.context import Site
 from parline.streams.gateway.metrics import CONTENT_TYPE, exposition
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
-from parline.streams.gateway.site import Site
 from parline.streams.service.runner import HEARTBEAT_SECONDS
 
 MAX_LINES = 100_000

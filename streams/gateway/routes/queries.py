@@ -1,21 +1,101 @@
-"""The parameters that several routes share."""
+"""Questions that are put to a copy of the book: constituents, explanations, the pro forma and what-ifs."""
 
+import datetime as dt
+from collections.abc import Iterable
 from typing import Annotated
 
+from aiohttp import web
 from msgspec import Meta
 
-from parline.schemas.fields import IndexId, Text
-from parline.schemas.messages import EffectStatus
-from parline.streams.gateway.routing import Paged
+from parline.schemas.fields import Currency, Day, IndexId, Text
+from parline.schemas.messages import BondReturn, Member
+from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
+from parline.streams.gateway.context import Site
+from parline.streams.gateway.routes.parameters import OfIndex
+from parline.streams.gateway.routing import Query, Routes
 
-Indexes = Annotated[tuple[IndexId, ...], Meta(max_length=500, description="up to 500 indexes' ids")]
-Instruments = Annotated[tuple[Text, ...], Meta(max_length=500, description="up to 500 instruments' ids")]
-Statuses = Annotated[tuple[EffectStatus, ...], Meta(max_length=4, description="some of an effect's statuses")]
-
-
-class ByIndex(Paged, frozen=True, kw_only=True):
-    index: Indexes = ()
+routes = Routes()
 
 
-class OfIndex(Paged, frozen=True, kw_only=True):
+class OnDay(Query, frozen=True, kw_only=True):
     index: IndexId
+    date: Day | None = None
+
+
+class ListOnDay(OfIndex, frozen=True, kw_only=True):
+    date: Day | None = None
+
+
+class OfMove(OnDay, frozen=True, kw_only=True):
+    currency: Currency | None = None
+    top: Annotated[int, Meta(ge=0, le=50_000, description="the number of contributors, up to 50000")] = 10
+
+
+class OfInstrument(OnDay, frozen=True, kw_only=True):
+    id: Text
+
+
+@routes.get("/api/indexes/{index}/constituents")
+async def constituents(site: Site, query: ListOnDay) -> Iterable[Constituent]:
+    """The holdings, largest first: now, or at the close of `date`."""
+    await _check_closed(site, query.index, query.date)
+    most = query.offset + query.limit + 1
+    return await site.replica.ask(lambda study: study.constituents(query.index, query.date, most))
+
+
+@routes.get("/api/indexes/{index}/returns")
+async def returns(site: Site, query: ListOnDay) -> Iterable[BondReturn]:
+    """Each bond's month-to-date returns: now, or at the close of `date`."""
+    await _check_closed(site, query.index, query.date)
+    return await site.replica.ask(lambda study: study.returns(query.index, query.date))
+
+
+@routes.get("/api/indexes/{index}/move")
+async def move(site: Site, query: OfMove) -> Move:
+    """Why the total-return level moved: on `date`, or so far today. While its market is shut, at the last close."""
+    await _check_closed(site, query.index, day := query.date)
+    if day is None and any(level.status == "closed" for level in site.levels(query.index)):
+        day = (await site.hub.complete("official")).last_close(query.index)
+    return await site.replica.ask(lambda study: study.move(query.index, day, query.currency, query.top))
+
+
+@routes.get("/api/indexes/{index}/membership")
+async def membership(site: Site, query: OfInstrument) -> Membership:
+    """The rule that keeps an instrument in or out at the coming rebalance: as things stand, or stood on `date`."""
+    await _check_closed(site, query.index, query.date)
+    return await site.replica.ask(lambda study: study.membership(query.index, query.id, query.date))
+
+
+@routes.get("/api/indexes/{index}/proforma")
+async def pro_forma(site: Site, query: OnDay) -> Outlook:
+    """What changes at the coming rebalance, or at the one after it if that is `date`."""
+    await site.check(query.index)
+    return await site.replica.ask(lambda study: study.outlook(query.index, query.date))
+
+
+@routes.get("/api/indexes/{index}/proforma/members")
+async def pro_forma_members(site: Site, query: ListOnDay) -> Iterable[Member]:
+    """The members after the coming rebalance."""
+    await site.check(query.index)
+    return (await site.replica.ask(lambda study: study.pro_forma(query.index, query.date))).members
+
+
+@routes.post("/api/indexes/{index}/proforma/trades")
+async def trades(site: Site, query: ListOnDay, body: FundHoldings) -> Iterable[Trade]:
+    """A fund's active weights against the pro forma, and the par or shares that it must trade to match it."""
+    await site.check(query.index)
+    return await site.replica.ask(lambda study: study.trades(query.index, query.date, body))
+
+
+@routes.post("/api/what-if")
+async def what_if(site: Site, query: Query, body: Scenario) -> Outcome:
+    """What some events, or another definition, would do to levels and to the next two rebalances."""
+    await site.check(*filter(None, [body.index]))
+    return await site.replica.ask(lambda study: study.what_if(body))
+
+
+async def _check_closed(site: Site, index: str, day: dt.date | None) -> None:
+    """The archive also has closes that an operator is holding back."""
+    await site.check(index)
+    if day and not any((await site.hub.complete("official")).closes(index, day, day)):
+        raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")

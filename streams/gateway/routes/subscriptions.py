@@ -14,10 +14,10 @@ from parline.schemas.replies import Delivery, Heartbeat
 from parline.schemas.subscriptions import STREAMS, AnyStream
 from parline.schemas.validation import convert
 from parline.streams.gateway.channels import Lasting, Messages
-from parline.streams.gateway.routes.queries import Indexes, Instruments, Statuses
+from parline.streams.gateway.context import Site
+from parline.streams.gateway.routes.parameters import Indexes, Instruments, Statuses
 from parline.streams.gateway.routing import Cursor, Query, Routes
-from parline.streams.gateway.site import Site
-from parline.streams.service.process import first_of
+from parline.streams.runtime.process import first_of
 
 STALL_SECONDS = 30  # A subscriber that reads nothing for this long is cut off.
 MAX_SUBSCRIBERS = 10_000

@@ -10,9 +10,9 @@ from itertools import accumulate
 from typing import TypeVar
 
 from parline.schemas import VERSION
-from parline.schemas.charter import Charter
+from parline.schemas.config import Charter
 from parline.schemas.messages import Alert, rounded
-from parline.schemas.stamps import instant
+from parline.schemas.timestamps import instant
 from parline.streams.replay.page.charts import line_chart
 from parline.streams.replay.turnover import Turnover
 

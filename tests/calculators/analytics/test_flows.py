@@ -9,7 +9,7 @@ from parline.calculators.analytics.flows import project
 from parline.calculators.coupons import Terms, accrued_interest, period_at
 from parline.calculators.day_counts import year_fraction
 from parline.schemas.events import parse_event
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from parline.schemas.vocabulary import DayCount
 from support.analytics import CALENDARS
 from support.events import bond

@@ -11,7 +11,7 @@ from parline.calculators.analytics.curves import ParCurve
 from parline.calculators.analytics.figures import KEY_RATE_FIGURES
 from parline.schemas.errors import BadInput
 from parline.schemas.events import parse_event
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from support.analytics import (
     UPWARD,
     analyse,

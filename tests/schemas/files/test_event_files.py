@@ -11,8 +11,8 @@ from pyarrow import parquet
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files import price_columns, read_events
-from parline.schemas.files.spelling import Spelling
-from parline.schemas.stamps import Cutoff
+from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.timestamps import Cutoff
 from support.events import bond, price
 
 CLEAN = "type,ts,id,price,volume\nprice,2024-03-04,037833100,99.5,1200\nprice,2024-03-26,Société,1101.125,\n"

@@ -9,9 +9,9 @@ import pytest
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files import read_events, stream_events
-from parline.schemas.files.spelling import UNSAID
-from parline.schemas.stamps import Cutoff
-from parline.streams.history import History
+from parline.schemas.files.cell_formats import UNSAID
+from parline.schemas.timestamps import Cutoff
+from parline.streams.replay.event_days import History
 from support.events import price
 
 TICKS = [(f"2024-03-04T14:{minute:02}:00Z", f"B{minute % 7}", 90 + minute / 4) for minute in range(60)]
@@ -21,7 +21,7 @@ CSV = "\n".join(LINES) + "\n"
 
 @pytest.fixture(params=[131, 256])
 def read(request, tmp_path, monkeypatch):
-    monkeypatch.setattr("parline.schemas.text.BLOCK_BYTES", request.param)
+    monkeypatch.setattr("parline.schemas.files.text.BLOCK_BYTES", request.param)
 
     def read(content, name="prices.csv", **settings):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
@@ -74,9 +74,9 @@ def test_a_file_that_changes_its_encoding_or_its_decimal_mark_far_down_is_refuse
 
 
 def test_ten_times_the_ticks_need_no_more_memory(tmp_path, monkeypatch):
-    for setting in ("schemas.text.BLOCK_BYTES", "streams.history._IN_MEMORY"):
+    for setting in ("schemas.files.text.BLOCK_BYTES", "streams.replay.event_days._IN_MEMORY"):
         monkeypatch.setattr(f"parline.{setting}", 100_000)
-    monkeypatch.setattr("parline.streams.history._ROWS_AT_ONCE", 2000)
+    monkeypatch.setattr("parline.streams.replay.event_days._ROWS_AT_ONCE", 2000)
     monkeypatch.setattr("parline.schemas.files._QUOTES_AT_ONCE", 2000)
 
     def peak(copies):

@@ -5,9 +5,9 @@ from datetime import date
 import pytest
 
 from parline.schemas.errors import BadInput
+from parline.schemas.files.cell_formats import UNSAID, Spelling
 from parline.schemas.files.countries import ProfileRow, read_incomes, read_profiles
-from parline.schemas.files.enquiries import read_held, read_trial
-from parline.schemas.files.spelling import UNSAID, Spelling
+from parline.schemas.files.query_inputs import read_held, read_trial
 
 BANK = "Last Updated Date;28.06.2024\n\nCountry Name;Country Code;Indicator Code;2022;2023\n"
 

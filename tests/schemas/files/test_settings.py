@@ -1,6 +1,6 @@
 import pytest
 
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.errors import BadInput
 
 CLEAN = """id = "mine"

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.spelling import Dialect, Spelling
+from parline.schemas.files.cell_formats import Dialect, Spelling
 
 
 def dialect(*cells, commas=True, **said):

@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.schemas.holdings.files import read_holdings
+from parline.schemas.files.holdings.reader import read_holdings
 from parline.schemas.holdings.grades import BUCKETS, buckets
 
 TODAY = date(2024, 3, 15)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from parline.schemas.files import read_events
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from parline.streams.analytics.bonds import bond_table
 from support.analytics import curve
 from support.engine import parline, shared, write_events

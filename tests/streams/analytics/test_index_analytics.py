@@ -10,9 +10,9 @@ from parline.schemas.events.curves import Curve
 from parline.schemas.files import read_events
 from parline.streams.analytics.indexes import analyse
 from parline.streams.analytics.live import capture, summarise
+from parline.streams.demo.simulation import simulate
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
-from parline.streams.simulation import simulate
 from support.analytics import UPWARD, curve, pool
 from support.engine import ROOT, charter, parline, read_csv, replay, shared, write_events
 from support.events import action, fx, listed, price

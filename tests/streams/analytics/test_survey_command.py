@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from parline.calculators.survey import survey
-from parline.schemas.holdings.files import read_holdings
+from parline.schemas.files.holdings.reader import read_holdings
 from support.engine import ROOT, parline, shared, write_events
 from support.events import rating
 

@@ -178,7 +178,7 @@ def test_an_etf_index_has_five_business_days(day, at_once):
 
 
 def test_days_closed_by_another_release_are_never_restated_unasked(monkeypatch):
-    monkeypatch.setattr("parline.streams.book.restatement.VERSION", "99.0")
+    monkeypatch.setattr("parline.streams.book.corrections.restatement.VERSION", "99.0")
     live = corrected_on("2024-03-04")
     assert (len(live.alerts("restatement")), live.restatements) == (1, [])
 

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import msgspec
 import pytest
 
-from parline.schemas.stamps import Cutoff, format_stamp, parse_stamp
+from parline.schemas.timestamps import Cutoff, format_stamp, parse_stamp
 from parline.streams.book.snapshot import restore, snapshot
 from support import scenario
 from support.events import clock
@@ -66,7 +66,7 @@ def assert_same(live, seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_any_interleaving_framing_and_repetition_gives_the_same_closes_and_effects(seed, monkeypatch):
     market(seed % 2)
-    monkeypatch.setattr("parline.streams.book.tape._BACKLOG", 100 + 50 * seed)
+    monkeypatch.setattr("parline.streams.book.market.tape._BACKLOG", 100 + 50 * seed)
     assert_same(play(seed, lambda live, _: live.book.levels()), seed)
 
 

@@ -75,14 +75,14 @@ def test_news_is_heard_once_no_source_can_bring_any_that_is_earlier(live):
 def test_past_the_limit_on_waiting_events_a_source_that_is_ahead_is_refused_and_nothing_closes_without_it(
     live, monkeypatch
 ):
-    monkeypatch.setattr("parline.streams.book.inbox.MAX_WAITING", 2)
+    monkeypatch.setattr("parline.streams.book.sequencer.MAX_WAITING", 2)
     live.send(AFTER_FRIDAY, *(price("A", 101, f"2024-03-04T1{hour}:00:00Z") for hour in range(3)))
     live.send(price("A", 105, "2024-03-04T20:00:00Z")).close("2024-03-04")
     assert (len(live.alerts("overfull")), days(live)[-1]) == (1, "2024-03-01")
 
 
 def test_past_the_limit_on_instruments_only_those_with_no_terms_are_refused(live, monkeypatch):
-    monkeypatch.setattr("parline.streams.book.guards.MAX_INSTRUMENTS", 2)
+    monkeypatch.setattr("parline.streams.book.feed_checks.MAX_INSTRUMENTS", 2)
     live.send(listed("KNOWN", ts="2024-03-01")[0])
     live.send(*(price(id, 101, "2024-03-01") for id in ("X", "Y", "Z", "A", "KNOWN")))
     assert live.book.ledger.tape.ids == ["A", "X", "KNOWN"]

@@ -5,11 +5,11 @@ from datetime import date, time
 import msgspec
 import pytest
 
-from parline.schemas.stamps import ONE_DAY, Cutoff, parse_stamp
-from parline.streams.book import Output, joining
-from parline.streams.book.archive import DAY
+from parline.schemas.timestamps import ONE_DAY, Cutoff, parse_stamp
+from parline.streams.book import Output, named_books
 from parline.streams.book.book import MARK
-from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.archive import DAY
+from parline.streams.book.ledger.ledger import Ledger
 from support import scenario
 from support.engine import charter, replay
 from support.events import decision, listed, price
@@ -22,12 +22,12 @@ TOKYO = Cutoff(time(15), "Asia/Tokyo")
 def join(first, indexes, start, cutoff):
     ledger = Ledger(charter(indexes, start, cutoff=cutoff))
     marks = [MARK.decode(one.body) for one in first.output.archive if one.key.startswith("mark/")]
-    by = ledger.charter.start if cutoff == first.cutoff else ledger.charter.start - joining.LEAD_IN
-    *_, mark = (one for one in marks if joining.earliest_launch(one, first.cutoff, cutoff) <= by)
+    by = ledger.charter.start if cutoff == first.cutoff else ledger.charter.start - named_books.LEAD_IN
+    *_, mark = (one for one in marks if named_books.earliest_launch(one, first.cutoff, cutoff) <= by)
     for number in mark.contents.days.values():
-        joining.take_in(ledger, DAY.decode(first.archive[number]), mark, first.cutoff)
+        named_books.take_in(ledger, DAY.decode(first.archive[number]), mark, first.cutoff)
     second = Live(indexes, start)
-    second.book, second.output = joining.open_after(ledger, mark, output := Output()), output
+    second.book, second.output = named_books.open_after(ledger, mark, output := Output()), output
     second.journal = first.journal
     for position in range(mark.resume, len(first.journal)):
         second.add(second.apply(second.book, position))

@@ -3,7 +3,7 @@ import json
 import msgspec
 import pytest
 
-from parline.schemas.definitions.catalogue import Catalogue
+from parline.schemas.catalogue.catalogue import Catalogue
 from support.engine import replay
 from support.events import action, bond, decision, fx, listed, price, rating
 

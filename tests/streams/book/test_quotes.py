@@ -4,8 +4,8 @@ from datetime import time
 
 import pytest
 
-from parline.schemas.charter import Screen
-from parline.schemas.stamps import Cutoff
+from parline.schemas.config import Screen
+from parline.schemas.timestamps import Cutoff
 from support.engine import replay
 from support.events import action, decision, listed, price
 

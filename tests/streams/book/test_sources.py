@@ -2,7 +2,7 @@
 
 import pytest
 
-from parline.schemas.stamps import parse_stamp
+from parline.schemas.timestamps import parse_stamp
 from support.events import clock, decision, listed, price, rating
 from support.live import Live
 

@@ -6,7 +6,7 @@ import pycountry
 import pytest
 
 from parline.schemas.files import read_events
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from support.engine import parline, shared
 
 

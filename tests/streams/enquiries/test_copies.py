@@ -6,9 +6,9 @@ from types import SimpleNamespace
 import pytest
 
 from parline.schemas.files import read_events
-from parline.streams.book.archive import CHECKPOINT, DAY, live_through
-from parline.streams.enquiries.copies import copied, share
-from parline.streams.enquiries.pro_formas import ProFormas, pro_formas
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, live_through
+from parline.streams.book.ledger.copies import copied, share
+from parline.streams.queries.pro_formas import ProFormas, pro_formas
 from parline.streams.replay import Replay
 from support import funds, scenario
 from support.engine import charter, write_events

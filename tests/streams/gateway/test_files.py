@@ -8,7 +8,7 @@ import pytest
 from pyarrow import parquet
 
 from parline.schemas.errors import Unavailable
-from parline.streams.delivery.folder import Folder
+from parline.streams.exports.daily_folder import Folder
 from support.events import decision, price
 from support.gateway import DIRTY, FIRST_DAY, FORMULA, LAUNCH, MARCH, SCRIPT, InProcess, text_of
 

@@ -8,8 +8,8 @@ from datetime import UTC, datetime
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from parline.streams.delivery.folder import Folder
-from parline.streams.service.logs import JsonLines
+from parline.streams.exports.daily_folder import Folder
+from parline.streams.runtime.logs import JsonLines
 from parline.streams.service.runner import Plan
 from support.engine import ROOT, charter
 from support.events import price

@@ -3,8 +3,8 @@ from datetime import date
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.streams.importing.mapping import built_in
-from parline.streams.importing.steps import STEPS
+from parline.streams.tools.importing.mapping import built_in
+from parline.streams.tools.importing.steps import STEPS
 from support.engine import parline
 from support.events import bond
 from support.importing import imported, picked

@@ -6,8 +6,8 @@ import pytest
 
 from parline.streams.api import replay
 from parline.streams.cli.importing import import_
-from parline.streams.reconciling import reconcile
-from parline.streams.reconciling.sides import Layout
+from parline.streams.tools.reconciling import reconcile
+from parline.streams.tools.reconciling.sides import Layout
 from support.cases import Case
 from support.engine import read_csv, shared
 

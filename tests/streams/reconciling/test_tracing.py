@@ -6,9 +6,9 @@ import pytest
 
 from parline.schemas.errors import BadInput
 from parline.streams.api import replay
-from parline.streams.reconciling import reconcile
-from parline.streams.reconciling.printing import as_text
-from parline.streams.reconciling.sides import Layout
+from parline.streams.tools.reconciling import reconcile
+from parline.streams.tools.reconciling.printing import as_text
+from parline.streams.tools.reconciling.sides import Layout
 from support.engine import parline, read_csv, write_events
 from support.events import action, bond, fx, price
 

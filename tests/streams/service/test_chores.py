@@ -3,13 +3,13 @@ from types import SimpleNamespace
 
 import pytest
 
-from parline.streams.service.chores import Chore
+from parline.streams.service.periodic import Chore
 
 
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=100.0, monotonic=lambda: clock.now)
-    monkeypatch.setattr("parline.streams.service.chores.time", clock)
+    monkeypatch.setattr("parline.streams.service.periodic.time", clock)
     return clock
 
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from parline.streams.book.bonds.rebalance import rebalance
+from parline.streams.book.indexes.bonds.rebalance import rebalance
 from parline.streams.book.snapshot import restore, snapshot
 from support.bonds import event
 from support.events import action, bond, clock, decision, listed, price, rating

@@ -5,7 +5,7 @@ import pytest
 
 from parline.schemas.errors import BadInput
 from parline.schemas.events import parse_event
-from parline.schemas.stamps import Cutoff
+from parline.schemas.timestamps import Cutoff
 from support.engine import charter, parline, write_events
 from support.funds import BEST, INDEX, LAUNCH, fund, market, run
 

@@ -10,9 +10,9 @@ from parline.schemas.events.funds import Fund
 from parline.schemas.events.market import Price
 from parline.schemas.frames import Frame
 from parline.schemas.quotes import Quotes
-from parline.schemas.stamps import parse_stamp
+from parline.schemas.timestamps import parse_stamp
 from parline.streams.book import Output
-from parline.streams.book.funds import history
+from parline.streams.book.indexes.funds import history
 from parline.streams.book.snapshot import restore, snapshot
 from support.engine import Published
 from support.events import action, bond, price

@@ -1,0 +1,1 @@
+"""The built-in index definitions, and the reading of users' own."""

@@ -1,0 +1,242 @@
+"""Reading definitions from TOML: the built-in ones, and users' files, which can build on them."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, get_args
+
+from parline.schemas.definitions import Definition, Index
+from parline.schemas.definitions.base import BaseDefinition
+from parline.schemas.errors import BadInput, shown
+from parline.schemas.files.text import read_text
+from parline.schemas.timestamps import FIRST_DAY
+from parline.schemas.validation import convert, suggest
+
+Table = dict[str, Any]
+_KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind in get_args(Definition)}
+_NOT_INHERITED = ("id", "name", "extends", "slices", "template")
+_ONCE_LISTED = ("puttable",)  # Some built-in lists have dropped these, and a file that removes them must still load.
+_SLICES_KEEP = {
+    *BaseDefinition.__struct_fields__,
+    "kind",
+    "lockout_days",
+    "lockout_calendar",
+    "entrants_at",
+    "sinking_at",
+}
+
+
+@dataclass(frozen=True)
+class _Entry:
+    table: Table
+    file: str
+
+
+@cache
+def _built_in() -> dict[str, Table]:
+    """Each file's tables, by its name. Every catalogue shares them, so none may change them."""
+    found = sorted((files(__package__) / "builtin").iterdir(), key=lambda file: file.name)
+    return {file.name: tomllib.loads(file.read_text(encoding="utf-8")) for file in found}
+
+
+class Catalogue:
+    def __init__(self) -> None:
+        self._entries: dict[str, _Entry] = {}
+        for file, document in _built_in().items():
+            self._add(document, file)
+
+    @property
+    def ids(self) -> list[str]:
+        return sorted(id for id, entry in self._entries.items() if not entry.table.get("template"))
+
+    def select(self, names: Iterable[str]) -> list[Index]:
+        """The indexes named by id or by file, and those that they draw on, with components first."""
+        wanted: list[str] = []
+        for name in dict.fromkeys(names):
+            is_file = name.lower().endswith(".toml") or (name not in self._entries and Path(name).is_file())
+            wanted += self._add(_as_typed(Path(name)), name) if is_file else [name]
+        ordered: dict[str, Index] = {}
+
+        def visit(id: str, path: tuple[str, ...]) -> None:
+            place = f"{self._entries[path[-1]].file}, index {path[-1]}: from: " if path else ""
+            if id in path:
+                raise BadInput(f"{place}{' draws on '.join([*path, id])}; break the circle")
+            if id not in self._entries or self._entries[id].table.get("template"):
+                raise BadInput(f"{place}there is no index {shown(id)}; {self._nearest(id)}")
+            if id not in ordered:
+                versions = self.versions(id)
+                for component in (name for _, version in versions for name in version.components):
+                    visit(component, (*path, id))
+                ordered[id] = Index(versions, published=id in wanted)
+            if path and self._table(id).get("kind") != self._table(path[-1]).get("kind"):
+                raise BadInput(f"{place}{id} is another kind of index; draw on indexes of the same kind")
+
+        for id in wanted:
+            visit(id, ())
+        return list(ordered.values())
+
+    def versions(self, id: str) -> list[tuple[date, Definition]]:
+        """An index's definition as first written, and after each of its dated `changes`."""
+        try:
+            table = self._table(id)
+            changes = _tables(table.get("changes", []), "changes")
+            table = _without(table, "changes", "extends", "slices", "template")
+            if any(type(change.get("since")) is not date for change in changes):
+                raise BadInput("changes.since is missing; give each change a date without quotes, as 2016-08-31")
+            versions = [(FIRST_DAY, _definition(table))]
+            for change in sorted(changes, key=lambda change: change["since"]):
+                if fixed := sorted({"id", "kind", "currency"} & change.keys()):
+                    raise BadInput(f"changes.{fixed[0]} would make it another index; define a new one instead")
+                table = _merge(table, _without(change, "since"))
+                versions.append((change["since"], _definition(table)))
+        except BadInput as error:
+            raise error.at(f"{self._entries[id].file}, index {id}") from None
+        return versions
+
+    def _add(self, document: Table, file: str) -> list[str]:
+        """Take in a file of one definition or of an `[[index]]` list, and return the ids that it defines."""
+        try:
+            tables = _tables(document["index"], "index") if document.keys() == {"index"} else [document]
+            tables += [_slice(table, tenor) for table in tables for tenor in _tenors(table)]
+            for table in tables:
+                id = table.get("id")
+                if not isinstance(id, str):
+                    raise BadInput('id is missing; name the index, as id = "my-index"')
+                if id in self._entries:
+                    raise BadInput(f"id {shown(id)} is taken by {self._entries[id].file}; choose another")
+                self._entries[id] = _Entry(table, file)
+        except BadInput as error:
+            raise error.at(file) from None
+        return [table["id"] for table in tables if not table.get("template")]
+
+    def _table(self, id: str, path: tuple[str, ...] = ()) -> Table:
+        """An entry's own settings, laid over those that it inherits."""
+        table = self._entries[id].table
+        if "slice of" in table:
+            return _merge(_timetable(self._table(table["slice of"], path)), _without(table, "slice of"))
+        extends, inherited = table.get("extends", []), Table()
+        for base in extends if isinstance(extends, list) else [extends]:
+            if not isinstance(base, str) or base not in self._entries:
+                raise BadInput(f"extends: there is no definition {shown(base)}; {self._nearest(base)}")
+            if base in (*path, id):
+                raise BadInput(f"extends: {' extends '.join([*path, id, base])}; break the circle")
+            inherited = _merge(inherited, _without(self._table(base, (*path, id)), *_NOT_INHERITED))
+        if "changes" in inherited:
+            inherited["changes"] = [_yielding(change, table) for change in _tables(inherited["changes"], "changes")]
+        return _merge(inherited, table)
+
+    def _nearest(self, name: object) -> str:
+        guess = suggest(name, self.ids)
+        return guess if guess.endswith("?") else "`parline indexes` lists them, or give the path of a .toml file"
+
+
+def _as_typed(path: Path) -> Table:
+    """A user's file, in which the case of settings and words, and quotes around numbers, mean nothing."""
+    from parline.schemas.files.toml import fields_of, parse_toml, tidied  # It brings the slow table readers.
+
+    def tidy(table: Table) -> Table:
+        table = tidied(table, fields)
+        for key in table.keys() & ("index", "changes"):
+            if key == "changes" and _is_edit(table[key]):
+                table[key] = {edit: list(map(tidy, _tables(tables, key))) for edit, tables in table[key].items()}
+            else:
+                table[key] = list(map(tidy, _tables(table[key], key)))
+        return table | ({"kind": table["kind"].strip().lower()} if isinstance(table.get("kind"), str) else {})
+
+    text, fields = read_text(path), fields_of(*_KINDS.values())
+    try:
+        return tidy(parse_toml(text))
+    except BadInput as error:
+        raise error.at(str(path)) from None
+
+
+def _definition(table: Table) -> Definition:
+    kind = table.get("kind")
+    if not isinstance(kind, str) or kind not in _KINDS:
+        fault = "kind is missing" if kind is None else f"kind {shown(kind)} is unknown"
+        raise BadInput(f"{fault}; {suggest(kind, _KINDS)}")
+    definition = convert(table, _KINDS[kind])
+    definition.check()
+    return definition
+
+
+def _tenors(table: Table) -> list[re.Match[str]]:
+    names = table.get("slices", [])
+    found = [re.fullmatch(r"(\d+)-(\d+|plus)", str(name)) for name in names] if isinstance(names, list) else [None]
+    if None in found:
+        raise BadInput(f'slices {shown(names)} is not valid; list tenors in years, as ["1-5", "10-plus"]')
+    return [tenor for tenor in found if tenor]
+
+
+def _slice(parent: Table, tenor: re.Match[str]) -> Table:
+    id, shortest, longest = parent.get("id"), tenor[1], tenor[2]
+    eligibility = {"months_from": 12 * int(shortest)}
+    if longest != "plus":
+        eligibility["months_below"] = 12 * int(longest)
+    years = f"{shortest} years or more" if longest == "plus" else f"{shortest} to {longest} years"
+    name = f"{parent.get('name', id)}, {years}"
+    return {"id": f"{id}-{tenor[0]}", "name": name, "slice of": id, "from": [id], "eligibility": eligibility}
+
+
+def _timetable(table: Table) -> Table:
+    """What a slice takes from its parent: when and how it is priced, but neither its rules nor its caps."""
+    kept = {key: value for key, value in table.items() if key in _SLICES_KEEP}
+    changes = [
+        {key: value for key, value in change.items() if key in _SLICES_KEEP - {"name"} or key == "since"}
+        for change in _tables(table.get("changes", []), "changes")
+    ]
+    return kept | {"changes": [change for change in changes if len(change) > 1]}
+
+
+def _tables(value: object, key: str) -> list[Table]:
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
+        raise BadInput(f"{key} is not a list of tables; begin each with [[{key}]]")
+    return list(value)
+
+
+def _without(table: Table, *keys: str) -> Table:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def _merge(base: Table, over: Table, path: str = "") -> Table:
+    """Lay settings over inherited ones.
+
+    Tables merge key by key, `{add = [...], remove = [...]}` edits a list, `false` removes a setting that
+    is not itself a flag, and any other value replaces.
+    """
+    merged = dict(base)
+    for key, value in over.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = _merge(base[key], value, f"{path}{key}.")
+        elif isinstance(base.get(key), list) and _is_edit(value):
+            for item in (item for item in value.get("remove", []) if item not in (*base[key], *_ONCE_LISTED)):
+                mend = suggest(item, map(str, base[key]))
+                raise BadInput(f"{path}{key}.remove {shown(item)} is not in the list; {mend}")
+            merged[key] = [item for item in base[key] if item not in value.get("remove", [])] + value.get("add", [])
+        elif value is False and not isinstance(base.get(key, False), bool):
+            del merged[key]
+        else:
+            merged[key] = value
+    return merged
+
+
+def _yielding(change: Table, own: Table) -> Table:
+    """An inherited change without what the heir has set for itself, which would otherwise be undone on that date."""
+    kept = {key: value for key, value in change.items() if key not in own}
+    for key in change.keys() & own.keys():
+        if own[key] and _is_edit(own[key]):
+            kept[key] = change[key] if _is_edit(change[key]) else _merge(change, {key: own[key]})[key]
+        elif isinstance(own[key], dict) and isinstance(change[key], dict):
+            kept[key] = _yielding(change[key], own[key])
+    return kept
+
+
+def _is_edit(value: object) -> bool:
+    return isinstance(value, dict) and all(
+        key in ("add", "remove") and isinstance(items, list) for key, items in value.items()
+    )

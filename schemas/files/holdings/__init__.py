@@ -1,0 +1,1 @@
+"""Readers of a fund's holdings, in each sponsor's layout."""

@@ -1,0 +1,1 @@
+"""Where the journal, the archive and the views are kept, and how a book is recovered from them."""

@@ -1,0 +1,123 @@
+"""The archive topic. Each transaction's records, cut into pieces, are followed by its commit."""
+
+import asyncio
+import zlib
+from collections import defaultdict, deque
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Sequence
+from contextlib import asynccontextmanager
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from parline.schemas.errors import Unavailable
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.reader import QUICK, Record, bounds, read_backwards, read_range
+from parline.streams.backends.ports import COMMIT, Commit
+from parline.streams.book.ledger.archive import Record as Archived
+
+PIECE_BYTES = 900_000
+COMMIT_KEY = b"commit"
+
+
+def pieces(record: Archived) -> Iterator[tuple[bytes, bytes, list[tuple[str, bytes]]]]:
+    """The key, value and headers of each Kafka record that an archive record is stored as."""
+    packed = zlib.compress(record.body, 1)
+    for piece, start in enumerate(range(0, len(packed), PIECE_BYTES)):
+        headers = [("number", b"%d" % record.number), ("piece", b"%d" % piece)]
+        yield record.key.encode(), packed[start : start + PIECE_BYTES], headers
+
+
+class Archive:
+    """What is wanted is nearly always recent, so it is read from the end."""
+
+    def __init__(self, cluster: Cluster, consumer: AIOKafkaConsumer) -> None:
+        self._consumer, self._partition = consumer, TopicPartition(cluster.name("archive"), 0)
+        self._written = -1  # The offset of the last record that we committed ourselves.
+
+    async def last_commit(self) -> Commit | None:
+        async for record in self._backwards(lambda record: record.key == COMMIT_KEY):
+            return COMMIT.decode(record.value)
+        return None
+
+    async def last_mark(self) -> bytes:
+        async for body in self.marks():
+            return body
+        raise self._lost("its marks")
+
+    async def marks(self) -> AsyncGenerator[bytes]:
+        """Newest first."""
+        async for _, body in self._bodies(lambda record: record.key.startswith(b"mark/")):
+            yield body
+
+    async def catalogue(self) -> list[tuple[int, str]]:
+        """The number and key of every record. This reads the whole topic."""
+        records = read_range(self._consumer, self._partition, *await bounds(self._consumer, self._partition))
+        return [(_header(one, "number"), one.key.decode()) async for one in records if _header(one, "piece") == 0]
+
+    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
+        missing, found = set(numbers), dict[int, bytes]()
+        if missing:
+            async for number, body in self._bodies(lambda record: _header(record, "number") in missing):
+                found[number] = body
+                missing.remove(number)
+                if not missing:
+                    break
+            else:
+                raise self._lost(f"record {min(missing)}")
+        return found
+
+    async def in_order(self, numbers: Sequence[int]) -> AsyncIterator[bytes]:
+        """Records that may be too many to hold at once, in one pass from the topic's start."""
+        if not (awaited := deque(numbers)):
+            return
+        wanted, parts, whole = set(numbers), defaultdict[int, list[bytes]](list), set[int]()
+        async for record in read_range(self._consumer, self._partition, *await bounds(self._consumer, self._partition)):
+            if record.key == COMMIT_KEY:
+                whole = set(parts)
+            elif (number := _header(record, "number")) in wanted:
+                parts[number].append(record.value)
+            while awaited[0] in whole:
+                yield self._unpacked(awaited[0], parts.pop(awaited.popleft()))
+                if not awaited:
+                    return
+        raise self._lost(f"record {awaited[0]}")
+
+    async def _bodies(self, wanted: Callable[[Record], bool]) -> AsyncIterator[tuple[int, bytes]]:
+        """Each with its number, newest first."""
+        parts: list[bytes] = []
+        async for record in self._backwards(wanted):
+            parts.insert(0, record.value)
+            if _header(record, "piece") == 0:
+                yield (number := _header(record, "number")), self._unpacked(number, parts)
+                parts = []
+
+    async def _backwards(self, wanted: Callable[[Record], bool]) -> AsyncIterator[Record]:
+        # A commit returns before its marker is written, and until then its records cannot be read.
+        while self._written >= 0 and (await bounds(self._consumer, self._partition))[1] <= self._written:  # noqa: ASYNC110
+            await asyncio.sleep(0.02)
+        async for record in read_backwards(self._consumer, self._partition, wanted):
+            yield record
+
+    def _unpacked(self, number: int, parts: list[bytes]) -> bytes:
+        try:
+            return zlib.decompress(b"".join(parts))
+        except zlib.error:
+            raise self._lost(f"part of record {number}") from None
+
+    def _lost(self, what: str) -> Unavailable:
+        return Unavailable(f"{self._partition.topic} has lost {what}; restore it from a backup")
+
+
+@asynccontextmanager
+async def opened(cluster: Cluster) -> AsyncIterator[Archive]:
+    async with cluster.started(cluster.consumer(**QUICK)) as consumer:
+        yield Archive(cluster, consumer)
+
+
+async def check_mode(cluster: Cluster, history: bool) -> None:
+    async with opened(cluster) as archive:
+        if commit := await archive.last_commit():
+            commit.check_mode(history)
+
+
+def _header(record: Record, name: str) -> int:
+    return int(dict(record.headers).get(name, -1))

@@ -1,0 +1,45 @@
+"""Publishing outside any transaction, at a cost that suits tens of thousands of levels a second."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from aiokafka import AIOKafkaProducer
+
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.ports import Outgoing
+
+log = logging.getLogger(__name__)
+
+
+class Broadcaster:
+    """A batch takes messages until the producer sends it, so a slow broker makes batches larger and delays no book."""
+
+    def __init__(self, cluster: Cluster, producer: AIOKafkaProducer) -> None:
+        self._cluster, self._producer = cluster, producer
+        self._batches: dict[str, Any] = {}  # The latest of each stream.
+        self._failing: set[str] = set()
+
+    async def send(self, messages: Sequence[Outgoing]) -> None:
+        for message in messages:
+            batch, key = self._batches.get(message.stream), message.key.encode()
+            if batch is None or batch.append(timestamp=None, key=key, value=message.body) is None:
+                await self._begin_batch(message)
+
+    async def _begin_batch(self, first: Outgoing) -> None:
+        batch = self._producer.create_batch()
+        batch.append(timestamp=None, key=first.key.encode(), value=first.body)
+        sent = await self._producer.send_batch(batch, self._cluster.name(first.stream), partition=0)
+        self._batches[first.stream] = batch
+        sent.add_done_callback(partial(self._end_batch, batch, first.stream))
+
+    def _end_batch(self, batch: Any, stream: str, sent: "asyncio.Future[object]") -> None:
+        """Nothing is sent again, as the next heartbeat makes up for a lost level."""
+        batch.close()  # One that failed unsent would go on taking messages.
+        if sent.cancelled() or not (error := sent.exception()):
+            self._failing.discard(stream)
+        elif stream not in self._failing:
+            self._failing.add(stream)
+            log.warning("messages to %s are being lost: %r", self._cluster.name(stream), error)

@@ -1,0 +1,114 @@
+"""Creating the topics, and refusing to run on ones that would break a promise."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from typing import Any
+
+from aiokafka.admin import NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import TopicAlreadyExistsError, for_code
+
+from parline.schemas.errors import Unavailable
+from parline.streams.backends.kafka.cluster import MAX_RECORD_BYTES, Cluster
+from parline.streams.backends.ports import INTRADAY_KEPT
+
+TICKS = ("prices", "fx")
+NEWS = ("actions", "ratings", "reference", "control")
+INPUTS = (*TICKS, *NEWS)
+_SHARED = (*INPUTS, "journal", "dead-letters")  # By all the books on one journal.
+WAIT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class _Spec:
+    required: dict[str, str]
+    preferred: dict[str, str]
+
+
+_UNCOMPACTED = {"cleanup.policy": "delete"}  # Compaction keeps one message a key, and so would lose events.
+_LARGE = {"max.message.bytes": str(MAX_RECORD_BYTES)}
+_FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
+_SPECS = {
+    **dict.fromkeys(INPUTS, _Spec(_UNCOMPACTED | {"message.timestamp.type": "LogAppendTime"}, {})),
+    "journal": _Spec(_UNCOMPACTED | _LARGE, {}),
+    "archive": _Spec(_UNCOMPACTED | _LARGE | _FOR_EVER, {}),
+    "official": _Spec(_UNCOMPACTED | _LARGE, _FOR_EVER),
+    "effects": _Spec(_UNCOMPACTED, _FOR_EVER),
+    "alerts": _Spec({}, {}),
+    "dead-letters": _Spec(_UNCOMPACTED | _LARGE, _FOR_EVER),
+    **dict.fromkeys(("levels", "returns", "analytics"), _Spec({}, {"retention.ms": str(86_400_000)})),
+    "intraday": _Spec({}, {"retention.ms": str(INTRADAY_KEPT // 1000)}),
+}
+
+
+def named(cluster: Cluster, name: str) -> str:
+    return (cluster.first if name in _SHARED else cluster).name(name)
+
+
+async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]:
+    """Create what is missing of a deployment's own, check all, and return the number of partitions of each."""
+    async with cluster.started(cluster.admin()) as admin:
+        replicas, existing = min(3, len((await admin.describe_cluster())["brokers"])), await admin.list_topics()
+        safe = {"min.insync.replicas": "2"} if replicas == 3 else {}
+        missing = [
+            NewTopic(
+                cluster.name(name),
+                num_partitions=price_partitions if name == "prices" else 1,
+                replication_factor=replicas,
+                topic_configs=spec.required | spec.preferred | safe,
+            )
+            for name, spec in _SPECS.items()
+            if cluster.name(name) not in existing and not (cluster.link and name in _SHARED)
+        ]
+        for topic, code, *detail in (await admin.create_topics(missing)).topic_errors if missing else ():
+            if code not in (0, TopicAlreadyExistsError.errno):
+                raise Unavailable(f"cannot create topic {topic}: {for_code(code).__name__} {detail}; create it by hand")
+        async for found in watch(cluster):
+            if counts := partitions(cluster, found):
+                break
+        await _check(admin, cluster, counts)
+    return counts
+
+
+async def ready(cluster: Cluster) -> dict[str, int]:
+    """The number of partitions of each of the brokers' topics, or 0 while any of them has no leader."""
+    async with cluster.started(cluster.admin()) as admin:
+        # Asking for topics by name would have some brokers create them, with the wrong settings.
+        described = {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics()}
+    return {name: len(parts) if all(one["leader"] >= 0 for one in parts) else 0 for name, parts in described.items()}
+
+
+async def watch(cluster: Cluster) -> AsyncIterator[dict[str, int]]:
+    """What is `ready`, again and again, until the caller has seen what it needs or it is time to give up."""
+    for _ in range(WAIT_SECONDS * 5):
+        yield await ready(cluster)
+        await asyncio.sleep(0.2)
+    raise Unavailable(f"the {cluster.prefix}.* topics are not all there; run `parline run` first, or check the prefix")
+
+
+def partitions(cluster: Cluster, found: dict[str, int]) -> dict[str, int]:
+    """Those of a deployment, by their short names, if all are among those found."""
+    counts = {name: found.get(named(cluster, name), 0) for name in _SPECS}
+    return counts if all(counts.values()) else {}
+
+
+async def _check(admin: Any, cluster: Cluster, counts: dict[str, int]) -> None:
+    specs = {named(cluster, name): spec for name, spec in _SPECS.items()}
+    faults = [
+        f"{named(cluster, name)} has {count} partitions and must have one, to keep its order"
+        for name, count in counts.items()
+        if name not in INPUTS and count != 1
+    ]
+    for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, one) for one in specs]):
+        for code, message, _, topic, entries in response.resources:
+            settings = {entry[0]: entry[1] for entry in entries}
+            if code:
+                faults.append(f"{topic} cannot be described ({message or for_code(code).__name__})")
+                continue
+            for setting, needed in specs[topic].required.items():
+                found = settings.get(setting)
+                if found != needed and not (setting == "max.message.bytes" and int(found or 0) > int(needed)):
+                    faults.append(f"{topic} has {setting}={found} and must have {setting}={needed}")
+    if faults:
+        raise Unavailable(f"{'; '.join(faults)}. Mend that with Kafka's own tools, or choose another --prefix")

@@ -1,0 +1,127 @@
+"""What a running book and a gateway need of the world. SQLite provides it embedded; Kafka and Redis otherwise."""
+
+from collections.abc import AsyncGenerator, Iterator, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Any, Protocol
+
+import msgspec
+from msgspec import Struct
+
+from parline.schemas.codec import Format
+from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.messages import DeadLetter, Stream
+from parline.schemas.timestamps import SECOND, Instant
+from parline.streams.book import Output
+
+Hash = dict[str, bytes]
+Views = dict[str, Hash]  # By name, such as "levels" or "rebalance:2024-04-30:deferred".
+INTRADAY_KEPT = 2 * 86_400 * SECOND
+
+
+class Commit(Struct, frozen=True, forbid_unknown_fields=True):
+    """Stored with each batch of output, in the same transaction."""
+
+    book: str  # Tells this book's snapshots from those that another left under the same name.
+    position: int  # All that the journal gives rise to up to here has been published.
+    records: int  # In the archive.
+    history: bool
+
+    def check_mode(self, history: bool) -> None:
+        """Live clocks would close a history's days through today, and history would arrive live all at once."""
+        if history != self.history:
+            fed, mend = ("history", "add") if self.history else ("live data", "leave out")
+            raise BadInput(
+                f"this service is fed with {fed}; {mend} --history, or start another with its own --db or --prefix"
+            )
+
+
+COMMIT = Format("commit", Commit)
+
+
+class JournalExpired(Unavailable):
+    def __init__(self, position: int) -> None:
+        super().__init__(
+            f"the journal no longer holds position {position}, which the book needs; "
+            "restore the journal from a backup, as the events that it held cannot be skipped"
+        )
+
+
+class _Row(msgspec.Struct, frozen=True, gc=False):
+    """Like a named tuple, but thousands of them do not set off the garbage collector, which would stall the book."""
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(msgspec.structs.astuple(self))
+
+
+class Outgoing(_Row, frozen=True):
+    stream: Stream
+    key: str
+    body: bytes
+
+
+class Stored(_Row, frozen=True):
+    """A message as its stream holds it."""
+
+    cursor: int
+    published: Instant
+    body: bytes
+
+
+def outgoing(output: Output) -> Iterator[Outgoing]:
+    encode = msgspec.json.encode
+    yield from (Outgoing("official", message.index, encode(message)) for message in output.official)
+    yield from (Outgoing("effects", effect.index, encode(effect)) for effect in output.effects)
+    yield from (Outgoing("alerts", alert.subject, encode(alert)) for alert in output.alerts)
+
+
+class Records(Protocol):
+    """The journal and the archive, which anyone may read."""
+
+    async def last_commit(self) -> Commit | None: ...
+
+    async def last_mark(self) -> bytes: ...
+
+    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
+
+    async def frames(self, after: int, wait: float) -> list[tuple[int, bytes]]:
+        """The journal's next few frames, or none if there are none within `wait` seconds."""
+
+
+class Store(Records, Protocol):
+    """The records and the output streams, as their one owner sees them."""
+
+    async def commit(self, output: Output, commit: Commit) -> None:
+        """Publish and archive, all or nothing."""
+
+    async def broadcast(self, messages: Sequence[Outgoing]) -> None:
+        """Publish outside any transaction."""
+
+
+class ViewStore(Protocol):
+    """The book's state as named hashes: a quick restart, and something that a person can read."""
+
+    def show(self, book: str, position: int, views: Mapping[str, Hash]) -> None:
+        """Have these written soon, together, and never over newer ones. An empty hash is removed."""
+
+    async def read(self, name: str) -> Hash:
+        """Raises `Unavailable` if the store is down."""
+
+    async def names(self, prefix: str) -> list[str]: ...
+
+
+class Backend(Protocol):
+    """What the gateway serves."""
+
+    @property
+    def history(self) -> bool: ...
+
+    @property
+    def views(self) -> ViewStore: ...
+
+    async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
+        """Return once the messages are safely stored, with whatever was refused."""
+
+    def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
+        """Batches of messages, from after a cursor or from now. An empty batch says that there are no more yet."""
+
+    def records(self) -> AbstractAsyncContextManager[Records]: ...

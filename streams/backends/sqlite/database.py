@@ -1,0 +1,168 @@
+"""One SQLite file that holds the journal, the archive, the output streams and the snapshot."""
+
+import fcntl
+import sqlite3
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from itertools import starmap
+from pathlib import Path
+
+from parline.schemas.codec import check_version
+from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.frames import FRAME, NOTHING, Frame
+from parline.schemas.messages import Stream
+from parline.schemas.timestamps import SECOND, Instant
+from parline.streams.backends.ports import COMMIT, INTRADAY_KEPT, Commit, Hash, Outgoing, Stored
+from parline.streams.book.ledger.archive import Record
+from parline.streams.runtime.process import now
+
+VERSION = 1
+JOURNAL_KEPT = 7 * 86_400 * SECOND
+_APPLICATION_ID = int.from_bytes(b"PRLN")
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE journal (position INTEGER PRIMARY KEY, last_offset INTEGER, appended INTEGER, frame BLOB);
+CREATE TABLE archive (number INTEGER PRIMARY KEY, key TEXT, body BLOB);
+CREATE TABLE messages (cursor INTEGER PRIMARY KEY, stream TEXT, key TEXT, body TEXT, published INTEGER);
+CREATE INDEX messages_by_stream ON messages (stream, cursor);
+CREATE TABLE snapshot (part TEXT PRIMARY KEY, body BLOB);
+CREATE TABLE last_commit (only INTEGER PRIMARY KEY CHECK (only = 1), body BLOB);
+PRAGMA application_id = {_APPLICATION_ID};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+
+
+class Database:
+    def __init__(self, connection: sqlite3.Connection) -> None:
+        self._db = connection
+
+    def end(self) -> tuple[int, int, Instant]:
+        """The last frame's position, the offset of its last message, and when it was appended."""
+        row = self._db.execute("SELECT position, last_offset, appended FROM journal ORDER BY position DESC").fetchone()
+        return row or (NOTHING, NOTHING, 0)
+
+    def append(self, frames: Sequence[Frame], appended: Instant, dead_letters: Iterable[Outgoing]) -> None:
+        rows = [(at, frame.last, appended, FRAME.encode(frame)) for at, frame in enumerate(frames, self.end()[0] + 1)]
+        with self._writing():
+            self._db.executemany("INSERT INTO journal VALUES (?, ?, ?, ?)", rows)
+            self._add_messages(dead_letters)
+
+    def frames(self, after: int) -> list[tuple[int, bytes]]:
+        query = "SELECT position, frame FROM journal WHERE position > ? ORDER BY position LIMIT 32"
+        return self._db.execute(query, (after,)).fetchall()
+
+    def expire(self, before_position: int, now: Instant) -> None:
+        """Drop frames that are both old and archived. The last stays, as it numbers the next."""
+        query = "SELECT position FROM journal WHERE appended >= ? ORDER BY position"
+        (recent,) = self._db.execute(query, (now - JOURNAL_KEPT,)).fetchone() or (self.end()[0],)
+        with self._writing():
+            self._db.execute("DELETE FROM journal WHERE position < ?", (min(recent, before_position),))
+
+    def commit(self, messages: Iterable[Outgoing], records: Iterable[Record], commit: Commit) -> None:
+        """`records` are already compressed."""
+        with self._writing():
+            self._add_messages(messages)
+            self._db.executemany("INSERT INTO archive VALUES (?, ?, ?)", records)
+            self._db.execute("REPLACE INTO last_commit VALUES (1, ?)", (COMMIT.encode(commit),))
+
+    def last_commit(self) -> Commit | None:
+        row = self._db.execute("SELECT body FROM last_commit").fetchone()
+        return COMMIT.decode(row[0]) if row else None
+
+    def last_mark(self) -> bytes:
+        (number,) = self._db.execute(
+            "SELECT number FROM archive WHERE key LIKE 'mark/%' ORDER BY number DESC"
+        ).fetchone()
+        return self.archived([number])[number]
+
+    def catalogue(self) -> list[tuple[int, str]]:
+        return self._db.execute("SELECT number, key FROM archive ORDER BY number").fetchall()
+
+    def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
+        query = "SELECT body FROM archive WHERE number = ?"
+        try:
+            return {number: zlib.decompress(self._db.execute(query, (number,)).fetchone()[0]) for number in numbers}
+        except (TypeError, zlib.error):
+            raise Unavailable("an archive record is missing or damaged; restore the database from a backup") from None
+
+    def messages(self, stream: Stream, after: int) -> list[Stored]:
+        query = "SELECT cursor, published, CAST(body AS BLOB) FROM messages WHERE stream = ? AND cursor > ?"
+        return list(starmap(Stored, self._db.execute(f"{query} ORDER BY cursor LIMIT 500", (stream, after))))
+
+    def add_samples(self, samples: Iterable[Outgoing]) -> None:
+        with self._writing():
+            self._add_messages(samples)
+            old = now() - INTRADAY_KEPT
+            self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
+
+    def last_cursor(self) -> int:
+        return int(self._db.execute("SELECT coalesce(max(cursor), 0) FROM messages").fetchone()[0])
+
+    def snapshot(self) -> Hash:
+        return dict(self._db.execute("SELECT part, body FROM snapshot"))
+
+    def save_snapshot(self, parts: Mapping[str, bytes], saved: Mapping[str, bytes]) -> None:
+        """Replace the snapshot. Parts that are as this process last `saved` them are not written again."""
+        changed = [(name, body) for name, body in parts.items() if saved.get(name) != body]
+        with self._writing():
+            self._db.execute(f"DELETE FROM snapshot WHERE part NOT IN ({','.join('?' * len(parts))})", list(parts))
+            self._db.executemany("REPLACE INTO snapshot VALUES (?, ?)", changed)
+
+    def _add_messages(self, messages: Iterable[Outgoing]) -> None:
+        query, present = "INSERT INTO messages VALUES (NULL, ?, ?, CAST(? AS TEXT), ?)", now()
+        self._db.executemany(query, ((*message, present) for message in messages))
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            with self._db:
+                yield
+        except sqlite3.OperationalError as error:
+            raise Unavailable(f"the database cannot be written to ({error}); is its disk full?") from None
+
+
+@contextmanager
+def owned(path: Path) -> Iterator[Database]:
+    """Open a database, or create it, as its only writer. The lock dies with the process."""
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        real = path.resolve()  # A link to the file must meet the same lock.
+        lock = real.with_name(f"{real.name}.lock").open("w")
+    except OSError as error:
+        raise BadInput(f"--db {path}: {error.strerror}; name a file that can be written to") from None
+    with lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise Unavailable(f"another Parline is using {path}; stop it, or name another file with --db") from None
+        with _connected(path, "rwc") as connection:
+            connection.execute("PRAGMA journal_mode = WAL")
+            connection.execute("PRAGMA synchronous = FULL")  # An event that we have acknowledged survives a power cut.
+            yield Database(connection)
+
+
+@contextmanager
+def read_only(path: Path) -> Iterator[Database]:
+    with _connected(path, "ro") as connection:
+        yield Database(connection)
+
+
+@contextmanager
+def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+    try:
+        connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)
+        if mode != "ro" and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+            connection.executescript(_SCHEMA)
+        ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
+    except sqlite3.DatabaseError as error:
+        raise BadInput(f"--db {path}: {error}; name Parline's own file") from None
+    with closing(connection):
+        if not ours:
+            raise BadInput(f"--db {path} is another program's database; name Parline's own file, or a new one")
+        check_version("database", connection.execute("PRAGMA user_version").fetchone()[0], VERSION)
+        try:
+            yield connection
+        except sqlite3.DatabaseError as error:
+            raise Unavailable(f"{path} cannot be used ({error}); if it is damaged, restore it from a backup") from None

@@ -1,0 +1,72 @@
+"""Amendments: the inputs that a closed day should have had."""
+
+from datetime import date
+from hashlib import sha256
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+
+from parline.schemas.events import AnyNews
+from parline.schemas.events.actions import CorporateAction
+from parline.schemas.quotes import NO_QUOTES, Quotes
+from parline.schemas.timestamps import Instant, format_stamp
+from parline.schemas.wording import some
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.facts import Fact, Heard
+
+
+class Version(NamedTuple):
+    """What a quote and its repeats share. -1 stands for a figure that it does not give."""
+
+    id: str
+    ts: Instant
+    official: bool
+    price: float
+    ask: float
+    volume: float
+    revision: int
+    cancelled: bool
+
+    def __str__(self) -> str:
+        state = "cancelled" if self.cancelled else f"{self.price:g}"
+        return f"the quote of {self.id} at {format_stamp(self.ts)} is {state}"
+
+
+def versions(quotes: Quotes) -> list[Version]:
+    ids = map(quotes.ids.__getitem__, quotes.rows["slot"].tolist())
+    columns = (np.nan_to_num(quotes.rows[name], nan=-1).tolist() for name in Version._fields[1:])
+    return list(map(Version._make, zip(ids, *columns, strict=True)))
+
+
+class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
+    day: date
+    quotes: Quotes = NO_QUOTES
+    news: list[Heard] = []
+
+    @property
+    def ref(self) -> str:
+        """What an operator approves it by."""
+        content = repr((self.day, sorted(set(versions(self.quotes))), [heard.event.digest() for heard in self.news]))
+        return sha256(content.encode()).hexdigest()[:12]
+
+    @property
+    def cause(self) -> str:
+        return some([*(_describe(heard.event) for heard in self.news), *map(str, sorted(set(versions(self.quotes))))])
+
+
+def day_due(fact: Fact[AnyNews], ledger: Ledger) -> date:
+    """The day whose close an event should first have counted in. If that is closed, it is a correction."""
+    event, due = fact.event, ledger.date
+    if (old := ledger.facts.trace(fact.key)) and (event.revision > old.revision or event.cancelled):
+        due = old.first_day  # A revision counts as received when its original was.
+    if event.needed_by and not event.cancelled:
+        due = min(due, ledger.charter.cutoff.day_of(fact.announced), event.needed_by)
+    return due
+
+
+def _describe(event: AnyNews) -> str:
+    what = f"{event.action if isinstance(event, CorporateAction) else event.type} {event.event_id or event.id}"
+    if event.cancelled:
+        return f"{what} was cancelled"
+    return f"revision {event.revision} of {what}" if event.revision else f"{what} came late"

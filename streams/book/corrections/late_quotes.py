@@ -1,0 +1,115 @@
+"""Which quotes are corrections, and which closed day each belongs to."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from parline.calculators.arrays import Mask
+from parline.schemas.events.market import FX_PREFIX
+from parline.schemas.quotes import Quotes, Rows
+from parline.schemas.timestamps import DAWN, ONE_DAY, Cutoff, Instant
+from parline.streams.book.corrections.amendments import Amendment, Version, versions
+from parline.streams.book.ledger.archive import ArchivedDay
+from parline.streams.book.ledger.ledger import Ledger
+
+SEARCHED = timedelta(days=35)  # How far back a revision's `event_id` is looked for, at the least.
+
+
+class Placed(NamedTuple):
+    amendments: list[Amendment]
+    forward: Quotes  # Those that count from the next close.
+    unmatched: list[str]  # Instruments with a revision whose original was not found.
+
+
+def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
+    """The quotes that are simply today's, and any that cannot be placed without a look at the archive."""
+    cutoff, rows = ledger.charter.cutoff, quotes.rows
+    midnight, ts, doubtful = ledger.dawn, rows["ts"], revises_by_id(rows)
+    if ts.min(initial=midnight) >= midnight and not doubtful.any():
+        return quotes, None
+    is_fx = np.array([id.startswith(FX_PREFIX) for id in quotes.ids])[rows["slot"]]
+    # A closing price belongs to its calendar date, even if it was struck after that day's cut-off.
+    late = (ts <= cutoff.of(ledger.date - ONE_DAY)) | (rows["official"] & ~is_fx & (ts < midnight))
+
+    # One that is newer than any carried has no original, unless none is carried as its bond has left the book.
+    carried, slots = ledger.tape.carried, ledger.tape.find(quotes.ids)[rows["slot"]]
+    newest = np.full(len(ledger.tape.ids) + 1, DAWN)
+    np.maximum.at(newest, carried["slot"], carried["ts"])
+    doubtful |= late & (rows["official"] | (ts <= newest[slots]) | (newest[slots] == DAWN))
+    plain = quotes.where(~doubtful)
+    if doubtful.any():  # Feeds resend their last quote of a quiet bond every day.
+        known = set(versions(Quotes(ledger.tape.ids, carried.compress(np.isin(carried["slot"], slots[doubtful])))))
+        doubtful[doubtful] = [version not in known for version in versions(quotes.where(doubtful))]
+    return plain, quotes.where(doubtful).compact() if doubtful.any() else None
+
+
+def first_day_searched(quotes: Quotes, ledger: Ledger) -> date:
+    earliest = ledger.charter.cutoff.date_of(int(quotes.rows["ts"].min()))
+    return min(earliest, ledger.date - SEARCHED) if revises_by_id(quotes.rows).any() else earliest
+
+
+def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed:
+    """Sort doubtful quotes into amendments and those that count from the next close. Repeats are dropped."""
+    history = list(_candidates(quotes, days, ledger))
+    quotes, unmatched = _with_original_times(quotes, history)
+    seen, first_day = set[Version](), dict[tuple[str, Instant], date]()
+    for day, candidates in history:
+        for version in versions(candidates):
+            seen.add(version)
+            first_day.setdefault((version.id, version.ts), day)
+
+    today, due, forward = ledger.date, list[int](), list[bool]()
+    for version in versions(quotes):
+        original = first_day.get((version.id, version.ts), today)
+        day = min(original, _own_day(version, ledger.charter.cutoff)) if version.official else original
+        due.append(day.toordinal() if day < today and version not in seen else 0)
+        forward.append(original == today and version not in seen)
+    amendments = [
+        Amendment(date.fromordinal(day), quotes.where(np.equal(due, day)).compact()) for day in sorted(set(due) - {0})
+    ]
+    return Placed(amendments, quotes.where(np.array(forward)), unmatched)
+
+
+def revises_by_id(rows: Rows) -> Mask:
+    return np.asarray((rows["event"] != 0) & ((rows["revision"] > 0) | rows["cancelled"]))
+
+
+def _own_day(version: Version, cutoff: Cutoff) -> date:
+    return cutoff.day_of(version.ts) if version.id.startswith(FX_PREFIX) else cutoff.date_of(version.ts)
+
+
+def _candidates(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Iterator[tuple[date, Quotes]]:
+    """Day by day, the earlier quotes that may be versions of these. The last are today's, and these themselves."""
+    wanted, times, events = set(quotes.ids), quotes.rows["ts"], quotes.rows["event"][revises_by_id(quotes.rows)]
+
+    def related(earlier: Quotes) -> Quotes:
+        named = np.array([id in wanted for id in earlier.ids], np.bool_)[earlier.rows["slot"]]
+        ours = earlier.where(named)
+        shared_times = np.append(times, ours.rows["ts"][np.isin(ours.rows["event"], events)])
+        return ours.where(np.isin(ours.rows["ts"], shared_times)).compact()
+
+    for day in days:
+        yield day.date, related(day.quotes)
+    if len(events):
+        yield ledger.date, related(ledger.todays_quotes())
+
+
+def _with_original_times(quotes: Quotes, history: list[tuple[date, Quotes]]) -> tuple[Quotes, list[str]]:
+    """A revision that names its original by `event_id` is a version of that quote, whatever its own `ts`."""
+    revising = revises_by_id(quotes.rows)
+    if not revising.any():
+        return quotes, []
+    originals: dict[tuple[str, int], Instant] = {}
+    for earlier in [*(candidates for _, candidates in history), quotes.where(~revising)]:
+        for slot, event, ts in earlier.rows[["slot", "event", "ts"]].tolist():
+            originals.setdefault((earlier.ids[slot], event), ts)
+    rows, unmatched = quotes.rows.copy(), set()
+    for row in np.flatnonzero(revising).tolist():
+        id = quotes.ids[rows["slot"][row]]
+        if (ts := originals.get((id, int(rows["event"][row])))) is None:
+            unmatched.add(id)
+        else:
+            rows["ts"][row] = ts
+    return Quotes(quotes.ids, rows), sorted(unmatched)

@@ -1,0 +1,36 @@
+"""Faults in a feed that only the book, which remembers, can see."""
+
+import numpy as np
+
+from parline.schemas.events import AnyNews
+from parline.schemas.events.bonds import Bond
+from parline.schemas.events.funds import Fund
+from parline.schemas.quotes import Quotes
+from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.facts import Fact, Facts
+
+MAX_INSTRUMENTS = 1_000_000  # Past this, quotes of instruments that the book has no terms for are refused.
+
+
+def within_limit(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Problem | None]:
+    facts, slots = ledger.facts, ledger.tape.slots
+    if len(slots) + len(quotes.ids) <= MAX_INSTRUMENTS:
+        return quotes, None
+    new = (id for id in dict.fromkeys(quotes.ids) if id not in slots)
+    strangers = [id for id in new if not (facts.knows(id, Bond) or facts.knows(id, Fund))]
+    if not (refused := set(strangers[max(MAX_INSTRUMENTS - len(slots), 0) :])):
+        return quotes, None
+    kept = quotes.where(np.array([id not in refused for id in quotes.ids])[quotes.rows["slot"]]).compact()
+    message = f"the book has {MAX_INSTRUMENTS:,} instruments, so quotes of {len(refused):,} unknown ones were refused"
+    return kept, Problem("too_many_instruments", "quotes", message, "Check the feed's ids, or send terms first.")
+
+
+def conflict(fact: Fact[AnyNews], facts: Facts) -> Problem | None:
+    """Whether an event is about to replace another that may have been given its id by mistake."""
+    old, event = facts.by_key.get(fact.key), fact.event
+    if not (old and event.event_id and event.revision == old.event.revision) or event.cancelled:
+        return None
+    message = f"two different events have event_id {event.event_id} and revision {event.revision}; the later stands"
+    action = "Give separate events separate ids, and a correction a higher revision."
+    return Problem("conflict", event.event_id, message, action)

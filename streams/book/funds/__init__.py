@@ -1,5 +1,0 @@
-"""ETF indexes: a basket of shares over a divisor, with shares that are fixed or set by an optimiser."""
-
-from parline.streams.book.funds.indexes import FundIndexes
-
-__all__ = ["FundIndexes"]

@@ -1,0 +1,46 @@
+"""When an index stops taking news for a rebalance."""
+
+from datetime import date
+
+from parline.calculators.dates import month_end
+from parline.schemas.events.control import Decision
+from parline.schemas.timestamps import ONE_DAY, Instant
+from parline.streams.book.indexes.bonds.definitions import rules_of
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.market import Market
+
+
+def judged_as_of(listing: Listing, market: Market, rebalance: date) -> date:
+    """A rebalance that an operator postpones is judged as the one before it was, so nothing new counts."""
+    postponed = _postponed(listing.id, market)
+    while rebalance in postponed:
+        rebalance = month_end(rebalance, -1)
+    return max(rebalance, listing.timetable.start)
+
+
+def lockout_day(listing: Listing, market: Market, rebalance: date) -> date:
+    rules = rules_of(listing)
+    calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else listing.timetable.calendar
+    return calendar.lockout(judged_as_of(listing, market, rebalance), rules.lockout_days)
+
+
+def lockout(listing: Listing, market: Market, rebalance: date) -> Instant:
+    """The last moment at which news counts. What counted at the launch is never too late afterwards."""
+
+    def find() -> Instant:
+        cutoff = market.charter.cutoff
+        end_of_day = cutoff.local(lockout_day(listing, market, rebalance) + ONE_DAY) - 1
+        return max(end_of_day, cutoff.of(listing.timetable.start))
+
+    return market.once(("lockout", listing.id, rebalance), find)
+
+
+def _postponed(id: str, market: Market) -> set[date]:
+    """An index's rebalance waits whenever that of an index that it draws on does."""
+
+    def find() -> set[date]:
+        decisions = (fact.event for fact in market.facts.about(id, Decision))
+        own = {month_end(made.date) for made in decisions if made.action == "postpone" and made.date}
+        return own.union(*(_postponed(part, market) for part in market.day.listings[id].definition.components))
+
+    return market.once(("postponed", id), find)

@@ -1,0 +1,77 @@
+"""What a bond index holds from one rebalance to the next."""
+
+from collections import defaultdict
+from collections.abc import Set
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct
+
+from parline.calculators.arrays import Floats, Ints, Mask, Per100
+from parline.calculators.coupons import Terms
+from parline.schemas.events.bonds import Bond, Pool
+from parline.schemas.messages import Member
+from parline.streams.book.indexes.bonds.countries import Reviews
+
+
+class Table(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
+    """The terms that a rebalance saw, which stand all month. Indexes that rebalance together share one."""
+
+    base: date
+    bonds: list[Bond]
+    reports: dict[int, Pool]  # By row, the latest by the close of `base`. Paydowns are measured from them.
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return [bond.id for bond in self.bonds]
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms.of(self.bonds)
+
+    @cached_property
+    def special(self) -> dict[str, list[int]]:
+        """The rows that are not valued as plain bonds, by what they are."""
+        rows = defaultdict(list)
+        for row, bond in enumerate(self.bonds):
+            if bond.inflation_index:
+                rows["linkers"].append(row)
+            elif row in self.reports:
+                rows["pass_throughs" if bond.is_pass_through else "pools"].append(row)
+            elif bond.sinking:
+                rows["sinkers"].append(row)
+        return rows
+
+
+class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
+    base: date
+    table: str
+    ids: list[str]  # In order.
+    rows: Ints  # In the table.
+    currencies: list[str]
+    part: Ints  # Each member's currency, as a place in `currencies`.
+    par: Floats
+    rating: Ints
+    entrant: Mask
+    weight: Floats  # NaN if a fixing that it needs was missing.
+    base_clean: Per100  # Like the next, times a linker's ratio.
+    base_accrued: Per100
+    bond_steps: dict[str, int] = {}  # Of the bonds that are being phased in or out, the steps that are held.
+    country_steps: dict[str, int] = {}  # Of every country, where new ones are phased in.
+    reviews: Reviews | None = None
+
+    @cached_property
+    def place(self) -> dict[str, int]:
+        return dict(zip(self.ids, range(len(self.ids)), strict=True))
+
+    @property
+    def members(self) -> Set[str]:
+        return self.place.keys()
+
+    @property
+    def weight_by_currency(self) -> dict[str, float]:
+        return dict(zip(self.currencies, np.bincount(self.part, self.weight).tolist(), strict=True))
+
+    def listed(self) -> list[Member]:
+        return list(map(Member, self.ids, self.weight.tolist(), self.par.tolist()))

@@ -1,0 +1,202 @@
+"""The month-end rebalance: one pure function of the facts, a lock-out and the day's prices."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from itertools import repeat
+
+import numpy as np
+
+from parline.calculators.arrays import Floats, Mask
+from parline.calculators.currencies import cross
+from parline.calculators.dates import month_end
+from parline.calculators.eligibility import Verdict
+from parline.schemas.timestamps import NEVER
+from parline.schemas.wording import some
+from parline.streams.book.indexes.bonds.candidates import Slate
+from parline.streams.book.indexes.bonds.countries import review_countries
+from parline.streams.book.indexes.bonds.definitions import rules_of
+from parline.streams.book.indexes.bonds.lockouts import lockout
+from parline.streams.book.indexes.bonds.portfolio import Portfolio, Table
+from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Holding, choose, combined
+from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.indexes.bonds.weighting import bond_steps, weigh
+from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.indexes.openings import CannotTakeOver, Opening
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.market import Market
+
+
+@dataclass(frozen=True)
+class Rebalanced:
+    before: Portfolio | None  # None at a launch.
+    after: Portfolio
+    table: Table
+    choice: Choice
+    problems: list[Problem]
+
+    def changes(self) -> tuple[list[str], dict[str, str]]:
+        """The bonds that it adds, and those that it drops, each with the rule that it fails."""
+        old, place = (self.before.ids, self.before.place) if self.before else ([], {})
+        new = self.after.ids
+        was_at = np.fromiter(map(place.get, new, repeat(-1)), np.int64, len(new))
+        leaves = np.ones(len(old), np.bool_)
+        leaves[was_at[was_at >= 0]] = False
+        adds = [new[at] for at in np.flatnonzero(was_at < 0).tolist()]
+        return adds, {old[at]: str(self.choice.why_out(old[at])) for at in np.flatnonzero(leaves).tolist()}
+
+
+def rebalance(
+    listing: Listing, market: Market, day: date, portfolios: Mapping[str, Portfolio], dollars: Mapping[str, float]
+) -> Rebalanced:
+    """The index after the close of `day`.
+
+    `portfolios` holds its old one and its components' new ones, and `dollars` the fixings of its lock-out.
+    """
+    work = _Rebalancing(listing, market, day, portfolios, dollars)
+    done, rule = work.hold(work.choose(), {}), rules_of(listing).rating_phasing
+    if rule is None or (before := done.before) is None:
+        return done
+    wanted, lenient = done.after, work.choose(lingering=before.members).ids
+    steps = bond_steps(
+        rule,
+        work.universe,
+        before.bond_steps,
+        wanted=dict(zip(wanted.ids, wanted.weight.tolist(), strict=True)),
+        arriving={id for id, new in zip(wanted.ids, wanted.entrant, strict=True) if not (new or id in before.members)},
+        leaving={id: before.weight[before.place[id]] for id in lenient if id not in wanted.members},
+    )
+    if not steps:
+        return done
+    return work.hold(work.choose(lingering=steps), steps, rule.months)
+
+
+def take_over(
+    listing: Listing, market: Market, portfolios: Mapping[str, Portfolio], dollars: Mapping[str, float], given: Opening
+) -> Rebalanced:
+    """The index after today's close, with the members that another calculator gave it, whatever its rules say."""
+    if market.date != month_end(market.date):
+        raise CannotTakeOver(
+            f"its members open a month, so their date must be a month-end, as {month_end(market.date)}"
+        )
+    work = _Rebalancing(listing, market, market.date, portfolios, dollars)
+    if unknown := [id for id in given.members if id not in work.universe.row]:
+        raise CannotTakeOver(f"there are no terms for {some(unknown)}")
+    return work.hold(work.accept(given), {}, given=given)
+
+
+class _Rebalancing:
+    def __init__(
+        self,
+        listing: Listing,
+        market: Market,
+        day: date,
+        portfolios: Mapping[str, Portfolio],
+        dollars: Mapping[str, float],
+    ) -> None:
+        self._listing, self._market, self._day, self._portfolios = listing, market, day, portfolios
+        self._before = before = portfolios.get(listing.id)
+        facts, deadline = market.facts, NEVER if before is None else lockout(listing, market, day)
+        self._slate = slate = market.once(("slate", day, deadline), lambda: Slate.of(facts, day, deadline))
+        self.universe = universe = slate.universe
+        self._slots = market.once(("slots", slate), lambda: market.slots(universe.ids))
+        self._prices = market.prices_by_slot(listing)
+        self._priced = market.once(("priced", slate, listing.timetable), self._find_priced)
+        self._opening = market.once(
+            ("opening", slate), lambda: mark_table(slate.table, market, day, sinking_at_par=False, as_of=market.date)
+        )
+        self._made: dict[str, tuple[Portfolio, Holding]] = market.once(("made", slate), dict)
+        reviews = before.reviews if before else None
+        reviews = review_countries(rules_of(listing), reviews, facts, universe, day, deadline, dollars)
+        self._conditions = Conditions(deadline, dollars, reviews, self._opening.lacking)
+
+    def choose(self, lingering: Collection[str] = ()) -> Choice:
+        return choose(
+            self._listing,
+            self._market,
+            self.universe,
+            self._day,
+            before=self._before,
+            components=self._components(),
+            priced=self._priced,
+            conditions=replace(self._conditions, lingering=lingering),
+        )
+
+    def accept(self, given: Opening) -> Choice:
+        """As in any choice, entry is judged in the components, if the index has any."""
+        universe = self.universe
+        if parts := self._components():
+            entering = combined(parts, len(universe)).entrants
+        else:
+            entering = universe.among({id for id, member in given.members.items() if member.entrant})
+        verdict = Verdict(["the index was taken over without it"], np.where(universe.among(given.members), -1, 0))
+        return Choice(universe, verdict, entering)
+
+    def hold(self, choice: Choice, steps: dict[str, int], whole: int = 1, given: Opening | None = None) -> Rebalanced:
+        """Buy the chosen bonds. Of those that have `steps`, only that part of the `whole`."""
+        definition, universe, rows = rules_of(self._listing), self.universe, choice.rows
+        ids, entrant, slots = choice.ids, choice.entering[rows], self._slots[rows]
+        bid = self._prices.bid[slots]
+        quote = np.where(entrant, self._prices.ask[slots], bid) if definition.entrants_at == "ask" else bid
+        par = universe.amount[rows] * (np.array([steps.get(id, whole) for id in ids]) / whole if steps else 1)
+        if given:
+            quote, par = given.prices(quote), given.pars(par)
+        marks = self._opening.marks.take(rows)
+        clean, accrued = marks.factor * marks.clean(quote), marks.factor * marks.accrued
+        if given and (lacking := np.isnan(bid + clean + accrued)).any():
+            raise CannotTakeOver(
+                f"a price, or a figure that values it, is missing for {some(np.array(ids)[lacking].tolist())}"
+            )
+        currencies, part = universe.words("currency", rows)
+        spot = np.array([cross(self._market.fixings.spot, code, currencies[0]) for code in currencies])[part]
+        so_far = self._before.country_steps if self._before else {}
+        weighed = weigh(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
+        after = Portfolio(
+            base=self._day,
+            table=self._slate.key,
+            ids=ids,
+            rows=rows,
+            currencies=currencies,
+            part=part,
+            par=par,
+            rating=universe.rating[rows],
+            entrant=entrant,
+            weight=weighed.weight if given is None or given.weights is None else given.weights,
+            base_clean=clean,
+            base_accrued=accrued,
+            bond_steps=steps,
+            country_steps=weighed.country_steps,
+            reviews=self._conditions.reviews,
+        )
+        self._made[self._listing.id] = after, choice.holding
+        problems = [*weighed.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
+        return Rebalanced(self._before, after, self._slate.table, choice, problems)
+
+    def _find_priced(self) -> Mask:
+        return ~np.isnan(self._prices.bid[self._slots])
+
+    def _components(self) -> list[Holding]:
+        return [self._holding(id) for id in self._listing.definition.components if id in self._portfolios]
+
+    def _holding(self, index: str) -> Holding:
+        """A portfolio that has just been chosen from this very slate needs no looking up."""
+        portfolio = self._portfolios[index]
+        if (made := self._made.get(index)) and made[0] is portfolio:
+            return made[1]
+        entrants = {portfolio.ids[place] for place in np.flatnonzero(portfolio.entrant).tolist()}
+        return Holding(self.universe.among(portfolio.members), self.universe.among(entrants))
+
+    def _wide_asks(self, ids: list[str], over_bid: Floats) -> list[Problem]:
+        id, wide = self._listing.id, np.abs(over_bid - 1) > self._market.charter.screens["bond"].hold
+        if not wide.any():
+            return []
+        message = f"{some(np.array(ids)[wide].tolist())} entered {id} at an ask far from the bid"
+        return [Problem("wide_ask", id, message, "If an ask is wrong, send a corrected price.")]
+
+    def _left_out(self, choice: Choice) -> list[Problem]:
+        id, ids = self._listing.id, self.universe.ids
+        wants = [
+            f"{some([ids[row] for row in rows])} for want of {what}" for what, rows in choice.verdict.lacking.items()
+        ]
+        message = f"{id} leaves out {'; '.join(wants)}"
+        return [Problem("left_out", id, message, "Send what is missing before the next lock-out.")] if wants else []

@@ -1,0 +1,212 @@
+"""What the facts say about each bond, as of a lock-out."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import TypeVar
+
+import numpy as np
+
+from parline.calculators.arrays import Floats, Ints
+from parline.calculators.dates import dates_at
+from parline.calculators.ratings import composite
+from parline.calculators.returns import Endings
+from parline.calculators.universe import Universe
+from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
+from parline.schemas.events.base import News
+from parline.schemas.events.bonds import Bond, Pool, Rating, Sanction
+from parline.schemas.events.control import Decision
+from parline.schemas.ratings import UNRATED, score
+from parline.schemas.timestamps import NEVER, ONE_DAY, Instant, moment
+from parline.streams.book.market.facts import Fact, Facts, latest
+
+N = TypeVar("N", bound=News)
+_AGENCIES = {"sp": 0, "moodys": 1, "fitch": 2}
+_NOT_GIVEN = -1
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """Few bonds have an action, a sanction or a ban, so those few are picked out before any is looked into."""
+
+    facts: Facts
+    lockout: Instant = NEVER
+    ignoring: str | None = None  # The key of an event to leave out, to see what difference it makes.
+
+    def universe(self, day: date, ids: Iterable[str] | None = None) -> Universe:
+        """The bonds that were announced in time, of all or of some, as they stand after the close of `day`."""
+        everything = self.facts.subjects(Bond) if ids is None else ids
+        terms = [fact for id in everything if (fact := self._stated(id))]
+        bonds = [fact.event for fact in terms]
+        reports, size = self.reports(bonds, day), len(bonds)
+        in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
+        named = self._sanctioned(bonds)
+        sanctions = {row: found for row, bond in named.items() if (found := self._standing(bond, day))}
+        banned, divested = np.zeros((2, size), np.bool_)
+        for row, bond in self._having(Decision, bonds).items():
+            banned[row] = any(fact.event.action == "ban" for fact in self._about(bond.id, Decision))
+        for row, found in sanctions.items():
+            divested[row] = any(one.measure == "divest" for one in found)
+        return Universe(
+            bonds=bonds,
+            amount=self._amounts(terms, reports, day),
+            rating=self._composites(bonds),
+            reports=reports,
+            endings=self.endings(bonds, day),
+            default_in_time=dates_at(size, in_time),
+            banned=banned,
+            sanctioned=dates_at(size, {row: min(one.effective for one in found) for row, found in sanctions.items()}),
+            divested=divested,
+        )
+
+    def endings(self, bonds: Sequence[Bond], base: date = date.max) -> Endings:
+        """Calls, defaults, and sales forced after `base`. They are valued whenever they were announced."""
+        acted_on, size = self._acted_on(bonds), len(bonds)
+        calls = {row: call for row, bond in acted_on.items() if (call := self.call(bond))}
+        sales = {row: sale for row, bond in self._sanctioned(bonds).items() if (sale := self._sale(bond, base))}
+        return Endings(
+            called=dates_at(size, {row: call.effective for row, call in calls.items()}),
+            call_price=_prices(size, calls),
+            defaulted=dates_at(size, {row: self._default(bond, NEVER) for row, bond in acted_on.items()}),
+            sold=dates_at(size, {row: sale.effective for row, sale in sales.items()}),
+            sale_price=_prices(size, sales),
+        )
+
+    def terms(self, id: str) -> Bond | None:
+        fact = self._stated(id)
+        return fact.event if fact else None
+
+    def call(self, bond: Bond) -> CorporateAction | None:
+        call = latest((f for f in self._about(bond.id, CorporateAction) if as_call(f.event)), NEVER)
+        return call.event if call else None
+
+    def reports(self, bonds: Sequence[Bond], day: date) -> dict[int, Pool]:
+        """By row, the pool report that stands for the close of `day`."""
+        return {row: report for row, bond in self._having(Pool, bonds).items() if (report := self.report(bond, day))}
+
+    def report(self, bond: Bond, day: date) -> Pool | None:
+        settlement = day if bond.is_us_securitized else day + ONE_DAY
+        counted = [
+            fact
+            for fact in self._about(bond.id, Pool)
+            # A bond that is paid off cannot be held, however late we hear of it.
+            if fact.event.effective <= settlement and (fact.announced <= self.lockout or not fact.event.factor)
+        ]
+        if len(counted) > 1:
+            counted.sort(key=in_effect)
+        return counted[-1].event if counted else None
+
+    def _having(self, kind: type[News], bonds: Sequence[Bond]) -> dict[int, Bond]:
+        """By row, the bonds that have news of a type."""
+        if not (known := self.facts.known(kind)):
+            return {}
+        return {row: bond for row, bond in enumerate(bonds) if bond.id in known}
+
+    def _acted_on(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
+        """By row, the bonds that have a corporate action, or whose issuer has."""
+        if not (known := self.facts.known(CorporateAction)):
+            return {}
+        return {row: bond for row, bond in enumerate(bonds) if bond.id in known or bond.issuer in known}
+
+    def _sanctioned(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
+        """By row, the bonds that a sanction has ever named."""
+        if not (known := self.facts.known(Sanction)):
+            return {}
+        return {row: bond for row, bond in enumerate(bonds) if not known.isdisjoint(names(bond))}
+
+    def _about(self, id: str, kind: type[N]) -> list[Fact[N]]:
+        found = self.facts.about(id, kind)
+        return [fact for fact in found if fact.key != self.ignoring] if self.ignoring else found
+
+    def _stated(self, id: str) -> Fact[Bond] | None:
+        match self._about(id, Bond):
+            case [only]:  # Nearly always, and this runs for every bond.
+                return only if only.announced <= self.lockout else None
+            case versions:
+                return latest(versions, self.lockout)
+
+    def _composites(self, bonds: Sequence[Bond]) -> Ints:
+        """An agency's rating of a bond hides its rating of the issuer, even once it has been withdrawn."""
+        issuers: dict[str, int] = {}
+        places = [issuers.setdefault(bond.issuer, len(issuers)) for bond in bonds]
+        own, inherited = self._scores([bond.id for bond in bonds]), self._scores(list(issuers))[places]
+        scores = np.where(own == _NOT_GIVEN, inherited, own)
+        return composite(np.where(scores == _NOT_GIVEN, UNRATED, scores))
+
+    def _scores(self, ids: Sequence[str]) -> Ints:
+        """A row for each id, with a column for each agency's latest rating."""
+        width, rated = len(_AGENCIES), self.facts.known(Rating)
+        scores = [_NOT_GIVEN] * (width * len(ids))
+        for row, id in enumerate(ids):
+            if id in rated:
+                if len(facts := self._about(id, Rating)) > 1:
+                    facts.sort(key=lambda fact: fact.recency)
+                for fact in facts:
+                    if fact.announced <= self.lockout:
+                        scores[width * row + _AGENCIES[fact.event.agency]] = score(fact.event.rating)
+        return np.array(scores, np.int64).reshape(len(ids), width)
+
+    def _amounts(self, terms: Sequence[Fact[Bond]], reports: Mapping[int, Pool], day: date) -> Floats:
+        amounts, acted_on = [fact.event.amount for fact in terms], self.facts.known(CorporateAction)
+        for row, fact in enumerate(terms):
+            if row in reports or fact.event.sinking or fact.event.id in acted_on:
+                amounts[row] = self._amount(fact, reports.get(row), day)
+        return np.array(amounts, np.float64)
+
+    def _amount(self, terms: Fact[Bond], report: Pool | None, day: date) -> float:
+        """The latest amount that was stated, less what has been paid down or sunk."""
+        bond, amount, stated = terms.event, terms.event.amount, None
+        if actions := self._about(bond.id, CorporateAction):
+            change = latest((fact for fact in actions if fact.event.action in AMOUNT_ACTIONS), self.lockout)
+            if change and change.announced >= terms.announced and change.event.amount is not None:
+                amount, stated = change.event.amount, change.event.effective
+        if report:
+            return amount * report.factor
+        if bond.sinking:
+            unsunk = bond.unsunk(stated or moment(terms.announced).date())
+            return unsunk and amount * bond.unsunk(day + ONE_DAY) / unsunk
+        return amount
+
+    def _default(self, bond: Bond, announced_by: Instant) -> date | None:
+        actions = self._about(bond.id, CorporateAction) + self._about(bond.issuer, CorporateAction)
+        dates = (f.event.effective for f in actions if f.announced <= announced_by and defaults(f.event, bond))
+        return min(dates, default=None)
+
+    def _sanctions(self, bond: Bond) -> list[Sanction]:
+        """All that name it, in order of effect. No lock-out defers them."""
+        facts = (fact for name in names(bond) for fact in self._about(name, Sanction))
+        return [fact.event for fact in sorted(facts, key=in_effect)]
+
+    def _standing(self, bond: Bond, day: date) -> list[Sanction]:
+        last = {sanction.id: sanction for sanction in self._sanctions(bond) if sanction.effective <= day}
+        return [sanction for sanction in last.values() if sanction.measure != "lift"]
+
+    def _sale(self, bond: Bond, base: date) -> Sanction | None:
+        return next((one for one in self._sanctions(bond) if one.price is not None and one.effective > base), None)
+
+
+def in_effect(fact: Fact[Pool] | Fact[Sanction]) -> tuple[date, tuple[Instant, Instant, str]]:
+    """Sorts events into the order in which they take effect."""
+    return fact.event.effective, fact.recency
+
+
+def as_call(event: News) -> CorporateAction | None:
+    return event if isinstance(event, CorporateAction) and event.action == "call" else None
+
+
+def defaults(action: CorporateAction, bond: Bond) -> bool:
+    """An issuer's default takes all its bonds but those given in a restructuring, which are new securities."""
+    reborn = "restructured" in bond.features and bond.dated_date > action.effective
+    return action.action == "default" and (action.id == bond.id or not reborn)
+
+
+def names(bond: Bond) -> set[str]:
+    """What a sanction can name it by."""
+    return {bond.id, bond.issuer, bond.group, bond.country_of_risk}
+
+
+def _prices(size: int, events: Mapping[int, CorporateAction | Sanction]) -> Floats:
+    prices = np.full(size, np.nan)
+    for row, event in events.items():
+        prices[row] = event.price
+    return prices

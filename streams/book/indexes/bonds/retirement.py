@@ -1,0 +1,35 @@
+"""What the book lets go of at a month-end, so that it does not grow with the years."""
+
+from collections.abc import Collection
+from datetime import date
+
+from parline.schemas.events.actions import CorporateAction
+from parline.schemas.events.bonds import Bond, Pool, Rating
+from parline.streams.book.indexes.bonds.portfolio import Portfolio
+from parline.streams.book.indexes.bonds.reference_data import Knowledge, as_call, in_effect
+from parline.streams.book.market.facts import Facts
+
+_REPORTS_KEPT = 3  # Of each pool, so that a revision of a recent one is still known for what it is.
+
+
+def forget_old_reports(facts: Facts, today: date) -> None:
+    for id in facts.subjects(Pool):
+        past = [fact for fact in facts.about(id, Pool) if fact.event.effective <= today]
+        for fact in sorted(past, key=in_effect)[:-_REPORTS_KEPT]:
+            facts.forget(fact)
+
+
+def retire(facts: Facts, today: date, portfolios: Collection[Portfolio]) -> set[str]:
+    """Forget matured and called bonds, and name them. A call is kept, so that a repeat of the bond cannot revive it."""
+    knowledge, gone = Knowledge(facts), set()
+    matured = {fact.event.id for fact in facts.every(Bond) if fact.event.maturity <= today}
+    for bond in filter(None, map(knowledge.terms, matured.union(facts.known(CorporateAction)))):
+        call = knowledge.call(bond)
+        ended = min(bond.maturity, call.effective if call else date.max) <= today
+        if ended and not any(bond.id in held.members for held in portfolios):
+            gone.add(bond.id)
+    for fact in (fact for id in sorted(gone) for fact in facts.all_about(id)):
+        event = fact.event
+        if isinstance(event, Bond | Rating | Pool) or (isinstance(event, CorporateAction) and not as_call(event)):
+            facts.forget(fact)
+    return gone

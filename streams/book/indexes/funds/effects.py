@@ -1,0 +1,96 @@
+"""What a split, a distribution or a fund's new facts do to one index."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from parline.schemas.events.funds import Fund
+from parline.schemas.messages import Effect, EffectStatus, Figures, Member
+from parline.schemas.timestamps import ONE_DAY
+from parline.streams.book.indexes.funds.actions import Action, actions_between, after_actions
+from parline.streams.book.indexes.funds.holding import Holding, rules_of
+from parline.streams.book.indexes.funds.schedule import coming, data_date, news_deadline
+from parline.streams.book.indexes.funds.universe import why_outside
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.facts import Fact, latest
+from parline.streams.book.market.market import Market
+
+
+def action_effect(action: Action, listing: Listing, held: Holding, market: Market, ex_date_open: bool) -> Effect | None:
+    event = action.event
+    if event.id not in held.ids or event.effective <= held.closed:
+        return None
+    place, felt = held.ids.index(event.id), listing.timetable.next_close(event.effective)
+    applied = ex_date_open and felt <= market.date
+    actions = actions_between(market.facts, held.ids, held.closed, event.effective)
+    step = actions.index(action)
+    sides: list[Figures] = []
+    for basket in (after_actions(held.basket, held.ids, actions[:count]) for count in (step, step + 1)):
+        if event.action == "split":
+            sides.append({"shares": float(basket.shares[place])})
+        elif applied and basket.total_divisor > 0:  # Divisors rest on the last close before the ex-date.
+            special: Figures = {"price_divisor": basket.price_divisor} if event.special else {}
+            sides.append({"total_divisor": basket.total_divisor} | special)
+        else:
+            sides.append({})
+    what = f"each share becomes {event.ratio:g}" if event.action == "split" else f"{event.cash:g} a share is reinvested"
+    return Effect(
+        event_id=action.event_id,
+        revision=event.revision,
+        action=event.action,
+        id=event.id,
+        index=listing.id,
+        status="applied" if applied else "scheduled",
+        effective=felt,
+        reason=f"{what} before the open on {felt}",
+        before=sides[0],
+        after=sides[1],
+    )
+
+
+def fund_effect(
+    fact: Fact[Fund], listing: Listing, held: Holding, market: Market, before: Sequence[Member] | None
+) -> Effect | None:
+    """`before` holds the old members, if this close has rebalanced the index."""
+    id, last = fact.event.id, held.reconstitution
+
+    def effect(status: EffectStatus, day: date, reason: str, *sides: Figures) -> Effect:
+        if latest(market.facts.about(id, Fund), news_deadline(day, market)) != fact:
+            status, reason, sides = "cancelled", f"later facts stand on {data_date(day)}", ()
+        old, new = sides or ({}, {})
+        return Effect(
+            event_id=fact.event_id,
+            revision=fact.event.revision,
+            action="fund",
+            id=id,
+            index=listing.id,
+            status=status,
+            effective=listing.timetable.next_close(max(day, held.closed) + ONE_DAY),
+            rebalance=day,
+            reason=reason,
+            before=old,
+            after=new,
+        )
+
+    if last and fact.first_day <= last.date and fact.announced <= news_deadline(last.date, market):
+        if before is None or not _concerns(fact.event, listing, [*before, *held.members]):
+            return None
+        reason = last.left_out.get(id, f"the optimiser weighs it on its facts of {last.lockout}")
+        return effect("applied", last.date, reason, _figures(id, before), _figures(id, last.members))
+    if _concerns(fact.event, listing, held.members):
+        for missed, (day, _) in enumerate(coming(held, listing, market)):
+            if fact.announced <= news_deadline(day, market):
+                if missed:
+                    return effect("deferred", day, f"it came after the next rebalance's data date, and counts on {day}")
+                return effect("scheduled", day, f"it meets the data date of {data_date(day)}, and counts on {day}")
+    return None
+
+
+def _concerns(fund: Fund, listing: Listing, members: Sequence[Member]) -> bool:
+    return any(member.id == fund.id for member in members) or not why_outside(fund, rules_of(listing).universe)
+
+
+def _figures(id: str, members: Sequence[Member]) -> Figures:
+    member = next((member for member in members if member.id == id), None)
+    if member is None:
+        return {"member": False, "weight": 0.0}
+    return {"member": True, "weight": member.weight, "shares": member.shares or 0.0}

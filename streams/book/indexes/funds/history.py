@@ -1,0 +1,120 @@
+"""Funds' daily closes and volumes, for as long as a screen or a covariance can need them.
+
+Prices are kept as traded, under the date of each quote. Splits and distributions stay among the facts and
+are applied when returns are read, so the order in which the two arrive cannot matter.
+"""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterator
+from datetime import date
+from itertools import pairwise
+
+import numpy as np
+from msgspec import Struct
+
+from parline.calculators.dates import month_end
+from parline.schemas.definitions.funds import HISTORY_MONTHS, EtfDefinition, Optimiser
+from parline.schemas.events.bonds import Bond
+from parline.schemas.events.funds import Fund
+from parline.schemas.events.market import FX_PREFIX
+from parline.schemas.timestamps import Instant
+from parline.streams.book.market import active_indexes
+from parline.streams.book.market.market import Market
+
+MAX_STRANGERS = 500  # Instruments that are recorded in case a `fund` event is still to come.
+Rank = tuple[bool, bool, Instant]  # Of a price: whether marked `close`, whether struck by the cut-off, and when.
+
+
+class Sessions(Struct, array_like=True, forbid_unknown_fields=True):
+    """One fund's trading, in order of date. It is in columns, which are quick to store."""
+
+    days: list[date] = []
+    ranks: list[Rank] = []
+    prices: list[float] = []
+    volumes: list[float] = []
+
+    def add(self, day: date, rank: Rank, price: float, volume: float) -> None:
+        """A day's price is its highest in rank. Volume is the day's so far, so the largest stands."""
+        at = bisect_left(self.days, day)
+        if self.days[at : at + 1] != [day]:
+            self.days.insert(at, day)
+            self.ranks.insert(at, rank)
+            self.prices.insert(at, price)
+            self.volumes.insert(at, volume)
+        elif rank >= self.ranks[at]:
+            self.ranks[at], self.prices[at] = rank, price
+        self.volumes[at] = max(self.volumes[at], volume)
+
+    def since(self, day: date) -> "Sessions":
+        at = bisect_left(self.days, day)
+        return Sessions(self.days[at:], self.ranks[at:], self.prices[at:], self.volumes[at:])
+
+    def last_by(self, day: date) -> tuple[date, float] | None:
+        """The last close on or before a day."""
+        at = bisect_right(self.days, day)
+        return (self.days[at - 1], self.prices[at - 1]) if at else None
+
+    def volume(self, day: date) -> float:
+        at = bisect_left(self.days, day)
+        return self.volumes[at] if self.days[at : at + 1] == [day] else 0
+
+
+class History(Struct, forbid_unknown_fields=True):
+    sessions: dict[str, Sessions] = {}
+
+    def of(self, id: str) -> Sessions:
+        return self.sessions.get(id, Sessions())
+
+    def record(self, market: Market) -> None:
+        """Take in a close's quotes. Those that are carried come again each day, and change nothing."""
+        if not (ids := self._wanted(market)):
+            return
+        rows, cutoff, horizon = market.screened.counted, market.charter.cutoff, _horizon(market.date)
+        rows = rows.compress(np.isin(rows["slot"], market.tape.find(ids)))
+        columns = rows["slot"], rows["ts"], rows["official"], rows["price"], np.nan_to_num(rows["volume"])
+        for slot, ts, official, price, volume in zip(*(column.tolist() for column in columns), strict=True):
+            if (day := cutoff.date_of(ts)) >= horizon:
+                sessions = self.sessions.setdefault(market.tape.ids[slot], Sessions())
+                sessions.add(day, (official, ts <= cutoff.of(day), ts), price, volume)
+
+    def prune(self, market: Market) -> None:
+        """Forget old sessions, and facts that were replaced before a month-end and so stood on no data date.
+
+        The others stay, as do splits and distributions, so that a repeat or a revision is known for one.
+        """
+        facts, cutoff, horizon = market.facts, market.charter.cutoff, _horizon(market.date)
+        for id, sessions in list(self.sessions.items()):
+            self.sessions[id] = sessions.since(horizon)
+            if not self.sessions[id].days or facts.knows(id, Bond):
+                del self.sessions[id]
+        for id in facts.subjects(Fund):
+            for fact, successor in pairwise(sorted(facts.about(id, Fund), key=lambda fact: fact.recency)):
+                month, next_month = (month_end(cutoff.date_of(one.announced)) for one in (fact, successor))
+                if month == next_month < market.date:
+                    facts.forget(fact)
+
+    def _wanted(self, market: Market) -> list[str]:
+        """Funds and benchmarks, and for an optimiser's sake whatever else is neither a bond nor a currency."""
+        facts, optimisers = market.facts, list(_optimisers(market))
+        funds = facts.subjects(Fund)
+        known = {*funds, *(optimiser.risk_benchmark for optimiser in optimisers)}
+        known.update(fact.event.benchmark or id for id in funds for fact in facts.about(id, Fund))
+        # The tape also names instruments whose quotes are still waiting, which depends on how they were framed.
+        quoted = np.unique(market.screened.counted["slot"]).tolist() if optimisers else []
+        others = (id for id in map(market.tape.ids.__getitem__, quoted) if id not in known)
+        strangers = [id for id in others if not (facts.knows(id, Bond) or id.startswith(FX_PREFIX))]
+        strangers.sort(key=lambda id: (id not in self.sessions, id))
+        return [*known, *strangers[:MAX_STRANGERS]]
+
+
+def _horizon(today: date) -> date:
+    """Before the first month-end of the longest window, with two months in which to find a price for it."""
+    return month_end(today, -HISTORY_MONTHS - 4)
+
+
+def _optimisers(market: Market) -> Iterator[Optimiser]:
+    """Those of today's indexes, and of all that are to come."""
+    for index, _ in active_indexes.in_force(market.charter, market.facts, date.max).values():
+        for _, version in index.versions:
+            if isinstance(version, EtfDefinition) and version.optimiser:
+                yield version.optimiser

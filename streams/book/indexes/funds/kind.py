@@ -1,0 +1,160 @@
+"""The family of ETF indexes, as the ledger sees it."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import cast
+
+import numpy as np
+from msgspec import Struct, field
+from msgspec.structs import replace
+
+from parline.calculators.dates import month_end
+from parline.calculators.divisors import Basket
+from parline.calculators.levels import Base
+from parline.schemas.definitions.funds import Optimiser
+from parline.schemas.events import AnyNews
+from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
+from parline.schemas.events.funds import Fund
+from parline.schemas.messages import Member, ProForma
+from parline.schemas.wording import some
+from parline.streams.book.indexes.funds.actions import Action, adjusted_prices
+from parline.streams.book.indexes.funds.effects import action_effect, fund_effect
+from parline.streams.book.indexes.funds.history import History
+from parline.streams.book.indexes.funds.holding import Holding, rules_of, take_up, value
+from parline.streams.book.indexes.funds.reconstitution import Proposal
+from parline.streams.book.indexes.funds.schedule import coming, is_rebalance_month, month_ended, news_deadline
+from parline.streams.book.indexes.funds.takeover import given_holding, with_divisors
+from parline.streams.book.indexes.kind import Problem, Review, Roll, Valuation
+from parline.streams.book.indexes.openings import opening_of
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.facts import Fact
+from parline.streams.book.market.market import Market
+
+
+class FundIndexes(Struct, forbid_unknown_fields=True):
+    holdings: dict[str, Holding] = {}
+    history: History = field(default_factory=History)
+    pruned: date = date.min
+
+    def value(self, listing: Listing, base: Base, market: Market, day: date) -> Valuation:
+        return value(self.holdings[listing.id], listing, base, market, day)
+
+    def launch(self, listing: Listing, market: Market) -> Roll:
+        opening, problems = opening_of(listing, market), list[Problem]()
+        if opening.members:
+            held: Holding | None = given_holding(listing, market, opening)
+        else:
+            _, problems = self._rebalance(listing, market, market.date)
+            held = self.holdings.pop(listing.id, None)
+        if held:
+            self.holdings[listing.id] = with_divisors(held, listing, opening) if opening else held
+            return Roll({listing.definition.currency: 1.0}, held.members, problems)
+        message = f"{listing.id} cannot launch: {'; '.join(problem.message for problem in problems)}"
+        action = "Send what is missing; it tries again at each close."
+        return Roll(problems=[Problem("suspended", listing.id, message, action), *problems])
+
+    def roll(self, listing: Listing, valuation: Valuation, market: Market) -> Roll:
+        held, rules, today = self.holdings[listing.id], rules_of(listing), market.date
+        divisors, columns, ended = valuation.divisors, valuation.columns, month_ended(held, listing, today)
+        self.holdings[listing.id] = replace(
+            held,
+            closed=today,
+            month_began=today if ended else held.month_began,
+            basket=Basket(columns["shares"], valuation.prices.bid, divisors["price"], divisors["total"]),
+            growth=np.ones(len(held.ids)) if ended else 1 + columns["mtd_return"],
+        )
+        members, problems = None, held.problems
+        if rules.shares not in (None, held.fixed) or (ended and is_rebalance_month(rules, ended)):
+            members, problems = self._rebalance(listing, market, ended or today)
+        return Roll({rules.currency: 1.0} if ended else None, members, problems)
+
+    def tidy(self, market: Market) -> set[str]:
+        self.holdings = {id: held for id, held in self.holdings.items() if id in market.day.listings}
+        self._record(market)
+        if month_end(self.pruned) < market.date:
+            self.pruned = market.date
+            self.history.prune(market)
+        return set()
+
+    def follows(self, fact: Fact[AnyNews], market: Market) -> bool:
+        """The launch takes in all that came before it, so only what waits for a later date is left to report."""
+        event, start = fact.event, market.charter.start
+        if isinstance(event, Fund):
+            return fact.first_day > start or fact.announced > news_deadline(start, market)
+        return isinstance(event, CorporateAction) and event.action in FUND_ACTIONS and event.effective > start
+
+    def review(self, fact: Fact[AnyNews], market: Market, *, ex_date_open: bool) -> Review:
+        if isinstance(fact.event, Fund):
+            found = (
+                fund_effect(cast(Fact[Fund], fact), listing, held, market, _rebalanced(market).get(listing.id))
+                for listing, held in self._published(market)
+            )
+            effects = list(filter(None, found))
+            return Review(effects, all(effect.status in ("applied", "cancelled") for effect in effects))
+        action = cast(Action, fact)
+        found = (action_effect(action, *index, market, ex_date_open) for index in self._published(market))
+        effects = list(filter(None, found))
+        return Review(effects, not effects and action.event.effective < market.date)
+
+    def is_due(self, fact: Fact[AnyNews], market: Market) -> bool:
+        if market.closing:
+            return bool(_rebalanced(market)) or market.date == market.charter.start
+        return isinstance(fact.event, CorporateAction) and fact.event.effective <= market.date
+
+    def pro_forma(self, market: Market, months: int) -> list[ProForma]:
+        """An optimised index's next reconstitution is always given, however far off. A basket has none."""
+        found: list[ProForma] = []
+        for listing, held in self._published(market):
+            members = held.members
+            for later, (day, rules) in enumerate(coming(held, listing, market)):
+                if later and day > month_end(market.date, months - 1):
+                    break
+                proposal = Proposal(
+                    listing, rules.universe, cast(Optimiser, rules.optimiser), day, self.history, market
+                )
+                found.append(proposal.report(members))
+                members = found[-1].members
+        return found
+
+    def _published(self, market: Market) -> Iterator[tuple[Listing, Holding]]:
+        for id, held in self.holdings.items():
+            if (listing := market.day.listings.get(id)) and listing.published:
+                yield listing, held
+
+    def _record(self, market: Market) -> None:
+        market.once("history recorded", lambda: self.history.record(market))
+
+    def _rebalance(self, listing: Listing, market: Market, day: date) -> tuple[list[Member] | None, list[Problem]]:
+        """Set new shares at today's close, for the rebalance of `day`. If that cannot be done, the old ones stay."""
+        id, rules, old = listing.id, rules_of(listing), self.holdings.get(listing.id)
+        before = old.members if old else []
+        if rules.optimiser:
+            self._record(market)
+            proposal = Proposal(listing, rules.universe, rules.optimiser, day, self.history, market)
+            shares = {member.id: member.shares or 0.0 for member in proposal.members}
+            problems, report = proposal.problems, proposal.report(before)
+        else:
+            problems, report = _unpriced(listing, market), None
+            shares = {} if problems else rules.shares or {}
+        if shares:
+            held = take_up(shares, listing, market, old)
+            self.holdings[id] = replace(held, fixed=rules.shares, reconstitution=report, problems=problems)
+        elif old:
+            message = f"{id} could not be rebalanced, and keeps its shares"
+            problems = [Problem("not_rebalanced", id, message, "See its other alerts."), *problems]
+            self.holdings[id] = replace(old, problems=problems)
+        _rebalanced(market)[id] = before if shares else None
+        return self.holdings[id].members if shares else None, problems
+
+
+def _unpriced(listing: Listing, market: Market) -> list[Problem]:
+    ids = sorted(rules_of(listing).shares or ())
+    prices = adjusted_prices(listing, market, ids, market.date)[0].bid
+    unpriced = [id for id, price in zip(ids, prices, strict=True) if not price > 0]
+    message = f"there is no price for {some(unpriced)}, which {listing.id} is to hold"
+    return [Problem("unpriced", listing.id, message, "Send the prices; it tries at each close.")] if unpriced else []
+
+
+def _rebalanced(market: Market) -> dict[str, list[Member] | None]:
+    """The indexes that this market's close was to rebalance, each with its old members if it did."""
+    return market.once("funds rebalanced", dict)

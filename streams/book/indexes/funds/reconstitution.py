@@ -1,0 +1,160 @@
+"""Choosing and weighting an optimised index's funds. A pro forma is the same function, run early."""
+
+from collections.abc import Sequence
+from datetime import date
+from math import sqrt
+
+import numpy as np
+
+from parline.calculators.arrays import Floats
+from parline.calculators.optimiser import Infeasible, Limit, Optimum, Unsolved, optimise, redundant, volatility
+from parline.schemas.definitions.funds import FundUniverse, Optimiser
+from parline.schemas.events.funds import Fund
+from parline.schemas.messages import Member
+from parline.schemas.reconstitution import Reconstitution
+from parline.schemas.wording import some
+from parline.streams.book.indexes.funds.actions import adjusted_prices
+from parline.streams.book.indexes.funds.history import History
+from parline.streams.book.indexes.funds.risk import TrackRecord, track_record
+from parline.streams.book.indexes.funds.schedule import data_date, news_deadline
+from parline.streams.book.indexes.funds.universe import why_ineligible
+from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.facts import latest
+from parline.streams.book.market.market import Market
+
+NOTIONAL = 1_000_000  # What the new shares are worth together. The divisors make the level independent of it.
+_PERCENT_A_YEAR = 100 * sqrt(12)  # From a monthly volatility.
+_MENDS = {
+    "short_history": "Send the missing prices, or name a benchmark that has them in the fund's event.",
+    "singular_covariance": "The weights are optimal, but some mixes look riskless. Check for repeated or flat prices.",
+    "risk_limit_not_met": "Check the funds' prices and distributions, and that no low-risk fund is missing.",
+    "infeasible": "Run `parline reconstitution` to see why each fund is out, and correct its events or the bands.",
+    "solver_failed": "Check the funds' prices and yields for absurd figures.",
+}
+
+
+class Proposal:
+    """The reconstitution of `day`, on what the market knows. If it finds no weights, it has no `members`."""
+
+    def __init__(
+        self, listing: Listing, universe: FundUniverse, rules: Optimiser, day: date, history: History, market: Market
+    ) -> None:
+        self._listing, self._rules, self._day, self._history, self._market = listing, rules, day, history, market
+        self._through = min(data_date(day), data_date(market.date))  # A pro forma looks to the last month-end.
+        self._left_out: dict[str, str] = {}
+        self._findings: dict[str, list[str]] = {}  # By kind of alert.
+        self._figures: tuple[float | None, float | None, float | None] = None, None, None
+        self._binding: list[str] = []
+        self.members: list[Member] = []
+        self._weigh(self._select(universe))
+
+    @property
+    def problems(self) -> list[Problem]:
+        id = self._listing.id
+        return [
+            Problem(kind, id, f"{id}, on the data of {self._through}: {some(findings)}", _MENDS[kind])
+            for kind, findings in self._findings.items()
+        ]
+
+    def report(self, before: Sequence[Member]) -> Reconstitution:
+        """Without new weights, the members from `before` stay."""
+        members = self.members or list(before)
+        old, new = ([member.id for member in side] for side in (before, members))
+        adds = [id for id in new if id not in old]
+        drops = {id: self._left_out.get(id, "there is no fund event for it") for id in old if id not in new}
+        left_out = {id: why for id, why in sorted(self._left_out.items()) if id not in new}
+        alerts = [problem.message for problem in self.problems]
+        heading = self._day, self._listing.id, data_date(self._day)
+        return Reconstitution(*heading, adds, drops, members, left_out, self._binding, *self._figures, alerts)
+
+    def _select(self, universe: FundUniverse) -> list[tuple[Fund, TrackRecord, float]]:
+        """The eligible funds in order of id, each with its returns and its price."""
+        facts, calendar, eligible = self._market.facts, self._listing.timetable.calendar, []
+        ids = facts.subjects(Fund)
+        prices = adjusted_prices(self._listing, self._market, ids, self._market.date)[0].bid.tolist()
+        for id, price in zip(ids, prices, strict=True):
+            fund, sessions = self._facts_of(id), self._history.of(id)
+            if fund is None:
+                self._left_out[id] = f"its facts were announced after {data_date(self._day)}"
+            elif why := why_ineligible(fund, universe, self._through, sessions, facts, calendar):
+                self._left_out[id] = why
+            elif (record := self._track_record(id)).fault:
+                self._left_out[id] = record.fault
+                self._find("short_history", f"{id} is left out ({record.fault})")
+            elif not price > 0:
+                self._left_out[id] = "it has no price"
+            else:
+                eligible.append((fund, record, price))
+        return eligible
+
+    def _weigh(self, eligible: list[tuple[Fund, TrackRecord, float]]) -> None:
+        funds = [fund for fund, _, _ in eligible]
+        optimum = self._optimise(funds, [record for _, record, _ in eligible])
+        if optimum is None:
+            self._left_out |= {fund.id: "it is eligible, but no weights could be found" for fund in funds}
+            return
+        for (fund, _, price), weight in zip(eligible, optimum.weights.tolist(), strict=True):
+            if weight:
+                self.members.append(Member(fund.id, weight, shares=weight * NOTIONAL / price))
+            else:
+                self._left_out[fund.id] = "it is eligible, but the optimiser gives it no weight"
+
+    def _optimise(self, funds: list[Fund], records: list[TrackRecord]) -> Optimum | None:
+        name = self._rules.risk_benchmark
+        if (benchmark := self._track_record(name)).fault:
+            self._find("short_history", f"{name} cannot set the risk limit ({benchmark.fault})", first=True)
+            return None
+        if not funds:
+            self._find("infeasible", f"no fund is eligible, of the {len(self._left_out)} that have a fund event")
+            return None
+        returns, limit = np.column_stack([record.returns for record in records]), volatility(benchmark.returns)
+        yields = np.array([fund.yield_ - fund.expense_ratio for fund in funds])
+        if cause := _why_singular(funds, returns):
+            self._find("singular_covariance", f"the covariance is singular, as {cause}")
+        try:
+            optimum = optimise(yields, returns, limit, _limits(funds, self._rules))
+        except (Infeasible, Unsolved) as error:
+            self._find("infeasible" if isinstance(error, Infeasible) else "solver_failed", f"no weights, as {error}")
+            return None
+        risk, limit = optimum.risk * _PERCENT_A_YEAR, limit * _PERCENT_A_YEAR
+        if not optimum.meets_risk_limit:
+            finding = (
+                f"no portfolio is within {name}'s risk of {limit:.2f}%, so the least risky is used, at {risk:.2f}%"
+            )
+            self._find("risk_limit_not_met", finding)
+        self._figures, self._binding = (float(optimum.weights @ yields), risk, limit), optimum.binding
+        return optimum
+
+    def _facts_of(self, id: str) -> Fund | None:
+        fact = latest(self._market.facts.about(id, Fund), news_deadline(self._day, self._market))
+        return fact.event if fact else None
+
+    def _track_record(self, id: str) -> TrackRecord:
+        facts, months = self._market.facts, self._rules.risk_months
+        record = track_record(id, self._facts_of(id), self._history, facts, self._through, months)
+        if record.doubt:
+            self._find("short_history", record.doubt)
+        return record
+
+    def _find(self, kind: str, finding: str, *, first: bool = False) -> None:
+        findings = self._findings.setdefault(kind, [])
+        if finding not in findings:
+            findings.insert(0 if first else len(findings), finding)
+
+
+def _why_singular(funds: list[Fund], returns: Floats) -> str | None:
+    if len(funds) >= len(returns):
+        return f"{len(funds)} funds have only {len(returns)} monthly returns"
+    mixes = [fund.id for fund, mixed in zip(funds, redundant(returns), strict=True) if mixed]
+    return f"the returns of {some(mixes)} are constant or follow from each other" if mixes else None
+
+
+def _limits(funds: list[Fund], rules: Optimiser) -> list[Limit]:
+    """Rule: "Index Weighting". The lower cap is for the smaller funds, though the factsheet says the larger."""
+    sectors, small = np.array([fund.sector for fund in funds]), rules.small_funds
+    limits = [Limit(name, np.isin(sectors, band.sectors), band.floor, band.cap) for name, band in rules.bands.items()]
+    for fund, itself in zip(funds, np.eye(len(funds), dtype=np.bool_), strict=True):
+        is_small = small is not None and fund.assets < small.assets_below
+        limits.append(Limit(fund.id, itself, 0, min(rules.fund_cap, small.cap if small and is_small else 1)))
+    return limits

@@ -1,0 +1,54 @@
+"""The monthly total returns from which risk is measured."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from parline.calculators.arrays import Floats
+from parline.calculators.dates import month_end
+from parline.calculators.divisors import total_returns
+from parline.schemas.events.funds import Fund
+from parline.schemas.timestamps import ONE_DAY
+from parline.streams.book.indexes.funds.actions import actions_between, ex_date
+from parline.streams.book.indexes.funds.history import History
+from parline.streams.book.market.facts import Facts
+
+
+@dataclass(frozen=True)
+class TrackRecord:
+    returns: Floats
+    fault: str | None = None  # Why the returns cannot be used.
+    doubt: str | None = None  # What they lack, although they can be.
+
+
+def track_record(id: str, fund: Fund | None, history: History, facts: Facts, day: date, months: int) -> TrackRecord:
+    """The returns of the `months` to `day`. Those before the fund's first month-end price are its benchmark's."""
+    ends = [month_end(day, back) for back in range(-months, 1)]
+
+    def own(id: str) -> Floats:
+        ex_dates = list(map(ex_date, actions_between(facts, [id], date.min, day)))
+        needed = [*ends, *(step.day - ONE_DAY for step in ex_dates)]
+        return total_returns(dict(filter(None, map(history.of(id).last_by, needed))), ex_dates, ends)
+
+    def unpriced(id: str, wanted: list[date]) -> str | None:
+        closes = zip(wanted, map(history.of(id).last_by, wanted), strict=True)
+        gaps = [end for end, close in closes if close is None or close[0] < end.replace(day=1)]
+        if not gaps:
+            return None
+        return f"{id} has no price in {len(gaps)} of the months from {gaps[0]:%Y-%m} to {gaps[-1]:%Y-%m}"
+
+    returns, first = own(id), next(iter(history.of(id).days), date.max)
+    lacking = sum(end < first for end in ends[:-1])
+    if np.isnan(returns[lacking:]).any():
+        return TrackRecord(returns, fault="a distribution is as large as its price")
+    doubt = unpriced(id, [end for end in ends if end >= min(first, fund.inception if fund else first)])
+    if lacking:
+        short = f"it has {months - lacking} of {months} monthly returns to {day}"
+        if fund is None or fund.benchmark is None:
+            return TrackRecord(returns, fault=f"{short}, and no benchmark")
+        returns[:lacking] = own(fund.benchmark)[:lacking]
+        if np.isnan(returns).any():
+            return TrackRecord(returns, fault=f"{short}, and its benchmark {fund.benchmark} lacks some of the rest")
+        doubt = doubt or unpriced(fund.benchmark, ends[: lacking + 1])
+    return TrackRecord(returns, doubt=doubt)

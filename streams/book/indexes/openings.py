@@ -1,0 +1,112 @@
+"""Taking an index over: what the facts say that it launches from."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from parline.calculators.arrays import Floats
+from parline.calculators.levels import Series
+from parline.schemas.events.openings import OpeningLevel, OpeningMember
+from parline.schemas.wording import some
+from parline.streams.book.indexes.kind import Family, Problem, Roll
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.market import Market
+
+E = TypeVar("E", OpeningLevel, OpeningMember)
+_WEIGHT_ROUNDING = 0.001  # Any further from 1, and members are missing.
+
+
+class CannotTakeOver(Exception):
+    """Raised by a family's launch before it has changed anything."""
+
+
+@dataclass(frozen=True)
+class Opening:
+    """Both are empty for an index that starts afresh."""
+
+    levels: dict[Series, OpeningLevel]
+    members: dict[str, OpeningMember]  # In order of id.
+
+    def __bool__(self) -> bool:
+        return bool(self.levels or self.members)
+
+    @cached_property
+    def weights(self) -> Floats | None:
+        weights = self.whole("weight")
+        if weights is not None and abs(weights.sum() - 1) > _WEIGHT_ROUNDING:
+            raise CannotTakeOver(f"its members' weights sum to {weights.sum():.4f}, and not 1")
+        return None if weights is None else weights / weights.sum()
+
+    def prices(self, otherwise: Floats) -> Floats:
+        given = np.array([member.price for member in self.members.values()], np.float64)
+        return np.where(np.isnan(given), otherwise, given)
+
+    def pars(self, otherwise: Floats) -> Floats:
+        return otherwise if (given := self.whole("par")) is None else given
+
+    def whole(self, figure: Literal["par", "shares", "weight"]) -> Floats | None:
+        """A figure that means something only beside the other members', so that all have it or none."""
+        lacking = [id for id, member in self.members.items() if getattr(member, figure) is None]
+        if len(lacking) == len(self.members):
+            return None
+        if lacking:
+            raise CannotTakeOver(f"{figure} is given for some members, but not for {some(lacking)}")
+        return np.array([getattr(member, figure) for member in self.members.values()], np.float64)
+
+
+def opening_of(listing: Listing, market: Market) -> Opening:
+    """For a launch today."""
+
+    def todays(kind: type[E]) -> list[E]:
+        facts = sorted(market.facts.about(listing.id, kind), key=lambda fact: fact.recency)
+        return [fact.event for fact in facts if fact.event.date == market.date]
+
+    levels = {Series(one.variant, one.currency): one for one in todays(OpeningLevel)}
+    return Opening(levels, dict(sorted({one.member: one for one in todays(OpeningMember)}.items())))
+
+
+def launch(listing: Listing, family: Family, market: Market) -> tuple[Roll, dict[str, float]]:
+    """An index's first holdings, and the levels that it was given. Without its opening it does not launch at all."""
+    opening = opening_of(listing, market)
+    try:
+        if not opening and (missed := [day for day in _days(listing.id, market) if day < market.date]):
+            raise CannotTakeOver(f"its opening is for {max(missed)}, and it did not launch at that close")
+        roll = family.launch(listing, market)
+    except CannotTakeOver as why:
+        message, action = (
+            f"{listing.id} cannot be taken over: {why}",
+            "Mend the opening or the files, and launch again.",
+        )
+        return Roll(problems=[Problem("suspended", listing.id, message, action)]), {}
+    published = (series for series in opening.levels if series.currency in listing.currencies)
+    return roll, {str(series): opening.levels[series].level for series in published}
+
+
+def problems(listing: Listing, shown: list[Series], market: Market, *, launching: bool) -> Iterator[Problem]:
+    """Where an opening is not used, or leaves to the rules of a launch what was probably meant to be given."""
+    id, opening = listing.id, opening_of(listing, market)
+    if opening and not launching:
+        message = f"{id} launched before {market.date}, so its opening for that day is not used"
+        yield Problem("opening", id, message, "To take it over, launch it on that day.")
+    elif opening:
+        if fresh := [str(series) for series in shown if series not in opening.levels]:
+            message = f"{id} has no opening level for {some(fresh)}, which starts from 100"
+            yield Problem("opening", id, message, "To continue it, add an opening_level.")
+        parts = (market.day.listings[part] for part in listing.definition.components)
+        if opening.members and (own := [part.id for part in parts if not opening_of(part, market).members]):
+            message = f"{id} draws on {some(own)}, whose members were not given and so follow the rules of a launch"
+            yield Problem("opening_components", id, message, "Give their members too: they decide who stays.")
+    elif launching and (
+        others := [one for one in market.facts.subjects(OpeningLevel) if market.date in _days(one, market)]
+    ):
+        message = f"{id} starts from 100, as the openings for {market.date} are for {some(others)}"
+        yield Problem("opening", id, message, "To take it over too, check the id in its opening.")
+
+
+def _days(id: str, market: Market) -> set[date]:
+    levels, members = market.facts.about(id, OpeningLevel), market.facts.about(id, OpeningMember)
+    return {fact.event.date for fact in levels} | {fact.event.date for fact in members}

@@ -1,0 +1,1 @@
+"""Live levels, highs and lows, and bond returns. No close depends on them."""

@@ -1,0 +1,42 @@
+"""Bonds' month-to-date returns during the day. There are many, so they are given a few at a time."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from math import isfinite
+
+import numpy as np
+
+from parline.calculators.arrays import Floats, Ints
+from parline.schemas.messages import BondReturn
+from parline.streams.book.intraday.level_messages import Quoted
+
+
+class BondReturns:
+    """Every holding of every index that is not made of others, found by its slot."""
+
+    def __init__(self, indexes: Sequence[Quoted]) -> None:
+        self._indexes = [
+            one for one in indexes if "par" in one.valuation.columns and not one.listing.definition.components
+        ]
+        self._starts = np.cumsum([0, *(len(index.slots) for index in self._indexes)])
+        slots = np.concatenate([np.empty(0, np.int64), *(index.slots for index in self._indexes)])
+        self._holdings = np.argsort(slots, kind="stable")
+        self._slots = slots[self._holdings]
+
+    def of(self, slots: Ints, prices: Floats, when: datetime, position: int) -> list[BondReturn]:
+        firsts, ends = (np.searchsorted(self._slots, slots, side).tolist() for side in ("left", "right"))
+        messages = []
+        for first, end, quote in zip(firsts, ends, prices[slots].tolist(), strict=True):
+            holdings = self._holdings[first:end]
+            owners = np.searchsorted(self._starts, holdings, "right") - 1
+            for owner, place in zip(owners.tolist(), (holdings - self._starts[owners]).tolist(), strict=True):
+                index = self._indexes[owner]
+                exposure, id = index.valuation.exposure, index.valuation.ids[place]
+                moved = exposure.growth.slope.item(place) * quote - 1
+                total, price = moved + exposure.growth.total.item(place), moved + exposure.growth.price.item(place)
+                if isfinite(total):
+                    currency = exposure.currencies[exposure.part.item(place)]
+                    messages.append(
+                        BondReturn(id, index.listing.id, currency, total, price, total - price, when, position)
+                    )
+        return messages

@@ -1,0 +1,84 @@
+"""The day's highs and lows. An ETF index's are corrected backwards when a price or an action turns out wrong."""
+
+from collections.abc import Collection, Iterable
+
+import numpy as np
+from msgspec import Struct, field
+
+from parline.calculators.arrays import Floats
+from parline.schemas.quotes import Quotes, Rows
+from parline.schemas.timestamps import DAWN, Instant
+from parline.streams.book.indexes.kind import Valuation
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.screening import Screened
+from parline.streams.book.market.tape import standing
+
+MAX_TRAIL = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards until the close.
+
+
+class Ranges(Struct, forbid_unknown_fields=True):
+    series: list[str] = []  # As "us-treasury total USD".
+    high: Floats = field(default_factory=lambda: np.empty(0))  # NaN where there is none yet.
+    low: Floats = field(default_factory=lambda: np.empty(0))
+    trail: list[Quotes] = []  # Every tick of the day of the funds that indexes hold.
+    length: int = 0
+    newest: dict[str, Instant] = {}
+    doubted: bool = False  # Whether something has come that may undo an earlier level.
+
+    def widen(self, series: list[str], levels: Floats) -> None:
+        """Take in each series' latest level, or NaN."""
+        if series != self.series:
+            places = {name: place for place, name in enumerate(self.series)}
+            kept = [places.get(name, -1) for name in series]
+            self.high, self.low = (np.append(known, np.nan)[kept] for known in (self.high, self.low))
+        self.series, self.high, self.low = series, np.fmax(self.high, levels), np.fmin(self.low, levels)
+
+    def forget(self, indexes: Collection[str]) -> None:
+        gone = [name.split()[0] in indexes for name in self.series]
+        self.high, self.low = (np.where(gone, np.nan, known) for known in (self.high, self.low))
+        self.doubted = True
+
+    def note(self, quotes: Quotes, funds: Collection[str]) -> None:
+        if not funds or self.length > MAX_TRAIL or not (held := [id in funds for id in quotes.ids]).count(True):
+            return
+        ticks = quotes.where(np.array(held)[quotes.rows["slot"]]).compact()
+        self.trail.append(ticks)
+        self.length += len(ticks)
+        if len(self.trail) > 1000:
+            self.trail = [Quotes.join(self.trail)]
+        first, last = np.full(len(ticks.ids), -DAWN), np.full(len(ticks.ids), DAWN)
+        np.minimum.at(first, ticks.rows["slot"], ticks.rows["ts"])
+        np.maximum.at(last, ticks.rows["slot"], ticks.rows["ts"])
+        for id, earliest, latest in zip(ticks.ids, first.tolist(), last.tolist(), strict=True):
+            self.doubted |= earliest <= self.newest.get(id, DAWN)
+            self.newest[id] = max(latest, self.newest.get(id, DAWN))
+
+    def retrace(
+        self, baskets: Iterable[tuple[str, Valuation, Floats]], ledger: Ledger
+    ) -> dict[str, tuple[float, float]]:
+        """If in doubt, each index's true high and low as multiples of its level at the prices given."""
+        if not self.doubted or self.length > MAX_TRAIL:
+            return {}
+        self.doubted, self.trail = False, [Quotes.join(self.trail)]
+        ticks, found = self.trail[0], {}
+        counted = Screened(standing(ticks.rows), ticks.ids, ledger.facts, ledger.charter).counted
+        for index, valuation, prices in baskets:
+            today = counted.compress(counted["ts"] >= ledger.charter.cutoff.local(valuation.exposure.day))
+            exposure = valuation.exposure
+            path = _path(Quotes(ticks.ids, today), valuation) / (exposure.weight * exposure.growth.slope * prices).sum()
+            found[index] = float(path.max(initial=1)), float(path.min(initial=1))
+        return found
+
+
+def _path(ticks: Quotes, valuation: Valuation) -> Floats:
+    """A basket's value at each moment at which a fund traded, as a multiple of its value at the open."""
+    exposure, places = valuation.exposure, {id: place for place, id in enumerate(valuation.ids)}
+    place = np.array([places.get(id, -1) for id in ticks.ids], np.int64)[ticks.rows["slot"]]
+    rows: Rows = ticks.rows.compress(place >= 0)
+    place = place[place >= 0]
+    if not len(rows):
+        return np.empty(0)
+    growth = rows["price"] * exposure.growth.slope[place]
+    before = np.where(np.append(True, place[1:] != place[:-1]), 1, np.roll(growth, 1))
+    _, moment = np.unique(rows["ts"], return_inverse=True)
+    return 1 + np.cumsum(np.bincount(moment, exposure.weight[place] * (growth - before)), dtype=np.float64)

@@ -1,0 +1,1 @@
+"""One day: take its inputs, close it, archive it, and run it again."""

@@ -1,0 +1,77 @@
+"""Which indexes the book calculates: those of its charter, as operators have since changed them."""
+
+from dataclasses import dataclass, replace
+from datetime import date
+
+from parline.calculators.calendars import Calendar, Calendars
+from parline.schemas.config import Charter
+from parline.schemas.definitions import Definition, Index
+from parline.schemas.events.control import Decision, Holiday
+from parline.streams.book.market.close_schedule import Timetable
+from parline.streams.book.market.facts import Facts
+
+
+@dataclass(frozen=True)
+class Listing:
+    """An index as it is calculated on one day."""
+
+    definition: Definition
+    timetable: Timetable
+    currencies: tuple[str, ...]
+    published: bool
+
+    @property
+    def id(self) -> str:
+        return self.definition.id
+
+
+def calendars(charter: Charter, facts: Facts) -> Calendars:
+    found = {}
+    for name, known in charter.holidays.items():
+        closed = dict.fromkeys(known, True)
+        for fact in sorted(facts.about(name, Holiday), key=lambda fact: fact.recency):
+            closed[fact.event.date] = fact.event.closed
+        found[name] = Calendar(day for day, shut in closed.items() if shut)
+    return found
+
+
+def listings(charter: Charter, facts: Facts, named: Calendars, day: date) -> dict[str, Listing]:
+    """The indexes in force on a day, each after those that it draws on."""
+    indexes = in_force(charter, facts, day)
+    found: dict[str, Listing] = {}
+
+    def visit(id: str, path: tuple[str, ...]) -> None:
+        if id in found or id in path:
+            return
+        index, start = indexes[id]
+        definition = index.on(day)
+        for component in definition.components:
+            visit(component, (*path, id))
+        calendar = named[definition.calendar]
+        if definition.add_holidays or definition.remove_holidays:
+            calendar = Calendar({*calendar.holidays, *definition.add_holidays} - {*definition.remove_holidays})
+        timetable = Timetable(calendar, charter.cutoff, start, definition.snap, definition.closes_at_month_end)
+        found[id] = Listing(definition, timetable, (definition.currency, *charter.currencies), published=False)
+
+    for id, (index, _) in indexes.items():
+        if index.published:
+            visit(id, ())
+            found[id] = replace(found[id], published=True)
+    return found
+
+
+def in_force(charter: Charter, facts: Facts, day: date) -> dict[str, tuple[Index, date]]:
+    """Every index that has been defined by a day, with the day on which it starts."""
+    indexes = {index.id: (index, charter.start) for index in charter.indexes}
+    for fact in sorted(facts.every(Decision), key=lambda fact: (fact.event.date or day, fact.received, fact.digest)):
+        decision = fact.event
+        if decision.date is None or decision.date > day:
+            continue
+        for index in decision.indexes:
+            old, start = indexes.get(index.id, (None, max(decision.date, charter.start)))
+            if index.id == decision.id or old is None:
+                indexes[index.id] = Index(index.versions, published=index.id == decision.id), start
+        if decision.action == "cease" and decision.id in indexes:
+            index, start = indexes[decision.id]
+            indexes[decision.id] = Index(index.versions, published=False), start
+    return indexes

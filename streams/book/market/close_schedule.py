@@ -1,0 +1,42 @@
+"""When an index closes, and which prices each close uses."""
+
+from dataclasses import dataclass
+from datetime import date, time
+
+from parline.calculators.calendars import Calendar
+from parline.calculators.dates import month_end
+from parline.schemas.timestamps import NEVER, ONE_DAY, Cutoff, Instant
+from parline.streams.book.market.screening import View
+
+
+@dataclass(frozen=True)
+class Timetable:
+    calendar: Calendar
+    cutoff: Cutoff
+    start: date  # It closes on this day whatever the calendar says.
+    snap: time | None
+    closes_at_month_end: bool
+
+    def closes(self, day: date) -> bool:
+        regular = self.calendar.is_open(day) or (self.closes_at_month_end and day == month_end(day))
+        return day == self.start or (regular and day > self.start)
+
+    def next_close(self, day: date) -> date:
+        day = max(day, self.start)
+        while not self.closes(day):
+            day += ONE_DAY
+        return day
+
+    def view(self, day: date) -> View:
+        """A weekend month-end rolls the last business day's prices. A holiday one takes what there is."""
+        if self.closes(day) and day.weekday() < 5:
+            return View(day, self._snap(day) if self.snap else NEVER)
+        rolled = self.calendar.on_or_before(day)
+        return View(rolled, NEVER if rolled < self.start else self._snap(rolled))  # A launch takes all that it has.
+
+    def fresh_after(self, day: date) -> Instant:
+        """A price is fresh at a close if it is newer than the business day before could have used."""
+        return self._snap(self.calendar.on_or_before(self.view(day).day - ONE_DAY))
+
+    def _snap(self, day: date) -> Instant:
+        return self.cutoff.local(day, self.snap) if self.snap else self.cutoff.of(day)

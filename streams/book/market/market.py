@@ -1,0 +1,91 @@
+"""The world as an index sees it on one day."""
+
+import datetime as dt
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+
+from parline.calculators.arrays import Ints
+from parline.calculators.calendars import Calendars
+from parline.schemas.config import Charter
+from parline.schemas.timestamps import NEVER, Instant
+from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.facts import Facts
+from parline.streams.book.market.screening import Prices, Rates, Screened, View
+from parline.streams.book.market.tape import Tape
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Day:
+    """What holds from one cut-off to the next, unless an operator steps in."""
+
+    date: dt.date
+    calendars: Calendars
+    listings: dict[str, Listing]
+
+    @cached_property
+    def views(self) -> set[View]:
+        return {listing.timetable.view(self.date) for listing in self.listings.values()}
+
+    @cached_property
+    def snaps(self) -> list[Instant]:
+        return sorted({view.snap for view in self.views} - {NEVER})
+
+
+@dataclass(frozen=True)
+class Market:
+    """A reading of the facts and the tape. It remembers what it works out, so it must not outlive news or a close.
+
+    It reads the tape once, when it first needs a price, and later ticks change nothing in it.
+    """
+
+    charter: Charter
+    day: Day
+    facts: Facts
+    tape: Tape
+    closing: bool  # Whether prices and rates are a close's, or the latest.
+    _known: dict[Hashable, Any] = field(default_factory=dict)
+
+    @property
+    def date(self) -> date:
+        return self.day.date
+
+    @cached_property
+    def screened(self) -> Screened:
+        return Screened(self.tape.standing(self.day.snaps), self.tape.ids, self.facts, self.charter)
+
+    @cached_property
+    def latest(self) -> Prices:
+        return self.screened.latest()
+
+    @cached_property
+    def fixings(self) -> Rates:
+        return self.screened.fixings(self.tape.pairs)
+
+    def prices(self, listing: Listing, ids: Sequence[str]) -> Prices:
+        return self.prices_by_slot(listing).take(self.slots(ids))
+
+    def prices_by_slot(self, listing: Listing) -> Prices:
+        """Every instrument's, as an index would take it."""
+        if not self.closing:
+            return self.latest
+        view = listing.timetable.view(self.date)
+        return self.once(view, lambda: self.screened.closing(view))
+
+    def slots(self, ids: Sequence[str]) -> Ints:
+        """Each id's slot, or -1 if it had none when the tape was read."""
+        width, slots = len(self.latest.bid) - 1, self.tape.find(ids)
+        return np.where(slots < width, slots, -1)
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        """Share between indexes what is the same for them all."""
+        if key not in self._known:
+            self._known[key] = work()
+        result: T = self._known[key]
+        return result

@@ -1,0 +1,22 @@
+"""Terms and ratings that are sent again, unchanged, under a new time, as a daily security master sends them."""
+
+from msgspec.structs import replace
+
+from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
+from parline.schemas.events.base import News
+from parline.schemas.events.bonds import Bond, Rating
+from parline.streams.book.market.facts import Fact, Facts
+
+
+def reminded_of(fact: Fact[News], facts: Facts) -> Fact[News] | None:
+    """The earlier fact that this one only says again, if it does. An event with its own id is always news."""
+    event = fact.event
+    if not isinstance(event, Bond | Rating) or event.event_id or event.revision or event.cancelled or fact.replaced:
+        return None
+    alike = (one for one in facts.about(event.id, type(event)) if one.event.aspect == event.aspect)
+    earlier = max((one for one in alike if one.recency < fact.recency), key=lambda one: one.recency, default=None)
+    if earlier is None or replace(earlier.event, ts=event.ts, received=event.received) != event:
+        return None
+    actions = facts.about(event.id, CorporateAction) if isinstance(event, Bond) else []
+    overtaken = any(one.event.action in AMOUNT_ACTIONS and one.announced >= earlier.announced for one in actions)
+    return None if overtaken else earlier

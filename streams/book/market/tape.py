@@ -1,0 +1,172 @@
+"""The quotes that can still matter: what was carried from the last close, and the day's latest few.
+
+Keeping the latest few of each instrument gives the same rows whatever the order of arrival, so a close,
+which reads only these, cannot depend on that order.
+"""
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+from msgspec import Struct, field
+
+from parline.calculators.arrays import Ints, Mask
+from parline.schemas.events.market import FX_PREFIX
+from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
+from parline.schemas.timestamps import DAWN, NEVER, SECOND, Instant
+from parline.streams.book.market.slots import Slots
+
+DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
+_DAY = 86_400 * SECOND
+_BACKLOG = 100_000  # Rows that gather before they are thinned, at the least. Ticks wait meanwhile, so it is kept small.
+
+
+class Tape(Struct, dict=True, forbid_unknown_fields=True):
+    ids: list[str] = []
+    carried: Rows = field(default_factory=lambda: blank_rows(0))  # In order of slot and time.
+    chunks: list[Rows] = []
+    backlog: int = 0
+
+    @cached_property
+    def slots(self) -> Slots:
+        return Slots(self.ids)
+
+    @cached_property
+    def pairs(self) -> dict[int, str]:
+        """The currency pairs among the ids, by slot."""
+        return self._pairs_from(0)
+
+    def find(self, ids: Sequence[str]) -> Ints:
+        """Each id's slot, or -1."""
+        return self.slots.find(ids)
+
+    def place(self, quotes: Quotes) -> Rows:
+        """The quotes' rows under this tape's slots, with new ones for new ids."""
+        known, rows = len(self.ids), join_rows([quotes.rows])
+        rows["slot"] = self.slots.place(quotes.ids).take(rows["slot"])
+        if len(self.ids) > known:
+            self.pairs.update(self._pairs_from(known))
+        return rows
+
+    def append(self, rows: Rows, snaps: Sequence[Instant]) -> None:
+        self.chunks.append(rows)
+        self.backlog += len(rows) + 50  # A chunk costs as much to keep as fifty rows.
+        if self.backlog > max(_BACKLOG, DEPTH * len(self.ids)):
+            self.today(snaps)
+
+    def today(self, snaps: Sequence[Instant]) -> Rows:
+        """The day's quotes that are kept. An index that snaps early needs the latest before its snap too."""
+        if self.backlog or len(self.chunks) != 1:
+            self.chunks, self.backlog = [_distinct(_latest(join_rows(self.chunks), snaps))], 0
+        return self.chunks[0]
+
+    def standing(self, snaps: Sequence[Instant], only: Ints | None = None) -> Rows:
+        """The standing version of each quote, in order of slot and time."""
+        if only is None:
+            return standing(join_rows([self.carried, self.today(snaps)]))
+        wanted = np.zeros(len(self.ids), np.bool_)
+        wanted[only] = True
+        carried, today = (rows.compress(wanted[rows["slot"]]) for rows in (self.carried, join_rows(self.chunks)))
+        return standing(join_rows([carried, _latest(today, snaps)]))
+
+    def turn(self, carried: Rows, without: Collection[str] = ()) -> "Tape":
+        """The next day's tape."""
+        carried = self._with_cancellations(carried)
+        if not without:
+            tape = Tape(self.ids, carried)
+            tape.slots, tape.pairs = self.slots, self.pairs
+            return tape
+        kept = Quotes(self.ids, carried.compress(~np.isin(carried["slot"], self.find(list(without))))).compact()
+        return Tape(kept.ids, kept.rows)
+
+    def _pairs_from(self, first: int) -> dict[int, str]:
+        named = enumerate(self.ids[first:], first)
+        return {slot: id.removeprefix(FX_PREFIX) for slot, id in named if id.startswith(FX_PREFIX)}
+
+    def _with_cancellations(self, carried: Rows) -> Rows:
+        """A cancellation is carried for as long as a repeat of its quote would be the latest of its kind."""
+        rows = join_rows([self.carried, *self.chunks])
+        if not rows["cancelled"].any():
+            return carried
+        rows = _winners(rows)
+        newest = np.full((2, len(self.ids)), DAWN)
+        np.maximum.at(newest[0], carried["slot"], np.where(carried["accepted"], carried["ts"], DAWN))
+        np.maximum.at(newest[1], carried["slot"], np.where(carried["official"], carried["ts"], DAWN))
+        needed = rows["cancelled"] & (rows["ts"] > newest[rows["official"].astype(int), rows["slot"]])
+        return _distinct(join_rows([carried, rows.compress(needed)]))
+
+
+def _latest(rows: Rows, snaps: Iterable[Instant]) -> Rows:
+    """The rows with the last `DEPTH` timestamps of each instrument and UTC day, official or not, between snaps."""
+    if not len(rows):
+        return rows
+    edges = np.array(sorted(snaps), np.int64)
+    ts = rows["ts"]
+    group = (rows["slot"] * np.int64(len(edges) + 1) + np.searchsorted(edges, ts)) * 2 + rows["official"]
+    day = ts // _DAY - ts.min() // _DAY
+    group = group * (day.max() + 1) + day
+    if day.max() > 3:  # Years of history have come at once, and would make `newest` huge.
+        group = np.unique(group, return_inverse=True)[1]
+    kept = _last_few(ts.copy(), group)
+    if (revised := (rows["revision"] > 0) | rows["cancelled"]).any():  # Its original may be official when it is not.
+        kept[revised] |= _last_few(ts[revised], group[revised])
+    return rows.compress(kept)
+
+
+def _last_few(ts: Ints, group: Ints) -> Mask:
+    for _ in range(DEPTH):
+        newest = np.full(group.max() + 1, DAWN)
+        np.maximum.at(newest, group, ts)
+        ts[ts == newest[group]] = DAWN
+    return np.asarray(ts == DAWN)
+
+
+def _content(rows: Rows) -> list[Rows]:
+    figures = [np.nan_to_num(rows[name], nan=-1) for name in ("price", "ask", "volume")]
+    return [rows["revision"], rows["official"], rows["cancelled"], *figures]
+
+
+def _identity(rows: Rows) -> list[Rows]:
+    return [rows["slot"], rows["ts"]]
+
+
+def _sorted(rows: Rows, keys: list[Rows]) -> Rows:
+    return rows.take(np.lexsort(keys[::-1]))
+
+
+def _repeats(keys: list[Rows]) -> Mask:
+    """Whether each row but the first has the keys of the one before it."""
+    return np.asarray(np.logical_and.reduce([key[1:] == key[:-1] for key in keys]))
+
+
+def _simple_order(rows: Rows) -> Ints | None:
+    """That of slot and time, if the two fit one number that no rows share. One key sorts many times quicker."""
+    first = int(rows["ts"].min(initial=NEVER))
+    span = int(rows["ts"].max(initial=first)) - first + 1
+    if span * (int(rows["slot"].max(initial=0)) + 1) >= 2**63:
+        return None
+    key = rows["slot"] * np.int64(span) + (rows["ts"] - first)
+    order = key.argsort()
+    return order if np.diff(key.take(order)).all() else None
+
+
+def _distinct(rows: Rows) -> Rows:
+    """In order of slot and time, without repeats. Of identical rows, the first received is kept."""
+    if (order := _simple_order(rows)) is not None:
+        return rows.take(order)
+    rows = _sorted(rows, [*_identity(rows), *_content(rows), rows["received"]])
+    return rows.compress(np.append(True, ~_repeats([*_identity(rows), *_content(rows)])))
+
+
+def _winners(rows: Rows) -> Rows:
+    """Of a quote's versions the highest revision stands, then an official one, the last received, the greatest."""
+    rows = _distinct(rows)
+    if _repeats(_identity(rows)).any():
+        rows = _sorted(rows, [*_identity(rows), rows["revision"], rows["official"], rows["received"]])
+        rows = rows.compress(np.append(~_repeats(_identity(rows)), True))
+    return rows
+
+
+def standing(rows: Rows) -> Rows:
+    rows = _winners(rows)
+    return rows.compress(~rows["cancelled"])

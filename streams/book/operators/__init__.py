@@ -1,0 +1,1 @@
+"""Checking operators' decisions, and what waits for an operator."""

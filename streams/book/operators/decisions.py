@@ -1,0 +1,109 @@
+"""Vetting operators' decisions. One that makes no sense is refused before anything changes."""
+
+from collections import defaultdict
+from datetime import date
+from graphlib import CycleError, TopologicalSorter
+
+from parline.calculators.dates import month_end
+from parline.schemas.definitions import Definition
+from parline.schemas.definitions.bonds import BondDefinition
+from parline.schemas.events.bonds import Bond
+from parline.schemas.events.control import Decision
+from parline.schemas.events.market import FX_PREFIX, as_quoted
+from parline.schemas.quotes import Quotes, blank_rows
+from parline.schemas.timestamps import Cutoff, Instant
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market import active_indexes
+from parline.streams.book.operators.queue import Desk
+
+OUTRANKS_ANY_FEED = 2**31 - 1
+
+
+class Refused(Exception):
+    pass
+
+
+def take(decision: Decision, event_id: str, ledger: Ledger, desk: Desk) -> list[Decision]:
+    """What now counts: this decision, after any that it confirms, unless it must wait or is for another book."""
+    if decision.book != ledger.charter.name:
+        desk.forget(event_id)  # Each book's operators choose their own ids.
+        return []
+    made = [decision]
+    if decision.action == "confirm":
+        first = desk.unconfirmed.get(decision.id)
+        if first is None or first.by.casefold() == decision.by.casefold():
+            raise Refused("it takes a second person" if first else f"no decision {decision.id} is waiting")
+        made.insert(0, desk.unconfirmed.pop(decision.id))
+    vet(made[0], ledger, desk)
+    if ledger.charter.second_person and decision.action not in ("confirm", "accept_gap"):
+        desk.unconfirmed[event_id] = decision
+        return []
+    return made
+
+
+def vet(decision: Decision, ledger: Ledger, desk: Desk) -> None:
+    if why_not := _objection(decision, ledger, desk):
+        raise Refused(why_not)
+
+
+def describe(decision: Decision) -> str:
+    return f"{decision.by} decided {decision.action} {decision.id} ({decision.why})"
+
+
+def _objection(decision: Decision, ledger: Ledger, desk: Desk) -> str | None:
+    id, day, today = decision.id, decision.date or ledger.date, ledger.date
+    defined = {
+        id: index.on(day) for id, (index, _) in active_indexes.in_force(ledger.charter, ledger.facts, date.max).items()
+    }
+    match decision.action:
+        case "release_price" | "override_price" if id not in ledger.tape.slots and not ledger.facts.knows(id, Bond):
+            if decision.action == "release_price" or len(id) != 9 or id != FX_PREFIX + as_quoted(id[3:]):
+                return f"nothing is known of {id}"
+        case "override_price" if day > today:
+            return f"{day} is not open yet; the open day is {today}"
+        case "ban" | "force_add" | "force_remove" | "unforce" if not ledger.facts.knows(id, Bond):
+            return f"there is no bond {id}"
+        case "force_add" | "force_remove" | "unforce" if not isinstance(
+            defined.get(decision.index or ""), BondDefinition
+        ):
+            return f"there is no bond index {decision.index}"
+        case "approve" | "reject" if id not in desk.proposals:
+            return f"no restatement {id} is waiting"
+        case "hold_close" | "postpone" | "cease" if id not in defined:
+            return f"there is no index {id}"
+        case "release_close" if id not in desk.holds:
+            return f"no close of {id} is held"
+        case "postpone" if not isinstance(defined[id], BondDefinition):
+            return f"{id} has no month-end rebalance"
+        case "postpone" if month_end(day) < today:
+            return f"the rebalance of {month_end(day)} is already made"
+        case "hold_close" | "cease" | "define" if day < today:
+            return f"{day} is closed, and what was published stands; the open day is {today}"
+        case "define":
+            return _objection_to_definition(decision, ledger)
+    return None
+
+
+def _objection_to_definition(decision: Decision, ledger: Ledger) -> str | None:
+    """It is held against every definition that the book has had or has been promised, whatever their dates."""
+    made = (fact.event for id in ledger.facts.subjects(Decision) for fact in ledger.facts.about(id, Decision))
+    indexes = [*ledger.charter.indexes, *(index for one in (*made, decision) for index in one.indexes)]
+    first, draws_on = dict[str, Definition](), defaultdict[str, set[str]](set)
+    for definition in (version for index in indexes for _, version in index.versions):
+        old = first.setdefault(definition.id, definition)
+        if (type(old), old.currency) != (type(definition), definition.currency):
+            return f"{definition.id} cannot change its kind or currency; define a new index"
+        draws_on[definition.id].update(definition.components)
+    try:
+        TopologicalSorter(draws_on).prepare()
+    except CycleError as error:
+        return f"{error.args[1][0]} would draw on itself"
+    return None
+
+
+def override(decision: Decision, received: Instant, cutoff: Cutoff) -> Quotes:
+    """An operator's price is the day's official one, and is not screened."""
+    rows = blank_rows(1)
+    rows["ts"], rows["received"], rows["price"] = cutoff.of(decision.date or date.min), received, decision.price
+    rows["revision"], rows["official"], rows["accepted"] = OUTRANKS_ANY_FEED, True, True
+    return Quotes([decision.id], rows)

@@ -1,0 +1,74 @@
+"""What waits for an operator: corrections to approve, decisions to confirm, and closes that are held."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from msgspec import Struct
+
+from parline.schemas.events.control import Decision
+from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
+from parline.streams.book.corrections.amendments import Amendment
+from parline.streams.book.indexes.kind import Problem
+
+
+class Proposal(Struct, frozen=True, forbid_unknown_fields=True):
+    amendment: Amendment
+    preview: Preview
+
+
+class Desk(Struct, forbid_unknown_fields=True):
+    proposals: dict[str, Proposal] = {}
+    unconfirmed: dict[str, Decision] = {}
+    seen: list[str] = []  # Every decision's id, so that a repeat of one that was refused stays refused.
+    holds: dict[str, date] = {}  # By index, the first date whose figures are withheld.
+    withheld: list[Official] = []
+
+    def propose(self, amendment: Amendment, official: Iterable[Official]) -> None:
+        changes = [message for message in official if isinstance(message, Restatement)]
+        self.proposals[amendment.ref] = Proposal(amendment, Preview(amendment.ref, amendment.cause, changes))
+
+    def withdraw(self, key: str) -> Amendment | None:
+        """Take back the proposal, if there is one, that holds an earlier version of an event."""
+        for ref, proposal in self.proposals.items():
+            if any(heard.event.key() == key for heard in proposal.amendment.news):
+                return self.proposals.pop(ref).amendment
+        return None
+
+    def forget(self, event_id: str) -> None:
+        self.seen = [id for id in self.seen if id != event_id]
+
+    def hold(self, index: str, since: date) -> None:
+        self.holds[index] = min(since, self.holds.get(index, since))
+
+    def screen(self, official: Iterable[Official]) -> list[Official]:
+        """Those that may be published now. Later figures queue behind a held one, to stay in order."""
+        passed: list[Official] = []
+        for message in official:
+            (self.withheld if message.date >= self.holds.get(message.index, date.max) else passed).append(message)
+        return passed
+
+    def release(self, index: str) -> list[Official]:
+        """The latest version of each withheld figure. One that was corrected meanwhile needs no notice."""
+        self.holds.pop(index, None)
+        released: dict[tuple[object, ...], Close | Rebalance] = {}
+        for message in (message for message in self.withheld if message.index == index):
+            key = (
+                (message.date,) if isinstance(message, Rebalance) else (message.date, message.variant, message.currency)
+            )
+            if not isinstance(message, Restatement):
+                released[key] = message
+            elif message.new is None:
+                released.pop(key, None)
+        self.withheld = [message for message in self.withheld if message.index != index]
+        return list(released.values())
+
+    def problems(self) -> Iterable[Problem]:
+        for ref, proposal in self.proposals.items():
+            message = f"a correction would restate {len(proposal.preview.changes)} old closes: {proposal.preview.cause}"
+            yield Problem("restatement", ref, message, f"See `parline ops preview {ref}`, then approve or reject it.")
+        for id, decision in self.unconfirmed.items():
+            message = f"{decision.by} has decided {decision.action} {decision.id}: {decision.why}"
+            yield Problem("unconfirmed", id, message, f"Another operator must run `parline ops confirm {id}`.")
+        for index in {message.index for message in self.withheld}:
+            message = f"the closes of {index} from {self.holds[index]} are held"
+            yield Problem("close_held", index, message, f"Check them, then run `parline ops release-close {index}`.")

@@ -1,0 +1,112 @@
+"""The commands that ask a running service about its book."""
+
+import datetime as dt
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from typer import Argument, Option
+
+from parline.schemas.errors import BadInput
+from parline.streams.cli import options
+from parline.streams.cli.options import DEFAULT_URL, Url, dated
+from parline.streams.cli.reading import TableReader, with_reader
+
+if TYPE_CHECKING:
+    from parline.streams.client import Client
+
+T = TypeVar("T")
+Index = Annotated[str, Argument(help="The index.", show_default=False)]
+AsJson = Annotated[bool, Option("--json", help="Print the whole reply, as JSON.")]
+
+
+def explain(
+    index: Index,
+    id: Annotated[str | None, Argument(help="A bond or a fund, to see why it is in or out.")] = None,
+    date: Annotated[dt.date | None, dated("At this day's close, and not now.")] = None,
+    currency: Annotated[str | None, Option(help="The level's currency, if not the index's own.")] = None,
+    top: Annotated[int, Option(min=0, help="How many contributors to a move to list.")] = 10,
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Say why a level moved, or why a bond is in or out.
+
+    Example: parline explain us-corporate SIM-IG-00
+    """
+    from parline.streams.cli import query_output
+
+    if id is None:
+        _show(
+            url, as_json, lambda client: client.move(index, date, currency and currency.upper(), top), query_output.move
+        )
+    else:
+        _show(url, as_json, lambda client: client.membership(index, id, date), query_output.membership)
+
+
+def proforma(
+    index: Index,
+    members: Annotated[bool, Option("--members", help="List every member, as CSV.")] = False,
+    holdings: Annotated[
+        Path | None, Option(help="A fund's holdings: CSV with id, and par or shares. Prints its trades, as CSV.")
+    ] = None,
+    size: Annotated[float | None, Option(help="That fund's net assets, in the index's currency.")] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    decimal: options.DecimalMark = None,
+) -> None:
+    """Show the next rebalance as it stands, or what a fund must trade to match it.
+
+    Example: parline proforma us-corporate --holdings examples/subscribing/fund.csv --size 50e6
+    """
+    from parline.schemas.files.query_inputs import read_held
+    from parline.streams.cli import query_output
+
+    if holdings and size is None:
+        raise BadInput("--holdings needs the fund's net assets; add --size")
+    if size is not None:
+        held = read_held(holdings, options.spelling_from(None, decimal, None)) if holdings else {}
+        _show(url, as_json, lambda client: client.trades(index, size, held), query_output.as_csv)
+    elif members:
+        _show(url, as_json, lambda client: client.pro_forma_members(index), query_output.as_csv)
+    else:
+        _show(url, as_json, lambda client: client.pro_forma(index), query_output.outlook)
+
+
+@with_reader
+def what_if(
+    paths: Annotated[
+        list[Path] | None, Argument(help="Files of events to try (.jsonl, .csv). With no ts, one is of now.")
+    ] = None,
+    index: Annotated[str | None, Option(help="Report on this index alone.")] = None,
+    definition: Annotated[Path | None, Option(help="A TOML file to try in place of that index's definition.")] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    *,
+    reader: TableReader,
+) -> None:
+    """Try events, or another definition, on a copy of the live book. Nothing is published.
+
+    Example: parline what-if examples/subscribing/downgrade.jsonl --index us-corporate
+    """
+    from parline.schemas.files.query_inputs import read_trial
+    from parline.schemas.files.text import read_text
+    from parline.streams.cli import query_output
+
+    events = [event for path in paths or () for event in read_trial(path, reader.spelling, options.warn)]
+    text = read_text(definition) if definition else None
+    _show(url, as_json, lambda client: client.what_if(events, index, text), query_output.outcome)
+
+
+def _show(url: str | None, as_json: bool, ask: "Callable[[Client], T]", word: Callable[[T], Iterable[str]]) -> None:
+    import msgspec
+
+    from parline.streams.client import Client
+
+    with Client(url or DEFAULT_URL) as client:
+        reply = ask(client)
+    lines = [msgspec.json.format(msgspec.json.encode(reply)).decode()] if as_json else word(reply)
+    sys.stdout.writelines(f"{line}\n" for line in lines)
+
+
+COMMANDS = (explain, proforma, what_if)

@@ -1,0 +1,112 @@
+"""Running any of a deployment's roles in one process."""
+
+import asyncio
+from collections.abc import AsyncGenerator, Collection, Sequence
+from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from dataclasses import dataclass
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+from msgspec.json import encode
+
+from parline.schemas.decoding import read_message
+from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.frames import NOTHING
+from parline.schemas.messages import DeadLetter, Stream
+from parline.schemas.timestamps import Cutoff, format_stamp
+from parline.streams.backends.kafka import links, reader, store, topics
+from parline.streams.backends.kafka.archive import check_mode
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.producer import KafkaFeed
+from parline.streams.backends.kafka.tick_intake import take_ticks
+from parline.streams.backends.ports import Records, Stored, ViewStore
+from parline.streams.backends.redis import RedisViews
+from parline.streams.backends.saved_state import Inheritance
+from parline.streams.deploy.election import own_book
+from parline.streams.gateway import Door, serve_http
+from parline.streams.intake import Batch, Intake
+from parline.streams.runtime.process import now, together
+from parline.streams.service.clock import keep_time
+from parline.streams.service.runner import Plan
+
+_SUBMIT_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class KafkaBackend:
+    cluster: Cluster
+    producer: AIOKafkaProducer
+    intake: Intake
+    views: ViewStore
+
+    @property
+    def history(self) -> bool:
+        return self.intake.history
+
+    async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
+        """Check events as an intake will, so that the sender hears of a fault, and pass on the good ones."""
+        count, present = len(messages), now()
+        _, letters = self.intake.pack(Batch("http", NOTHING, range(count), [present] * count, messages))
+        received = None if self.history else format_stamp(present)
+        results = (one.result for body in messages for one in read_message(0, body, self.intake.cutoff, received))
+        try:
+            async with asyncio.timeout(_SUBMIT_SECONDS):
+                for letter in letters:
+                    await self.producer.send_and_wait(self.cluster.first.name("dead-letters"), encode(letter), b"http")
+                await KafkaFeed(self.cluster, self.producer).send(
+                    one for one in results if not isinstance(one, BadInput)
+                )
+        except (KafkaError, TimeoutError):
+            raise Unavailable("Kafka did not take the events; send them again, as a repeat does no harm") from None
+        return letters
+
+    def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
+        return reader.follow(self.cluster, stream, after)
+
+    def records(self) -> AbstractAsyncContextManager[Records]:
+        return store.to_read(self.cluster)
+
+
+async def serve(
+    cluster: Cluster,
+    redis: str | None,
+    roles: Collection[str],
+    plan: Plan,
+    door: Door,
+    stop: asyncio.Event,
+    *,
+    cutoff: Cutoff,
+    price_partitions: int,
+    journal: str | None,
+) -> None:
+    """With no `roles` it runs all that the deployment has."""
+    cluster = await links.settle(cluster, journal, history=plan.history)
+    roles = _roles(cluster, roles)
+    if cluster.link and isinstance(plan.charter, Inheritance):
+        raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
+    partitions = await topics.prepare(cluster, price_partitions)
+    await check_mode(cluster.first, plan.history)
+    intake = Intake(sum(partitions[name] for name in topics.INPUTS), plan.history, cutoff)
+    async with AsyncExitStack() as stack:
+        producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
+        views = await stack.enter_async_context(RedisViews(redis, cluster.prefix)) if redis else None
+        if "intake" in roles:
+            from parline.streams.backends.kafka.event_intake import (
+                take_news,  # Faust is slow to import, and only this needs it.
+            )
+
+            jobs += [take_ticks(cluster, intake, stop), take_news(cluster, intake, partitions, stop)]
+        if "scheduler" in roles and not plan.history:
+            jobs.append(keep_time(lambda clock: KafkaFeed(cluster, producer).send([clock]), stop))
+        if "book" in roles and views:
+            jobs.append(own_book(cluster, views, plan, stop))
+        if "gateway" in roles and views:
+            jobs.append(serve_http(KafkaBackend(cluster, producer, intake, views), door, stop))
+        await together(stop, *jobs)
+
+
+def _roles(cluster: Cluster, asked: Collection[str]) -> Collection[str]:
+    held = ("book", "gateway") if cluster.link else ("intake", "scheduler", "book", "gateway")
+    for role in sorted(set(asked).difference(held)):
+        raise BadInput(f"{cluster.prefix} has no {role} of its own; run that with --prefix {cluster.first.prefix}")
+    return asked or held

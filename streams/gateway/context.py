@@ -1,0 +1,51 @@
+"""What the routes answer from."""
+
+from contextlib import suppress
+from difflib import get_close_matches
+from typing import TypeVar
+
+import msgspec
+from aiohttp import web
+
+from parline.schemas.errors import Unavailable, shown
+from parline.schemas.messages import Level
+from parline.schemas.replies import Status
+from parline.streams.backends.ports import Backend
+from parline.streams.gateway.hub import Hub
+from parline.streams.queries.replica import Replica
+from parline.streams.service.views import read_status
+
+T = TypeVar("T")
+
+
+class Site:
+    def __init__(self, backend: Backend, *, simulated: bool) -> None:
+        self.backend, self.simulated = backend, simulated
+        self.hub, self.replica = Hub(backend), Replica(backend, self._shown)
+        self.files_owed: int | None = None  # Editions of the daily files, if this gateway writes them.
+
+    async def view(self, name: str, kind: type[T]) -> list[T]:
+        fields, decode = await self.backend.views.read(name), msgspec.json.Decoder(kind).decode
+        return [decode(fields[field]) for field in sorted(fields)]
+
+    async def status(self) -> Status:
+        return await read_status(self.backend.views)
+
+    def levels(self, *indexes: str) -> list[Level]:
+        """These come from the stream, and not the view, so that they are served even while Redis is down."""
+        levels = map(msgspec.json.Decoder(Level).decode, self.hub.levels.bodies({"index": indexes}))
+        return sorted(levels, key=lambda level: (level.index, level.variant, level.currency))
+
+    async def check(self, *indexes: str) -> None:
+        """A slip in an id must not look like an index with nothing to say."""
+        for index in indexes:
+            if not (self.hub.logbook.last_close(index) or self.levels(index) or index in (await self.status()).indexes):
+                if not (await self.hub.complete("official")).last_close(index):
+                    alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
+                    guess = f". Did you mean {alike[0]}?" if alike else ""
+                    raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
+
+    async def _shown(self) -> int:
+        with suppress(Unavailable):
+            return max((await self.status()).position, self.hub.levels.position)
+        return self.hub.levels.position

@@ -1,0 +1,106 @@
+"""Following the official stream, and issuing the editions that it calls for, each exactly once."""
+
+import logging
+from asyncio import to_thread
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from functools import partial
+
+import msgspec
+
+from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.messages import Close, Official, Rebalance, Restatement
+from parline.streams.book.ledger.archive import ArchivedDay
+from parline.streams.exports.daily_folder import Folder
+from parline.streams.gateway.context import Site
+from parline.streams.gateway.message_index import labels_of
+from parline.streams.queries.daily_files import Editions
+from parline.streams.queries.queries import Study
+
+log = logging.getLogger(__name__)
+_RETRY_SECONDS = 5
+_decode = msgspec.json.Decoder(Official).decode
+
+
+class Courier:
+    """A fault, such as a full disk, delays the files and nothing else."""
+
+    def __init__(self, folder: Folder, site: Site) -> None:
+        self._folder, self._site, self._channel = folder, site, site.hub.channels["official"]
+        self._read: int | None = None
+        self._owed = defaultdict[date, dict[str, int]](dict)  # By day and index, the first cursor not delivered.
+        self._book = self._fault = ""
+
+    async def run(self) -> None:
+        while True:
+            try:
+                await self._deliver()
+            except (BadInput, Unavailable, OSError) as error:
+                self._report(error)
+            self._site.files_owed = sum(map(len, self._owed.values())) or int(self._read is None)
+            if self._read in (None, self._channel.cursor):
+                await self._channel.bell.wait(_RETRY_SECONDS)
+
+    async def _deliver(self) -> None:
+        logbook = await self._site.hub.complete("official")
+        if self._read is None:
+            self._book = await self._site.replica.ask(_name)
+            self._read = self._folder.progress(self._book, self._channel.cursor)
+        for message in logbook.read("official", {}, self._read):
+            labels, self._read = labels_of(message.body), message.cursor
+            self._owed[date.fromisoformat(labels.date)].setdefault(labels.index, message.cursor)
+        if not self._owed:
+            return
+        for day in sorted(self._owed):
+            try:
+                await self._site.replica.ask(partial(self._issue, day))
+            except (BadInput, Unavailable) as error:  # One day's fault must not hold up the others.
+                self._report(error)
+        self._owed = defaultdict(dict, {day: owed for day, owed in self._owed.items() if owed})
+        done = min((cursor - 1 for owed in self._owed.values() for cursor in owed.values()), default=self._read)
+        await to_thread(self._folder.note_progress, self._book, done)
+
+    async def _issue(self, day: date, study: Study) -> None:
+        eve, record = await study.past.eve(day)
+        editions: Editions | None = None
+        for index in list(self._owed[day]):
+            stored = self._site.hub.logbook.of_day(index, day)
+            messages = {one.cursor: _decode(one.body) for one in stored}
+            try:
+                last = self._folder.latest(index, day)
+                since, version = (last.cursor, last.version + 1) if last else (-1, 1)
+                if since < max(messages):
+                    if not _is_whole(list(messages.values()), record, index):
+                        continue
+                    notices = [one for at, one in messages.items() if at > since and isinstance(one, Restatement)]
+                    editions = editions or await to_thread(Editions, eve, record)
+                    files = await to_thread(editions.files, index, notices, self._folder.format)
+                    await to_thread(self._folder.issue, index, day, version, max(messages), files)
+                    log.info("issued version %d of the files of %s for %s", version, index, day)
+            except OSError as error:
+                self._report(error)
+                return
+            del self._owed[day][index]
+
+    def _report(self, error: Exception) -> None:
+        if str(error) != self._fault:
+            self._fault = str(error)
+            log.warning("daily files are delayed, and will be tried again: %s", error)
+
+
+async def _name(study: Study) -> str:
+    return study.name
+
+
+def _is_whole(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:
+    """Whether the messages so far end where the archive does. Some may be on their way, or held by an operator."""
+    closes, rebalanced = {}, None
+    for message in messages:
+        if isinstance(message, Rebalance):
+            rebalanced = message.version
+        else:
+            closes[message.variant, message.currency] = message
+    archived = record.versions.get(index, 1) if index in record.rebalances else None
+    standing = {close for close in closes.values() if isinstance(close, Close)}
+    return standing == {close for close in record.closes if close.index == index} and rebalanced == archived

@@ -1,0 +1,117 @@
+"""The lasting streams, copied into a scratch database so that they can be searched and resumed from any cursor.
+
+The streams themselves are the record. The copy is made afresh at each start, and goes with the process.
+"""
+
+import datetime as dt
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import starmap
+
+import msgspec
+
+from parline.schemas.messages import Close, Sample, Stream
+from parline.schemas.replies import Point
+from parline.schemas.timestamps import NEVER, Instant, instant, moment
+from parline.streams.backends.ports import INTRADAY_KEPT, Stored
+
+Match = Mapping[str, Sequence[str]]  # By field of `Labels`, the values that are wanted. None of them means any.
+_SCHEMA = """
+PRAGMA journal_mode = OFF;
+CREATE TABLE messages (stream, cursor, published, "index", id, status, kind, date, variant, currency, body);
+CREATE UNIQUE INDEX by_cursor ON messages (stream, cursor);
+CREATE INDEX by_index ON messages (stream, "index", date);
+CREATE TABLE points (series, ts, level, published, PRIMARY KEY (series, ts)) WITHOUT ROWID;
+"""
+
+
+class Labels(msgspec.Struct, gc=False):
+    """What any message can be told apart and chosen by."""
+
+    index: str = ""
+    id: str = ""
+    status: str = ""
+    kind: str = ""
+    date: str = ""
+    variant: str = ""
+    currency: str = ""
+    close: bool = False
+    position: int = 0
+
+
+labels_of = msgspec.json.Decoder(Labels).decode
+
+
+class Logbook:
+    def __init__(self) -> None:
+        self._db = sqlite3.connect("")
+        self._db.executescript(_SCHEMA)
+        self._pruned: Instant = 0
+
+    def close(self) -> None:
+        self._db.close()
+
+    def add(self, stream: Stream, batch: Sequence[Stored]) -> None:
+        rows = (
+            (stream, cursor, published, of.index, of.id, of.status, of.kind, of.date, of.variant, of.currency, body)
+            for cursor, published, body in batch
+            for of in [labels_of(body)]
+        )
+        with self._db:
+            self._db.executemany("REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            if stream == "intraday":
+                self._plot(batch)
+
+    def read(self, stream: str, match: Match, after: int = -1, *, newest_first: bool = False) -> Iterator[Stored]:
+        wanted = {name: values for name, values in match.items() if values}
+        tests = "".join(f' AND "{name}" IN ({", ".join("?" * len(values))})' for name, values in wanted.items())
+        query = (
+            "SELECT cursor, published, body FROM messages INDEXED BY by_cursor "
+            f"WHERE stream = ? AND cursor > ?{tests} ORDER BY cursor {'DESC' if newest_first else ''}"
+        )
+        values = [value for values in wanted.values() for value in values]
+        return starmap(Stored, self._db.execute(query, (stream, after, *values)))
+
+    def count(self, stream: Stream) -> int:
+        return int(self._db.execute("SELECT count(*) FROM messages WHERE stream = ?", (stream,)).fetchone()[0])
+
+    def closes(self, index: str, first: dt.date, last: dt.date, known_at: Instant = NEVER) -> Iterator[Close]:
+        """The version of each close that stood at a moment. One whose last word is a notice was withdrawn."""
+        query = """
+            SELECT kind, body, max(cursor) FROM messages INDEXED BY by_index
+            WHERE stream = 'official' AND "index" = ? AND date BETWEEN ? AND ? AND kind != 'rebalance'
+            AND published <= ? AND (kind = 'close' OR json_extract(CAST(body AS TEXT), '$.new') IS NULL)
+            GROUP BY date, variant, currency ORDER BY date, variant, currency
+        """
+        rows = self._db.execute(query, (index, first.isoformat(), last.isoformat(), known_at))
+        return (msgspec.json.decode(body, type=Close) for kind, body, _ in rows if kind == "close")
+
+    def last_close(self, index: str) -> dt.date | None:
+        query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ?"""
+        (day,) = self._db.execute(query, (index,)).fetchone()
+        return dt.date.fromisoformat(day) if day else None
+
+    def of_day(self, index: str, day: dt.date) -> list[Stored]:
+        query = (
+            """SELECT cursor, published, body FROM messages WHERE stream = 'official' AND "index" = ? AND date = ?"""
+        )
+        return list(starmap(Stored, sorted(self._db.execute(query, (index, day.isoformat())))))
+
+    def rebalances(self, index: str) -> list[dt.date]:
+        query = """SELECT DISTINCT date FROM messages WHERE stream = 'official' AND "index" = ? AND kind = ?"""
+        return sorted(dt.date.fromisoformat(day) for (day,) in self._db.execute(query, (index, "rebalance")))
+
+    def points(self, series: str, since: Instant) -> Iterator[Point]:
+        query = "SELECT ts, level FROM points WHERE series = ? AND ts >= ? ORDER BY ts"
+        return (Point(moment(ts), level) for ts, level in self._db.execute(query, (series, since)))
+
+    def _plot(self, batch: Sequence[Stored]) -> None:
+        for _, published, body in batch:
+            sample = msgspec.json.decode(body, type=Sample)
+            ts = instant(sample.ts)
+            rows = ((series, ts, level, published) for series, level in sample.levels.items())
+            self._db.executemany("REPLACE INTO points VALUES (?, ?, ?, ?)", rows)
+        if (old := batch[-1].published - INTRADAY_KEPT) > self._pruned + INTRADAY_KEPT // 8:
+            self._db.execute("DELETE FROM points WHERE published < ?", (old,))
+            self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
+            self._pruned = old

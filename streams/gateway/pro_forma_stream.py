@@ -1,0 +1,35 @@
+"""The pro forma stream, which the gateway works out for as long as it has subscribers."""
+
+import asyncio
+from contextlib import suppress
+
+from msgspec.json import encode
+
+from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.gateway.channels import Conflated
+from parline.streams.queries.queries import Study
+from parline.streams.queries.replica import Replica
+
+_SECONDS = 0.5
+
+
+async def keep_outlooks(channel: Conflated, replica: Replica) -> None:
+    source: object = None
+
+    async def update(study: Study) -> None:
+        nonlocal source
+        if (pro_formas := await study.pro_formas()) is not source:
+            sent = set(channel.bodies({}))
+            for index in pro_formas.indexes:
+                if (body := encode(await study.outlook(index, None))) not in sent:
+                    channel.put([body])
+            source = pro_formas
+
+    while True:
+        if channel.subscribers:
+            with suppress(BadInput, Unavailable):
+                await replica.ask(update)
+        else:
+            channel.clear()
+            source = None
+        await asyncio.sleep(_SECONDS)

@@ -1,5 +1,0 @@
-"""`parline import`: from publishers' files to event files."""
-
-from parline.streams.importing.batch import convert_all
-
-__all__ = ["convert_all"]

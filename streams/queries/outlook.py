@@ -1,0 +1,91 @@
+"""A pro forma as a subscriber wants it: what changes, why, and what a fund must trade."""
+
+from collections.abc import Mapping, Sequence
+from math import fsum, isclose, isfinite
+from typing import Literal
+
+import numpy as np
+
+from parline.calculators.arrays import Floats
+from parline.calculators.currencies import cross
+from parline.schemas.definitions.bonds import BondDefinition
+from parline.schemas.errors import BadInput
+from parline.schemas.messages import Member, ProForma
+from parline.schemas.replies import Change, FundHoldings, Outlook, Trade
+from parline.schemas.wording import some
+from parline.streams.book.indexes.bonds.portfolio import Table
+from parline.streams.book.indexes.bonds.reference_data import Knowledge
+from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.indexes.funds.actions import adjusted_prices
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.market import Market
+from parline.streams.queries.index_view import published, spot_rates
+from parline.streams.queries.membership import PASSES
+
+_REASONS = {"add": PASSES, "drop": "it no longer qualifies", "resize": "its size changes"}
+
+
+def outlook(ledger: Ledger, coming: ProForma, held: Sequence[Member], yesterday: ProForma | None) -> Outlook:
+    why = reasons(ledger, coming)
+    since = changes(yesterday.members, coming.members, why) if yesterday else []
+    size, moved = len(coming.members), turnover(held, coming.members)
+    return Outlook(coming.date, coming.index, coming.lockout, size, moved, changes(held, coming.members, why), since)
+
+
+def reasons(ledger: Ledger, coming: ProForma) -> dict[str, str]:
+    """By instrument, the rule that drops it, or else the news that changes it."""
+    due = (one for _, one in ledger.effects.pending() if (one.index, one.rebalance) == (coming.index, coming.date))
+    return {effect.id: f"{effect.action.replace('_', ' ')}: {effect.reason}" for effect in due} | coming.drops
+
+
+def changes(before: Sequence[Member], after: Sequence[Member], why: Mapping[str, str]) -> list[Change]:
+    old, new = ({member.id: member for member in members} for members in (before, after))
+    found = []
+    for id in sorted(old.keys() | new.keys()):
+        was, now = old.get(id), new.get(id)
+        if not (was and now and isclose(_size(was), _size(now))):
+            change: Literal["add", "drop", "resize"] = "drop" if now is None else "add" if was is None else "resize"
+            weights = was.weight if was else 0.0, now.weight if now else 0.0
+            found.append(Change(id, change, why.get(id, _REASONS[change]), _size(was), _size(now), *weights))
+    return sorted(found, key=lambda one: one.change)
+
+
+def turnover(before: Sequence[Member], after: Sequence[Member]) -> float | None:
+    """Half the sum of the changes in weight."""
+    old, new = ({member.id: member.weight for member in members} for members in (before, after))
+    both_ways = fsum(abs(new.get(id, 0) - old.get(id, 0)) for id in old.keys() | new.keys())
+    return both_ways / 2 if isfinite(both_ways) else None
+
+
+def trades(market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
+    """What gives a fund the pro forma's weights, at the prices that those weights are made from."""
+    weights = {member.id: member.weight for member in coming.members}
+    ids = sorted(weights.keys() | fund.holdings.keys())
+    values = _unit_values(market, coming, ids)
+    if unvalued := [id for id, value in zip(ids, values.tolist(), strict=True) if not value > 0]:
+        raise BadInput(f"holdings: the book lacks the terms, price or rate of {some(unvalued)}; leave such ones out")
+    held, wanted = (np.array([column.get(id, 0.0) for id in ids]) for column in (fund.holdings, weights))
+    own, target = held * values / fund.size, wanted * fund.size / values
+    if not np.isfinite([own, target]).all():
+        raise BadInput(f"{coming.index} has no weights for a fund of that size; check the size and the index's alerts")
+    columns = own, wanted, own - wanted, held, target, target - held
+    return list(map(Trade, ids, *(column.tolist() for column in columns)))
+
+
+def _unit_values(market: Market, coming: ProForma, ids: list[str]) -> Floats:
+    """What one share, or one unit of par with its interest to the rebalance, is worth in the index's currency."""
+    listing = published(market, coming.index)
+    if not isinstance(rules := listing.definition, BondDefinition):
+        return adjusted_prices(listing, market, ids, market.date)[0].bid
+    universe, spot = Knowledge(market.facts).universe(coming.date, ids), spot_rates(market)
+    table = Table(coming.date, universe.bonds, universe.reports)
+    marks = mark_table(table, market, coming.date, sinking_at_par=False, as_of=market.date).marks
+    prices, at_ask = market.prices(listing, universe.ids), set(coming.adds if rules.entrants_at == "ask" else ())
+    clean = marks.clean(np.where(universe.among(at_ask), prices.ask, prices.bid))
+    rates = np.array([cross(spot, bond.currency, rules.currency) for bond in universe.bonds])
+    values = dict(zip(universe.ids, (marks.factor * (clean + marks.accrued) / 100 * rates).tolist(), strict=True))
+    return np.array([values.get(id, np.nan) for id in ids])
+
+
+def _size(member: Member | None) -> float:
+    return (member.par or member.shares or 0.0) if member else 0.0

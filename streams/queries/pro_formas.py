@@ -1,0 +1,59 @@
+"""Indexes' coming rebalances, kept in columns. As messages they would take as much room as the book."""
+
+import datetime as dt
+from collections.abc import Collection, Iterator, Mapping
+from itertools import repeat
+
+import numpy as np
+from msgspec.structs import replace
+
+from parline.schemas.messages import Member, ProForma
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.active_indexes import Listing
+
+MONTHS = 2  # What misses one lock-out shows at the next.
+
+
+def pro_formas(ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> Iterator[ProForma]:
+    """Those of `only` some indexes take far less time and room."""
+    market, families = ledger.market(), ledger.families
+    if only is not None:
+        needed = set(_with_components(only, market.day.listings))
+        portfolios = {id: held for id, held in families.bonds.portfolios.items() if id in needed}
+        families = replace(families, bonds=replace(families.bonds, portfolios=portfolios))
+    found = (one for family in families for one in family.pro_forma(market, months))
+    return (one for one in found if only is None or one.index in only)
+
+
+def _with_components(ids: Collection[str], listings: Mapping[str, Listing]) -> Iterator[str]:
+    for id in listings.keys() & ids:
+        yield id
+        yield from _with_components(listings[id].definition.components, listings)
+
+
+class ProFormas:
+    def __init__(self, ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> None:
+        self._packed = {(one.index, one.date): _Packed(one) for one in pro_formas(ledger, months, only)}
+
+    @property
+    def indexes(self) -> list[str]:
+        return list(dict.fromkeys(index for index, _ in self._packed))
+
+    def dates(self, index: str) -> list[dt.date]:
+        return sorted(day for own, day in self._packed if own == index)
+
+    def get(self, index: str, day: dt.date) -> ProForma | None:
+        return packed.unpacked() if (packed := self._packed.get((index, day))) else None
+
+
+class _Packed:
+    def __init__(self, whole: ProForma) -> None:
+        members = whole.members
+        self._rest, self._ids = replace(whole, members=[]), [member.id for member in members]
+        columns = [one.weight for one in members], [one.par for one in members], [one.shares for one in members]
+        # One pro forma gives par throughout, or shares throughout.
+        self._columns = [None if column[:1] == [None] else np.array(column) for column in columns]
+
+    def unpacked(self) -> ProForma:
+        columns = (repeat(None) if column is None else column.tolist() for column in self._columns)
+        return replace(self._rest, members=list(map(Member, self._ids, *columns)))

@@ -1,0 +1,108 @@
+"""A copy of the live book: made when the first question comes, kept up with the journal, and dropped when idle."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple, TypeVar
+
+from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.backends.ports import Backend, Commit, Outgoing, Records
+from parline.streams.backends.recovery import feed, recover
+from parline.streams.book import Output
+from parline.streams.book.ledger.copies import share
+from parline.streams.queries.queries import Study
+
+T = TypeVar("T")
+log = logging.getLogger(__name__)
+IDLE_SECONDS = 120
+_MAX_WAITING = 100
+_LONGEST_REST = 2
+
+
+class _Question(NamedTuple):
+    work: Callable[[Study], Awaitable[Any]]
+    answer: "asyncio.Future[Any]"
+
+
+class Replica:
+    """One task answers in turn, so that a caller who gives up cannot leave the copy half changed."""
+
+    def __init__(self, backend: Backend, shown: Callable[[], Awaitable[int]]) -> None:
+        """`shown` gives the furthest position in the journal that the book's owner has shown anything of."""
+        self._backend, self._shown = backend, shown
+        self._questions = asyncio.Queue[_Question]()
+
+    async def ask(self, work: Callable[[Study], Awaitable[T]]) -> T:
+        if self._questions.qsize() >= _MAX_WAITING:
+            raise Unavailable(f"{_MAX_WAITING} questions are waiting for this gateway; try again shortly")
+        answer: asyncio.Future[T] = asyncio.get_running_loop().create_future()
+        self._questions.put_nowait(_Question(work, answer))
+        return await answer
+
+    async def serve(self) -> None:
+        while True:
+            await self._answer_from(await self._questions.get())
+
+    async def _answer_from(self, question: _Question) -> None:
+        try:
+            async with self._backend.records() as records:
+                study = await self._copy(records)
+                while True:
+                    if not question.answer.done():
+                        await self._catch_up(study, records)
+                        await _answer(question, study)
+                    try:
+                        question = await asyncio.wait_for(self._questions.get(), IDLE_SECONDS)
+                    except TimeoutError:
+                        return
+        except Exception as error:  # The copy can no longer be trusted, but the next question makes another.
+            if not isinstance(error, Unavailable):
+                log.exception("a question about the book could not be answered")
+                error = Unavailable(f"the question could not be answered ({type(error).__name__}); see the log")
+            with suppress(asyncio.InvalidStateError):
+                question.answer.set_exception(error)
+
+    async def _copy(self, records: Records) -> Study:
+        if await records.last_commit() is None:
+            raise Unavailable("there is no book yet; start one with `parline run`")
+        book, commit = await recover(_Mute(records), self._backend.views, None, history=self._backend.history)
+        await asyncio.to_thread(share, book.ledger, book.ledger.facts)
+        return Study(book, commit.book, records)
+
+    async def _catch_up(self, study: Study, records: Records) -> None:
+        """It goes no further than the owner has, so that it shows nothing before that is committed."""
+        book, store, commit = study.book, _Mute(records), await records.last_commit()
+        target = max(await self._shown(), commit.position if commit else -1)
+        while book.position < target:
+            if not (frames := await records.frames(book.position, wait=10)):
+                raise Unavailable("the journal cannot be read; try again shortly")
+            for position, body in frames:
+                if position <= target:
+                    await feed(book, position, body, store, Output())
+
+
+async def _answer(question: _Question, study: Study) -> None:
+    """It then rests, to leave most of the process's time to levels."""
+    began = time.monotonic()
+    with suppress(asyncio.InvalidStateError):
+        try:
+            question.answer.set_result(await question.work(study))
+        except (BadInput, Unavailable) as error:
+            question.answer.set_exception(error)
+    await asyncio.sleep(min(time.monotonic() - began, _LONGEST_REST))
+
+
+class _Mute:
+    """The records as a store that publishes nothing."""
+
+    def __init__(self, records: Records) -> None:
+        self.last_commit, self.last_mark = records.last_commit, records.last_mark
+        self.archived, self.frames = records.archived, records.frames
+
+    async def commit(self, output: Output, commit: Commit) -> None:
+        pass
+
+    async def broadcast(self, messages: Sequence[Outgoing]) -> None:
+        pass

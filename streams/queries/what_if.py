@@ -1,0 +1,110 @@
+"""Trying events, or another definition, on a copy of the ledger."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from msgspec.structs import replace
+
+from parline.schemas.catalogue.catalogue import Catalogue
+from parline.schemas.definitions import Index
+from parline.schemas.errors import BadInput
+from parline.schemas.events import AnyEvent, parse_event
+from parline.schemas.events.control import Decision
+from parline.schemas.events.market import Clock, Fx, Price
+from parline.schemas.messages import ProForma, Variant
+from parline.schemas.quotes import Quotes
+from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
+from parline.schemas.timestamps import Instant, format_stamp
+from parline.streams.book import Book
+from parline.streams.book.ledger.copies import copied
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market.facts import Heard
+from parline.streams.book.operators import decisions
+from parline.streams.book.operators.queue import Desk
+from parline.streams.queries.outlook import changes, reasons, turnover
+from parline.streams.queries.pro_formas import ProFormas, pro_formas
+
+_DECISIONS = ("ban", "force_add", "force_remove", "unforce", "postpone", "release_price")
+
+
+def what_if(book: Book, scenario: Scenario) -> Outcome:
+    if not (scenario.events or scenario.definition):
+        raise BadInput("there is nothing to try; give events, or a definition and the index that it is for")
+    ledger, now, already = copied(book.ledger), book.now + 1, len(book.ledger.reported)
+    only = [scenario.index] if scenario.index else None
+    levels, coming = _levels(ledger, book), ProFormas(ledger, only=only)
+    if scenario.definition is not None:
+        _try(ledger, _redefinition(scenario.index, scenario.definition, ledger, now), now)
+    for place, fields in enumerate(scenario.events, 1):
+        try:
+            _try(ledger, parse_event({"ts": format_stamp(now)} | fields, ledger.charter.cutoff), now)
+        except BadInput as error:
+            raise error.at(f"event {place}") from None
+    shifted = [
+        LevelShift(*series, levels.get(series), level)
+        for series, level in _levels(ledger, book).items()
+        if level != levels.get(series)
+    ]
+    return Outcome(
+        [one for one in shifted if scenario.index in (None, one.index)],
+        [one for one in ledger.reported[already:] if scenario.index in (None, one.index)],
+        list(_shifts(ledger, coming, pro_formas(ledger, only=only))),
+    )
+
+
+def _levels(ledger: Ledger, book: Book) -> dict[tuple[str, Variant, str], float | None]:
+    return {(one.index, one.variant, one.currency): one.level for one in Book(ledger, inbox=book.inbox).levels()}
+
+
+def _try(ledger: Ledger, event: AnyEvent, now: Instant) -> None:
+    if isinstance(event, Clock):
+        raise BadInput("a what-if cannot move time on; leave out the clock")
+    if isinstance(event, Price | Fx):
+        quotes = Quotes.of([event]).resolved(ledger.charter.cutoff)
+        quotes.rows["received"], quotes.rows["accepted"] = now, True  # A shock is meant, so it is not held.
+        ledger.quote(quotes)
+        return
+    if isinstance(event, Decision):
+        if event.action not in (*_DECISIONS, "define"):
+            raise BadInput(f"{event.action} cannot be tried; the decisions that can are {', '.join(_DECISIONS)}")
+        try:
+            decisions.vet(event, ledger, Desk())
+        except decisions.Refused as why:
+            raise BadInput(f"it would be refused, as {why}") from None
+    ledger.hear(Heard(event, now))
+
+
+def _redefinition(id: str | None, text: str, ledger: Ledger, now: Instant) -> Decision:
+    if id is None:
+        raise BadInput("index is missing; name the index whose definition is to be replaced")
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "definition.toml")).write_text(text, encoding="utf-8")
+        try:
+            indexes = Catalogue().select([str(path)])
+        except BadInput as error:
+            raise BadInput(str(error).replace(str(path), "definition")) from None
+    own = [index for index in indexes if index.published]
+    if len(own) != 1 or any(index.id == id for index in indexes if not index.published):
+        raise BadInput(f"definition: it must define one index, with no slices, that does not draw on {id}")
+    renamed = Index([(since, replace(version, id=id)) for since, version in own[0].versions])
+    components = [index for index in indexes if not index.published]
+    return Decision(
+        ts=format_stamp(now),
+        id=id,
+        action="define",
+        date=ledger.date,
+        indexes=(*components, renamed),
+        by="what-if",
+        why="a trial",
+    )
+
+
+def _shifts(ledger: Ledger, was: ProFormas, now: Iterator[ProForma]) -> Iterator[RebalanceShift]:
+    why: dict[str, dict[str, str]] = {}  # What goes at one rebalance is still out at the next, for the same reason.
+    for new in now:
+        why[new.index] = why.get(new.index, {}) | reasons(ledger, new)
+        if (old := was.get(new.index, new.date)) and old.members != new.members:
+            changed, moved = changes(old.members, new.members, why[new.index]), turnover(old.members, new.members)
+            if changed or moved:
+                yield RebalanceShift(new.date, new.index, moved, changed)

@@ -1,5 +1,0 @@
-"""`parline reconcile`: where our levels and another calculator's part, and why."""
-
-from parline.streams.reconciling.comparing import reconcile
-
-__all__ = ["reconcile"]

@@ -1,0 +1,107 @@
+"""Events from files, sorted into the days whose closes count them. The quotes wait on disk, as they may be many."""
+
+import weakref
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import pairwise
+from tempfile import SpooledTemporaryFile, gettempdir
+from typing import NamedTuple
+
+import numpy as np
+
+from parline.calculators.arrays import Ints
+from parline.schemas.errors import Unavailable
+from parline.schemas.events import AnyNews
+from parline.schemas.quotes import ROW, Quotes, Rows
+from parline.schemas.timestamps import DAWN, Cutoff, Instant
+from parline.streams.book.market.slots import Slots
+
+_IN_MEMORY = 4_000_000  # Bytes. A history smaller than this never touches the disk.
+_ROWS_AT_ONCE = 100_000
+
+
+class _Run(NamedTuple):
+    """Rows of the file that are all of one day."""
+
+    first: int
+    size: int
+
+
+class History:
+    def __init__(self, events: Iterable[Quotes | AnyNews], cutoff: Cutoff) -> None:
+        self._cutoff, self._slots = cutoff, Slots([])
+        self._file = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._runs, self._news = defaultdict[date, list[_Run]](list), defaultdict[date, list[AnyNews]](list)
+        self.last_receipt: Instant = DAWN
+        for event in events:
+            if isinstance(event, Quotes):
+                self._spool(event)
+            else:
+                self.last_receipt = max(self.last_receipt, receipt := self._receipt(event))
+                self._news[cutoff.day_of(receipt)].append(event)
+
+    @property
+    def days(self) -> list[date]:
+        """Those that have events."""
+        return sorted({*self._runs, *self._news})
+
+    def news(self, day: date) -> list[AnyNews]:
+        """In order of receipt."""
+        return sorted(self._news.get(day, ()), key=self._receipt)
+
+    def quotes(self, day: date) -> Iterator[Quotes]:
+        """Some at a time. Their order within a day means nothing to a book."""
+        runs, size = list[_Run](), 0
+        for run in self._runs.get(day, ()):
+            runs.append(run)
+            if (size := size + run.size) >= _ROWS_AT_ONCE:
+                yield self._read(runs)
+                runs, size = [], 0
+        if runs:
+            yield self._read(runs)
+
+    def _receipt(self, event: AnyNews) -> Instant:
+        return self._cutoff.resolve(event.receipt)
+
+    def _spool(self, quotes: Quotes) -> None:
+        if not len(quotes):
+            return
+        received = self._cutoff.resolve_all(quotes.rows["received"])
+        order = np.argsort(received, kind="stable")
+        rows, received = quotes.rows.take(order), received[order]
+        rows["slot"] = self._slots.place(quotes.ids)[rows["slot"]]
+        self.last_receipt, written = max(self.last_receipt, int(received[-1])), self._write(rows)
+        days, starts = self._days(received)
+        for day, (start, end) in zip(days, pairwise(starts), strict=True):
+            self._runs[day].append(_Run(written + start, end - start))
+
+    def _days(self, received: Ints) -> tuple[list[date], list[int]]:
+        """The days of some sorted receipts, and where each begins and the last ends."""
+        days, starts = [], [0]
+        while starts[-1] < len(received):
+            days.append(self._cutoff.day_of(int(received[starts[-1]])))
+            starts.append(int(np.searchsorted(received, self._cutoff.of(days[-1]), "right")))
+        return days, starts
+
+    def _write(self, rows: Rows) -> int:
+        """Returns how many rows come before these."""
+        try:
+            before = self._file.tell() // ROW.itemsize
+            self._file.write(rows.view(np.uint8).data)
+            self._file.flush()
+        except OSError as error:
+            raise Unavailable(
+                f"the ticks cannot be sorted in {gettempdir()}: {error.strerror}; "
+                f"set TMPDIR to a folder with room for {ROW.itemsize} bytes a tick"
+            ) from None
+        return before
+
+    def _read(self, runs: list[_Run]) -> Quotes:
+        rows, filled = np.empty(sum(run.size for run in runs), ROW), 0
+        for first, size in runs:
+            self._file.seek(first * ROW.itemsize)
+            self._file.readinto(rows[filled : filled + size].view(np.uint8).data)
+            filled += size
+        return Quotes(self._slots.ids, rows).compact()

@@ -1,0 +1,1 @@
+"""What any process needs: signals, the wall clock, logs and secrets."""

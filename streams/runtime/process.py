@@ -1,0 +1,99 @@
+"""Running a service's roles together, and stopping them cleanly."""
+
+import asyncio
+import faulthandler
+import gc
+import signal
+import sys
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from typing import Any
+
+from parline.schemas.errors import Unavailable
+from parline.schemas.timestamps import Instant
+from parline.streams.runtime import logs
+
+GRACE_SECONDS = 20
+Job = Coroutine[Any, Any, None]
+
+
+def now() -> Instant:
+    return time.time_ns() // 1000
+
+
+def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = False, json_logs: bool = False) -> None:
+    """Run `main` with an event that SIGTERM and Ctrl-C set."""
+
+    async def run() -> None:
+        stop = asyncio.Event()
+
+        def begin_stopping() -> None:
+            stop.set()
+            # Dying at any moment loses nothing, so whatever hangs is shown and ended.
+            faulthandler.dump_traceback_later(2 * GRACE_SECONDS, exit=True)
+
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, begin_stopping)
+        await main(stop)
+
+    logs.set_up(quiet=quiet, as_json=json_logs)
+    # While a thread works out analytics or an answer, the loop waits this long for its turn after each system call.
+    sys.setswitchinterval(0.0005)
+    # A full collection stops a large book for 50 ms or more, and by default each round of analytics brings one on.
+    gc.set_threshold(*gc.get_threshold()[:2], 300)
+    asyncio.run(run())
+
+
+async def together(stop: asyncio.Event, *jobs: Job) -> None:
+    """Each job runs until `stop` is set. If one ends sooner the rest are stopped, and its error is raised."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    signalled = asyncio.create_task(stop.wait())
+    try:
+        first, _ = await asyncio.wait([*tasks, signalled], return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        stop.set()
+        _, stuck = await asyncio.wait(tasks, timeout=GRACE_SECONDS)
+        for task in stuck:
+            task.cancel()
+    for task in sorted((task for task in tasks if task not in stuck), key=lambda task: task not in first):
+        task.result()
+    if stuck:
+        raise Unavailable(
+            f"part of the service had not stopped after {GRACE_SECONDS} seconds; it recovers at its next start"
+        )
+
+
+async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Run jobs until one ends, and then cancel the rest, which must have nothing to finish."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in ended:
+        task.result()
+
+
+async def pause(event: asyncio.Event, seconds: float) -> bool:
+    """Wait for an event, for no longer than `seconds`, and say whether it came."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
+
+
+class Bell:
+    """Wakes all who are waiting at the moment that it rings."""
+
+    def __init__(self) -> None:
+        self._event = asyncio.Event()
+
+    def ring(self) -> None:
+        self._event.set()
+        self._event = asyncio.Event()
+
+    async def wait(self, seconds: float) -> None:
+        await pause(self._event, seconds)

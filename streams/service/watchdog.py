@@ -1,0 +1,35 @@
+"""What only a wall clock can tell: that something which should have happened has not."""
+
+from collections.abc import Iterator
+
+from parline.schemas.timestamps import DAWN, SECOND, Instant, format_stamp
+from parline.streams.book import Book
+from parline.streams.book.indexes.kind import Problem
+
+LAG = 30 * SECOND  # A partition's clock may be this far behind the present.
+OVERDUE = 120 * SECOND  # A day may stay open this long after its cut-off.
+SESSION = 7 * 3600 * SECOND  # Prices are expected for this long before the cut-off.
+
+
+def overdue(book: Book, now: Instant, *, started: Instant, silence: int) -> Iterator[Problem]:
+    """`silence` is how many minutes may pass without a price."""
+    ledger, sources = book.ledger, book.inbox.sources
+    if now < started + LAG:  # It is still catching up.
+        return
+    action = "Check that the intakes and the scheduler are running. Closes wait, and none is lost."
+    for name, source in sources.items():
+        if source.clock < now - LAG:
+            reached = (
+                "has had no clock" if source.clock == DAWN else f"has got no further than {format_stamp(source.clock)}"
+            )
+            yield Problem("lagging", name, f"{name} {reached}", action)
+    if (unheard := book.inbox.expected - len(sources)) > 0:
+        yield Problem("lagging", "inputs", f"nothing has come from {unheard} of the input partitions", action)
+    if ledger.date < ledger.charter.start:
+        return
+    if now > ledger.cutoff + OVERDUE:
+        yield Problem("overdue", "close", f"{ledger.date} has not closed, and its cut-off has passed", action)
+    trading = any(listing.timetable.calendar.is_open(ledger.date) for listing in ledger.day.listings.values())
+    heard = max([ledger.cutoff - SESSION, *(source.priced for source in sources.values())])
+    if trading and heard + silence * 60 * SECOND < now <= ledger.cutoff:
+        yield Problem("silent", "prices", f"no price has come since {format_stamp(heard)}", "Check the price feed.")

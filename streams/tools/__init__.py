@@ -1,0 +1,1 @@
+"""Offline jobs, each behind a command of its own."""

@@ -1,0 +1,191 @@
+"""Proving a close: a bundle of all that it was made from, which anyone can recompute offline."""
+
+import datetime as dt
+import zipfile
+import zlib
+from collections.abc import Sequence
+from hashlib import sha256
+from pathlib import Path
+from typing import Protocol
+
+import msgspec
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import astuple
+
+from parline.schemas import VERSION
+from parline.schemas.codec import check_version
+from parline.schemas.errors import BadInput
+from parline.schemas.events import AnyNews
+from parline.schemas.messages import Close
+from parline.schemas.quotes import ROW, Quotes
+from parline.schemas.timestamps import instant, moment
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, Contents, live_through
+from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.market import active_indexes
+from parline.streams.book.market.facts import Heard
+
+BUNDLE_VERSION = 1
+Files = dict[str, bytes]
+
+
+class NotVerified(Exception):
+    """A bundle was altered, or does not give the closes that it claims."""
+
+
+class Archive(Protocol):
+    async def catalogue(self) -> list[tuple[int, str]]: ...
+
+    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
+
+
+class Manifest(Struct, frozen=True):
+    format: int
+    date: dt.date
+    closes: list[Close]  # As published.
+    closed_by: str  # The release of Parline.
+    exported_by: str
+    files: dict[str, str]  # The SHA-256 of each.
+
+
+class _Quote(Struct, omit_defaults=True):
+    id: str
+    ts: dt.datetime
+    received: dt.datetime
+    price: float
+    ask: float | None = None
+    volume: float | None = None
+    revision: int = 0
+    official: bool = False
+    cancelled: bool = False
+    accepted: bool = False
+    event: int = 0
+
+
+class _News(Struct, omit_defaults=True):
+    event: AnyNews
+    received: dt.datetime
+    announced: dt.datetime | None = None
+
+
+class _Inputs(Struct):
+    date: dt.date
+    news: list[_News]
+    quotes: list[_Quote]
+
+
+async def export(archive: Archive, day: dt.date, index: str | None, version: int | None) -> Files:
+    """A bundle for a day's closes as they stand, or as they were at one version."""
+    catalogue, contents = await archive.catalogue(), Contents()
+    numbers = [number for number, key in catalogue if key == f"day/{day}"]
+    records = {number: DAY.decode(body) for number, body in sorted((await archive.archived(numbers)).items())}
+    found = [
+        (number, record)
+        for number, record in records.items()
+        if any(index in (None, close.index) and version in (None, close.version) for close in record.closes)
+    ]
+    if not found:
+        what = ("close" if version is None else f"version {version} of a close") + (f" of {index}" if index else "")
+        raise BadInput(f"the archive has no {what} on {day}; check --date, --index and --version")
+    as_of, record = found[0] if version else found[-1]
+    for number, key in catalogue:
+        if number <= as_of:
+            contents.note(number, key)
+    checkpoint, *days = contents.numbers(day, through=day)
+    bodies = await archive.archived([checkpoint, *days])
+
+    files = {"opening.bin": bodies[checkpoint]}
+    for archived in (DAY.decode(bodies[number]) for number in days):
+        files[f"inputs/{archived.date}.json"] = _pretty(_inputs(archived))
+    ledger, _ = _recompute(files)
+    files["definitions.json"] = _definitions(ledger, day)
+    closes = [close for close in record.closes if index in (None, close.index)]
+    hashes = {name: sha256(body).hexdigest() for name, body in files.items()}
+    return files | {"manifest.json": _pretty(Manifest(BUNDLE_VERSION, day, closes, record.engine, VERSION, hashes))}
+
+
+def fingerprint(files: Files) -> str:
+    """The manifest holds the hash of every other file, so its own hash stands for the whole bundle."""
+    return sha256(files["manifest.json"]).hexdigest()
+
+
+def verify(files: Files, expected: str | None = None) -> Manifest:
+    try:
+        check_version("bundle", msgspec.json.decode(files["manifest.json"])["format"], BUNDLE_VERSION)
+        manifest = msgspec.json.decode(files["manifest.json"], type=Manifest)
+    except (KeyError, TypeError, msgspec.DecodeError):
+        raise NotVerified("it has no manifest that can be read") from None
+    if expected and fingerprint(files) != expected.strip().lower():
+        raise NotVerified(f"its hash is {fingerprint(files)}, and not the one given")
+    for name in sorted((files.keys() | manifest.files.keys()) - {"manifest.json"}):
+        if name not in files or manifest.files.get(name) != sha256(files[name]).hexdigest():
+            raise NotVerified(f"{name} was altered, added or removed")
+    try:
+        ledger, closes = _recompute(files)
+    except (KeyError, msgspec.DecodeError) as error:
+        raise NotVerified(f"its inputs cannot be read: {error}") from None
+    if files.get("definitions.json") != _definitions(ledger, manifest.date) and manifest.exported_by == VERSION:
+        raise NotVerified("definitions.json is not what the closes were made with")
+    levels = {(close.date, close.index, close.variant, close.currency): close.level for close in closes}
+    for close in manifest.closes:
+        level = levels.get((close.date, close.index, close.variant, close.currency))
+        # Another processor may round a sum differently, but only in the last digits.
+        if level is None or abs(level - close.level) > 1e-12 * close.level:
+            raise NotVerified(
+                f"{close.index} {close.variant} {close.currency} recomputes as {level}, not {close.level}"
+            )
+    return manifest
+
+
+def write_bundle(path: Path, files: Files) -> None:
+    try:
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as bundle:
+            for name, body in files.items():
+                bundle.writestr(name, body)
+    except OSError as error:
+        raise BadInput(f"--out {path}: {error.strerror}; name a file that can be written to") from None
+
+
+def read_bundle(path: Path) -> Files:
+    try:
+        with zipfile.ZipFile(path) as bundle:
+            return {name: bundle.read(name) for name in bundle.namelist() if not name.endswith("/")}
+    except (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:  # A password is a RuntimeError.
+        raise BadInput(f"{path}: is not a bundle that can be read ({error}); export one with --out") from None
+
+
+def _recompute(files: Files) -> tuple[Ledger, list[Close]]:
+    ledger, closes = CHECKPOINT.decode(files["opening.bin"]), list[Close]()
+    for name in sorted(name for name in files if name.startswith("inputs/")):
+        inputs = msgspec.json.decode(files[name], type=_Inputs)
+        rows = [
+            (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:])
+            for slot, quote in enumerate(inputs.quotes)
+        ]
+        quotes = Quotes([quote.id for quote in inputs.quotes], np.array(rows, ROW))
+        news = [
+            Heard(one.event, instant(one.received), instant(one.announced) if one.announced else None)
+            for one in inputs.news
+        ]
+        live_through(ledger, inputs.date, quotes, news)
+        closes = ledger.close().closes
+    return ledger, closes
+
+
+def _inputs(day: ArchivedDay) -> _Inputs:
+    quotes = [
+        _Quote(day.quotes.ids[slot], moment(ts), moment(received), price, ask, volume, *flags)
+        for ts, received, price, ask, volume, slot, *flags in day.quotes.rows.tolist()
+    ]
+    news = [
+        _News(one.event, moment(one.received), moment(one.announced) if one.announced else None) for one in day.news
+    ]
+    return _Inputs(day.date, news, quotes)
+
+
+def _definitions(ledger: Ledger, day: dt.date) -> bytes:
+    return _pretty([index.on(day) for index, _ in active_indexes.in_force(ledger.charter, ledger.facts, day).values()])
+
+
+def _pretty(value: object) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(value), indent=1) + b"\n"

@@ -1,0 +1,45 @@
+"""What is valid event by event, but looks wrong when the events are seen together."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
+from parline.schemas.events.bonds import Bond, Rating
+from parline.schemas.files import Events
+from parline.schemas.quotes import Quotes
+from parline.schemas.timestamps import format_stamp
+from parline.schemas.wording import some
+
+
+def coupons_in_fractions(bonds: Sequence[Bond]) -> bool:
+    """A few bonds pay 0.125%, but hardly all of a list."""
+    coupons = [bond.coupon for bond in bonds if bond.coupon]
+    return bool(coupons) and max(coupons) < 0.2
+
+
+def doubts(events: Events) -> Iterator[str]:
+    bonds = [event for event in events.news if isinstance(event, Bond)]
+    if coupons_in_fractions(bonds):
+        yield "no coupon reaches 0.2%; they must be in percent, as 4.25, and not fractions"
+    if bonds and max(bond.amount for bond in bonds) < 1e6:
+        yield "no bond's amount reaches a million; amounts must be in whole units, and not thousands or millions"
+    known = {name for bond in bonds for name in (bond.id, bond.issuer)}
+    about_bonds = (
+        event.id
+        for event in events.news
+        if isinstance(event, Rating) or (isinstance(event, CorporateAction) and event.action not in FUND_ACTIONS)
+    )
+    if strangers := sorted(set(about_bonds) - known):
+        yield f"no bond or issuer is named {some(strangers)}, so ratings and actions for them will do nothing"
+    if clashes := _clashes(events.quotes):
+        yield f"one time has two prices, of which only one will count: {some(clashes)}"
+
+
+def _clashes(quotes: Quotes) -> list[str]:
+    """Two prices that nothing ranks: a correction would have a later receipt or a higher revision."""
+    alike = ("slot", "ts", "received", "revision", "official")
+    rows = quotes.rows[np.lexsort([quotes.rows[name] for name in reversed(alike)])]
+    same = np.logical_and.reduce([rows[name][1:] == rows[name][:-1] for name in alike])
+    clashing = rows[1:][same & (rows["price"][1:] != rows["price"][:-1])]
+    return list(dict.fromkeys(f"{quotes.ids[row['slot']]} at {format_stamp(int(row['ts']))}" for row in clashing))

@@ -1,0 +1,100 @@
+"""Converting the files that are imported together, and writing their events."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+
+from parline.schemas.errors import BadInput, shown
+from parline.schemas.events import TYPES, AnyEvent
+from parline.schemas.events.bonds import Bond
+from parline.schemas.files import Warn
+from parline.schemas.validation import suggest
+from parline.schemas.wording import some
+from parline.streams.exports.files import write_file
+from parline.streams.exports.spreadsheets import csv_header, csv_rows
+from parline.streams.tools.checking.warnings import coupons_in_fractions
+from parline.streams.tools.importing.rules import check_names, events_of
+from parline.streams.tools.importing.sources import Source
+from parline.streams.tools.importing.steps import STEPS
+
+_AS_TABLES = ("price", "fx")
+_LINES = msgspec.json.Encoder()
+
+
+@dataclass(frozen=True)
+class Imported:
+    source: Source
+    events: dict[str, list[AnyEvent]]  # By type.
+
+    @property
+    def stem(self) -> str:
+        """What its files' names begin with. Importing the same file again replaces them."""
+        name = self.source.path.name
+        return f"{Path(name[:-3] if name.lower().endswith('.gz') else name).stem}.{self.source.mapping.name}"
+
+    def write(self, folder: Path) -> None:
+        for kind in TYPES:
+            suffix, encode = ("csv", _as_table) if kind in _AS_TABLES else ("jsonl", _LINES.encode_lines)
+            path = folder / f"{self.stem}.{kind}.{suffix}"
+            if kind in self.events:
+                write_file(path, [encode(self.events[kind])])
+            else:
+                path.unlink(missing_ok=True)
+
+
+def _as_table(events: Iterable[AnyEvent]) -> bytes:
+    rows = msgspec.to_builtins(events)
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    return csv_header(names) + csv_rows([[row.get(name) for row in rows] for name in names], len(rows))
+
+
+def convert_all(batch: list[Source], *, warn: Warn, skip_bad: bool = False) -> list[Imported]:
+    """Some files complete others, so all are read before any is converted."""
+    for name in batch[0].given:
+        if len(named := [source.path for source in batch if name in source.name_groups]) > 1:
+            raise BadInput(f"--set {name} would be the same for {named[0]} and {named[1]}; import them one at a time")
+    done = [Imported(source, _convert(source, batch, warn, skip_bad)) for source in batch]
+    stems: dict[str, Path] = {}
+    for one in done:
+        source, path = one.source, one.source.path
+        if stems.setdefault(one.stem.casefold(), path) != path:
+            raise BadInput(f"{path}: its events would replace those of {stems[one.stem.casefold()]}; rename one")
+        for because, ids in source.left_out.items():
+            warn(f"{path}: left out {some(ids)}, as {because}")
+        for doubt in source.doubts:
+            warn(f"{path}: {doubt}")
+        if not one.events and not _completes_another(source, done):
+            why = source.mapping.needs or f"no row is one that {source.mapping.name} takes, on the dates asked for"
+            if source.mapping.needs or not any(other.events for other in done):
+                raise BadInput(f"{path}: gives no events: {why}")
+            warn(f"{path}: gives no events: {why}")
+    return done
+
+
+def _completes_another(source: Source, done: list[Imported]) -> bool:
+    return any(other.source.mapping.name in source.mapping.completes for other in done)
+
+
+def _convert(source: Source, batch: list[Source], warn: Warn, skip_bad: bool) -> dict[str, list[AnyEvent]]:
+    step = source.mapping.step
+    if step and step not in STEPS:
+        raise BadInput(f"{source.mapping.name}: step {shown(step)} is unknown; {suggest(step, STEPS)}")
+    rows = list(STEPS[step](source, batch)) if step else source.rows
+    check_names(source, rows)
+    found: dict[AnyEvent, None] = {}
+    for event in (event for row in rows for event in events_of(row, source)):
+        if not isinstance(event, BadInput):
+            found[event] = None
+        elif skip_bad:
+            warn(f"skipped {event}")
+        else:
+            raise event
+    if coupons_in_fractions([event for event in found if isinstance(event, Bond)]):
+        source.doubts.append('has no coupon of 0.2% or more; if they are fractions, give coupon the unit "fraction"')
+    events = defaultdict[str, list[AnyEvent]](list)
+    for event in sorted(found, key=lambda event: event.ts):
+        events[event.type].append(event)
+    return dict(events)

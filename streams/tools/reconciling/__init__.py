@@ -1,0 +1,5 @@
+"""`parline reconcile`: where our levels and another calculator's part, and why."""
+
+from parline.streams.tools.reconciling.comparing import reconcile
+
+__all__ = ["reconcile"]

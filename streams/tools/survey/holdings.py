@@ -1,0 +1,94 @@
+"""Holdings for the survey that draw on events."""
+
+from collections.abc import Iterable
+from datetime import date
+from math import isfinite
+
+import numpy as np
+from msgspec.structs import replace
+
+from parline.calculators.analytics.curves import YEAR
+from parline.schemas.config import Charter
+from parline.schemas.errors import BadInput
+from parline.schemas.events.bonds import Bond, Rating
+from parline.schemas.files import Events
+from parline.schemas.holdings import Holding, Holdings, Kind
+from parline.schemas.holdings.grades import buckets
+from parline.schemas.ratings import letters, score
+from parline.schemas.timestamps import NEVER, ONE_DAY, Cutoff, Instant
+from parline.schemas.vocabulary import US_SECURITIZED
+from parline.streams.analytics.indexes import analyse
+from parline.streams.analytics.reference import facts_from
+from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.market.facts import Facts
+from parline.streams.replay import Replay
+from parline.streams.replay.spool import Spool
+
+
+def rated(fund: Holdings, events: Events, cutoff: Cutoff) -> Holdings:
+    """The fund, with the ratings of its date for each holding whose own are unknown."""
+    facts = facts_from(events.news, cutoff)
+
+    def fill(fund: Holdings) -> Holdings:
+        until = cutoff.local(fund.date + ONE_DAY)
+        holdings = [
+            replace(one, ratings=_ratings(one.ids, facts, until)) if one.ratings is None else one
+            for one in fund.holdings
+        ]
+        return replace(fund, holdings=holdings, funds={name: fill(inside) for name, inside in fund.funds.items()})
+
+    return fill(fund)
+
+
+def index_holdings(events: Events, charter: Charter, day: date) -> Holdings:
+    """The members of the charter's one published index at a close, as a fund that held them would list them."""
+    position = _position(events, charter, day)
+    (analysis,) = analyse([position])
+    if not np.isfinite(analysis.columns["weight"]).all():
+        raise BadInput(f"{position.listing.id} cannot be weighed on {day}; `parline replay` says what is missing")
+    facts, holdings = Facts({fact.key: fact for fact in position.known.facts}), []
+    for place, row in enumerate(position.held.rows.tolist()):
+        bond = position.table.bonds[row]
+        known = {name: float(column[place]) for name, column in analysis.columns.items() if isfinite(column[place])}
+        life, puts = known.get("average_life"), [(put.date - day).days / YEAR for put in bond.puts if put.date > day]
+        holding = Holding(
+            kind=_kind(bond),
+            market_value=known["weight"],
+            currency=bond.currency,
+            ratings=_ratings((bond.issuer, bond.id), facts, NEVER) or (),
+            maturity=bond.maturity,
+            effective_maturity=None if life is None else min([life, *puts]),
+            effective_duration=known.get("effective_duration"),
+            modified_duration=known.get("modified_duration"),
+            yield_to_maturity=known.get("yield"),
+        )
+        holdings.append(holding)
+    why = analysis.message.reasons.get("effective_duration")
+    return Holdings(position.listing.id, day, holdings, [f"Effective duration: {why}."] if why else [])
+
+
+def _position(events: Events, charter: Charter, day: date) -> Position:
+    with Spool[int]() as archive:
+        outputs = (output for _, output in Replay(charter, archive, detailed=True).run(events, day))
+        closes = [table for output in outputs for table in output.constituents if table.date == day]
+    if not closes:
+        raise BadInput(f"the index has no close on {day}; give a business day, and see what `parline replay` says")
+    position = closes[-1].position  # As last restated.
+    if position is None or not position.held.ids:
+        raise BadInput(
+            f"{closes[-1].index} holds no bonds on {day}; check the index, and its bonds' ratings and prices"
+        )
+    return position
+
+
+def _kind(bond: Bond) -> Kind:
+    if "preferred" in bond.features:
+        return "preferred"
+    return "securitized" if bond.sector in US_SECURITIZED else "bond"
+
+
+def _ratings(ids: Iterable[str], facts: Facts, until: Instant) -> tuple[int, ...] | None:
+    """Each agency's latest. A later id's overrides an earlier one's, as a bond's does its issuer's."""
+    heard = (fact for id in ids for fact in sorted(facts.about(id, Rating), key=lambda fact: fact.recency))
+    given = {fact.event.agency: letters(score(fact.event.rating)) for fact in heard if fact.announced < until}
+    return tuple(bucket for symbol in given.values() for bucket in buckets({"sp": symbol})) if given else None
