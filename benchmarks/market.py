@@ -12,7 +12,7 @@ from parline.schemas.messages import Rebalance
 from parline.schemas.timestamps import format_stamp, parse_stamp
 from parline.streams.book import Book, Output
 from parline.streams.intake import Batch, Intake
-from support.engine import charter
+from support.engine import config
 
 START = "2024-02-29"
 OPEN = parse_stamp("2024-03-01T14:00:00Z")
@@ -83,7 +83,7 @@ class Engine:
     """The intake, the journal's encoding and the book, with no broker between them."""
 
     def __init__(self, market):
-        drawn, self.offset = charter(definitions(), START), -1
+        drawn, self.offset = config(definitions(), START), -1
         self.book, self.cutoff = Book.create(drawn, Output()), drawn.cutoff
         self.send(list(map(orjson.dumps, market.reference())))
         self.weights = defaultdict(dict)

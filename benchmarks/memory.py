@@ -13,7 +13,7 @@ from parline.calculators.dates import month_end
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.analytics.live import capture
-from parline.streams.book.market.facts import Heard
+from parline.streams.book.market.facts import ReceivedEvent
 from parline.streams.book.snapshot import restore, snapshot
 
 TICKS_A_DAY = 30_000
@@ -61,7 +61,7 @@ def time_news(engine, market, day):
         "a rating": [Rating(ts=ts, id=bond.issuer, agency="sp", rating="BB") for bond in bonds[1::3]],
         "a call": [CorporateAction(ts=ts, id=one.id, action="call", effective=day, price=101.0) for one in bonds[2::3]],
     }.items():
-        times = [seconds(ledger.hear, Heard(event, ledger.cutoff))[0] for event in news]
+        times = [seconds(ledger.apply_event, ReceivedEvent(event, ledger.cutoff))[0] for event in news]
         print(f"{name}, with its effects: {1000 * median(times):.1f} ms")
 
 

@@ -9,11 +9,11 @@ from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Fx, Price
 from parline.schemas.quotes import Quotes
 from parline.streams.book import Book
-from parline.streams.book.indexes.bonds.definitions import bond_listings
+from parline.streams.book.indexes.bonds.definitions import bond_indexes
 from parline.streams.book.ledger.archive import CHECKPOINT
 from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import Heard
-from parline.streams.config import draw_up
+from parline.streams.book.market.facts import ReceivedEvent
+from parline.streams.config import build_config
 from parline.streams.demo.simulation import simulate
 
 START, MONTH_END = date(2024, 4, 22), date(2024, 4, 30)
@@ -23,7 +23,7 @@ RUNS = 3
 def main(bonds: int = 30_000) -> None:
     ledger = _on_the_eve(bonds)
     saved = CHECKPOINT.encode(ledger)
-    count = len(bond_listings(ledger.market()))
+    count = len(bond_indexes(ledger.market()))
     print(f"{count} bond indexes on {bonds:,} simulated bonds; the best of {RUNS} runs")
     for name, preparation, work in (
         ("The whole month-end close of a book that has just been restored", [], Ledger.close),
@@ -45,13 +45,13 @@ def _on_the_eve(bonds: int) -> Ledger:
     """A ledger that has heard all of the month-end's events, and has yet to close it."""
     catalogue = Catalogue()
     ids = [id for id in catalogue.ids if not isinstance(catalogue.versions(id)[0][1], EtfDefinition)]
-    ledger = Ledger(draw_up(ids, START), START)
-    cutoff = ledger.charter.cutoff
+    ledger = Ledger(build_config(ids, START), START)
+    cutoff = ledger.config.cutoff
     for events in simulate(bonds, START, (MONTH_END - START).days):
         ledger.quote(Quotes.of([event for event in events if isinstance(event, Price | Fx)]).resolved(cutoff))
         for event in events:
             if not isinstance(event, Price | Fx):
-                ledger.hear(Heard(event, ledger.cutoff))
+                ledger.apply_event(ReceivedEvent(event, ledger.cutoff))
         if ledger.date < MONTH_END:
             ledger.close()
     return ledger
@@ -59,5 +59,5 @@ def _on_the_eve(bonds: int) -> Ledger:
 
 def _rebalance(ledger: Ledger) -> None:
     market = ledger.market(closing=True)
-    for listing in bond_listings(market):
-        ledger.families.bonds.launch(listing, market)  # Of an index that is running, this is its rebalance.
+    for index in bond_indexes(market):
+        ledger.kinds.bonds.launch(index, market)  # Of an index that is running, this is its rebalance.

@@ -13,7 +13,7 @@ from benchmarks.market import OPEN, Engine, Market, as_columns
 from benchmarks.rig import encoded
 from parline.schemas.timestamps import format_stamp
 from parline.streams.backends.ports import Commit
-from parline.streams.service.runner import Plan, Runner
+from parline.streams.service.runner import Runner, RunOptions
 
 TICKS, TICKS_A_RATING, STEP = 12_000_000, 200_000, 50
 
@@ -44,7 +44,9 @@ def measure(bodies, with_news):
         rating = {"type": "rating", "ts": format_stamp(ts), "id": f"Issuer {number}", "agency": "sp", "rating": "BB"}
         journal += engine.journal([orjson.dumps(rating), *ticks] if with_news else ticks)
     book, around = engine.book, Surroundings(engine.book.position + 1, journal)
-    runner = Runner(book, Commit("book", book.position, book.contents.count, True), around, around, Plan(None, True))
+    runner = Runner(
+        book, Commit("book", book.position, book.archive_index.count, True), around, around, RunOptions(None, True)
+    )
     began = time.perf_counter()
     asyncio.run(runner.run(lambda: book.position == around.first + len(journal) - 1))
     return TICKS / (time.perf_counter() - began), around.pro_formas

@@ -12,7 +12,7 @@ import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.market import START, definitions
-from parline.streams.cli.remote import over_kafka
+from parline.streams.cli.remote.gateway import over_kafka
 from support.engine import write_events
 from support.servers import Broker, RedisServer
 from support.services import OnKafka

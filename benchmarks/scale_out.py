@@ -11,7 +11,7 @@ from benchmarks.market import OPEN, START, Market
 from parline.schemas.events.market import Clock
 from parline.schemas.frames import FRAME
 from parline.schemas.timestamps import Cutoff, format_stamp
-from parline.streams.cli.remote import over_kafka
+from parline.streams.cli.remote.gateway import over_kafka
 
 TICKS, STEP = 2_000_000, 50
 LAST_DAY = date(2024, 3, 31)

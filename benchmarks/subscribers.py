@@ -17,7 +17,7 @@ import orjson
 
 from benchmarks.market import COUNTRIES, OPEN, START, Market, definitions
 from parline.schemas.timestamps import SECOND, moment
-from parline.streams.cli.remote import HttpRemote
+from parline.streams.cli.remote.gateway import HttpRemote
 from support.engine import write_events
 from support.services import TOKEN, Embedded
 

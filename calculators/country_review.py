@@ -60,7 +60,7 @@ def review(
 ) -> Finding:
     """One country's place, given the `last` review's. A test for which the profile has no figure is not made."""
     member, year = last is not None and last.member, limits.year
-    if objection := _objection(rule, profile, member):
+    if objection := _refusal_reason(rule, profile, member):
         return Finding(False, objection, year)
     breaches = last.breaches if last else 0
     if income is None:
@@ -78,7 +78,7 @@ def review(
     return Finding(stays, f"{reason}, in year {breaches} of {rule.years_to_leave}", year, breaches if stays else 0)
 
 
-def _objection(rule: CountryReview, profile: Profile, member: bool) -> str | None:
+def _refusal_reason(rule: CountryReview, profile: Profile, member: bool) -> str | None:
     needed = rule.debt_to_stay if member else rule.debt_to_enter
     if profile.debt is not None and round(profile.debt, 2) < needed:
         return f"its local debt of USD {profile.debt:,.0f} is below {needed:,.0f}"

@@ -18,7 +18,7 @@ from parline.calculators.arrays import Floats, Ints
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.returns import Growth
-from parline.calculators.sparse import Product
+from parline.calculators.sparse import SparseMatrix
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Variant
 from parline.schemas.timestamps import ONE_DAY
@@ -126,7 +126,7 @@ class Pricer:
                     pair = self._pairs.setdefault((currency, series.currency), len(self._pairs))
                     legs.append((self._count, part, gearing, offset, scale, locked, pair))
                 self._count += 1
-        self._parts = Product(slopes, columns, width)
+        self._parts = SparseMatrix(slopes, columns, width)
         self._series, self._part, self._gearing, self._offset, self._scale, self._locked, self._pair = (
             np.array([leg[place] for leg in legs], int if place in (0, 1, 6) else float) for place in range(7)
         )

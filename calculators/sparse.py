@@ -12,7 +12,7 @@ _SMALL = 5000  # Entries. A matrix with fewer is multiplied sooner than its chan
 _STEPS = 100  # Each rounds in the sixteenth digit, so a product is never out by as much as the thirteenth.
 
 
-class Product:
+class SparseMatrix:
     """A fixed matrix, with a row for each array of `values`, times a vector of which little changes at a time.
 
     The first product is worked out in full, with each row summed in its own order. Later ones add in the columns

@@ -2,29 +2,33 @@
 
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from parline.schemas.definitions import Index
 from parline.schemas.timestamps import Cutoff
 
 
-class Screen(Struct, frozen=True, forbid_unknown_fields=True):
+class PriceTolerance(Struct, frozen=True, forbid_unknown_fields=True):
     """How far a quote may move from the last, as a fraction of it."""
 
     alert: float
     hold: float = 0.3
 
 
-class Charter(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+class BookConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     start: date
     indexes: list[Index]  # Components come before the indexes that draw on them.
     holidays: dict[str, list[date]]  # By calendar.
     currencies: tuple[str, ...] = ()  # Published for every index, beside its own.
     cutoff: Cutoff = Cutoff()
-    screens: dict[str, Screen] = {}  # For "bond", "fund" and "fx".
+    tolerances: dict[str, PriceTolerance] = field(default_factory=dict, name="screens")  # For "bond", "fund" and "fx".
     approve_all: bool = False  # Restate old closes without waiting for an operator.
     second_person: bool = False  # An operator's decision counts only once another confirms it.
     name: str | None = None  # Of a book that shares another's journal. Decisions say which book they are for.
 
 
-SCREENS = {"bond": Screen(alert=0.1), "fund": Screen(alert=0.1), "fx": Screen(alert=0.05)}
+DEFAULT_TOLERANCES = {
+    "bond": PriceTolerance(alert=0.1),
+    "fund": PriceTolerance(alert=0.1),
+    "fx": PriceTolerance(alert=0.05),
+}

@@ -1,27 +1,28 @@
 """The journal's unit: a run of checked events from one input partition."""
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from numpy.typing import NDArray
 
 from parline.schemas.codec import Format
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import Instant, Stamp
 
-NOTHING = -1  # The offset before a partition's first.
+NO_OFFSET = -1  # The offset before a partition's first.
 
 
 class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    source: str  # The partition, as "prices/0".
-    sources: int  # How many partitions feed the journal, and so how many clocks the book waits for.
+    partition: str = field(name="source")  # The partition, as "prices/0".
+    # How many partitions feed the journal, and so how many clocks the book waits for.
+    partitions: int = field(name="sources")
     follows: int  # The offset of the message before this frame's first. Offsets are not dense.
     last: int  # The offset of its last message, good or bad.
-    first: int = NOTHING  # And of its first.
+    first: int = NO_OFFSET  # And of its first.
     appended: tuple[Instant, Instant] = (0, 0)  # When those two reached the partition.
     quotes: Quotes
     quote_offsets: NDArray[np.int64]
-    news: list[tuple[int, AnyNews]]  # Each with its offset.
+    events: list[tuple[int, AnyReferenceEvent]] = field(name="news")  # Each with its offset.
     clock: Stamp | None = None  # The time that the source had reached after these events.
 
 

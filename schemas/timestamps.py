@@ -17,8 +17,8 @@ Instant = int  # Microseconds since 1970 began, UTC.
 Stamp = int
 
 SECOND = 1_000_000
-DAWN: Instant = -(2**62)
-NEVER: Instant = 2**62
+MIN_INSTANT: Instant = -(2**62)
+MAX_INSTANT: Instant = 2**62
 FIRST_DAY, LAST_DAY = date(1900, 1, 1), date(2199, 12, 31)
 ONE_DAY = timedelta(days=1)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

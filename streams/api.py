@@ -11,8 +11,8 @@ from typing import Any
 import msgspec
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.files.cell_formats import Spelling
-from parline.streams.config import draw_up
+from parline.schemas.files.cell_formats import CellFormat
+from parline.streams.config import build_config
 from parline.streams.replay.job import Job
 from parline.streams.replay.report import Columns
 
@@ -50,13 +50,13 @@ def replay(
     """Run event files through the engine, from the close of `start` through that of `end`, as `parline replay` does."""
     job = Job(
         paths=list(map(Path, _listed(paths))),
-        charter=draw_up(_listed(index), _day(start, "start"), currencies=_listed(currency), approve_all=True),
+        config=build_config(_listed(index), _day(start, "start"), currencies=_listed(currency), approve_all=True),
         end=_day(end, "end"),
         out=None if out is None else Path(out),
         constituents=None if constituents else ["none"],
         html=out is not None,
         skip_bad=skip_bad,
-        spelling=Spelling.of(date_order, decimal, zone),
+        cell_format=CellFormat.of(date_order, decimal, zone),
     )
     warned: list[str] = []
     try:

@@ -5,7 +5,7 @@ from datetime import date
 
 from parline.calculators.calendars import known_holidays
 from parline.schemas.catalogue.catalogue import Catalogue
-from parline.schemas.config import SCREENS, Charter, Screen
+from parline.schemas.config import DEFAULT_TOLERANCES, BookConfig, PriceTolerance
 from parline.schemas.fields import check_currency, check_years
 from parline.schemas.timestamps import Cutoff
 from parline.streams.book.ledger.ledger import Ledger
@@ -14,45 +14,48 @@ from parline.streams.book.market import active_indexes
 _YEARS_BEFORE, _YEARS_AFTER = 10, 50  # Of holidays that a charter holds, around its start.
 
 
-def draw_up(
+def build_config(
     indexes: Iterable[str],
     start: date,
     *,
     currencies: Iterable[str] = (),
     cutoff: Cutoff | None = None,
-    screens: dict[str, Screen] | None = None,
+    tolerances: dict[str, PriceTolerance] | None = None,
     approve_all: bool = False,
     second_person: bool = False,
-) -> Charter:
+) -> BookConfig:
     """`indexes` are built-in ids or paths of TOML files."""
     check_years(start=start)
     codes = tuple(dict.fromkeys(code.strip().upper() for code in currencies))
     for code in codes:
         check_currency(code, "--currency")
-    return Charter(
+    return BookConfig(
         start=start,
         indexes=Catalogue().select(indexes),
         holidays=known_holidays(range(start.year - _YEARS_BEFORE, start.year + _YEARS_AFTER)),
         currencies=codes,
         cutoff=cutoff or Cutoff(),
-        screens=SCREENS | (screens or {}),
+        tolerances=DEFAULT_TOLERANCES | (tolerances or {}),
         approve_all=approve_all,
         second_person=second_person,
     )
 
 
-def differences(asked: Charter, ledger: Ledger, *, compare_start: bool) -> list[str]:
+def differences(asked: BookConfig, ledger: Ledger, *, compare_start: bool) -> list[str]:
     """Where the choices that a service was started with are not those of the book that it found."""
-    held = active_indexes.in_force(ledger.charter, ledger.facts, date.max)
+    held = active_indexes.in_force(ledger.config, ledger.facts, date.max)
     found = []
     for index in asked.indexes:
         if index.id not in held or (index.published and not held[index.id][0].published):
             found += [f"{index.id} is not published"] if index.published else []
         elif held[index.id][0].versions != index.versions:
             found.append(f"{index.id} has another definition")
-    settings = ("currencies", "cutoff", "screens", "second_person", *(("start",) if compare_start else ()))
-    return found + [
-        f"it keeps its {name.replace('_', ' ')}"
-        for name in settings
-        if getattr(asked, name) != getattr(ledger.charter, name)
-    ]
+    settings = {
+        "currencies": "currencies",
+        "cutoff": "cutoff",
+        "tolerances": "screens",
+        "second_person": "second person",
+    }
+    settings |= {"start": "start"} if compare_start else {}
+    changed = (words for name, words in settings.items() if getattr(asked, name) != getattr(ledger.config, name))
+    return found + [f"it keeps its {words}" for words in changed]

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from parline.schemas.decoding import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyEvent, AnyNews
-from parline.schemas.events.control import ControlNews
+from parline.schemas.events import AnyEvent, AnyReferenceEvent
+from parline.schemas.events.control import ControlEvent
 from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.frames import Frame
 from parline.schemas.messages import DeadLetter
@@ -28,7 +28,7 @@ _FURTHEST_AHEAD = 366 * 86_400 * SECOND  # Of the present, for history. A slip o
 class Batch:
     """Consecutive messages of one partition, as columns."""
 
-    source: str
+    partition: str
     follows: int  # The offset of the message before the first.
     offsets: Sequence[int]
     appended: Sequence[Instant]
@@ -38,7 +38,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Intake:
-    sources: int
+    partitions: int
     history: bool  # Whether time comes from the feed, and not from when a message was appended.
     cutoff: Cutoff
 
@@ -47,7 +47,7 @@ class Intake:
         frames, letters = list[Frame](), list[DeadLetter]()
         for places in _runs(batch.values):
             follows = batch.offsets[places.start - 1] if places.start else batch.follows
-            run = Batch(batch.source, follows, batch.offsets[places], batch.appended[places], batch.values[places])
+            run = Batch(batch.partition, follows, batch.offsets[places], batch.appended[places], batch.values[places])
             frames += self._frames(run, batch.controls, letters)
         return frames, letters
 
@@ -62,7 +62,7 @@ class Intake:
             result = None if isinstance(found, Ticks) else self._vet(found, run.appended[first], controls)
             # A clock ends its frame, as it speaks only for what came before it.
             if draft.clock is not None and first > draft.clocked and not isinstance(result, Clock | BadInput):
-                yield draft.frame(run, self.sources, first - 1)
+                yield draft.frame(run, self.partitions, first - 1)
                 draft = _Draft(run.offsets[first - 1], first)
             if isinstance(found, Ticks):
                 draft.add_quotes(found.quotes, offsets[found.messages])
@@ -74,8 +74,8 @@ class Intake:
             elif isinstance(result, Price | Fx):
                 draft.single.append((run.offsets[first], result))
             elif result is not None:
-                draft.news.append((run.offsets[first], result))
-        yield draft.frame(run, self.sources, len(run.offsets) - 1)
+                draft.events.append((run.offsets[first], result))
+        yield draft.frame(run, self.partitions, len(run.offsets) - 1)
 
     def _read(self, run: Batch) -> Iterator[Ticks | Read]:
         appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
@@ -83,7 +83,7 @@ class Intake:
 
     def _vet(self, found: Read, appended: Instant, controls: bool) -> AnyEvent | BadInput:
         event = found.result
-        if isinstance(event, ControlNews) and not controls:
+        if isinstance(event, ControlEvent) and not controls:
             return BadInput(f"a {event.type} event is taken from the control topic alone; send it there")
         if (
             isinstance(event, Clock)
@@ -100,7 +100,7 @@ class _Draft:
     start: int = 0  # The place of its first message.
     quotes: list[tuple[Quotes, NDArray[np.int64]]] = field(default_factory=list)
     single: list[tuple[int, Price | Fx]] = field(default_factory=list)
-    news: list[tuple[int, AnyNews]] = field(default_factory=list)
+    events: list[tuple[int, AnyReferenceEvent]] = field(default_factory=list)
     clock: Stamp | None = None
     clocked: int = 0  # The place of the message that held the clock.
 
@@ -108,19 +108,19 @@ class _Draft:
         self._gather()
         self.quotes.append((quotes, offsets))
 
-    def frame(self, run: Batch, sources: int, end: int) -> Frame:
+    def frame(self, run: Batch, partitions: int, end: int) -> Frame:
         self._gather()
         parts = [quotes for quotes, _ in self.quotes]
         return Frame(
-            source=run.source,
-            sources=sources,
+            partition=run.partition,
+            partitions=partitions,
             follows=self.follows,
             last=run.offsets[end],
             first=run.offsets[self.start],
             appended=(run.appended[self.start], run.appended[end]),
             quotes=parts[0] if len(parts) == 1 else Quotes.join(parts),
             quote_offsets=np.concatenate([np.empty(0, np.int64), *(offsets for _, offsets in self.quotes)]),
-            news=self.news,
+            events=self.events,
             clock=self.clock,
         )
 
@@ -148,7 +148,7 @@ def _dead_letter(run: Batch, found: Read, error: BadInput, arrays: dict[int, Any
             arrays[place] = as_rows(orjson.loads(value))
         value = _dumps(arrays[place][found.item - 1], value)
     text = value[:MAX_MESSAGE_BYTES].decode(errors="backslashreplace")
-    where = run.source, run.offsets[place], moment(run.appended[place])
+    where = run.partition, run.offsets[place], moment(run.appended[place])
     ref = sha256(repr((where, found.item, text)).encode()).hexdigest()[:12]
     return DeadLetter(ref, *where, str(error), text, found.item)
 

@@ -31,7 +31,7 @@ class Candidates:
     lingering: Mask  # Spared the rating tests, as it is being phased out.
     lacking: Mapping[str, list[int]]  # By the market data that is missing, the rows that cannot be valued.
     refused: Mapping[str, str]  # By country, why its review keeps it out.
-    dollars: Mapping[str, float]  # Per unit of each currency, at the lock-out.
+    lockout_fx: Mapping[str, float]  # Per unit of each currency, at the lock-out.
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ def amount(case: Case) -> Tests:
             yield f"its amount is below {minimum:,.0f}", ~applies | (bonds.amount >= minimum)
     if rules.minimum_usd:
         for code in bonds.words("currency", np.flatnonzero(case.surviving))[0]:
-            others, rate = ~bonds.where("currency", [code]), cross(case.candidates.dollars, code, "USD")
+            others, rate = ~bonds.where("currency", [code]), cross(case.candidates.lockout_fx, code, "USD")
             yield f"{LACKS}a {code} fixing by the lock-out", others | np.isfinite(rate)
             enough = (bonds.amount * rate).round(2) >= rules.minimum_usd
             yield f"its amount is below USD {rules.minimum_usd:,.0f}", others | enough

@@ -6,8 +6,8 @@ import msgspec
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import BondNews
-from parline.schemas.events.control import ControlNews
+from parline.schemas.events.bonds import BondEvent
+from parline.schemas.events.control import ControlEvent
 from parline.schemas.events.curves import Curve
 from parline.schemas.events.funds import Fund
 from parline.schemas.events.market import Clock, Fx, Price
@@ -15,8 +15,8 @@ from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.timestamps import Cutoff
 from parline.schemas.validation import convert, suggest
 
-AnyNews = BondNews | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlNews
-AnyEvent = Price | Fx | Clock | AnyNews
+AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent
+AnyEvent = Price | Fx | Clock | AnyReferenceEvent
 TYPES: dict[str, type[AnyEvent]] = {kind.__struct_config__.tag: kind for kind in get_args(AnyEvent)}
 
 _LOWER_CASE = ("type", "sector", "agency", "action")

@@ -4,7 +4,7 @@ from datetime import date
 from typing import Literal
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import Amount, Day, Positive, check_years
 
 Action = Literal[
@@ -20,7 +20,7 @@ _FIGURES = {
 }
 
 
-class CorporateAction(News, frozen=True, kw_only=True, tag="corporate_action"):
+class CorporateAction(ReferenceEvent, frozen=True, kw_only=True, tag="corporate_action"):
     action: Action
     effective: Day
     price: Positive | None = None

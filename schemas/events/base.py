@@ -39,7 +39,7 @@ class Event(
         """
 
 
-class News(Event, frozen=True, kw_only=True):
+class ReferenceEvent(Event, frozen=True, kw_only=True):
     """An event that the book keeps as a fact about `id`: anything but a quote or a clock."""
 
     id: Text

@@ -4,11 +4,11 @@ from typing import Literal
 
 from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import CalendarName, Day, IndexId, Positive, Text, check_years
 
 
-class Holiday(News, frozen=True, kw_only=True, tag="holiday"):
+class Holiday(ReferenceEvent, frozen=True, kw_only=True, tag="holiday"):
     """Closes a calendar on a weekday, or with `closed` false opens it."""
 
     id: CalendarName
@@ -36,7 +36,7 @@ _NEEDS = {
 }
 
 
-class Decision(News, frozen=True, kw_only=True, tag="decision"):
+class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     """What an operator decided about `id`: an instrument, an index, a restatement or another decision."""
 
     action: DecisionAction
@@ -67,4 +67,4 @@ class Decision(News, frozen=True, kw_only=True, tag="decision"):
             raise BadInput(f"indexes does not define {self.id}; send it with `parline ops define`")
 
 
-ControlNews = Holiday | Decision
+ControlEvent = Holiday | Decision

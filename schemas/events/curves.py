@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import check_currency
 
 ParYield = Annotated[float, Meta(ge=-10, le=100, description="a par yield in percent, as 4.25")] | None
@@ -17,7 +17,7 @@ def _as_written(field: str) -> str:
     return f"{tenor[2]}{tenor[1]}" if (tenor := _TENOR.fullmatch(field)) else field
 
 
-class Curve(News, frozen=True, kw_only=True, tag="curve", rename=_as_written):
+class Curve(ReferenceEvent, frozen=True, kw_only=True, tag="curve", rename=_as_written):
     """The par yields of the government whose currency is `id`. Each tenor is a field, written as 6m or 10y."""
 
     real: bool = False  # Whether they are the yields of its inflation-linked bonds.

@@ -3,12 +3,12 @@
 from msgspec import field
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import Amount, Country, Day, Percent, Text, check_country, check_years
 from parline.schemas.vocabulary import FundSector
 
 
-class Fund(News, frozen=True, kw_only=True, tag="fund"):
+class Fund(ReferenceEvent, frozen=True, kw_only=True, tag="fund"):
     """All the facts about a fund, as they stand from `ts` on."""
 
     sponsor: Text

@@ -5,12 +5,12 @@ from typing import Annotated
 
 from msgspec import Meta
 
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import Currency, Day, IndexId, Positive, Share, Text, check_currency, check_years
 from parline.schemas.messages import Variant
 
 
-class _Opening(News, frozen=True, kw_only=True):
+class _Opening(ReferenceEvent, frozen=True, kw_only=True):
     id: IndexId
     date: Day  # The close at which it launches.
 

@@ -7,12 +7,12 @@ from itertools import chain
 from pathlib import Path
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Clock, Fx, Price
-from parline.schemas.files.cell_formats import UNSAID, Spelling
+from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.documents import read_json
-from parline.schemas.files.lookalike_ids import twins
+from parline.schemas.files.lookalike_ids import lookalike_ids
 from parline.schemas.files.tables import Found, read_table
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import Cutoff
@@ -27,13 +27,13 @@ _QUOTES_AT_ONCE = 20_000
 @dataclass(frozen=True)
 class Events:
     quotes: Quotes
-    news: list[AnyNews]
+    reference_events: list[AnyReferenceEvent]
 
-    def __iter__(self) -> Iterator[Quotes | AnyNews]:
-        return iter([self.quotes, *self.news])
+    def __iter__(self) -> Iterator[Quotes | AnyReferenceEvent]:
+        return iter([self.quotes, *self.reference_events])
 
     @classmethod
-    def of(cls, stream: Iterable[Quotes | AnyNews]) -> "Events":
+    def of(cls, stream: Iterable[Quotes | AnyReferenceEvent]) -> "Events":
         found = list(stream)
         quotes = Quotes.join([one for one in found if isinstance(one, Quotes)])
         return cls(quotes, [one for one in found if not isinstance(one, Quotes)])
@@ -42,19 +42,19 @@ class Events:
         """Those that the day's close counts."""
         through = cutoff.of(day)
         quotes = self.quotes.where(cutoff.resolve_all(self.quotes.rows["received"]) <= through).compact()
-        return Events(quotes, [event for event in self.news if cutoff.resolve(event.receipt) <= through])
+        return Events(quotes, [event for event in self.reference_events if cutoff.resolve(event.receipt) <= through])
 
 
 def read_events(
-    paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool = False, spelling: Spelling = UNSAID
+    paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool = False, cell_format: CellFormat = AUTO
 ) -> Events:
     """All the events in some files and folders. The first bad one is raised, unless `skip_bad`."""
-    return Events.of(stream_events(paths, cutoff, warn=warn, skip_bad=skip_bad, spelling=spelling))
+    return Events.of(stream_events(paths, cutoff, warn=warn, skip_bad=skip_bad, cell_format=cell_format))
 
 
 def stream_events(
-    paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool, spelling: Spelling
-) -> Iterator[Quotes | AnyNews]:
+    paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool, cell_format: CellFormat
+) -> Iterator[Quotes | AnyReferenceEvent]:
     """As `read_events`, but as they are read. Only once it has ended is all known to be sound."""
 
     def on_fault(fault: BadInput) -> None:
@@ -62,7 +62,7 @@ def stream_events(
             raise fault
         warn(f"skipped {fault}")
 
-    found = (found for path in files_in(paths, warn) for found in read_file(path, cutoff, spelling))
+    found = (found for path in files_in(paths, warn) for found in read_file(path, cutoff, cell_format))
     return _sifted(found, warn, on_fault)
 
 
@@ -72,9 +72,11 @@ def gather(everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput
 
 def _sifted(
     everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput], None]
-) -> Iterator[Quotes | AnyNews]:
+) -> Iterator[Quotes | AnyReferenceEvent]:
     names = set[str]()
-    for found in chain(_in_columns(everything), twins(names)):  # The twins are looked for last, among all the names.
+    for found in chain(
+        _in_columns(everything), lookalike_ids(names)
+    ):  # The twins are looked for last, among all the names.
         if isinstance(found, Warning):
             warn(str(found))
         elif isinstance(found, BadInput):
@@ -87,7 +89,7 @@ def _sifted(
             yield found
 
 
-def _in_columns(everything: Iterable[Found]) -> Iterator[Quotes | AnyNews | Clock | BadInput | Warning]:
+def _in_columns(everything: Iterable[Found]) -> Iterator[Quotes | AnyReferenceEvent | Clock | BadInput | Warning]:
     """The same, with quotes that come a few at a time joined up."""
     columns, single, count = list[Quotes](), list[Price | Fx](), 0
     for found in everything:
@@ -105,9 +107,9 @@ def _in_columns(everything: Iterable[Found]) -> Iterator[Quotes | AnyNews | Cloc
     yield Quotes.join([*columns, Quotes.of(single)])
 
 
-def read_file(path: Path, cutoff: Cutoff, spelling: Spelling = UNSAID) -> Iterator[Found]:
+def read_file(path: Path, cutoff: Cutoff, cell_format: CellFormat = AUTO) -> Iterator[Found]:
     """A bad event is yielded. A file that cannot be read at all is raised, so that `--skip-bad` never skips one."""
-    return (read_json if _suffix(path) in _JSON else read_table)(path, cutoff, spelling)
+    return (read_json if _suffix(path) in _JSON else read_table)(path, cutoff, cell_format)
 
 
 def files_in(paths: Iterable[Path], warn: Warn, suffixes: tuple[str, ...] = _SUFFIXES) -> Iterator[Path]:

@@ -28,7 +28,7 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
-class Spelling:
+class CellFormat:
     """What a user says about files. What is left unsaid, each file must show for itself."""
 
     date_order: Order | None = None
@@ -36,25 +36,25 @@ class Spelling:
     zone: str | None = None  # Of times that have no offset.
 
     @classmethod
-    def of(cls, date_order: str | None, decimal: str | None, zone: str | None) -> "Spelling":
+    def of(cls, date_order: str | None, decimal: str | None, zone: str | None) -> "CellFormat":
         """From a user's words."""
         for option, value, choices in (("--date-order", date_order, ORDERS), ("--decimal", decimal, MARKS)):
             if value not in (None, *choices):
                 raise BadInput(f"{option} {shown(value)} is not valid; choose from {', '.join(choices)}")
         return cls(cast(Order | None, date_order), cast(Mark | None, decimal), zone and Cutoff(zone=zone).zone)
 
-    def over(self, other: "Spelling") -> "Spelling":
-        return Spelling(self.date_order or other.date_order, self.decimal or other.decimal, self.zone or other.zone)
+    def over(self, other: "CellFormat") -> "CellFormat":
+        return CellFormat(self.date_order or other.date_order, self.decimal or other.decimal, self.zone or other.zone)
 
 
-UNSAID = Spelling()
+AUTO = CellFormat()
 
 
 @dataclass(frozen=True)
 class Dialect:
     """How one file writes its numbers and dates. Each reader raises `BadInput` in the name of a field."""
 
-    said: Spelling
+    said: CellFormat
     cells: Callable[[], Iterable[str]]  # Those that can hold a number or a date.
     points_unless_shown: bool = True  # Whether a file whose numbers have no commas has decimal points.
 

@@ -11,7 +11,7 @@ from parline.schemas import ratings
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.fields import Amount, Country, Text, check_country, is_country
 from parline.schemas.files import Warn
-from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.cells import read_row
 from parline.schemas.files.sheet import Row, Sheet
 
@@ -35,8 +35,8 @@ class ProfileRow(Struct, frozen=True):
     accessible: bool | None = None
 
 
-def read_incomes(path: Path, spelling: Spelling) -> WorldBankIncomes:
-    sheet = Sheet.read(path, {"country_code", "indicator_code"}.issubset, spelling)
+def read_incomes(path: Path, cell_format: CellFormat) -> WorldBankIncomes:
+    sheet = Sheet.read(path, {"country_code", "indicator_code"}.issubset, cell_format)
     found = [income for row in sheet.each(_incomes) for income in row] if sheet else []
     if not (sheet and found and (dated := sheet.title_day("Last Updated Date"))):
         raise BadInput(f"{path}: is not the World Bank's file of income a head; {_MEND}")
@@ -46,10 +46,10 @@ def read_incomes(path: Path, spelling: Spelling) -> WorldBankIncomes:
     return WorldBankIncomes(dated, incomes)
 
 
-def read_profiles(path: Path, spelling: Spelling, warn: Warn) -> list[ProfileRow]:
+def read_profiles(path: Path, cell_format: CellFormat, warn: Warn) -> list[ProfileRow]:
     """In order of year."""
     columns = ProfileRow.__struct_fields__
-    if (sheet := Sheet.read(path, {"country"}.issubset, spelling)) is None:
+    if (sheet := Sheet.read(path, {"country"}.issubset, cell_format)) is None:
         raise BadInput(f"{path}: the header has no country column; begin the file with {','.join(columns)}")
     for warning in sheet.ignored(columns):
         warn(str(warning))

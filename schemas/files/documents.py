@@ -13,7 +13,7 @@ from typing import Any
 from parline.schemas.decoding import Ticks, load_json, read_messages
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, parse_event
-from parline.schemas.files.cell_formats import Dialect, Spelling
+from parline.schemas.files.cell_formats import CellFormat, Dialect
 from parline.schemas.files.cells import read_fields, text_fields
 from parline.schemas.files.tables import Found, field_name
 from parline.schemas.files.text import Block, Content, read_text
@@ -23,7 +23,7 @@ _MORE = re.compile(r"\S")
 _Placed = tuple[str, object]
 
 
-def read_json(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
+def read_json(path: Path, cutoff: Cutoff, said: CellFormat) -> Iterator[Found]:
     content, loose = Content(path), list[_Placed]()
     if (first := next((block for block in content.blocks() if block.text.strip()), None)) is None:
         yield Warning(f"{path}: is empty")
@@ -36,7 +36,7 @@ def read_json(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
         yield _event(fields, cutoff, place)
 
 
-def json_fields(path: Path, said: Spelling) -> Iterator[_Placed]:
+def json_fields(path: Path, said: CellFormat) -> Iterator[_Placed]:
     """The place and the fields, or the fault, of each object, in order, not yet checked as an event."""
     return _tidied(_documents(read_text(path), path), said)
 
@@ -94,7 +94,7 @@ def _items(document: object, place: str) -> list[_Placed]:
     return [(place, document)]
 
 
-def _tidied(loose: Iterable[_Placed], said: Spelling) -> Iterator[_Placed]:
+def _tidied(loose: Iterable[_Placed], said: CellFormat) -> Iterator[_Placed]:
     named = [(place, _with_field_names(fields)) for place, fields in loose]
     dialect = Dialect(said, lambda: _texts([fields for _, fields in named]))
     for place, fields in named:

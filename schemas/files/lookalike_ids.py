@@ -9,7 +9,7 @@ from parline.schemas.errors import BadInput, shown
 _CUSIP, _SEDOL = 9, 7
 
 
-def twins(ids: Iterable[str]) -> Iterator[BadInput | Warning]:
+def lookalike_ids(ids: Iterable[str]) -> Iterator[BadInput | Warning]:
     alike = defaultdict[str, list[str]](list)
     for id in sorted(set(ids)):
         alike[id.lstrip("0") if id.isdecimal() else " ".join(normalize("NFKC", id).casefold().split())].append(id)

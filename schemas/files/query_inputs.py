@@ -11,7 +11,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events import parse_event
 from parline.schemas.fields import Amount, Text
 from parline.schemas.files import TABLES, Warn
-from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.cells import read_row
 from parline.schemas.files.documents import json_fields
 from parline.schemas.files.sheet import Row, Sheet, needed
@@ -27,9 +27,9 @@ class _Held(Struct):
     shares: Amount | None = None
 
 
-def read_held(path: Path, spelling: Spelling) -> dict[str, float]:
+def read_held(path: Path, cell_format: CellFormat) -> dict[str, float]:
     """A fund's par of each bond, or shares of each fund. Lots of one are added up."""
-    sheet = Sheet.read(path, lambda names: "id" in names and bool(names & {"par", "shares"}), spelling)
+    sheet = Sheet.read(path, lambda names: "id" in names and bool(names & {"par", "shares"}), cell_format)
     if sheet is None:
         raise BadInput(f"{path}: the header must name the columns id, and par or shares")
     column, held = "par" if "par" in sheet.columns else "shares", defaultdict[str, float](float)
@@ -42,11 +42,11 @@ def read_held(path: Path, spelling: Spelling) -> dict[str, float]:
     return dict(held)
 
 
-def read_trial(path: Path, spelling: Spelling, warn: Warn) -> list[dict[str, Any]]:
+def read_trial(path: Path, cell_format: CellFormat, warn: Warn) -> list[dict[str, Any]]:
     """Events in the order written, as fields, since the service gives its own time to one with no `ts`."""
     is_table = path.name.lower().removesuffix(".gz").endswith(TABLES)
     events = []
-    for place, fields in table_fields(path, spelling, warn) if is_table else json_fields(path, spelling):
+    for place, fields in table_fields(path, cell_format, warn) if is_table else json_fields(path, cell_format):
         try:  # They are checked here too, where an error can name the line.
             if isinstance(fields, BadInput):
                 raise fields

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.files.cell_formats import UNSAID, Dialect, Spelling, Unit, flag
+from parline.schemas.files.cell_formats import AUTO, CellFormat, Dialect, Unit, flag
 from parline.schemas.files.grids import Grid, Line, read_grids
 
 T = TypeVar("T")
@@ -42,12 +42,12 @@ class Sheet:
     titles: list[list[str]]  # The rows above the header.
     line: int  # The header's.
     headings: list[str]  # As written.
-    said: Spelling = UNSAID
+    said: CellFormat = AUTO
     renamed: Mapping[str, str] = field(default_factory=dict)  # Our names for columns, by their own.
     text_columns: Collection[str] = ()  # They say nothing of how numbers and dates are written.
 
     @classmethod
-    def read(cls, path: Path, is_header: Callable[[set[str]], bool], said: Spelling = UNSAID) -> "Sheet | None":
+    def read(cls, path: Path, is_header: Callable[[set[str]], bool], said: CellFormat = AUTO) -> "Sheet | None":
         """The first such table in a file. It names no column twice."""
         sheet = next(filter(None, (cls.find(grid, is_header, said) for grid in read_grids(path))), None)
         if sheet:
@@ -55,7 +55,7 @@ class Sheet:
         return sheet
 
     @classmethod
-    def find(cls, grid: Grid, is_header: Callable[[set[str]], bool], said: Spelling = UNSAID) -> "Sheet | None":
+    def find(cls, grid: Grid, is_header: Callable[[set[str]], bool], said: CellFormat = AUTO) -> "Sheet | None":
         """The table under the first row whose column names pass a test."""
         found = first_row(grid, lambda cells: is_header(set(map(column_name, cells))))
         return cls(grid, *found, said) if found else None
@@ -99,7 +99,7 @@ class Sheet:
         if twice := next((name for name in names if name and self.columns.count(name) > 1), None):
             raise BadInput(f"{self.place()}: the header names {shown(twice)} twice; remove one")
 
-    def strangers(self, known: Collection[str], other_names: Mapping[str, str] = {}) -> list[str]:
+    def unknown_columns(self, known: Collection[str], other_names: Mapping[str, str] = {}) -> list[str]:
         """The columns that are not known. One of notes is harmless, but a slip of the pen must not lose one."""
         absent = set(known) - set(self.columns)
         found = [name for name in self.columns if name and name not in known]
@@ -110,7 +110,7 @@ class Sheet:
 
     def ignored(self, known: Collection[str]) -> list[Warning]:
         said = "is not a known field, and is ignored"
-        return [Warning(f"{self.place()}: column {shown(name)} {said}") for name in self.strangers(known)]
+        return [Warning(f"{self.place()}: column {shown(name)} {said}") for name in self.unknown_columns(known)]
 
     def cells(self, cells: list[str]) -> dict[str, str]:
         """A row by column name, if it is whole."""

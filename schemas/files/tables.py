@@ -6,7 +6,7 @@ from pathlib import Path
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES, AnyEvent, field_names, parse_event
-from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.cells import filled, read_fields, text_fields
 from parline.schemas.files.grids import Line, read_grids
 from parline.schemas.files.price_columns import Prices, read_parts
@@ -19,7 +19,7 @@ _KNOWN = {name for kind in TYPES.values() for name in field_names(kind)}
 _SPELT = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
 
 
-def read_table(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
+def read_table(path: Path, cutoff: Cutoff, said: CellFormat) -> Iterator[Found]:
     """A CSV or Parquet file's events, or those of each sheet of a workbook."""
     grids, read = read_grids(path), False
     for grid in grids:
@@ -44,7 +44,7 @@ def read_table(path: Path, cutoff: Cutoff, said: Spelling) -> Iterator[Found]:
     yield Warning(f"{path}: is empty")
 
 
-def table_fields(path: Path, said: Spelling, warn: Callable[[str], None]) -> list[tuple[str, object]]:
+def table_fields(path: Path, said: CellFormat, warn: Callable[[str], None]) -> list[tuple[str, object]]:
     """The place and the fields of each row, in order, not yet checked as an event."""
     if (found := Sheet.read(path, {"type"}.issubset, said)) is None:
         raise BadInput(f"{path}: the header has no type column; begin the file with a row such as type,id,price")

@@ -9,7 +9,7 @@ from typing import Any
 from msgspec import inspect
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.cell_formats import UNSAID, Dialect
+from parline.schemas.files.cell_formats import AUTO, Dialect
 from parline.schemas.files.cells import reader_of
 from parline.schemas.files.sheet import column_name
 
@@ -46,7 +46,7 @@ def _value(name: str, value: object, info: inspect.Type) -> object:
     match value, bare:
         case str() as text, _ if not isinstance(bare, inspect.CollectionType):
             with suppress(BadInput):
-                return reader_of(name, info)(Dialect(UNSAID, lambda: [text]), text, name)
+                return reader_of(name, info)(Dialect(AUTO, lambda: [text]), text, name)
         case list() as items, inspect.CollectionType(item_type=item):
             return [_value(name, one, item) for one in items]
         case dict() as table, inspect.StructType(cls=kind):

@@ -10,13 +10,13 @@ from parline.calculators.analytics.figures import measure
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.calendars import known_holidays
 from parline.calculators.coupons import Terms
-from parline.schemas.config import Charter
+from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
 from parline.schemas.events.bonds import Bond
 from parline.schemas.files import Events
 from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import DAWN, NEVER, ONE_DAY, Cutoff
-from parline.schemas.wording import some
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Cutoff
+from parline.schemas.wording import short_list
 from parline.streams.analytics.reference import curves_on, facts_from, securities
 from parline.streams.book.market import active_indexes
 from parline.streams.book.market.facts import latest
@@ -30,14 +30,14 @@ def bond_table(
     events: Events, settlement: date, cutoff: Cutoff, volatility_bp: float | None, warn: Callable[[str], None]
 ) -> bytes:
     """A CSV file with a row for each bond. `volatility_bp` takes the place of every curve's own."""
-    facts = facts_from(events.news, cutoff)
-    bonds = [terms.event for id in facts.subjects(Bond) if (terms := latest(facts.about(id, Bond), NEVER))]
+    facts = facts_from(events.reference_events, cutoff)
+    bonds = [terms.event for id in facts.subjects(Bond) if (terms := latest(facts.about(id, Bond), MAX_INSTANT))]
     if not bonds:
         raise BadInput("the files hold no bond events; add the file that has the bonds' terms")
     ids = [bond.id for bond in bonds]
     clean, quoted = _latest_prices(events.quotes.resolved(cutoff), ids)
     if later := np.array(ids)[quoted >= cutoff.local(settlement + ONE_DAY)].tolist():
-        warn(f"the latest price of {some(later)} is from after {settlement}; --as-of leaves out later events")
+        warn(f"the latest price of {short_list(later)} is from after {settlement}; --as-of leaves out later events")
 
     curves = curves_on(settlement, facts, cutoff)
     if volatility_bp is not None:
@@ -45,7 +45,7 @@ def bond_table(
     # Holidays matter to the coming ex-dividend date, and to the whole life of a bond that counts business days.
     ends = (bond.maturity.year for bond in bonds if bond.day_count == _COUNTED_IN_BUSINESS_DAYS)
     holidays = known_holidays(range(settlement.year - 2, max([settlement.year + 2, *ends]) + 1))
-    calendars = active_indexes.calendars(Charter(start=settlement, indexes=[], holidays=holidays), facts)
+    calendars = active_indexes.calendars(BookConfig(start=settlement, indexes=[], holidays=holidays), facts)
     held = securities(bonds, Terms.of(bonds), np.full(len(bonds), np.datetime64(settlement)), facts, calendars)
     figures = measure(held, clean, curves)
     columns = {
@@ -63,8 +63,8 @@ def _latest_prices(quotes: Quotes, ids: list[str]) -> tuple[Floats, Ints]:
     """Each id's price and its time. No price is held back, as there is no operator here to release it."""
     tape = Tape()
     tape.append(tape.place(quotes), ())
-    rows = tape.standing(())
+    rows = tape.effective_quotes(())
     last = np.full(len(tape.ids) + 1, -1)
     np.maximum.at(last, rows["slot"], np.arange(len(rows)))
     chosen = last[tape.find(ids)]
-    return np.append(rows["price"], np.nan)[chosen], np.append(rows["ts"], DAWN)[chosen]
+    return np.append(rows["price"], np.nan)[chosen], np.append(rows["ts"], MIN_INSTANT)[chosen]

@@ -15,7 +15,7 @@ from parline.schemas.analytics import Attribution, Grouping, IndexAnalytics
 from parline.schemas.ratings import LETTERS, letters
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.analytics.members import Members, together
-from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.ledger.closing import Constituents
 
 ENOUGH = 0.9  # The share of market value that must have a figure for the index to have it.
@@ -30,29 +30,29 @@ class Analysis:
     reasons: list[str] = field(default_factory=list)
 
 
-def analyse(inputs: Iterable[Position | Constituents]) -> list[Analysis]:
+def analyse(inputs: Iterable[AnalyticsInput | Constituents]) -> list[Analysis]:
     """One for each input, in order."""
     found: dict[int, Analysis] = {}
-    batches = defaultdict[object, dict[int, Position]](dict)
+    batches = defaultdict[object, dict[int, AnalyticsInput]](dict)
     for place, one in enumerate(inputs):
-        position = one if isinstance(one, Position) else one.position
-        if position and position.held.ids:
-            batches[together(position)][place] = position
+        one_input = one if isinstance(one, AnalyticsInput) else one.analytics_input
+        if one_input and one_input.held.ids:
+            batches[together(one_input)][place] = one_input
         else:
-            index, close = (one.listing.id, one.known.closing) if isinstance(one, Position) else (one.index, True)
+            index, close = (one.index.id, one.known.closing) if isinstance(one, AnalyticsInput) else (one.index, True)
             blank = dict.fromkeys(FIGURES), dict.fromkeys(FIGURES, 0.0), dict.fromkeys(FIGURES, "it holds no bonds")
             found[place] = Analysis(IndexAnalytics(one.date, index, close, *blank))
     for batch in batches.values():
         members = Members(list(batch.values()))
-        for (place, position), rows in zip(batch.items(), members.places, strict=True):
-            found[place] = _analyse(position, members, rows)
+        for (place, one_input), rows in zip(batch.items(), members.places, strict=True):
+            found[place] = _analyse(one_input, members, rows)
     return [found[place] for place in sorted(found)]
 
 
-def _analyse(position: Position, members: Members, rows: Ints) -> Analysis:
-    held, closing = position.held, position.known.closing
+def _analyse(inputs: AnalyticsInput, members: Members, rows: Ints) -> Analysis:
+    held, closing = inputs.held, inputs.known.closing
     # A cap holds from one rebalance to the next, so market values are the opening weights, drifted.
-    value = held.weight * members.invested[rows] * (1 + _currency_return(position, held.currencies[0]))
+    value = held.weight * members.invested[rows] * (1 + _currency_return(inputs, held.currencies[0]))
     with np.errstate(invalid="ignore"):
         weight = value / value.sum()
     columns = {name: column[rows] for name, column in members.figures.columns.items()}
@@ -65,8 +65,8 @@ def _analyse(position: Position, members: Members, rows: Ints) -> Analysis:
     if closing and np.isfinite(held.weight * returns["local"]).all():
         groups = {by: names[rows] for by, names in members.groups.items()}
         groups["rating"] = _GRADES[held.rating]
-        attribution = list(_attribution(position, returns, groups))
-    message = IndexAnalytics(position.date, position.listing.id, closing, figures, covers, why, curves, attribution)
+        attribution = list(_attribution(inputs, returns, groups))
+    message = IndexAnalytics(inputs.date, inputs.index.id, closing, figures, covers, why, curves, attribution)
     return Analysis(message, held.ids, {"weight": weight} | columns | returns, reasons)
 
 
@@ -90,19 +90,19 @@ def _averages(
 
 
 def _attribution(
-    position: Position, returns: dict[str, Floats], groups: dict[Grouping, Words]
+    inputs: AnalyticsInput, returns: dict[str, Floats], groups: dict[Grouping, Words]
 ) -> Iterator[Attribution]:
-    weight, local = position.held.weight, returns["local"]
+    weight, local = inputs.held.weight, returns["local"]
     whole: dict[Grouping, Words] = {"index": np.full(len(weight), "all")}
     for by, labels in (whole | groups).items():
         names, group = np.unique(labels, return_inverse=True)
         weights = np.bincount(group, weight)
         modelled = np.bincount(group, weight * np.isfinite(returns["spread"] + returns["excess"]))
         shared = {name: _sums(group, weight * column) for name, column in returns.items()}
-        for currency in position.listing.currencies:
-            moved = _currency_return(position, currency)
+        for currency in inputs.index.currencies:
+            moved = _currency_return(inputs, currency)
             converted = moved * (1 + local)
-            on_top = {"fx": converted, "total": local + converted, "hedge": _hedge(position, currency, moved)}
+            on_top = {"fx": converted, "total": local + converted, "hedge": _hedge(inputs, currency, moved)}
             sums = shared | {name: np.bincount(group, weight * column).tolist() for name, column in on_top.items()}
             for place, name in enumerate(names.tolist()):
                 effects = {effect: sum_[place] if isfinite(sum_[place]) else None for effect, sum_ in sums.items()}
@@ -116,16 +116,16 @@ def _sums(group: Ints, values: Floats) -> list[float]:
     return [total if count else np.nan for count, total in zip(counts.tolist(), sums.tolist(), strict=True)]
 
 
-def _currency_return(position: Position, into: str) -> Floats:
-    held = position.held
-    moves = [cross(position.spot, code, into) / cross(position.base.spot, code, into) for code in held.currencies]
+def _currency_return(inputs: AnalyticsInput, into: str) -> Floats:
+    held = inputs.held
+    moves = [cross(inputs.spot, code, into) / cross(inputs.base.spot, code, into) for code in held.currencies]
     return np.asarray(np.array(moves)[held.part] - 1)
 
 
-def _hedge(position: Position, into: str, moved: Floats) -> Floats:
+def _hedge(inputs: AnalyticsInput, into: str, moved: Floats) -> Floats:
     """What the hedged variant adds: the forward premium in place of the currency's move, on the opening value."""
-    held, base, hedge = position.held, position.base, position.listing.definition.hedge
+    held, base, hedge = inputs.held, inputs.base, inputs.index.definition.hedge
     premium = np.array([cross(base.forward, code, into) / cross(base.spot, code, into) for code in held.currencies]) - 1
     if hedge.accrue_by_days:
-        premium *= (position.date - base.day) / (month_end(base.day + ONE_DAY) - base.day)
+        premium *= (inputs.date - base.day) / (month_end(base.day + ONE_DAY) - base.day)
     return np.asarray(hedge.ratio * (premium[held.part] - moved))

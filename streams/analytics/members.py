@@ -16,7 +16,7 @@ from parline.calculators.returns import Marks, growth
 from parline.schemas.analytics import Grouping
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.analytics.reference import curves_on, securities
-from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.market.facts import Facts
@@ -27,9 +27,9 @@ _TENORS = (1, 3, 5, 10)  # Years at which a tenor group starts.
 _TENOR_NAMES = np.array(["0-1", "1-3", "3-5", "5-10", "10-plus", "unknown"])
 
 
-def together(position: Position) -> tuple[object, ...]:
+def together(inputs: AnalyticsInput) -> tuple[object, ...]:
     """What positions must share for their members to be worked out together."""
-    return position.known, id(position.table), position.date, rules_of(position.listing).sinking_at
+    return inputs.known, id(inputs.table), inputs.date, rules_of(inputs.index).sinking_at
 
 
 def _distinct(rows: Floats) -> tuple[Ints, Ints]:
@@ -46,9 +46,9 @@ def _distinct(rows: Floats) -> tuple[Ints, Ints]:
 class Members:
     """Each distinct holding of some positions. A bond is two holdings if two indexes give it different prices."""
 
-    def __init__(self, positions: Sequence[Position]) -> None:
-        self._first = first = positions[0]
-        holdings = [np.stack([p.held.rows, p.quotes, p.held.base_clean, p.held.base_accrued], 1) for p in positions]
+    def __init__(self, batch: Sequence[AnalyticsInput]) -> None:
+        self._first = first = batch[0]
+        holdings = [np.stack([p.held.rows, p.quotes, p.held.base_clean, p.held.base_accrued], 1) for p in batch]
         stacked = np.concatenate(holdings)
         picked, place = _distinct(stacked)
         self.places: list[Ints] = np.split(place, np.cumsum([len(some) for some in holdings])[:-1])  # By position.
@@ -60,7 +60,7 @@ class Members:
         self._marks = self._mark(first.date, self._facts)
         self._clean = self._marks.clean(self._quotes)
         self._today = self._securities(first.date, self._facts)
-        self.curves: Curves = curves_on(first.date, self._facts, first.known.charter.cutoff)
+        self.curves: Curves = curves_on(first.date, self._facts, first.known.config.cutoff)
 
     @cached_property
     def figures(self) -> Figures:
@@ -103,7 +103,7 @@ class Members:
     def _opening(self) -> Opening:
         base, facts = self._first.table.base, self._base_facts
         held, factor = self._securities(base, facts), self._mark(base, facts).factor
-        clean, curves = self._base_clean / factor, curves_on(base, facts, self._first.known.charter.cutoff)
+        clean, curves = self._base_clean / factor, curves_on(base, facts, self._first.known.config.cutoff)
         return Opening(held, clean, self._base_accrued / factor, factor, measure(held, clean, curves), curves)
 
     @cached_property
@@ -116,8 +116,8 @@ class Members:
         return Facts({fact.key: fact for fact in facts if fact.first_day <= close})
 
     def _mark(self, day: date, facts: Facts) -> Marks:
-        known, at_par = self._first.known, rules_of(self._first.listing).sinking_at == "par"
-        market = Market(known.charter, known.day, facts, Tape(), known.closing)
+        known, at_par = self._first.known, rules_of(self._first.index).sinking_at == "par"
+        market = Market(known.config, known.day, facts, Tape(), known.closing)
         return mark_table(self._first.table, market, day, sinking_at_par=at_par).marks.take(self._rows)
 
     def _securities(self, close: date, facts: Facts) -> Securities:

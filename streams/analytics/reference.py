@@ -8,19 +8,21 @@ from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Dates
 from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import Bond, Pool
 from parline.schemas.events.curves import Curve
 from parline.schemas.timestamps import ONE_DAY, Cutoff
-from parline.streams.book.indexes.bonds.reference_data import Knowledge
-from parline.streams.book.market.facts import Facts, Heard
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.market.facts import Facts, ReceivedEvent
 
 
-def facts_from(news: Iterable[AnyNews], cutoff: Cutoff) -> Facts:
+def facts_from(events: Iterable[AnyReferenceEvent], cutoff: Cutoff) -> Facts:
     """The standing version of each event, as a book that had heard them all would have it."""
     facts = Facts()
-    for heard in sorted((Heard(event, cutoff.resolve(event.receipt)) for event in news), key=lambda one: one.received):
-        if fact := facts.weigh(heard, cutoff, date.min):
+    for incoming in sorted(
+        (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events), key=lambda one: one.received
+    ):
+        if fact := facts.resolve_version(incoming, cutoff, date.min):
             facts.keep(fact)
     return facts
 
@@ -36,7 +38,7 @@ def curves_on(day: date, facts: Facts, cutoff: Cutoff) -> dict[CurveKey, ParCurv
 def securities(
     bonds: Sequence[Bond], terms: Terms, settlement: Dates, facts: Facts, calendars: Calendars
 ) -> Securities:
-    knowledge, closes = Knowledge(facts), (settlement - terms.settlement_days * DAY).tolist()
+    reference, closes = ReferenceData(facts), (settlement - terms.settlement_days * DAY).tolist()
     pooled = ((bond, close) for bond, close in zip(bonds, closes, strict=True) if facts.knows(bond.id, Pool))
-    pools = {bond.id: report for bond, close in pooled if (report := knowledge.report(bond, close))}
-    return Securities(bonds, terms, settlement, knowledge.endings(bonds), pools, calendars)
+    pools = {bond.id: report for bond, close in pooled if (report := reference.report(bond, close))}
+    return Securities(bonds, terms, settlement, reference.endings(bonds), pools, calendars)

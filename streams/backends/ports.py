@@ -13,8 +13,8 @@ from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book import Output
 
-Hash = dict[str, bytes]
-Views = dict[str, Hash]  # By name, such as "levels" or "rebalance:2024-04-30:deferred".
+ViewFields = dict[str, bytes]
+Views = dict[str, ViewFields]  # By name, such as "levels" or "rebalance:2024-04-30:deferred".
 INTRADAY_KEPT = 2 * 86_400 * SECOND
 
 
@@ -79,7 +79,7 @@ class Records(Protocol):
 
     async def last_commit(self) -> Commit | None: ...
 
-    async def last_mark(self) -> bytes: ...
+    async def last_recovery_point(self) -> bytes: ...
 
     async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
 
@@ -100,10 +100,10 @@ class Store(Records, Protocol):
 class ViewStore(Protocol):
     """The book's state as named hashes: a quick restart, and something that a person can read."""
 
-    def show(self, book: str, position: int, views: Mapping[str, Hash]) -> None:
+    def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
         """Have these written soon, together, and never over newer ones. An empty hash is removed."""
 
-    async def read(self, name: str) -> Hash:
+    async def read(self, name: str) -> ViewFields:
         """Raises `Unavailable` if the store is down."""
 
     async def names(self, prefix: str) -> list[str]: ...

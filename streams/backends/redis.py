@@ -13,7 +13,7 @@ from redis.exceptions import RedisError, WatchError
 
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.backends.ports import Hash, Views
+from parline.streams.backends.ports import ViewFields, Views
 from parline.streams.runtime.credentials import secret
 
 log = logging.getLogger(__name__)
@@ -57,12 +57,12 @@ class RedisViews:
                 await self._write()
         await self._redis.aclose()
 
-    def show(self, book: str, position: int, views: Mapping[str, Hash]) -> None:
+    def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
         self._wanted = {name: fields for name, fields in {**self._wanted, **views}.items() if fields}
         self._book, self._position = book, position
         self._changed.set()
 
-    async def read(self, name: str) -> Hash:
+    async def read(self, name: str) -> ViewFields:
         with _reaching_redis():
             fields = await self._redis.hgetall(self._prefix + name)
         return {field.decode(): value for field, value in fields.items()}

@@ -20,11 +20,11 @@ class Alerts(Struct, forbid_unknown_fields=True):
     def update(self, problems: Iterable[Problem], now: Instant) -> list[Alert]:
         """Take in all that is wrong now, and return what has opened, changed or cleared."""
         current = {f"{problem.kind} {problem.subject}": alert(problem, now) for problem in sorted(problems)}
-        news = [replace(old, status="cleared") for key, old in self.open.items() if key not in current]
+        changes = [replace(old, status="cleared") for key, old in self.open.items() if key not in current]
         for key, new in current.items():
             old = self.open.get(key)
             current[key] = replace(new, since=old.since) if old else new
             if current[key] != old:
-                news.append(current[key])
+                changes.append(current[key])
         self.open = current
-        return news
+        return changes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.funds import Fund
 from parline.schemas.quotes import Quotes
@@ -18,15 +18,15 @@ def within_limit(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Problem | None
     if len(slots) + len(quotes.ids) <= MAX_INSTRUMENTS:
         return quotes, None
     new = (id for id in dict.fromkeys(quotes.ids) if id not in slots)
-    strangers = [id for id in new if not (facts.knows(id, Bond) or facts.knows(id, Fund))]
-    if not (refused := set(strangers[max(MAX_INSTRUMENTS - len(slots), 0) :])):
+    unknown = [id for id in new if not (facts.knows(id, Bond) or facts.knows(id, Fund))]
+    if not (refused := set(unknown[max(MAX_INSTRUMENTS - len(slots), 0) :])):
         return quotes, None
     kept = quotes.where(np.array([id not in refused for id in quotes.ids])[quotes.rows["slot"]]).compact()
     message = f"the book has {MAX_INSTRUMENTS:,} instruments, so quotes of {len(refused):,} unknown ones were refused"
     return kept, Problem("too_many_instruments", "quotes", message, "Check the feed's ids, or send terms first.")
 
 
-def conflict(fact: Fact[AnyNews], facts: Facts) -> Problem | None:
+def conflict(fact: Fact[AnyReferenceEvent], facts: Facts) -> Problem | None:
     """Whether an event is about to replace another that may have been given its id by mistake."""
     old, event = facts.by_key.get(fact.key), fact.event
     if not (old and event.event_id and event.revision == old.event.revision) or event.cancelled:

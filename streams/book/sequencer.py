@@ -1,36 +1,35 @@
 """Between the journal and the ledger: drops repeats, stops at gaps, keeps time, and makes events wait."""
 
 import heapq
-from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from parline.schemas.events.control import Decision
-from parline.schemas.frames import NOTHING, Frame
+from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import DAWN, NEVER, Cutoff, Instant
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
 from parline.streams.book.indexes.kind import Problem
-from parline.streams.book.market.facts import Heard
+from parline.streams.book.market.facts import ReceivedEvent
 
 MAX_WAITING = 10_000_000  # Quotes, with each other event counted as ten.
 _TYPE_ORDER = {"bond": 0, "fund": 0, "decision": 2}  # Within an instant, terms come first and decisions last.
 
 
-class Source(Struct, frozen=True, forbid_unknown_fields=True):
-    watermark: int = NOTHING  # The offset of the last message taken in.
-    clock: Instant = DAWN
-    priced: Instant = DAWN  # The receipt of its latest quote.
+class PartitionState(Struct, frozen=True, forbid_unknown_fields=True):
+    last_offset: int = field(default=NO_OFFSET, name="watermark")  # The offset of the last message taken in.
+    clock: Instant = MIN_INSTANT
+    last_quote: Instant = field(default=MIN_INSTANT, name="priced")  # The receipt of its latest quote.
     appended: Instant = 0  # When the last message taken in reached it.
 
 
-class Origin(NamedTuple):
+class Origin(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
     """The frame that a waiting event came in, and where its source stood before that frame."""
 
     position: int
-    source: str
-    before: Source
+    partition: str = field(name="source")
+    before: PartitionState
 
 
 class WaitingQuotes(Struct, frozen=True, forbid_unknown_fields=True):
@@ -42,72 +41,78 @@ class WaitingQuotes(Struct, frozen=True, forbid_unknown_fields=True):
         return (self.earliest, self.origin.position) < (other.earliest, other.origin.position)
 
 
-class WaitingNews(Struct, frozen=True, forbid_unknown_fields=True):
+class WaitingEvent(Struct, frozen=True, forbid_unknown_fields=True):
     order: tuple[Instant, int, int, str]
     origin: Origin
-    heard: Heard
+    incoming: ReceivedEvent = field(name="heard")
 
-    def __lt__(self, other: "WaitingNews") -> bool:
+    def __lt__(self, other: "WaitingEvent") -> bool:
         return (self.order, self.origin.position) < (other.order, other.origin.position)
 
 
-class Inbox(Struct, forbid_unknown_fields=True):
+class Sequencer(Struct, forbid_unknown_fields=True):
     expected: int = 1
-    sources: dict[str, Source] = {}
-    floor: Instant = DAWN  # The time already reached, which a new source cannot take back.
-    stopped: dict[str, Problem] = {}  # Sources whose frames are being refused.
-    excused: list[str] = []  # Sources whose next gap an operator has accepted.
-    accepted: list[tuple[str, int]] = []  # The gaps that were then passed, which a rebuild must pass too.
+    partitions: dict[str, PartitionState] = field(default_factory=dict, name="sources")
+    floor: Instant = MIN_INSTANT  # The time already reached, which a new source cannot take back.
+    blocked: dict[str, Problem] = field(default_factory=dict, name="stopped")  # Sources whose frames are being refused.
+    # Sources whose next gap an operator has accepted.
+    gaps_to_accept: list[str] = field(default_factory=list, name="excused")
+    # The gaps that were then passed, which a rebuild must pass too.
+    accepted_gaps: list[tuple[str, int]] = field(default_factory=list, name="accepted")
     quotes: list[WaitingQuotes] = []  # A heap.
-    news: list[WaitingNews] = []  # A heap.
+    events: list[WaitingEvent] = field(default_factory=list, name="news")  # A heap.
     waiting: int = 0
 
     @property
-    def time(self) -> Instant:
+    def watermark(self) -> Instant:
         """All that was received before this is in: the earliest of the sources' latest clocks."""
-        if len(self.sources) < self.expected:
+        if len(self.partitions) < self.expected:
             return self.floor
-        return max(self.floor, min(source.clock for source in self.sources.values()))
+        return max(self.floor, min(partition.clock for partition in self.partitions.values()))
 
     @property
-    def next_news_time(self) -> Instant:
-        return self.news[0].heard.received if self.news else NEVER
+    def next_event_time(self) -> Instant:
+        return self.events[0].incoming.received if self.events else MAX_INSTANT
 
     @property
     def earliest(self) -> Instant:
-        return min(self.quotes[0].earliest if self.quotes else NEVER, self.next_news_time)
+        return min(self.quotes[0].earliest if self.quotes else MAX_INSTANT, self.next_event_time)
 
     def add(self, position: int, frame: Frame, cutoff: Cutoff) -> None:
-        before = self.sources.get(frame.source, Source(clock=self.floor))
-        if frame.first <= before.watermark and frame.appended[0] > before.appended:
+        before = self.partitions.get(frame.partition, PartitionState(clock=self.floor))
+        if frame.first <= before.last_offset and frame.appended[0] > before.appended:
             # A new message at an old offset is no repeat: the topic has been made afresh, as after a restore.
-            before = self.sources[frame.source] = replace(before, watermark=NOTHING)
-        if frame.last <= before.watermark:
+            before = self.partitions[frame.partition] = replace(before, last_offset=NO_OFFSET)
+        if frame.last <= before.last_offset:
             return
         # Time stands still at a gap, so the decision to accept one cannot wait its turn.
-        decisions = (event for at, event in frame.news if at > before.watermark and isinstance(event, Decision))
-        self.excused += [made.id for made in decisions if made.action == "accept_gap" and made.id in self.stopped]
+        decisions = (event for at, event in frame.events if at > before.last_offset and isinstance(event, Decision))
+        self.gaps_to_accept += [
+            made.id for made in decisions if made.action == "accept_gap" and made.id in self.blocked
+        ]
         if self._refuses(frame, before):
             return
-        self.floor, self.expected = self.time, max(self.expected, frame.sources)
-        origin, priced = Origin(position, frame.source, before), before.priced
+        self.floor, self.expected = self.watermark, max(self.expected, frame.partitions)
+        origin, last_quote = Origin(position, frame.partition, before), before.last_quote
         quotes = frame.quotes
-        if len(quotes) and frame.quote_offsets[0] <= before.watermark:
-            quotes = quotes.where(frame.quote_offsets > before.watermark)
+        if len(quotes) and frame.quote_offsets[0] <= before.last_offset:
+            quotes = quotes.where(frame.quote_offsets > before.last_offset)
         if len(quotes):
             quotes = quotes.resolved(cutoff)
             # What comes after a clock was received after it, whatever it says.
             received = quotes.rows["received"] = np.maximum(quotes.rows["received"], before.clock)
-            priced = max(priced, int(received.max()))
+            last_quote = max(last_quote, int(received.max()))
             self._wait(quotes, origin)
-        for offset, event in frame.news:
-            if offset > before.watermark:
-                heard = Heard(event, max(cutoff.resolve(event.receipt), before.clock))
-                order = heard.received, _TYPE_ORDER.get(event.type, 1), event.revision, event.digest()
-                heapq.heappush(self.news, WaitingNews(order, origin, heard))
+        for offset, event in frame.events:
+            if offset > before.last_offset:
+                incoming = ReceivedEvent(event, max(cutoff.resolve(event.receipt), before.clock))
+                order = incoming.received, _TYPE_ORDER.get(event.type, 1), event.revision, event.digest()
+                heapq.heappush(self.events, WaitingEvent(order, origin, incoming))
                 self.waiting += 10
         clock = before.clock if frame.clock is None else max(before.clock, cutoff.resolve(frame.clock))
-        self.sources[frame.source] = Source(frame.last, clock, priced, max(before.appended, frame.appended[1]))
+        self.partitions[frame.partition] = PartitionState(
+            frame.last, clock, last_quote, max(before.appended, frame.appended[1])
+        )
 
     def take_quotes(self, through: Instant) -> list[Quotes]:
         """Quotes need not wait for the clocks, as their order within a day does not matter."""
@@ -121,55 +126,64 @@ class Inbox(Struct, forbid_unknown_fields=True):
             taken.append(quotes)
         return taken
 
-    def next_news(self, through: Instant) -> Heard | None:
+    def next_event(self, through: Instant) -> ReceivedEvent | None:
         """News is heard in order of receipt, once no source can bring any that is earlier.
 
         That makes effects the same under any interleaving. News that was typed into a service fed with
         history says nothing of its receipt, has no place in that order, and is heard at once.
         """
-        if self.news:
-            heard = self.news[0].heard
-            if heard.received <= through and (heard.received <= self.time or heard.event.received is None):
-                return heard
+        if self.events:
+            incoming = self.events[0].incoming
+            if incoming.received <= through and (
+                incoming.received <= self.watermark or incoming.event.received is None
+            ):
+                return incoming
         return None
 
-    def pop_news(self) -> None:
-        heapq.heappop(self.news)
+    def pop_event(self) -> None:
+        heapq.heappop(self.events)
         self.waiting -= 10
 
     def discard(self, through: Instant) -> None:
         self.take_quotes(through)
-        while self.news and self.news[0].heard.received <= through:
-            self.pop_news()
+        while self.events and self.events[0].incoming.received <= through:
+            self.pop_event()
 
-    def rewound(self, position: int) -> tuple[int, "Inbox"]:
+    def rewound(self, position: int) -> tuple[int, "Sequencer"]:
         """A place in the journal, and an empty inbox that holds all that this one does once fed from there."""
-        origins = [waiting.origin for waiting in self.quotes] + [waiting.origin for waiting in self.news]
+        origins = [waiting.origin for waiting in self.quotes] + [waiting.origin for waiting in self.events]
         origins.sort(key=lambda origin: -origin.position)
-        sources = self.sources | {origin.source: origin.before for origin in origins}
-        inbox = Inbox(self.expected, sources, self.time, dict(self.stopped), list(self.excused), list(self.accepted))
-        return (origins[-1].position if origins else position + 1), inbox
+        partitions = self.partitions | {origin.partition: origin.before for origin in origins}
+        sequencer = Sequencer(
+            self.expected,
+            partitions,
+            self.watermark,
+            dict(self.blocked),
+            list(self.gaps_to_accept),
+            list(self.accepted_gaps),
+        )
+        return (origins[-1].position if origins else position + 1), sequencer
 
     def _wait(self, quotes: Quotes, origin: Origin) -> None:
         heapq.heappush(self.quotes, WaitingQuotes(int(quotes.rows["received"].min()), origin, quotes))
         self.waiting += len(quotes)
 
-    def _refuses(self, frame: Frame, source: Source) -> bool:
+    def _refuses(self, frame: Frame, partition: PartitionState) -> bool:
         """A refused frame leaves its source's clock where it was, so no day closes without its events."""
-        name = frame.source
-        rewind = f"Stop the intakes and reset their group's offset on {name} to {source.watermark + 1}"
-        if frame.follows > source.watermark and name in self.excused:
-            self.accepted.append((name, frame.follows))
-        if frame.follows > source.watermark and (name, frame.follows) not in self.accepted:
-            if name not in self.stopped:
-                message = f"{name} is missing offsets {source.watermark + 1} to {frame.follows}, so nothing closes"
+        name = frame.partition
+        rewind = f"Stop the intakes and reset their group's offset on {name} to {partition.last_offset + 1}"
+        if frame.follows > partition.last_offset and name in self.gaps_to_accept:
+            self.accepted_gaps.append((name, frame.follows))
+        if frame.follows > partition.last_offset and (name, frame.follows) not in self.accepted_gaps:
+            if name not in self.blocked:
+                message = f"{name} is missing offsets {partition.last_offset + 1} to {frame.follows}, so nothing closes"
                 action = f"{rewind}. If the records are gone, resend them after `parline ops accept-gap {name}`."
-                self.stopped[name] = Problem("gap", name, message, action)
+                self.blocked[name] = Problem("gap", name, message, action)
             return True
-        if self.waiting > MAX_WAITING and source.clock > self.time:
+        if self.waiting > MAX_WAITING and partition.clock > self.watermark:
             message = f"more than {MAX_WAITING:,} events are waiting for a clock, so {name} is refused"
-            self.stopped[name] = Problem("overfull", name, message, f"Revive the source that lags. {rewind}.")
+            self.blocked[name] = Problem("overfull", name, message, f"Revive the source that lags. {rewind}.")
             return True
-        self.stopped.pop(name, None)
-        self.excused = [other for other in self.excused if other != name]
+        self.blocked.pop(name, None)
+        self.gaps_to_accept = [other for other in self.gaps_to_accept if other != name]
         return False

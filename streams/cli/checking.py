@@ -32,40 +32,40 @@ def check(
 
     Example: parline check examples/events --index us-corporate
     """
-    from parline.streams.config import draw_up
-    from parline.streams.tools.checking.errors import read_despite_faults
-    from parline.streams.tools.checking.missing_data import find_lacks, priced_days
-    from parline.streams.tools.checking.warnings import doubts
+    from parline.streams.config import build_config
+    from parline.streams.tools.checking.errors import read_despite_errors
+    from parline.streams.tools.checking.missing_data import find_missing_data, priced_days
+    from parline.streams.tools.checking.warnings import find_warnings
 
     closing = options.cutoff_from(cutoff)
-    events, faults = read_despite_faults(paths, closing, reader.spelling, warn)
-    for fault in faults:
-        print(f"error: {fault}", file=sys.stderr)
-    for doubt in doubts(events):
-        warn(doubt)
-    _say([f"Sound events: {len(events.quotes) + len(events.news):,}. Faults: {len(faults):,}."])
-    failures = [f"the files have {len(faults):,} fault{'s' * (len(faults) > 1)}"] if faults else []
+    events, errors = read_despite_errors(paths, closing, reader.cell_format, warn)
+    for error in errors:
+        print(f"error: {error}", file=sys.stderr)
+    for warning in find_warnings(events):
+        warn(warning)
+    _say([f"Sound events: {len(events.quotes) + len(events.reference_events):,}. Faults: {len(errors):,}."])
+    failures = [f"the files have {len(errors):,} fault{'s' * (len(errors) > 1)}"] if errors else []
     if index:
         first, last = priced_days(events, closing) or (None, None)
         if (start := start or first) is None:
             raise BadInput("the files have no prices, so no index can launch; add some, or give --start")
         if (end := end or max(last or start, start)) < start:
             raise BadInput(f"--end {end} is before the launch on {start}; swap them")
-        charter = draw_up(index, start, currencies=currency or (), cutoff=closing, approve_all=True)
-        lacks, lines = find_lacks(charter, events, end), []
-        for (id, want), bonds in lacks.bonds.items():
+        config = build_config(index, start, currencies=currency or (), cutoff=closing, approve_all=True)
+        missing, lines = find_missing_data(config, events, end), []
+        for (id, want), bonds in missing.bonds.items():
             named = list(bonds)[: None if in_full else _IDS_SHOWN]
             rest = f" and {len(bonds) - len(named):,} more (--all names them)" if len(named) < len(bonds) else ""
             lines.append(
                 f"{id} leaves out bonds that lack {want}, from {min(bonds.values())}: {', '.join(named)}{rest}"
             )
-        for alert, *later in lacks.alerts.values():
+        for alert, *later in missing.alerts.values():
             again = f" (and {len(later):,} more like it)" if later else ""
             lines.append(f"{alert.message}{again}. {alert.action}")
         _say(
             [f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}", *(f"  {one}" for one in lines)]
         )
-        failures += [f"{id} would lack a level or members" for id in sorted(lacks.crippled)]
+        failures += [f"{id} would lack a level or members" for id in sorted(missing.crippled)]
     if failures:
         raise BadInput(f"{'; '.join(failures)}; mend what is listed above")
 
@@ -100,7 +100,7 @@ def reconcile(
     if unknown := sorted(columns.keys() - COLUMNS):
         raise BadInput(f"--column: we have no column {unknown[0]}; {suggest(unknown[0], COLUMNS)}")
     aliases = options.pairs_from(alias, "--alias", "UST=us-treasury")
-    layout = Layout(columns, aliases, index, options.spelling_from(date_order, decimal, None))
+    layout = Layout(columns, aliases, index, options.cell_format_from(date_order, decimal, None))
     found = reconciling.reconcile(ours, theirs, layout, tolerance, warn)
     _say(as_text(found))
     if out:

@@ -15,7 +15,7 @@ from parline.streams.cli.reading import EventReader, with_reader
 from parline.streams.cli.settings import outranks
 
 if TYPE_CHECKING:
-    from parline.streams.cli.remote import Remote
+    from parline.streams.cli.remote.gateway import Remote
 
 
 class StreamName(StrEnum):
@@ -40,7 +40,7 @@ def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callabl
     import asyncio
     import logging
 
-    from parline.streams.cli.remote import over_http, over_kafka
+    from parline.streams.cli.remote.gateway import over_http, over_kafka
 
     async def run() -> None:
         async with over_kafka(kafka, prefix) if kafka else over_http(url or DEFAULT_URL) as remote:
@@ -58,7 +58,7 @@ def _brokers(context: Context, kafka: str | None, url: str | None) -> str | None
 def fetch(url: str | None, path: str) -> Any:
     import asyncio
 
-    from parline.streams.cli.remote import over_http
+    from parline.streams.cli.remote.gateway import over_http
 
     async def run() -> Any:
         async with over_http(url or DEFAULT_URL) as remote:
@@ -95,7 +95,7 @@ def publish(
         for batch in as_history(events, reader.closing, end) if history else in_batches(events):
             await remote.send(batch)
             sent += sum(event.type != "clock" for event in batch)
-        later = len(events.quotes) + len(events.news) - sent
+        later = len(events.quotes) + len(events.reference_events) - sent
         unsent = f", but not {later:,} received after {end}" if later else ""
         print(f"Sent {sent:,} event{'s' * (sent != 1)}{unsent}", file=sys.stderr)
 

@@ -33,9 +33,9 @@ def country_review(
     from parline.schemas.files.countries import read_incomes, read_profiles
     from parline.streams.tools.country_reviews import Reviews, rule_of
 
-    chosen, spelling = Catalogue().select([index])[-1], options.spelling_from(date_order, decimal, None)
-    rule, bank = rule_of(chosen), read_incomes(file, spelling)
-    reviews = Reviews(chosen, rule, bank, read_profiles(profiles, spelling, options.warn) if profiles else [])
+    chosen, cell_format = Catalogue().select([index])[-1], options.cell_format_from(date_order, decimal, None)
+    rule, bank = rule_of(chosen), read_incomes(file, cell_format)
+    reviews = Reviews(chosen, rule, bank, read_profiles(profiles, cell_format, options.warn) if profiles else [])
     if not (years := reviews.limits):
         raise BadInput(f"{file}: has no incomes for {rule.base_year}, where the cut-offs start; download all years")
     if year is not None and year not in years:

@@ -22,8 +22,8 @@ def demo(
 
     from parline.schemas.errors import BadInput
     from parline.streams import demo
-    from parline.streams.cli.remote import over_http
-    from parline.streams.gateway import Door
+    from parline.streams.cli.remote.gateway import over_http
+    from parline.streams.gateway import GatewayConfig
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import run_until_signalled
 
@@ -39,8 +39,8 @@ def demo(
     if feed:
         run_until_signalled(lambda stop: play_into(feed, stop))
     else:
-        door = Door("127.0.0.1", port, secret("PARLINE_TOKEN") or local_token(), simulated=True)
-        run_until_signalled(lambda stop: demo.run(door, day_seconds, stop), quiet=True)
+        gateway = GatewayConfig("127.0.0.1", port, secret("PARLINE_TOKEN") or local_token(), simulated=True)
+        run_until_signalled(lambda stop: demo.run(gateway, day_seconds, stop), quiet=True)
 
 
 COMMANDS = (demo,)

@@ -29,30 +29,30 @@ def reconstitution(
     import msgspec
 
     from parline.schemas.definitions.funds import EtfDefinition
-    from parline.streams.book.indexes.funds.reconstitution import Proposal
-    from parline.streams.config import draw_up
+    from parline.streams.book.indexes.funds.reconstitution import TargetWeights
+    from parline.streams.config import build_config
     from parline.streams.replay import Replay
     from parline.streams.replay.spool import Spool
 
-    charter = draw_up([index], day, cutoff=reader.closing, approve_all=True)
+    config = build_config([index], day, cutoff=reader.closing, approve_all=True)
     optimised = {
         rules.id: (rules.universe, rules.optimiser)
-        for rules in (one.on(day) for one in charter.indexes)
+        for rules in (one.on(day) for one in config.indexes)
         if isinstance(rules, EtfDefinition) and rules.optimiser
     }
     if not optimised:
         raise BadInput(f"--index {index} has no optimiser; name one that has, as us-yield-optimized")
     with Spool[int]() as archive:
-        run = Replay(charter, archive)
+        run = Replay(config, archive)
         for _ in run.run(reader.read(paths), day):
             pass
     ledger, unsolved = run.book.ledger, False
-    funds = ledger.families.funds
+    funds = ledger.kinds.funds
     for id, rules in optimised.items():
         report = funds.holdings[id].reconstitution if id in funds.holdings else None
         if report is None:  # It could not launch, and the reasons matter all the more.
             market, unsolved = ledger.market(), True
-            report = Proposal(market.day.listings[id], *rules, day, funds.history, market).report([])
+            report = TargetWeights(market.day.indexes[id], *rules, day, funds.history, market).report([])
         print(msgspec.json.encode(report).decode() if as_json else _table(report), flush=True)
         for alert in report.alerts:
             warn(alert)

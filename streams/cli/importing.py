@@ -43,7 +43,7 @@ def import_(
     values = {column_name(name): text for name, text in options.pairs_from(given, "--set", "ticker=HYG").items()}
     mappings = list(map(load, mapping) if mapping else built_in().values())
     window, found = Window(since or date.min, until or date.max), dict.fromkeys(files_in(paths, warn, TABLES))
-    batch = [open_source(path, mappings, reader.spelling, values, window) for path in found]
+    batch = [open_source(path, mappings, reader.cell_format, values, window) for path in found]
     done = convert_all(batch, warn=warn, skip_bad=skip_bad)
 
     make_folder(out)

@@ -37,20 +37,20 @@ def replay(
     from rich.console import Console
     from rich.progress import Progress
 
-    from parline.streams.config import draw_up
+    from parline.streams.config import build_config
     from parline.streams.replay.job import Job
 
-    charter = draw_up(
+    config = build_config(
         index or (),
         start,
         currencies=currency or (),
         cutoff=reader.closing,
-        screens=options.screens_from(screen),
+        tolerances=options.tolerances_from(screen),
         approve_all=True,
     )
     job = Job(
         paths=paths,
-        charter=charter,
+        config=config,
         end=end,
         out=out,
         constituents=constituents,
@@ -58,7 +58,7 @@ def replay(
         html=html,
         state=state,
         skip_bad=reader.skip_bad,
-        spelling=reader.spelling,
+        cell_format=reader.cell_format,
     )
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:

@@ -14,7 +14,7 @@ from parline.streams.cli.clients import fetch
 from parline.streams.cli.options import DEFAULT_URL, Url
 
 if TYPE_CHECKING:
-    from parline.streams.cli.remote import HttpRemote
+    from parline.streams.cli.remote.gateway import HttpRemote
 
 ops = Typer(name="ops", no_args_is_help=True, rich_markup_mode=None, help="Operators' decisions, and what awaits one.")
 
@@ -27,8 +27,8 @@ _EXAMPLE = '\n\nExample: parline ops {} --by desk-1 --why "{}"'
 def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any = None, **fields: object) -> None:
     import asyncio
 
-    from parline.streams.cli.decisions import decide
-    from parline.streams.cli.remote import over_http
+    from parline.streams.cli.remote.decisions import decide
+    from parline.streams.cli.remote.gateway import over_http
 
     async def run() -> str:
         async with over_http(url or DEFAULT_URL) as remote:
@@ -134,7 +134,7 @@ def resubmit(
     Example: parline ops resubmit 0c5d1e77ab42 --file mended.json --by desk-1 --why "typo in the rating"
     """
     from parline.schemas.files.text import read_utf8
-    from parline.streams.cli.decisions import dead_letter
+    from parline.streams.cli.remote.decisions import dead_letter
 
     async def send(remote: "HttpRemote") -> None:
         letter = await dead_letter(remote, ref)

@@ -11,8 +11,8 @@ from typer import Argument, Option
 from parline.schemas.errors import BadInput, shown
 
 if TYPE_CHECKING:
-    from parline.schemas.config import Screen
-    from parline.schemas.files.cell_formats import Spelling
+    from parline.schemas.config import PriceTolerance
+    from parline.schemas.files.cell_formats import CellFormat
     from parline.schemas.timestamps import Cutoff
 
 DEFAULT_PORT = 8642
@@ -86,28 +86,28 @@ def cutoff_from(text: str) -> "Cutoff":
     return Cutoff(when, zone.strip()) if zone else Cutoff(when)
 
 
-def screens_from(texts: list[str] | None) -> "dict[str, Screen]":
-    from parline.schemas.config import SCREENS, Screen
+def tolerances_from(texts: list[str] | None) -> "dict[str, PriceTolerance]":
+    from parline.schemas.config import DEFAULT_TOLERANCES, PriceTolerance
 
-    screens = {}
+    tolerances = {}
     for text in texts or ():
         name, _, limits = text.partition("=")
         try:
             alert, hold = map(float, limits.split(","))
         except ValueError:
             alert = hold = 0
-        if name not in SCREENS or not 0 < alert <= hold:
+        if name not in DEFAULT_TOLERANCES or not 0 < alert <= hold:
             raise BadInput(
                 f"--screen {shown(text)} is not valid; write bond, fund or fx and two fractions, as bond=0.1,0.3"
             )
-        screens[name] = Screen(alert, hold)
-    return screens
+        tolerances[name] = PriceTolerance(alert, hold)
+    return tolerances
 
 
-def spelling_from(date_order: str | None, decimal: str | None, zone: str | None) -> "Spelling":
-    from parline.schemas.files.cell_formats import Spelling
+def cell_format_from(date_order: str | None, decimal: str | None, zone: str | None) -> "CellFormat":
+    from parline.schemas.files.cell_formats import CellFormat
 
-    return Spelling.of(date_order, decimal, zone)
+    return CellFormat.of(date_order, decimal, zone)
 
 
 def pairs_from(texts: list[str] | None, option: str, example: str) -> dict[str, str]:

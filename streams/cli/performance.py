@@ -13,7 +13,7 @@ from parline.streams.cli import options
 from parline.streams.cli.options import dated
 
 if TYPE_CHECKING:
-    from parline.schemas.files.cell_formats import Spelling
+    from parline.schemas.files.cell_formats import CellFormat
 
 _SERIES = ("index", "variant", "currency")
 
@@ -33,7 +33,7 @@ def performance(
     from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
     rows = []
-    for series, closes in sorted(_read(levels, options.spelling_from(date_order, decimal, None)).items()):
+    for series, closes in sorted(_read(levels, options.cell_format_from(date_order, decimal, None)).items()):
         first, last = start or min(closes), end or max(closes)
         for day in (first, last):
             if day not in closes:
@@ -47,10 +47,10 @@ def performance(
     sys.stdout.buffer.write(header + csv_rows(list(map(list, zip(*rows, strict=True))), len(rows)) if rows else header)
 
 
-def _read(path: Path, spelling: "Spelling") -> dict[tuple[str, ...], dict[date, float]]:
+def _read(path: Path, cell_format: "CellFormat") -> dict[tuple[str, ...], dict[date, float]]:
     from parline.schemas.files.sheet import Row, Sheet, needed
 
-    sheet = Sheet.read(path, lambda names: names >= {"date", *_SERIES, "level"}, spelling)
+    sheet = Sheet.read(path, lambda names: names >= {"date", *_SERIES, "level"}, cell_format)
     if sheet is None:
         raise BadInput(f"{path}: has no columns date,index,variant,currency,level; give the levels.csv of a replay")
     series: dict[tuple[str, ...], dict[date, float]] = {}

@@ -34,7 +34,7 @@ def explain(
 
     Example: parline explain us-corporate SIM-IG-00
     """
-    from parline.streams.cli import query_output
+    from parline.streams.cli.remote import query_output
 
     if id is None:
         _show(
@@ -60,12 +60,12 @@ def proforma(
     Example: parline proforma us-corporate --holdings examples/subscribing/fund.csv --size 50e6
     """
     from parline.schemas.files.query_inputs import read_held
-    from parline.streams.cli import query_output
+    from parline.streams.cli.remote import query_output
 
     if holdings and size is None:
         raise BadInput("--holdings needs the fund's net assets; add --size")
     if size is not None:
-        held = read_held(holdings, options.spelling_from(None, decimal, None)) if holdings else {}
+        held = read_held(holdings, options.cell_format_from(None, decimal, None)) if holdings else {}
         _show(url, as_json, lambda client: client.trades(index, size, held), query_output.as_csv)
     elif members:
         _show(url, as_json, lambda client: client.pro_forma_members(index), query_output.as_csv)
@@ -91,9 +91,9 @@ def what_if(
     """
     from parline.schemas.files.query_inputs import read_trial
     from parline.schemas.files.text import read_text
-    from parline.streams.cli import query_output
+    from parline.streams.cli.remote import query_output
 
-    events = [event for path in paths or () for event in read_trial(path, reader.spelling, options.warn)]
+    events = [event for path in paths or () for event in read_trial(path, reader.cell_format, options.warn)]
     text = read_text(definition) if definition else None
     _show(url, as_json, lambda client: client.what_if(events, index, text), query_output.outcome)
 

@@ -11,7 +11,7 @@ from parline.streams.cli import options
 
 if TYPE_CHECKING:
     from parline.schemas.files import Events
-    from parline.schemas.files.cell_formats import Spelling
+    from parline.schemas.files.cell_formats import CellFormat
     from parline.schemas.timestamps import Cutoff
 
 
@@ -22,8 +22,8 @@ class TableReader:
     zone: options.Zone = None
 
     @property
-    def spelling(self) -> "Spelling":
-        return options.spelling_from(self.date_order, self.decimal, self.zone)
+    def cell_format(self) -> "CellFormat":
+        return options.cell_format_from(self.date_order, self.decimal, self.zone)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class EventReader(TableReader):
     def read(self, paths: Iterable[Path]) -> "Events":
         from parline.schemas.files import read_events
 
-        return read_events(paths, self.closing, warn=options.warn, skip_bad=self.skip_bad, spelling=self.spelling)
+        return read_events(paths, self.closing, warn=options.warn, skip_bad=self.skip_bad, cell_format=self.cell_format)
 
 
 def with_reader(command: Callable[..., None]) -> Callable[..., None]:

@@ -76,13 +76,13 @@ def run(
 
     Example: parline run --index us-treasury --kafka localhost:9092 --redis redis://localhost
     """
-    from parline.streams.backends.saved_state import inherit
-    from parline.streams.config import draw_up
+    from parline.streams.backends.saved_state import load_saved_state
+    from parline.streams.config import build_config
     from parline.streams.exports.daily_folder import Folder
-    from parline.streams.gateway import Door
+    from parline.streams.gateway import GatewayConfig
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import now, run_until_signalled
-    from parline.streams.service.runner import Plan
+    from parline.streams.service.runner import RunOptions
 
     roles, closing = set(role or Role), options.cutoff_from(cutoff)
     for name, given in (("--redis", redis), ("--role", role), ("--journal", journal)):
@@ -96,28 +96,28 @@ def run(
         raise BadInput("--state brings its own indexes, currencies, start, cut-off and screens; leave those out")
     if history and index and not start:
         raise BadInput("--history needs the launch date; add --start")
-    today, charter = closing.day_of(now()), None
+    today, config = closing.day_of(now()), None
     if index and Role.book in roles:
-        screens = options.screens_from(screen)
-        charter = draw_up(
+        tolerances = options.tolerances_from(screen)
+        config = build_config(
             index,
             start or today,
             currencies=currency or (),
             cutoff=closing,
-            screens=screens,
+            tolerances=tolerances,
             second_person=second_person,
         )
     if state:
-        charter = inherit(state, second_person=second_person)
-        start, closing = charter.opens, charter.cutoff
+        config = load_saved_state(state, second_person=second_person)
+        start, closing = config.opens, config.cutoff
     if start and start < today and not history:
         warn(f"{start} has passed. A new book will close the days since then with no data; for old data add --history")
-    plan = Plan(charter, history, silence, start_given=start is not None)
+    run_options = RunOptions(config, history, silence, start_given=start is not None)
     token = (secret("PARLINE_TOKEN") or local_token()) if Role.gateway in roles else ""
     folder = Folder(files, "parquet" if parquet else "csv") if files and Role.gateway in roles else None
     if folder:
         folder.check()
-    door = Door(host, port, token, private, simulated, folder)
+    gateway = GatewayConfig(host, port, token, private, simulated, folder)
 
     if kafka:
         from parline.streams.backends.kafka.cluster import Cluster
@@ -125,12 +125,12 @@ def run(
 
         on_kafka = partial(serve, cutoff=closing, price_partitions=partitions, journal=journal)
         run_until_signalled(
-            partial(on_kafka, Cluster(kafka, prefix), redis, role or (), plan, door), json_logs=json_logs
+            partial(on_kafka, Cluster(kafka, prefix), redis, role or (), run_options, gateway), json_logs=json_logs
         )
     else:
         from parline.streams.deploy import embedded
 
-        run_until_signalled(lambda stop: embedded.serve(db, plan, door, stop), json_logs=json_logs)
+        run_until_signalled(lambda stop: embedded.serve(db, run_options, gateway, stop), json_logs=json_logs)
 
 
 COMMANDS = (run,)

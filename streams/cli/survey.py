@@ -51,18 +51,18 @@ def survey(
     """
     from parline.calculators import survey as surveying
     from parline.schemas.files.holdings.reader import read_holdings
-    from parline.streams.config import draw_up
+    from parline.streams.config import build_config
     from parline.streams.tools.survey import holdings, printing
 
     if index:
         if day is None or (start and start > day):
             raise BadInput("--index needs the --date of a close, on or after any --start; give it as 2024-03-28")
-        charter = draw_up([index], start or day, cutoff=reader.closing, approve_all=True)
-        fund = holdings.index_holdings(reader.read(paths), charter, day)
+        config = build_config([index], start or day, cutoff=reader.closing, approve_all=True)
+        fund = holdings.index_holdings(reader.read(paths), config, day)
     elif len(paths) > 1 or paths[0].is_dir() or start:
         raise BadInput("a survey is of one holdings file; to survey an index from events, add --index and --date")
     else:
-        fund = read_holdings(paths[0], day, reader.spelling)
+        fund = read_holdings(paths[0], day, reader.cell_format)
     if ratings:
         fund = holdings.rated(fund, reader.read(ratings), reader.closing)
     found = surveying.survey(fund, accept_modified=category != Category.other)

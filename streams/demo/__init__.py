@@ -9,20 +9,20 @@ from tempfile import TemporaryDirectory
 from parline.schemas.encoding import as_messages
 from parline.schemas.events import AnyEvent
 from parline.streams.backends.ports import Backend
-from parline.streams.config import draw_up
+from parline.streams.config import build_config
 from parline.streams.demo import market
 from parline.streams.demo.narration import Narrator
 from parline.streams.deploy import embedded
-from parline.streams.gateway import Door
+from parline.streams.gateway import GatewayConfig
 from parline.streams.runtime.process import pause
-from parline.streams.service.runner import Plan
+from parline.streams.service.runner import RunOptions
 
 INDEXES = ("us-treasury", "us-corporate", "us-corporate-1-5", "us-high-yield", "uk-gilt", "global-treasury")
 
 
-def plan() -> Plan:
+def options() -> RunOptions:
     with as_file(files(__package__) / "basket.toml") as basket:
-        return Plan(draw_up([*INDEXES, str(basket)], market.START), history=True)
+        return RunOptions(build_config([*INDEXES, str(basket)], market.START), history=True)
 
 
 async def play(
@@ -35,7 +35,7 @@ async def play(
     print("The simulated year is over.", flush=True)
 
 
-async def run(door: Door, day_seconds: float, stop: asyncio.Event) -> None:
+async def run(gateway: GatewayConfig, day_seconds: float, stop: asyncio.Event) -> None:
     async def show(backend: Backend) -> None:
         def send(events: Sequence[AnyEvent]) -> Awaitable[object]:
             return backend.submit([message for _, message in as_messages(events)])
@@ -44,4 +44,4 @@ async def run(door: Door, day_seconds: float, stop: asyncio.Event) -> None:
 
     print(f"SIMULATED MARKET: nothing here is real, and a day lasts {day_seconds:g} seconds. Ctrl-C stops it.")
     with TemporaryDirectory() as folder:
-        await embedded.serve(Path(folder, "demo.db"), plan(), door, stop, also=show)
+        await embedded.serve(Path(folder, "demo.db"), options(), gateway, stop, also=show)

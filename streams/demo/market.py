@@ -40,19 +40,19 @@ def steps(seed: int = 1) -> Iterator[list[AnyEvent]]:
     while day <= LAST_DAY:
         if _CALENDAR.is_open(day):
             opens, lockout = _CUTOFF.local(day, time(9, 30)), _CALENDAR.lockout(day)
-            news: list[AnyEvent] = list(_curves(format_stamp(opens)))
+            events: list[AnyEvent] = list(_curves(format_stamp(opens)))
             if day == _CALENDAR.on_or_before(_CALENDAR.on_or_before(lockout - ONE_DAY) - ONE_DAY):
-                news.append(_distribution(format_stamp(opens), _CALENDAR.on_or_after(day + ONE_DAY)))
+                events.append(_distribution(format_stamp(opens), _CALENDAR.on_or_after(day + ONE_DAY)))
             if day == _CALENDAR.on_or_before(lockout - ONE_DAY):
                 quotes[ids.index("SIM-HIGH")] -= 0.4
             if day == _CALENDAR.on_or_after(lockout + ONE_DAY):
-                news.append(_downgrade(format_stamp(opens), next(downgrades), day))
+                events.append(_downgrade(format_stamp(opens), next(downgrades), day))
             for step in range(STEPS_A_DAY) if day > START else [STEPS_A_DAY - 1]:
                 now = opens + step * 26 * 60 * SECOND
                 quotes *= 1 + 4e-4 * risk * random.normal() + 2e-4 * random.normal(size=len(ids))
                 ticks = _ticks(format_stamp(now), ids, quotes.round(4).tolist(), last=step == STEPS_A_DAY - 1)
-                yield [*news, *ticks, Clock(ts=format_stamp(now + SECOND))]
-                news = []
+                yield [*events, *ticks, Clock(ts=format_stamp(now + SECOND))]
+                events = []
         if _CALENDAR.is_open(day) or day == month_end(day):
             yield [Clock(ts=format_stamp(_CUTOFF.of(day) + SECOND))]
         day += ONE_DAY

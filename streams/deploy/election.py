@@ -10,10 +10,10 @@ from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitio
 from parline.streams.backends.kafka import topics
 from parline.streams.backends.kafka.cluster import Cluster, Unreachable
 from parline.streams.backends.kafka.named_books import join
-from parline.streams.backends.kafka.store import to_own
+from parline.streams.backends.kafka.store import open_writer
 from parline.streams.backends.ports import ViewStore
 from parline.streams.runtime.process import pause
-from parline.streams.service.runner import Plan, Runner
+from parline.streams.service.runner import Runner, RunOptions
 
 log = logging.getLogger(__name__)
 
@@ -40,10 +40,10 @@ class _Election(ConsumerRebalanceListener):  # type: ignore[misc]
             self.won.clear()
 
 
-async def own_book(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.Event) -> None:
+async def own_book(cluster: Cluster, views: ViewStore, options: RunOptions, stop: asyncio.Event) -> None:
     while not stop.is_set():
         try:
-            await _stand(cluster, views, plan, stop)
+            await _stand_by(cluster, views, options, stop)
         except Unreachable as error:
             # Whether the last commit happened is unknown, so the state goes. So does the membership: if we were
             # fenced, only a new election may let us fence the new owner in turn.
@@ -51,7 +51,7 @@ async def own_book(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio
             await pause(stop, 1)
 
 
-async def _stand(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.Event) -> None:
+async def _stand_by(cluster: Cluster, views: ViewStore, options: RunOptions, stop: asyncio.Event) -> None:
     member = cluster.consumer(
         group_id=cluster.name("book"),
         auto_offset_reset="latest",
@@ -68,17 +68,19 @@ async def _stand(cluster: Cluster, views: ViewStore, plan: Plan, stop: asyncio.E
                     polling.result()
                 if await pause(election.won, 0.2):
                     log.info("this process is elected, and is recovering the book")
-                    await _reign(cluster, views, plan, election.won, stop)
+                    await _lead(cluster, views, options, election.won, stop)
         finally:
             polling.cancel()
 
 
-async def _reign(cluster: Cluster, views: ViewStore, plan: Plan, won: asyncio.Event, stop: asyncio.Event) -> None:
+async def _lead(
+    cluster: Cluster, views: ViewStore, options: RunOptions, won: asyncio.Event, stop: asyncio.Event
+) -> None:
     gc.collect()  # The last reign's book, which would otherwise stay beside the new one.
-    async with to_own(cluster) as store:
-        if cluster.link and plan.charter and not await store.last_commit():
-            await join(cluster, store, plan.charter, history=plan.history)
-        runner = await Runner.recover(store, views, plan)
+    async with open_writer(cluster) as store:
+        if cluster.link and options.config and not await store.last_commit():
+            await join(cluster, store, options.config, history=options.history)
+        runner = await Runner.recover(store, views, options)
         log.info("this process owns the book")
         await runner.run(lambda: stop.is_set() or not won.is_set())
         log.info("this process no longer owns the book")

@@ -11,7 +11,7 @@ from msgspec.json import encode
 
 from parline.schemas.decoding import read_message
 from parline.schemas.errors import BadInput, Unavailable
-from parline.schemas.frames import NOTHING
+from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import Cutoff, format_stamp
 from parline.streams.backends.kafka import links, reader, store, topics
@@ -21,13 +21,13 @@ from parline.streams.backends.kafka.producer import KafkaFeed
 from parline.streams.backends.kafka.tick_intake import take_ticks
 from parline.streams.backends.ports import Records, Stored, ViewStore
 from parline.streams.backends.redis import RedisViews
-from parline.streams.backends.saved_state import Inheritance
+from parline.streams.backends.saved_state import SavedState
 from parline.streams.deploy.election import own_book
-from parline.streams.gateway import Door, serve_http
+from parline.streams.gateway import GatewayConfig, serve_http
 from parline.streams.intake import Batch, Intake
 from parline.streams.runtime.process import now, together
 from parline.streams.service.clock import keep_time
-from parline.streams.service.runner import Plan
+from parline.streams.service.runner import RunOptions
 
 _SUBMIT_SECONDS = 30
 
@@ -46,7 +46,7 @@ class KafkaBackend:
     async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
         """Check events as an intake will, so that the sender hears of a fault, and pass on the good ones."""
         count, present = len(messages), now()
-        _, letters = self.intake.pack(Batch("http", NOTHING, range(count), [present] * count, messages))
+        _, letters = self.intake.pack(Batch("http", NO_OFFSET, range(count), [present] * count, messages))
         received = None if self.history else format_stamp(present)
         results = (one.result for body in messages for one in read_message(0, body, self.intake.cutoff, received))
         try:
@@ -64,15 +64,15 @@ class KafkaBackend:
         return reader.follow(self.cluster, stream, after)
 
     def records(self) -> AbstractAsyncContextManager[Records]:
-        return store.to_read(self.cluster)
+        return store.open_reader(self.cluster)
 
 
 async def serve(
     cluster: Cluster,
     redis: str | None,
     roles: Collection[str],
-    plan: Plan,
-    door: Door,
+    options: RunOptions,
+    gateway: GatewayConfig,
     stop: asyncio.Event,
     *,
     cutoff: Cutoff,
@@ -80,28 +80,28 @@ async def serve(
     journal: str | None,
 ) -> None:
     """With no `roles` it runs all that the deployment has."""
-    cluster = await links.settle(cluster, journal, history=plan.history)
+    cluster = await links.settle(cluster, journal, history=options.history)
     roles = _roles(cluster, roles)
-    if cluster.link and isinstance(plan.charter, Inheritance):
+    if cluster.link and isinstance(options.config, SavedState):
         raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
     partitions = await topics.prepare(cluster, price_partitions)
-    await check_mode(cluster.first, plan.history)
-    intake = Intake(sum(partitions[name] for name in topics.INPUTS), plan.history, cutoff)
+    await check_mode(cluster.first, options.history)
+    intake = Intake(sum(partitions[name] for name in topics.INPUTS), options.history, cutoff)
     async with AsyncExitStack() as stack:
         producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
         views = await stack.enter_async_context(RedisViews(redis, cluster.prefix)) if redis else None
         if "intake" in roles:
             from parline.streams.backends.kafka.event_intake import (
-                take_news,  # Faust is slow to import, and only this needs it.
+                take_events,  # Faust is slow to import, and only this needs it.
             )
 
-            jobs += [take_ticks(cluster, intake, stop), take_news(cluster, intake, partitions, stop)]
-        if "scheduler" in roles and not plan.history:
+            jobs += [take_ticks(cluster, intake, stop), take_events(cluster, intake, partitions, stop)]
+        if "scheduler" in roles and not options.history:
             jobs.append(keep_time(lambda clock: KafkaFeed(cluster, producer).send([clock]), stop))
         if "book" in roles and views:
-            jobs.append(own_book(cluster, views, plan, stop))
+            jobs.append(own_book(cluster, views, options, stop))
         if "gateway" in roles and views:
-            jobs.append(serve_http(KafkaBackend(cluster, producer, intake, views), door, stop))
+            jobs.append(serve_http(KafkaBackend(cluster, producer, intake, views), gateway, stop))
         await together(stop, *jobs)
 
 

@@ -63,8 +63,8 @@ class Folder:
         draft.replace(self.path / "progress.json")
 
     def latest(self, index: str, day: dt.date) -> Manifest | None:
-        editions = (_read(path, Manifest) for path in (self.path / day.isoformat() / index).glob("v*/manifest.json"))
-        return max(editions, key=lambda edition: edition.version, default=None)
+        manifests = (_read(path, Manifest) for path in (self.path / day.isoformat() / index).glob("v*/manifest.json"))
+        return max(manifests, key=lambda manifest: manifest.version, default=None)
 
     def issue(self, index: str, day: dt.date, version: int, cursor: int, files: Mapping[str, bytes]) -> None:
         home = self.path / day.isoformat() / index

@@ -1,5 +1,5 @@
 """The gateway: the service over HTTP."""
 
-from parline.streams.gateway.server import Door, serve_http
+from parline.streams.gateway.server import GatewayConfig, serve_http
 
-__all__ = ["Door", "serve_http"]
+__all__ = ["GatewayConfig", "serve_http"]

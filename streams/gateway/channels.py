@@ -11,8 +11,8 @@ from msgspec import Struct
 
 from parline.schemas.messages import Stream
 from parline.streams.backends.ports import Stored
-from parline.streams.gateway.message_index import Logbook, Match, labels_of
-from parline.streams.runtime.process import Bell
+from parline.streams.gateway.message_index import Match, MessageIndex, labels_of
+from parline.streams.runtime.process import Notifier
 
 Messages = list[tuple[int, bytes]]  # Each with its cursor.
 _BATCH_BYTES = 64_000
@@ -22,7 +22,7 @@ class Channel(ABC):
     def __init__(self) -> None:
         self.cursor = -1  # Of its last message.
         self.subscribers = 0
-        self.bell, self.caught_up = Bell(), asyncio.Event()
+        self.notifier, self.caught_up = Notifier(), asyncio.Event()
 
     @abstractmethod
     def take(self, batch: list[Stored]) -> None: ...
@@ -32,20 +32,22 @@ class Channel(ABC):
         """Some of the wanted messages after a cursor, and the cursor to go on from."""
 
 
-class Lasting(Channel):
+class DurableChannel(Channel):
     """Every message, in order."""
 
-    def __init__(self, stream: Stream, logbook: Logbook) -> None:
+    def __init__(self, stream: Stream, message_index: MessageIndex) -> None:
         super().__init__()
-        self._stream, self._logbook = stream, logbook
+        self._stream, self._message_index = stream, message_index
 
     def take(self, batch: list[Stored]) -> None:
-        self._logbook.add(self._stream, batch)
+        self._message_index.add(self._stream, batch)
         self.cursor = batch[-1].cursor
-        self.bell.ring()
+        self.notifier.notify()
 
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
-        return _batch(((one.cursor, one.body) for one in self._logbook.read(self._stream, match, after)), self.cursor)
+        return _batch(
+            ((one.cursor, one.body) for one in self._message_index.read(self._stream, match, after)), self.cursor
+        )
 
 
 class _Subject(Struct, frozen=True, gc=False):
@@ -89,7 +91,7 @@ class Conflated(Channel):
                 latest[subject] = _Entry(subject, self.cursor, present, of.position, body)
         for entry in list(takewhile(lambda entry: entry.heard < present - self._lifetime, latest.values())):
             del latest[entry.subject]
-        self.bell.ring()
+        self.notifier.notify()
 
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
         return _batch(self._since(after, match), self.cursor)
@@ -101,11 +103,11 @@ class Conflated(Channel):
         return [body for _, body in self._since(-1, match)]
 
     def _since(self, after: int, match: Match) -> Iterator[tuple[int, bytes]]:
-        news = list(takewhile(lambda entry: entry.cursor > after, reversed(self._latest.values())))
+        changes = list(takewhile(lambda entry: entry.cursor > after, reversed(self._latest.values())))
         for name, values in match.items():
             if wanted := set(values):
-                news = [entry for entry in news if getattr(entry.subject, name) in wanted]
-        return ((entry.cursor, entry.body) for entry in reversed(news))
+                changes = [entry for entry in changes if getattr(entry.subject, name) in wanted]
+        return ((entry.cursor, entry.body) for entry in reversed(changes))
 
 
 def _batch(messages: Iterable[tuple[int, bytes]], end: int) -> tuple[Messages, int]:

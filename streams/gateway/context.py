@@ -18,7 +18,7 @@ from parline.streams.service.views import read_status
 T = TypeVar("T")
 
 
-class Site:
+class GatewayContext:
     def __init__(self, backend: Backend, *, simulated: bool) -> None:
         self.backend, self.simulated = backend, simulated
         self.hub, self.replica = Hub(backend), Replica(backend, self._shown)
@@ -39,7 +39,9 @@ class Site:
     async def check(self, *indexes: str) -> None:
         """A slip in an id must not look like an index with nothing to say."""
         for index in indexes:
-            if not (self.hub.logbook.last_close(index) or self.levels(index) or index in (await self.status()).indexes):
+            if not (
+                self.hub.message_index.last_close(index) or self.levels(index) or index in (await self.status()).indexes
+            ):
                 if not (await self.hub.complete("official")).last_close(index):
                     alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
                     guess = f". Did you mean {alike[0]}?" if alike else ""

@@ -13,21 +13,21 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import Close, Official, Rebalance, Restatement
 from parline.streams.book.ledger.archive import ArchivedDay
 from parline.streams.exports.daily_folder import Folder
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.message_index import labels_of
-from parline.streams.queries.daily_files import Editions
-from parline.streams.queries.queries import Study
+from parline.streams.queries.daily_files import DailyFiles
+from parline.streams.queries.queries import Queries
 
 log = logging.getLogger(__name__)
 _RETRY_SECONDS = 5
 _decode = msgspec.json.Decoder(Official).decode
 
 
-class Courier:
+class DailyFilePublisher:
     """A fault, such as a full disk, delays the files and nothing else."""
 
-    def __init__(self, folder: Folder, site: Site) -> None:
-        self._folder, self._site, self._channel = folder, site, site.hub.channels["official"]
+    def __init__(self, folder: Folder, context: GatewayContext) -> None:
+        self._folder, self._context, self._channel = folder, context, context.hub.channels["official"]
         self._read: int | None = None
         self._owed = defaultdict[date, dict[str, int]](dict)  # By day and index, the first cursor not delivered.
         self._book = self._fault = ""
@@ -38,34 +38,34 @@ class Courier:
                 await self._deliver()
             except (BadInput, Unavailable, OSError) as error:
                 self._report(error)
-            self._site.files_owed = sum(map(len, self._owed.values())) or int(self._read is None)
+            self._context.files_owed = sum(map(len, self._owed.values())) or int(self._read is None)
             if self._read in (None, self._channel.cursor):
-                await self._channel.bell.wait(_RETRY_SECONDS)
+                await self._channel.notifier.wait(_RETRY_SECONDS)
 
     async def _deliver(self) -> None:
-        logbook = await self._site.hub.complete("official")
+        message_index = await self._context.hub.complete("official")
         if self._read is None:
-            self._book = await self._site.replica.ask(_name)
+            self._book = await self._context.replica.ask(_name)
             self._read = self._folder.progress(self._book, self._channel.cursor)
-        for message in logbook.read("official", {}, self._read):
+        for message in message_index.read("official", {}, self._read):
             labels, self._read = labels_of(message.body), message.cursor
             self._owed[date.fromisoformat(labels.date)].setdefault(labels.index, message.cursor)
         if not self._owed:
             return
         for day in sorted(self._owed):
             try:
-                await self._site.replica.ask(partial(self._issue, day))
+                await self._context.replica.ask(partial(self._issue, day))
             except (BadInput, Unavailable) as error:  # One day's fault must not hold up the others.
                 self._report(error)
         self._owed = defaultdict(dict, {day: owed for day, owed in self._owed.items() if owed})
         done = min((cursor - 1 for owed in self._owed.values() for cursor in owed.values()), default=self._read)
         await to_thread(self._folder.note_progress, self._book, done)
 
-    async def _issue(self, day: date, study: Study) -> None:
-        eve, record = await study.past.eve(day)
-        editions: Editions | None = None
+    async def _issue(self, day: date, queries: Queries) -> None:
+        before_close, record = await queries.history.before_close(day)
+        daily_files: DailyFiles | None = None
         for index in list(self._owed[day]):
-            stored = self._site.hub.logbook.of_day(index, day)
+            stored = self._context.hub.message_index.of_day(index, day)
             messages = {one.cursor: _decode(one.body) for one in stored}
             try:
                 last = self._folder.latest(index, day)
@@ -74,8 +74,8 @@ class Courier:
                     if not _is_whole(list(messages.values()), record, index):
                         continue
                     notices = [one for at, one in messages.items() if at > since and isinstance(one, Restatement)]
-                    editions = editions or await to_thread(Editions, eve, record)
-                    files = await to_thread(editions.files, index, notices, self._folder.format)
+                    daily_files = daily_files or await to_thread(DailyFiles, before_close, record)
+                    files = await to_thread(daily_files.files, index, notices, self._folder.format)
                     await to_thread(self._folder.issue, index, day, version, max(messages), files)
                     log.info("issued version %d of the files of %s for %s", version, index, day)
             except OSError as error:
@@ -89,8 +89,8 @@ class Courier:
             log.warning("daily files are delayed, and will be tried again: %s", error)
 
 
-async def _name(study: Study) -> str:
-    return study.name
+async def _name(queries: Queries) -> str:
+    return queries.name
 
 
 def _is_whole(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:

@@ -10,8 +10,8 @@ from typing import get_args
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import TRANSIENT, Stream
 from parline.streams.backends.ports import Backend
-from parline.streams.gateway.channels import Channel, Conflated, Lasting, Messages
-from parline.streams.gateway.message_index import Logbook, Match
+from parline.streams.gateway.channels import Channel, Conflated, DurableChannel, Messages
+from parline.streams.gateway.message_index import Match, MessageIndex
 from parline.streams.runtime.process import Job, pause
 from parline.streams.service.runner import HEARTBEAT_SECONDS
 from parline.streams.service.views import read_status
@@ -25,11 +25,11 @@ _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
 
 class Hub:
     def __init__(self, backend: Backend) -> None:
-        self._backend, self.logbook = backend, Logbook()
+        self._backend, self.message_index = backend, MessageIndex()
         self.levels = Conflated(lifetime=12 * HEARTBEAT_SECONDS)
         self.outlooks = Conflated(lifetime=_LONG_WEEKEND)
         self.channels: dict[str, Channel] = {
-            stream: Conflated(_LONG_WEEKEND) if stream in TRANSIENT else Lasting(stream, self.logbook)
+            stream: Conflated(_LONG_WEEKEND) if stream in TRANSIENT else DurableChannel(stream, self.message_index)
             for stream in get_args(Stream)
         }
         self.channels |= {"levels": self.levels, "proforma": self.outlooks}
@@ -48,13 +48,13 @@ class Hub:
     def close(self) -> None:
         self._closed = True
         for channel in self.channels.values():
-            channel.bell.ring()
+            channel.notifier.notify()
 
-    async def complete(self, stream: str) -> Logbook:
+    async def complete(self, stream: str) -> MessageIndex:
         """The logbook, once it has all of a stream's past. A part of that would be a wrong answer."""
         if not await pause(self.channels[stream].caught_up, _CATCH_UP_SECONDS):
             raise Unavailable(f"the gateway is still reading the history of {stream}; try again shortly")
-        return self.logbook
+        return self.message_index
 
     async def start_of(self, stream: str, after: int | None) -> int:
         """A conflated stream starts with a snapshot, and a lasting one after a cursor or from now."""
@@ -63,7 +63,7 @@ class Hub:
             return -1
         await self.complete(stream)
         if after is not None and after > channel.cursor:
-            await channel.bell.wait(2)  # The cursor may be from a gateway that is a moment ahead of this one.
+            await channel.notifier.wait(2)  # The cursor may be from a gateway that is a moment ahead of this one.
             if after > channel.cursor:
                 raise BadInput(f"cursor {after} is past the end of {stream}; is it from another stream or service?")
         return channel.cursor if after is None else after
@@ -83,7 +83,7 @@ class Hub:
                     if messages and not self.live:  # Or a snapshot would pass for news.
                         yield [], cursor
                 if cursor >= channel.cursor and not self._closed:
-                    await channel.bell.wait(due - time.monotonic())
+                    await channel.notifier.wait(due - time.monotonic())
         finally:
             channel.subscribers -= 1
 

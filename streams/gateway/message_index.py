@@ -12,7 +12,7 @@ import msgspec
 
 from parline.schemas.messages import Close, Sample, Stream
 from parline.schemas.replies import Point
-from parline.schemas.timestamps import NEVER, Instant, instant, moment
+from parline.schemas.timestamps import MAX_INSTANT, Instant, instant, moment
 from parline.streams.backends.ports import INTRADAY_KEPT, Stored
 
 Match = Mapping[str, Sequence[str]]  # By field of `Labels`, the values that are wanted. None of them means any.
@@ -42,7 +42,7 @@ class Labels(msgspec.Struct, gc=False):
 labels_of = msgspec.json.Decoder(Labels).decode
 
 
-class Logbook:
+class MessageIndex:
     def __init__(self) -> None:
         self._db = sqlite3.connect("")
         self._db.executescript(_SCHEMA)
@@ -75,7 +75,7 @@ class Logbook:
     def count(self, stream: Stream) -> int:
         return int(self._db.execute("SELECT count(*) FROM messages WHERE stream = ?", (stream,)).fetchone()[0])
 
-    def closes(self, index: str, first: dt.date, last: dt.date, known_at: Instant = NEVER) -> Iterator[Close]:
+    def closes(self, index: str, first: dt.date, last: dt.date, known_at: Instant = MAX_INSTANT) -> Iterator[Close]:
         """The version of each close that stood at a moment. One whose last word is a notice was withdrawn."""
         query = """
             SELECT kind, body, max(cursor) FROM messages INDEXED BY by_index

@@ -17,7 +17,7 @@ from prometheus_client.utils import floatToGoString
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert
 from parline.schemas.replies import Listed
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.service.latency import BOUNDS, Latency
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -31,16 +31,16 @@ class _Taken(Collector):
         return self._metrics
 
 
-async def exposition(site: Site) -> bytes:
+async def exposition(context: GatewayContext) -> bytes:
     reported: list[Metric] = []
     with suppress(Unavailable):
-        reported = await _of_book(site)
+        reported = await _of_book(context)
     readable = _gauge("views_up", "Whether the book's views can be read.", bool(reported))
-    return generate_latest(_Taken([*_of_gateway(site), readable, *reported]))
+    return generate_latest(_Taken([*_of_gateway(context), readable, *reported]))
 
 
-def _of_gateway(site: Site) -> Iterator[Metric]:
-    hub, levels = site.hub, site.levels()
+def _of_gateway(context: GatewayContext) -> Iterator[Metric]:
+    hub, levels = context.hub, context.levels()
     yield _gauge("book_up", "Whether levels are coming from a book.", hub.live)
     stale = {level.index: 1 - level.fresh for level in levels if level.status != "closed"}
     yield _gauges("stale_weight", "The share of an open index that has no price since its close.", "index", stale)
@@ -48,21 +48,21 @@ def _of_gateway(site: Site) -> Iterator[Metric]:
     subscribers = {name: channel.subscribers for name, channel in hub.channels.items()}
     yield _gauges("subscribers", "Open subscriptions to this gateway.", "stream", subscribers)
     yield CounterMetricFamily("parline_subscribers_cut_off", "Subscribers that stopped reading.", hub.cut_off)
-    if site.files_owed is not None:
-        yield _gauge("files_owed", "Editions of the daily files that could not be issued yet.", site.files_owed)
+    if context.files_owed is not None:
+        yield _gauge("files_owed", "Editions of the daily files that could not be issued yet.", context.files_owed)
     if hub.channels["dead-letters"].caught_up.is_set():  # A count that is still rising would look like new letters.
-        yield CounterMetricFamily("parline_dead_letters", "Refused messages.", hub.logbook.count("dead-letters"))
+        yield CounterMetricFamily("parline_dead_letters", "Refused messages.", hub.message_index.count("dead-letters"))
 
 
-async def _of_book(site: Site) -> list[Metric]:
-    status, present = await site.status(), time.time()
+async def _of_book(context: GatewayContext) -> list[Metric]:
+    status, present = await context.status(), time.time()
     closes = {
         one.id: datetime.combine(one.last_close, datetime.min.time(), UTC).timestamp()
-        for one in await site.view("indexes", Listed)
+        for one in await context.view("indexes", Listed)
         if one.last_close
     }
     lags = {name: present - clock.timestamp() for name, clock in status.clocks.items() if clock and not status.history}
-    alerts = Counter(alert.kind for alert in await site.view("alerts", Alert))
+    alerts = Counter(alert.kind for alert in await context.view("alerts", Alert))
     metrics = [
         _gauge("journal_position", "The last frame that the book has applied.", status.position),
         _gauge("waiting_events", "Events that are waiting for a clock.", status.waiting),
@@ -70,7 +70,7 @@ async def _of_book(site: Site) -> list[Metric]:
         _gauges("last_close_timestamp_seconds", "The date of the last close, at midnight UTC.", "index", closes),
         _gauges("open_alerts", "Open alerts.", "kind", alerts),
     ]
-    if stored := (await site.backend.views.read("status")).get("latency"):
+    if stored := (await context.backend.views.read("status")).get("latency"):
         latency = msgspec.json.decode(stored, type=Latency)
         buckets = list(zip(map(floatToGoString, BOUNDS), accumulate(latency.counts), strict=True))
         about = "From a tick's receipt to the sending of its levels."

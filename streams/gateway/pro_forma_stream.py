@@ -7,7 +7,7 @@ from msgspec.json import encode
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.gateway.channels import Conflated
-from parline.streams.queries.queries import Study
+from parline.streams.queries.queries import Queries
 from parline.streams.queries.replica import Replica
 
 _SECONDS = 0.5
@@ -16,12 +16,12 @@ _SECONDS = 0.5
 async def keep_outlooks(channel: Conflated, replica: Replica) -> None:
     source: object = None
 
-    async def update(study: Study) -> None:
+    async def update(queries: Queries) -> None:
         nonlocal source
-        if (pro_formas := await study.pro_formas()) is not source:
+        if (pro_formas := await queries.pro_formas()) is not source:
             sent = set(channel.bodies({}))
             for index in pro_formas.indexes:
-                if (body := encode(await study.outlook(index, None))) not in sent:
+                if (body := encode(await queries.outlook(index, None))) not in sent:
                     channel.put([body])
             source = pro_formas
 

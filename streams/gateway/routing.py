@@ -18,7 +18,7 @@ from msgspec.structs import fields
 from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.validation import convert
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.context import GatewayContext
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Cursor = Annotated[int, Meta(ge=-1, le=10**17, description="a message's cursor, or -1 for the start")]
@@ -44,13 +44,13 @@ class Route:
     def types(self) -> dict[str, Any]:
         return get_type_hints(self.handler)
 
-    def bound(self, site: Site) -> web.RouteDef:
+    def bound(self, context: GatewayContext) -> web.RouteDef:
         async def handle(request: web.Request) -> web.StreamResponse:
             query = self._query(request)
             given: dict[str, object] = {"request": request} if "request" in self.types else {}
             if "body" in self.types:
                 given["body"] = _body(await request.read(), self.types["body"])
-            reply = await self.handler(site, query, **given)
+            reply = await self.handler(context, query, **given)
             if isinstance(reply, web.StreamResponse):
                 return reply
             return _page(request, query, reply) if isinstance(query, Paged) else as_json(reply)

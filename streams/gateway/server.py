@@ -10,7 +10,7 @@ from parline.streams.backends.ports import Backend
 from parline.streams.exports.daily_folder import Folder
 from parline.streams.gateway import pages
 from parline.streams.gateway.auth import guard, secure
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.pro_forma_stream import keep_outlooks
 from parline.streams.gateway.routes import ROUTES
 from parline.streams.runtime.process import first_of
@@ -19,7 +19,7 @@ MAX_BODY_BYTES = 16_000_000
 
 
 @dataclass(frozen=True)
-class Door:
+class GatewayConfig:
     """Where the gateway listens, and whom it lets in."""
 
     host: str
@@ -30,31 +30,31 @@ class Door:
     files: Folder | None = None  # Where to write daily files.
 
 
-async def serve_http(backend: Backend, door: Door, stop: asyncio.Event) -> None:
-    site = Site(backend, simulated=door.simulated)
-    app = web.Application(middlewares=[guard(door.token, private=door.private)], client_max_size=MAX_BODY_BYTES)
-    app.add_routes([*(route.bound(site) for route in ROUTES), *pages.routes()])
+async def serve_http(backend: Backend, gateway: GatewayConfig, stop: asyncio.Event) -> None:
+    context = GatewayContext(backend, simulated=gateway.simulated)
+    app = web.Application(middlewares=[guard(gateway.token, private=gateway.private)], client_max_size=MAX_BODY_BYTES)
+    app.add_routes([*(route.bound(context) for route in ROUTES), *pages.routes()])
     app.on_response_prepare.append(secure)
     server = web.AppRunner(app, access_log=None, shutdown_timeout=2, handler_cancellation=True)
     await server.setup()
     try:
         try:
-            await web.TCPSite(server, door.host, door.port, backlog=1024).start()
+            await web.TCPSite(server, gateway.host, gateway.port, backlog=1024).start()
         except OSError as error:
             raise Unavailable(
-                f"cannot listen on {door.host}:{door.port} ({error.strerror}); choose another --port"
+                f"cannot listen on {gateway.host}:{gateway.port} ({error.strerror}); choose another --port"
             ) from None
-        host = f"[{door.host}]" if ":" in door.host else door.host
+        host = f"[{gateway.host}]" if ":" in gateway.host else gateway.host
         print(f"Parline is at http://{host}:{server.addresses[0][1]}/", flush=True)
-        jobs = [*site.hub.jobs(), site.replica.serve(), keep_outlooks(site.hub.outlooks, site.replica)]
-        if door.files:
+        jobs = [*context.hub.jobs(), context.replica.serve(), keep_outlooks(context.hub.outlooks, context.replica)]
+        if gateway.files:
             from parline.streams.gateway.file_publisher import (
-                Courier,  # Arrow is slow to import, and only this needs it.
+                DailyFilePublisher,  # Arrow is slow to import, and only this needs it.
             )
 
-            jobs.append(Courier(door.files, site).run())
+            jobs.append(DailyFilePublisher(gateway.files, context).run())
         await first_of(stop.wait(), *jobs)
     finally:
-        site.hub.close()
+        context.hub.close()
         await server.cleanup()
-        site.hub.logbook.close()
+        context.hub.message_index.close()

@@ -13,19 +13,19 @@ from parline.streams.book.ledger.copies import closed
 from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.exports.files import FileFormat
 from parline.streams.exports.messages import tabulate
-from parline.streams.queries.index_view import Stand
+from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.outlook import changes, reasons
 from parline.streams.queries.pro_formas import ProFormas
 
 PRO_FORMA_FROM = 15
 
 
-class Editions:
+class DailyFiles:
     """One day, recomputed from the archive."""
 
-    def __init__(self, eve: Ledger, record: ArchivedDay) -> None:
-        self._eve, self._closing, self._record = eve, eve.market(closing=True), record
-        self._after, again = closed(eve)
+    def __init__(self, before_close: Ledger, record: ArchivedDay) -> None:
+        self._before_close, self._closing, self._record = before_close, before_close.market(closing=True), record
+        self._after, again = closed(before_close)
         self._opening = self._after.market()
         if [close.level for close in again.closes] != [close.level for close in record.closes]:
             raise Unavailable(f"this release does not reproduce the closes of {record.date}; run `parline verify`")
@@ -36,11 +36,11 @@ class Editions:
         if notices:
             tables["notice"] = Restatement, notices
         if closes:
-            stand = Stand.take(self._eve, self._closing, index)
-            tables["constituents"] = Constituent, stand.constituents(self._eve.facts)
+            view = IndexView.take(self._before_close, self._closing, index)
+            tables["constituents"] = Constituent, view.constituents(self._before_close.facts)
             tables["pending"] = Effect, (effect for _, effect in self._after.effects.pending() if effect.index == index)
-        if closes and (listing := self._opening.day.listings.get(index)) and listing.published:
-            tomorrow = Stand.take(self._after, self._opening, index)
+        if closes and (active := self._opening.day.indexes.get(index)) and active.published:
+            tomorrow = IndexView.take(self._after, self._opening, index)
             tables["next-day"] = Constituent, tomorrow.constituents(self._after.facts)
             if coming := self._pro_forma(index):
                 changed = changes(tomorrow.members(), coming.members, reasons(self._after, coming))
@@ -49,7 +49,7 @@ class Editions:
 
     def _pro_forma(self, index: str) -> ProForma | None:
         """From the 15th until the day before the month's last business day."""
-        day, calendar = self._record.date, self._closing.day.listings[index].timetable.calendar
+        day, calendar = self._record.date, self._closing.day.indexes[index].schedule.calendar
         if day.day < PRO_FORMA_FROM or day >= calendar.last_business_day(day):
             return None
         due = next((one for one in self._pro_formas.dates(index) if one.month == day.month), None)

@@ -16,38 +16,38 @@ from parline.schemas.events.bonds import Bond
 from parline.schemas.events.funds import Fund
 from parline.schemas.messages import BondReturn, Member
 from parline.schemas.replies import Constituent
-from parline.schemas.timestamps import NEVER, ONE_DAY, Instant, moment
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
 from parline.streams.book.indexes.kind import Valuation
-from parline.streams.book.ledger.closing import Standing
+from parline.streams.book.ledger.closing import LastClose
 from parline.streams.book.ledger.copies import closed
 from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Facts, latest
 from parline.streams.book.market.market import Market
 from parline.streams.book.market.screening import through_dollar
 
 
 @dataclass(frozen=True)
-class Stand:
-    listing: Listing
-    last: Standing  # As of the close before, or on the day of the launch as of that.
+class IndexView:
+    index: ActiveIndex
+    last: LastClose  # As of the close before, or on the day of the launch as of that.
     valuation: Valuation
     spot: Dollars
     closing: bool
     actions: list[tuple[int, CorporateAction]]  # Those in effect since the last close, each with a holding's place.
 
     @classmethod
-    def take(cls, ledger: Ledger, market: Market, index: str) -> "Stand":
+    def take(cls, ledger: Ledger, market: Market, index: str) -> "IndexView":
         """At the latest prices, or with a closing market as the close that is about to be made will have it."""
-        listing = published(market, index)
-        if market.closing and index not in ledger.standings:
+        active = published(market, index)
+        if market.closing and index not in ledger.last_closes:
             ledger, _ = closed(ledger)
-        if (last := ledger.standings.get(index)) is None:
+        if (last := ledger.last_closes.get(index)) is None:
             raise BadInput(f"{index} has not launched; ask after its first close")
-        day = market.date if market.closing else listing.timetable.next_close(max(market.date, last.closed + ONE_DAY))
-        valuation = ledger.families.of(listing).value(listing, last.base, market, day)
+        day = market.date if market.closing else active.schedule.next_close(max(market.date, last.closed + ONE_DAY))
+        valuation = ledger.kinds.of(active).value(active, last.base, market, day)
         actions = list(_actions(market.facts, valuation.ids, last.closed, day))
-        return cls(listing, last, valuation, spot_rates(market), market.closing, actions)
+        return cls(active, last, valuation, spot_rates(market), market.closing, actions)
 
     @property
     def date(self) -> dt.date:
@@ -64,13 +64,13 @@ class Stand:
         return self._rates(spot, into) / self._rates(self.last.base.spot, into)
 
     def level(self, series: Series) -> float:
-        ids, definition = self.valuation.ids, self.listing.definition
+        ids, definition = self.valuation.ids, self.index.definition
         entry = Entry(self.valuation.exposure, np.arange(len(ids)), self.last.base, definition.hedge, [series])
         return float(Pricer([entry], len(ids)).levels(self.valuation.prices.bid, self.spot)[0])
 
     def weights(self) -> Floats:
         """The opening weights, drifted. A bond's includes the cash that it has paid this month."""
-        drift = self.growth()[0] * self.conversion(self.spot, self.listing.definition.currency)
+        drift = self.growth()[0] * self.conversion(self.spot, self.index.definition.currency)
         values = self.valuation.exposure.weight * drift
         return np.asarray(values / (values.sum() or np.nan))
 
@@ -81,8 +81,8 @@ class Stand:
     def constituents(self, facts: Facts) -> Iterator[Constituent]:
         """The largest first."""
         ids, exposure, prices = self.valuation.ids, self.valuation.exposure, self.valuation.prices
-        weights, fx = self.weights(), self._rates(self.spot, self.listing.definition.currency)
-        stale = (prices.ts <= self.listing.timetable.fresh_after(self.date)) & (exposure.growth.slope != 0)
+        weights, fx = self.weights(), self._rates(self.spot, self.index.definition.currency)
+        stale = (prices.ts <= self.index.schedule.fresh_after(self.date)) & (exposure.growth.slope != 0)
         names = "price", "mtd_return", "par", "shares", "accrued", "factor", "cash"
         columns = {name: self._column(name) for name in names}
         columns |= {"weight": _figures(weights), "opening_weight": _figures(exposure.weight), "fx": _figures(fx)}
@@ -98,11 +98,11 @@ class Stand:
 
     def bond_returns(self, now: Instant, position: int) -> list[BondReturn]:
         if "par" not in self.valuation.columns:
-            raise BadInput(f"{self.listing.id} holds no bonds; its constituents have their month-to-date returns")
+            raise BadInput(f"{self.index.id} holds no bonds; its constituents have their month-to-date returns")
         exposure, (totals, prices), when = self.valuation.exposure, self.growth(), moment(now)
         columns = self.valuation.ids, exposure.part.tolist(), (totals - 1).tolist(), (prices - 1).tolist()
         return [
-            BondReturn(id, self.listing.id, exposure.currencies[part], total, price, total - price, when, position)
+            BondReturn(id, self.index.id, exposure.currencies[part], total, price, total - price, when, position)
             for id, part, total, price in zip(*columns, strict=True)
             if isfinite(total)
         ]
@@ -115,11 +115,11 @@ class Stand:
         return _figures(self.valuation.columns.get(name, np.full(len(self.valuation.ids), np.nan)))
 
 
-def published(market: Market, index: str) -> Listing:
-    listing = market.day.listings.get(index)
-    if listing is None or not listing.published:
+def published(market: Market, index: str) -> ActiveIndex:
+    active = market.day.indexes.get(index)
+    if active is None or not active.published:
         raise BadInput(f"{index} is not published on {market.date}; `parline status` lists the indexes that are")
-    return listing
+    return active
 
 
 def spot_rates(market: Market) -> Dollars:
@@ -128,13 +128,13 @@ def spot_rates(market: Market) -> Dollars:
         return market.fixings.spot
     quotes = market.screened.latest()
     rates = ((int(quotes.ts[slot]), pair, float(quotes.bid[slot])) for slot, pair in market.tape.pairs.items())
-    return through_dollar((rate for rate in rates if isfinite(rate[2])), market.charter.cutoff)
+    return through_dollar((rate for rate in rates if isfinite(rate[2])), market.config.cutoff)
 
 
 def issuer_of(facts: Facts, id: str) -> str | None:
-    if bond := latest(facts.about(id, Bond), NEVER):
+    if bond := latest(facts.about(id, Bond), MAX_INSTANT):
         return bond.event.issuer
-    fund = latest(facts.about(id, Fund), NEVER)
+    fund = latest(facts.about(id, Fund), MAX_INSTANT)
     return fund.event.sponsor if fund else None
 
 

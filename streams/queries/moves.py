@@ -12,19 +12,19 @@ from parline.calculators.arrays import Floats
 from parline.calculators.levels import Series
 from parline.schemas.errors import BadInput
 from parline.schemas.replies import Contribution, Move
-from parline.streams.queries.index_view import Stand
+from parline.streams.queries.index_view import IndexView
 
 
-def explain_move(before: Stand | None, now: Stand, currency: str | None, top: int) -> Move:
+def explain_move(before: IndexView | None, now: IndexView, currency: str | None, top: int) -> Move:
     """`before` is the index at the close before `now`, or None if that close is the base, which says all of it."""
-    listing, exposure, ids = now.listing, now.valuation.exposure, now.valuation.ids
-    series = Series("total", currency or listing.definition.currency)
-    if series.currency not in listing.currencies:
-        known = ", ".join(dict.fromkeys(listing.currencies))
-        raise BadInput(f"{listing.id} is not published in {series.currency}; choose from {known}")
+    index, exposure, ids = now.index, now.valuation.exposure, now.valuation.ids
+    series = Series("total", currency or index.definition.currency)
+    if series.currency not in index.currencies:
+        known = ", ".join(dict.fromkeys(index.currencies))
+        raise BadInput(f"{index.id} is not published in {series.currency}; choose from {known}")
     previous, level = now.last.levels.get(str(series), np.nan), now.level(series)
     if not isfinite(previous + level):
-        raise BadInput(f"{listing.id} is suspended in {series.currency}, so it has no move; see its alerts")
+        raise BadInput(f"{index.id} is suspended in {series.currency}, so it has no move; see its alerts")
 
     # A fund's growth is measured from each open, and a bond's from the last rebalance.
     carried = None if now.valuation.divisors else before
@@ -47,12 +47,12 @@ def explain_move(before: Stand | None, now: Stand, currency: str | None, top: in
 
     scale = now.last.base.levels[str(series)] * exposure.gearing.get("total", 1.0) * exposure.weight
     parts = scale * np.array([price * rate_then, income * rate_then, total * (rate - rate_then), actions * rate_then])
-    causes = _contribution(listing.id, parts.sum(axis=1))
+    causes = _contribution(index.id, parts.sum(axis=1))
     largest = np.argsort(-np.abs(parts.sum(axis=0)), kind="stable")[:top].tolist()
     contributors = [_contribution(ids[at], parts[:, at]) for at in largest]
     when = now.last.closed, now.date, now.closing
     return Move(
-        listing.id, series.currency, *when, previous, level, causes, level - previous - causes.total, contributors
+        index.id, series.currency, *when, previous, level, causes, level - previous - causes.total, contributors
     )
 
 

@@ -12,9 +12,9 @@ from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import Member, ProForma
 from parline.schemas.replies import Change, FundHoldings, Outlook, Trade
-from parline.schemas.wording import some
-from parline.streams.book.indexes.bonds.portfolio import Table
-from parline.streams.book.indexes.bonds.reference_data import Knowledge
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.funds.actions import adjusted_prices
 from parline.streams.book.ledger.ledger import Ledger
@@ -63,7 +63,9 @@ def trades(market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
     ids = sorted(weights.keys() | fund.holdings.keys())
     values = _unit_values(market, coming, ids)
     if unvalued := [id for id, value in zip(ids, values.tolist(), strict=True) if not value > 0]:
-        raise BadInput(f"holdings: the book lacks the terms, price or rate of {some(unvalued)}; leave such ones out")
+        raise BadInput(
+            f"holdings: the book lacks the terms, price or rate of {short_list(unvalued)}; leave such ones out"
+        )
     held, wanted = (np.array([column.get(id, 0.0) for id in ids]) for column in (fund.holdings, weights))
     own, target = held * values / fund.size, wanted * fund.size / values
     if not np.isfinite([own, target]).all():
@@ -74,13 +76,13 @@ def trades(market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
 
 def _unit_values(market: Market, coming: ProForma, ids: list[str]) -> Floats:
     """What one share, or one unit of par with its interest to the rebalance, is worth in the index's currency."""
-    listing = published(market, coming.index)
-    if not isinstance(rules := listing.definition, BondDefinition):
-        return adjusted_prices(listing, market, ids, market.date)[0].bid
-    universe, spot = Knowledge(market.facts).universe(coming.date, ids), spot_rates(market)
-    table = Table(coming.date, universe.bonds, universe.reports)
+    index = published(market, coming.index)
+    if not isinstance(rules := index.definition, BondDefinition):
+        return adjusted_prices(index, market, ids, market.date)[0].bid
+    universe, spot = ReferenceData(market.facts).universe(coming.date, ids), spot_rates(market)
+    table = MonthTerms(coming.date, universe.bonds, universe.reports)
     marks = mark_table(table, market, coming.date, sinking_at_par=False, as_of=market.date).marks
-    prices, at_ask = market.prices(listing, universe.ids), set(coming.adds if rules.entrants_at == "ask" else ())
+    prices, at_ask = market.prices(index, universe.ids), set(coming.adds if rules.entrants_at == "ask" else ())
     clean = marks.clean(np.where(universe.among(at_ask), prices.ask, prices.bid))
     rates = np.array([cross(spot, bond.currency, rules.currency) for bond in universe.bonds])
     values = dict(zip(universe.ids, (marks.factor * (clean + marks.accrued) / 100 * rates).tolist(), strict=True))

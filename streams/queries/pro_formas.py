@@ -9,26 +9,26 @@ from msgspec.structs import replace
 
 from parline.schemas.messages import Member, ProForma
 from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 
 MONTHS = 2  # What misses one lock-out shows at the next.
 
 
 def pro_formas(ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> Iterator[ProForma]:
     """Those of `only` some indexes take far less time and room."""
-    market, families = ledger.market(), ledger.families
+    market, kinds = ledger.market(), ledger.kinds
     if only is not None:
-        needed = set(_with_components(only, market.day.listings))
-        portfolios = {id: held for id, held in families.bonds.portfolios.items() if id in needed}
-        families = replace(families, bonds=replace(families.bonds, portfolios=portfolios))
-    found = (one for family in families for one in family.pro_forma(market, months))
+        needed = set(_with_components(only, market.day.indexes))
+        portfolios = {id: held for id, held in kinds.bonds.portfolios.items() if id in needed}
+        kinds = replace(kinds, bonds=replace(kinds.bonds, portfolios=portfolios))
+    found = (one for family in kinds for one in family.pro_forma(market, months))
     return (one for one in found if only is None or one.index in only)
 
 
-def _with_components(ids: Collection[str], listings: Mapping[str, Listing]) -> Iterator[str]:
-    for id in listings.keys() & ids:
+def _with_components(ids: Collection[str], indexes: Mapping[str, ActiveIndex]) -> Iterator[str]:
+    for id in indexes.keys() & ids:
         yield id
-        yield from _with_components(listings[id].definition.components, listings)
+        yield from _with_components(indexes[id].definition.components, indexes)
 
 
 class ProFormas:

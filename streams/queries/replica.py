@@ -12,7 +12,7 @@ from parline.streams.backends.ports import Backend, Commit, Outgoing, Records
 from parline.streams.backends.recovery import feed, recover
 from parline.streams.book import Output
 from parline.streams.book.ledger.copies import share
-from parline.streams.queries.queries import Study
+from parline.streams.queries.queries import Queries
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -22,7 +22,7 @@ _LONGEST_REST = 2
 
 
 class _Question(NamedTuple):
-    work: Callable[[Study], Awaitable[Any]]
+    work: Callable[[Queries], Awaitable[Any]]
     answer: "asyncio.Future[Any]"
 
 
@@ -34,7 +34,7 @@ class Replica:
         self._backend, self._shown = backend, shown
         self._questions = asyncio.Queue[_Question]()
 
-    async def ask(self, work: Callable[[Study], Awaitable[T]]) -> T:
+    async def ask(self, work: Callable[[Queries], Awaitable[T]]) -> T:
         if self._questions.qsize() >= _MAX_WAITING:
             raise Unavailable(f"{_MAX_WAITING} questions are waiting for this gateway; try again shortly")
         answer: asyncio.Future[T] = asyncio.get_running_loop().create_future()
@@ -48,11 +48,11 @@ class Replica:
     async def _answer_from(self, question: _Question) -> None:
         try:
             async with self._backend.records() as records:
-                study = await self._copy(records)
+                queries = await self._copy(records)
                 while True:
                     if not question.answer.done():
-                        await self._catch_up(study, records)
-                        await _answer(question, study)
+                        await self._catch_up(queries, records)
+                        await _answer(question, queries)
                     try:
                         question = await asyncio.wait_for(self._questions.get(), IDLE_SECONDS)
                     except TimeoutError:
@@ -64,16 +64,16 @@ class Replica:
             with suppress(asyncio.InvalidStateError):
                 question.answer.set_exception(error)
 
-    async def _copy(self, records: Records) -> Study:
+    async def _copy(self, records: Records) -> Queries:
         if await records.last_commit() is None:
             raise Unavailable("there is no book yet; start one with `parline run`")
-        book, commit = await recover(_Mute(records), self._backend.views, None, history=self._backend.history)
+        book, commit = await recover(ReadOnlyStore(records), self._backend.views, None, history=self._backend.history)
         await asyncio.to_thread(share, book.ledger, book.ledger.facts)
-        return Study(book, commit.book, records)
+        return Queries(book, commit.book, records)
 
-    async def _catch_up(self, study: Study, records: Records) -> None:
+    async def _catch_up(self, queries: Queries, records: Records) -> None:
         """It goes no further than the owner has, so that it shows nothing before that is committed."""
-        book, store, commit = study.book, _Mute(records), await records.last_commit()
+        book, store, commit = queries.book, ReadOnlyStore(records), await records.last_commit()
         target = max(await self._shown(), commit.position if commit else -1)
         while book.position < target:
             if not (frames := await records.frames(book.position, wait=10)):
@@ -83,22 +83,22 @@ class Replica:
                     await feed(book, position, body, store, Output())
 
 
-async def _answer(question: _Question, study: Study) -> None:
+async def _answer(question: _Question, queries: Queries) -> None:
     """It then rests, to leave most of the process's time to levels."""
     began = time.monotonic()
     with suppress(asyncio.InvalidStateError):
         try:
-            question.answer.set_result(await question.work(study))
+            question.answer.set_result(await question.work(queries))
         except (BadInput, Unavailable) as error:
             question.answer.set_exception(error)
     await asyncio.sleep(min(time.monotonic() - began, _LONGEST_REST))
 
 
-class _Mute:
+class ReadOnlyStore:
     """The records as a store that publishes nothing."""
 
     def __init__(self, records: Records) -> None:
-        self.last_commit, self.last_mark = records.last_commit, records.last_mark
+        self.last_commit, self.last_recovery_point = records.last_commit, records.last_recovery_point
         self.archived, self.frames = records.archived, records.frames
 
     async def commit(self, output: Output, commit: Commit) -> None:

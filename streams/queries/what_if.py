@@ -19,9 +19,9 @@ from parline.schemas.timestamps import Instant, format_stamp
 from parline.streams.book import Book
 from parline.streams.book.ledger.copies import copied
 from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import Heard
+from parline.streams.book.market.facts import ReceivedEvent
 from parline.streams.book.operators import decisions
-from parline.streams.book.operators.queue import Desk
+from parline.streams.book.operators.queue import OperatorQueue
 from parline.streams.queries.outlook import changes, reasons, turnover
 from parline.streams.queries.pro_formas import ProFormas, pro_formas
 
@@ -38,7 +38,7 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
         _try(ledger, _redefinition(scenario.index, scenario.definition, ledger, now), now)
     for place, fields in enumerate(scenario.events, 1):
         try:
-            _try(ledger, parse_event({"ts": format_stamp(now)} | fields, ledger.charter.cutoff), now)
+            _try(ledger, parse_event({"ts": format_stamp(now)} | fields, ledger.config.cutoff), now)
         except BadInput as error:
             raise error.at(f"event {place}") from None
     shifted = [
@@ -54,14 +54,16 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
 
 
 def _levels(ledger: Ledger, book: Book) -> dict[tuple[str, Variant, str], float | None]:
-    return {(one.index, one.variant, one.currency): one.level for one in Book(ledger, inbox=book.inbox).levels()}
+    return {
+        (one.index, one.variant, one.currency): one.level for one in Book(ledger, sequencer=book.sequencer).levels()
+    }
 
 
 def _try(ledger: Ledger, event: AnyEvent, now: Instant) -> None:
     if isinstance(event, Clock):
         raise BadInput("a what-if cannot move time on; leave out the clock")
     if isinstance(event, Price | Fx):
-        quotes = Quotes.of([event]).resolved(ledger.charter.cutoff)
+        quotes = Quotes.of([event]).resolved(ledger.config.cutoff)
         quotes.rows["received"], quotes.rows["accepted"] = now, True  # A shock is meant, so it is not held.
         ledger.quote(quotes)
         return
@@ -69,10 +71,10 @@ def _try(ledger: Ledger, event: AnyEvent, now: Instant) -> None:
         if event.action not in (*_DECISIONS, "define"):
             raise BadInput(f"{event.action} cannot be tried; the decisions that can are {', '.join(_DECISIONS)}")
         try:
-            decisions.vet(event, ledger, Desk())
+            decisions.validate(event, ledger, OperatorQueue())
         except decisions.Refused as why:
             raise BadInput(f"it would be refused, as {why}") from None
-    ledger.hear(Heard(event, now))
+    ledger.apply_event(ReceivedEvent(event, now))
 
 
 def _redefinition(id: str | None, text: str, ledger: Ledger, now: Instant) -> Decision:

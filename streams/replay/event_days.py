@@ -12,9 +12,9 @@ import numpy as np
 
 from parline.calculators.arrays import Ints
 from parline.schemas.errors import Unavailable
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.quotes import ROW, Quotes, Rows
-from parline.schemas.timestamps import DAWN, Cutoff, Instant
+from parline.schemas.timestamps import MIN_INSTANT, Cutoff, Instant
 from parline.streams.book.market.slots import Slots
 
 _IN_MEMORY = 4_000_000  # Bytes. A history smaller than this never touches the disk.
@@ -28,28 +28,28 @@ class _Run(NamedTuple):
     size: int
 
 
-class History:
-    def __init__(self, events: Iterable[Quotes | AnyNews], cutoff: Cutoff) -> None:
+class EventDays:
+    def __init__(self, events: Iterable[Quotes | AnyReferenceEvent], cutoff: Cutoff) -> None:
         self._cutoff, self._slots = cutoff, Slots([])
         self._file = SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._runs, self._news = defaultdict[date, list[_Run]](list), defaultdict[date, list[AnyNews]](list)
-        self.last_receipt: Instant = DAWN
+        self._runs, self._events = defaultdict[date, list[_Run]](list), defaultdict[date, list[AnyReferenceEvent]](list)
+        self.last_receipt: Instant = MIN_INSTANT
         for event in events:
             if isinstance(event, Quotes):
                 self._spool(event)
             else:
                 self.last_receipt = max(self.last_receipt, receipt := self._receipt(event))
-                self._news[cutoff.day_of(receipt)].append(event)
+                self._events[cutoff.day_of(receipt)].append(event)
 
     @property
     def days(self) -> list[date]:
         """Those that have events."""
-        return sorted({*self._runs, *self._news})
+        return sorted({*self._runs, *self._events})
 
-    def news(self, day: date) -> list[AnyNews]:
+    def events(self, day: date) -> list[AnyReferenceEvent]:
         """In order of receipt."""
-        return sorted(self._news.get(day, ()), key=self._receipt)
+        return sorted(self._events.get(day, ()), key=self._receipt)
 
     def quotes(self, day: date) -> Iterator[Quotes]:
         """Some at a time. Their order within a day means nothing to a book."""
@@ -62,7 +62,7 @@ class History:
         if runs:
             yield self._read(runs)
 
-    def _receipt(self, event: AnyNews) -> Instant:
+    def _receipt(self, event: AnyReferenceEvent) -> Instant:
         return self._cutoff.resolve(event.receipt)
 
     def _spool(self, quotes: Quotes) -> None:

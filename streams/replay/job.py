@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from parline.schemas.config import Charter
+from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
 from parline.schemas.files import Warn, stream_events
-from parline.schemas.files.cell_formats import UNSAID, Spelling
+from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.timestamps import instant
 from parline.streams.exports.files import make_folder, write_file
 from parline.streams.replay import Replay
@@ -24,7 +24,7 @@ _ALERTS_SHOWN = 20
 @dataclass(frozen=True, kw_only=True)
 class Job:
     paths: list[Path]
-    charter: Charter
+    config: BookConfig
     end: date
     out: Path | None
     constituents: list[str] | None = None  # The indexes whose members are listed, if not all.
@@ -32,18 +32,20 @@ class Job:
     html: bool = False
     state: Path | None = None
     skip_bad: bool = False
-    spelling: Spelling = UNSAID
+    cell_format: CellFormat = AUTO
 
     @contextmanager
     def run(self, warn: Warn, on_close: Callable[[date], None] = lambda _: None) -> Iterator[Report]:
         """The report lasts as long as the context. If an index ended suspended, leaving the context raises."""
-        charter, listed = self.charter, self._listed()
-        if self.end < charter.start:
-            raise BadInput(f"--end {self.end} is before --start {charter.start}; swap them")
-        events = stream_events(self.paths, charter.cutoff, warn=warn, skip_bad=self.skip_bad, spelling=self.spelling)
+        config, listed = self.config, self._listed()
+        if self.end < config.start:
+            raise BadInput(f"--end {self.end} is before --start {config.start}; swap them")
+        events = stream_events(
+            self.paths, config.cutoff, warn=warn, skip_bad=self.skip_bad, cell_format=self.cell_format
+        )
         with Spool[int]() as archive, Spool[tuple[str, date, str]]() as tables:
             report, changes = Report(tables, listed, analytics=self.analytics), dict[tuple[str, date], Turnover]()
-            replay = Replay(charter, archive, detailed=bool(listed) or self.analytics or self.html)
+            replay = Replay(config, archive, detailed=bool(listed) or self.analytics or self.html)
             closes = replay.run(events, self.end)
             if self.out:
                 make_folder(self.out)
@@ -54,7 +56,7 @@ class Job:
             if self.out:
                 report.write(self.out)
             if self.out and self.html:
-                write_file(self.out / "report.html", [page(charter, report.levels, changes, report.alerts).encode()])
+                write_file(self.out / "report.html", [page(config, report.levels, changes, report.alerts).encode()])
             if self.state:
                 replay.save(self.state)
             self._warn_of_alerts(report, warn)
@@ -63,7 +65,7 @@ class Job:
             raise BadInput("; ".join(suspended[:3]) + "; add what is missing to the files")
 
     def _listed(self) -> set[str]:
-        published = {index.id for index in self.charter.indexes if index.published}
+        published = {index.id for index in self.config.indexes if index.published}
         listed = set(self.constituents or published) - {"none"}
         if unknown := sorted(listed - published):
             raise BadInput(f"--constituents {unknown[0]} is not being replayed; name one of the --index ids, or none")
@@ -72,7 +74,7 @@ class Job:
     def _warn_of_alerts(self, report: Report, warn: Warn) -> None:
         opened = [alert for alert in report.alerts if alert.status == "open"]
         for alert in opened[:_ALERTS_SHOWN]:
-            warn(f"{self.charter.cutoff.date_of(instant(alert.since))}: {alert.message}")
+            warn(f"{self.config.cutoff.date_of(instant(alert.since))}: {alert.message}")
         if len(opened) > _ALERTS_SHOWN:
             where = self.out / "alerts.jsonl" if self.out else "the results"
             warn(f"{len(opened) - _ALERTS_SHOWN:,} more alerts are in {where}")

@@ -85,13 +85,13 @@ async def pause(event: asyncio.Event, seconds: float) -> bool:
     return event.is_set()
 
 
-class Bell:
+class Notifier:
     """Wakes all who are waiting at the moment that it rings."""
 
     def __init__(self) -> None:
         self._event = asyncio.Event()
 
-    def ring(self) -> None:
+    def notify(self) -> None:
         self._event.set()
         self._event = asyncio.Event()
 

@@ -8,28 +8,28 @@ from datetime import date
 from msgspec.json import encode
 
 from parline.streams.analytics.live import capture, summarise
-from parline.streams.backends.ports import Hash, Outgoing
+from parline.streams.backends.ports import Outgoing, ViewFields
 from parline.streams.book import Book
-from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.ledger.closing import Constituents
 
 log = logging.getLogger(__name__)
 
 
-class Analyst:
+class AnalyticsTask:
     """Of the closes that gather while it is at work, it takes each index's latest."""
 
-    def __init__(self, book: Book, publish: Callable[[list[Outgoing], Hash], Awaitable[None]]) -> None:
+    def __init__(self, book: Book, publish: Callable[[list[Outgoing], ViewFields], Awaitable[None]]) -> None:
         book.detailed = True
         self._book, self._publish = book, publish
         self._closes: dict[str, Constituents] = {}
         self._latest: dict[str, date] = {}
-        self._view: Hash = {}
+        self._view: ViewFields = {}
 
     def note(self, closes: Iterable[Constituents]) -> None:
-        holds = self._book.desk.holds
+        holds = self._book.operator_queue.holds
         for close in closes:
-            if close.position and self._latest.get(close.index, date.min) <= close.date < holds.get(
+            if close.analytics_input and self._latest.get(close.index, date.min) <= close.date < holds.get(
                 close.index, date.max
             ):
                 self._closes[close.index], self._latest[close.index] = close, close.date
@@ -37,8 +37,8 @@ class Analyst:
     async def analyse(self) -> AsyncIterator[None]:
         """A long chore: only the first step reads the book, and the rest wait for a thread."""
         closes, self._closes = self._closes, {}
-        positions = await asyncio.to_thread(capture, self._book)
-        work = asyncio.create_task(asyncio.to_thread(_messages, [*closes.values(), *positions]))
+        inputs = await asyncio.to_thread(capture, self._book)
+        work = asyncio.create_task(asyncio.to_thread(_messages, [*closes.values(), *inputs]))
         while not work.done():
             yield
         changed = {name: one for name, one in work.result().items() if one.body != self._view.get(name)}
@@ -46,7 +46,7 @@ class Analyst:
         await self._publish(list(changed.values()), self._view)
 
 
-def _messages(inputs: list[Constituents | Position]) -> dict[str, Outgoing]:
+def _messages(inputs: list[Constituents | AnalyticsInput]) -> dict[str, Outgoing]:
     try:
         messages = summarise(inputs)
     except Exception:  # Levels matter more than analytics do.

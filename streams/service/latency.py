@@ -4,7 +4,7 @@ from bisect import bisect_left
 
 from msgspec import Struct
 
-from parline.schemas.timestamps import DAWN, SECOND, Instant
+from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant
 from parline.streams.book import Book
 
 BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, float("inf"))  # In seconds.
@@ -17,26 +17,28 @@ class Latency(Struct):
     seconds: float = 0.0
 
 
-class Stopwatch:
+class LatencyTracker:
     """Each sending of levels is timed once, from the frame of ticks that waited longest for it."""
 
     def __init__(self, book: Book) -> None:
         self._book, self.latency = book, Latency([0] * len(BOUNDS))
-        self._timed = self._priced
+        self._timed = self._last_quote
         self._waiting: Instant | None = None
 
     @property
-    def _priced(self) -> Instant:
+    def _last_quote(self) -> Instant:
         """When the book's latest tick was received."""
-        return max((source.priced for source in self._book.inbox.sources.values()), default=DAWN)
+        return max(
+            (partition.last_quote for partition in self._book.sequencer.partitions.values()), default=MIN_INSTANT
+        )
 
     def note_ticks(self) -> None:
-        if self._waiting is None and (priced := self._priced) > self._timed:
-            self._waiting = priced
+        if self._waiting is None and (last_quote := self._last_quote) > self._timed:
+            self._waiting = last_quote
 
     def note_levels(self, sent: Instant) -> None:
         if self._waiting is not None:
             seconds = max(sent - self._waiting, 0) / SECOND
             self.latency.counts[bisect_left(BOUNDS, seconds)] += 1
             self.latency.seconds += seconds
-            self._timed, self._waiting = self._priced, None
+            self._timed, self._waiting = self._last_quote, None

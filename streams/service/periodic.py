@@ -9,7 +9,7 @@ _SHORTEST_REST = 0.002  # Seconds between the steps of a long chore.
 
 
 @dataclass
-class Chore:
+class PeriodicTask:
     """Work that begins no more than once in `seconds`, and is under way for no more than `share` of the time.
 
     Long work is a generator. At each `yield` it rests for as long as the step took, and ticks go through.
@@ -29,7 +29,7 @@ class Chore:
         """When there is next something to do, by the monotonic clock."""
         return self._next if self._steps or self.state() != self._done_for else inf
 
-    async def tend(self) -> None:
+    async def run_if_due(self) -> None:
         if (now := time.monotonic()) < self._next or now < self.due:
             return
         if self._steps is None:

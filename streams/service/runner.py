@@ -12,23 +12,23 @@ from dataclasses import dataclass
 from msgspec.json import encode
 from msgspec.structs import replace
 
-from parline.schemas.config import Charter
+from parline.schemas.config import BookConfig
 from parline.schemas.messages import Alert, Close, Level, Sample
 from parline.schemas.timestamps import SECOND, Instant, moment
-from parline.streams.backends.ports import Commit, Hash, Outgoing, Store, Views, ViewStore
+from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
 from parline.streams.backends.recovery import feed, recover
 from parline.streams.book import Book, Output
 from parline.streams.book.alerts import Alerts, alert
-from parline.streams.book.book import Edition
+from parline.streams.book.book import StateVersion
 from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.snapshot import snapshot
 from parline.streams.config import differences
 from parline.streams.runtime.process import now
 from parline.streams.service import views, watchdog
-from parline.streams.service.analytics import Analyst
-from parline.streams.service.latency import Stopwatch
-from parline.streams.service.periodic import Chore
+from parline.streams.service.analytics import AnalyticsTask
+from parline.streams.service.latency import LatencyTracker
+from parline.streams.service.periodic import PeriodicTask
 
 log = logging.getLogger(__name__)
 HEARTBEAT_SECONDS = 5  # Every level is sent this often, changed or not.
@@ -37,43 +37,43 @@ _SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetc
 
 
 @dataclass(frozen=True)
-class Plan:
-    charter: Charter | None  # For a new book. One that exists keeps the charter that it has.
+class RunOptions:
+    config: BookConfig | None  # For a new book. One that exists keeps the charter that it has.
     history: bool = False
     silence: int = 30  # Minutes without a price before an alert.
     start_given: bool = True  # Otherwise the charter's start is merely today.
 
 
 class Runner:
-    def __init__(self, book: Book, commit: Commit, store: Store, view_store: ViewStore, plan: Plan) -> None:
-        self.book, self._commit, self._store, self._views, self._plan = book, commit, store, view_store, plan
+    def __init__(self, book: Book, commit: Commit, store: Store, view_store: ViewStore, options: RunOptions) -> None:
+        self.book, self._commit, self._store, self._views, self._options = book, commit, store, view_store, options
         self._started, self._owner = now(), f"{socket.gethostname()}:{os.getpid()}"
         self._levels: dict[str, Level] = {}
         self._levels_at: Instant = 0
-        self._level_view: Hash = {}
-        self._shown: dict[str, set[str]] = {}
+        self._level_view: ViewFields = {}
+        self._written: dict[str, set[str]] = {}
         self._sampled: dict[str, float] = {}
-        self._watching, self._stopwatch = Alerts(), Stopwatch(book)
-        self._analyst = Analyst(book, self._send_analytics)
+        self._watchdog_alerts, self._latency = Alerts(), LatencyTracker(book)
+        self._analytics = AnalyticsTask(book, self._send_analytics)
         self._overtaken = False  # Whether the last pro forma was.
-        self._snapshots: dict[Edition, Hash] = {}  # The last.
-        self._chores = [
-            Chore(self._resend_levels, HEARTBEAT_SECONDS),
-            Chore(self._send_levels, 0.01, share=0.3, state=lambda: book.position),
-            Chore(self._send_sample, 0.2, state=lambda: self._levels_at // SAMPLE_EVERY),
-            Chore(self._show_pending, 0, state=lambda: book.edition),
-            Chore(self._send_returns, 0.025),
-            Chore(self._show_status, 0.5),
-            Chore(self._show_pro_formas, 1, state=lambda: (book.edition, len(book.ledger.tape.ids))),
-            Chore(self._save, 30, share=0.02, state=lambda: book.position),
-            Chore(self._analyst.analyse, 2, share=0.05, state=lambda: book.position),
+        self._snapshots: dict[StateVersion, ViewFields] = {}  # The last.
+        self._tasks = [
+            PeriodicTask(self._resend_levels, HEARTBEAT_SECONDS),
+            PeriodicTask(self._send_levels, 0.01, share=0.3, state=lambda: book.position),
+            PeriodicTask(self._send_sample, 0.2, state=lambda: self._levels_at // SAMPLE_EVERY),
+            PeriodicTask(self._write_pending, 0, state=lambda: book.state_version),
+            PeriodicTask(self._send_returns, 0.025),
+            PeriodicTask(self._write_status, 0.5),
+            PeriodicTask(self._write_pro_formas, 1, state=lambda: (book.state_version, len(book.ledger.tape.ids))),
+            PeriodicTask(self._save, 30, share=0.02, state=lambda: book.position),
+            PeriodicTask(self._analytics.analyse, 2, share=0.05, state=lambda: book.position),
         ]
 
     @classmethod
-    async def recover(cls, store: Store, view_store: ViewStore, plan: Plan) -> "Runner":
-        book, commit = await recover(store, view_store, plan.charter, history=plan.history)
-        runner = cls(book, commit, store, view_store, plan)
-        if plan.charter and (changed := differences(plan.charter, book.ledger, compare_start=plan.start_given)):
+    async def recover(cls, store: Store, view_store: ViewStore, options: RunOptions) -> "Runner":
+        book, commit = await recover(store, view_store, options.config, history=options.history)
+        runner = cls(book, commit, store, view_store, options)
+        if options.config and (changed := differences(options.config, book.ledger, compare_start=options.start_given)):
             message = f"the service goes on as it was set up, not as it was started: {'; '.join(changed)}"
             action = "To add or change an index from a date, run `parline ops define`."
             await runner._publish(Output(alerts=[alert(Problem("settings", "charter", message, action), now())]))
@@ -82,24 +82,24 @@ class Runner:
     async def run(self, stopping: Callable[[], bool]) -> None:
         """Any exception leaves the book ahead of what was committed, so it must be dropped and recovered."""
         while not stopping():
-            output, wait = Output(), min(chore.due for chore in self._chores) - time.monotonic()
+            output, wait = Output(), min(task.due for task in self._tasks) - time.monotonic()
             for position, body in await self._store.frames(self.book.position, max(wait, _SHORTEST_WAIT)):
                 await feed(self.book, position, body, self._store, output)
-                if not self._plan.history:
-                    self._stopwatch.note_ticks()
+                if not self._options.history:
+                    self._latency.note_ticks()
                 if output.archive:
                     await self._publish(output)
                     output = Output()
             await self._publish(output)
-            for chore in self._chores:  # They read a book whose output is all committed, so nothing is taken back.
-                await chore.tend()
+            for task in self._tasks:  # They read a book whose output is all committed, so nothing is taken back.
+                await task.run_if_due()
         await self._save()
 
     async def _publish(self, output: Output) -> None:
         if output:
-            self._commit = replace(self._commit, position=self.book.position, records=self.book.contents.count)
+            self._commit = replace(self._commit, position=self.book.position, records=self.book.archive_index.count)
             await self._store.commit(output, self._commit)
-            self._analyst.note(output.constituents)
+            self._analytics.note(output.constituents)
             for raised in output.alerts:
                 fields = {"event": "alert", "kind": raised.kind, "subject": raised.subject, "status": raised.status}
                 log.warning("%s alert, %s: %s", raised.kind, raised.status, raised.message, extra=fields)
@@ -119,9 +119,9 @@ class Runner:
                 [Outgoing("levels", self._levels[name].index, body) for name, body in changed.items()]
             )
             self._level_view = {name: changed.get(name) or self._level_view[name] for name in self._levels}
-            self._show({"levels": self._level_view, "divisors": views.divisors(self._levels.values())})
+            self._write_views({"levels": self._level_view, "divisors": views.divisors(self._levels.values())})
         self._levels_at = self.book.now
-        self._stopwatch.note_levels(now())
+        self._latency.note_levels(now())
 
     async def _send_sample(self) -> None:
         trading = {name: one.level for name, one in self._levels.items() if one.level and one.status != "closed"}
@@ -132,51 +132,62 @@ class Runner:
     async def _send_returns(self) -> None:
         await self._store.broadcast([Outgoing("returns", one.id, encode(one)) for one in self.book.returns()])
 
-    async def _send_analytics(self, changed: list[Outgoing], view: Hash) -> None:
+    async def _send_analytics(self, changed: list[Outgoing], view: ViewFields) -> None:
         await self._store.broadcast(changed)
-        self._show({"analytics": view})
+        self._write_views({"analytics": view})
 
-    async def _show_pending(self) -> None:
-        self._show_all("deferred", views.pending(self.book))
-        self._show({"indexes": views.indexes(self.book)})
+    async def _write_pending(self) -> None:
+        self._replace_views("deferred", views.pending(self.book))
+        self._write_views({"indexes": views.indexes(self.book)})
 
-    async def _show_pro_formas(self) -> AsyncIterator[None]:
+    async def _write_pro_formas(self) -> AsyncIterator[None]:
         """News that overtakes it makes it start again. It then lets nothing through, so that it is sure to finish."""
-        edition, coming, found = self.book.edition, views.pro_formas(self.book), defaultdict[str, Hash](dict)
+        state_version, coming, found = (
+            self.book.state_version,
+            views.pro_formas(self.book),
+            defaultdict[str, ViewFields](dict),
+        )
         while one := await asyncio.to_thread(next, coming, None):
             found[one[0]] |= one[1]
             if not self._overtaken:
                 yield
-            if self.book.edition != edition:
+            if self.book.state_version != state_version:
                 self._overtaken = True
                 return
         self._overtaken = False
-        self._show_all("proforma", found)
+        self._replace_views("proforma", found)
 
-    async def _show_status(self) -> None:
-        book, present, plan = self.book, now(), self._plan
-        queue = book.board.suspicions()
+    async def _write_status(self) -> None:
+        book, present, options = self.book, now(), self._options
+        queue = book.live_levels.ranked_exceptions()
         problems = [problem._replace(subject="intraday") for problem in price_exceptions.problems(queue)]
-        if not plan.history:
-            problems += watchdog.overdue(book, present, started=self._started, silence=plan.silence)
-        await self._publish(Output(alerts=self._watching.update(problems, book.now if plan.history else present)))
-        alerts: list[Alert] = [*book.alerts.open.values(), *self._watching.open.values()]
-        status = {"book": encode(views.status(book, self._owner, present, history=plan.history))}
-        status["latency"] = encode(self._stopwatch.latency)
-        self._show(views.desk(book, alerts) | {"status": status, "exceptions": {one.id: encode(one) for one in queue}})
+        if not options.history:
+            problems += watchdog.overdue(book, present, started=self._started, silence=options.silence)
+        await self._publish(
+            Output(alerts=self._watchdog_alerts.update(problems, book.now if options.history else present))
+        )
+        alerts: list[Alert] = [*book.alerts.open.values(), *self._watchdog_alerts.open.values()]
+        status = {"book": encode(views.status(book, self._owner, present, history=options.history))}
+        status["latency"] = encode(self._latency.latency)
+        self._write_views(
+            views.operator_queue(book, alerts)
+            | {"status": status, "exceptions": {one.id: encode(one) for one in queue}}
+        )
 
     async def _save(self) -> None:
-        edition = self.book.edition
-        self._snapshots = {edition: await asyncio.to_thread(snapshot, self.book, self._snapshots.get(edition))}
-        self._show({"snapshot": self._snapshots[edition] | {"book": self._commit.book.encode()}})
+        state_version = self.book.state_version
+        self._snapshots = {
+            state_version: await asyncio.to_thread(snapshot, self.book, self._snapshots.get(state_version))
+        }
+        self._write_views({"snapshot": self._snapshots[state_version] | {"book": self._commit.book.encode()}})
 
-    def _show_all(self, kind: str, current: Views) -> None:
+    def _replace_views(self, kind: str, current: Views) -> None:
         """Show one kind of rebalance view, and remove those of its kind that are no longer wanted."""
-        self._show({name: {} for name in self._shown.get(kind, ())} | current)
-        self._shown[kind] = set(current)
+        self._write_views({name: {} for name in self._written.get(kind, ())} | current)
+        self._written[kind] = set(current)
 
-    def _show(self, changed: Views) -> None:
-        self._views.show(self._commit.book, self.book.position, changed)
+    def _write_views(self, changed: Views) -> None:
+        self._views.write(self._commit.book, self.book.position, changed)
 
 
 def _differs(old: Level | None, new: Level) -> bool:

@@ -11,29 +11,31 @@ from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert, Effect, Level
 from parline.schemas.replies import Listed, Status
-from parline.schemas.timestamps import DAWN, Instant, moment
-from parline.streams.backends.ports import Hash, Views, ViewStore
+from parline.schemas.timestamps import MIN_INSTANT, Instant, moment
+from parline.streams.backends.ports import ViewFields, Views, ViewStore
 from parline.streams.book import Book
 from parline.streams.book.indexes.bonds.lockouts import lockout
 
 
 def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
-    ledger, inbox, cutoff = book.ledger, book.inbox, book.ledger.charter.cutoff
+    ledger, sequencer, cutoff = book.ledger, book.sequencer, book.ledger.config.cutoff
     return Status(
         owner=owner,
         updated=moment(now),
         history=history,
-        indexes=[id for id, listing in ledger.day.listings.items() if listing.published],
-        start=ledger.charter.start,
+        indexes=[id for id, index in ledger.day.indexes.items() if index.published],
+        start=ledger.config.start,
         cutoff=f"{cutoff.at:%H:%M} {cutoff.zone}",
-        open_day=max(ledger.date, ledger.charter.start),
-        last_close=max((standing.closed for standing in ledger.standings.values()), default=None),
-        time=_known(inbox.time),
+        open_day=max(ledger.date, ledger.config.start),
+        last_close=max((last_close.closed for last_close in ledger.last_closes.values()), default=None),
+        time=_known(sequencer.watermark),
         latest=moment(book.now),
-        lag_seconds=None if history or inbox.time == DAWN else round((now - inbox.time) / 1e6, 3),
+        lag_seconds=None
+        if history or sequencer.watermark == MIN_INSTANT
+        else round((now - sequencer.watermark) / 1e6, 3),
         position=book.position,
-        waiting=inbox.waiting,
-        clocks={name: _known(source.clock) for name, source in sorted(inbox.sources.items())},
+        waiting=sequencer.waiting,
+        clocks={name: _known(partition.clock) for name, partition in sorted(sequencer.partitions.items())},
     )
 
 
@@ -43,15 +45,15 @@ async def read_status(store: ViewStore) -> Status:
     return decode(stored, type=Status)
 
 
-def indexes(book: Book) -> Hash:
+def indexes(book: Book) -> ViewFields:
     ledger, market, listed = book.ledger, book.ledger.market(), {}
-    for id, listing in market.day.listings.items():
-        rules, standing = listing.definition, ledger.standings.get(id)
-        day = month_end(ledger.date) if standing and isinstance(rules, BondDefinition) else None
-        if listing.published:
+    for id, index in market.day.indexes.items():
+        rules, last_close = index.definition, ledger.last_closes.get(id)
+        day = month_end(ledger.date) if last_close and isinstance(rules, BondDefinition) else None
+        if index.published:
             about = rules.name or id, str(rules.__struct_config__.tag), rules.currency
-            locked = moment(lockout(listing, market, day)) if day else None
-            listed[id] = encode(Listed(id, *about, standing.closed if standing else None, day, locked))
+            locked = moment(lockout(index, market, day)) if day else None
+            listed[id] = encode(Listed(id, *about, last_close.closed if last_close else None, day, locked))
     return listed
 
 
@@ -59,15 +61,15 @@ def series_name(level: Level) -> str:
     return f"{level.index}:{level.variant}:{level.currency}"
 
 
-def divisors(levels: Iterable[Level]) -> Hash:
+def divisors(levels: Iterable[Level]) -> ViewFields:
     return {f"{level.index}:{level.variant}": encode(level.divisor) for level in levels if level.divisor is not None}
 
 
-def desk(book: Book, alerts: Iterable[Alert]) -> Views:
+def operator_queue(book: Book, alerts: Iterable[Alert]) -> Views:
     """What an operator looks at."""
     return {
         "alerts": {f"{alert.kind}:{alert.subject}": encode(alert) for alert in alerts},
-        "restatements": {ref: encode(proposal.preview) for ref, proposal in book.desk.proposals.items()},
+        "restatements": {ref: encode(pending.preview) for ref, pending in book.operator_queue.restatements.items()},
     }
 
 
@@ -85,7 +87,7 @@ def pending(book: Book) -> Views:
     return views
 
 
-def pro_formas(book: Book) -> Iterator[tuple[str, Hash]]:
+def pro_formas(book: Book) -> Iterator[tuple[str, ViewFields]]:
     """An index at a time: the coming rebalance's, and the next one's too once something has been deferred to that."""
     any_deferred = any(effect.status == "deferred" for _, effect in book.ledger.effects.pending())
     for pro_forma in book.ledger.pro_formas(months=2 if any_deferred else 1):
@@ -93,4 +95,4 @@ def pro_formas(book: Book) -> Iterator[tuple[str, Hash]]:
 
 
 def _known(time: Instant) -> dt.datetime | None:
-    return None if time == DAWN else moment(time)
+    return None if time == MIN_INSTANT else moment(time)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from parline.schemas.timestamps import DAWN, SECOND, Instant, format_stamp
+from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, format_stamp
 from parline.streams.book import Book
 from parline.streams.book.indexes.kind import Problem
 
@@ -13,23 +13,25 @@ SESSION = 7 * 3600 * SECOND  # Prices are expected for this long before the cut-
 
 def overdue(book: Book, now: Instant, *, started: Instant, silence: int) -> Iterator[Problem]:
     """`silence` is how many minutes may pass without a price."""
-    ledger, sources = book.ledger, book.inbox.sources
+    ledger, partitions = book.ledger, book.sequencer.partitions
     if now < started + LAG:  # It is still catching up.
         return
     action = "Check that the intakes and the scheduler are running. Closes wait, and none is lost."
-    for name, source in sources.items():
-        if source.clock < now - LAG:
+    for name, partition in partitions.items():
+        if partition.clock < now - LAG:
             reached = (
-                "has had no clock" if source.clock == DAWN else f"has got no further than {format_stamp(source.clock)}"
+                "has had no clock"
+                if partition.clock == MIN_INSTANT
+                else f"has got no further than {format_stamp(partition.clock)}"
             )
             yield Problem("lagging", name, f"{name} {reached}", action)
-    if (unheard := book.inbox.expected - len(sources)) > 0:
+    if (unheard := book.sequencer.expected - len(partitions)) > 0:
         yield Problem("lagging", "inputs", f"nothing has come from {unheard} of the input partitions", action)
-    if ledger.date < ledger.charter.start:
+    if ledger.date < ledger.config.start:
         return
     if now > ledger.cutoff + OVERDUE:
         yield Problem("overdue", "close", f"{ledger.date} has not closed, and its cut-off has passed", action)
-    trading = any(listing.timetable.calendar.is_open(ledger.date) for listing in ledger.day.listings.values())
-    heard = max([ledger.cutoff - SESSION, *(source.priced for source in sources.values())])
+    trading = any(index.schedule.calendar.is_open(ledger.date) for index in ledger.day.indexes.values())
+    heard = max([ledger.cutoff - SESSION, *(partition.last_quote for partition in partitions.values())])
     if trading and heard + silence * 60 * SECOND < now <= ledger.cutoff:
         yield Problem("silent", "prices", f"no price has come since {format_stamp(heard)}", "Check the price feed.")

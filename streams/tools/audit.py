@@ -10,20 +10,20 @@ from typing import Protocol
 
 import msgspec
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import astuple
 
 from parline.schemas import VERSION
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Close
 from parline.schemas.quotes import ROW, Quotes
 from parline.schemas.timestamps import instant, moment
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, Contents, live_through
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, load_day
 from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.book.market import active_indexes
-from parline.streams.book.market.facts import Heard
+from parline.streams.book.market.facts import ReceivedEvent
 
 BUNDLE_VERSION = 1
 Files = dict[str, bytes]
@@ -62,21 +62,21 @@ class _Quote(Struct, omit_defaults=True):
     event: int = 0
 
 
-class _News(Struct, omit_defaults=True):
-    event: AnyNews
+class _Event(Struct, omit_defaults=True):
+    event: AnyReferenceEvent
     received: dt.datetime
     announced: dt.datetime | None = None
 
 
 class _Inputs(Struct):
     date: dt.date
-    news: list[_News]
+    events: list[_Event] = field(name="news")
     quotes: list[_Quote]
 
 
 async def export(archive: Archive, day: dt.date, index: str | None, version: int | None) -> Files:
     """A bundle for a day's closes as they stand, or as they were at one version."""
-    catalogue, contents = await archive.catalogue(), Contents()
+    catalogue, archive_index = await archive.catalogue(), ArchiveIndex()
     numbers = [number for number, key in catalogue if key == f"day/{day}"]
     records = {number: DAY.decode(body) for number, body in sorted((await archive.archived(numbers)).items())}
     found = [
@@ -90,8 +90,8 @@ async def export(archive: Archive, day: dt.date, index: str | None, version: int
     as_of, record = found[0] if version else found[-1]
     for number, key in catalogue:
         if number <= as_of:
-            contents.note(number, key)
-    checkpoint, *days = contents.numbers(day, through=day)
+            archive_index.note(number, key)
+    checkpoint, *days = archive_index.numbers(day, through=day)
     bodies = await archive.archived([checkpoint, *days])
 
     files = {"opening.bin": bodies[checkpoint]}
@@ -163,11 +163,11 @@ def _recompute(files: Files) -> tuple[Ledger, list[Close]]:
             for slot, quote in enumerate(inputs.quotes)
         ]
         quotes = Quotes([quote.id for quote in inputs.quotes], np.array(rows, ROW))
-        news = [
-            Heard(one.event, instant(one.received), instant(one.announced) if one.announced else None)
-            for one in inputs.news
+        events = [
+            ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None)
+            for one in inputs.events
         ]
-        live_through(ledger, inputs.date, quotes, news)
+        load_day(ledger, inputs.date, quotes, events)
         closes = ledger.close().closes
     return ledger, closes
 
@@ -177,14 +177,14 @@ def _inputs(day: ArchivedDay) -> _Inputs:
         _Quote(day.quotes.ids[slot], moment(ts), moment(received), price, ask, volume, *flags)
         for ts, received, price, ask, volume, slot, *flags in day.quotes.rows.tolist()
     ]
-    news = [
-        _News(one.event, moment(one.received), moment(one.announced) if one.announced else None) for one in day.news
+    events = [
+        _Event(one.event, moment(one.received), moment(one.announced) if one.announced else None) for one in day.events
     ]
-    return _Inputs(day.date, news, quotes)
+    return _Inputs(day.date, events, quotes)
 
 
 def _definitions(ledger: Ledger, day: dt.date) -> bytes:
-    return _pretty([index.on(day) for index, _ in active_indexes.in_force(ledger.charter, ledger.facts, day).values()])
+    return _pretty([index.on(day) for index, _ in active_indexes.in_force(ledger.config, ledger.facts, day).values()])
 
 
 def _pretty(value: object) -> bytes:

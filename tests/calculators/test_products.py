@@ -3,7 +3,7 @@ from math import fsum
 import numpy as np
 import pytest
 
-from parline.calculators.sparse import Product
+from parline.calculators.sparse import SparseMatrix
 
 WIDTH = 4000
 
@@ -14,7 +14,7 @@ def market():
     rng = np.random.default_rng(7)
     columns = [np.sort(rng.choice(WIDTH, WIDTH // 2, replace=False)) for _ in range(12)]
     values = [rng.uniform(0, 1e-5, WIDTH // 2) for _ in columns]
-    product, prices = Product(values, columns, WIDTH), rng.uniform(80, 120, WIDTH)
+    product, prices = SparseMatrix(values, columns, WIDTH), rng.uniform(80, 120, WIDTH)
     product.times(prices)
 
     def exact():

@@ -91,7 +91,7 @@ def test_a_newer_format_is_refused_by_name(embedded):
 async def test_newer_redis_keys_and_a_later_position_are_never_written_over(redis_server):
     async def write(position, text):
         async with RedisViews(redis_server.url, "parline") as views:
-            views.show("book", position, {"levels": {"one": text}})
+            views.write("book", position, {"levels": {"one": text}})
 
     async def written():
         async with RedisViews(redis_server.url, "parline") as views:

@@ -9,8 +9,8 @@ import pytest
 
 from parline.streams import demo
 from parline.streams.cli.tree import walk
-from parline.streams.service.runner import Plan
-from support.engine import ROOT, charter
+from parline.streams.service.runner import RunOptions
+from support.engine import ROOT, config
 from support.events import clock, listed, price, rating
 from support.gateway import START, InProcess
 from support.manual import Block, blocks, follow
@@ -28,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 def demo_service(tmp_path_factory):
     """The demo, stopped at midday on 26 April, just after its first downgrade. It has had one bad event."""
     steps = takewhile(lambda step: step[-1].ts < "2024-04-26T16", demo.market.steps())
-    with InProcess(tmp_path_factory.mktemp("demo"), plan=demo.plan()) as service:
+    with InProcess(tmp_path_factory.mktemp("demo"), options=demo.options()) as service:
         service.request("/api/events", rating("SIM-IG-00", "no such grade"))
         yield service.send(*msgspec.to_builtins([event for step in steps for event in step]))
 
@@ -57,8 +57,8 @@ def test_a_commands_help_has_an_example_that_works(name, terminal):
 
 def test_the_examples_of_an_operators_commands_work_one_after_another(request, tmp_path_factory):
     indexes = ["us-corporate", 'id = "my-index"\nextends = "us-corporate"']
-    plan = Plan(charter(indexes, START, second_person=True), history=True)
-    with InProcess(tmp_path_factory.mktemp("desk"), plan=plan) as service:
+    options = RunOptions(config(indexes, START, second_person=True), history=True)
+    with InProcess(tmp_path_factory.mktemp("desk"), options=options) as service:
         service.send(*listed("XS0001"), price("XS0001", 10, "2024-03-27T15:00:00Z"), through="2024-03-27")
         terminal = Terminal(request, service)
         request.getfixturevalue("monkeypatch").setenv("PARLINE_DB", str(service.database))

@@ -20,15 +20,15 @@ from parline.streams.backends.kafka.tick_intake import take_ticks
 from parline.streams.backends.ports import COMMIT, Commit
 from parline.streams.backends.recovery import recover
 from parline.streams.backends.redis import RedisViews
-from parline.streams.backends.sqlite.backend import Station
+from parline.streams.backends.sqlite.backend import SqliteBackend
 from parline.streams.backends.sqlite.database import owned
 from parline.streams.book import Output
 from parline.streams.book.ledger.archive import Record
-from parline.streams.book.sequencer import Inbox
+from parline.streams.book.sequencer import Sequencer
 from parline.streams.deploy.election import own_book
 from parline.streams.intake import Batch, Intake
-from parline.streams.service.runner import Plan, Runner
-from support.engine import charter
+from parline.streams.service.runner import Runner, RunOptions
+from support.engine import config
 from support.events import clock, listed, rating
 from support.servers import until
 from support.topics import held, send
@@ -48,11 +48,11 @@ async def test_input_is_not_acknowledged_unless_the_journal_has_taken_it(cluster
         )
     await send(cluster, topic, encode(rating("A", "AAA")))
 
-    stop, partitions = asyncio.Event(), dict.fromkeys(topics.NEWS, 1)
+    stop, partitions = asyncio.Event(), dict.fromkeys(topics.EVENT_TOPICS, 1)
     taking = (
         take_ticks(cluster, INTAKE, stop)
         if group == "ticks"
-        else event_intake.take_news(cluster, INTAKE, partitions, stop)
+        else event_intake.take_events(cluster, INTAKE, partitions, stop)
     )
     with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
         await asyncio.wait_for(taking, 60)
@@ -73,16 +73,16 @@ async def test_news_that_faust_skipped_is_read_again(cluster):
         await checked.forward(TopicPartition(delivered.topic, 0), [delivered])
 
     frames = [FRAME.decode(record.value) for record in await held(cluster, "journal")]
-    assert [event.id for frame in frames for _, event in frame.news] == ["A", "B", "C"]
+    assert [event.id for frame in frames for _, event in frame.events] == ["A", "B", "C"]
 
 
 async def test_if_one_record_of_a_commit_is_refused_none_is_published(cluster):
     output = Output(alerts=[alerting("fits"), alerting("x" * 2_000_000)], archive=[Record(0, "day/2024-03-01", b"")])
     with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
-        async with store.to_own(cluster) as owner:
+        async with store.open_writer(cluster) as owner:
             await owner.commit(output, Commit("book", 0, 1, history=True))
 
-    async with store.to_own(cluster) as successor:
+    async with store.open_writer(cluster) as successor:
         assert (await successor.last_commit(), await held(cluster, "alerts")) == (None, [])
 
 
@@ -95,7 +95,7 @@ async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster, monk
     if hears_between_sends:
         monkeypatch.setattr(AIOKafkaProducer, "send", send_and_hear)
     with pytest.raises(Unreachable, match="Fenced"):
-        async with store.to_own(cluster) as old, store.to_own(cluster):
+        async with store.open_writer(cluster) as old, store.open_writer(cluster):
             await old.commit(Output(alerts=[alerting("too late")]), Commit("book", 0, 0, history=True))
 
     assert await held(cluster, "alerts") == await held(cluster, "archive") == []
@@ -104,7 +104,7 @@ async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster, monk
 async def test_an_owner_waits_to_read_back_what_it_has_just_committed(cluster):
     # Another's open transaction hides the commit, as its own does until the broker has written the marker.
     async with (
-        store.to_own(cluster) as owner,
+        store.open_writer(cluster) as owner,
         cluster.started(cluster.producer(transactional_id=cluster.prefix)) as other,
     ):
         await other.begin_transaction()
@@ -117,21 +117,21 @@ async def test_an_owner_waits_to_read_back_what_it_has_just_committed(cluster):
 
 
 async def test_a_commit_made_just_before_the_fence_is_not_made_again(cluster, redis_server, monkeypatch, caplog):
-    plan, stop, start = (
-        Plan(charter("us-corporate", "2024-02-29"), history=True),
+    options, stop, start = (
+        RunOptions(config("us-corporate", "2024-02-29"), history=True),
         asyncio.Event(),
         AIOKafkaProducer.start,
     )
     caplog.set_level("INFO", "parline")
-    async with RedisViews(redis_server.url, cluster.prefix) as views, store.to_own(cluster) as old:
+    async with RedisViews(redis_server.url, cluster.prefix) as views, store.open_writer(cluster) as old:
 
         async def at_the_last_moment(fence):
             monkeypatch.undo()
-            await recover(old, views, plan.charter, history=True)  # This creates the book.
+            await recover(old, views, options.config, history=True)  # This creates the book.
             await start(fence)
 
         monkeypatch.setattr(AIOKafkaProducer, "start", at_the_last_moment)
-        successor = asyncio.create_task(own_book(cluster, views, plan, stop))
+        successor = asyncio.create_task(own_book(cluster, views, options, stop))
         await until(lambda: "this process owns the book" in caplog.text)
         stop.set()
         await successor
@@ -141,30 +141,32 @@ async def test_a_commit_made_just_before_the_fence_is_not_made_again(cluster, re
 
 
 def test_news_at_or_below_the_watermark_is_dropped_and_an_old_frame_does_not_take_the_watermark_back():
-    messages, inbox = [encode(rating(id, "AAA")) for id in "ABCD"], Inbox()
+    messages, sequencer = [encode(rating(id, "AAA")) for id in "ABCD"], Sequencer()
     for position, (start, stop) in enumerate([(0, 3), (0, 1), (1, 4)]):
         batch = Batch("ratings/0", start - 1, range(start, stop), [0] * (stop - start), messages[start:stop])
         (frame,), _ = INTAKE.pack(batch)
-        inbox.add(position, frame, Cutoff())
+        sequencer.add(position, frame, Cutoff())
 
-    assert sorted(waiting.heard.event.id for waiting in inbox.news) == ["A", "B", "C", "D"]
+    assert sorted(waiting.heard.event.id for waiting in sequencer.events) == ["A", "B", "C", "D"]
 
 
 async def test_an_effect_is_published_once_though_its_commit_fails_and_its_snapshot_is_lost(tmp_path, monkeypatch):
     async def run():
-        runner = await Runner.recover(station, station.views, Plan(charter("us-corporate", "2024-02-29"), history=True))
+        runner = await Runner.recover(
+            backend, backend.views, RunOptions(config("us-corporate", "2024-02-29"), history=True)
+        )
         await runner.run(lambda: runner.book.position == database.end()[0])
 
     async def refuse(output, commit):
         raise Unavailable("the disk is full")
 
     with owned(tmp_path / "parline.db") as database:
-        station = Station(database, Intake(1, history=True, cutoff=Cutoff()))
-        await station.submit([encode([*listed("A"), *listed("B")]), encode(clock("2024-03-01T12:00:00Z"))])
+        backend = SqliteBackend(database, Intake(1, history=True, cutoff=Cutoff()))
+        await backend.submit([encode([*listed("A"), *listed("B")]), encode(clock("2024-03-01T12:00:00Z"))])
         await run()
-        await station.submit([encode(rating("A", "BB", "2024-03-01T13:00:00Z")), encode(clock("2024-03-01T14:00:00Z"))])
+        await backend.submit([encode(rating("A", "BB", "2024-03-01T13:00:00Z")), encode(clock("2024-03-01T14:00:00Z"))])
         with monkeypatch.context() as patch, pytest.raises(Unavailable):
-            patch.setattr(station, "commit", refuse)
+            patch.setattr(backend, "commit", refuse)
             await run()
         await run()
         assert len(database.messages("effects", -1)) == 1

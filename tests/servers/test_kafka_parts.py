@@ -18,8 +18,8 @@ from parline.streams.backends.ports import Commit, Outgoing
 from parline.streams.backends.redis import RedisViews
 from parline.streams.book import Output
 from parline.streams.deploy.election import own_book
-from parline.streams.service.runner import Plan
-from support.engine import charter
+from parline.streams.service.runner import RunOptions
+from support.engine import config
 from support.servers import until
 from support.topics import held, send
 
@@ -39,7 +39,7 @@ async def test_broadcasts_keep_their_keys_and_order_across_batches_and_streams(c
 
 
 async def test_a_link_that_makes_no_sense_is_refused_and_ties_nothing(cluster):
-    async with store.to_own(cluster) as first:
+    async with store.open_writer(cluster) as first:
         await first.commit(Output(), Commit("first", -1, 0, history=True))
     second, third = (replace(cluster, prefix=f"{cluster.prefix}.{name}") for name in ("second", "third"))
     with pytest.raises(BadInput, match="fed with history; add --history"):
@@ -89,9 +89,9 @@ async def test_a_book_whose_heartbeat_fails_stands_for_election_again(cluster, r
 
     monkeypatch.setattr(GroupCoordinator, "_do_heartbeat", fail_once)
     caplog.set_level("INFO", "parline")
-    plan, stop = Plan(charter("us-corporate", "2024-02-29"), history=True), asyncio.Event()
+    options, stop = RunOptions(config("us-corporate", "2024-02-29"), history=True), asyncio.Event()
     async with RedisViews(redis_server.url, cluster.prefix) as views:
-        book = asyncio.create_task(own_book(cluster, views, plan, stop))
+        book = asyncio.create_task(own_book(cluster, views, options, stop))
         await until(lambda: "this process owns the book" in caplog.text.partition("giving up the book")[2])
         stop.set()
         await book

@@ -10,9 +10,9 @@ from parline.streams.backends.redis import RedisViews
 from support.servers import until
 
 
-async def show(url, position, views):
+async def write(url, position, views):
     async with RedisViews(url, "parline") as store:
-        store.show("book", position, views)
+        store.write("book", position, views)
 
 
 @pytest.fixture
@@ -23,10 +23,10 @@ def server(redis_server):
 
 async def test_a_key_that_redis_evicts_is_written_again_whole(redis_server, server):
     async with RedisViews(redis_server.url, "parline") as views:
-        views.show("book", 1, {"levels": {"a": b"1", "b": b"1"}, "indexes": {"a": b"1"}})
+        views.write("book", 1, {"levels": {"a": b"1", "b": b"1"}, "indexes": {"a": b"1"}})
         await until(lambda: server.exists("parline:levels"))
         server.delete("parline:levels", "parline:indexes")
-        views.show("book", 2, {"levels": {"a": b"1", "b": b"2"}})
+        views.write("book", 2, {"levels": {"a": b"1", "b": b"2"}})
 
     assert server.hgetall("parline:levels") == {b"a": b"1", b"b": b"2"}
     assert server.hgetall("parline:indexes") == {b"a": b"1"}
@@ -39,17 +39,17 @@ async def test_a_later_book_that_writes_between_our_look_and_our_write_is_not_wr
 
     async def overtaken(pipe):
         monkeypatch.undo()
-        await show(redis_server.url, 9, {"levels": {"a": b"newer"}})
+        await write(redis_server.url, 9, {"levels": {"a": b"newer"}})
         return await execute(pipe)
 
     monkeypatch.setattr(redis.asyncio.client.Pipeline, "execute", overtaken)
-    await show(redis_server.url, 5, {"levels": {"a": b"older"}})
+    await write(redis_server.url, 5, {"levels": {"a": b"older"}})
 
     assert server.hgetall("parline:levels") == {b"a": b"newer"}
 
 
 async def test_more_readers_than_connections_wait_their_turn(redis_server):
-    await show(redis_server.url, 1, {"levels": {"a": b"1"}})
+    await write(redis_server.url, 1, {"levels": {"a": b"1"}})
     async with RedisViews(redis_server.url, "parline") as views:
         assert await asyncio.gather(*(views.read("levels") for _ in range(150))) == [{"a": b"1"}] * 150
 
@@ -58,7 +58,7 @@ async def test_the_writer_connects_afresh_after_a_refusal_as_its_server_may_have
     server.config_set("min-replicas-to-write", 1)
     before = server.info()["total_connections_received"]
     async with RedisViews(redis_server.url, "parline") as views:
-        views.show("book", 1, {"levels": {"a": b"1"}})
+        views.write("book", 1, {"levels": {"a": b"1"}})
         await until(lambda: server.info()["total_connections_received"] >= before + 2)
         server.config_set("min-replicas-to-write", 0)
         await until(lambda: server.exists("parline:levels"))

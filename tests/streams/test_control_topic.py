@@ -14,5 +14,5 @@ HOLIDAY = {"type": "holiday", "ts": "2024-03-01", "id": "global", "date": "2024-
 def test_on_another_topic_it_is_a_dead_letter_and_never_reaches_the_journal(event):
     batch = Batch("ratings", -1, [0], [APPENDED], [encoded(event)], controls=False)
     (frame,), (letter,) = Intake(1, True, Cutoff()).pack(batch)
-    assert frame.news == []
+    assert frame.events == []
     assert "from the control topic alone" in letter.cause

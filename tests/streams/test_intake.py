@@ -103,7 +103,7 @@ def test_none_of_them_stops_a_book_or_changes_a_level():
 
 def test_one_bad_event_of_an_array_is_refused_alone():
     (frame,), (letter,) = pack([TICK, TICK | {"price": -1}, rating("A", "A", TS)])
-    assert (len(frame.quotes), len(frame.news), letter.item) == (1, 1, 2)
+    assert (len(frame.quotes), len(frame.events), letter.item) == (1, 1, 2)
     assert json.loads(letter.message) == TICK | {"price": -1}
 
 
@@ -156,7 +156,7 @@ def mutants(draw, seeds=SEEDS):
 @given(st.lists(mutants(), min_size=1, max_size=3))
 def test_whatever_is_sent_gives_frames_that_can_be_read_back_or_dead_letters(messages):
     frames, _ = pack(*messages)
-    assert [FRAME.decode(FRAME.encode(frame)).news for frame in frames] == [frame.news for frame in frames]
+    assert [FRAME.decode(FRAME.encode(frame)).events for frame in frames] == [frame.events for frame in frames]
 
 
 @settings(max_examples=300)

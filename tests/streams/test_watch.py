@@ -8,14 +8,14 @@ from support.live import Live
 
 @pytest.fixture
 def live():
-    return Live(sources=("feed", "slow")).send(*listed("A")).close("2024-02-29")
+    return Live(partitions=("feed", "slow")).send(*listed("A")).close("2024-02-29")
 
 
-def wrong(live, time, *sources):
+def wrong(live, time, *partitions):
     """What is wrong at a time on 1 March in New York, once clocks have come from some sources."""
     now = f"2024-03-01T{time}-05:00"
-    for source in sources:
-        live.send(clock(now), source=source)
+    for partition in partitions:
+        live.send(clock(now), partition=partition)
     return {(one.kind, one.subject) for one in overdue(live.book, parse_stamp(now), started=0, silence=30)}
 
 

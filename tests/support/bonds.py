@@ -10,7 +10,7 @@ from parline.calculators.calendars import known_calendars
 from parline.calculators.coupons import Terms, accrued_interest
 from parline.calculators.dates import as_dates, month_end
 from parline.schemas.events.bonds import Bond
-from parline.streams.book.indexes.bonds.definitions import bond_listings
+from parline.streams.book.indexes.bonds.definitions import bond_indexes
 from parline.streams.book.indexes.bonds.rebalance import rebalance
 from support.events import bond, price, rating
 
@@ -45,11 +45,11 @@ def issue(id, ts, grade="A", at=100.0, **fields):
 def next_choice(published, index):
     """What an index would choose at the coming month-end, with the reason for each bond that it leaves out."""
     ledger = published.book.ledger
-    market, family = ledger.market(), ledger.families.bonds
-    portfolios, choices = dict(family.portfolios), {}
-    for listing in bond_listings(market):
-        done = rebalance(listing, market, month_end(ledger.date), portfolios, family.dollars.get(listing.id, {}))
-        portfolios[listing.id], choices[listing.id] = done.after, done.choice
+    market, kind = ledger.market(), ledger.kinds.bonds
+    portfolios, choices = dict(kind.portfolios), {}
+    for active in bond_indexes(market):
+        done = rebalance(active, market, month_end(ledger.date), portfolios, kind.lockout_fx.get(active.id, {}))
+        portfolios[active.id], choices[active.id] = done.after, done.choice
     return choices[index]
 
 

@@ -14,7 +14,7 @@ import pytest
 from parline.schemas.files import read_events
 from parline.schemas.messages import Close, Rebalance, Restatement
 from parline.streams.book import Output
-from parline.streams.config import draw_up
+from parline.streams.config import build_config
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
 
@@ -45,7 +45,7 @@ def read_csv(path):
         return list(csv.DictReader(file))
 
 
-def charter(indexes, start, **settings):
+def config(indexes, start, **settings):
     """Each index is a built-in id, or the text of a TOML file."""
     with TemporaryDirectory() as folder:
         names = [indexes] if isinstance(indexes, str) else list(indexes)
@@ -53,7 +53,7 @@ def charter(indexes, start, **settings):
             if "=" in name:
                 names[place] = f"{folder}/{place}.toml"
                 Path(names[place]).write_text(name)
-        return draw_up(names, date.fromisoformat(start), **settings)
+        return build_config(names, date.fromisoformat(start), **settings)
 
 
 class Published:
@@ -107,7 +107,7 @@ class Published:
 
 
 def replay(events, indexes, start="2024-02-29", end="2024-03-31", **settings):
-    drawn = charter(indexes, start, **{"approve_all": True} | settings)
+    drawn = config(indexes, start, **{"approve_all": True} | settings)
     with TemporaryDirectory() as folder, Spool() as archive:
         read = read_events([write_events(Path(folder, "events.jsonl"), events)], drawn.cutoff, warn=pytest.fail)
         run = Replay(drawn, archive, detailed=True)

@@ -72,7 +72,7 @@ def run(events, launch=LAUNCH, end=None, index=INDEX, **settings):
 
 def reconstitution(published):
     """The report of the only index's last rebalance."""
-    (held,) = published.book.ledger.families.funds.holdings.values()
+    (held,) = published.book.ledger.kinds.funds.holdings.values()
     return held.reconstitution
 
 

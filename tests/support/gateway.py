@@ -13,9 +13,9 @@ from jsonschema import Draft202012Validator
 from parline.schemas.timestamps import Cutoff, format_stamp
 from parline.streams.client import Client
 from parline.streams.deploy import embedded
-from parline.streams.gateway import Door
-from parline.streams.service.runner import Plan
-from support.engine import charter
+from parline.streams.gateway import GatewayConfig
+from parline.streams.service.runner import RunOptions
+from support.engine import config
 from support.events import action, bond, clock, fx, listed, price, rating
 from support.scenario import BASKET
 from support.servers import listening
@@ -55,10 +55,10 @@ def past_cutoff(day):
 
 
 class InProcess(Embedded):
-    def __init__(self, folder, indexes=("us-corporate", BASKET), *, plan=None, **door):
+    def __init__(self, folder, indexes=("us-corporate", BASKET), *, options=None, **gateway):
         super().__init__(folder)
-        self.plan = plan or Plan(charter(list(indexes), START, currencies=["EUR"]), history=True)
-        self.door, self.thread = Door("127.0.0.1", self.port, TOKEN, **door), None
+        self.options = options or RunOptions(config(list(indexes), START, currencies=["EUR"]), history=True)
+        self.gateway, self.thread = GatewayConfig("127.0.0.1", self.port, TOKEN, **gateway), None
         self.client = Client(self.url, TOKEN)
 
     def __enter__(self):
@@ -71,7 +71,7 @@ class InProcess(Embedded):
     def start(self):
         async def serve():
             self.loop, self.stopping = asyncio.get_running_loop(), asyncio.Event()
-            await embedded.serve(self.database, self.plan, self.door, self.stopping)
+            await embedded.serve(self.database, self.options, self.gateway, self.stopping)
 
         self.thread = threading.Thread(target=lambda: asyncio.run(serve()), daemon=True)
         self.thread.start()

@@ -11,7 +11,7 @@ def imported(out, *paths, **options):
     """The events that were written, read back as `replay` would, and as plain dictionaries."""
     import_(list(paths), out, **options)
     events = read_events([out], Cutoff(), warn=lambda _: None)
-    return msgspec.json.decode(msgspec.json.encode([*events.news, *events.quotes.events()]))
+    return msgspec.json.decode(msgspec.json.encode([*events.reference_events, *events.quotes.events()]))
 
 
 def picked(events, *names, **wanted):

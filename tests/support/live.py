@@ -6,9 +6,9 @@ from datetime import date
 from parline.schemas.frames import FRAME
 from parline.schemas.timestamps import format_stamp, parse_stamp
 from parline.streams.book import Book, Output
-from parline.streams.book.book import MARK
+from parline.streams.book.book import RECOVERY_POINT
 from parline.streams.intake import Batch, Intake
-from support.engine import Published, charter
+from support.engine import Published, config
 from support.events import clock
 
 APPENDED = parse_stamp("2026-01-01T00:00:00Z")
@@ -19,31 +19,31 @@ def encoded(message):
 
 
 class Live(Published):
-    def __init__(self, indexes="us-corporate", start="2024-02-29", sources=("feed",), **settings):
-        drawn, output = charter(indexes, start, **settings), Output()
+    def __init__(self, indexes="us-corporate", start="2024-02-29", partitions=("feed",), **settings):
+        drawn, output = config(indexes, start, **settings), Output()
         super().__init__(Book.create(drawn, output))
-        self.cutoff, self.intake = drawn.cutoff, Intake(len(sources), history=True, cutoff=drawn.cutoff)
-        self.offsets, self.journal, self.letters = dict.fromkeys(sources, -1), [], []
+        self.cutoff, self.intake = drawn.cutoff, Intake(len(partitions), history=True, cutoff=drawn.cutoff)
+        self.offsets, self.journal, self.letters = dict.fromkeys(partitions, -1), [], []
         self.add(output)
 
-    def pack(self, source, follows, messages):
+    def pack(self, partition, follows, messages):
         offsets = range(follows + 1, follows + 1 + len(messages))
-        batch = Batch(source, follows, offsets, [APPENDED] * len(messages), list(map(encoded, messages)))
+        batch = Batch(partition, follows, offsets, [APPENDED] * len(messages), list(map(encoded, messages)))
         frames, letters = self.intake.pack(batch)
         self.letters += letters
         return frames
 
-    def send(self, *messages, source="feed"):
-        frames = self.pack(source, self.offsets[source], messages)
-        self.offsets[source] += len(messages)
+    def send(self, *messages, partition="feed"):
+        frames = self.pack(partition, self.offsets[partition], messages)
+        self.offsets[partition] += len(messages)
         for frame in frames:
             self.append(frame)
         return self
 
     def close(self, day):
         """Let time pass a day's cut-off."""
-        for source in self.offsets:
-            self.send(clock(format_stamp(self.cutoff.of(date.fromisoformat(day)) + 1)), source=source)
+        for partition in self.offsets:
+            self.send(clock(format_stamp(self.cutoff.of(date.fromisoformat(day)) + 1)), partition=partition)
         return self
 
     def append(self, frame):
@@ -52,18 +52,20 @@ class Live(Published):
 
     def apply(self, book, position):
         book.apply(position, FRAME.decode(self.journal[position]), output := Output())
-        while book.wanted:
+        while book.records_needed:
             book.advance(self.archive | {record.number: record.body for record in output.archive}, output)
         return output
 
     def rebuild(self):
         """Lose the book, and get it back from the archive and the journal."""
-        mark = MARK.decode(next(one.body for one in reversed(self.output.archive) if one.key.startswith("mark")))
-        book = Book.rebuild(mark, self.archive, complaints := Output())
+        point = RECOVERY_POINT.decode(
+            next(one.body for one in reversed(self.output.archive) if one.key.startswith("mark"))
+        )
+        book = Book.rebuild(point, self.archive, complaints := Output())
         book.advance(self.archive, Output())
         for position in range(book.position + 1, len(self.journal)):
             self.apply(book, position)
-        assert (bool(complaints), book.contents) == (False, self.book.contents)
+        assert (bool(complaints), book.archive_index) == (False, self.book.archive_index)
         self.book = book
         return self
 

@@ -14,7 +14,7 @@ from parline.schemas.frames import FRAME
 from parline.schemas.quotes import ROW
 from parline.streams.backends.kafka.links import LINK
 from parline.streams.backends.ports import COMMIT
-from parline.streams.book.book import MARK
+from parline.streams.book.book import RECOVERY_POINT
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY
 from parline.streams.book.snapshot import PARTS
 from parline.streams.exports import daily_folder
@@ -22,7 +22,7 @@ from parline.streams.tools import audit
 from support.surface import NEEDS, breaks
 
 RECORD = Path(__file__).parents[1] / "formats/names.txt"
-FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, MARK, COMMIT, LINK)} | PARTS
+FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, LINK)} | PARTS
 JSON_FILES = {
     "bundle-manifest": audit.Manifest,
     "bundle-inputs": audit._Inputs,

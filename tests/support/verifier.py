@@ -10,7 +10,7 @@ import msgspec
 
 from parline.schemas.files import read_events
 from parline.schemas.timestamps import Cutoff
-from parline.streams.cli.remote import over_kafka
+from parline.streams.cli.remote.gateway import over_kafka
 from parline.streams.replay.publishing import as_history
 from support import scenario
 from support.engine import replay, write_events

@@ -9,4 +9,4 @@ __all__ = [
     "Pool", "Rating", "Sanction", "Settlement",
 ]  # fmt: skip
 
-BondNews = Bond | Rating | Inflation | Pool | Settlement | MoneyRate | CountryList | Gni | MarketAccess | Sanction
+BondEvent = Bond | Rating | Inflation | Pool | Settlement | MoneyRate | CountryList | Gni | MarketAccess | Sanction

@@ -6,12 +6,12 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import Country, Day, Positive, check_country, check_years
 from parline.schemas.vocabulary import CountryListName
 
 
-class _AboutCountry(News, frozen=True, kw_only=True):
+class _AboutCountry(ReferenceEvent, frozen=True, kw_only=True):
     id: Country
 
     def check(self) -> None:
@@ -51,7 +51,7 @@ class MarketAccess(_AboutCountry, frozen=True, kw_only=True, tag="market_access"
     accessible: bool
 
 
-class Sanction(News, frozen=True, kw_only=True, tag="sanction"):
+class Sanction(ReferenceEvent, frozen=True, kw_only=True, tag="sanction"):
     """A measure on a bond, an issuer, a family or a country of risk. It stands until the next on that `id`."""
 
     measure: Literal["block", "divest", "lift"]

@@ -6,14 +6,14 @@ from typing import Annotated
 from msgspec import Meta
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import Amount, Day, Percent, Positive, Share, Text, check_years
 from parline.schemas.timestamps import LAST_DAY
 
 Month = Annotated[str, Meta(pattern=r"^\d{4}-(0[1-9]|1[0-2])$(?!\n)", description="a month, as 2023-07")]
 
 
-class _Indispensable(News, frozen=True, kw_only=True):
+class _Indispensable(ReferenceEvent, frozen=True, kw_only=True):
     """A figure without which closes are estimated or suspended."""
 
     @property
@@ -50,7 +50,7 @@ class Settlement(_Indispensable, frozen=True, kw_only=True, tag="settlement"):
             raise BadInput(f"roll {self.roll} is not in the month of settles, on or before it; check both")
 
 
-class Pool(News, frozen=True, kw_only=True, tag="pool"):
+class Pool(ReferenceEvent, frozen=True, kw_only=True, tag="pool"):
     """A securitized bond's report. Shares are of its original face."""
 
     effective: Day  # The payment date that the factor follows. For a pass-through, the first of the month.
@@ -75,7 +75,7 @@ class Pool(News, frozen=True, kw_only=True, tag="pool"):
             raise BadInput("wac, wam and cpr go together; give all three, or none")
 
 
-class MoneyRate(News, frozen=True, kw_only=True, tag="money_rate"):
+class MoneyRate(ReferenceEvent, frozen=True, kw_only=True, tag="money_rate"):
     """A one-month deposit rate, in percent a year."""
 
     rate: Percent  # The offered side, where the market has two.

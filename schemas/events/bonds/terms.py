@@ -8,7 +8,7 @@ from msgspec import Meta, Struct
 
 from parline.schemas import ratings
 from parline.schemas.errors import BadInput
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import (
     SUPRANATIONAL,
     Amount,
@@ -36,7 +36,7 @@ class Instalment(Struct, frozen=True, forbid_unknown_fields=True):
     share: Annotated[float, Meta(gt=0, le=1, description="the fraction of the original par that is repaid, as 0.25")]
 
 
-class Bond(News, frozen=True, kw_only=True, tag="bond"):
+class Bond(ReferenceEvent, frozen=True, kw_only=True, tag="bond"):
     issuer: Text
     sector: Sector
     country: Country
@@ -165,7 +165,7 @@ class Bond(News, frozen=True, kw_only=True, tag="bond"):
             raise BadInput(f"last_coupon {self.last_coupon} is before first_coupon; check both")
 
 
-class Rating(News, frozen=True, kw_only=True, tag="rating"):
+class Rating(ReferenceEvent, frozen=True, kw_only=True, tag="rating"):
     """One agency's rating of a bond or of an issuer."""
 
     agency: Literal["sp", "moodys", "fitch"]

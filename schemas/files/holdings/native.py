@@ -16,8 +16,8 @@ _OTHER_NAMES = {"s_p": "sp", "moody_s": "moodys", "yield": "yield_to_maturity", 
 
 
 def read(sheet: Sheet, day: date | None) -> Holdings:
-    strangers = sheet.strangers(_COLUMNS, _OTHER_NAMES)
-    notes = [f"The column {shown(name)} is not one of ours, and was not read." for name in strangers]
+    unknown_columns = sheet.unknown_columns(_COLUMNS, _OTHER_NAMES)
+    notes = [f"The column {shown(name)} is not one of ours, and was not read." for name in unknown_columns]
     days = sorted({found for found in sheet.each(lambda row: row.day("date")) if found})
     if len(days) > 1:
         raise BadInput(f"{sheet.grid.path}: has holdings of both {days[0]} and {days[1]}; keep one date's")

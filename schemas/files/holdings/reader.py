@@ -6,7 +6,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.cell_formats import UNSAID, Spelling
+from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.holdings import invesco, ishares, native
 from parline.schemas.files.sheet import Sheet
 from parline.schemas.holdings.fund import Holdings
@@ -14,29 +14,29 @@ from parline.schemas.holdings.fund import Holdings
 _FORMATS = {ishares.HEADER: ishares.read, invesco.HEADER: invesco.read, native.HEADER: native.read}
 
 
-def read_holdings(path: Path, day: date | None = None, spelling: Spelling = UNSAID) -> Holdings:
+def read_holdings(path: Path, day: date | None = None, cell_format: CellFormat = AUTO) -> Holdings:
     """A fund, with the holdings of the funds that it holds. `day` dates a file that does not date itself."""
-    return _read(path, day, spelling, ())
+    return _read(path, day, cell_format, ())
 
 
-def _read(path: Path, day: date | None, spelling: Spelling, holders: tuple[Path, ...]) -> Holdings:
+def _read(path: Path, day: date | None, cell_format: CellFormat, holders: tuple[Path, ...]) -> Holdings:
     if path.resolve() in holders:
         raise BadInput(f"{path}: a fund cannot hold itself; check the look_through column")
-    fund = _in_its_format(path, day, spelling)
+    fund = _in_its_format(path, day, cell_format)
     if not fund.holdings:
         raise BadInput(f"{path}: has no holdings under its header; add a row for each")
     if day and day != fund.date and not holders:
         raise BadInput(f"{path}: is dated {fund.date}, not {day}; leave out --date")
     inside = {
-        name: _read(path.parent / name, fund.date, spelling, (*holders, path.resolve()))
+        name: _read(path.parent / name, fund.date, cell_format, (*holders, path.resolve()))
         for name in dict.fromkeys(one.look_through for one in fund.holdings)
         if name
     }
     return replace(fund, funds=inside)
 
 
-def _in_its_format(path: Path, day: date | None, spelling: Spelling) -> Holdings:
-    if sheet := Sheet.read(path, lambda names: any(map(names.issuperset, _FORMATS)), spelling):
+def _in_its_format(path: Path, day: date | None, cell_format: CellFormat) -> Holdings:
+    if sheet := Sheet.read(path, lambda names: any(map(names.issuperset, _FORMATS)), cell_format):
         return next(read for header, read in _FORMATS.items() if header.issubset(sheet.columns))(sheet, day)
     raise BadInput(
         f"{path}: has no header that we know; give an iShares or Invesco file as published, "

@@ -38,12 +38,12 @@ class Archive:
             return COMMIT.decode(record.value)
         return None
 
-    async def last_mark(self) -> bytes:
-        async for body in self.marks():
+    async def last_recovery_point(self) -> bytes:
+        async for body in self.recovery_points():
             return body
         raise self._lost("its marks")
 
-    async def marks(self) -> AsyncGenerator[bytes]:
+    async def recovery_points(self) -> AsyncGenerator[bytes]:
         """Newest first."""
         async for _, body in self._bodies(lambda record: record.key.startswith(b"mark/")):
             yield body

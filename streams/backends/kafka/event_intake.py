@@ -18,7 +18,7 @@ from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster, Security
 from parline.streams.backends.kafka.forwarder import Forwarder
 from parline.streams.backends.kafka.reader import QUICK, Record, bounds, read_range
-from parline.streams.backends.kafka.topics import NEWS
+from parline.streams.backends.kafka.topics import EVENT_TOPICS
 from parline.streams.intake import Intake
 from parline.streams.runtime.process import pause
 
@@ -71,13 +71,13 @@ class _Checked:
             await self._forwarder.forward(partition, records, appended)
 
 
-async def take_news(cluster: Cluster, intake: Intake, partitions: dict[str, int], stop: asyncio.Event) -> None:
+async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, int], stop: asyncio.Event) -> None:
     async with (
         cluster.started(cluster.producer()) as producer,
         cluster.started(cluster.consumer(**QUICK)) as reader,
         cluster.started(cluster.consumer(group_id=cluster.name("news"), auto_offset_reset="earliest")) as group,
     ):
-        inputs = [TopicPartition(cluster.name(name), part) for name in NEWS for part in range(partitions[name])]
+        inputs = [TopicPartition(cluster.name(name), part) for name in EVENT_TOPICS for part in range(partitions[name])]
         group.assign(inputs)
         group.pause(*inputs)
         forwarder = Forwarder(cluster, intake, producer, group)
@@ -100,7 +100,7 @@ async def take_news(cluster: Cluster, intake: Intake, partitions: dict[str, int]
 
         with TemporaryDirectory() as folder:
             app = _app(cluster, folder)
-            app.agent(app.topic(*map(cluster.name, NEWS), value_serializer="raw"), name="news")(agent)
+            app.agent(app.topic(*map(cluster.name, EVENT_TOPICS), value_serializer="raw"), name="news")(agent)
             starting = asyncio.ensure_future(app.start())
             watching = asyncio.create_task(_watch_ends(cluster, group, forwarder))
             try:

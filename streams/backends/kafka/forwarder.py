@@ -7,7 +7,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from msgspec.json import encode
 
 from parline.schemas.errors import Unavailable
-from parline.schemas.frames import FRAME, NOTHING
+from parline.schemas.frames import FRAME, NO_OFFSET
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.reader import Record
 from parline.streams.intake import Batch, Intake
@@ -24,7 +24,7 @@ class Forwarder:
     async def last(self, partition: TopicPartition) -> int:
         if partition not in self.forwarded:
             committed = await self._group.committed(partition)
-            return NOTHING if committed is None else int(committed) - 1
+            return NO_OFFSET if committed is None else int(committed) - 1
         return self.forwarded[partition]
 
     async def forward(self, partition: TopicPartition, records: Sequence[Record], appended: Sequence[int]) -> None:
@@ -36,7 +36,7 @@ class Forwarder:
             raise Unavailable(f"{partition.topic} holds records with no append time; set its message.timestamp.type")
         name = partition.topic.removeprefix(self._cluster.name(""))
         batch = Batch(
-            source=f"{name}/{partition.partition}",
+            partition=f"{name}/{partition.partition}",
             follows=min(follows, first - 1),
             offsets=[record.offset for record in records],
             appended=appended,
@@ -45,7 +45,7 @@ class Forwarder:
         )
         frames, letters = self._intake.pack(batch)
         async with asyncio.timeout(SEND_SECONDS):
-            key = batch.source.encode()
+            key = batch.partition.encode()
             await asyncio.gather(*[await self._send("dead-letters", encode(letter), key) for letter in letters])
             for frame in frames:  # One at a time, so that a frame can never pass one that failed.
                 await (await self._send("journal", FRAME.encode(frame), key))

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from parline.schemas.encoding import as_messages
 from parline.schemas.events import AnyEvent
-from parline.schemas.events.control import ControlNews, Decision
+from parline.schemas.events.control import ControlEvent, Decision
 from parline.schemas.events.market import Clock, Fx
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.topics import INPUTS
@@ -33,7 +33,7 @@ class KafkaFeed:
             if isinstance(event, Clock):
                 places = [(name, part) for name, count in counts.items() for part in range(count)]
             else:
-                name = "control" if isinstance(event, ControlNews) else _TOPICS.get(event.type, "reference")
+                name = "control" if isinstance(event, ControlEvent) else _TOPICS.get(event.type, "reference")
                 places = [(name, self._hash(_key(event)) % counts[name])]
             for place in places:
                 queues[place].append(event)

@@ -85,7 +85,7 @@ async def _delivered(sent: Sequence[asyncio.Future[RecordMetadata]]) -> None:
 
 
 @asynccontextmanager
-async def to_read(cluster: Cluster) -> AsyncIterator[KafkaRecords]:
+async def open_reader(cluster: Cluster) -> AsyncIterator[KafkaRecords]:
     async with (
         cluster.started(cluster.consumer(**QUICK)) as journal,
         cluster.started(cluster.consumer(**QUICK)) as archive,
@@ -94,7 +94,7 @@ async def to_read(cluster: Cluster) -> AsyncIterator[KafkaRecords]:
 
 
 @asynccontextmanager
-async def to_own(cluster: Cluster) -> AsyncIterator[KafkaStore]:
+async def open_writer(cluster: Cluster) -> AsyncIterator[KafkaStore]:
     async with (
         # Starting this producer fences the last owner, and settles any transaction that it left open.
         cluster.started(cluster.producer(transactional_id=cluster.name("book"))) as transactions,

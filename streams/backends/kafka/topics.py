@@ -14,8 +14,8 @@ from parline.streams.backends.kafka.cluster import MAX_RECORD_BYTES, Cluster
 from parline.streams.backends.ports import INTRADAY_KEPT
 
 TICKS = ("prices", "fx")
-NEWS = ("actions", "ratings", "reference", "control")
-INPUTS = (*TICKS, *NEWS)
+EVENT_TOPICS = ("actions", "ratings", "reference", "control")
+INPUTS = (*TICKS, *EVENT_TOPICS)
 _SHARED = (*INPUTS, "journal", "dead-letters")  # By all the books on one journal.
 WAIT_SECONDS = 30
 

@@ -10,14 +10,14 @@ from itertools import count
 from msgspec.json import encode
 
 from parline.schemas.messages import TRANSIENT, DeadLetter, Stream
-from parline.streams.backends.ports import Commit, Hash, Outgoing, Records, Stored, Views, outgoing
+from parline.streams.backends.ports import Commit, Outgoing, Records, Stored, ViewFields, Views, outgoing
 from parline.streams.backends.sqlite.database import Database
 from parline.streams.book import Output
-from parline.streams.book.book import MARK
+from parline.streams.book.book import RECOVERY_POINT
 from parline.streams.intake import Batch, Intake
-from parline.streams.runtime.process import Bell, now
+from parline.streams.runtime.process import Notifier, now
 
-SOURCE = "http"
+PARTITION = "http"
 _BROADCASTS_KEPT = 64  # For a follower that is behind.
 
 
@@ -28,12 +28,12 @@ class MemoryViews:
         self._database = database
         self._views: Views = {}
 
-    def show(self, book: str, position: int, views: Mapping[str, Hash]) -> None:
+    def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
         if parts := views.get("snapshot"):
             self._database.save_snapshot(parts, self._views.get("snapshot", {}))
         self._views = {name: fields for name, fields in {**self._views, **views}.items() if fields}
 
-    async def read(self, name: str) -> Hash:
+    async def read(self, name: str) -> ViewFields:
         return self._database.snapshot() if name == "snapshot" else self._views.get(name, {})
 
     async def names(self, prefix: str) -> list[str]:
@@ -50,21 +50,21 @@ class DatabaseArchive:
     async def last_commit(self) -> Commit | None:
         return self._database.last_commit()
 
-    async def last_mark(self) -> bytes:
-        return self._database.last_mark()
+    async def last_recovery_point(self) -> bytes:
+        return self._database.last_recovery_point()
 
     async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
         return self._database.archived(numbers)
 
 
-class Station(DatabaseArchive):
+class SqliteBackend(DatabaseArchive):
     """Both the book's `Store` and the gateway's `Backend`."""
 
     def __init__(self, database: Database, intake: Intake) -> None:
         super().__init__(database)
         self.intake = intake
         self.history, self.views = intake.history, MemoryViews(database)
-        self._journalled, self._published = Bell(), defaultdict[Stream, Bell](Bell)
+        self._journalled, self._published = Notifier(), defaultdict[Stream, Notifier](Notifier)
         self._cursors = count()
         self._unread = defaultdict[Stream, dict[object, deque[list[Stored]]]](dict)  # By follower.
 
@@ -72,11 +72,11 @@ class Station(DatabaseArchive):
         _, last, appended = self._database.end()
         appended = max(appended, now())  # The wall clock may step back, but the journal's may not.
         offsets = range(last + 1, last + 1 + len(messages))
-        frames, letters = self.intake.pack(Batch(SOURCE, last, offsets, [appended] * len(messages), messages))
-        self._database.append(frames, appended, [Outgoing("dead-letters", SOURCE, encode(one)) for one in letters])
-        self._journalled.ring()
+        frames, letters = self.intake.pack(Batch(PARTITION, last, offsets, [appended] * len(messages), messages))
+        self._database.append(frames, appended, [Outgoing("dead-letters", PARTITION, encode(one)) for one in letters])
+        self._journalled.notify()
         if letters:
-            self._published["dead-letters"].ring()
+            self._published["dead-letters"].notify()
         return letters
 
     def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
@@ -94,10 +94,10 @@ class Station(DatabaseArchive):
     async def commit(self, output: Output, commit: Commit) -> None:
         records = [one._replace(body=await asyncio.to_thread(zlib.compress, one.body, 1)) for one in output.archive]
         self._database.commit(outgoing(output), records, commit)
-        for bell in self._published.values():
-            bell.ring()
-        for mark in [record for record in output.archive if record.key.startswith("mark/")][-1:]:
-            self._database.expire(MARK.decode(mark.body).resume, now())
+        for notifier in self._published.values():
+            notifier.notify()
+        for point in [record for record in output.archive if record.key.startswith("mark/")][-1:]:
+            self._database.expire(RECOVERY_POINT.decode(point.body).resume, now())
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         present = now()
@@ -108,7 +108,7 @@ class Station(DatabaseArchive):
                 batch = [Stored(next(self._cursors), present, one.body) for one in messages if one.stream == stream]
                 for unread in self._unread[stream].values():
                     unread.append(batch)
-            self._published[stream].ring()
+            self._published[stream].notify()
 
     async def _follow_broadcasts(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
         unread = self._unread[stream][follower := object()] = deque(maxlen=_BROADCASTS_KEPT)

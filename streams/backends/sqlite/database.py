@@ -10,10 +10,10 @@ from pathlib import Path
 
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput, Unavailable
-from parline.schemas.frames import FRAME, NOTHING, Frame
+from parline.schemas.frames import FRAME, NO_OFFSET, Frame
 from parline.schemas.messages import Stream
 from parline.schemas.timestamps import SECOND, Instant
-from parline.streams.backends.ports import COMMIT, INTRADAY_KEPT, Commit, Hash, Outgoing, Stored
+from parline.streams.backends.ports import COMMIT, INTRADAY_KEPT, Commit, Outgoing, Stored, ViewFields
 from parline.streams.book.ledger.archive import Record
 from parline.streams.runtime.process import now
 
@@ -41,7 +41,7 @@ class Database:
     def end(self) -> tuple[int, int, Instant]:
         """The last frame's position, the offset of its last message, and when it was appended."""
         row = self._db.execute("SELECT position, last_offset, appended FROM journal ORDER BY position DESC").fetchone()
-        return row or (NOTHING, NOTHING, 0)
+        return row or (NO_OFFSET, NO_OFFSET, 0)
 
     def append(self, frames: Sequence[Frame], appended: Instant, dead_letters: Iterable[Outgoing]) -> None:
         rows = [(at, frame.last, appended, FRAME.encode(frame)) for at, frame in enumerate(frames, self.end()[0] + 1)]
@@ -71,7 +71,7 @@ class Database:
         row = self._db.execute("SELECT body FROM last_commit").fetchone()
         return COMMIT.decode(row[0]) if row else None
 
-    def last_mark(self) -> bytes:
+    def last_recovery_point(self) -> bytes:
         (number,) = self._db.execute(
             "SELECT number FROM archive WHERE key LIKE 'mark/%' ORDER BY number DESC"
         ).fetchone()
@@ -100,7 +100,7 @@ class Database:
     def last_cursor(self) -> int:
         return int(self._db.execute("SELECT coalesce(max(cursor), 0) FROM messages").fetchone()[0])
 
-    def snapshot(self) -> Hash:
+    def snapshot(self) -> ViewFields:
         return dict(self._db.execute("SELECT part, body FROM snapshot"))
 
     def save_snapshot(self, parts: Mapping[str, bytes], saved: Mapping[str, bytes]) -> None:

@@ -5,15 +5,15 @@ from hashlib import sha256
 from typing import NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import Instant, format_stamp
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import Fact, Heard
+from parline.streams.book.market.facts import Fact, ReceivedEvent
 
 
 class Version(NamedTuple):
@@ -42,30 +42,34 @@ def versions(quotes: Quotes) -> list[Version]:
 class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
     day: date
     quotes: Quotes = NO_QUOTES
-    news: list[Heard] = []
+    events: list[ReceivedEvent] = field(default_factory=list, name="news")
 
     @property
     def ref(self) -> str:
         """What an operator approves it by."""
-        content = repr((self.day, sorted(set(versions(self.quotes))), [heard.event.digest() for heard in self.news]))
+        content = repr(
+            (self.day, sorted(set(versions(self.quotes))), [incoming.event.digest() for incoming in self.events])
+        )
         return sha256(content.encode()).hexdigest()[:12]
 
     @property
     def cause(self) -> str:
-        return some([*(_describe(heard.event) for heard in self.news), *map(str, sorted(set(versions(self.quotes))))])
+        return short_list(
+            [*(_describe(incoming.event) for incoming in self.events), *map(str, sorted(set(versions(self.quotes))))]
+        )
 
 
-def day_due(fact: Fact[AnyNews], ledger: Ledger) -> date:
+def day_due(fact: Fact[AnyReferenceEvent], ledger: Ledger) -> date:
     """The day whose close an event should first have counted in. If that is closed, it is a correction."""
     event, due = fact.event, ledger.date
-    if (old := ledger.facts.trace(fact.key)) and (event.revision > old.revision or event.cancelled):
+    if (old := ledger.facts.first_version(fact.key)) and (event.revision > old.revision or event.cancelled):
         due = old.first_day  # A revision counts as received when its original was.
     if event.needed_by and not event.cancelled:
-        due = min(due, ledger.charter.cutoff.day_of(fact.announced), event.needed_by)
+        due = min(due, ledger.config.cutoff.day_of(fact.announced), event.needed_by)
     return due
 
 
-def _describe(event: AnyNews) -> str:
+def _describe(event: AnyReferenceEvent) -> str:
     what = f"{event.action if isinstance(event, CorporateAction) else event.type} {event.event_id or event.id}"
     if event.cancelled:
         return f"{what} was cancelled"

@@ -9,7 +9,7 @@ import numpy as np
 from parline.calculators.arrays import Mask
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Quotes, Rows
-from parline.schemas.timestamps import DAWN, ONE_DAY, Cutoff, Instant
+from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
 from parline.streams.book.corrections.amendments import Amendment, Version, versions
 from parline.streams.book.ledger.archive import ArchivedDay
 from parline.streams.book.ledger.ledger import Ledger
@@ -25,8 +25,8 @@ class Placed(NamedTuple):
 
 def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
     """The quotes that are simply today's, and any that cannot be placed without a look at the archive."""
-    cutoff, rows = ledger.charter.cutoff, quotes.rows
-    midnight, ts, doubtful = ledger.dawn, rows["ts"], revises_by_id(rows)
+    cutoff, rows = ledger.config.cutoff, quotes.rows
+    midnight, ts, doubtful = ledger.day_start, rows["ts"], revises_by_id(rows)
     if ts.min(initial=midnight) >= midnight and not doubtful.any():
         return quotes, None
     is_fx = np.array([id.startswith(FX_PREFIX) for id in quotes.ids])[rows["slot"]]
@@ -35,9 +35,9 @@ def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
 
     # One that is newer than any carried has no original, unless none is carried as its bond has left the book.
     carried, slots = ledger.tape.carried, ledger.tape.find(quotes.ids)[rows["slot"]]
-    newest = np.full(len(ledger.tape.ids) + 1, DAWN)
+    newest = np.full(len(ledger.tape.ids) + 1, MIN_INSTANT)
     np.maximum.at(newest, carried["slot"], carried["ts"])
-    doubtful |= late & (rows["official"] | (ts <= newest[slots]) | (newest[slots] == DAWN))
+    doubtful |= late & (rows["official"] | (ts <= newest[slots]) | (newest[slots] == MIN_INSTANT))
     plain = quotes.where(~doubtful)
     if doubtful.any():  # Feeds resend their last quote of a quiet bond every day.
         known = set(versions(Quotes(ledger.tape.ids, carried.compress(np.isin(carried["slot"], slots[doubtful])))))
@@ -46,7 +46,7 @@ def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
 
 
 def first_day_searched(quotes: Quotes, ledger: Ledger) -> date:
-    earliest = ledger.charter.cutoff.date_of(int(quotes.rows["ts"].min()))
+    earliest = ledger.config.cutoff.date_of(int(quotes.rows["ts"].min()))
     return min(earliest, ledger.date - SEARCHED) if revises_by_id(quotes.rows).any() else earliest
 
 
@@ -63,7 +63,7 @@ def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed
     today, due, forward = ledger.date, list[int](), list[bool]()
     for version in versions(quotes):
         original = first_day.get((version.id, version.ts), today)
-        day = min(original, _own_day(version, ledger.charter.cutoff)) if version.official else original
+        day = min(original, _own_day(version, ledger.config.cutoff)) if version.official else original
         due.append(day.toordinal() if day < today and version not in seen else 0)
         forward.append(original == today and version not in seen)
     amendments = [

@@ -10,13 +10,13 @@ from parline.calculators.dates import month_end
 from parline.calculators.levels import Base, Exposure
 from parline.calculators.returns import Growth
 from parline.schemas.definitions.bonds import CashDefinition
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import MoneyRate
 from parline.schemas.messages import Member, ProForma
-from parline.schemas.timestamps import NEVER
+from parline.schemas.timestamps import MAX_INSTANT
 from parline.streams.book.indexes.bonds.valuation import RATE_KEEPS
-from parline.streams.book.indexes.kind import Problem, Review, Roll, Valuation
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.indexes.kind import EventEffects, Problem, Roll, Valuation
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact, latest
 from parline.streams.book.market.market import Market
 from parline.streams.book.market.screening import Prices
@@ -30,48 +30,48 @@ class Deposit(Struct, frozen=True, forbid_unknown_fields=True):
 class CashIndexes(Struct, forbid_unknown_fields=True):
     deposits: dict[str, Deposit] = {}
 
-    def value(self, listing: Listing, base: Base, market: Market, day: date) -> Valuation:
-        deposit, one = self.deposits[listing.id], np.ones(1)
+    def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
+        deposit, one = self.deposits[index.id], np.ones(1)
         interest = one * deposit.daily * (day - base.day).days
         growth = Growth(slope=0 * one, total=1 + interest, price=one)
-        exposure = Exposure(day, [listing.definition.currency], np.zeros(1, np.int64), one, growth)
-        prices = Prices(100 * one, 100 * one, np.array([NEVER]), np.zeros(1, np.bool_))
+        exposure = Exposure(day, [index.definition.currency], np.zeros(1, np.int64), one, growth)
+        prices = Prices(100 * one, 100 * one, np.array([MAX_INSTANT]), np.zeros(1, np.bool_))
         columns = {"price": prices.bid, "accrued": 100 * interest, "mtd_return": interest}
         return Valuation([deposit.series], np.array([-1]), exposure, prices, columns)
 
-    def launch(self, listing: Listing, market: Market) -> Roll:
-        definition, id = cast(CashDefinition, listing.definition), listing.id
-        rate = latest(market.facts.about(definition.rate, MoneyRate), NEVER)
+    def launch(self, index: ActiveIndex, market: Market) -> Roll:
+        definition, id = cast(CashDefinition, index.definition), index.id
+        rate = latest(market.facts.about(definition.rate, MoneyRate), MAX_INSTANT)
         if rate is None:
             message = f"{id} has no deposit: there is no money rate {definition.rate}"
             return Roll(problems=[Problem("suspended", id, message, "Send it as a money_rate event.")])
         self.deposits[id] = Deposit(definition.rate, rate.event.mid / 100 / definition.days_in_year)
-        quoted = market.charter.cutoff.date_of(rate.announced)
+        quoted = market.config.cutoff.date_of(rate.announced)
         message = f"{id} earns the {definition.rate} of {quoted} from {market.date}, as there is none newer"
         stale = Problem("making_do", id, message, "Check the rate's feed.")
         members = [Member(definition.rate, 1.0)]
         return Roll({definition.currency: 1.0}, members, [stale] if market.date - quoted > RATE_KEEPS else [])
 
-    def roll(self, listing: Listing, valuation: Valuation, market: Market) -> Roll:
+    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market) -> Roll:
         if market.date != month_end(market.date):
             return Roll()
-        roll = self.launch(listing, market)
+        roll = self.launch(index, market)
         if roll.weights is None:  # Its series was changed or cancelled. The old rate must not run on.
-            self.deposits[listing.id] = Deposit(valuation.ids[0], np.nan)
-            return Roll({listing.definition.currency: 1.0}, None, roll.problems)
+            self.deposits[index.id] = Deposit(valuation.ids[0], np.nan)
+            return Roll({index.definition.currency: 1.0}, None, roll.problems)
         return roll
 
-    def tidy(self, market: Market) -> set[str]:
-        self.deposits = {id: deposit for id, deposit in self.deposits.items() if id in market.day.listings}
+    def prune(self, market: Market) -> set[str]:
+        self.deposits = {id: deposit for id, deposit in self.deposits.items() if id in market.day.indexes}
         return set()
 
-    def follows(self, fact: Fact[AnyNews], market: Market) -> bool:
+    def tracks(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
         return False
 
-    def review(self, fact: Fact[AnyNews], market: Market, *, ex_date_open: bool) -> Review:
-        return Review([], finished=True)
+    def effects_of(self, fact: Fact[AnyReferenceEvent], market: Market, *, ex_date_open: bool) -> EventEffects:
+        return EventEffects([], finished=True)
 
-    def is_due(self, fact: Fact[AnyNews], market: Market) -> bool:
+    def is_due(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
         return False
 
     def pro_forma(self, market: Market, months: int) -> list[ProForma]:

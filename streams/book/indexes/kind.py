@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.levels import Base, Exposure
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact
 from parline.streams.book.market.market import Market
 from parline.streams.book.market.screening import Prices
@@ -48,33 +48,33 @@ class Roll:
     problems: list[Problem] = field(default_factory=list)
 
 
-class Review(NamedTuple):
+class EventEffects(NamedTuple):
     effects: list[Effect]
     finished: bool  # Nothing more will come of the event.
 
 
-class Family(Protocol):
+class IndexKind(Protocol):
     """The holdings of all indexes of one kind. Indexes are closed in order, components first."""
 
-    def value(self, listing: Listing, base: Base, market: Market, day: date) -> Valuation:
+    def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
         """The holdings as they will stand at the close of `day`, at the market's prices."""
 
-    def launch(self, listing: Listing, market: Market) -> Roll:
+    def launch(self, index: ActiveIndex, market: Market) -> Roll:
         """Take up the first holdings. A roll without weights says that it cannot be done today, and why."""
 
-    def roll(self, listing: Listing, valuation: Valuation, market: Market) -> Roll:
+    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market) -> Roll:
         """Carry the holdings past today's close, rebalancing if that is due."""
 
-    def tidy(self, market: Market) -> set[str]:
+    def prune(self, market: Market) -> set[str]:
         """Drop what no index needs after today's close, and name the instruments that have gone for good."""
 
-    def follows(self, fact: Fact[AnyNews], market: Market) -> bool:
+    def tracks(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
         """Whether an event may yet have an effect to report."""
 
-    def review(self, fact: Fact[AnyNews], market: Market, *, ex_date_open: bool) -> Review:
+    def effects_of(self, fact: Fact[AnyReferenceEvent], market: Market, *, ex_date_open: bool) -> EventEffects:
         """The effects that an event has, as things stand."""
 
-    def is_due(self, fact: Fact[AnyNews], market: Market) -> bool:
+    def is_due(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
         """Whether today can have changed the status of an event's effects."""
 
     def pro_forma(self, market: Market, months: int) -> Iterable[ProForma]:

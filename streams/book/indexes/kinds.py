@@ -8,20 +8,20 @@ from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
 from parline.streams.book.indexes.bonds import BondIndexes
 from parline.streams.book.indexes.cash import CashIndexes
 from parline.streams.book.indexes.funds import FundIndexes
-from parline.streams.book.indexes.kind import Family
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.indexes.kind import IndexKind
+from parline.streams.book.market.active_indexes import ActiveIndex
 
 
-class Families(Struct, forbid_unknown_fields=True):
+class IndexKinds(Struct, forbid_unknown_fields=True):
     bonds: BondIndexes = field(default_factory=BondIndexes)
     cash: CashIndexes = field(default_factory=CashIndexes)
     funds: FundIndexes = field(default_factory=FundIndexes)
 
-    def __iter__(self) -> Iterator[Family]:
+    def __iter__(self) -> Iterator[IndexKind]:
         return iter((self.bonds, self.cash, self.funds))
 
-    def of(self, listing: Listing) -> Family:
-        match listing.definition:
+    def of(self, index: ActiveIndex) -> IndexKind:
+        match index.definition:
             case BondDefinition():
                 return self.bonds
             case CashDefinition():

@@ -11,9 +11,9 @@ import numpy as np
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Series
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
-from parline.schemas.wording import some
-from parline.streams.book.indexes.kind import Family, Problem, Roll
-from parline.streams.book.market.active_indexes import Listing
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.kind import IndexKind, Problem, Roll
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 E = TypeVar("E", OpeningLevel, OpeningMember)
@@ -54,56 +54,58 @@ class Opening:
         if len(lacking) == len(self.members):
             return None
         if lacking:
-            raise CannotTakeOver(f"{figure} is given for some members, but not for {some(lacking)}")
+            raise CannotTakeOver(f"{figure} is given for some members, but not for {short_list(lacking)}")
         return np.array([getattr(member, figure) for member in self.members.values()], np.float64)
 
 
-def opening_of(listing: Listing, market: Market) -> Opening:
+def opening_of(index: ActiveIndex, market: Market) -> Opening:
     """For a launch today."""
 
     def todays(kind: type[E]) -> list[E]:
-        facts = sorted(market.facts.about(listing.id, kind), key=lambda fact: fact.recency)
+        facts = sorted(market.facts.about(index.id, kind), key=lambda fact: fact.recency)
         return [fact.event for fact in facts if fact.event.date == market.date]
 
     levels = {Series(one.variant, one.currency): one for one in todays(OpeningLevel)}
     return Opening(levels, dict(sorted({one.member: one for one in todays(OpeningMember)}.items())))
 
 
-def launch(listing: Listing, family: Family, market: Market) -> tuple[Roll, dict[str, float]]:
+def launch(index: ActiveIndex, kind: IndexKind, market: Market) -> tuple[Roll, dict[str, float]]:
     """An index's first holdings, and the levels that it was given. Without its opening it does not launch at all."""
-    opening = opening_of(listing, market)
+    opening = opening_of(index, market)
     try:
-        if not opening and (missed := [day for day in _days(listing.id, market) if day < market.date]):
+        if not opening and (missed := [day for day in _days(index.id, market) if day < market.date]):
             raise CannotTakeOver(f"its opening is for {max(missed)}, and it did not launch at that close")
-        roll = family.launch(listing, market)
+        roll = kind.launch(index, market)
     except CannotTakeOver as why:
         message, action = (
-            f"{listing.id} cannot be taken over: {why}",
+            f"{index.id} cannot be taken over: {why}",
             "Mend the opening or the files, and launch again.",
         )
-        return Roll(problems=[Problem("suspended", listing.id, message, action)]), {}
-    published = (series for series in opening.levels if series.currency in listing.currencies)
+        return Roll(problems=[Problem("suspended", index.id, message, action)]), {}
+    published = (series for series in opening.levels if series.currency in index.currencies)
     return roll, {str(series): opening.levels[series].level for series in published}
 
 
-def problems(listing: Listing, shown: list[Series], market: Market, *, launching: bool) -> Iterator[Problem]:
+def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launching: bool) -> Iterator[Problem]:
     """Where an opening is not used, or leaves to the rules of a launch what was probably meant to be given."""
-    id, opening = listing.id, opening_of(listing, market)
+    id, opening = index.id, opening_of(index, market)
     if opening and not launching:
         message = f"{id} launched before {market.date}, so its opening for that day is not used"
         yield Problem("opening", id, message, "To take it over, launch it on that day.")
     elif opening:
         if fresh := [str(series) for series in shown if series not in opening.levels]:
-            message = f"{id} has no opening level for {some(fresh)}, which starts from 100"
+            message = f"{id} has no opening level for {short_list(fresh)}, which starts from 100"
             yield Problem("opening", id, message, "To continue it, add an opening_level.")
-        parts = (market.day.listings[part] for part in listing.definition.components)
+        parts = (market.day.indexes[part] for part in index.definition.components)
         if opening.members and (own := [part.id for part in parts if not opening_of(part, market).members]):
-            message = f"{id} draws on {some(own)}, whose members were not given and so follow the rules of a launch"
+            message = (
+                f"{id} draws on {short_list(own)}, whose members were not given and so follow the rules of a launch"
+            )
             yield Problem("opening_components", id, message, "Give their members too: they decide who stays.")
     elif launching and (
         others := [one for one in market.facts.subjects(OpeningLevel) if market.date in _days(one, market)]
     ):
-        message = f"{id} starts from 100, as the openings for {market.date} are for {some(others)}"
+        message = f"{id} starts from 100, as the openings for {market.date} are for {short_list(others)}"
         yield Problem("opening", id, message, "To take it over too, check the id in its opening.")
 
 

@@ -8,15 +8,15 @@ import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
 from parline.schemas.messages import BondReturn
-from parline.streams.book.intraday.level_messages import Quoted
+from parline.streams.book.intraday.level_messages import LiveIndex
 
 
 class BondReturns:
     """Every holding of every index that is not made of others, found by its slot."""
 
-    def __init__(self, indexes: Sequence[Quoted]) -> None:
+    def __init__(self, indexes: Sequence[LiveIndex]) -> None:
         self._indexes = [
-            one for one in indexes if "par" in one.valuation.columns and not one.listing.definition.components
+            one for one in indexes if "par" in one.valuation.columns and not one.index.definition.components
         ]
         self._starts = np.cumsum([0, *(len(index.slots) for index in self._indexes)])
         slots = np.concatenate([np.empty(0, np.int64), *(index.slots for index in self._indexes)])
@@ -37,6 +37,6 @@ class BondReturns:
                 if isfinite(total):
                     currency = exposure.currencies[exposure.part.item(place)]
                     messages.append(
-                        BondReturn(id, index.listing.id, currency, total, price, total - price, when, position)
+                        BondReturn(id, index.index.id, currency, total, price, total - price, when, position)
                     )
         return messages

@@ -7,23 +7,24 @@ from msgspec import Struct, field
 
 from parline.calculators.arrays import Floats
 from parline.schemas.quotes import Quotes, Rows
-from parline.schemas.timestamps import DAWN, Instant
+from parline.schemas.timestamps import MIN_INSTANT, Instant
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.book.market.screening import Screened
-from parline.streams.book.market.tape import standing
+from parline.streams.book.market.tape import effective_quotes
 
-MAX_TRAIL = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards until the close.
+MAX_FUND_TICKS = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards until the close.
 
 
-class Ranges(Struct, forbid_unknown_fields=True):
+class HighLow(Struct, forbid_unknown_fields=True):
     series: list[str] = []  # As "us-treasury total USD".
     high: Floats = field(default_factory=lambda: np.empty(0))  # NaN where there is none yet.
     low: Floats = field(default_factory=lambda: np.empty(0))
-    trail: list[Quotes] = []  # Every tick of the day of the funds that indexes hold.
+    # Every tick of the day of the funds that indexes hold.
+    fund_ticks: list[Quotes] = field(default_factory=list, name="trail")
     length: int = 0
     newest: dict[str, Instant] = {}
-    doubted: bool = False  # Whether something has come that may undo an earlier level.
+    dirty: bool = field(default=False, name="doubted")  # Whether something has come that may undo an earlier level.
 
     def widen(self, series: list[str], levels: Floats) -> None:
         """Take in each series' latest level, or NaN."""
@@ -36,34 +37,34 @@ class Ranges(Struct, forbid_unknown_fields=True):
     def forget(self, indexes: Collection[str]) -> None:
         gone = [name.split()[0] in indexes for name in self.series]
         self.high, self.low = (np.where(gone, np.nan, known) for known in (self.high, self.low))
-        self.doubted = True
+        self.dirty = True
 
     def note(self, quotes: Quotes, funds: Collection[str]) -> None:
-        if not funds or self.length > MAX_TRAIL or not (held := [id in funds for id in quotes.ids]).count(True):
+        if not funds or self.length > MAX_FUND_TICKS or not (held := [id in funds for id in quotes.ids]).count(True):
             return
         ticks = quotes.where(np.array(held)[quotes.rows["slot"]]).compact()
-        self.trail.append(ticks)
+        self.fund_ticks.append(ticks)
         self.length += len(ticks)
-        if len(self.trail) > 1000:
-            self.trail = [Quotes.join(self.trail)]
-        first, last = np.full(len(ticks.ids), -DAWN), np.full(len(ticks.ids), DAWN)
+        if len(self.fund_ticks) > 1000:
+            self.fund_ticks = [Quotes.join(self.fund_ticks)]
+        first, last = np.full(len(ticks.ids), -MIN_INSTANT), np.full(len(ticks.ids), MIN_INSTANT)
         np.minimum.at(first, ticks.rows["slot"], ticks.rows["ts"])
         np.maximum.at(last, ticks.rows["slot"], ticks.rows["ts"])
         for id, earliest, latest in zip(ticks.ids, first.tolist(), last.tolist(), strict=True):
-            self.doubted |= earliest <= self.newest.get(id, DAWN)
-            self.newest[id] = max(latest, self.newest.get(id, DAWN))
+            self.dirty |= earliest <= self.newest.get(id, MIN_INSTANT)
+            self.newest[id] = max(latest, self.newest.get(id, MIN_INSTANT))
 
-    def retrace(
+    def recompute(
         self, baskets: Iterable[tuple[str, Valuation, Floats]], ledger: Ledger
     ) -> dict[str, tuple[float, float]]:
         """If in doubt, each index's true high and low as multiples of its level at the prices given."""
-        if not self.doubted or self.length > MAX_TRAIL:
+        if not self.dirty or self.length > MAX_FUND_TICKS:
             return {}
-        self.doubted, self.trail = False, [Quotes.join(self.trail)]
-        ticks, found = self.trail[0], {}
-        counted = Screened(standing(ticks.rows), ticks.ids, ledger.facts, ledger.charter).counted
+        self.dirty, self.fund_ticks = False, [Quotes.join(self.fund_ticks)]
+        ticks, found = self.fund_ticks[0], {}
+        counted = Screened(effective_quotes(ticks.rows), ticks.ids, ledger.facts, ledger.config).counted
         for index, valuation, prices in baskets:
-            today = counted.compress(counted["ts"] >= ledger.charter.cutoff.local(valuation.exposure.day))
+            today = counted.compress(counted["ts"] >= ledger.config.cutoff.local(valuation.exposure.day))
             exposure = valuation.exposure
             path = _path(Quotes(ticks.ids, today), valuation) / (exposure.weight * exposure.growth.slope * prices).sum()
             found[index] = float(path.max(initial=1)), float(path.min(initial=1))

@@ -11,57 +11,57 @@ import numpy as np
 
 from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.levels import Pricer
-from parline.calculators.sparse import Product
+from parline.calculators.sparse import SparseMatrix
 from parline.schemas.messages import BondReturn, Level, Suspicion
 from parline.schemas.quotes import Rows
-from parline.schemas.timestamps import DAWN, NEVER, ONE_DAY, Instant, moment
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Instant, moment
 from parline.streams.book.intraday.bond_returns import BondReturns
-from parline.streams.book.intraday.high_low import Ranges
-from parline.streams.book.intraday.level_messages import Quoted, Reading, Ticker
+from parline.streams.book.intraday.high_low import HighLow
+from parline.streams.book.intraday.level_messages import LevelColumns, LevelMessages, LiveIndex
 from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import Listing
-from parline.streams.book.market.screening import Screened, Suspect, currencies_of, through_dollar
+from parline.streams.book.market.active_indexes import ActiveIndex
+from parline.streams.book.market.screening import PriceException, Screened, currencies_of, through_dollar
 
 
-class Board:
+class LiveLevels:
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, market, charter = ledger, ledger.market(), ledger.charter
+        self._ledger, market, config = ledger, ledger.market(), ledger.config
         latest = market.screened.latest()
         self._price, self._ts, self._held = latest.bid, latest.ts, latest.held
         self._floor = self._ts.copy()  # Ticks from before this are ignored.
         self._moved = ~np.isnan(self._price)  # Since returns were last asked for.
         self._next_return = 0
-        self._limit = min(min(screen.alert, screen.hold) for screen in charter.screens.values())
-        self._suspects = {suspect.id: suspect for suspect in market.screened.suspects}
-        self._ranked: tuple[dict[str, Suspect], list[Suspicion]] = {}, []
+        self._limit = min(min(tolerance.alert, tolerance.hold) for tolerance in config.tolerances.values())
+        self._exceptions = {exception.id: exception for exception in market.screened.exceptions}
+        self._ranked: tuple[dict[str, PriceException], list[Suspicion]] = {}, []
         self._pairs = dict(ledger.tape.pairs)
         self._fx = np.array(list(self._pairs), np.int64)
         self._rates: tuple[bytes, dict[str, float]] = b"", {"USD": 1.0}
 
         self._gone_ex: set[int] = set()
-        self._indexes: list[Quoted] = []
-        unlaunched: list[Listing] = []
-        for listing in market.day.listings.values():
-            if standing := ledger.standings.get(listing.id):
-                day = listing.timetable.next_close(max(ledger.date, standing.closed + ONE_DAY))
-                valuation = ledger.families.of(listing).value(listing, standing.base, market, day)
-                index = Quoted(listing, valuation, ledger, len(self._price))
+        self._indexes: list[LiveIndex] = []
+        unlaunched: list[ActiveIndex] = []
+        for active in market.day.indexes.values():
+            if last_close := ledger.last_closes.get(active.id):
+                day = active.schedule.next_close(max(ledger.date, last_close.closed + ONE_DAY))
+                valuation = ledger.kinds.of(active).value(active, last_close.base, market, day)
+                index = LiveIndex(active, valuation, ledger, len(self._price))
                 self._indexes.append(index)
                 for id, went_ex in valuation.ignore_before.items():
                     self._gone_ex.add(slot := ledger.tape.slots[id])
                     self._price[slot], self._floor[slot] = valuation.prices.bid[valuation.ids.index(id)], went_ex
-            elif listing.published and listing.timetable.start < ledger.date:
-                unlaunched.append(listing)
-        self._shown = [index for index in self._indexes if index.listing.published]
+            elif active.published and active.schedule.start < ledger.date:
+                unlaunched.append(active)
+        self._shown = [index for index in self._indexes if index.index.published]
         self._pricer = Pricer([index.entry for index in self._shown], len(self._price))
         weights, slots = [i.quoted_weight for i in self._shown], [i.slots for i in self._shown]
         self._since = np.array([index.since for index in self._shown], np.int64)
-        self._weights = Product(weights, slots, len(self._price))
+        self._weights = SparseMatrix(weights, slots, len(self._price))
         self._priced = {since: copy(self._weights) for since in np.unique(self._since).tolist()}
         self._freshness: Floats | None = None
         self._baskets = [index for index in self._shown if index.valuation.divisors]
-        self._ticker = Ticker(self._shown, unlaunched)
+        self._messages = LevelMessages(self._shown, unlaunched)
 
     def write(self, rows: Rows) -> bool:
         """Take in ticks that are already on the tape. False means that the board must be built again."""
@@ -71,31 +71,31 @@ class Board:
             rows = rows.compress(rows["slot"] < len(self._price) - 1)
         slots, ts, price = rows["slot"].astype(np.int64), rows["ts"], rows["price"]
         last_price, last_ts = self._price.take(slots), self._ts.take(slots)
-        calm = (np.abs(price / last_price - 1) <= self._limit) & (rows["revision"] == 0) & ~rows["cancelled"]
-        calm &= (ts != last_ts) | (price == last_price)  # Two versions of one quote need ranking.
-        doubtful = slots[~calm | self._held.take(slots)]
-        np.maximum.at(self._floor, slots, np.where(calm, ts, DAWN))
-        newest = np.flatnonzero(calm & (ts == self._floor.take(slots)))
+        within_limit = (np.abs(price / last_price - 1) <= self._limit) & (rows["revision"] == 0) & ~rows["cancelled"]
+        within_limit &= (ts != last_ts) | (price == last_price)  # Two versions of one quote need ranking.
+        needs_screening = slots[~within_limit | self._held.take(slots)]
+        np.maximum.at(self._floor, slots, np.where(within_limit, ts, MIN_INSTANT))
+        newest = np.flatnonzero(within_limit & (ts == self._floor.take(slots)))
         written = slots.take(newest)
         self._price[written], self._ts[written], self._moved[written] = price[newest], ts[newest], True
-        if len(doubtful) or last_ts.min(initial=NEVER) <= max(self._priced, default=DAWN):
+        if len(needs_screening) or last_ts.min(initial=MAX_INSTANT) <= max(self._priced, default=MIN_INSTANT):
             self._freshness = None
-        return not len(doubtful) or self._screen(np.unique(doubtful))
+        return not len(needs_screening) or self._screen(np.unique(needs_screening))
 
-    def levels(self, now: Instant, position: int, ranges: Ranges, halted: Collection[str]) -> list[Level]:
+    def levels(self, now: Instant, position: int, high_low: HighLow, halted: Collection[str]) -> list[Level]:
         """Every published series. `halted` names the indexes whose closes are being held up."""
-        today = self._ledger.charter.cutoff.date_of(now)
-        baskets = ((index.listing.id, index.valuation, self._price[index.slots]) for index in self._baskets)
+        today = self._ledger.config.cutoff.date_of(now)
+        baskets = ((index.index.id, index.valuation, self._price[index.slots]) for index in self._baskets)
         pairs_held = (self._pairs[slot] for slot in self._fx[self._held[self._fx]].tolist())
-        reading = Reading(
+        figures = LevelColumns(
             levels=self._pricer.levels(self._price, self._spot()),
             fresh=self._fresh(),
             held=self._weights.times(self._held.astype(float)) > 0 if self._held.any() else None,
             currencies_held=currencies_of(pairs_held),
-            fx_time=int(self._ts[self._fx].max(initial=DAWN)),
-            retraced=ranges.retrace(baskets, self._ledger),
+            fx_time=int(self._ts[self._fx].max(initial=MIN_INSTANT)),
+            recomputed=high_low.recompute(baskets, self._ledger),
         )
-        return self._ticker.messages(reading, ranges, halted, today=today, when=moment(now), position=position)
+        return self._messages.messages(figures, high_low, halted, today=today, when=moment(now), position=position)
 
     def returns(self, now: Instant, position: int, most: int) -> list[BondReturn]:
         """The month-to-date returns of up to `most` bonds that have moved since they were last given, in turn."""
@@ -110,10 +110,10 @@ class Board:
     def _bonds(self) -> BondReturns:
         return BondReturns(self._indexes)
 
-    def suspicions(self) -> list[Suspicion]:
-        if self._ranked[0] != self._suspects:
-            valuations = {i.listing.id: (i.valuation, i.listing.currencies) for i in self._shown}
-            self._ranked = dict(self._suspects), price_exceptions.rank(self._suspects.values(), valuations)
+    def ranked_exceptions(self) -> list[Suspicion]:
+        if self._ranked[0] != self._exceptions:
+            valuations = {i.index.id: (i.valuation, i.index.currencies) for i in self._shown}
+            self._ranked = dict(self._exceptions), price_exceptions.rank(self._exceptions.values(), valuations)
         return self._ranked[1]
 
     def _fresh(self) -> Floats:
@@ -131,13 +131,13 @@ class Board:
         ids = ledger.tape.ids
         if not self._gone_ex.isdisjoint(slots.tolist()):  # Their carried prices need adjusting again.
             return False
-        screened = Screened(ledger.tape.standing(ledger.day.snaps, slots), ids, ledger.facts, ledger.charter)
+        screened = Screened(ledger.tape.effective_quotes(ledger.day.snaps, slots), ids, ledger.facts, ledger.config)
         latest = screened.latest().take(slots)
         self._price[slots], self._held[slots], self._moved[slots] = latest.bid, latest.held, True
         self._ts[slots] = self._floor[slots] = latest.ts
         for slot in slots.tolist():
-            self._suspects.pop(ids[slot], None)
-        self._suspects |= {suspect.id: suspect for suspect in screened.suspects}
+            self._exceptions.pop(ids[slot], None)
+        self._exceptions |= {exception.id: exception for exception in screened.exceptions}
         return True
 
     def _spot(self) -> dict[str, float]:
@@ -145,5 +145,5 @@ class Board:
         if (state := rates.tobytes() + self._ts[self._fx].tobytes()) != self._rates[0]:
             quoted: Mask = ~np.isnan(rates)
             quotes = ((self._ts[slot], self._pairs[slot], self._price[slot]) for slot in self._fx[quoted].tolist())
-            self._rates = state, through_dollar(quotes, self._ledger.charter.cutoff)
+            self._rates = state, through_dollar(quotes, self._ledger.config.cutoff)
         return self._rates[1]

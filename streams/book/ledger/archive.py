@@ -7,16 +7,16 @@ from hashlib import sha256
 from typing import Literal, NamedTuple
 
 import msgspec
-from msgspec import Struct
+from msgspec import Struct, field
 
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect, Rebalance
 from parline.schemas.quotes import Quotes
-from parline.streams.book.ledger.ledger import Closing, Ledger
-from parline.streams.book.market.facts import Heard
+from parline.streams.book.ledger.ledger import DayResult, Ledger
+from parline.streams.book.market.facts import ReceivedEvent
 
-Kind = Literal["day", "checkpoint", "mark"]
+RecordKind = Literal["day", "checkpoint", "mark"]
 
 
 class Record(NamedTuple):
@@ -30,7 +30,7 @@ class Record(NamedTuple):
 class ArchivedDay(Struct, frozen=True, forbid_unknown_fields=True):
     date: dt.date
     quotes: Quotes
-    news: list[Heard]
+    events: list[ReceivedEvent] = field(name="news")
     closes: list[Close]  # As published, versions included.
     rebalances: dict[str, str]  # A digest of each index's members.
     effects: list[Effect]
@@ -38,9 +38,9 @@ class ArchivedDay(Struct, frozen=True, forbid_unknown_fields=True):
     engine: str = VERSION
 
     @classmethod
-    def of(cls, closing: Closing) -> "ArchivedDay":
+    def of(cls, closing: DayResult) -> "ArchivedDay":
         digests = {rebalance.index: digest(rebalance) for rebalance in closing.rebalances}
-        return cls(closing.date, closing.quotes, closing.news, closing.closes, digests, closing.effects)
+        return cls(closing.date, closing.quotes, closing.events, closing.closes, digests, closing.effects)
 
 
 DAY = Format("day", ArchivedDay)
@@ -51,14 +51,14 @@ def digest(rebalance: Rebalance) -> str:
     return sha256(msgspec.msgpack.encode(rebalance.members)).hexdigest()[:32]
 
 
-class Contents(Struct, forbid_unknown_fields=True):
+class ArchiveIndex(Struct, forbid_unknown_fields=True):
     """The number of the latest record of each day and checkpoint. A checkpoint is as its day opened."""
 
     days: dict[date, int] = {}
     checkpoints: dict[date, int] = {}
     count: int = 0
 
-    def add(self, kind: Kind, day: date, body: bytes) -> Record:
+    def add(self, kind: RecordKind, day: date, body: bytes) -> Record:
         self.note(self.count, key := f"{kind}/{day}")
         return Record(self.count - 1, key, body)
 
@@ -77,17 +77,17 @@ class Contents(Struct, forbid_unknown_fields=True):
         return [self.checkpoints[start], *(number for day, number in self.days.items() if start <= day <= through)]
 
 
-Bodies = Mapping[int, bytes]  # Records that a runner has fetched, by number.
+RecordBodies = Mapping[int, bytes]  # Records that a runner has fetched, by number.
 
 
-def live_through(ledger: Ledger, day: date, quotes: Quotes, news: Iterable[Heard]) -> None:
+def load_day(ledger: Ledger, day: date, quotes: Quotes, events: Iterable[ReceivedEvent]) -> None:
     """Give a ledger one day's inputs."""
     ledger.open(day)
-    for heard in news:
-        ledger.hear(heard)
+    for incoming in events:
+        ledger.apply_event(incoming)
     ledger.quote(quotes)
 
 
-def rerun(ledger: Ledger, day: ArchivedDay) -> Closing:
-    live_through(ledger, day.date, day.quotes, day.news)
+def rerun(ledger: Ledger, day: ArchivedDay) -> DayResult:
+    load_day(ledger, day.date, day.quotes, day.events)
     return ledger.close()

@@ -12,15 +12,15 @@ from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Entry, Pricer, Series, all_series, rebase
 from parline.schemas.messages import Close, Rebalance, rounded
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
-from parline.streams.book.indexes.bonds.analytics_input import Position
-from parline.streams.book.indexes.kind import Family, Problem, Valuation
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+from parline.streams.book.indexes.kind import IndexKind, Problem, Valuation
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
-class Standing(Struct, frozen=True, forbid_unknown_fields=True):
+class LastClose(Struct, frozen=True, forbid_unknown_fields=True):
     """Where an index stood at its last close."""
 
     closed: date
@@ -35,12 +35,12 @@ class Constituents:
     index: str
     ids: list[str]
     columns: dict[str, Floats]
-    position: Position | None  # For analytics, if it holds bonds.
+    analytics_input: AnalyticsInput | None  # For analytics, if it holds bonds.
 
 
 @dataclass(frozen=True)
-class Closed:
-    standing: Standing | None  # None until it has launched.
+class IndexClose:
+    last_close: LastClose | None  # None until it has launched.
     problems: list[Problem]
     closes: list[Close] = field(default_factory=list)
     rebalance: Rebalance | None = None
@@ -48,61 +48,61 @@ class Closed:
     valuation: Valuation | None = None
 
 
-def close_index(listing: Listing, family: Family, last: Standing | None, market: Market) -> Closed:
-    today, rates, series = market.date, market.fixings, all_series(listing.currencies)
+def close_index(index: ActiveIndex, kind: IndexKind, last: LastClose | None, market: Market) -> IndexClose:
+    today, rates, series = market.date, market.fixings, all_series(index.currencies)
     if last:
-        valuation = family.value(listing, last.base, market, today)
-        position = Position.take(listing, family, last.base, market, today, valuation.prices.bid, rates.spot)
-        entry = Entry(valuation.exposure, np.arange(len(valuation.ids)), last.base, listing.definition.hedge, series)
+        valuation = kind.value(index, last.base, market, today)
+        analytics_input = AnalyticsInput.take(index, kind, last.base, market, today, valuation.prices.bid, rates.spot)
+        entry = Entry(valuation.exposure, np.arange(len(valuation.ids)), last.base, index.definition.hedge, series)
         figures = Pricer([entry], len(valuation.ids)).levels(valuation.prices.bid, rates.spot).tolist()
         levels = {str(one): level for one, level in zip(series, figures, strict=True) if str(one) in last.levels}
-        roll, base, month_problems = family.roll(listing, valuation, market), last.base, last.month_problems
+        roll, base, month_problems = kind.roll(index, valuation, market), last.base, last.month_problems
     else:
-        roll, levels = openings.launch(listing, family, market)
+        roll, levels = openings.launch(index, kind, market)
         if roll.weights is None:
-            return Closed(None, roll.problems)
+            return IndexClose(None, roll.problems)
     if roll.weights is not None:
-        base = rebase(today, levels, roll.weights, listing.currencies, rates.spot, rates.forward)
+        base = rebase(today, levels, roll.weights, index.currencies, rates.spot, rates.forward)
         levels, month_problems = base.levels, roll.problems
     if not last:
-        valuation = family.value(listing, base, market, today)
-        position = Position.take(listing, family, base, market, today, valuation.prices.bid, rates.spot)
+        valuation = kind.value(index, base, market, today)
+        analytics_input = AnalyticsInput.take(index, kind, base, market, today, valuation.prices.bid, rates.spot)
 
-    standing = Standing(today, levels, base, month_problems)
+    last_close = LastClose(today, levels, base, month_problems)
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
     weight, prices = valuation.exposure.weight, valuation.prices
     # A bond that is valued at its call price needs no quote.
-    is_fresh = (prices.ts > listing.timetable.fresh_after(today)) | (valuation.exposure.growth.slope == 0)
+    is_fresh = (prices.ts > index.schedule.fresh_after(today)) | (valuation.exposure.growth.slope == 0)
     fresh = round(float(weight[is_fresh].sum()), 12) if len(weight) else 1.0
     closes = [
         Close(
-            today, listing.id, one.variant, one.currency, level, rounded(level), fresh,
+            today, index.id, one.variant, one.currency, level, rounded(level), fresh,
             held=bool(prices.held.any() or rates.held & converted(valuation, one)),
-            divisor=divisor(valuation, listing, one),
+            divisor=divisor(valuation, index, one),
         )
         for one in shown
         if isfinite(level := levels.get(str(one), np.nan))
     ]  # fmt: skip
     problems = [
-        *_missing(listing, standing, shown, valuation, market),
-        *_doubts(listing, base, fresh, market),
-        *openings.problems(listing, shown, market, launching=last is None),
+        *_missing(index, last_close, shown, valuation, market),
+        *_warnings(index, base, fresh, market),
+        *openings.problems(index, shown, market, launching=last is None),
         *valuation.problems,
         *month_problems,
         *roll.problems,
     ]
-    exposure, own = valuation.exposure, listing.definition.currency
+    exposure, own = valuation.exposure, index.definition.currency
     fx, opening_fx = (
         np.array([cross(spot, code, own) for code in exposure.currencies])[exposure.part]
         for spot in (rates.spot, (last.base if last else base).spot)
     )
     columns = {"weight": weight, "fx": fx, "opening_fx": opening_fx, "stale": ~is_fresh, "held": prices.held}
-    return Closed(
-        standing,
+    return IndexClose(
+        last_close,
         problems,
         closes,
-        None if roll.members is None else Rebalance(today, listing.id, roll.members),
-        Constituents(today, listing.id, valuation.ids, columns | valuation.columns, position),
+        None if roll.members is None else Rebalance(today, index.id, roll.members),
+        Constituents(today, index.id, valuation.ids, columns | valuation.columns, analytics_input),
         valuation,
     )
 
@@ -113,18 +113,18 @@ def converted(valuation: Valuation, series: Series) -> set[str]:
     return currencies if len(currencies) > 1 else set()
 
 
-def divisor(valuation: Valuation, listing: Listing, series: Series) -> float | None:
-    found = valuation.divisors.get(series.variant) if series.currency == listing.definition.currency else None
+def divisor(valuation: Valuation, index: ActiveIndex, series: Series) -> float | None:
+    found = valuation.divisors.get(series.variant) if series.currency == index.definition.currency else None
     return None if found is None or isnan(found) else found
 
 
 def _missing(
-    listing: Listing, standing: Standing, shown: list[Series], valuation: Valuation, market: Market
+    index: ActiveIndex, last_close: LastClose, shown: list[Series], valuation: Valuation, market: Market
 ) -> list[Problem]:
     """The series that cannot be calculated, and what they lack."""
-    base, problems = standing.base, []
-    lost = [one for one in shown if not isfinite(standing.levels.get(str(one), np.nan))]
-    needed = sorted({*base.weights, *listing.currencies})
+    base, problems = last_close.base, []
+    lost = [one for one in shown if not isfinite(last_close.levels.get(str(one), np.nan))]
+    needed = sorted({*base.weights, *index.currencies})
     action = (
         "Send what is missing, stamped with the time that it was for, and the closes follow. "
         "A series that has never started does so at the first month-end that has its rates."
@@ -133,34 +133,36 @@ def _missing(
         unfixed = [code for code in needed if len(needed) > 1 and code not in base.spot]
         unpriced = np.array(valuation.ids)[np.isnan(valuation.prices.bid)].tolist()
         cause = (
-            f"there was no fixing for {some(unfixed)} on {base.day}" if unfixed
-            else f"there is no price for {some(unpriced)}" if unpriced
+            f"there was no fixing for {short_list(unfixed)} on {base.day}" if unfixed
+            else f"there is no price for {short_list(unpriced)}" if unpriced
             else valuation.problems[0].message if valuation.problems
             else "an earlier close could not be calculated"
         )  # fmt: skip
         problems.append(
-            Problem("suspended", listing.id, f"{listing.id} has no {some(unhedged)} level: {cause}", action)
+            Problem("suspended", index.id, f"{index.id} has no {short_list(unhedged)} level: {cause}", action)
         )
     elif lost:
-        lacking = some([code for code in needed if code not in base.forward]) or "an earlier month"
-        message = f"{listing.id} has no {some([str(one) for one in lost])} level: there was no forward for {lacking}"
-        problems.append(Problem("missing_forward", listing.id, message, action))
+        lacking = short_list([code for code in needed if code not in base.forward]) or "an earlier month"
+        message = (
+            f"{index.id} has no {short_list([str(one) for one in lost])} level: there was no forward for {lacking}"
+        )
+        problems.append(Problem("missing_forward", index.id, message, action))
     return problems
 
 
-def _doubts(listing: Listing, base: Base, fresh: float, market: Market) -> list[Problem]:
+def _warnings(index: ActiveIndex, base: Base, fresh: float, market: Market) -> list[Problem]:
     """What is odd about a close that could be calculated."""
-    id, today, problems = listing.id, market.date, []
+    id, today, problems = index.id, market.date, []
     if not base.weights:
         message = f"{id} has no members, and holds its level"
         problems.append(Problem("no_members", id, message, "Check its bonds' terms, ratings and prices."))
-    if fresh < listing.definition.stale_below:
+    if fresh < index.definition.stale_below:
         message = f"only {fresh:.0%} of the weight of {id} was freshly priced on {today}"
         problems.append(Problem("stale", id, message, "Unless its market was shut, check the price feed."))
-    needed, since = {*base.weights, *listing.currencies}, listing.timetable.fresh_after(today)
+    needed, since = {*base.weights, *index.currencies}, index.schedule.fresh_after(today)
     if len(needed) > 1:
         fixed = market.once(("fixed", since), lambda: market.screened.fixings(market.tape.pairs, since).spot)
         if rolled := sorted(code for code in needed if code in market.fixings.spot and code not in fixed):
-            message = f"{id} closed on {today} with the last fixing for {some(rolled)} rolled"
+            message = f"{id} closed on {today} with the last fixing for {short_list(rolled)} rolled"
             problems.append(Problem("missing_fixing", id, message, "Send the day's fixing to restate the close."))
     return problems

@@ -6,26 +6,26 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from msgspec import Struct
 
-from parline.schemas.events.base import News
-from parline.streams.book.ledger.ledger import Closing, Ledger
+from parline.schemas.events.base import ReferenceEvent
+from parline.streams.book.ledger.ledger import DayResult, Ledger
 from parline.streams.book.market.facts import Facts
 
-N = TypeVar("N", bound=News)
+N = TypeVar("N", bound=ReferenceEvent)
 
 
 def copied(ledger: Ledger) -> Ledger:
     return cast(Ledger, _copied(ledger))
 
 
-def closed(eve: Ledger) -> tuple[Ledger, Closing]:
+def closed(before_close: Ledger) -> tuple[Ledger, DayResult]:
     """A copy of a ledger after its close, and what came of that."""
-    after = copied(eve)
+    after = copied(before_close)
     return after, after.close()
 
 
 def share(ledger: Ledger, held: Facts) -> None:
     """Have a ledger that was just decoded let go of whatever equals something that is `held` already."""
-    facts, bonds = ledger.facts.by_key, ledger.families.bonds
+    facts, bonds = ledger.facts.by_key, ledger.kinds.bonds
     facts.update({key: held.by_key[key] for key, fact in facts.items() if held.by_key.get(key) == fact})
     for table in bonds.tables.values():
         table.bonds[:] = [shared(bond, held) for bond in table.bonds]

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
 
 from parline.schemas.messages import Effect
-from parline.streams.book.indexes.kind import Review
+from parline.streams.book.indexes.kind import EventEffects
 
 
 def pair(effect: Effect) -> tuple[str, str]:
@@ -19,29 +19,30 @@ def cancelled(effect: Effect, reason: str, revision: int | None = None) -> Effec
 
 
 class Effects(Struct, forbid_unknown_fields=True):
-    said: dict[str, list[Effect]] = {}  # For each event that has not played out, the last word on each holding.
+    # For each event that has not played out, the last word on each holding.
+    published: dict[str, list[Effect]] = field(default_factory=dict, name="said")
 
-    def update(self, key: str, review: Review, *, gone: str, revision: int | None = None) -> list[Effect]:
-        """Take in an event's review, and return what is news. `gone` is why an effect may have lapsed."""
-        said, news = {pair(effect): effect for effect in self.said.get(key, [])}, []
-        implied = {pair(effect): effect for effect in review.effects}
-        for old in said.values():
+    def update(self, key: str, found: EventEffects, *, cancel_reason: str, revision: int | None = None) -> list[Effect]:
+        """Take in an event's review, and return what is news. `cancel_reason` is why an effect may have lapsed."""
+        published, changes = {pair(effect): effect for effect in self.published.get(key, [])}, []
+        implied = {pair(effect): effect for effect in found.effects}
+        for old in published.values():
             new = implied.get(pair(old))
             replaced = revision is not None and (new is None or new.event_id != old.event_id)
             if old.status != "cancelled" and (replaced or (new is None and old.status != "applied")):
-                news.append(cancelled(old, gone, revision))
+                changes.append(cancelled(old, cancel_reason, revision))
         for new in implied.values():
-            last = said.get(pair(new))
+            last = published.get(pair(new))
             if last is None or revision is not None or (last.status != "applied" and _state(last) != _state(new)):
-                news.append(new)
-        if review.finished:
-            self.said.pop(key, None)
+                changes.append(new)
+        if found.finished:
+            self.published.pop(key, None)
         else:
-            self.said[key] = list((said | {pair(effect): effect for effect in news}).values())
-        return news
+            self.published[key] = list((published | {pair(effect): effect for effect in changes}).values())
+        return changes
 
     def pending(self) -> Iterable[tuple[str, Effect]]:
-        for key, effects in self.said.items():
+        for key, effects in self.published.items():
             yield from ((key, effect) for effect in effects if effect.status in ("scheduled", "deferred"))
 
 

@@ -8,14 +8,16 @@ from parline.calculators.levels import Exposure
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.messages import Suspicion
 from parline.schemas.timestamps import moment
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.book.indexes.kind import Problem, Valuation
-from parline.streams.book.market.screening import Suspect, currencies_of
+from parline.streams.book.market.screening import PriceException, currencies_of
 
 
-def rank(suspects: Iterable[Suspect], valuations: Mapping[str, tuple[Valuation, Sequence[str]]]) -> list[Suspicion]:
+def rank(
+    exceptions: Iterable[PriceException], valuations: Mapping[str, tuple[Valuation, Sequence[str]]]
+) -> list[Suspicion]:
     """Each instrument's latest suspect quote. `valuations` holds each index's, with its currencies."""
-    latest = {suspect.id: suspect for suspect in suspects}
+    latest = {exception.id: exception for exception in exceptions}
     impact: dict[str, tuple[float, str | None]] = dict.fromkeys(latest, (0.0, None))
     pairs = {id: currencies_of([id.removeprefix(FX_PREFIX)]) for id in latest if id.startswith(FX_PREFIX)}
     for index, (valuation, published) in valuations.items() if latest else ():
@@ -46,8 +48,8 @@ def problems(queue: list[Suspicion]) -> list[Problem]:
     found = []
     if held := named(True):
         action = "Release a true one with `parline ops release-price`; a later quote near it also does."
-        found.append(Problem("held", "quotes", f"held as too far from the last: {some(held)}", action))
+        found.append(Problem("held", "quotes", f"held as too far from the last: {short_list(held)}", action))
     if outliers := named(False):
         action = "They count. If one is wrong, send it again with the same ts and the right value."
-        found.append(Problem("outlier", "quotes", f"large moves: {some(outliers)}", action))
+        found.append(Problem("outlier", "quotes", f"large moves: {short_list(outliers)}", action))
     return found

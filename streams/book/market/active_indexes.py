@@ -4,19 +4,19 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from parline.calculators.calendars import Calendar, Calendars
-from parline.schemas.config import Charter
+from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.events.control import Decision, Holiday
-from parline.streams.book.market.close_schedule import Timetable
+from parline.streams.book.market.close_schedule import CloseSchedule
 from parline.streams.book.market.facts import Facts
 
 
 @dataclass(frozen=True)
-class Listing:
+class ActiveIndex:
     """An index as it is calculated on one day."""
 
     definition: Definition
-    timetable: Timetable
+    schedule: CloseSchedule
     currencies: tuple[str, ...]
     published: bool
 
@@ -25,9 +25,9 @@ class Listing:
         return self.definition.id
 
 
-def calendars(charter: Charter, facts: Facts) -> Calendars:
+def calendars(config: BookConfig, facts: Facts) -> Calendars:
     found = {}
-    for name, known in charter.holidays.items():
+    for name, known in config.holidays.items():
         closed = dict.fromkeys(known, True)
         for fact in sorted(facts.about(name, Holiday), key=lambda fact: fact.recency):
             closed[fact.event.date] = fact.event.closed
@@ -35,10 +35,10 @@ def calendars(charter: Charter, facts: Facts) -> Calendars:
     return found
 
 
-def listings(charter: Charter, facts: Facts, named: Calendars, day: date) -> dict[str, Listing]:
+def indexes_on(config: BookConfig, facts: Facts, named: Calendars, day: date) -> dict[str, ActiveIndex]:
     """The indexes in force on a day, each after those that it draws on."""
-    indexes = in_force(charter, facts, day)
-    found: dict[str, Listing] = {}
+    indexes = in_force(config, facts, day)
+    found: dict[str, ActiveIndex] = {}
 
     def visit(id: str, path: tuple[str, ...]) -> None:
         if id in found or id in path:
@@ -50,8 +50,8 @@ def listings(charter: Charter, facts: Facts, named: Calendars, day: date) -> dic
         calendar = named[definition.calendar]
         if definition.add_holidays or definition.remove_holidays:
             calendar = Calendar({*calendar.holidays, *definition.add_holidays} - {*definition.remove_holidays})
-        timetable = Timetable(calendar, charter.cutoff, start, definition.snap, definition.closes_at_month_end)
-        found[id] = Listing(definition, timetable, (definition.currency, *charter.currencies), published=False)
+        schedule = CloseSchedule(calendar, config.cutoff, start, definition.snap, definition.closes_at_month_end)
+        found[id] = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)
 
     for id, (index, _) in indexes.items():
         if index.published:
@@ -60,15 +60,15 @@ def listings(charter: Charter, facts: Facts, named: Calendars, day: date) -> dic
     return found
 
 
-def in_force(charter: Charter, facts: Facts, day: date) -> dict[str, tuple[Index, date]]:
+def in_force(config: BookConfig, facts: Facts, day: date) -> dict[str, tuple[Index, date]]:
     """Every index that has been defined by a day, with the day on which it starts."""
-    indexes = {index.id: (index, charter.start) for index in charter.indexes}
+    indexes = {index.id: (index, config.start) for index in config.indexes}
     for fact in sorted(facts.every(Decision), key=lambda fact: (fact.event.date or day, fact.received, fact.digest)):
         decision = fact.event
         if decision.date is None or decision.date > day:
             continue
         for index in decision.indexes:
-            old, start = indexes.get(index.id, (None, max(decision.date, charter.start)))
+            old, start = indexes.get(index.id, (None, max(decision.date, config.start)))
             if index.id == decision.id or old is None:
                 indexes[index.id] = Index(index.versions, published=index.id == decision.id), start
         if decision.action == "cease" and decision.id in indexes:

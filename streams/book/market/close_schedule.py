@@ -5,12 +5,12 @@ from datetime import date, time
 
 from parline.calculators.calendars import Calendar
 from parline.calculators.dates import month_end
-from parline.schemas.timestamps import NEVER, ONE_DAY, Cutoff, Instant
-from parline.streams.book.market.screening import View
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Cutoff, Instant
+from parline.streams.book.market.screening import PricingPoint
 
 
 @dataclass(frozen=True)
-class Timetable:
+class CloseSchedule:
     calendar: Calendar
     cutoff: Cutoff
     start: date  # It closes on this day whatever the calendar says.
@@ -27,16 +27,18 @@ class Timetable:
             day += ONE_DAY
         return day
 
-    def view(self, day: date) -> View:
+    def pricing_point(self, day: date) -> PricingPoint:
         """A weekend month-end rolls the last business day's prices. A holiday one takes what there is."""
         if self.closes(day) and day.weekday() < 5:
-            return View(day, self._snap(day) if self.snap else NEVER)
+            return PricingPoint(day, self._snap(day) if self.snap else MAX_INSTANT)
         rolled = self.calendar.on_or_before(day)
-        return View(rolled, NEVER if rolled < self.start else self._snap(rolled))  # A launch takes all that it has.
+        return PricingPoint(
+            rolled, MAX_INSTANT if rolled < self.start else self._snap(rolled)
+        )  # A launch takes all that it has.
 
     def fresh_after(self, day: date) -> Instant:
         """A price is fresh at a close if it is newer than the business day before could have used."""
-        return self._snap(self.calendar.on_or_before(self.view(day).day - ONE_DAY))
+        return self._snap(self.calendar.on_or_before(self.pricing_point(day).day - ONE_DAY))
 
     def _snap(self, day: date) -> Instant:
         return self.cutoff.local(day, self.snap) if self.snap else self.cutoff.of(day)

@@ -9,25 +9,25 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 from msgspec import Struct
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyNews
-from parline.schemas.events.base import News
+from parline.schemas.events import AnyReferenceEvent
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.bonds import Bond
 from parline.schemas.timestamps import SECOND, Cutoff, Instant
 
-N = TypeVar("N", bound=News, covariant=True)
+N = TypeVar("N", bound=ReferenceEvent, covariant=True)
 T = TypeVar("T")
 _DERIVED_KEPT = 4  # Each may be as large as the facts. This is enough for two lock-outs in each of two months.
 
 
-class Heard(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+class ReceivedEvent(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
     """An event, with the time of receipt that the book gave it."""
 
-    event: AnyNews
+    event: AnyReferenceEvent
     received: Instant
     announced: Instant | None = None  # For a correction, which may be heard in a rerun before its original.
 
 
-class Trace(NamedTuple):
+class FirstVersion(NamedTuple):
     """What it takes to know a revision of an event for a correction."""
 
     revision: int
@@ -60,14 +60,14 @@ def latest(facts: Iterable[Fact[N]], by: Instant) -> Fact[N] | None:
 
 
 class Facts(Struct, dict=True, forbid_unknown_fields=True):
-    by_key: dict[str, Fact[AnyNews]] = {}
-    forgotten: dict[str, Trace] = {}
+    by_key: dict[str, Fact[AnyReferenceEvent]] = {}
+    forgotten: dict[str, FirstVersion] = {}
 
-    def weigh(self, heard: Heard, cutoff: Cutoff, day: date) -> Fact[AnyNews] | None:
+    def resolve_version(self, incoming: ReceivedEvent, cutoff: Cutoff, day: date) -> Fact[AnyReferenceEvent] | None:
         """The fact that an event would become, or None if it is a repeat or is outranked."""
-        event = heard.event
-        key, digest, announced = event.key(), event.digest(), heard.announced or cutoff.resolve(event.announced)
-        fact = Fact(event, key, digest, announced, heard.received, heard.received, day)
+        event = incoming.event
+        key, digest, announced = event.key(), event.digest(), incoming.announced or cutoff.resolve(event.announced)
+        fact = Fact(event, key, digest, announced, incoming.received, incoming.received, day)
         old = self.by_key.get(key)
         if old is None:
             return fact
@@ -86,22 +86,22 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
             replaced=(*old.replaced, old.digest),
         )
 
-    def keep(self, fact: Fact[AnyNews]) -> None:
+    def keep(self, fact: Fact[AnyReferenceEvent]) -> None:
         if fact.key in self.by_key:
             self.drop(self.by_key[fact.key])
         self._index.add(fact)
         self.by_key[fact.key] = fact
 
-    def trace(self, key: str) -> Trace | None:
+    def first_version(self, key: str) -> FirstVersion | None:
         fact = self.by_key.get(key)
-        return self.forgotten.get(key) or (Trace(fact.event.revision, fact.first_day) if fact else None)
+        return self.forgotten.get(key) or (FirstVersion(fact.event.revision, fact.first_day) if fact else None)
 
-    def forget(self, fact: Fact[News]) -> None:
+    def forget(self, fact: Fact[ReferenceEvent]) -> None:
         """Let go of a fact that no day to come needs, though a revision of it would still correct the past."""
-        self.forgotten.setdefault(fact.key, Trace(fact.event.revision, fact.first_day))
+        self.forgotten.setdefault(fact.key, FirstVersion(fact.event.revision, fact.first_day))
         self.drop(fact)
 
-    def drop(self, fact: Fact[News]) -> None:
+    def drop(self, fact: Fact[ReferenceEvent]) -> None:
         self._index.remove(fact)
         del self.by_key[fact.key]
 
@@ -115,17 +115,17 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         found = [fact for about in self._index.subjects[kind].values() for fact in about.values()]
         return cast("list[Fact[N]]", found)
 
-    def subjects(self, kind: type[News]) -> list[str]:
+    def subjects(self, kind: type[ReferenceEvent]) -> list[str]:
         return sorted(self._index.subjects[kind])
 
-    def known(self, kind: type[News]) -> Set[str]:
+    def known(self, kind: type[ReferenceEvent]) -> Set[str]:
         """The same subjects at no cost, as a view that is in no order."""
         return self._index.subjects[kind].keys()
 
-    def knows(self, id: str, kind: type[News]) -> bool:
+    def knows(self, id: str, kind: type[ReferenceEvent]) -> bool:
         return id in self._index.subjects[kind]
 
-    def all_about(self, id: str) -> Iterator[Fact[News]]:
+    def all_about(self, id: str) -> Iterator[Fact[ReferenceEvent]]:
         for subjects in list(self._index.subjects.values()):
             yield from list(subjects.get(id, {}).values())
 
@@ -151,20 +151,20 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return _Index(self.by_key.values())
 
 
-def _rank(fact: Fact[AnyNews], cutoff: Cutoff) -> tuple[int, Instant, Instant, str]:
+def _rank(fact: Fact[AnyReferenceEvent], cutoff: Cutoff) -> tuple[int, Instant, Instant, str]:
     """Among versions of one event, the greatest wins."""
     return fact.event.revision, cutoff.resolve(fact.event.announced), fact.received, fact.digest
 
 
 class _Index:
-    def __init__(self, facts: Iterable[Fact[News]]) -> None:
-        self.subjects: dict[type[News], dict[str, dict[str, Fact[News]]]] = defaultdict(dict)
+    def __init__(self, facts: Iterable[Fact[ReferenceEvent]]) -> None:
+        self.subjects: dict[type[ReferenceEvent], dict[str, dict[str, Fact[ReferenceEvent]]]] = defaultdict(dict)
         self.issued: dict[str, dict[str, str]] = {}  # Each issuer's bond ids, by the key of their event.
         self.derived: dict[Hashable, Any] = {}  # The last to be used comes last.
         for fact in facts:
             self.add(fact)
 
-    def add(self, fact: Fact[News]) -> None:
+    def add(self, fact: Fact[ReferenceEvent]) -> None:
         self.derived = {}
         event = fact.event
         if not event.cancelled:
@@ -172,7 +172,7 @@ class _Index:
             if isinstance(event, Bond):
                 self.issued.setdefault(event.issuer, {})[fact.key] = event.id
 
-    def remove(self, fact: Fact[News]) -> None:
+    def remove(self, fact: Fact[ReferenceEvent]) -> None:
         self.derived = {}
         event = fact.event
         if not event.cancelled:

@@ -11,11 +11,11 @@ import numpy as np
 
 from parline.calculators.arrays import Ints
 from parline.calculators.calendars import Calendars
-from parline.schemas.config import Charter
-from parline.schemas.timestamps import NEVER, Instant
-from parline.streams.book.market.active_indexes import Listing
+from parline.schemas.config import BookConfig
+from parline.schemas.timestamps import MAX_INSTANT, Instant
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Facts
-from parline.streams.book.market.screening import Prices, Rates, Screened, View
+from parline.streams.book.market.screening import Prices, PricingPoint, Rates, Screened
 from parline.streams.book.market.tape import Tape
 
 T = TypeVar("T")
@@ -27,15 +27,15 @@ class Day:
 
     date: dt.date
     calendars: Calendars
-    listings: dict[str, Listing]
+    indexes: dict[str, ActiveIndex]
 
     @cached_property
-    def views(self) -> set[View]:
-        return {listing.timetable.view(self.date) for listing in self.listings.values()}
+    def pricing_points(self) -> set[PricingPoint]:
+        return {index.schedule.pricing_point(self.date) for index in self.indexes.values()}
 
     @cached_property
     def snaps(self) -> list[Instant]:
-        return sorted({view.snap for view in self.views} - {NEVER})
+        return sorted({point.snap for point in self.pricing_points} - {MAX_INSTANT})
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Market:
     It reads the tape once, when it first needs a price, and later ticks change nothing in it.
     """
 
-    charter: Charter
+    config: BookConfig
     day: Day
     facts: Facts
     tape: Tape
@@ -58,7 +58,7 @@ class Market:
 
     @cached_property
     def screened(self) -> Screened:
-        return Screened(self.tape.standing(self.day.snaps), self.tape.ids, self.facts, self.charter)
+        return Screened(self.tape.effective_quotes(self.day.snaps), self.tape.ids, self.facts, self.config)
 
     @cached_property
     def latest(self) -> Prices:
@@ -68,15 +68,15 @@ class Market:
     def fixings(self) -> Rates:
         return self.screened.fixings(self.tape.pairs)
 
-    def prices(self, listing: Listing, ids: Sequence[str]) -> Prices:
-        return self.prices_by_slot(listing).take(self.slots(ids))
+    def prices(self, index: ActiveIndex, ids: Sequence[str]) -> Prices:
+        return self.prices_by_slot(index).take(self.slots(ids))
 
-    def prices_by_slot(self, listing: Listing) -> Prices:
+    def prices_by_slot(self, index: ActiveIndex) -> Prices:
         """Every instrument's, as an index would take it."""
         if not self.closing:
             return self.latest
-        view = listing.timetable.view(self.date)
-        return self.once(view, lambda: self.screened.closing(view))
+        point = index.schedule.pricing_point(self.date)
+        return self.once(point, lambda: self.screened.closing(point))
 
     def slots(self, ids: Sequence[str]) -> Ints:
         """Each id's slot, or -1 if it had none when the tape was read."""

@@ -3,12 +3,12 @@
 from msgspec.structs import replace
 
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.book.market.facts import Fact, Facts
 
 
-def reminded_of(fact: Fact[News], facts: Facts) -> Fact[News] | None:
+def resend_of(fact: Fact[ReferenceEvent], facts: Facts) -> Fact[ReferenceEvent] | None:
     """The earlier fact that this one only says again, if it does. An event with its own id is always news."""
     event = fact.event
     if not isinstance(event, Bond | Rating) or event.event_id or event.revision or event.cancelled or fact.replaced:

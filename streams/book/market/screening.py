@@ -11,18 +11,18 @@ import numpy as np
 from parline.calculators import screening
 from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.currencies import Rate, dollar_values
-from parline.schemas.config import Charter, Screen
+from parline.schemas.config import BookConfig, PriceTolerance
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.control import Decision
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Rows
-from parline.schemas.timestamps import DAWN, ONE_DAY, Cutoff, Instant
+from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
 from parline.streams.book.market.facts import Facts
 from parline.streams.book.market.tape import DEPTH
 
 
-class View(NamedTuple):
+class PricingPoint(NamedTuple):
     """Whose prices a close uses: those marked `close` on `day`, or else the latest by `snap`."""
 
     day: date
@@ -49,7 +49,7 @@ class Rates:
     held: set[str]
 
 
-class Suspect(NamedTuple):
+class PriceException(NamedTuple):
     id: str
     price: float
     last: float
@@ -60,12 +60,12 @@ class Suspect(NamedTuple):
 class Screened:
     """The tape's standing quotes, each counted or held. Arrays by slot end with a blank, for slot -1."""
 
-    def __init__(self, rows: Rows, ids: list[str], facts: Facts, charter: Charter) -> None:
-        self._rows, self._ids, self._facts, self._charter = rows, ids, facts, charter
+    def __init__(self, rows: Rows, ids: list[str], facts: Facts, config: BookConfig) -> None:
+        self._rows, self._ids, self._facts, self._charter = rows, ids, facts, config
         self._counts = np.ones(len(rows), np.bool_)
-        self.suspects: list[Suspect] = []
+        self.exceptions: list[PriceException] = []
         slots, prices = rows["slot"], rows["price"]
-        tightest = min(min(screen.alert, screen.hold) for screen in charter.screens.values())
+        tightest = min(min(tolerance.alert, tolerance.hold) for tolerance in config.tolerances.values())
         jumps = (slots[1:] == slots[:-1]) & (np.abs(prices[1:] / prices[:-1] - 1) > tightest)
         for slot in np.unique(slots[1:][jumps]).tolist():
             self._screen(slot, *np.searchsorted(self._slots, [slot, slot + 1]).tolist())
@@ -78,10 +78,10 @@ class Screened:
     def latest(self) -> Prices:
         return self._prices(self._last(self._counts), self._last(np.ones_like(self._counts)))
 
-    def closing(self, view: View) -> Prices:
-        return self._prices(self._pick(view, self._counts), self._pick(view, np.ones_like(self._counts)))
+    def closing(self, point: PricingPoint) -> Prices:
+        return self._prices(self._pick(point, self._counts), self._pick(point, np.ones_like(self._counts)))
 
-    def fixings(self, pairs: Mapping[int, str], since: Instant = DAWN) -> Rates:
+    def fixings(self, pairs: Mapping[int, str], since: Instant = MIN_INSTANT) -> Rates:
         """The latest fixings. One without a forward keeps the last forward premium."""
         rows, cutoff = self._rows, self._charter.cutoff
         official = rows["official"] & (rows["ts"] > since)
@@ -95,14 +95,14 @@ class Screened:
         held = currencies_of(pair for slot, pair in pairs.items() if fixed[slot] != quoted[slot])
         return Rates(spot, {code: spot[code] * premium[code] for code in spot if code in premium}, held)
 
-    def carry(self, views: Iterable[View]) -> Rows:
+    def carry(self, pricing_points: Iterable[PricingPoint]) -> Rows:
         """What a later close can still use, and the quotes that are waiting to be confirmed."""
         rows, counts = self._rows, self._counts
         latest, places = self._last(counts), np.arange(len(rows))
         newest = self._last(np.ones_like(counts))[self._slots]
         keep = np.append((places > latest[self._slots]) & (places > newest - DEPTH), False)
         official = [self._last(counts & rows["official"]), self._last(self._forwards)]
-        for chosen in (latest, *official, *(self._pick(view, counts) for view in views)):
+        for chosen in (latest, *official, *(self._pick(point, counts) for point in pricing_points)):
             keep[chosen] = True
         carried = rows.compress(keep[:-1])
         carried["accepted"] = counts[keep[:-1]]
@@ -122,15 +122,15 @@ class Screened:
         np.maximum.at(last, self._slots[places], places)
         return last
 
-    def _pick(self, view: View, usable: Mask) -> Ints:
+    def _pick(self, point: PricingPoint, usable: Mask) -> Ints:
         ts, cutoff = self._rows["ts"], self._charter.cutoff
-        dated = (ts >= cutoff.local(view.day)) & (ts < cutoff.local(view.day + ONE_DAY))
+        dated = (ts >= cutoff.local(point.day)) & (ts < cutoff.local(point.day + ONE_DAY))
         marked = self._last(usable & self._rows["official"] & dated)
-        return np.where(marked >= 0, marked, self._last(usable & (ts <= view.snap)))
+        return np.where(marked >= 0, marked, self._last(usable & (ts <= point.snap)))
 
     def _prices(self, chosen: Ints, unscreened: Ints) -> Prices:
         bid, ask = (np.append(self._rows[name], np.nan)[chosen] for name in ("price", "ask"))
-        ts = np.append(self._rows["ts"], DAWN)[chosen]
+        ts = np.append(self._rows["ts"], MIN_INSTANT)[chosen]
         return Prices(bid, np.where(np.isnan(ask), bid, ask), ts, chosen != unscreened)
 
     def _screen(self, slot: int, start: int, stop: int) -> None:
@@ -143,7 +143,7 @@ class Screened:
         for place, price in enumerate(prices):
             waiting = not any(counts[place:])
             if waiting or (counts[place] and not trusted[place] and abs(price / last - 1) > limits.alert):
-                self.suspects.append(Suspect(id, price, last, times[place], waiting))
+                self.exceptions.append(PriceException(id, price, last, times[place], waiting))
             last = price if counts[place] else last
 
     def _trusted(self, id: str, rows: Rows) -> Mask:
@@ -163,8 +163,8 @@ class Screened:
         return np.asarray(trusted[:-1])
 
 
-def limits_for(id: str, facts: Facts, charter: Charter) -> Screen:
-    return charter.screens["fx" if id.startswith(FX_PREFIX) else "bond" if facts.knows(id, Bond) else "fund"]
+def limits_for(id: str, facts: Facts, config: BookConfig) -> PriceTolerance:
+    return config.tolerances["fx" if id.startswith(FX_PREFIX) else "bond" if facts.knows(id, Bond) else "fund"]
 
 
 def through_dollar(quotes: Iterable[tuple[Instant, str, float]], cutoff: Cutoff) -> dict[str, float]:

@@ -13,7 +13,7 @@ from msgspec import Struct, field
 from parline.calculators.arrays import Ints, Mask
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
-from parline.schemas.timestamps import DAWN, NEVER, SECOND, Instant
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Instant
 from parline.streams.book.market.slots import Slots
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
@@ -60,16 +60,16 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
             self.chunks, self.backlog = [_distinct(_latest(join_rows(self.chunks), snaps))], 0
         return self.chunks[0]
 
-    def standing(self, snaps: Sequence[Instant], only: Ints | None = None) -> Rows:
+    def effective_quotes(self, snaps: Sequence[Instant], only: Ints | None = None) -> Rows:
         """The standing version of each quote, in order of slot and time."""
         if only is None:
-            return standing(join_rows([self.carried, self.today(snaps)]))
+            return effective_quotes(join_rows([self.carried, self.today(snaps)]))
         wanted = np.zeros(len(self.ids), np.bool_)
         wanted[only] = True
         carried, today = (rows.compress(wanted[rows["slot"]]) for rows in (self.carried, join_rows(self.chunks)))
-        return standing(join_rows([carried, _latest(today, snaps)]))
+        return effective_quotes(join_rows([carried, _latest(today, snaps)]))
 
-    def turn(self, carried: Rows, without: Collection[str] = ()) -> "Tape":
+    def roll(self, carried: Rows, without: Collection[str] = ()) -> "Tape":
         """The next day's tape."""
         carried = self._with_cancellations(carried)
         if not without:
@@ -89,9 +89,9 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
         if not rows["cancelled"].any():
             return carried
         rows = _winners(rows)
-        newest = np.full((2, len(self.ids)), DAWN)
-        np.maximum.at(newest[0], carried["slot"], np.where(carried["accepted"], carried["ts"], DAWN))
-        np.maximum.at(newest[1], carried["slot"], np.where(carried["official"], carried["ts"], DAWN))
+        newest = np.full((2, len(self.ids)), MIN_INSTANT)
+        np.maximum.at(newest[0], carried["slot"], np.where(carried["accepted"], carried["ts"], MIN_INSTANT))
+        np.maximum.at(newest[1], carried["slot"], np.where(carried["official"], carried["ts"], MIN_INSTANT))
         needed = rows["cancelled"] & (rows["ts"] > newest[rows["official"].astype(int), rows["slot"]])
         return _distinct(join_rows([carried, rows.compress(needed)]))
 
@@ -115,10 +115,10 @@ def _latest(rows: Rows, snaps: Iterable[Instant]) -> Rows:
 
 def _last_few(ts: Ints, group: Ints) -> Mask:
     for _ in range(DEPTH):
-        newest = np.full(group.max() + 1, DAWN)
+        newest = np.full(group.max() + 1, MIN_INSTANT)
         np.maximum.at(newest, group, ts)
-        ts[ts == newest[group]] = DAWN
-    return np.asarray(ts == DAWN)
+        ts[ts == newest[group]] = MIN_INSTANT
+    return np.asarray(ts == MIN_INSTANT)
 
 
 def _content(rows: Rows) -> list[Rows]:
@@ -141,7 +141,7 @@ def _repeats(keys: list[Rows]) -> Mask:
 
 def _simple_order(rows: Rows) -> Ints | None:
     """That of slot and time, if the two fit one number that no rows share. One key sorts many times quicker."""
-    first = int(rows["ts"].min(initial=NEVER))
+    first = int(rows["ts"].min(initial=MAX_INSTANT))
     span = int(rows["ts"].max(initial=first)) - first + 1
     if span * (int(rows["slot"].max(initial=0)) + 1) >= 2**63:
         return None
@@ -167,6 +167,6 @@ def _winners(rows: Rows) -> Rows:
     return rows
 
 
-def standing(rows: Rows) -> Rows:
+def effective_quotes(rows: Rows) -> Rows:
     rows = _winners(rows)
     return rows.compress(~rows["cancelled"])

@@ -14,7 +14,7 @@ from parline.schemas.quotes import Quotes, blank_rows
 from parline.schemas.timestamps import Cutoff, Instant
 from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.book.market import active_indexes
-from parline.streams.book.operators.queue import Desk
+from parline.streams.book.operators.queue import OperatorQueue
 
 OUTRANKS_ANY_FEED = 2**31 - 1
 
@@ -23,26 +23,26 @@ class Refused(Exception):
     pass
 
 
-def take(decision: Decision, event_id: str, ledger: Ledger, desk: Desk) -> list[Decision]:
+def accept(decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue) -> list[Decision]:
     """What now counts: this decision, after any that it confirms, unless it must wait or is for another book."""
-    if decision.book != ledger.charter.name:
-        desk.forget(event_id)  # Each book's operators choose their own ids.
+    if decision.book != ledger.config.name:
+        queue.forget(event_id)  # Each book's operators choose their own ids.
         return []
     made = [decision]
     if decision.action == "confirm":
-        first = desk.unconfirmed.get(decision.id)
+        first = queue.unconfirmed.get(decision.id)
         if first is None or first.by.casefold() == decision.by.casefold():
             raise Refused("it takes a second person" if first else f"no decision {decision.id} is waiting")
-        made.insert(0, desk.unconfirmed.pop(decision.id))
-    vet(made[0], ledger, desk)
-    if ledger.charter.second_person and decision.action not in ("confirm", "accept_gap"):
-        desk.unconfirmed[event_id] = decision
+        made.insert(0, queue.unconfirmed.pop(decision.id))
+    validate(made[0], ledger, queue)
+    if ledger.config.second_person and decision.action not in ("confirm", "accept_gap"):
+        queue.unconfirmed[event_id] = decision
         return []
     return made
 
 
-def vet(decision: Decision, ledger: Ledger, desk: Desk) -> None:
-    if why_not := _objection(decision, ledger, desk):
+def validate(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> None:
+    if why_not := _refusal_reason(decision, ledger, queue):
         raise Refused(why_not)
 
 
@@ -50,10 +50,10 @@ def describe(decision: Decision) -> str:
     return f"{decision.by} decided {decision.action} {decision.id} ({decision.why})"
 
 
-def _objection(decision: Decision, ledger: Ledger, desk: Desk) -> str | None:
+def _refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> str | None:
     id, day, today = decision.id, decision.date or ledger.date, ledger.date
     defined = {
-        id: index.on(day) for id, (index, _) in active_indexes.in_force(ledger.charter, ledger.facts, date.max).items()
+        id: index.on(day) for id, (index, _) in active_indexes.in_force(ledger.config, ledger.facts, date.max).items()
     }
     match decision.action:
         case "release_price" | "override_price" if id not in ledger.tape.slots and not ledger.facts.knows(id, Bond):
@@ -67,11 +67,11 @@ def _objection(decision: Decision, ledger: Ledger, desk: Desk) -> str | None:
             defined.get(decision.index or ""), BondDefinition
         ):
             return f"there is no bond index {decision.index}"
-        case "approve" | "reject" if id not in desk.proposals:
+        case "approve" | "reject" if id not in queue.restatements:
             return f"no restatement {id} is waiting"
         case "hold_close" | "postpone" | "cease" if id not in defined:
             return f"there is no index {id}"
-        case "release_close" if id not in desk.holds:
+        case "release_close" if id not in queue.holds:
             return f"no close of {id} is held"
         case "postpone" if not isinstance(defined[id], BondDefinition):
             return f"{id} has no month-end rebalance"
@@ -80,14 +80,14 @@ def _objection(decision: Decision, ledger: Ledger, desk: Desk) -> str | None:
         case "hold_close" | "cease" | "define" if day < today:
             return f"{day} is closed, and what was published stands; the open day is {today}"
         case "define":
-            return _objection_to_definition(decision, ledger)
+            return _definition_refusal_reason(decision, ledger)
     return None
 
 
-def _objection_to_definition(decision: Decision, ledger: Ledger) -> str | None:
+def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None:
     """It is held against every definition that the book has had or has been promised, whatever their dates."""
     made = (fact.event for id in ledger.facts.subjects(Decision) for fact in ledger.facts.about(id, Decision))
-    indexes = [*ledger.charter.indexes, *(index for one in (*made, decision) for index in one.indexes)]
+    indexes = [*ledger.config.indexes, *(index for one in (*made, decision) for index in one.indexes)]
     first, draws_on = dict[str, Definition](), defaultdict[str, set[str]](set)
     for definition in (version for index in indexes for _, version in index.versions):
         old = first.setdefault(definition.id, definition)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import date
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from parline.schemas.events.control import Decision
 from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
@@ -11,27 +11,29 @@ from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.indexes.kind import Problem
 
 
-class Proposal(Struct, frozen=True, forbid_unknown_fields=True):
+class PendingRestatement(Struct, frozen=True, forbid_unknown_fields=True):
     amendment: Amendment
     preview: Preview
 
 
-class Desk(Struct, forbid_unknown_fields=True):
-    proposals: dict[str, Proposal] = {}
+class OperatorQueue(Struct, forbid_unknown_fields=True):
+    restatements: dict[str, PendingRestatement] = field(default_factory=dict, name="proposals")
     unconfirmed: dict[str, Decision] = {}
     seen: list[str] = []  # Every decision's id, so that a repeat of one that was refused stays refused.
     holds: dict[str, date] = {}  # By index, the first date whose figures are withheld.
     withheld: list[Official] = []
 
-    def propose(self, amendment: Amendment, official: Iterable[Official]) -> None:
+    def await_approval(self, amendment: Amendment, official: Iterable[Official]) -> None:
         changes = [message for message in official if isinstance(message, Restatement)]
-        self.proposals[amendment.ref] = Proposal(amendment, Preview(amendment.ref, amendment.cause, changes))
+        self.restatements[amendment.ref] = PendingRestatement(
+            amendment, Preview(amendment.ref, amendment.cause, changes)
+        )
 
     def withdraw(self, key: str) -> Amendment | None:
         """Take back the proposal, if there is one, that holds an earlier version of an event."""
-        for ref, proposal in self.proposals.items():
-            if any(heard.event.key() == key for heard in proposal.amendment.news):
-                return self.proposals.pop(ref).amendment
+        for ref, pending in self.restatements.items():
+            if any(incoming.event.key() == key for incoming in pending.amendment.events):
+                return self.restatements.pop(ref).amendment
         return None
 
     def forget(self, event_id: str) -> None:
@@ -40,7 +42,7 @@ class Desk(Struct, forbid_unknown_fields=True):
     def hold(self, index: str, since: date) -> None:
         self.holds[index] = min(since, self.holds.get(index, since))
 
-    def screen(self, official: Iterable[Official]) -> list[Official]:
+    def withhold(self, official: Iterable[Official]) -> list[Official]:
         """Those that may be published now. Later figures queue behind a held one, to stay in order."""
         passed: list[Official] = []
         for message in official:
@@ -63,8 +65,8 @@ class Desk(Struct, forbid_unknown_fields=True):
         return list(released.values())
 
     def problems(self) -> Iterable[Problem]:
-        for ref, proposal in self.proposals.items():
-            message = f"a correction would restate {len(proposal.preview.changes)} old closes: {proposal.preview.cause}"
+        for ref, pending in self.restatements.items():
+            message = f"a correction would restate {len(pending.preview.changes)} old closes: {pending.preview.cause}"
             yield Problem("restatement", ref, message, f"See `parline ops preview {ref}`, then approve or reject it.")
         for id, decision in self.unconfirmed.items():
             message = f"{decision.by} has decided {decision.action} {decision.id}: {decision.why}"

@@ -10,8 +10,8 @@ from parline.schemas.errors import BadInput
 from parline.schemas.fields import Currency, Day, When
 from parline.schemas.messages import Close, Level, Variant
 from parline.schemas.replies import Listed, PeriodReturn, Point
-from parline.schemas.timestamps import DAWN, NEVER, Instant, is_date, parse_stamp
-from parline.streams.gateway.context import Site
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant, is_date, parse_stamp
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import ByIndex, OfIndex
 from parline.streams.gateway.routing import Paged, Routes
 
@@ -37,28 +37,28 @@ class Intraday(OfSeries, frozen=True, kw_only=True):
 
 
 @routes.get("/api/levels")
-async def levels(site: Site, query: ByIndex) -> Iterable[Level]:
+async def levels(context: GatewayContext, query: ByIndex) -> Iterable[Level]:
     """The latest level of each series."""
-    await site.check(*query.index)
-    return site.levels(*query.index)
+    await context.check(*query.index)
+    return context.levels(*query.index)
 
 
 @routes.get("/api/indexes")
-async def indexes(site: Site, query: Paged) -> Iterable[Listed]:
+async def indexes(context: GatewayContext, query: Paged) -> Iterable[Listed]:
     """The published indexes."""
-    return await site.view("indexes", Listed)
+    return await context.view("indexes", Listed)
 
 
 @routes.get("/api/indexes/{index}/closes")
-async def closes(site: Site, query: Period) -> Iterable[Close]:
+async def closes(context: GatewayContext, query: Period) -> Iterable[Close]:
     """Closes in order of date, as they stand or as they stood at `known_at`."""
-    return await _closes(site, query, query.start)
+    return await _closes(context, query, query.start)
 
 
 @routes.get("/api/indexes/{index}/performance")
-async def performance(site: Site, query: Period) -> Iterable[PeriodReturn]:
+async def performance(context: GatewayContext, query: Period) -> Iterable[PeriodReturn]:
     """Each series' return between two dates. A date with no close takes the last before it."""
-    history = list(await _closes(site, query, dt.date.min))
+    history = list(await _closes(context, query, dt.date.min))
     start = query.start if query.start > dt.date.min or not history else history[0].date
     first = {(close.variant, close.currency): close for close in history if close.date <= start}
     last = {(close.variant, close.currency): close for close in history}
@@ -68,36 +68,40 @@ async def performance(site: Site, query: Period) -> Iterable[PeriodReturn]:
 
 
 @routes.get("/api/indexes/{index}/intraday")
-async def intraday(site: Site, query: Intraday) -> Iterable[Point]:
+async def intraday(context: GatewayContext, query: Intraday) -> Iterable[Point]:
     """One series as it was published, at most once a minute. By default, total return in the index's currency."""
-    await site.check(query.index)
+    await context.check(query.index)
     currency = query.currency
-    for listed in () if currency else await site.view("indexes", Listed):
+    for listed in () if currency else await context.view("indexes", Listed):
         currency = listed.currency if listed.id == query.index else currency
-    logbook = await site.hub.complete("intraday")
-    return logbook.points(f"{query.index}:{query.variant or 'total'}:{currency}", _moment(query.since, "since", DAWN))
+    message_index = await context.hub.complete("intraday")
+    return message_index.points(
+        f"{query.index}:{query.variant or 'total'}:{currency}", _moment(query.since, "since", MIN_INSTANT)
+    )
 
 
 @routes.get("/api/indexes/{index}/rebalances")
-async def rebalances(site: Site, query: OfIndex) -> Iterable[dt.date]:
+async def rebalances(context: GatewayContext, query: OfIndex) -> Iterable[dt.date]:
     """The dates of the launch and of each rebalance. /api/official has the members."""
-    await site.check(query.index)
-    return (await site.hub.complete("official")).rebalances(query.index)
+    await context.check(query.index)
+    return (await context.hub.complete("official")).rebalances(query.index)
 
 
 @routes.get("/api/analytics")
-async def analytics(site: Site, query: ByIndex) -> Iterable[IndexAnalytics]:
+async def analytics(context: GatewayContext, query: ByIndex) -> Iterable[IndexAnalytics]:
     """Each bond index's latest yield, risk and attribution: of the moment, and of its last close."""
-    await site.check(*query.index)
-    return [one for one in await site.view("analytics", IndexAnalytics) if one.index in query.index or not query.index]
+    await context.check(*query.index)
+    return [
+        one for one in await context.view("analytics", IndexAnalytics) if one.index in query.index or not query.index
+    ]
 
 
-async def _closes(site: Site, query: Period, since: dt.date) -> Iterable[Close]:
-    await site.check(query.index)
+async def _closes(context: GatewayContext, query: Period, since: dt.date) -> Iterable[Close]:
+    await context.check(query.index)
     if query.start > query.end:
         raise BadInput(f"start {query.start} is after end {query.end}; swap them")
-    logbook, known_at = await site.hub.complete("official"), _moment(query.known_at, "known_at", NEVER)
-    return filter(query.covers, logbook.closes(query.index, since, query.end, known_at))
+    message_index, known_at = await context.hub.complete("official"), _moment(query.known_at, "known_at", MAX_INSTANT)
+    return filter(query.covers, message_index.closes(query.index, since, query.end, known_at))
 
 
 def _between(first: Close, last: Close) -> PeriodReturn:

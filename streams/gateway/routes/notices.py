@@ -8,7 +8,7 @@ import msgspec
 from parline.schemas.messages import Effect, Official, Stream
 from parline.schemas.replies import Published
 from parline.schemas.timestamps import moment
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.message_index import Match
 from parline.streams.gateway.routes.parameters import ByIndex, Instruments, Statuses
 from parline.streams.gateway.routing import Cursor, Routes
@@ -36,31 +36,35 @@ class OfficialSearch(Search, frozen=True, kw_only=True):
 
 
 @routes.get("/api/effects")
-async def effects(site: Site, query: EffectSearch) -> Iterable[Published[Effect]]:
+async def effects(context: GatewayContext, query: EffectSearch) -> Iterable[Published[Effect]]:
     """Every change of an effect's status, in the order published."""
-    return await _search(site, "effects", Effect, query, {"id": query.id, "status": query.status})
+    return await _search(context, "effects", Effect, query, {"id": query.id, "status": query.status})
 
 
 @routes.get("/api/official")
-async def official(site: Site, query: OfficialSearch) -> Iterable[Published[Official]]:
+async def official(context: GatewayContext, query: OfficialSearch) -> Iterable[Published[Official]]:
     """Every version of every close and rebalance, and the notices of restatement, in the order published."""
-    return await _search(site, "official", Official, query, {"kind": [query.kind] if query.kind else []})
+    return await _search(context, "official", Official, query, {"kind": [query.kind] if query.kind else []})
 
 
 @routes.get("/api/pending")
-async def pending(site: Site, query: OfHoldings) -> Iterable[Effect]:
+async def pending(context: GatewayContext, query: OfHoldings) -> Iterable[Effect]:
     """The effects that are scheduled or deferred, soonest first."""
-    await site.check(*query.index)
+    await context.check(*query.index)
     tests = {"index": query.index, "id": query.id, "status": query.status}
     return [
         effect
-        for effect in sorted(await site.view("pending", Effect), key=lambda effect: effect.effective)
+        for effect in sorted(await context.view("pending", Effect), key=lambda effect: effect.effective)
         if all(not wanted or getattr(effect, name) in wanted for name, wanted in tests.items())
     ]
 
 
-async def _search(site: Site, stream: Stream, kind: Any, query: Search, match: Match) -> Iterable[Published[Any]]:
-    await site.check(*query.index)
-    after, decode = await site.hub.start_of(stream, query.after), msgspec.json.Decoder(kind).decode
-    found = site.hub.logbook.read(stream, {**match, "index": query.index}, after, newest_first=query.newest_first)
+async def _search(
+    context: GatewayContext, stream: Stream, kind: Any, query: Search, match: Match
+) -> Iterable[Published[Any]]:
+    await context.check(*query.index)
+    after, decode = await context.hub.start_of(stream, query.after), msgspec.json.Decoder(kind).decode
+    found = context.hub.message_index.read(
+        stream, {**match, "index": query.index}, after, newest_first=query.newest_first
+    )
     return (Published(cursor, moment(published), decode(body)) for cursor, published, body in found)

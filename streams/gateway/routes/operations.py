@@ -12,8 +12,8 @@ from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Alert, Preview, Suspicion
 from parline.schemas.replies import Health, Receipt, Refusal, Status
 from parline.streams.book.sequencer import MAX_WAITING
-from parline.streams.gateway.channels import Lasting
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.channels import DurableChannel
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.metrics import CONTENT_TYPE, exposition
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
 from parline.streams.service.runner import HEARTBEAT_SECONDS
@@ -24,61 +24,61 @@ routes = Routes()
 
 
 @routes.get("/healthz")
-async def liveness(site: Site, query: Query) -> Health:
+async def liveness(context: GatewayContext, query: Query) -> Health:
     """Whether this process is answering."""
-    return Health("ok", site.backend.history, site.simulated)
+    return Health("ok", context.backend.history, context.simulated)
 
 
 @routes.get("/readyz")
-async def readiness(site: Site, query: Query) -> Health:
+async def readiness(context: GatewayContext, query: Query) -> Health:
     """Whether a book is running, and this gateway has read the history that it serves."""
-    if not site.hub.live and time.time() - (await site.status()).updated.timestamp() > 3 * HEARTBEAT_SECONDS:
+    if not context.hub.live and time.time() - (await context.status()).updated.timestamp() > 3 * HEARTBEAT_SECONDS:
         raise Unavailable("no book is running; start one with `parline run`")
-    for name, channel in site.hub.channels.items():
-        if isinstance(channel, Lasting):
-            await site.hub.complete(name)
-    return Health("ready", site.backend.history, site.simulated)
+    for name, channel in context.hub.channels.items():
+        if isinstance(channel, DurableChannel):
+            await context.hub.complete(name)
+    return Health("ready", context.backend.history, context.simulated)
 
 
 @routes.get("/metrics", responses={"200": "text/plain"})
-async def metrics(site: Site, query: Query) -> web.StreamResponse:
+async def metrics(context: GatewayContext, query: Query) -> web.StreamResponse:
     """Prometheus metrics."""
-    return web.Response(body=await exposition(site), headers={"Content-Type": CONTENT_TYPE})
+    return web.Response(body=await exposition(context), headers={"Content-Type": CONTENT_TYPE})
 
 
 @routes.get("/api/status")
-async def status(site: Site, query: Query) -> Status:
+async def status(context: GatewayContext, query: Query) -> Status:
     """Who has the book, how far it has got, and each input's clock."""
-    return await site.status()
+    return await context.status()
 
 
 @routes.get("/api/alerts")
-async def alerts(site: Site, query: Paged) -> Iterable[Alert]:
+async def alerts(context: GatewayContext, query: Paged) -> Iterable[Alert]:
     """The open alerts."""
-    return await site.view("alerts", Alert)
+    return await context.view("alerts", Alert)
 
 
 @routes.get("/api/exceptions")
-async def exceptions(site: Site, query: Paged) -> Iterable[Suspicion]:
+async def exceptions(context: GatewayContext, query: Paged) -> Iterable[Suspicion]:
     """Held quotes and outliers, with those that matter most to an index first."""
-    return sorted(await site.view("exceptions", Suspicion), key=lambda one: -one.impact_bp)
+    return sorted(await context.view("exceptions", Suspicion), key=lambda one: -one.impact_bp)
 
 
 @routes.get("/api/restatements")
-async def restatements(site: Site, query: Paged) -> Iterable[Preview]:
+async def restatements(context: GatewayContext, query: Paged) -> Iterable[Preview]:
     """The corrections that are waiting for an operator's approval."""
-    return await site.view("restatements", Preview)
+    return await context.view("restatements", Preview)
 
 
 @routes.post("/api/events", body=AnyEvent | list[AnyEvent], responses={"202": Receipt, "422": Receipt})
-async def events(site: Site, query: Query, request: web.Request) -> web.StreamResponse:
+async def events(context: GatewayContext, query: Query, request: web.Request) -> web.StreamResponse:
     """Take an event, an array of them, or one of either on each line."""
     messages = _messages(await request.read())
     with suppress(Unavailable):
-        waiting = site.backend.history and (await site.status()).waiting
+        waiting = context.backend.history and (await context.status()).waiting
         if waiting > MAX_WAITING // 2 and not all(b'"clock"' in message for message in messages):
             raise web.HTTPTooManyRequests(text=f"{waiting:,} events are waiting for a clock; send one, then these")
-    letters = await site.backend.submit(messages)
+    letters = await context.backend.submit(messages)
     refused = [Refusal(one.ref, one.cause, one.message[:200]) for one in letters[:_REFUSALS_SHOWN]]
     return as_json(Receipt(len(messages), len(letters), refused), 422 if letters else 202)
 

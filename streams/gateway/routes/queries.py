@@ -10,7 +10,7 @@ from msgspec import Meta
 from parline.schemas.fields import Currency, Day, IndexId, Text
 from parline.schemas.messages import BondReturn, Member
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import OfIndex
 from parline.streams.gateway.routing import Query, Routes
 
@@ -36,66 +36,66 @@ class OfInstrument(OnDay, frozen=True, kw_only=True):
 
 
 @routes.get("/api/indexes/{index}/constituents")
-async def constituents(site: Site, query: ListOnDay) -> Iterable[Constituent]:
+async def constituents(context: GatewayContext, query: ListOnDay) -> Iterable[Constituent]:
     """The holdings, largest first: now, or at the close of `date`."""
-    await _check_closed(site, query.index, query.date)
+    await _check_closed(context, query.index, query.date)
     most = query.offset + query.limit + 1
-    return await site.replica.ask(lambda study: study.constituents(query.index, query.date, most))
+    return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, most))
 
 
 @routes.get("/api/indexes/{index}/returns")
-async def returns(site: Site, query: ListOnDay) -> Iterable[BondReturn]:
+async def returns(context: GatewayContext, query: ListOnDay) -> Iterable[BondReturn]:
     """Each bond's month-to-date returns: now, or at the close of `date`."""
-    await _check_closed(site, query.index, query.date)
-    return await site.replica.ask(lambda study: study.returns(query.index, query.date))
+    await _check_closed(context, query.index, query.date)
+    return await context.replica.ask(lambda queries: queries.returns(query.index, query.date))
 
 
 @routes.get("/api/indexes/{index}/move")
-async def move(site: Site, query: OfMove) -> Move:
+async def move(context: GatewayContext, query: OfMove) -> Move:
     """Why the total-return level moved: on `date`, or so far today. While its market is shut, at the last close."""
-    await _check_closed(site, query.index, day := query.date)
-    if day is None and any(level.status == "closed" for level in site.levels(query.index)):
-        day = (await site.hub.complete("official")).last_close(query.index)
-    return await site.replica.ask(lambda study: study.move(query.index, day, query.currency, query.top))
+    await _check_closed(context, query.index, day := query.date)
+    if day is None and any(level.status == "closed" for level in context.levels(query.index)):
+        day = (await context.hub.complete("official")).last_close(query.index)
+    return await context.replica.ask(lambda queries: queries.move(query.index, day, query.currency, query.top))
 
 
 @routes.get("/api/indexes/{index}/membership")
-async def membership(site: Site, query: OfInstrument) -> Membership:
+async def membership(context: GatewayContext, query: OfInstrument) -> Membership:
     """The rule that keeps an instrument in or out at the coming rebalance: as things stand, or stood on `date`."""
-    await _check_closed(site, query.index, query.date)
-    return await site.replica.ask(lambda study: study.membership(query.index, query.id, query.date))
+    await _check_closed(context, query.index, query.date)
+    return await context.replica.ask(lambda queries: queries.membership(query.index, query.id, query.date))
 
 
 @routes.get("/api/indexes/{index}/proforma")
-async def pro_forma(site: Site, query: OnDay) -> Outlook:
+async def pro_forma(context: GatewayContext, query: OnDay) -> Outlook:
     """What changes at the coming rebalance, or at the one after it if that is `date`."""
-    await site.check(query.index)
-    return await site.replica.ask(lambda study: study.outlook(query.index, query.date))
+    await context.check(query.index)
+    return await context.replica.ask(lambda queries: queries.outlook(query.index, query.date))
 
 
 @routes.get("/api/indexes/{index}/proforma/members")
-async def pro_forma_members(site: Site, query: ListOnDay) -> Iterable[Member]:
+async def pro_forma_members(context: GatewayContext, query: ListOnDay) -> Iterable[Member]:
     """The members after the coming rebalance."""
-    await site.check(query.index)
-    return (await site.replica.ask(lambda study: study.pro_forma(query.index, query.date))).members
+    await context.check(query.index)
+    return (await context.replica.ask(lambda queries: queries.pro_forma(query.index, query.date))).members
 
 
 @routes.post("/api/indexes/{index}/proforma/trades")
-async def trades(site: Site, query: ListOnDay, body: FundHoldings) -> Iterable[Trade]:
+async def trades(context: GatewayContext, query: ListOnDay, body: FundHoldings) -> Iterable[Trade]:
     """A fund's active weights against the pro forma, and the par or shares that it must trade to match it."""
-    await site.check(query.index)
-    return await site.replica.ask(lambda study: study.trades(query.index, query.date, body))
+    await context.check(query.index)
+    return await context.replica.ask(lambda queries: queries.trades(query.index, query.date, body))
 
 
 @routes.post("/api/what-if")
-async def what_if(site: Site, query: Query, body: Scenario) -> Outcome:
+async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outcome:
     """What some events, or another definition, would do to levels and to the next two rebalances."""
-    await site.check(*filter(None, [body.index]))
-    return await site.replica.ask(lambda study: study.what_if(body))
+    await context.check(*filter(None, [body.index]))
+    return await context.replica.ask(lambda queries: queries.what_if(body))
 
 
-async def _check_closed(site: Site, index: str, day: dt.date | None) -> None:
+async def _check_closed(context: GatewayContext, index: str, day: dt.date | None) -> None:
     """The archive also has closes that an operator is holding back."""
-    await site.check(index)
-    if day and not any((await site.hub.complete("official")).closes(index, day, day)):
+    await context.check(index)
+    if day and not any((await context.hub.complete("official")).closes(index, day, day)):
         raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")

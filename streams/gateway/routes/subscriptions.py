@@ -13,8 +13,8 @@ from parline.schemas.errors import BadInput, shown
 from parline.schemas.replies import Delivery, Heartbeat
 from parline.schemas.subscriptions import STREAMS, AnyStream
 from parline.schemas.validation import convert
-from parline.streams.gateway.channels import Lasting, Messages
-from parline.streams.gateway.context import Site
+from parline.streams.gateway.channels import DurableChannel, Messages
+from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import Indexes, Instruments, Statuses
 from parline.streams.gateway.routing import Cursor, Query, Routes
 from parline.streams.runtime.process import first_of
@@ -38,26 +38,26 @@ class Subscription(Query, frozen=True, kw_only=True):
 
 
 @routes.get("/api/streams/{stream}", responses={"200": "text/event-stream"})
-async def stream(site: Site, query: Subscription, request: web.Request) -> web.StreamResponse:
+async def stream(context: GatewayContext, query: Subscription, request: web.Request) -> web.StreamResponse:
     """Follow a stream as server-sent events, or over a WebSocket. /asyncapi.json describes the messages."""
     for name, wanted in query.match.items():
         if wanted and name not in STREAMS[query.stream].filters:
             raise BadInput(f"{query.stream} cannot be filtered by {name}; leave it out")
-    if sum(channel.subscribers for channel in site.hub.channels.values()) >= MAX_SUBSCRIBERS:
+    if sum(channel.subscribers for channel in context.hub.channels.values()) >= MAX_SUBSCRIBERS:
         raise web.HTTPTooManyRequests(text=f"this gateway has {MAX_SUBSCRIBERS:,} subscribers; start another")
-    await site.check(*query.index)
+    await context.check(*query.index)
     after = query.after
     if resumed := request.headers.get("Last-Event-ID"):
         after = convert({"stream": query.stream, "after": ascii(resumed)[1:-1]}, Subscription, from_text=True).after
-    connection = _Connection(site, query, request, await site.hub.start_of(query.stream, after))
+    connection = _Connection(context, query, request, await context.hub.start_of(query.stream, after))
     upgrading = request.headers.get("Upgrade", "").lower() == "websocket"
     return await (connection.over_websocket() if upgrading else connection.as_events())
 
 
 class _Connection:
-    def __init__(self, site: Site, query: Subscription, request: web.Request, start: int) -> None:
-        self._hub, self._query, self._request, self._start = site.hub, query, request, start
-        self._lasting = isinstance(site.hub.channels[query.stream], Lasting)
+    def __init__(self, context: GatewayContext, query: Subscription, request: web.Request, start: int) -> None:
+        self._hub, self._query, self._request, self._start = context.hub, query, request, start
+        self._lasting = isinstance(context.hub.channels[query.stream], DurableChannel)
         if socket := request.get_extra_info("socket"):
             socket.setsockopt(SOL_SOCKET, SO_SNDBUF, _BUFFER_BYTES)
 

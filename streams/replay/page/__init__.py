@@ -10,7 +10,7 @@ from itertools import accumulate
 from typing import TypeVar
 
 from parline.schemas import VERSION
-from parline.schemas.config import Charter
+from parline.schemas.config import BookConfig
 from parline.schemas.messages import Alert, rounded
 from parline.schemas.timestamps import instant
 from parline.streams.replay.page.charts import line_chart
@@ -24,7 +24,7 @@ _HOTTEST = 0.05  # The monthly return that gets the strongest tint.
 
 
 def page(
-    charter: Charter,
+    config: BookConfig,
     levels: Mapping[tuple[date, str, str, str], float],
     turnovers: Mapping[tuple[str, date], Turnover],
     alerts: Sequence[Alert],
@@ -32,11 +32,11 @@ def page(
     lines = defaultdict[tuple[str, str], dict[str, Line]](dict)
     for (day, index, variant, currency), level in sorted(levels.items()):
         lines[index, currency].setdefault(variant, {})[day] = level
-    end = max((key[0] for key in levels), default=charter.start)
+    end = max((key[0] for key in levels), default=config.start)
     rows, sections = [], []
-    for definition in (index.on(end) for index in charter.indexes):
+    for definition in (index.on(end) for index in config.indexes):
         id, name = definition.id, escape(definition.name or definition.id)
-        for currency in dict.fromkeys((definition.currency, *charter.currencies)):
+        for currency in dict.fromkeys((definition.currency, *config.currencies)):
             if "total" not in (variants := lines.get((id, currency), {})):
                 continue
             launch, anchor = min(variants["total"]), f"{id}-{currency}"
@@ -47,14 +47,14 @@ def page(
                 f"{_months(variants['total'])}{_turnover(changes) if currency == definition.currency else ''}</section>"
             )
     style = (files(__package__) / "page.css").read_text(encoding="utf-8")
-    period = f"{_day(charter.start)} to {_day(end)}"
+    period = f"{_day(config.start)} to {_day(end)}"
     overview = _table(("Index", "Currency", "Level", "Total return", "Largest fall"), rows)
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>Index report, {period}</title><style>{style}</style></head>
 <body><header><h1>Index report</h1><p>{period}</p></header>
-<section>{overview}</section>{_alerts(alerts, charter)}{"".join(sections)}
+<section>{overview}</section>{_alerts(alerts, config)}{"".join(sections)}
 <footer><p>Calculated by Parline {VERSION}. Levels are rounded half up; returns come from the unrounded ones.
 A first or last month or year may be part of one.</p></footer></body></html>
 """
@@ -108,10 +108,10 @@ def _turnover(changes: Mapping[date, Turnover]) -> str:
     return f"<h3>Turnover</h3><p>The share of the index bought at each rebalance, reinvested cash included.</p>{table}"
 
 
-def _alerts(alerts: Sequence[Alert], charter: Charter) -> str:
+def _alerts(alerts: Sequence[Alert], config: BookConfig) -> str:
     opened = [alert for alert in alerts if alert.status == "open"]
     items = [
-        f"<li>{_day(charter.cutoff.date_of(instant(alert.since)))}: {escape(alert.message)}</li>"
+        f"<li>{_day(config.cutoff.date_of(instant(alert.since)))}: {escape(alert.message)}</li>"
         for alert in opened[:_ALERTS_SHOWN]
     ]
     rest = f"<p>{len(opened) - len(items):,} more are in alerts.jsonl.</p>" if len(opened) > len(items) else ""

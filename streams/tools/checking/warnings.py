@@ -9,7 +9,7 @@ from parline.schemas.events.bonds import Bond, Rating
 from parline.schemas.files import Events
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import format_stamp
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 
 
 def coupons_in_fractions(bonds: Sequence[Bond]) -> bool:
@@ -18,8 +18,8 @@ def coupons_in_fractions(bonds: Sequence[Bond]) -> bool:
     return bool(coupons) and max(coupons) < 0.2
 
 
-def doubts(events: Events) -> Iterator[str]:
-    bonds = [event for event in events.news if isinstance(event, Bond)]
+def find_warnings(events: Events) -> Iterator[str]:
+    bonds = [event for event in events.reference_events if isinstance(event, Bond)]
     if coupons_in_fractions(bonds):
         yield "no coupon reaches 0.2%; they must be in percent, as 4.25, and not fractions"
     if bonds and max(bond.amount for bond in bonds) < 1e6:
@@ -27,13 +27,13 @@ def doubts(events: Events) -> Iterator[str]:
     known = {name for bond in bonds for name in (bond.id, bond.issuer)}
     about_bonds = (
         event.id
-        for event in events.news
+        for event in events.reference_events
         if isinstance(event, Rating) or (isinstance(event, CorporateAction) and event.action not in FUND_ACTIONS)
     )
-    if strangers := sorted(set(about_bonds) - known):
-        yield f"no bond or issuer is named {some(strangers)}, so ratings and actions for them will do nothing"
+    if unknown := sorted(set(about_bonds) - known):
+        yield f"no bond or issuer is named {short_list(unknown)}, so ratings and actions for them will do nothing"
     if clashes := _clashes(events.quotes):
-        yield f"one time has two prices, of which only one will count: {some(clashes)}"
+        yield f"one time has two prices, of which only one will count: {short_list(clashes)}"
 
 
 def _clashes(quotes: Quotes) -> list[str]:

@@ -12,7 +12,7 @@ from parline.schemas.events import TYPES, AnyEvent
 from parline.schemas.events.bonds import Bond
 from parline.schemas.files import Warn
 from parline.schemas.validation import suggest
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.exports.files import write_file
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.tools.checking.warnings import coupons_in_fractions
@@ -63,7 +63,7 @@ def convert_all(batch: list[Source], *, warn: Warn, skip_bad: bool = False) -> l
         if stems.setdefault(one.stem.casefold(), path) != path:
             raise BadInput(f"{path}: its events would replace those of {stems[one.stem.casefold()]}; rename one")
         for because, ids in source.left_out.items():
-            warn(f"{path}: left out {some(ids)}, as {because}")
+            warn(f"{path}: left out {short_list(ids)}, as {because}")
         for doubt in source.doubts:
             warn(f"{path}: {doubt}")
         if not one.events and not _completes_another(source, done):

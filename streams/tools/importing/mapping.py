@@ -11,7 +11,7 @@ from msgspec import Meta, Struct
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES, field_names
-from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.cells import unit_of
 from parline.schemas.files.dates import Order
 from parline.schemas.files.numbers import Mark
@@ -84,8 +84,8 @@ class Mapping(_Table, frozen=True, kw_only=True):
     event: tuple[Rule, ...] = ()
 
     @property
-    def spelling(self) -> Spelling:
-        return Spelling.of(self.date_order, self.decimal, self.zone)
+    def cell_format(self) -> CellFormat:
+        return CellFormat.of(self.date_order, self.decimal, self.zone)
 
     def is_header(self, names: set[str]) -> bool:
         return all(names & set(map(column_name, either.split("|"))) for either in self.columns)
@@ -160,7 +160,7 @@ def _check(mapping: Mapping) -> None:
         raise BadInput('columns is missing; list some that the header has, as ["Date", "CUSIP"]')
     if not (mapping.event or mapping.needs):
         raise BadInput("there is no [[event]]; add one for each type of event that a row gives")
-    Spelling.of(mapping.date_order, mapping.decimal, mapping.zone)
+    CellFormat.of(mapping.date_order, mapping.decimal, mapping.zone)
     for pattern in filter(None, _patterns(mapping)):
         try:
             re.compile(pattern)

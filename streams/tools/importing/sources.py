@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.grids import Grid, Line, as_text, read_grids
 from parline.schemas.files.numbers import as_typed
 from parline.schemas.files.sheet import Row, Sheet, column_name, first_row
@@ -88,11 +88,11 @@ def with_cells(row: Row, **cells: object) -> Row:
 
 
 def open_source(
-    path: Path, mappings: list[Mapping], spelling: Spelling, given: dict[str, str], window: Window
+    path: Path, mappings: list[Mapping], cell_format: CellFormat, given: dict[str, str], window: Window
 ) -> Source:
     for grid in read_grids(path):
         for mapping in mappings:
-            if sheet := _find(grid, mapping, spelling.over(mapping.spelling)):
+            if sheet := _find(grid, mapping, cell_format.over(mapping.cell_format)):
                 return Source(path, mapping, sheet, given, window)
     if len(mappings) > 1:
         raise BadInput(
@@ -104,7 +104,7 @@ def open_source(
     raise BadInput(f"{path}: has {wanted}{where}, so {mapping.name} does not fit it; check the mapping")
 
 
-def _find(grid: Grid, mapping: Mapping, said: Spelling) -> Sheet | None:
+def _find(grid: Grid, mapping: Mapping, said: CellFormat) -> Sheet | None:
     if mapping.sheet and grid.tab and column_name(grid.tab) != column_name(mapping.sheet):
         return None
     sheet = _headless(grid, mapping, said) if mapping.first_row else Sheet.find(grid, mapping.is_header, said)
@@ -118,7 +118,7 @@ def _find(grid: Grid, mapping: Mapping, said: Spelling) -> Sheet | None:
     return sheet
 
 
-def _headless(grid: Grid, mapping: Mapping, said: Spelling) -> Sheet | None:
+def _headless(grid: Grid, mapping: Mapping, said: CellFormat) -> Sheet | None:
     def is_data(cells: list[str]) -> bool:
         return len(cells) >= len(mapping.columns) and bool(re.match(mapping.first_row or "", ",".join(cells)))
 

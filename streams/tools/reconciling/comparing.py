@@ -7,7 +7,7 @@ from pathlib import Path
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files import TABLES, Warn, files_in
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.tools.reconciling.levels import base_of, compare_levels, leading_to
 from parline.streams.tools.reconciling.results import Gap, Levels, Overlap, Reconciliation, Trace
 from parline.streams.tools.reconciling.sides import Layout, Members, Side
@@ -43,11 +43,11 @@ def reconcile(folder: Path, paths: Iterable[Path], layout: Layout, tolerance: fl
             {*(series.id for series in theirs.levels), *(id for id, _ in (*theirs.closes, *theirs.rebalances))}
         )
         raise BadInput(
-            f"nothing can be compared: we have {some(indexes) or 'no index'}, and they have {some(names) or 'none'}; "
-            "check the dates, or match the names with --alias THEIRS=OURS"
+            f"nothing can be compared: we have {short_list(indexes) or 'no index'}, "
+            f"and they have {short_list(names) or 'none'}; check the dates, or match the names with --alias THEIRS=OURS"
         )
     if untraced := sorted({index for index, day in bases if (index, day) not in ours.closes and day in closed[index]}):
-        warn(f"{folder}: lacks constituents of {some(untraced)} on some days, which cannot be traced")
+        warn(f"{folder}: lacks constituents of {short_list(untraced)} on some days, which cannot be traced")
     traces = (_trace(index, base, day, ours, theirs, levels) for (index, day), base in sorted(bases.items()))
     differing = [
         trace

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.tools.reconciling.results import Levels, Reconciliation, Trace
 
@@ -23,7 +23,7 @@ def as_text(found: Reconciliation) -> Iterator[str]:
         yield f"\nMembers and weights: the same after {count - len(differing):,} of {count:,} rebalances"
         for one in differing:
             sides = (("only ours", one.only_ours), ("only theirs", one.only_theirs))
-            parts = [f"{side}: {some(ids)}" for side, ids in sides if ids]
+            parts = [f"{side}: {short_list(ids)}" for side, ids in sides if ids]
             parts += [f"weights differ by up to {one.widest[0]:.4%}, in {one.widest[1]}"] if one.widest else []
             yield f"  {one.index} {one.day}  {'; '.join(parts)}"
     if found.closes:
@@ -67,7 +67,7 @@ def _summary(levels: Levels, tolerance: float) -> str:
     if abs(ours - theirs) > 0.006:
         parts.append(f"starts from {ours:.2f} against their {theirs:.2f}")
     if levels.unmatched:
-        parts.append(f"only one side has {some(list(map(str, levels.unmatched)))}")
+        parts.append(f"only one side has {short_list(list(map(str, levels.unmatched)))}")
     return "; ".join(parts)
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.files import Warn
-from parline.schemas.files.cell_formats import UNSAID, Spelling, Unit
+from parline.schemas.files.cell_formats import AUTO, CellFormat, Unit
 from parline.schemas.files.cells import is_mangled
 from parline.schemas.files.grids import read_grids
 from parline.schemas.files.sheet import Row, Sheet, column_name, needed
@@ -66,7 +66,7 @@ class Layout:
     columns: Mapping[str, str] = field(default_factory=dict)  # Their heading, by our name for it.
     aliases: Mapping[str, str] = field(default_factory=dict)  # Our id, by theirs, of indexes and members alike.
     index: str | None = None  # For files with no such column.
-    spelling: Spelling = UNSAID
+    cell_format: CellFormat = AUTO
 
 
 @dataclass
@@ -101,7 +101,7 @@ def _sheets(path: Path, layout: Layout) -> Iterable[Sheet]:
         return "date" in ours and ("level" in ours or ("id" in ours and bool(ours & {"weight", "par", "price"})))
 
     for grid in read_grids(path):
-        if sheet := Sheet.find(grid, is_header, layout.spelling):
+        if sheet := Sheet.find(grid, is_header, layout.cell_format):
             ours = named(sheet.columns)
             sheet.check_once(ours)
             # A column that we pass over must not be taken for the one that was chosen in its place.

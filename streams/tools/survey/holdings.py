@@ -8,18 +8,18 @@ import numpy as np
 from msgspec.structs import replace
 
 from parline.calculators.analytics.curves import YEAR
-from parline.schemas.config import Charter
+from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
 from parline.schemas.events.bonds import Bond, Rating
 from parline.schemas.files import Events
 from parline.schemas.holdings import Holding, Holdings, Kind
 from parline.schemas.holdings.grades import buckets
 from parline.schemas.ratings import letters, score
-from parline.schemas.timestamps import NEVER, ONE_DAY, Cutoff, Instant
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Cutoff, Instant
 from parline.schemas.vocabulary import US_SECURITIZED
 from parline.streams.analytics.indexes import analyse
 from parline.streams.analytics.reference import facts_from
-from parline.streams.book.indexes.bonds.analytics_input import Position
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.market.facts import Facts
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
@@ -27,7 +27,7 @@ from parline.streams.replay.spool import Spool
 
 def rated(fund: Holdings, events: Events, cutoff: Cutoff) -> Holdings:
     """The fund, with the ratings of its date for each holding whose own are unknown."""
-    facts = facts_from(events.news, cutoff)
+    facts = facts_from(events.reference_events, cutoff)
 
     def fill(fund: Holdings) -> Holdings:
         until = cutoff.local(fund.date + ONE_DAY)
@@ -40,22 +40,22 @@ def rated(fund: Holdings, events: Events, cutoff: Cutoff) -> Holdings:
     return fill(fund)
 
 
-def index_holdings(events: Events, charter: Charter, day: date) -> Holdings:
+def index_holdings(events: Events, config: BookConfig, day: date) -> Holdings:
     """The members of the charter's one published index at a close, as a fund that held them would list them."""
-    position = _position(events, charter, day)
-    (analysis,) = analyse([position])
+    inputs = _analytics_input(events, config, day)
+    (analysis,) = analyse([inputs])
     if not np.isfinite(analysis.columns["weight"]).all():
-        raise BadInput(f"{position.listing.id} cannot be weighed on {day}; `parline replay` says what is missing")
-    facts, holdings = Facts({fact.key: fact for fact in position.known.facts}), []
-    for place, row in enumerate(position.held.rows.tolist()):
-        bond = position.table.bonds[row]
+        raise BadInput(f"{inputs.index.id} cannot be weighed on {day}; `parline replay` says what is missing")
+    facts, holdings = Facts({fact.key: fact for fact in inputs.known.facts}), []
+    for place, row in enumerate(inputs.held.rows.tolist()):
+        bond = inputs.table.bonds[row]
         known = {name: float(column[place]) for name, column in analysis.columns.items() if isfinite(column[place])}
         life, puts = known.get("average_life"), [(put.date - day).days / YEAR for put in bond.puts if put.date > day]
         holding = Holding(
             kind=_kind(bond),
             market_value=known["weight"],
             currency=bond.currency,
-            ratings=_ratings((bond.issuer, bond.id), facts, NEVER) or (),
+            ratings=_ratings((bond.issuer, bond.id), facts, MAX_INSTANT) or (),
             maturity=bond.maturity,
             effective_maturity=None if life is None else min([life, *puts]),
             effective_duration=known.get("effective_duration"),
@@ -64,21 +64,21 @@ def index_holdings(events: Events, charter: Charter, day: date) -> Holdings:
         )
         holdings.append(holding)
     why = analysis.message.reasons.get("effective_duration")
-    return Holdings(position.listing.id, day, holdings, [f"Effective duration: {why}."] if why else [])
+    return Holdings(inputs.index.id, day, holdings, [f"Effective duration: {why}."] if why else [])
 
 
-def _position(events: Events, charter: Charter, day: date) -> Position:
+def _analytics_input(events: Events, config: BookConfig, day: date) -> AnalyticsInput:
     with Spool[int]() as archive:
-        outputs = (output for _, output in Replay(charter, archive, detailed=True).run(events, day))
+        outputs = (output for _, output in Replay(config, archive, detailed=True).run(events, day))
         closes = [table for output in outputs for table in output.constituents if table.date == day]
     if not closes:
         raise BadInput(f"the index has no close on {day}; give a business day, and see what `parline replay` says")
-    position = closes[-1].position  # As last restated.
-    if position is None or not position.held.ids:
+    inputs = closes[-1].analytics_input  # As last restated.
+    if inputs is None or not inputs.held.ids:
         raise BadInput(
             f"{closes[-1].index} holds no bonds on {day}; check the index, and its bonds' ratings and prices"
         )
-    return position
+    return inputs
 
 
 def _kind(bond: Bond) -> Kind:

@@ -11,7 +11,7 @@ from pyarrow import parquet
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files import price_columns, read_events
-from parline.schemas.files.cell_formats import Spelling
+from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.timestamps import Cutoff
 from support.events import bond, price
 
@@ -65,7 +65,7 @@ def test_a_workbook_is_read_as_its_owner_sees_it(read, tmp_path):
     book.create_sheet("Notes").append(["Ask the desk"])
     book.save(tmp_path / "book.xlsx")
     events = read(None, "book.xlsx")
-    assert (quotes(events), events.news[0].coupon) == (QUOTES, 4.25)
+    assert (quotes(events), events.reference_events[0].coupon) == (QUOTES, 4.25)
     assert read.warnings == [f'{tmp_path}/book.xlsx: sheet "Notes" has no type and ts columns, and is not read']
 
     book.active["D2"] = "=99+0.5"
@@ -84,7 +84,7 @@ def test_parquet(read, tmp_path):
 def test_words_and_lists_in_a_table(read):
     header = "Type,ts,id,issuer,sector,country,currency,coupon,frequency,DayCount,Dated Date,maturity,amount,features"
     row = 'Bond,2024-01-02,A,NA Inc,Local Authority,usa,usd,4.25%,2.0,act/act,15-Mar-20,15-Mar-52,"1,500,000",'
-    (terms,) = read(f"{header}\n{row}Make Whole; callable 144A\n").news
+    (terms,) = read(f"{header}\n{row}Make Whole; callable 144A\n").reference_events
     assert (terms.sector, terms.day_count, terms.coupon, terms.frequency) == ("local_authority", "ACT/ACT", 4.25, 2)
     assert (terms.maturity, terms.amount) == (date(2052, 3, 15), 1.5e6)
     assert terms.features == ("make_whole", "callable", "144a")
@@ -100,7 +100,7 @@ def test_json_files_may_be_looser_than_messages(read, name, write):
 
 
 def test_a_whole_number_in_a_json_file_may_have_a_point(read):
-    (terms,) = read(json.dumps(bond("A", frequency=2.0, revision=1.0)), "events.jsonl").news
+    (terms,) = read(json.dumps(bond("A", frequency=2.0, revision=1.0)), "events.jsonl").reference_events
     assert (terms.frequency, terms.revision) == (2, 1)
     with pytest.raises(BadInput, match=r"frequency 2\.5 is not valid"):
         read(json.dumps(bond("A", frequency=2.5)), "events.jsonl")
@@ -147,7 +147,7 @@ def test_a_fault_in_json_lines(read, line, fault):
 
 
 def test_an_option_settles_what_the_file_does_not(read):
-    events = read("type;ts;id;price\nprice;03/04/2024 16:00;A;99,125\n", spelling=Spelling("dmy", "comma", "UTC"))
+    events = read("type;ts;id;price\nprice;03/04/2024 16:00;A;99,125\n", cell_format=CellFormat("dmy", "comma", "UTC"))
     assert quotes(events) == [("2024-04-03T16:00:00Z", "A", 99.125, None)]
 
 

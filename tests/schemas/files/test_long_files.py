@@ -9,9 +9,9 @@ import pytest
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files import read_events, stream_events
-from parline.schemas.files.cell_formats import UNSAID
+from parline.schemas.files.cell_formats import AUTO
 from parline.schemas.timestamps import Cutoff
-from parline.streams.replay.event_days import History
+from parline.streams.replay.event_days import EventDays
 from support.events import price
 
 TICKS = [(f"2024-03-04T14:{minute:02}:00Z", f"B{minute % 7}", 90 + minute / 4) for minute in range(60)]
@@ -83,8 +83,8 @@ def test_ten_times_the_ticks_need_no_more_memory(tmp_path, monkeypatch):
         (file := tmp_path / "prices.csv").write_text(CSV + CSV.partition("\n")[2] * (copies - 1))
         tracemalloc.start()
         try:
-            history = History(
-                stream_events([file], Cutoff(), warn=pytest.fail, skip_bad=False, spelling=UNSAID), Cutoff()
+            history = EventDays(
+                stream_events([file], Cutoff(), warn=pytest.fail, skip_bad=False, cell_format=AUTO), Cutoff()
             )
             assert sum(map(len, history.quotes(date(2024, 3, 4)))) == 60 * copies
             return tracemalloc.get_traced_memory()[1]

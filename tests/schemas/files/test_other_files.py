@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.cell_formats import UNSAID, Spelling
+from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.countries import ProfileRow, read_incomes, read_profiles
 from parline.schemas.files.query_inputs import read_held, read_trial
 
@@ -23,7 +23,7 @@ def saved(tmp_path):
 
 def test_the_world_banks_file_is_read_after_a_german_spreadsheet_has_saved_it(saved):
     rows = "Brazil;BRA;NY.GNP.PCAP.CD;8.140,5;0\nWorld;WLD;NY.GNP.PCAP.CD;12869,7;\n"
-    bank = read_incomes(saved(BANK + rows), UNSAID)
+    bank = read_incomes(saved(BANK + rows), AUTO)
 
     assert (bank.updated, bank.incomes) == (date(2024, 6, 28), {2022: {"BRA": 8140.5}})
 
@@ -31,7 +31,7 @@ def test_the_world_banks_file_is_read_after_a_german_spreadsheet_has_saved_it(sa
 def test_a_profile_may_have_a_title_notes_and_plain_words_and_an_empty_cell_is_not_a_no(saved):
     text, warned = 'Profiles\nCountry,Debt,Accessible,Remarks\nbra,"$9,000,000",Yes,big\nPER,N/A,,\n', []
 
-    profiles = read_profiles(saved(text), UNSAID, warned.append)
+    profiles = read_profiles(saved(text), AUTO, warned.append)
 
     assert profiles == [ProfileRow("BRA", debt=9e6, accessible=True), ProfileRow("PER")]
     assert ["remarks" in warning for warning in warned] == [True]
@@ -40,9 +40,9 @@ def test_a_profile_may_have_a_title_notes_and_plain_words_and_an_empty_cell_is_n
 def test_a_funds_lots_are_added_up_and_a_doubtful_mark_is_asked_about(saved):
     path = saved("ID;Par\nNA;1.500\nB;2\nNA;250\n")
 
-    assert read_held(path, Spelling(decimal="comma")) == {"NA": 1750, "B": 2}
+    assert read_held(path, CellFormat(decimal="comma")) == {"NA": 1750, "B": 2}
     with pytest.raises(BadInput, match=r"line 2: .* add --decimal"):
-        read_held(path, UNSAID)
+        read_held(path, AUTO)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_funds_lots_are_added_up_and_a_doubtful_mark_is_asked_about(saved):
     ],
 )  # fmt: skip
 def test_events_to_try_keep_their_order_and_need_no_time(saved, name, text):
-    assert read_trial(saved(text, name), UNSAID, pytest.fail) == [
+    assert read_trial(saved(text, name), AUTO, pytest.fail) == [
         {"type": "price", "id": "A", "price": 80.5},
         {"type": "rating", "id": "A", "agency": "sp", "rating": "BB"},
     ]
@@ -76,4 +76,4 @@ def test_events_to_try_keep_their_order_and_need_no_time(saved, name, text):
 )
 def test_a_fault_is_given_its_line(saved, read, text, told):
     with pytest.raises(BadInput, match=told):
-        read(saved(text), UNSAID)
+        read(saved(text), AUTO)

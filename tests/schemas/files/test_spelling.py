@@ -3,11 +3,11 @@ from datetime import date
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.cell_formats import Dialect, Spelling
+from parline.schemas.files.cell_formats import CellFormat, Dialect
 
 
 def dialect(*cells, commas=True, **said):
-    return Dialect(Spelling(**said), lambda: cells, points_unless_shown=commas)
+    return Dialect(CellFormat(**said), lambda: cells, points_unless_shown=commas)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from parline.streams.demo.simulation import simulate
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
 from support.analytics import UPWARD, curve, pool
-from support.engine import ROOT, charter, parline, read_csv, replay, shared, write_events
+from support.engine import ROOT, config, parline, read_csv, replay, shared, write_events
 from support.events import action, fx, listed, price
 
 BASE, DAY = "2024-02-29", "2024-03-14"  # They settle on 1 and 15 March.
@@ -177,9 +177,9 @@ def test_a_corrected_curve_restates_the_attribution():
 
 
 def test_real_linkers_effects_sum_to_their_returns():
-    drawn, days = charter("us-tips", "2023-05-31"), ["2023-05-31", "2023-06-30"]
+    drawn, days = config("us-tips", "2023-05-31"), ["2023-05-31", "2023-06-30"]
     events = read_events([shared("cases", "tips-2023", "events")], drawn.cutoff, warn=pytest.fail)
-    events.news.extend(msgspec.convert(curve(day, 1.6, real=True), Curve) for day in days)
+    events.reference_events.extend(msgspec.convert(curve(day, 1.6, real=True), Curve) for day in days)
     with Spool() as archive:
         *_, (_, output) = Replay(drawn, archive, detailed=True).run(events, date(2023, 6, 30))
     table = next(table for table in output.constituents if str(table.date) == days[1])
@@ -211,7 +211,7 @@ def test_a_linker_earns_inflation_apart_from_its_real_return():
 
 
 def test_the_days_figures_follow_the_ticks_and_a_capture_does_not(tmp_path):
-    drawn = charter(EVERYTHING, BASE)
+    drawn = config(EVERYTHING, BASE)
     events = [*listed("A", at=90), curve("2024-03-13", 3.6), price("A", 100, "2024-03-14T10:00:00-04:00")]
     read = read_events([write_events(tmp_path / "events.jsonl", events)], drawn.cutoff, warn=pytest.fail)
     with Spool() as archive:

@@ -136,19 +136,19 @@ def test_inside_the_window_a_close_is_restated_at_once_with_a_notice_and_both_ve
 def test_outside_the_window_it_waits_for_approval_and_shows_what_it_would_change():
     live = corrected_on("2024-03-05")
     (alert,) = live.alerts("restatement")
-    (proposal,) = live.book.desk.proposals.values()
+    (proposal,) = live.book.operator_queue.restatements.values()
     assert not live.restatements
 
     live.send(decision("approve", alert.subject, "2024-03-06T15:00:00Z"))
     assert live.restatements == proposal.preview.changes
     assert live.level("2024-03-01", variant="price") == pytest.approx(100 * (1 + 1 / 101.66))
-    assert not live.book.desk.proposals
+    assert not live.book.operator_queue.restatements
 
 
 def test_a_rejected_correction_changes_nothing():
     live = corrected_on("2024-03-05")
     live.send(decision("reject", live.alerts("restatement")[0].subject, "2024-03-06T15:00:00Z"))
-    assert (live.restatements, live.book.desk.proposals) == ([], {})
+    assert (live.restatements, live.book.operator_queue.restatements) == ([], {})
 
 
 @pytest.mark.parametrize(
@@ -168,7 +168,7 @@ def test_a_rejected_event_counts_from_the_next_close_until_it_is_withdrawn(earli
 
     live.send(undoing | {"received": "2024-03-27T14:00:00Z"}).close("2024-03-27")
     assert [live.level(f"2024-03-{day}", variant="price") for day in (25, 26, 27)] == [before, after, after]
-    assert not live.book.desk.proposals
+    assert not live.book.operator_queue.restatements
 
 
 @pytest.mark.parametrize(("day", "at_once"), [("2024-03-13", True), ("2024-03-14", False)])
@@ -215,7 +215,7 @@ def test_replay_follows_a_late_call_that_came_after_its_end_with_its_cancellatio
 
 def test_a_correction_that_is_cancelled_while_it_waits_can_no_longer_be_approved():
     live = Live().send(*listed("A"), CALL | {"received": "2024-03-26"}).close("2024-03-26")
-    assert live.book.desk.proposals
+    assert live.book.operator_queue.restatements
     live.send(CALL | {"cancelled": True, "revision": 1, "received": "2024-03-27"}).close("2024-03-27")
-    assert not live.book.desk.proposals
+    assert not live.book.operator_queue.restatements
     assert live.level("2024-03-26", variant="price") == pytest.approx(100)

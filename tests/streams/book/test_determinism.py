@@ -14,7 +14,7 @@ from support.events import clock
 from support.live import Live
 from support.verifier import counted, replayed_market
 
-DAYS, SOURCES = 36, ("one", "two", "three")
+DAYS, PARTITIONS = 36, ("one", "two", "three")
 
 
 def market(seed):
@@ -23,33 +23,33 @@ def market(seed):
 
 def partitions(events, rng):
     """Each event on any partition, some twice, in any order between two clocks, which come at any times."""
-    cutoff, queues = Cutoff(), {source: [] for source in SOURCES}
+    cutoff, queues = Cutoff(), {partition: [] for partition in PARTITIONS}
     cutoffs = [cutoff.of(date.fromisoformat(scenario.START) + timedelta(day)) + 1 for day in range(DAYS + 1)]
     dealt = defaultdict(list)
     for event in events:
         stamped = event | {"received": event.get("received", event["ts"])}
-        for source in rng.choices(SOURCES, k=rng.choice([1, 1, 1, 2])):
-            dealt[source].append((cutoff.resolve(parse_stamp(stamped["received"])), stamped))
-    for source, queue in queues.items():
+        for partition in rng.choices(PARTITIONS, k=rng.choice([1, 1, 1, 2])):
+            dealt[partition].append((cutoff.resolve(parse_stamp(stamped["received"])), stamped))
+    for partition, queue in queues.items():
         times = sorted(
             {cutoffs[-1], *rng.sample(cutoffs, 12), *(rng.randrange(cutoffs[0], cutoffs[-1]) for _ in range(12))}
         )
         for after, before in zip([0, *times], times, strict=False):
-            between = [event for received, event in dealt[source] if after <= received < before]
+            between = [event for received, event in dealt[partition] if after <= received < before]
             queue += [*rng.sample(between, len(between)), clock(format_stamp(before))]
     return queues
 
 
 def play(seed, between_frames=lambda live, rng: None):
     rng, (events, _) = random.Random(seed), market(seed % 2)
-    live = Live(scenario.INDEXES, sources=SOURCES, currencies=scenario.CURRENCIES)
+    live = Live(scenario.INDEXES, partitions=PARTITIONS, currencies=scenario.CURRENCIES)
     queues = partitions(events, rng)
-    while behind := [source for source in SOURCES if live.offsets[source] + 1 < len(queues[source])]:
-        source = rng.choice(behind)
+    while behind := [partition for partition in PARTITIONS if live.offsets[partition] + 1 < len(queues[partition])]:
+        partition = rng.choice(behind)
         if rng.random() < 0.15:  # An intake crashed, and its successor starts from further back.
-            live.offsets[source] = max(-1, live.offsets[source] - rng.randint(1, 40))
-        start = live.offsets[source] + 1
-        live.send(*queues[source][start : start + rng.randint(1, 150)], source=source)
+            live.offsets[partition] = max(-1, live.offsets[partition] - rng.randint(1, 40))
+        start = live.offsets[partition] + 1
+        live.send(*queues[partition][start : start + rng.randint(1, 150)], partition=partition)
         between_frames(live, rng)
     return live
 
@@ -75,9 +75,9 @@ def test_a_snapshot_and_restore_at_any_point_changes_nothing(seed):
     earlier = {}
 
     def restart(live, rng):
-        edition = live.book.edition
-        earlier[edition] = snapshot(live.book, earlier.get(edition))
-        live.book = restore(earlier[edition])
+        state_version = live.book.state_version
+        earlier[state_version] = snapshot(live.book, earlier.get(state_version))
+        live.book = restore(earlier[state_version])
 
     assert_same(play(seed, restart), seed)
 

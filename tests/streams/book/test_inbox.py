@@ -10,7 +10,7 @@ AFTER_FRIDAY = clock("2024-03-01T22:00:01Z")
 
 @pytest.fixture
 def live():
-    return Live(sources=("feed", "slow")).send(*listed("A")).close("2024-02-29")
+    return Live(partitions=("feed", "slow")).send(*listed("A")).close("2024-02-29")
 
 
 def days(live):
@@ -20,17 +20,17 @@ def days(live):
 def test_a_slow_source_delays_a_close_and_never_falsifies_it(live):
     live.send(price("A", 101, "2024-03-01T15:00:00Z"), AFTER_FRIDAY, price("A", 110, "2024-03-04T15:00:00Z"))
     assert days(live) == ["2024-02-29"]
-    live.send(price("A", 102, "2024-03-01T16:00:00Z"), AFTER_FRIDAY, source="slow")
+    live.send(price("A", 102, "2024-03-01T16:00:00Z"), AFTER_FRIDAY, partition="slow")
     assert live.level("2024-03-01", variant="price") == pytest.approx(100 * (1 + 2 / 101.66))
 
 
 def test_nothing_closes_until_every_source_has_been_heard_from():
-    assert Live(sources=("feed", "silent")).send(*listed("A"), AFTER_FRIDAY).levels == {}
+    assert Live(partitions=("feed", "silent")).send(*listed("A"), AFTER_FRIDAY).levels == {}
 
 
 def test_a_clock_at_the_cut_off_has_not_passed_it_and_missed_days_close_in_order(live):
-    for source in live.offsets:
-        live.send(clock("2024-03-01T22:00:00Z"), source=source)
+    for partition in live.offsets:
+        live.send(clock("2024-03-01T22:00:00Z"), partition=partition)
     assert days(live) == ["2024-02-29"]
     closed = [close.date.day for close in live.close("2024-03-06").output.official[3::2]]
     assert closed == [1, 4, 5, 6]
@@ -69,7 +69,7 @@ def test_news_is_heard_once_no_source_can_bring_any_that_is_earlier(live):
         rating("A", "BBB", "2024-03-01T15:00:00Z", received="2024-03-01T15:00:00Z"), clock("2024-03-01T16:00:00Z")
     )
     assert not live.effects()
-    assert live.send(clock("2024-03-01T15:00:00Z"), source="slow").effects()
+    assert live.send(clock("2024-03-01T15:00:00Z"), partition="slow").effects()
 
 
 def test_past_the_limit_on_waiting_events_a_source_that_is_ahead_is_refused_and_nothing_closes_without_it(
@@ -96,6 +96,6 @@ def test_two_different_events_under_one_id_raise_an_alert(live):
 
 def test_a_gap_that_was_accepted_stays_so_after_a_rebuild(live):
     live.offsets["feed"] += 1
-    live.send(AFTER_FRIDAY).send(decision("accept_gap", "feed", "2024-03-01"), source="slow")
+    live.send(AFTER_FRIDAY).send(decision("accept_gap", "feed", "2024-03-01"), partition="slow")
     live.send(price("A", 101, "2024-03-04T15:00:00Z")).close("2024-03-01").rebuild().close("2024-03-04")
     assert live.level("2024-03-04", variant="price") == pytest.approx(100 * (1 + 1 / 101.66))

@@ -7,11 +7,11 @@ import pytest
 
 from parline.schemas.timestamps import ONE_DAY, Cutoff, parse_stamp
 from parline.streams.book import Output, named_books
-from parline.streams.book.book import MARK
+from parline.streams.book.book import RECOVERY_POINT
 from parline.streams.book.ledger.archive import DAY
 from parline.streams.book.ledger.ledger import Ledger
 from support import scenario
-from support.engine import charter, replay
+from support.engine import config, replay
 from support.events import decision, listed, price
 from support.live import Live
 from support.verifier import counted
@@ -20,16 +20,16 @@ TOKYO = Cutoff(time(15), "Asia/Tokyo")
 
 
 def join(first, indexes, start, cutoff):
-    ledger = Ledger(charter(indexes, start, cutoff=cutoff))
-    marks = [MARK.decode(one.body) for one in first.output.archive if one.key.startswith("mark/")]
-    by = ledger.charter.start if cutoff == first.cutoff else ledger.charter.start - named_books.LEAD_IN
-    *_, mark = (one for one in marks if named_books.earliest_launch(one, first.cutoff, cutoff) <= by)
-    for number in mark.contents.days.values():
-        named_books.take_in(ledger, DAY.decode(first.archive[number]), mark, first.cutoff)
+    ledger = Ledger(config(indexes, start, cutoff=cutoff))
+    marks = [RECOVERY_POINT.decode(one.body) for one in first.output.archive if one.key.startswith("mark/")]
+    by = ledger.config.start if cutoff == first.cutoff else ledger.config.start - named_books.LEAD_IN
+    *_, point = (one for one in marks if named_books.earliest_launch(one, first.cutoff, cutoff) <= by)
+    for number in point.archive_index.days.values():
+        named_books.take_in(ledger, DAY.decode(first.archive[number]), point, first.cutoff)
     second = Live(indexes, start)
-    second.book, second.output = named_books.open_after(ledger, mark, output := Output()), output
+    second.book, second.output = named_books.open_after(ledger, point, output := Output()), output
     second.journal = first.journal
-    for position in range(mark.resume, len(first.journal)):
+    for position in range(point.resume, len(first.journal)):
         second.add(second.apply(second.book, position))
     return second
 
@@ -37,7 +37,7 @@ def join(first, indexes, start, cutoff):
 @pytest.mark.parametrize("cutoff", [Cutoff(), TOKYO, Cutoff(time(18))], ids=["same", "earlier", "later"])
 def test_it_gives_replays_closes_and_effects_whatever_its_cut_off(cutoff):
     events = [event | {"received": event.get("received", event["ts"])} for event in scenario.market(1, 20)]
-    first = Live("us-treasury", sources=("quotes", "news"))
+    first = Live("us-treasury", partitions=("quotes", "news"))
     # Frames straddle the closes, so each mark has events waiting.
     for after, through, closed in (
         ("01-01", "03-06", "03-04"),
@@ -45,8 +45,8 @@ def test_it_gives_replays_closes_and_effects_whatever_its_cut_off(cutoff):
         ("03-14", "04-01", "03-22"),
     ):
         sent = [one for one in events if after <= one["received"][5:] < through]
-        first.send(*(one for one in sent if one["type"] in ("price", "fx")), source="quotes")
-        first.send(*(one for one in sent if one["type"] not in ("price", "fx")), source="news")
+        first.send(*(one for one in sent if one["type"] in ("price", "fx")), partition="quotes")
+        first.send(*(one for one in sent if one["type"] not in ("price", "fx")), partition="news")
         first.close(f"2024-{closed}")
 
     second = join(first, scenario.INDEXES, "2024-03-11", cutoff)
@@ -75,7 +75,7 @@ def test_a_corrected_price_counts_though_it_awaits_approval_in_the_first_book(ch
     wrong = price("A", 101, "2024-03-01T19:00:00Z", close=True)
     first = Live().send(*listed("A"), *listed("B"), wrong).close("2024-03-13")
     first.send(wrong | change | {"revision": 1, "received": "2024-03-14T15:00:00Z"}).close("2024-03-18")
-    assert first.close("2024-03-19").book.desk.proposals
+    assert first.close("2024-03-19").book.operator_queue.restatements
 
     weights = join(first, "us-corporate", "2024-03-19", Cutoff()).weights("2024-03-19")
     assert weights["A"] / weights["B"] == pytest.approx((opening + 0.05) / 100.05)

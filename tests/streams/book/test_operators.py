@@ -1,7 +1,7 @@
 import msgspec
 import pytest
 
-from support.engine import charter, replay
+from support.engine import config, replay
 from support.events import decision, listed, price, rating
 from support.live import Live
 
@@ -14,7 +14,7 @@ def run(*events, indexes="us-corporate", **settings):
 
 
 def define(index, ts, day):
-    indexes = charter(index, day).indexes
+    indexes = config(index, day).indexes
     return decision("define", indexes[-1].id, ts, date=day, indexes=msgspec.to_builtins(indexes))
 
 

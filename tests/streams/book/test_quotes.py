@@ -4,7 +4,7 @@ from datetime import time
 
 import pytest
 
-from parline.schemas.config import Screen
+from parline.schemas.config import PriceTolerance
 from parline.schemas.timestamps import Cutoff
 from support.engine import replay
 from support.events import action, decision, listed, price
@@ -131,8 +131,8 @@ def test_a_smaller_outlier_counts_and_raises_an_alert_with_its_size():
 
 def test_the_thresholds_are_settings_for_each_asset_class():
     tick = price("A", 115, "2024-03-01")
-    assert used(run(tick, screens={"bond": Screen(0.05, 0.1)}), "2024-03-01") == 100
-    assert used(run(tick, screens={"fund": Screen(0.05, 0.1)}), "2024-03-01") == 115
+    assert used(run(tick, tolerances={"bond": PriceTolerance(0.05, 0.1)}), "2024-03-01") == 100
+    assert used(run(tick, tolerances={"fund": PriceTolerance(0.05, 0.1)}), "2024-03-01") == 115
 
 
 def test_among_versions_of_one_quote_a_repeat_changes_nothing_and_a_revision_wins():

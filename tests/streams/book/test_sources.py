@@ -12,7 +12,7 @@ AFTER_FRIDAY = clock("2024-03-01T22:00:01Z")
 
 @pytest.fixture
 def live():
-    return Live(sources=("feed", "slow")).send(*listed("A"), *listed("B")).close("2024-02-29")
+    return Live(partitions=("feed", "slow")).send(*listed("A"), *listed("B")).close("2024-02-29")
 
 
 def last_close(live):
@@ -39,7 +39,7 @@ def test_a_clock_that_goes_back_does_not_reopen_the_day_for_its_source(live):
 
 def test_accepting_one_gap_does_not_accept_the_next(live):
     live.offsets["feed"] += 1
-    live.send(AFTER_FRIDAY).send(decision("accept_gap", "feed", FRIDAY), source="slow")
+    live.send(AFTER_FRIDAY).send(decision("accept_gap", "feed", FRIDAY), partition="slow")
     assert last_close(live.close(FRIDAY)) == FRIDAY
     live.offsets["feed"] += 1
     assert last_close(live.close("2024-03-04")) == FRIDAY

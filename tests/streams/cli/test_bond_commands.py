@@ -48,7 +48,7 @@ def test_the_review_of_2013_has_the_cut_offs_that_separate_arithmetic_gives(worl
         "TWN": "^out .*no income for 2012",
     }.items():
         assert re.search(told, verdicts[country]), verdicts[country]
-    written = read_events([tmp_path / "gni.jsonl"], Cutoff(), warn=pytest.fail).news
+    written = read_events([tmp_path / "gni.jsonl"], Cutoff(), warn=pytest.fail).reference_events
     assert sum(event.year == 2012 for event in written) >= len(rates) > 190
 
 

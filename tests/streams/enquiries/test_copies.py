@@ -6,17 +6,17 @@ from types import SimpleNamespace
 import pytest
 
 from parline.schemas.files import read_events
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY, live_through
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, load_day
 from parline.streams.book.ledger.copies import copied, share
 from parline.streams.queries.pro_formas import ProFormas, pro_formas
 from parline.streams.replay import Replay
 from support import funds, scenario
-from support.engine import charter, write_events
+from support.engine import config, write_events
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    drawn = charter(scenario.INDEXES, scenario.START, currencies=["EUR"], approve_all=True)
+    drawn = config(scenario.INDEXES, scenario.START, currencies=["EUR"], approve_all=True)
     path = write_events(tmp_path_factory.mktemp("market") / "events.jsonl", scenario.market(seed=1, days=33))
     replay = Replay(drawn, archive := {})
     list(replay.run(read_events([path], drawn.cutoff, warn=pytest.fail), date.fromisoformat(scenario.last_day(33))))
@@ -28,7 +28,7 @@ def test_whatever_a_copy_lives_through_its_original_is_unchanged(run):
     ledger = CHECKPOINT.decode(run.checkpoint)
     for day in run.days:
         before, copy = CHECKPOINT.encode(ledger), copied(ledger)
-        live_through(copy, day.date, day.quotes, day.news)
+        load_day(copy, day.date, day.quotes, day.events)
 
         assert [one.level for one in copy.close().closes] == [one.level for one in day.closes]
         assert CHECKPOINT.encode(ledger) == before

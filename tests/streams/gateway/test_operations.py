@@ -10,8 +10,8 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from parline.streams.exports.daily_folder import Folder
 from parline.streams.runtime.logs import JsonLines
-from parline.streams.service.runner import Plan
-from support.engine import ROOT, charter
+from parline.streams.service.runner import RunOptions
+from support.engine import ROOT, config
 from support.events import price
 from support.gateway import InProcess, text_of
 
@@ -31,8 +31,8 @@ def test_metrics_give_stale_weight_and_the_last_close(march):
 
 def test_live_metrics_time_ticks_and_count_dead_letters_and_the_example_rules_use_them(tmp_path):
     now = datetime.now(UTC)
-    plan = Plan(charter(["us-corporate"], f"{now:%F}"))
-    with InProcess(tmp_path, plan=plan, files=Folder(tmp_path)) as service:
+    options = RunOptions(config(["us-corporate"], f"{now:%F}"))
+    with InProcess(tmp_path, options=options, files=Folder(tmp_path)) as service:
         service.request("/api/events", [price("A", 100, now.isoformat()), price("A", -1, now.isoformat())])
         service.wait(lambda: scrape(service)[0]["parline_tick_to_level_seconds_count",])
         samples, families = scrape(service)

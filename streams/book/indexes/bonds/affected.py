@@ -5,33 +5,33 @@ from datetime import date
 from functools import cached_property
 
 from parline.calculators.eligibility import tranche_key
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
 from parline.schemas.events.bonds import Bond, Rating, Sanction
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.reference_data import Knowledge, defaults, names
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData, defaults, names
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Facts
 
 
-def concerns_bonds(event: AnyNews) -> bool:
+def concerns_bonds(event: AnyReferenceEvent) -> bool:
     if isinstance(event, CorporateAction):
         return event.action not in FUND_ACTIONS
     return isinstance(event, Bond | Rating | Sanction)
 
 
-def not_before(event: AnyNews) -> date | None:
+def not_before(event: AnyReferenceEvent) -> date | None:
     """The date that must have come before a rebalance can act on an event."""
     if isinstance(event, Sanction) or (isinstance(event, CorporateAction) and event.action in ("call", "default")):
         return event.effective
     return event.dated_date if isinstance(event, Bond) else None
 
 
-class Touched:
+class AffectedBonds:
     """The bonds that one event touches."""
 
-    def __init__(self, event: AnyNews, facts: Facts) -> None:
-        self._event, self._facts, self._terms = event, facts, Knowledge(facts).terms
+    def __init__(self, event: AnyReferenceEvent, facts: Facts) -> None:
+        self._event, self._facts, self._terms = event, facts, ReferenceData(facts).terms
         if isinstance(event, Sanction):
             candidates = sorted({fact.event.id for fact in facts.every(Bond) if event.id in names(fact.event)})
         else:
@@ -46,10 +46,10 @@ class Touched:
         keys = set(map(tranche_key, self.versions))
         return [bond.id for bond in self._siblings if tranche_key(bond) in keys]
 
-    def peers(self, listings: Iterable[Listing]) -> set[str]:
+    def peers(self, indexes: Iterable[ActiveIndex]) -> set[str]:
         """The other bonds on which their places in some indexes can depend: tranches, cohorts and rival bills."""
         wanted: set[tuple[str, str, float | None]] = set()  # Each a sector, a currency, and a coupon if that matters.
-        for rules in (rules_of(listing).eligibility for listing in listings):
+        for rules in (rules_of(index).eligibility for index in indexes):
             if rules.issuer_minimums or rules.nearest_days is not None:
                 by_coupon = rules.nearest_days is None and all("coupon" in rule.by for rule in rules.issuer_minimums)
                 wanted.update(

@@ -5,25 +5,25 @@ from datetime import date
 
 from parline.calculators.universe import Universe
 from parline.schemas.timestamps import Instant
-from parline.streams.book.indexes.bonds.portfolio import Table
-from parline.streams.book.indexes.bonds.reference_data import Knowledge
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.market.facts import Facts
 
 
 @dataclass(frozen=True, eq=False)
-class Slate:
+class CandidateUniverse:
     key: str  # Which a portfolio knows its table by.
     universe: Universe
-    table: Table  # Of the same bonds, in the same rows.
+    table: MonthTerms  # Of the same bonds, in the same rows.
 
     @classmethod
-    def of(cls, facts: Facts, day: date, lockout: Instant) -> "Slate":
+    def of(cls, facts: Facts, day: date, lockout: Instant) -> "CandidateUniverse":
         """It needs no prices, so one serves every pro forma and then the rebalance, until there is more news."""
 
-        def draw_up() -> Slate:
-            universe = Knowledge(facts, lockout).universe(day)
-            table = Table(day, universe.bonds, Knowledge(facts).reports(universe.bonds, day))
+        def build_config() -> CandidateUniverse:
+            universe = ReferenceData(facts, lockout).universe(day)
+            table = MonthTerms(day, universe.bonds, ReferenceData(facts).reports(universe.bonds, day))
             table.__dict__.update(ids=universe.ids, terms=universe.terms)  # Not worth working out twice.
             return cls(f"{day} {lockout}", universe, table)
 
-        return facts.derived(("slate", day, lockout), draw_up)
+        return facts.derived(("slate", day, lockout), build_config)

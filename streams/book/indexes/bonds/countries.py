@@ -57,7 +57,7 @@ def review_countries(
     universe: Universe,
     day: date,
     lockout: Instant,
-    dollars: Mapping[str, float],
+    lockout_fx: Mapping[str, float],
 ) -> Reviews | None:
     """The reviews after the rebalance of `day`.
 
@@ -68,7 +68,7 @@ def review_countries(
         return None
     made = month_end(day, -((day.month - rule.review_month) % 12))
     effective = month_end(made, rule.months_to_effect)
-    panel = _Panel(rule, definition.eligibility.exclude_currencies, facts, universe, day, lockout, dollars)
+    panel = _Panel(rule, definition.eligibility.exclude_currencies, facts, universe, day, lockout, lockout_fx)
     countries = listed(definition.eligibility, facts, day, lockout) or ()
     if before is None:
         newer, older = ({country: panel.afresh(country, year) for country in countries} for year in _years(made))
@@ -96,7 +96,7 @@ class _Panel:
     universe: Universe
     day: date
     lockout: Instant
-    dollars: Mapping[str, float]
+    lockout_fx: Mapping[str, float]
 
     def again(self, country: str, year: int, last: Finding | None) -> Finding:
         """The review of `year`, which has the incomes of the year before at the latest."""
@@ -124,7 +124,7 @@ class _Panel:
         local = ~bonds.where("currency", self.hard_currencies)
         rows = np.flatnonzero(own & local & outstanding & ~(bonds.endings.called <= today))
         codes, part = bonds.words("currency", rows)
-        amounts = bonds.amount[rows] * np.array([cross(self.dollars, code, "USD") for code in codes])[part]
+        amounts = bonds.amount[rows] * np.array([cross(self.lockout_fx, code, "USD") for code in codes])[part]
         debt, access = float(amounts.sum()), latest(self.facts.about(country, MarketAccess), self.lockout)
         return Profile(
             rating=int(bonds.rating[rows[amounts.argmax()]]) if len(rows) else None,

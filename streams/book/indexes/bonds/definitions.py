@@ -3,13 +3,13 @@
 from typing import cast
 
 from parline.schemas.definitions.bonds import BondDefinition
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
-def rules_of(listing: Listing) -> BondDefinition:
-    return cast(BondDefinition, listing.definition)
+def rules_of(index: ActiveIndex) -> BondDefinition:
+    return cast(BondDefinition, index.definition)
 
 
-def bond_listings(market: Market) -> list[Listing]:
-    return [listing for listing in market.day.listings.values() if isinstance(listing.definition, BondDefinition)]
+def bond_indexes(market: Market) -> list[ActiveIndex]:
+    return [index for index in market.day.indexes.values() if isinstance(index.definition, BondDefinition)]

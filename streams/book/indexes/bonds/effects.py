@@ -8,113 +8,113 @@ from math import isnan
 
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import PAIRED, is_passing
-from parline.schemas.events import AnyNews
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Sanction
 from parline.schemas.events.control import Decision
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.timestamps import ONE_DAY, Instant
-from parline.streams.book.indexes.bonds.affected import Touched, not_before
-from parline.streams.book.indexes.bonds.definitions import bond_listings, rules_of
+from parline.streams.book.indexes.bonds.affected import AffectedBonds, not_before
+from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
-from parline.streams.book.indexes.bonds.projection import Projection, could_take, kinds_of
+from parline.streams.book.indexes.bonds.projection import Projection, classes_of, could_take
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
-from parline.streams.book.indexes.bonds.reference_data import Knowledge, as_call
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call
 from parline.streams.book.indexes.bonds.selection import Choice
-from parline.streams.book.indexes.kind import Review
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.indexes.kind import EventEffects
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact
 from parline.streams.book.market.market import Market
 
 
 @dataclass
-class Reviewer:
+class EffectCalculator:
     """One event, against the indexes as they stand and the rebalances that today's close has made."""
 
-    fact: Fact[AnyNews]
+    fact: Fact[AnyReferenceEvent]
     market: Market
     portfolios: Mapping[str, Portfolio]
-    dollars: Mapping[str, Mapping[str, float]]
+    lockout_fx: Mapping[str, Mapping[str, float]]
     rebalanced: Mapping[str, Rebalanced]
 
     def __post_init__(self) -> None:
         event, market = self.fact.event, self.market
-        self._touched, self._as_call = Touched(event, market.facts), as_call(event)
+        self._affected, self._as_call = AffectedBonds(event, market.facts), as_call(event)
         self._action = event.action if isinstance(event, CorporateAction) else event.type
         if isinstance(event, Bond):
             earlier = [other for other in market.facts.about(event.id, Bond) if other.recency < self.fact.recency]
             self._action = "terms" if earlier else "new_issue"
-        announced_on = market.charter.cutoff.date_of(self.fact.announced)
+        announced_on = market.config.cutoff.date_of(self.fact.announced)
         self._soonest = month_end(max(announced_on, not_before(event) or date.min))
-        self._listings = [listing for listing in bond_listings(market) if listing.id in self.portfolios]
+        self._indexes = [index for index in bond_indexes(market) if index.id in self.portfolios]
         self._projections: dict[tuple[date, Instant], list[Projection]] = {}
 
-    def review(self) -> Review:
+    def calculate(self) -> EventEffects:
         effects, finished = list[Effect](), True
-        for listing in self._listings:
-            if self.market.closing and self._has_felt_it(listing):
-                effects += self._applied(listing) if listing.published else ()
+        for index in self._indexes:
+            if self.market.closing and self._is_applied(index):
+                effects += self._applied(index) if index.published else ()
             else:
                 finished = False
-                effects += self._coming(listing) if listing.published and listing.id in self._concerned else ()
-        return Review(effects, finished)
+                effects += self._coming(index) if index.published and index.id in self._concerned else ()
+        return EventEffects(effects, finished)
 
-    def _has_felt_it(self, listing: Listing) -> bool:
+    def _is_applied(self, index: ActiveIndex) -> bool:
         """Whether the event has played out in an index, with today's close."""
-        today, done = self.market.date, self.rebalanced.get(listing.id)
+        today, done = self.market.date, self.rebalanced.get(index.id)
         if self._as_call:
-            return self._as_call.effective <= today and listing.timetable.closes(today)
-        if not (done and done.before and self._due(listing, today) == today):
+            return self._as_call.effective <= today and index.schedule.closes(today)
+        if not (done and done.before and self._due(index, today) == today):
             return False
         return not self._still_waiting or done.choice.takes(self.fact.event.id)
 
-    def _coming(self, listing: Listing) -> Iterator[Effect]:
-        due = self._due(listing, self.market.date + ONE_DAY if self.market.closing else self.market.date)
-        without, with_it = self._project(due, lockout(listing, self.market, due))
-        held = self.portfolios[listing.id].members
-        if held.isdisjoint(self._touched.ids) and not (with_it.takes_any(listing) or without.takes_any(listing)):
+    def _coming(self, index: ActiveIndex) -> Iterator[Effect]:
+        due = self._due(index, self.market.date + ONE_DAY if self.market.closing else self.market.date)
+        without, with_it = self._project(due, lockout(index, self.market, due))
+        held = self.portfolios[index.id].members
+        if held.isdisjoint(self._affected.ids) and not (with_it.takes_any(index) or without.takes_any(index)):
             return
-        before, after, timing = without.choice(listing), with_it.choice(listing), self._timing(listing, due)
+        before, after, timing = without.choice(index), with_it.choice(index), self._timing(index, due)
         status: EffectStatus = "deferred" if due > self._soonest else "scheduled"
-        for id in self._touched.ids + list(filter(before.takes, self._displaced(after))):
+        for id in self._affected.ids + list(filter(before.takes, self._displaced(after))):
             if id in held or before.takes(id) or after.takes(id):
                 change = _change(_projected(before, id), _projected(after, id))
                 if self._as_call:
-                    yield self._call(listing, self._as_call, "scheduled", due)
+                    yield self._call(index, self._as_call, "scheduled", due)
                 elif self._action != "terms" or any(change):
                     reason = f"{timing}; {_outcome(id in held, after.why_out(id), due)}"
-                    yield self._effect(listing, id, status, due, reason, change)
+                    yield self._effect(index, id, status, due, reason, change)
 
-    def _applied(self, listing: Listing) -> Iterator[Effect]:
-        today, done = self.market.date, self.rebalanced.get(listing.id)
-        old = done.before if done else self.portfolios[listing.id]
+    def _applied(self, index: ActiveIndex) -> Iterator[Effect]:
+        today, done = self.market.date, self.rebalanced.get(index.id)
+        old = done.before if done else self.portfolios[index.id]
         if old and self._as_call and self._as_call.id in old.members:
-            yield self._call(listing, self._as_call, "applied", month_end(today))
+            yield self._call(index, self._as_call, "applied", month_end(today))
         elif old and done and not self._as_call:
-            yield from self._rebalanced(listing, old, done)
+            yield from self._rebalanced(index, old, done)
 
-    def _rebalanced(self, listing: Listing, old: Portfolio, done: Rebalanced) -> Iterator[Effect]:
-        today, phasing = self.market.date, rules_of(listing).rating_phasing
-        for id in self._touched.ids + [id for id in self._displaced(done.choice) if id in old.members]:
+    def _rebalanced(self, index: ActiveIndex, old: Portfolio, done: Rebalanced) -> Iterator[Effect]:
+        today, phasing = self.market.date, rules_of(index).rating_phasing
+        for id in self._affected.ids + [id for id in self._displaced(done.choice) if id in old.members]:
             if id in old.members or done.choice.takes(id):
                 before, after = _change(_held(old, id), _projected(done.choice, id) | _held(done.after, id))
                 if self._action != "terms" or after.keys() - {"weight"}:
                     reason = _outcome(id in old.members, done.choice.why_out(id), today)
                     if phasing and (steps := done.after.bond_steps.get(id)):
                         reason += f", in part: {steps} of {phasing.months} steps"
-                    yield self._effect(listing, id, "applied", today, reason, (before, after))
+                    yield self._effect(index, id, "applied", today, reason, (before, after))
 
-    def _call(self, listing: Listing, call: CorporateAction, status: EffectStatus, leaves: date) -> Effect:
-        felt = listing.timetable.next_close(max(call.effective, self.market.date))
+    def _call(self, index: ActiveIndex, call: CorporateAction, status: EffectStatus, leaves: date) -> Effect:
+        felt = index.schedule.next_close(max(call.effective, self.market.date))
         reason = f"it is valued at the call price of {call.price:g} from {felt}, and leaves on {leaves}"
         change: tuple[Figures, Figures] = {"member": True}, {"member": False}
-        return self._effect(listing, call.id, status, leaves, reason, change, felt)
+        return self._effect(index, call.id, status, leaves, reason, change, felt)
 
     def _effect(
         self,
-        listing: Listing,
+        index: ActiveIndex,
         id: str,
         status: EffectStatus,
         rebalance: date,
@@ -127,7 +127,7 @@ class Reviewer:
             revision=self.fact.event.revision,
             action=self._action,
             id=id,
-            index=listing.id,
+            index=index.id,
             status=status,
             effective=felt or rebalance,
             rebalance=rebalance,
@@ -136,21 +136,21 @@ class Reviewer:
             after=change[1],
         )
 
-    def _due(self, listing: Listing, earliest: date) -> date:
+    def _due(self, index: ActiveIndex, earliest: date) -> date:
         """The first rebalance from `earliest` on that may act on the event."""
         due = max(self._soonest, month_end(earliest))
-        while self._action not in ("call", "sanction") and self.fact.announced > lockout(listing, self.market, due):
+        while self._action not in ("call", "sanction") and self.fact.announced > lockout(index, self.market, due):
             due = month_end(due, 1)
         return due
 
-    def _timing(self, listing: Listing, due: date) -> str:
+    def _timing(self, index: ActiveIndex, due: date) -> str:
         if isinstance(sanction := self.fact.event, Sanction):
             sale = "" if sanction.price is None else f", when it is sold at {sanction.price:g}"
             return f"the measure ({sanction.measure}) takes effect on {sanction.effective}{sale}"
         if due == self._soonest:
-            timing = f"announced by the {lockout_day(listing, self.market, due)} lock-out"
-        elif self._due(listing, self._soonest) == due:
-            timing = f"announced after the {lockout_day(listing, self.market, self._soonest)} lock-out"
+            timing = f"announced by the {lockout_day(index, self.market, due)} lock-out"
+        elif self._due(index, self._soonest) == due:
+            timing = f"announced after the {lockout_day(index, self.market, self._soonest)} lock-out"
         else:
             timing = f"not received, priced or seasoned in time for {month_end(due, -1)}"
         stops = not_before(self.fact.event) if self._action == "default" else None
@@ -159,29 +159,31 @@ class Reviewer:
     def _project(self, due: date, deadline: Instant) -> list[Projection]:
         """The rebalance without the event, and with it."""
         if (due, deadline) not in self._projections:
-            market, ids = self.market, sorted(self._touched.peers(self._concerned.values()).union(self._touched.ids))
+            market, ids = self.market, sorted(self._affected.peers(self._concerned.values()).union(self._affected.ids))
             self._projections[due, deadline] = [
-                Projection(Knowledge(market.facts, deadline, ignoring), ids, due, market, self.portfolios, self.dollars)
+                Projection(
+                    ReferenceData(market.facts, deadline, ignoring), ids, due, market, self.portfolios, self.lockout_fx
+                )
                 for ignoring in (self.fact.key, None)
             ]
         return self._projections[due, deadline]
 
     @cached_property
-    def _concerned(self) -> dict[str, Listing]:
+    def _concerned(self) -> dict[str, ActiveIndex]:
         """The indexes that hold any of the event's bonds, or could. Most cannot."""
-        found: dict[str, Listing] = {}
-        ids, kinds = self._touched.ids, kinds_of(self._touched.versions)
+        found: dict[str, ActiveIndex] = {}
+        ids, classes = self._affected.ids, classes_of(self._affected.versions)
         forced = {fact.event.index for id in ids for fact in self.market.facts.about(id, Decision)}
-        for listing in self._listings:
-            id, components = listing.id, listing.definition.components
-            admitted = (not components or not found.keys().isdisjoint(components)) and could_take(listing, kinds)
+        for index in self._indexes:
+            id, components = index.id, index.definition.components
+            admitted = (not components or not found.keys().isdisjoint(components)) and could_take(index, classes)
             if admitted or id in forced or not self.portfolios[id].members.isdisjoint(ids):
-                found[id] = listing
+                found[id] = index
         return found
 
     def _displaced(self, after: Choice) -> list[str]:
         """The tranches that give way to the event's bond."""
-        return [id for id in self._touched.tranches if after.why_out(id) == PAIRED]
+        return [id for id in self._affected.tranches if after.why_out(id) == PAIRED]
 
     @cached_property
     def _still_waiting(self) -> bool:

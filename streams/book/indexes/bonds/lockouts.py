@@ -6,33 +6,33 @@ from parline.calculators.dates import month_end
 from parline.schemas.events.control import Decision
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
-def judged_as_of(listing: Listing, market: Market, rebalance: date) -> date:
+def judged_as_of(index: ActiveIndex, market: Market, rebalance: date) -> date:
     """A rebalance that an operator postpones is judged as the one before it was, so nothing new counts."""
-    postponed = _postponed(listing.id, market)
+    postponed = _postponed(index.id, market)
     while rebalance in postponed:
         rebalance = month_end(rebalance, -1)
-    return max(rebalance, listing.timetable.start)
+    return max(rebalance, index.schedule.start)
 
 
-def lockout_day(listing: Listing, market: Market, rebalance: date) -> date:
-    rules = rules_of(listing)
-    calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else listing.timetable.calendar
-    return calendar.lockout(judged_as_of(listing, market, rebalance), rules.lockout_days)
+def lockout_day(index: ActiveIndex, market: Market, rebalance: date) -> date:
+    rules = rules_of(index)
+    calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else index.schedule.calendar
+    return calendar.lockout(judged_as_of(index, market, rebalance), rules.lockout_days)
 
 
-def lockout(listing: Listing, market: Market, rebalance: date) -> Instant:
+def lockout(index: ActiveIndex, market: Market, rebalance: date) -> Instant:
     """The last moment at which news counts. What counted at the launch is never too late afterwards."""
 
     def find() -> Instant:
-        cutoff = market.charter.cutoff
-        end_of_day = cutoff.local(lockout_day(listing, market, rebalance) + ONE_DAY) - 1
-        return max(end_of_day, cutoff.of(listing.timetable.start))
+        cutoff = market.config.cutoff
+        end_of_day = cutoff.local(lockout_day(index, market, rebalance) + ONE_DAY) - 1
+        return max(end_of_day, cutoff.of(index.schedule.start))
 
-    return market.once(("lockout", listing.id, rebalance), find)
+    return market.once(("lockout", index.id, rebalance), find)
 
 
 def _postponed(id: str, market: Market) -> set[date]:
@@ -41,6 +41,6 @@ def _postponed(id: str, market: Market) -> set[date]:
     def find() -> set[date]:
         decisions = (fact.event for fact in market.facts.about(id, Decision))
         own = {month_end(made.date) for made in decisions if made.action == "postpone" and made.date}
-        return own.union(*(_postponed(part, market) for part in market.day.listings[id].definition.components))
+        return own.union(*(_postponed(part, market) for part in market.day.indexes[id].definition.components))
 
     return market.once(("postponed", id), find)

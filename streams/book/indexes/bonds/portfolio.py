@@ -15,7 +15,7 @@ from parline.schemas.messages import Member
 from parline.streams.book.indexes.bonds.countries import Reviews
 
 
-class Table(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
+class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
     """The terms that a rebalance saw, which stand all month. Indexes that rebalance together share one."""
 
     base: date

@@ -11,13 +11,13 @@ from parline.calculators.universe import Universe
 from parline.schemas.events.bonds import Bond
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
-from parline.streams.book.indexes.bonds.reference_data import Knowledge
-from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Holding, choose, forced
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, forced
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
-class Kind(NamedTuple):
+class BondClass(NamedTuple):
     """The terms that keep a bond out of most indexes, and are quick to try."""
 
     currency: str
@@ -25,15 +25,15 @@ class Kind(NamedTuple):
     country: str
 
 
-def kinds_of(bonds: Iterable[Bond]) -> set[Kind]:
-    return {Kind(bond.currency, bond.classification, bond.country_of_risk) for bond in bonds}
+def classes_of(bonds: Iterable[Bond]) -> set[BondClass]:
+    return {BondClass(bond.currency, bond.classification, bond.country_of_risk) for bond in bonds}
 
 
-def could_take(listing: Listing, kinds: Iterable[Kind]) -> bool:
+def could_take(index: ActiveIndex, classes: Iterable[BondClass]) -> bool:
     """False only if the index's rules are sure to refuse bonds of all these kinds."""
-    rules = rules_of(listing).eligibility
+    rules = rules_of(index).eligibility
     countries, region = None if rules.country_list else rules.countries, rules.region
-    for currency, classification, country in kinds:
+    for currency, classification, country in classes:
         in_reach = (countries is None or country in countries) and (region is None or country in region)
         if in_reach and rules.admits(currency, classification):
             return True
@@ -45,60 +45,60 @@ class Projection:
 
     def __init__(
         self,
-        knowledge: Knowledge,
+        reference: ReferenceData,
         ids: Sequence[str],
         day: date,
         market: Market,
         portfolios: Mapping[str, Portfolio],
-        dollars: Mapping[str, Mapping[str, float]],
+        lockout_fx: Mapping[str, Mapping[str, float]],
     ) -> None:
         def begin() -> tuple[Universe, dict[str, Choice]]:
-            return knowledge.universe(day, ids), {}
+            return reference.universe(day, ids), {}
 
         # With no event left out, it is the same for all the events on these bonds, as for a new one and its rating.
-        key = "projection", day, knowledge.lockout, *ids
-        self._universe, self._choices = begin() if knowledge.ignoring else market.once(key, begin)
-        self._day, self._lockout = day, knowledge.lockout
-        self._market, self._portfolios, self._dollars = market, portfolios, dollars
-        self._kinds, self._priced = kinds_of(self._universe.bonds), np.ones(len(self._universe), np.bool_)
-        self._holdings: dict[str, Holding | None] = {}
+        key = "projection", day, reference.lockout, *ids
+        self._universe, self._choices = begin() if reference.ignoring else market.once(key, begin)
+        self._day, self._lockout = day, reference.lockout
+        self._market, self._portfolios, self._lockout_fx = market, portfolios, lockout_fx
+        self._classes, self._priced = classes_of(self._universe.bonds), np.ones(len(self._universe), np.bool_)
+        self._holdings: dict[str, ComponentMembers | None] = {}
 
-    def takes_any(self, listing: Listing) -> bool:
-        return self._holding(listing.id) is not None
+    def takes_any(self, index: ActiveIndex) -> bool:
+        return self._holding(index.id) is not None
 
-    def choice(self, listing: Listing) -> Choice:
-        if listing.id not in self._choices:
-            self._choices[listing.id] = self._choose(listing)
-        return self._choices[listing.id]
+    def choice(self, index: ActiveIndex) -> Choice:
+        if index.id not in self._choices:
+            self._choices[index.id] = self._choose(index)
+        return self._choices[index.id]
 
-    def _choose(self, listing: Listing) -> Choice:
-        universe, held = self._universe, self._portfolios[listing.id]
+    def _choose(self, index: ActiveIndex) -> Choice:
+        universe, held = self._universe, self._portfolios[index.id]
         if not len(universe):
             return Choice(universe, Verdict([], np.empty(0, np.int64)), self._priced)
         return choose(
-            listing,
+            index,
             self._market,
             universe,
             self._day,
             before=held,
-            components=self._offers(listing),
+            components=self._offers(index),
             priced=self._priced,
-            conditions=Conditions(self._lockout, self._dollars.get(listing.id, {}), held.reviews),
+            conditions=Conditions(self._lockout, self._lockout_fx.get(index.id, {}), held.reviews),
         )
 
-    def _holding(self, id: str) -> Holding | None:
+    def _holding(self, id: str) -> ComponentMembers | None:
         """None if the index takes none of the bonds."""
         if id not in self._holdings:
-            listing, holding = self._market.day.listings[id], None
-            if id in self._portfolios and self._is_worth_asking(listing):
-                holding = self.choice(listing).holding
+            index, holding = self._market.day.indexes[id], None
+            if id in self._portfolios and self._is_worth_asking(index):
+                holding = self.choice(index).holding
             self._holdings[id] = holding if holding and np.count_nonzero(holding.members) else None
         return self._holdings[id]
 
-    def _is_worth_asking(self, listing: Listing) -> bool:
-        if could_take(listing, self._kinds) and (not listing.definition.components or self._offers(listing)):
+    def _is_worth_asking(self, index: ActiveIndex) -> bool:
+        if could_take(index, self._classes) and (not index.definition.components or self._offers(index)):
             return True
-        return not self._universe.row.keys().isdisjoint(forced(listing, self._market))
+        return not self._universe.row.keys().isdisjoint(forced(index, self._market))
 
-    def _offers(self, listing: Listing) -> list[Holding]:
-        return list(filter(None, map(self._holding, listing.definition.components)))
+    def _offers(self, index: ActiveIndex) -> list[ComponentMembers]:
+        return list(filter(None, map(self._holding, index.definition.components)))

@@ -11,19 +11,19 @@ from parline.calculators.arrays import Floats, Mask
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
-from parline.schemas.timestamps import NEVER
-from parline.schemas.wording import some
-from parline.streams.book.indexes.bonds.candidates import Slate
+from parline.schemas.timestamps import MAX_INSTANT
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
 from parline.streams.book.indexes.bonds.countries import review_countries
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.lockouts import lockout
-from parline.streams.book.indexes.bonds.portfolio import Portfolio, Table
-from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Holding, choose, combined
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
+from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, combined
 from parline.streams.book.indexes.bonds.valuation import mark_table
-from parline.streams.book.indexes.bonds.weighting import bond_steps, weigh
+from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
 from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
@@ -31,7 +31,7 @@ from parline.streams.book.market.market import Market
 class Rebalanced:
     before: Portfolio | None  # None at a launch.
     after: Portfolio
-    table: Table
+    table: MonthTerms
     choice: Choice
     problems: list[Problem]
 
@@ -47,14 +47,14 @@ class Rebalanced:
 
 
 def rebalance(
-    listing: Listing, market: Market, day: date, portfolios: Mapping[str, Portfolio], dollars: Mapping[str, float]
+    index: ActiveIndex, market: Market, day: date, portfolios: Mapping[str, Portfolio], lockout_fx: Mapping[str, float]
 ) -> Rebalanced:
     """The index after the close of `day`.
 
-    `portfolios` holds its old one and its components' new ones, and `dollars` the fixings of its lock-out.
+    `portfolios` holds its old one and its components' new ones, and `lockout_fx` the fixings of its lock-out.
     """
-    work = _Rebalancing(listing, market, day, portfolios, dollars)
-    done, rule = work.hold(work.choose(), {}), rules_of(listing).rating_phasing
+    work = _Rebalancing(index, market, day, portfolios, lockout_fx)
+    done, rule = work.hold(work.choose(), {}), rules_of(index).rating_phasing
     if rule is None or (before := done.before) is None:
         return done
     wanted, lenient = done.after, work.choose(lingering=before.members).ids
@@ -72,47 +72,54 @@ def rebalance(
 
 
 def take_over(
-    listing: Listing, market: Market, portfolios: Mapping[str, Portfolio], dollars: Mapping[str, float], given: Opening
+    index: ActiveIndex,
+    market: Market,
+    portfolios: Mapping[str, Portfolio],
+    lockout_fx: Mapping[str, float],
+    given: Opening,
 ) -> Rebalanced:
     """The index after today's close, with the members that another calculator gave it, whatever its rules say."""
     if market.date != month_end(market.date):
         raise CannotTakeOver(
             f"its members open a month, so their date must be a month-end, as {month_end(market.date)}"
         )
-    work = _Rebalancing(listing, market, market.date, portfolios, dollars)
+    work = _Rebalancing(index, market, market.date, portfolios, lockout_fx)
     if unknown := [id for id in given.members if id not in work.universe.row]:
-        raise CannotTakeOver(f"there are no terms for {some(unknown)}")
+        raise CannotTakeOver(f"there are no terms for {short_list(unknown)}")
     return work.hold(work.accept(given), {}, given=given)
 
 
 class _Rebalancing:
     def __init__(
         self,
-        listing: Listing,
+        index: ActiveIndex,
         market: Market,
         day: date,
         portfolios: Mapping[str, Portfolio],
-        dollars: Mapping[str, float],
+        lockout_fx: Mapping[str, float],
     ) -> None:
-        self._listing, self._market, self._day, self._portfolios = listing, market, day, portfolios
-        self._before = before = portfolios.get(listing.id)
-        facts, deadline = market.facts, NEVER if before is None else lockout(listing, market, day)
-        self._slate = slate = market.once(("slate", day, deadline), lambda: Slate.of(facts, day, deadline))
-        self.universe = universe = slate.universe
-        self._slots = market.once(("slots", slate), lambda: market.slots(universe.ids))
-        self._prices = market.prices_by_slot(listing)
-        self._priced = market.once(("priced", slate, listing.timetable), self._find_priced)
-        self._opening = market.once(
-            ("opening", slate), lambda: mark_table(slate.table, market, day, sinking_at_par=False, as_of=market.date)
+        self._index, self._market, self._day, self._portfolios = index, market, day, portfolios
+        self._before = before = portfolios.get(index.id)
+        facts, deadline = market.facts, MAX_INSTANT if before is None else lockout(index, market, day)
+        self._candidates = candidates = market.once(
+            ("slate", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline)
         )
-        self._made: dict[str, tuple[Portfolio, Holding]] = market.once(("made", slate), dict)
+        self.universe = universe = candidates.universe
+        self._slots = market.once(("slots", candidates), lambda: market.slots(universe.ids))
+        self._prices = market.prices_by_slot(index)
+        self._priced = market.once(("priced", candidates, index.schedule), self._find_priced)
+        self._opening = market.once(
+            ("opening", candidates),
+            lambda: mark_table(candidates.table, market, day, sinking_at_par=False, as_of=market.date),
+        )
+        self._made: dict[str, tuple[Portfolio, ComponentMembers]] = market.once(("made", candidates), dict)
         reviews = before.reviews if before else None
-        reviews = review_countries(rules_of(listing), reviews, facts, universe, day, deadline, dollars)
-        self._conditions = Conditions(deadline, dollars, reviews, self._opening.lacking)
+        reviews = review_countries(rules_of(index), reviews, facts, universe, day, deadline, lockout_fx)
+        self._conditions = Conditions(deadline, lockout_fx, reviews, self._opening.lacking)
 
     def choose(self, lingering: Collection[str] = ()) -> Choice:
         return choose(
-            self._listing,
+            self._index,
             self._market,
             self.universe,
             self._day,
@@ -134,7 +141,7 @@ class _Rebalancing:
 
     def hold(self, choice: Choice, steps: dict[str, int], whole: int = 1, given: Opening | None = None) -> Rebalanced:
         """Buy the chosen bonds. Of those that have `steps`, only that part of the `whole`."""
-        definition, universe, rows = rules_of(self._listing), self.universe, choice.rows
+        definition, universe, rows = rules_of(self._index), self.universe, choice.rows
         ids, entrant, slots = choice.ids, choice.entering[rows], self._slots[rows]
         bid = self._prices.bid[slots]
         quote = np.where(entrant, self._prices.ask[slots], bid) if definition.entrants_at == "ask" else bid
@@ -145,15 +152,15 @@ class _Rebalancing:
         clean, accrued = marks.factor * marks.clean(quote), marks.factor * marks.accrued
         if given and (lacking := np.isnan(bid + clean + accrued)).any():
             raise CannotTakeOver(
-                f"a price, or a figure that values it, is missing for {some(np.array(ids)[lacking].tolist())}"
+                f"a price, or a figure that values it, is missing for {short_list(np.array(ids)[lacking].tolist())}"
             )
         currencies, part = universe.words("currency", rows)
         spot = np.array([cross(self._market.fixings.spot, code, currencies[0]) for code in currencies])[part]
         so_far = self._before.country_steps if self._before else {}
-        weighed = weigh(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
+        weights = compute_weights(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
         after = Portfolio(
             base=self._day,
-            table=self._slate.key,
+            table=self._candidates.key,
             ids=ids,
             rows=rows,
             currencies=currencies,
@@ -161,42 +168,43 @@ class _Rebalancing:
             par=par,
             rating=universe.rating[rows],
             entrant=entrant,
-            weight=weighed.weight if given is None or given.weights is None else given.weights,
+            weight=weights.weight if given is None or given.weights is None else given.weights,
             base_clean=clean,
             base_accrued=accrued,
             bond_steps=steps,
-            country_steps=weighed.country_steps,
+            country_steps=weights.country_steps,
             reviews=self._conditions.reviews,
         )
-        self._made[self._listing.id] = after, choice.holding
-        problems = [*weighed.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
-        return Rebalanced(self._before, after, self._slate.table, choice, problems)
+        self._made[self._index.id] = after, choice.holding
+        problems = [*weights.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
+        return Rebalanced(self._before, after, self._candidates.table, choice, problems)
 
     def _find_priced(self) -> Mask:
         return ~np.isnan(self._prices.bid[self._slots])
 
-    def _components(self) -> list[Holding]:
-        return [self._holding(id) for id in self._listing.definition.components if id in self._portfolios]
+    def _components(self) -> list[ComponentMembers]:
+        return [self._holding(id) for id in self._index.definition.components if id in self._portfolios]
 
-    def _holding(self, index: str) -> Holding:
+    def _holding(self, index: str) -> ComponentMembers:
         """A portfolio that has just been chosen from this very slate needs no looking up."""
         portfolio = self._portfolios[index]
         if (made := self._made.get(index)) and made[0] is portfolio:
             return made[1]
         entrants = {portfolio.ids[place] for place in np.flatnonzero(portfolio.entrant).tolist()}
-        return Holding(self.universe.among(portfolio.members), self.universe.among(entrants))
+        return ComponentMembers(self.universe.among(portfolio.members), self.universe.among(entrants))
 
     def _wide_asks(self, ids: list[str], over_bid: Floats) -> list[Problem]:
-        id, wide = self._listing.id, np.abs(over_bid - 1) > self._market.charter.screens["bond"].hold
+        id, wide = self._index.id, np.abs(over_bid - 1) > self._market.config.tolerances["bond"].hold
         if not wide.any():
             return []
-        message = f"{some(np.array(ids)[wide].tolist())} entered {id} at an ask far from the bid"
+        message = f"{short_list(np.array(ids)[wide].tolist())} entered {id} at an ask far from the bid"
         return [Problem("wide_ask", id, message, "If an ask is wrong, send a corrected price.")]
 
     def _left_out(self, choice: Choice) -> list[Problem]:
-        id, ids = self._listing.id, self.universe.ids
+        id, ids = self._index.id, self.universe.ids
         wants = [
-            f"{some([ids[row] for row in rows])} for want of {what}" for what, rows in choice.verdict.lacking.items()
+            f"{short_list([ids[row] for row in rows])} for want of {what}"
+            for what, rows in choice.verdict.lacking.items()
         ]
         message = f"{id} leaves out {'; '.join(wants)}"
         return [Problem("left_out", id, message, "Send what is missing before the next lock-out.")] if wants else []

@@ -13,24 +13,24 @@ from parline.calculators.ratings import composite
 from parline.calculators.returns import Endings
 from parline.calculators.universe import Universe
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
-from parline.schemas.events.base import News
+from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.bonds import Bond, Pool, Rating, Sanction
 from parline.schemas.events.control import Decision
 from parline.schemas.ratings import UNRATED, score
-from parline.schemas.timestamps import NEVER, ONE_DAY, Instant, moment
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
 from parline.streams.book.market.facts import Fact, Facts, latest
 
-N = TypeVar("N", bound=News)
+N = TypeVar("N", bound=ReferenceEvent)
 _AGENCIES = {"sp": 0, "moodys": 1, "fitch": 2}
 _NOT_GIVEN = -1
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class ReferenceData:
     """Few bonds have an action, a sanction or a ban, so those few are picked out before any is looked into."""
 
     facts: Facts
-    lockout: Instant = NEVER
+    lockout: Instant = MAX_INSTANT
     ignoring: str | None = None  # The key of an event to leave out, to see what difference it makes.
 
     def universe(self, day: date, ids: Iterable[str] | None = None) -> Universe:
@@ -41,7 +41,7 @@ class Knowledge:
         reports, size = self.reports(bonds, day), len(bonds)
         in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
         named = self._sanctioned(bonds)
-        sanctions = {row: found for row, bond in named.items() if (found := self._standing(bond, day))}
+        sanctions = {row: found for row, bond in named.items() if (found := self._sanctions_in_force(bond, day))}
         banned, divested = np.zeros((2, size), np.bool_)
         for row, bond in self._having(Decision, bonds).items():
             banned[row] = any(fact.event.action == "ban" for fact in self._about(bond.id, Decision))
@@ -67,7 +67,7 @@ class Knowledge:
         return Endings(
             called=dates_at(size, {row: call.effective for row, call in calls.items()}),
             call_price=_prices(size, calls),
-            defaulted=dates_at(size, {row: self._default(bond, NEVER) for row, bond in acted_on.items()}),
+            defaulted=dates_at(size, {row: self._default(bond, MAX_INSTANT) for row, bond in acted_on.items()}),
             sold=dates_at(size, {row: sale.effective for row, sale in sales.items()}),
             sale_price=_prices(size, sales),
         )
@@ -77,7 +77,7 @@ class Knowledge:
         return fact.event if fact else None
 
     def call(self, bond: Bond) -> CorporateAction | None:
-        call = latest((f for f in self._about(bond.id, CorporateAction) if as_call(f.event)), NEVER)
+        call = latest((f for f in self._about(bond.id, CorporateAction) if as_call(f.event)), MAX_INSTANT)
         return call.event if call else None
 
     def reports(self, bonds: Sequence[Bond], day: date) -> dict[int, Pool]:
@@ -96,7 +96,7 @@ class Knowledge:
             counted.sort(key=in_effect)
         return counted[-1].event if counted else None
 
-    def _having(self, kind: type[News], bonds: Sequence[Bond]) -> dict[int, Bond]:
+    def _having(self, kind: type[ReferenceEvent], bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that have news of a type."""
         if not (known := self.facts.known(kind)):
             return {}
@@ -177,7 +177,7 @@ class Knowledge:
         facts = (fact for name in names(bond) for fact in self._about(name, Sanction))
         return [fact.event for fact in sorted(facts, key=in_effect)]
 
-    def _standing(self, bond: Bond, day: date) -> list[Sanction]:
+    def _sanctions_in_force(self, bond: Bond, day: date) -> list[Sanction]:
         last = {sanction.id: sanction for sanction in self._sanctions(bond) if sanction.effective <= day}
         return [sanction for sanction in last.values() if sanction.measure != "lift"]
 
@@ -190,7 +190,7 @@ def in_effect(fact: Fact[Pool] | Fact[Sanction]) -> tuple[date, tuple[Instant, I
     return fact.event.effective, fact.recency
 
 
-def as_call(event: News) -> CorporateAction | None:
+def as_call(event: ReferenceEvent) -> CorporateAction | None:
     return event if isinstance(event, CorporateAction) and event.action == "call" else None
 
 

@@ -6,7 +6,7 @@ from datetime import date
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Pool, Rating
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
-from parline.streams.book.indexes.bonds.reference_data import Knowledge, as_call, in_effect
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call, in_effect
 from parline.streams.book.market.facts import Facts
 
 _REPORTS_KEPT = 3  # Of each pool, so that a revision of a recent one is still known for what it is.
@@ -21,10 +21,10 @@ def forget_old_reports(facts: Facts, today: date) -> None:
 
 def retire(facts: Facts, today: date, portfolios: Collection[Portfolio]) -> set[str]:
     """Forget matured and called bonds, and name them. A call is kept, so that a repeat of the bond cannot revive it."""
-    knowledge, gone = Knowledge(facts), set()
+    reference, gone = ReferenceData(facts), set()
     matured = {fact.event.id for fact in facts.every(Bond) if fact.event.maturity <= today}
-    for bond in filter(None, map(knowledge.terms, matured.union(facts.known(CorporateAction)))):
-        call = knowledge.call(bond)
+    for bond in filter(None, map(reference.terms, matured.union(facts.known(CorporateAction)))):
+        call = reference.call(bond)
         ended = min(bond.maturity, call.effective if call else date.max) <= today
         if ended and not any(bond.id in held.members for held in portfolios):
             gone.add(bond.id)

@@ -18,23 +18,23 @@ from parline.streams.book.indexes.bonds.countries import Reviews, listed
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.lockouts import judged_as_of
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
-class Holding(NamedTuple):
+class ComponentMembers(NamedTuple):
     """Which bonds of a universe an index holds after a rebalance."""
 
     members: Mask
     entrants: Mask
 
 
-def combined(holdings: Iterable[Holding], size: int) -> Holding:
+def combined(holdings: Iterable[ComponentMembers], size: int) -> ComponentMembers:
     """What several indexes hold between them. A bond is an entrant only if it is in each that holds it."""
     members = settled = np.zeros(size, np.bool_)
     for held in holdings:
         members, settled = members | held.members, settled | (held.members & ~held.entrants)
-    return Holding(members, members & ~settled)
+    return ComponentMembers(members, members & ~settled)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Conditions:
     """What a choice depends on besides the bonds."""
 
     lockout: Instant
-    dollars: Mapping[str, float]  # The fixings of the lock-out.
+    lockout_fx: Mapping[str, float]  # The fixings of the lock-out.
     reviews: Reviews | None
     lacking: Mapping[str, list[int]] = field(default_factory=dict)  # By missing market data, the rows that need it.
     lingering: Collection[str] = ()  # Members that are being phased out.
@@ -63,9 +63,9 @@ class Choice:
         return list(map(self.universe.ids.__getitem__, self.rows.tolist()))
 
     @cached_property
-    def holding(self) -> Holding:
+    def holding(self) -> ComponentMembers:
         members = self.verdict.members
-        return Holding(members, members & self.entering)
+        return ComponentMembers(members, members & self.entering)
 
     def takes(self, id: str) -> bool:
         return self.why_out(id) is None
@@ -76,27 +76,27 @@ class Choice:
 
 
 def choose(
-    listing: Listing,
+    index: ActiveIndex,
     market: Market,
     universe: Universe,
     day: date,
     *,
     before: Portfolio | None,
-    components: Iterable[Holding],
+    components: Iterable[ComponentMembers],
     priced: Mask,
     conditions: Conditions,
 ) -> Choice:
     """The members after the close of `day`. At a launch nothing was held `before`, and no bond counts as entering."""
-    definition, nobody = rules_of(listing), np.zeros(len(universe), np.bool_)
+    definition, nobody = rules_of(index), np.zeros(len(universe), np.bool_)
     drawn = combined(components, len(universe)) if definition.components else None
     if before is None:
         entering, as_of = nobody, day
     else:  # Entry is judged in the components, and inherited here.
         entering = ~drawn.members | drawn.entrants if drawn else ~universe.among(before.members)
-        as_of = judged_as_of(listing, market, day)
+        as_of = judged_as_of(index, market, day)
     if as_of != day and not definition.components:
         priced = priced & ~entering
-    words = forced(listing, market)
+    words = forced(index, market)
     forced_in, forced_out = (
         universe.among({id for id, action in words.items() if action == wanted}) if words else nobody
         for wanted in ("force_add", "force_remove")
@@ -115,12 +115,12 @@ def choose(
         lingering=universe.among(conditions.lingering) if conditions.lingering else nobody,
         lacking=conditions.lacking,
         refused=refused,
-        dollars=conditions.dollars,
+        lockout_fx=conditions.lockout_fx,
     )
     return Choice(universe, judge(rules, universe, candidates, day, terms_from=as_of), entering)
 
 
-def forced(listing: Listing, market: Market) -> Mapping[str, str]:
+def forced(index: ActiveIndex, market: Market) -> Mapping[str, str]:
     """By bond, an operator's latest word on its place in an index."""
 
     def find() -> dict[str, dict[str, str]]:
@@ -130,4 +130,4 @@ def forced(listing: Listing, market: Market) -> Mapping[str, str]:
                 by_index.setdefault(fact.event.index, {})[fact.event.id] = fact.event.action
         return by_index
 
-    return market.once("forced", find).get(listing.id, {})
+    return market.once("forced", find).get(index.id, {})

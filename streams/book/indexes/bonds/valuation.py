@@ -16,10 +16,10 @@ from parline.calculators.inflation import MissingMonth, PriceIndex
 from parline.calculators.pass_throughs import Delivery, Mortgages, at_cash_prices, mark_pass_throughs
 from parline.calculators.returns import Marks, counted_but_unpaid, indexed, mark, paid_down, sunk
 from parline.schemas.events.bonds import Bond, Inflation, MoneyRate, Pool, Settlement
-from parline.schemas.timestamps import NEVER, ONE_DAY
-from parline.schemas.wording import some
-from parline.streams.book.indexes.bonds.portfolio import Portfolio, Table
-from parline.streams.book.indexes.bonds.reference_data import Knowledge
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.market.facts import Facts, latest
 from parline.streams.book.market.market import Market
@@ -51,7 +51,9 @@ class Marked:
         if not shortfalls or not self._wanting.take(held.rows).any():
             return ""
         places = {what: np.flatnonzero(np.isin(held.rows, rows)).tolist() for what, rows in sorted(shortfalls.items())}
-        return "; ".join(f"{what} ({some([held.ids[at] for at in found])})" for what, found in places.items() if found)
+        return "; ".join(
+            f"{what} ({short_list([held.ids[at] for at in found])})" for what, found in places.items() if found
+        )
 
     @cached_property
     def _wanting(self) -> Mask:
@@ -61,9 +63,11 @@ class Marked:
         return wanting
 
 
-def mark_table(table: Table, market: Market, day: date, *, sinking_at_par: bool, as_of: date | None = None) -> Marked:
+def mark_table(
+    table: MonthTerms, market: Market, day: date, *, sinking_at_par: bool, as_of: date | None = None
+) -> Marked:
     """The close of `day`. A pro forma takes ratios and forward settlements `as_of` today, as it does prices."""
-    endings = Knowledge(market.facts).endings(table.bonds, table.base)
+    endings = ReferenceData(market.facts).endings(table.bonds, table.base)
     marked = Marked(mark(table.terms, endings, table.base, day, market.day.calendars))
     if rows := counted_but_unpaid(table.terms, endings, table.base, day, market.day.calendars).tolist():
         marked.making_do[f"a coupon in default that the close of {table.base} counted as paid"] = rows
@@ -82,10 +86,10 @@ def mark_table(table: Table, market: Market, day: date, *, sinking_at_par: bool,
 
 
 class _Marker:
-    def __init__(self, table: Table, market: Market, day: date, as_of: date, marked: Marked) -> None:
+    def __init__(self, table: MonthTerms, market: Market, day: date, as_of: date, marked: Marked) -> None:
         self._table, self._market, self._day, self._as_of, self._marked = table, market, day, as_of, marked
         self._published = cache(lambda id: _first_published(market.facts, id))
-        self._knowledge, self._reports = Knowledge(market.facts), dict[int, Pool]()
+        self._reference, self._reports = ReferenceData(market.facts), dict[int, Pool]()
 
     def linkers(self, rows: list[int]) -> Marks:
         marks, terms = self._marked.marks.take(rows), self._table.terms.take(np.array(rows))
@@ -198,7 +202,7 @@ class _Marker:
         """The latest."""
         if row not in self._reports:
             bond = self._table.bonds[row]
-            report = self._reports[row] = self._knowledge.report(bond, self._day) or self._table.reports[row]
+            report = self._reports[row] = self._reference.report(bond, self._day) or self._table.reports[row]
             if (self._as_of - report.effective).days > _REPORT_KEEPS * 366 / (bond.frequency or 1):
                 self._marked.making_do["an old pool report"].append(row)
         return self._reports[row]
@@ -207,15 +211,17 @@ class _Marker:
         """When a class's quotes settle and the rate that funds them; then what is missing, and what is old."""
         facts, today = self._market.facts, self._as_of
         for month in (f"{month_end(today, ahead):%Y-%m}" for ahead in (0, 1)):
-            found = latest((f for f in facts.about(settlement_class, Settlement) if f.event.aspect == month), NEVER)
+            found = latest(
+                (f for f in facts.about(settlement_class, Settlement) if f.event.aspect == month), MAX_INSTANT
+            )
             if found is None:
                 return None, nan, f"the settlement of class {settlement_class} for {month}", None
             if today < found.event.roll:
                 break
         assert found is not None
-        if (rate := latest(facts.about(found.event.funding, MoneyRate), NEVER)) is None:
+        if (rate := latest(facts.about(found.event.funding, MoneyRate), MAX_INSTANT)) is None:
             return None, nan, f"the money rate {found.event.funding}", None
-        quoted = self._market.charter.cutoff.date_of(rate.announced)
+        quoted = self._market.config.cutoff.date_of(rate.announced)
         stale = f"the {found.event.funding} of {quoted}" if today - quoted > RATE_KEEPS else None
         return found.event.settles, rate.event.bid_side, None, stale
 

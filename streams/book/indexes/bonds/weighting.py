@@ -16,13 +16,13 @@ _CAPPED_SECTORS = ""  # The name of the one group that they make, which no issue
 
 
 @dataclass(frozen=True)
-class Weighed:
+class Weights:
     weight: Floats
     problems: list[Problem] = field(default_factory=list)
     country_steps: dict[str, int] = field(default_factory=dict)
 
 
-def weigh(
+def compute_weights(
     definition: BondDefinition,
     universe: Universe,
     rows: Ints,
@@ -30,7 +30,7 @@ def weigh(
     par: Floats,
     country_steps: Mapping[str, int],
     phased: Mapping[str, int],
-) -> Weighed:
+) -> Weights:
     """Weigh some rows, given the old portfolio's `country_steps` and the steps of the bonds that are now `phased`.
 
     `value` and `par` are those of the steps that are held. With `after_caps`, they are cut to steps of what the
@@ -49,11 +49,11 @@ def weigh(
 
 def _capped(
     definition: BondDefinition, universe: Universe, rows: Ints, value: Floats, par: Floats, steps: Mapping[str, int]
-) -> Weighed:
+) -> Weights:
     """Within a group, bonds keep their proportions."""
     weight, rule, concentration = value / value.sum(), definition.cap, definition.concentration
     if not (rule or concentration) or not len(weight) or np.isnan(weight).any():
-        return Weighed(weight, country_steps=dict(steps))
+        return Weights(weight, country_steps=dict(steps))
     names, group = _groups(rule, universe, rows)
     natural, next_steps = np.bincount(group, weight).astype(np.float64), dict[str, int]()
     if concentration:
@@ -67,7 +67,7 @@ def _capped(
             done = np.array([next_steps[name] for name in names]) / phasing.months
             if (done < 1).any() and (done == 1).any():
                 capped, met = cap_around(natural, rule.limit, shares, np.where(done < 1, done * capped, np.nan))
-    return Weighed(weight * (capped / natural)[group], [] if met else [_not_met(definition)], next_steps)
+    return Weights(weight * (capped / natural)[group], [] if met else [_not_met(definition)], next_steps)
 
 
 def _groups(rule: Cap | None, universe: Universe, rows: Ints) -> tuple[list[str], Ints]:

@@ -10,7 +10,7 @@ import numpy as np
 from parline.calculators.divisors import Basket, ExDate, go_ex
 from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact, Facts
 from parline.streams.book.market.market import Market
 from parline.streams.book.market.screening import Prices
@@ -48,9 +48,9 @@ def after_actions(basket: Basket, ids: Sequence[str], actions: Sequence[Action])
     return basket
 
 
-def adjusted_prices(listing: Listing, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
+def adjusted_prices(index: ActiveIndex, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
     """The funds' prices, adjusted where they are from before an ex-date, and when each such fund went ex."""
-    prices, cutoff = market.prices(listing, ids), market.charter.cutoff
+    prices, cutoff = market.prices(index, ids), market.config.cutoff
     bid, went_ex = prices.bid.copy(), {}
     for place in np.flatnonzero(~np.isnan(bid)).tolist():
         quoted = cutoff.date_of(int(prices.ts[place]))

@@ -8,18 +8,20 @@ from parline.schemas.messages import Effect, EffectStatus, Figures, Member
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import Action, actions_between, after_actions
 from parline.streams.book.indexes.funds.holding import Holding, rules_of
-from parline.streams.book.indexes.funds.schedule import coming, data_date, news_deadline
+from parline.streams.book.indexes.funds.schedule import coming, data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_outside
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact, latest
 from parline.streams.book.market.market import Market
 
 
-def action_effect(action: Action, listing: Listing, held: Holding, market: Market, ex_date_open: bool) -> Effect | None:
+def action_effect(
+    action: Action, index: ActiveIndex, held: Holding, market: Market, ex_date_open: bool
+) -> Effect | None:
     event = action.event
     if event.id not in held.ids or event.effective <= held.closed:
         return None
-    place, felt = held.ids.index(event.id), listing.timetable.next_close(event.effective)
+    place, felt = held.ids.index(event.id), index.schedule.next_close(event.effective)
     applied = ex_date_open and felt <= market.date
     actions = actions_between(market.facts, held.ids, held.closed, event.effective)
     step = actions.index(action)
@@ -38,7 +40,7 @@ def action_effect(action: Action, listing: Listing, held: Holding, market: Marke
         revision=event.revision,
         action=event.action,
         id=event.id,
-        index=listing.id,
+        index=index.id,
         status="applied" if applied else "scheduled",
         effective=felt,
         reason=f"{what} before the open on {felt}",
@@ -48,13 +50,13 @@ def action_effect(action: Action, listing: Listing, held: Holding, market: Marke
 
 
 def fund_effect(
-    fact: Fact[Fund], listing: Listing, held: Holding, market: Market, before: Sequence[Member] | None
+    fact: Fact[Fund], index: ActiveIndex, held: Holding, market: Market, before: Sequence[Member] | None
 ) -> Effect | None:
     """`before` holds the old members, if this close has rebalanced the index."""
     id, last = fact.event.id, held.reconstitution
 
     def effect(status: EffectStatus, day: date, reason: str, *sides: Figures) -> Effect:
-        if latest(market.facts.about(id, Fund), news_deadline(day, market)) != fact:
+        if latest(market.facts.about(id, Fund), data_deadline(day, market)) != fact:
             status, reason, sides = "cancelled", f"later facts stand on {data_date(day)}", ()
         old, new = sides or ({}, {})
         return Effect(
@@ -62,31 +64,31 @@ def fund_effect(
             revision=fact.event.revision,
             action="fund",
             id=id,
-            index=listing.id,
+            index=index.id,
             status=status,
-            effective=listing.timetable.next_close(max(day, held.closed) + ONE_DAY),
+            effective=index.schedule.next_close(max(day, held.closed) + ONE_DAY),
             rebalance=day,
             reason=reason,
             before=old,
             after=new,
         )
 
-    if last and fact.first_day <= last.date and fact.announced <= news_deadline(last.date, market):
-        if before is None or not _concerns(fact.event, listing, [*before, *held.members]):
+    if last and fact.first_day <= last.date and fact.announced <= data_deadline(last.date, market):
+        if before is None or not _concerns(fact.event, index, [*before, *held.members]):
             return None
         reason = last.left_out.get(id, f"the optimiser weighs it on its facts of {last.lockout}")
         return effect("applied", last.date, reason, _figures(id, before), _figures(id, last.members))
-    if _concerns(fact.event, listing, held.members):
-        for missed, (day, _) in enumerate(coming(held, listing, market)):
-            if fact.announced <= news_deadline(day, market):
+    if _concerns(fact.event, index, held.members):
+        for missed, (day, _) in enumerate(coming(held, index, market)):
+            if fact.announced <= data_deadline(day, market):
                 if missed:
                     return effect("deferred", day, f"it came after the next rebalance's data date, and counts on {day}")
                 return effect("scheduled", day, f"it meets the data date of {data_date(day)}, and counts on {day}")
     return None
 
 
-def _concerns(fund: Fund, listing: Listing, members: Sequence[Member]) -> bool:
-    return any(member.id == fund.id for member in members) or not why_outside(fund, rules_of(listing).universe)
+def _concerns(fund: Fund, index: ActiveIndex, members: Sequence[Member]) -> bool:
+    return any(member.id == fund.id for member in members) or not why_outside(fund, rules_of(index).universe)
 
 
 def _figures(id: str, members: Sequence[Member]) -> Figures:

@@ -21,7 +21,7 @@ from parline.schemas.timestamps import Instant
 from parline.streams.book.market import active_indexes
 from parline.streams.book.market.market import Market
 
-MAX_STRANGERS = 500  # Instruments that are recorded in case a `fund` event is still to come.
+MAX_UNKNOWN = 500  # Instruments that are recorded in case a `fund` event is still to come.
 Rank = tuple[bool, bool, Instant]  # Of a price: whether marked `close`, whether struck by the cut-off, and when.
 
 
@@ -59,7 +59,7 @@ class Sessions(Struct, array_like=True, forbid_unknown_fields=True):
         return self.volumes[at] if self.days[at : at + 1] == [day] else 0
 
 
-class History(Struct, forbid_unknown_fields=True):
+class PriceHistory(Struct, forbid_unknown_fields=True):
     sessions: dict[str, Sessions] = {}
 
     def of(self, id: str) -> Sessions:
@@ -69,7 +69,7 @@ class History(Struct, forbid_unknown_fields=True):
         """Take in a close's quotes. Those that are carried come again each day, and change nothing."""
         if not (ids := self._wanted(market)):
             return
-        rows, cutoff, horizon = market.screened.counted, market.charter.cutoff, _horizon(market.date)
+        rows, cutoff, horizon = market.screened.counted, market.config.cutoff, _horizon(market.date)
         rows = rows.compress(np.isin(rows["slot"], market.tape.find(ids)))
         columns = rows["slot"], rows["ts"], rows["official"], rows["price"], np.nan_to_num(rows["volume"])
         for slot, ts, official, price, volume in zip(*(column.tolist() for column in columns), strict=True):
@@ -82,7 +82,7 @@ class History(Struct, forbid_unknown_fields=True):
 
         The others stay, as do splits and distributions, so that a repeat or a revision is known for one.
         """
-        facts, cutoff, horizon = market.facts, market.charter.cutoff, _horizon(market.date)
+        facts, cutoff, horizon = market.facts, market.config.cutoff, _horizon(market.date)
         for id, sessions in list(self.sessions.items()):
             self.sessions[id] = sessions.since(horizon)
             if not self.sessions[id].days or facts.knows(id, Bond):
@@ -102,9 +102,9 @@ class History(Struct, forbid_unknown_fields=True):
         # The tape also names instruments whose quotes are still waiting, which depends on how they were framed.
         quoted = np.unique(market.screened.counted["slot"]).tolist() if optimisers else []
         others = (id for id in map(market.tape.ids.__getitem__, quoted) if id not in known)
-        strangers = [id for id in others if not (facts.knows(id, Bond) or id.startswith(FX_PREFIX))]
-        strangers.sort(key=lambda id: (id not in self.sessions, id))
-        return [*known, *strangers[:MAX_STRANGERS]]
+        unknown = [id for id in others if not (facts.knows(id, Bond) or id.startswith(FX_PREFIX))]
+        unknown.sort(key=lambda id: (id not in self.sessions, id))
+        return [*known, *unknown[:MAX_UNKNOWN]]
 
 
 def _horizon(today: date) -> date:
@@ -114,7 +114,7 @@ def _horizon(today: date) -> date:
 
 def _optimisers(market: Market) -> Iterator[Optimiser]:
     """Those of today's indexes, and of all that are to come."""
-    for index, _ in active_indexes.in_force(market.charter, market.facts, date.max).values():
+    for index, _ in active_indexes.in_force(market.config, market.facts, date.max).values():
         for _, version in index.versions:
             if isinstance(version, EtfDefinition) and version.optimiser:
                 yield version.optimiser

@@ -15,10 +15,10 @@ from parline.calculators.returns import Growth
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.messages import Member
 from parline.schemas.reconstitution import Reconstitution
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import actions_between, adjusted_prices, after_actions
 from parline.streams.book.indexes.kind import Problem, Valuation
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 
@@ -41,15 +41,15 @@ class Holding(Struct, frozen=True, forbid_unknown_fields=True):
         return [Member(id, weight, shares=count) for id, weight, count in figures]
 
 
-def rules_of(listing: Listing) -> EtfDefinition:
-    return cast(EtfDefinition, listing.definition)
+def rules_of(index: ActiveIndex) -> EtfDefinition:
+    return cast(EtfDefinition, index.definition)
 
 
-def take_up(shares: Mapping[str, float], listing: Listing, market: Market, old: Holding | None) -> Holding:
+def take_up(shares: Mapping[str, float], index: ActiveIndex, market: Market, old: Holding | None) -> Holding:
     """New shares from today's close, with divisors that leave both levels as `old` has them, or else at 100."""
     ids, today = sorted(shares), market.date
     counts = np.array([shares[id] for id in ids], np.float64)
-    prices = adjusted_prices(listing, market, ids, today)[0].bid
+    prices = adjusted_prices(index, market, ids, today)[0].bid
     value = float((counts * prices).sum())
     if old is None:
         divisor = value / BASE_LEVEL
@@ -60,13 +60,13 @@ def take_up(shares: Mapping[str, float], listing: Listing, market: Market, old: 
     return Holding(today, old.month_began, ids, basket, np.array([growth.get(id, 1.0) for id in ids]))
 
 
-def value(held: Holding, listing: Listing, base: Base, market: Market, day: date) -> Valuation:
+def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
     opened = after_actions(held.basket, held.ids, actions_between(market.facts, held.ids, held.closed, day))
-    prices, went_ex = adjusted_prices(listing, market, held.ids, day)
-    currency, problems = listing.definition.currency, []
+    prices, went_ex = adjusted_prices(index, market, held.ids, day)
+    currency, problems = index.definition.currency, []
     if not (sound := (opened.prices > 0) & (prices.bid > 0)).all():
-        message = f"{some(np.array(held.ids)[~sound].tolist())} pays out all of its price, or has none"
-        problems.append(Problem("suspended", listing.id, message, "Correct the distribution or the price."))
+        message = f"{short_list(np.array(held.ids)[~sound].tolist())} pays out all of its price, or has none"
+        problems.append(Problem("suspended", index.id, message, "Correct the distribution or the price."))
         opened = replace(opened, price_divisor=np.nan, total_divisor=np.nan)
     divisors = {"total": opened.total_divisor, "price": opened.price_divisor}
     gearing = {

@@ -12,14 +12,14 @@ from parline.schemas.definitions.funds import FundUniverse, Optimiser
 from parline.schemas.events.funds import Fund
 from parline.schemas.messages import Member
 from parline.schemas.reconstitution import Reconstitution
-from parline.schemas.wording import some
+from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import adjusted_prices
-from parline.streams.book.indexes.funds.history import History
+from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.indexes.funds.risk import TrackRecord, track_record
-from parline.streams.book.indexes.funds.schedule import data_date, news_deadline
+from parline.streams.book.indexes.funds.schedule import data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_ineligible
 from parline.streams.book.indexes.kind import Problem
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import latest
 from parline.streams.book.market.market import Market
 
@@ -34,13 +34,19 @@ _MENDS = {
 }
 
 
-class Proposal:
+class TargetWeights:
     """The reconstitution of `day`, on what the market knows. If it finds no weights, it has no `members`."""
 
     def __init__(
-        self, listing: Listing, universe: FundUniverse, rules: Optimiser, day: date, history: History, market: Market
+        self,
+        index: ActiveIndex,
+        universe: FundUniverse,
+        rules: Optimiser,
+        day: date,
+        history: PriceHistory,
+        market: Market,
     ) -> None:
-        self._listing, self._rules, self._day, self._history, self._market = listing, rules, day, history, market
+        self._index, self._rules, self._day, self._history, self._market = index, rules, day, history, market
         self._through = min(data_date(day), data_date(market.date))  # A pro forma looks to the last month-end.
         self._left_out: dict[str, str] = {}
         self._findings: dict[str, list[str]] = {}  # By kind of alert.
@@ -51,9 +57,9 @@ class Proposal:
 
     @property
     def problems(self) -> list[Problem]:
-        id = self._listing.id
+        id = self._index.id
         return [
-            Problem(kind, id, f"{id}, on the data of {self._through}: {some(findings)}", _MENDS[kind])
+            Problem(kind, id, f"{id}, on the data of {self._through}: {short_list(findings)}", _MENDS[kind])
             for kind, findings in self._findings.items()
         ]
 
@@ -65,14 +71,14 @@ class Proposal:
         drops = {id: self._left_out.get(id, "there is no fund event for it") for id in old if id not in new}
         left_out = {id: why for id, why in sorted(self._left_out.items()) if id not in new}
         alerts = [problem.message for problem in self.problems]
-        heading = self._day, self._listing.id, data_date(self._day)
+        heading = self._day, self._index.id, data_date(self._day)
         return Reconstitution(*heading, adds, drops, members, left_out, self._binding, *self._figures, alerts)
 
     def _select(self, universe: FundUniverse) -> list[tuple[Fund, TrackRecord, float]]:
         """The eligible funds in order of id, each with its returns and its price."""
-        facts, calendar, eligible = self._market.facts, self._listing.timetable.calendar, []
+        facts, calendar, eligible = self._market.facts, self._index.schedule.calendar, []
         ids = facts.subjects(Fund)
-        prices = adjusted_prices(self._listing, self._market, ids, self._market.date)[0].bid.tolist()
+        prices = adjusted_prices(self._index, self._market, ids, self._market.date)[0].bid.tolist()
         for id, price in zip(ids, prices, strict=True):
             fund, sessions = self._facts_of(id), self._history.of(id)
             if fund is None:
@@ -127,7 +133,7 @@ class Proposal:
         return optimum
 
     def _facts_of(self, id: str) -> Fund | None:
-        fact = latest(self._market.facts.about(id, Fund), news_deadline(self._day, self._market))
+        fact = latest(self._market.facts.about(id, Fund), data_deadline(self._day, self._market))
         return fact.event if fact else None
 
     def _track_record(self, id: str) -> TrackRecord:
@@ -147,7 +153,7 @@ def _why_singular(funds: list[Fund], returns: Floats) -> str | None:
     if len(funds) >= len(returns):
         return f"{len(funds)} funds have only {len(returns)} monthly returns"
     mixes = [fund.id for fund, mixed in zip(funds, redundant(returns), strict=True) if mixed]
-    return f"the returns of {some(mixes)} are constant or follow from each other" if mixes else None
+    return f"the returns of {short_list(mixes)} are constant or follow from each other" if mixes else None
 
 
 def _limits(funds: list[Fund], rules: Optimiser) -> list[Limit]:

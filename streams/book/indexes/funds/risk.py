@@ -11,7 +11,7 @@ from parline.calculators.divisors import total_returns
 from parline.schemas.events.funds import Fund
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import actions_between, ex_date
-from parline.streams.book.indexes.funds.history import History
+from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.market.facts import Facts
 
 
@@ -22,7 +22,9 @@ class TrackRecord:
     doubt: str | None = None  # What they lack, although they can be.
 
 
-def track_record(id: str, fund: Fund | None, history: History, facts: Facts, day: date, months: int) -> TrackRecord:
+def track_record(
+    id: str, fund: Fund | None, history: PriceHistory, facts: Facts, day: date, months: int
+) -> TrackRecord:
     """The returns of the `months` to `day`. Those before the fund's first month-end price are its benchmark's."""
     ends = [month_end(day, back) for back in range(-months, 1)]
 

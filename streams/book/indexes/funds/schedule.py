@@ -8,7 +8,7 @@ from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.funds.holding import Holding
 from parline.streams.book.market import active_indexes
-from parline.streams.book.market.active_indexes import Listing
+from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
 
 _MONTHS_AHEAD = 26  # Two rebalances of an index that has one a year.
@@ -18,26 +18,26 @@ def data_date(rebalance: date) -> date:
     return month_end(rebalance, -1)
 
 
-def news_deadline(rebalance: date, market: Market) -> Instant:
+def data_deadline(rebalance: date, market: Market) -> Instant:
     """The end of the data date. A fund's facts count if they were announced by then."""
-    return market.charter.cutoff.local(data_date(rebalance) + ONE_DAY) - 1
+    return market.config.cutoff.local(data_date(rebalance) + ONE_DAY) - 1
 
 
-def month_ended(held: Holding, listing: Listing, today: date) -> date | None:
+def month_ended(held: Holding, index: ActiveIndex, today: date) -> date | None:
     """The last business day of the month that today's close ends, if it ends one.
 
     That is today, unless the exchange shut without notice on the day that was to end the month.
     """
-    ends = (listing.timetable.calendar.last_business_day(day) for day in (today, held.closed))
+    ends = (index.schedule.calendar.last_business_day(day) for day in (today, held.closed))
     return next((end for end in ends if held.month_began < end <= today), None)
 
 
-def coming(held: Holding, listing: Listing, market: Market) -> Iterator[tuple[date, EtfDefinition]]:
+def coming(held: Holding, index: ActiveIndex, market: Market) -> Iterator[tuple[date, EtfDefinition]]:
     """The reconstitutions still to be made, each with the definition that will be in force."""
-    indexes = market.once("indexes", lambda: active_indexes.in_force(market.charter, market.facts, date.max))
+    indexes = market.once("indexes", lambda: active_indexes.in_force(market.config, market.facts, date.max))
     for ahead in range(_MONTHS_AHEAD):
-        day = listing.timetable.calendar.last_business_day(month_end(held.closed, ahead))
-        rules = listing.definition if day <= market.date else indexes[listing.id][0].on(day)
+        day = index.schedule.calendar.last_business_day(month_end(held.closed, ahead))
+        rules = index.definition if day <= market.date else indexes[index.id][0].on(day)
         if day > held.month_began and isinstance(rules, EtfDefinition) and is_rebalance_month(rules, day):
             yield day, rules
 

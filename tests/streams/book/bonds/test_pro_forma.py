@@ -12,7 +12,7 @@ def test_ticks_between_one_index_and_the_next_count_in_none_of_the_rest():
     live = Live(["us-corporate", "us-high-yield"])
     live.send(*listed("A"), *listed("X", "BB"), *listed("Y", "BB"), bond("NEW"), rating("NEW", "BB"))
     ledger = live.close("2024-02-29").book.ledger
-    coming = ledger.families.bonds.pro_forma(ledger.market(), 2)
+    coming = ledger.kinds.bonds.pro_forma(ledger.market(), 2)
     taken = [next(coming)]
     live.send(price("OTHER", 50, NOON), fx("EURUSD", 1.1, NOON), price("NEW", 100, NOON), price("X", 101, NOON))
     taken += coming

@@ -41,6 +41,6 @@ def test_a_book_that_remembers_its_last_pro_forma_agrees_with_a_restored_one_aft
 def test_a_rebalance_run_again_finds_its_components_members_once_a_bond_has_been_retired():
     live = Live("us-corporate-5-10").send(*listed("A", maturity="2023-03-15"), *listed("B"), *listed("C", "BB"))
     ledger = live.close("2024-02-29").book.ledger
-    market, portfolios = ledger.market(), {"us-corporate": ledger.families.bonds.portfolios["us-corporate"]}
-    again = rebalance(market.day.listings["us-corporate-5-10"], market, date(2024, 2, 29), portfolios, {})
+    market, portfolios = ledger.market(), {"us-corporate": ledger.kinds.bonds.portfolios["us-corporate"]}
+    again = rebalance(market.day.indexes["us-corporate-5-10"], market, date(2024, 2, 29), portfolios, {})
     assert (again.choice.universe.ids, again.after.ids) == (["B", "C"], ["B"])

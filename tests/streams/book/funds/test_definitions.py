@@ -6,7 +6,7 @@ import pytest
 from parline.schemas.errors import BadInput
 from parline.schemas.events import parse_event
 from parline.schemas.timestamps import Cutoff
-from support.engine import charter, parline, write_events
+from support.engine import config, parline, write_events
 from support.funds import BEST, INDEX, LAUNCH, fund, market, run
 
 BARE, OWN = 'id = "own"\nkind = "etf"\ncurrency = "USD"\n', f'id = "own"\nextends = "{INDEX}"\n'
@@ -29,7 +29,7 @@ BARE, OWN = 'id = "own"\nkind = "etf"\ncurrency = "USD"\n', f'id = "own"\nextend
 )
 def test_a_bad_definition_is_refused(text, fault):
     with pytest.raises(BadInput, match=re.escape(fault)):
-        charter(text, LAUNCH)
+        config(text, LAUNCH)
 
 
 @pytest.mark.parametrize("facts", [{"expense_ratio": -0.1}, {"benchmark": "HY"}, {"listed_in": "XYZ"}])

@@ -24,12 +24,12 @@ CLOSES = {event["id"]: event["price"] for event in MARKET if event["ts"] == LAUN
 
 def send(book, now, *events):
     """One frame of events that are all received `now`."""
-    parsed = [parse_event(event, book.ledger.charter.cutoff, received=now) for event in events]
+    parsed = [parse_event(event, book.ledger.config.cutoff, received=now) for event in events]
     quotes, position = Quotes.of([one for one in parsed if isinstance(one, Price)]), book.position + 1
     frame = Frame(
-        source="files", sources=1, follows=position - 1, last=position, clock=parse_stamp(now),
+        partition="files", partitions=1, follows=position - 1, last=position, clock=parse_stamp(now),
         quotes=quotes, quote_offsets=np.full(len(quotes), position),
-        news=[(position, one) for one in parsed if not isinstance(one, Price)],
+        events=[(position, one) for one in parsed if not isinstance(one, Price)],
     )  # fmt: skip
     published = Published(book)
     book.apply(position, frame, output := Output())
@@ -43,7 +43,7 @@ def tick(book, now, id, move):
 
 
 def recorded(published, id):
-    sessions = published.book.ledger.families.funds.history.of(id)
+    sessions = published.book.ledger.kinds.funds.history.of(id)
     return dict(zip(map(str, sessions.days), sessions.prices, strict=True))
 
 
@@ -99,7 +99,7 @@ def test_only_so_many_unknown_instruments_are_recorded_and_never_a_bond(monkeypa
     monkeypatch.setattr(history, "MAX_STRANGERS", 2)
     first = [price("Z", 100, "2024-02-27"), bond("A")]
     published = run([*first, fund("HY"), *(price(id, 100, LAUNCH) for id in ("A", "B", "C", "Z", "HY", "AGG"))])
-    assert published.book.ledger.families.funds.history.sessions.keys() == {"AGG", "B", "HY", "Z"}
+    assert published.book.ledger.kinds.funds.history.sessions.keys() == {"AGG", "B", "HY", "Z"}
 
 
 def test_old_sessions_and_facts_that_never_stood_on_a_month_end_are_forgotten():
@@ -107,7 +107,7 @@ def test_old_sessions_and_facts_that_never_stood_on_a_month_end_are_forgotten():
     quotes = [price("HY", 100, day) for day in ("2018-09-28", "2019-01-31", LAUNCH)] + [price("GONE", 9, "2018-09-28")]
     published = run(facts + quotes)
     assert list(recorded(published, "HY")) == ["2019-01-31", LAUNCH]
-    assert "GONE" not in published.book.ledger.families.funds.history.sessions
+    assert "GONE" not in published.book.ledger.kinds.funds.history.sessions
     kept = [fact.event.ts for fact in published.book.ledger.facts.about("HY", Fund)]
     assert kept == ["2023-11-30", "2023-12-20", "2024-02-01"]
 

@@ -146,11 +146,11 @@ def test_splits_and_distributions_in_the_history_are_no_risk():
     """HY splits, and pays a fifth of its price, and its total returns are what they were."""
     events, ex_date = market(), "2022-06-01"
     own = [event for event in events if event["id"] == "HY" and event["type"] == "price"]
-    eve = next(event["price"] for event in own if event["ts"] == "2022-05-31")
+    before_close = next(event["price"] for event in own if event["ts"] == "2022-05-31")
     for event in (event for event in own if event["ts"] > ex_date):
         event["price"] *= 0.5 * 0.8
     events += [action("HY", "split", ex_date, ex_date, ratio=2)]
-    events += [action("HY", "distribution", ex_date, ex_date, cash=eve / 10, event_id="large")]
+    events += [action("HY", "distribution", ex_date, ex_date, cash=before_close / 10, event_id="large")]
     assert reconstitution(run(events)).risk == pytest.approx((0.2 * 12 * 36 / 35) ** 0.5)
 
 

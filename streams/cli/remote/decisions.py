@@ -11,7 +11,7 @@ from parline.schemas.errors import BadInput, Unavailable, shown
 from parline.schemas.events import parse_event
 from parline.schemas.messages import Alert, DeadLetter, Stream
 from parline.schemas.timestamps import Cutoff, format_stamp
-from parline.streams.cli.remote import HttpRemote
+from parline.streams.cli.remote.gateway import HttpRemote
 from parline.streams.runtime.process import now
 
 T = TypeVar("T")
