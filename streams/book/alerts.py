@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from parline.schemas.messages import Alert
 from parline.schemas.timestamps import Instant, moment
-from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.market.problems import Problem
 
 
 def alert(problem: Problem, now: Instant) -> Alert:

@@ -27,12 +27,12 @@ from parline.streams.book.alerts import Alerts, alert
 from parline.streams.book.corrections import amendments, late_quotes
 from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.corrections.restatement import restate
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordBodies, rerun
 from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.book.market.facts import ReceivedEvent
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.operators import decisions
 from parline.streams.book.operators.queue import OperatorQueue
 from parline.streams.book.output import Output

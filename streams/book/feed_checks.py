@@ -6,9 +6,9 @@ from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.funds import Fund
 from parline.schemas.quotes import Quotes
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.book.market.facts import Fact, Facts
+from parline.streams.book.market.problems import Problem
 
 MAX_INSTRUMENTS = 1_000_000  # Past this, quotes of instruments that the book has no terms for are refused.
 

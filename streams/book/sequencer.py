@@ -10,8 +10,8 @@ from parline.schemas.events.control import Decision
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.market.facts import ReceivedEvent
+from parline.streams.book.market.problems import Problem
 
 MAX_WAITING = 10_000_000  # Quotes, with each other event counted as ten.
 _TYPE_ORDER = {"bond": 0, "fund": 0, "decision": 2}  # Within an instant, terms come first and decisions last.

@@ -11,9 +11,9 @@ from parline.schemas.errors import Unavailable, shown
 from parline.schemas.messages import Level
 from parline.schemas.replies import Status
 from parline.streams.backends.ports import Backend
+from parline.streams.backends.status import read_status
 from parline.streams.gateway.hub import Hub
 from parline.streams.queries.replica import Replica
-from parline.streams.service.views import read_status
 
 T = TypeVar("T")
 

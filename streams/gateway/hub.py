@@ -10,11 +10,10 @@ from typing import get_args
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import TRANSIENT, Stream
 from parline.streams.backends.ports import Backend
+from parline.streams.backends.status import HEARTBEAT_SECONDS, read_status
 from parline.streams.gateway.channels import Channel, Conflated, DurableChannel, Messages
 from parline.streams.gateway.message_index import Match, MessageIndex
 from parline.streams.runtime.process import Job, pause
-from parline.streams.service.runner import HEARTBEAT_SECONDS
-from parline.streams.service.views import read_status
 
 _LONG_WEEKEND = 5 * 86_400
 _CATCH_UP_SECONDS = 10

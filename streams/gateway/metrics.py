@@ -17,8 +17,8 @@ from prometheus_client.utils import floatToGoString
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert
 from parline.schemas.replies import Listed
+from parline.streams.backends.status import BOUNDS, Latency
 from parline.streams.gateway.context import GatewayContext
-from parline.streams.service.latency import BOUNDS, Latency
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

@@ -2,19 +2,9 @@
 
 from bisect import bisect_left
 
-from msgspec import Struct
-
 from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant
+from parline.streams.backends.status import BOUNDS, Latency
 from parline.streams.book import Book
-
-BOUNDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, float("inf"))  # In seconds.
-
-
-class Latency(Struct):
-    """A histogram, with a count for each of `BOUNDS`."""
-
-    counts: list[int]
-    seconds: float = 0.0
 
 
 class LatencyTracker:

@@ -17,11 +17,12 @@ from parline.schemas.messages import Alert, Close, Level, Sample
 from parline.schemas.timestamps import SECOND, Instant, moment
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
 from parline.streams.backends.recovery import feed, recover
+from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import Book, Output
 from parline.streams.book.alerts import Alerts, alert
 from parline.streams.book.book import StateVersion
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.ledger import price_exceptions
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.snapshot import snapshot
 from parline.streams.config import differences
 from parline.streams.runtime.process import now
@@ -31,7 +32,6 @@ from parline.streams.service.latency import LatencyTracker
 from parline.streams.service.periodic import PeriodicTask
 
 log = logging.getLogger(__name__)
-HEARTBEAT_SECONDS = 5  # Every level is sent this often, changed or not.
 SAMPLE_EVERY = 60 * SECOND  # Of the book's time.
 _SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetch nothing.
 

@@ -4,15 +4,14 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from msgspec.json import decode, encode
+from msgspec.json import encode
 
 from parline.calculators.dates import month_end
 from parline.schemas.definitions.bonds import BondDefinition
-from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert, Effect, Level
 from parline.schemas.replies import Listed, Status
 from parline.schemas.timestamps import MIN_INSTANT, Instant, moment
-from parline.streams.backends.ports import ViewFields, Views, ViewStore
+from parline.streams.backends.ports import ViewFields, Views
 from parline.streams.book import Book
 from parline.streams.book.indexes.bonds.lockouts import lockout
 
@@ -37,12 +36,6 @@ def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
         waiting=sequencer.waiting,
         clocks={name: _known(partition.clock) for name, partition in sorted(sequencer.partitions.items())},
     )
-
-
-async def read_status(store: ViewStore) -> Status:
-    if not (stored := (await store.read("status")).get("book")):
-        raise Unavailable("no book has reported yet; start one with `parline run`")
-    return decode(stored, type=Status)
 
 
 def indexes(book: Book) -> ViewFields:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, format_stamp
 from parline.streams.book import Book
-from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.market.problems import Problem
 
 LAG = 30 * SECOND  # A partition's clock may be this far behind the present.
 OVERDUE = 120 * SECOND  # A day may stay open this long after its cut-off.

@@ -15,10 +15,11 @@ from parline.schemas.events.bonds import MoneyRate
 from parline.schemas.messages import Member, ProForma
 from parline.schemas.timestamps import MAX_INSTANT
 from parline.streams.book.indexes.bonds.valuation import RATE_KEEPS
-from parline.streams.book.indexes.kind import EventEffects, Problem, Roll, Valuation
+from parline.streams.book.indexes.kind import EventEffects, Roll, Valuation
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact, latest
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.market.screening import Prices
 
 

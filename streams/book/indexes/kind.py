@@ -13,16 +13,8 @@ from parline.schemas.timestamps import Instant
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.market.screening import Prices
-
-
-class Problem(NamedTuple):
-    """An alert, without the time since when."""
-
-    kind: str
-    subject: str
-    message: str
-    action: str
 
 
 @dataclass(frozen=True)

@@ -12,9 +12,10 @@ from parline.calculators.arrays import Floats
 from parline.calculators.levels import Series
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.wording import short_list
-from parline.streams.book.indexes.kind import IndexKind, Problem, Roll
+from parline.streams.book.indexes.kind import IndexKind, Roll
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 E = TypeVar("E", OpeningLevel, OpeningMember)
 _WEIGHT_ROUNDING = 0.001  # Any further from 1, and members are missing.

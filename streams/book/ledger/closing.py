@@ -15,9 +15,10 @@ from parline.schemas.messages import Close, Rebalance, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.indexes.kind import IndexKind, Problem, Valuation
+from parline.streams.book.indexes.kind import IndexKind, Valuation
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 
 class LastClose(Struct, frozen=True, forbid_unknown_fields=True):

@@ -18,7 +18,7 @@ from parline.schemas.events.control import ControlEvent, Decision
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
-from parline.streams.book.indexes.kind import EventEffects, IndexKind, Problem
+from parline.streams.book.indexes.kind import EventEffects, IndexKind
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
@@ -26,6 +26,7 @@ from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.market import active_indexes
 from parline.streams.book.market.facts import Fact, Facts, ReceivedEvent
 from parline.streams.book.market.market import Day, Market
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.market.resends import resend_of
 from parline.streams.book.market.tape import Tape
 

@@ -9,7 +9,8 @@ from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.messages import Suspicion
 from parline.schemas.timestamps import moment
 from parline.schemas.wording import short_list
-from parline.streams.book.indexes.kind import Problem, Valuation
+from parline.streams.book.indexes.kind import Valuation
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.market.screening import PriceException, currencies_of
 
 

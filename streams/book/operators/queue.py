@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from parline.schemas.events.control import Decision
 from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.indexes.kind import Problem
+from parline.streams.book.market.problems import Problem
 
 
 class PendingRestatement(Struct, frozen=True, forbid_unknown_fields=True):

@@ -11,12 +11,12 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Alert, Preview, Suspicion
 from parline.schemas.replies import Health, Receipt, Refusal, Status
+from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book.sequencer import MAX_WAITING
 from parline.streams.gateway.channels import DurableChannel
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.metrics import CONTENT_TYPE, exposition
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
-from parline.streams.service.runner import HEARTBEAT_SECONDS
 
 MAX_LINES = 100_000
 _REFUSALS_SHOWN = 100

@@ -20,7 +20,7 @@ def run(tmp_path_factory):
     path = write_events(tmp_path_factory.mktemp("market") / "events.jsonl", scenario.market(seed=1, days=33))
     replay = Replay(drawn, archive := {})
     list(replay.run(read_events([path], drawn.cutoff, warn=pytest.fail), date.fromisoformat(scenario.last_day(33))))
-    checkpoint, *days = (archive[number] for number in replay.book.contents.numbers(drawn.start))
+    checkpoint, *days = (archive[number] for number in replay.book.archive_index.numbers(drawn.start))
     return SimpleNamespace(book=replay.book, checkpoint=checkpoint, days=list(map(DAY.decode, days)))
 
 

@@ -22,11 +22,12 @@ from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, 
 from parline.streams.book.indexes.bonds.reference_data import as_call
 from parline.streams.book.indexes.bonds.retirement import forget_old_reports, retire
 from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
-from parline.streams.book.indexes.kind import EventEffects, Problem, Roll, Valuation
+from parline.streams.book.indexes.kind import EventEffects, Roll, Valuation
 from parline.streams.book.indexes.openings import Opening, opening_of
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 from parline.streams.book.market.screening import Prices
 
 

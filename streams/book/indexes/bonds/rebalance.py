@@ -21,10 +21,10 @@ from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, combined
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 
 @dataclass(frozen=True)

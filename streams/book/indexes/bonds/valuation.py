@@ -20,9 +20,9 @@ from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.market.facts import Facts, latest
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 RATE_KEEPS = timedelta(days=7)  # A money rate that is older is used with an alert.
 _REPORT_KEEPS = 3  # So is a pool report that is more payment periods old.

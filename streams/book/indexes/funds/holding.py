@@ -17,9 +17,10 @@ from parline.schemas.messages import Member
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import actions_between, adjusted_prices, after_actions
-from parline.streams.book.indexes.kind import Problem, Valuation
+from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 
 class Holding(Struct, frozen=True, forbid_unknown_fields=True):

@@ -24,11 +24,12 @@ from parline.streams.book.indexes.funds.holding import Holding, rules_of, take_u
 from parline.streams.book.indexes.funds.reconstitution import TargetWeights
 from parline.streams.book.indexes.funds.schedule import coming, data_deadline, is_rebalance_month, month_ended
 from parline.streams.book.indexes.funds.takeover import given_holding, with_divisors
-from parline.streams.book.indexes.kind import EventEffects, Problem, Roll, Valuation
+from parline.streams.book.indexes.kind import EventEffects, Roll, Valuation
 from parline.streams.book.indexes.openings import opening_of
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Fact
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 
 class FundIndexes(Struct, forbid_unknown_fields=True):

@@ -18,10 +18,10 @@ from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.indexes.funds.risk import TrackRecord, track_record
 from parline.streams.book.indexes.funds.schedule import data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_ineligible
-from parline.streams.book.indexes.kind import Problem
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import latest
 from parline.streams.book.market.market import Market
+from parline.streams.book.market.problems import Problem
 
 NOTIONAL = 1_000_000  # What the new shares are worth together. The divisors make the level independent of it.
 _PERCENT_A_YEAR = 100 * sqrt(12)  # From a monthly volatility.

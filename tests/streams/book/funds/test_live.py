@@ -96,7 +96,7 @@ def test_a_days_close_is_the_marked_price_or_else_the_last_by_the_cut_off():
 
 
 def test_only_so_many_unknown_instruments_are_recorded_and_never_a_bond(monkeypatch):
-    monkeypatch.setattr(history, "MAX_STRANGERS", 2)
+    monkeypatch.setattr(history, "MAX_UNKNOWN", 2)
     first = [price("Z", 100, "2024-02-27"), bond("A")]
     published = run([*first, fund("HY"), *(price(id, 100, LAUNCH) for id in ("A", "B", "C", "Z", "HY", "AGG"))])
     assert published.book.ledger.kinds.funds.history.sessions.keys() == {"AGG", "B", "HY", "Z"}
