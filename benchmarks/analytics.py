@@ -21,7 +21,7 @@ from parline.calculators.coupons import Terms
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.curves import Curve
 from parline.streams.analytics.reference import securities
-from parline.streams.book.market.facts import Facts
+from parline.streams.book import Facts
 
 BONDS, TARGET, RUNS = 30_000, 20, 5
 SETTLEMENT = date(2024, 5, 15)

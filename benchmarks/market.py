@@ -10,7 +10,7 @@ import orjson
 from parline.schemas.frames import FRAME
 from parline.schemas.messages import Rebalance
 from parline.schemas.timestamps import format_stamp, parse_stamp
-from parline.streams.book import Book, Output
+from parline.streams.book import Book, Output, finish
 from parline.streams.intake import Batch, Intake
 from support.engine import config
 
@@ -84,7 +84,7 @@ class Engine:
 
     def __init__(self, market):
         drawn, self.offset = config(definitions(), START), -1
-        self.book, self.cutoff = Book.create(drawn, Output()), drawn.cutoff
+        (self.book, _), self.cutoff = Book.create(drawn), drawn.cutoff
         self.send(list(map(orjson.dumps, market.reference())))
         self.weights = defaultdict(dict)
         for message in self.close(date.fromisoformat(START)).official:
@@ -106,7 +106,7 @@ class Engine:
     def send(self, messages, appended=None):
         output = Output()
         for frame in self.journal(messages, appended):
-            self.book.apply(self.book.position + 1, FRAME.decode(frame), output)
+            output += finish(self.book.apply(self.book.position + 1, FRAME.decode(frame)), {})
         return output
 
     def close(self, day):

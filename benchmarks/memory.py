@@ -12,9 +12,7 @@ from benchmarks.market import START, Engine, Market, as_columns, peak_megabytes
 from parline.calculators.dates import month_end
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Rating
-from parline.streams.analytics.live import capture
-from parline.streams.book.market.facts import ReceivedEvent
-from parline.streams.book.snapshot import restore, snapshot
+from parline.streams.book import ReceivedEvent, restore, take_snapshot
 
 TICKS_A_DAY = 30_000
 
@@ -41,7 +39,7 @@ def main():
     print(f"peak memory by {day}: {peak_megabytes():,.0f} MB")
     print(f"a close: {median(closes):.2f} s; with the rebalance and checkpoint: {median(month_ends):.2f} s")
     print(f"the first levels after a close: {median(boards):.2f} s")
-    saving, parts = seconds(snapshot, engine.book)
+    saving, parts = seconds(take_snapshot, engine.book)
     restoring, _ = seconds(lambda: restore(parts).levels())
     size = sum(map(len, parts.values())) / 1e6
     print(f"a snapshot: {size:.0f} MB in {saving:.2f} s; restoring it, to the first levels: {restoring:.2f} s")
@@ -50,7 +48,7 @@ def main():
         steps = time_steps(engine.book.ledger.pro_formas(1))
         print(f"the pro forma of all 150 indexes, {when}: {sum(steps):.2f} s", end="; ")
         print(f"its first index {1000 * steps[0]:.0f} ms, and the slowest of the rest {1000 * max(steps[1:]):.0f} ms")
-    print(f"capturing them for analytics: {1000 * seconds(capture, engine.book)[0]:.0f} ms")
+    print(f"capturing them for analytics: {1000 * seconds(engine.book.ledger.analytics_inputs)[0]:.0f} ms")
 
 
 def time_news(engine, market, day):

@@ -8,11 +8,8 @@ from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.market import Fx, Price
 from parline.schemas.quotes import Quotes
-from parline.streams.book import Book
+from parline.streams.book import CHECKPOINT, Book, Ledger, ReceivedEvent
 from parline.streams.book.indexes.bonds.definitions import bond_indexes
-from parline.streams.book.ledger.archive import CHECKPOINT
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import ReceivedEvent
 from parline.streams.config import build_config
 from parline.streams.demo.simulation import simulate
 
@@ -29,7 +26,7 @@ def main(bonds: int = 30_000) -> None:
         ("The whole month-end close of a book that has just been restored", [], Ledger.close),
         ("Its rebalance alone, with members listed", [], _rebalance),
         ("The close of a book that has been running", [Book.levels], Ledger.close),
-        ("The same, with no news since its last pro forma", [Book.levels, Book.pro_forma], Ledger.close),
+        ("The same, with no news since its last pro forma", [Book.levels, _pro_formas], Ledger.close),
     ):
         times = []
         for _ in range(RUNS):
@@ -42,13 +39,13 @@ def main(bonds: int = 30_000) -> None:
 
 
 def _on_the_eve(bonds: int) -> Ledger:
-    """A ledger that has heard all of the month-end's events, and has yet to close it."""
+    """A ledger that has been given all of the month-end's events, and has yet to close it."""
     catalogue = Catalogue()
     ids = [id for id in catalogue.ids if not isinstance(catalogue.versions(id)[0][1], EtfDefinition)]
     ledger = Ledger(build_config(ids, START), START)
     cutoff = ledger.config.cutoff
     for events in simulate(bonds, START, (MONTH_END - START).days):
-        ledger.quote(Quotes.of([event for event in events if isinstance(event, Price | Fx)]).resolved(cutoff))
+        ledger.apply_quotes(Quotes.of([event for event in events if isinstance(event, Price | Fx)]).resolved(cutoff))
         for event in events:
             if not isinstance(event, Price | Fx):
                 ledger.apply_event(ReceivedEvent(event, ledger.cutoff))
@@ -58,6 +55,11 @@ def _on_the_eve(bonds: int) -> Ledger:
 
 
 def _rebalance(ledger: Ledger) -> None:
-    market = ledger.market(closing=True)
+    market, made = ledger.market(closing=True), {}
     for index in bond_indexes(market):
-        ledger.kinds.bonds.launch(index, market)  # Of an index that is running, this is its rebalance.
+        # The launch of an index that is already running is its rebalance.
+        made[index.id] = ledger.kinds.bonds.launch(index, market, made).record
+
+
+def _pro_formas(book: Book) -> None:
+    list(book.ledger.pro_formas())

@@ -34,7 +34,7 @@ class Surroundings:
     async def broadcast(self, messages):
         pass
 
-    def show(self, book, position, views):
+    def write(self, book, position, views):
         self.pro_formas += any(name.endswith("proforma") for name in views)
 
 

@@ -9,7 +9,7 @@ import msgspec
 from benchmarks.market import OPEN, Engine, Market, as_columns
 from benchmarks.rig import encoded
 from parline.schemas.frames import FRAME
-from parline.streams.book import Output
+from parline.streams.book import finish
 
 BATCHES, BATCH, STEP = 1000, 1000, 1000
 
@@ -33,7 +33,7 @@ def main():
     stages = {
         "intake": lambda messages: engine.pack(messages, appended),
         "journal": lambda frames: [FRAME.decode(FRAME.encode(frame)) for frame in frames],
-        "book": lambda frames: [book.apply(book.position + 1, frame, Output()) for frame in frames],
+        "book": lambda frames: [finish(book.apply(book.position + 1, frame), {}) for frame in frames],
         "levels": lambda _: book.levels(),
         "encoding": lambda levels: list(map(encode, levels)),
     }

@@ -42,6 +42,11 @@ def join_rows(parts: Sequence[Rows]) -> Rows:
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(ROW)
 
 
+def revises_by_id(rows: Rows) -> NDArray[np.bool_]:
+    """Which rows revise or cancel a quote that they name by its `event_id`."""
+    return np.asarray((rows["event"] != 0) & ((rows["revision"] > 0) | rows["cancelled"]))
+
+
 class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     ids: list[str]
     rows: Rows

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+PASSES = "it passes every rule"
+
 
 def short_list(names: Sequence[str], most: int = 5) -> str:
     """A list that stays short however long it is."""

@@ -1,4 +1,4 @@
-"""From a user's choices to a charter."""
+"""From a user's choices to a book's configuration."""
 
 from collections.abc import Iterable
 from datetime import date
@@ -8,10 +8,9 @@ from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.config import DEFAULT_TOLERANCES, BookConfig, PriceTolerance
 from parline.schemas.fields import check_currency, check_years
 from parline.schemas.timestamps import Cutoff
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market import active_indexes
+from parline.streams.book import Ledger
 
-_YEARS_BEFORE, _YEARS_AFTER = 10, 50  # Of holidays that a charter holds, around its start.
+_YEARS_BEFORE, _YEARS_AFTER = 10, 50  # Of holidays that a book holds, around its start.
 
 
 def build_config(
@@ -43,12 +42,11 @@ def build_config(
 
 def differences(asked: BookConfig, ledger: Ledger, *, compare_start: bool) -> list[str]:
     """Where the choices that a service was started with are not those of the book that it found."""
-    held = active_indexes.in_force(ledger.config, ledger.facts, date.max)
-    found = []
+    held, found = ledger.in_force(), []
     for index in asked.indexes:
-        if index.id not in held or (index.published and not held[index.id][0].published):
+        if index.id not in held or (index.published and not held[index.id].published):
             found += [f"{index.id} is not published"] if index.published else []
-        elif held[index.id][0].versions != index.versions:
+        elif held[index.id].versions != index.versions:
             found.append(f"{index.id} has another definition")
     settings = {
         "currencies": "currencies",

@@ -1,15 +1,17 @@
 """The settings that every kind of index has."""
 
 from datetime import time
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, TypeVar
 
 from msgspec import Meta, Struct
+from msgspec.structs import astuple
 
 from parline.schemas.fields import CalendarName, Currency, Day, IndexId, Share, Text, check_currency
 
 BusinessDays = Annotated[int, Meta(ge=0, le=10_000, description="a number of business days")]
 Months = Annotated[int, Meta(ge=0, le=1200, description="a whole number of months")]
 Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
+S = TypeVar("S", bound="Settings")
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -44,6 +46,10 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     def components(self) -> tuple[str, ...]:
         """The indexes whose members this one draws on."""
         return ()
+
+    def rule(self, kind: type[S]) -> S | None:
+        """The table of one type, such as an optimiser or a country review, if this definition has one."""
+        return next((value for value in astuple(self) if isinstance(value, kind)), None)
 
     def check(self) -> None:
         """Refuse settings that make no sense together. Like an event's check, it runs on input alone."""

@@ -14,13 +14,10 @@ from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
 from parline.schemas.events.bonds import Bond
 from parline.schemas.files import Events
-from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Cutoff
+from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.schemas.wording import short_list
-from parline.streams.analytics.reference import curves_on, facts_from, securities
-from parline.streams.book.market import active_indexes
-from parline.streams.book.market.facts import latest
-from parline.streams.book.market.tape import Tape
+from parline.streams.analytics.reference import curves_on, securities
+from parline.streams.book import Facts, Ledger
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
 _COUNTED_IN_BUSINESS_DAYS = "BUS/252"
@@ -30,23 +27,26 @@ def bond_table(
     events: Events, settlement: date, cutoff: Cutoff, volatility_bp: float | None, warn: Callable[[str], None]
 ) -> bytes:
     """A CSV file with a row for each bond. `volatility_bp` takes the place of every curve's own."""
-    facts = facts_from(events.reference_events, cutoff)
-    bonds = [terms.event for id in facts.subjects(Bond) if (terms := latest(facts.about(id, Bond), MAX_INSTANT))]
+    facts = Facts.of(events.reference_events, cutoff)
+    bonds = [terms.event for id in facts.subjects(Bond) if (terms := facts.latest(id, Bond))]
     if not bonds:
         raise BadInput("the files hold no bond events; add the file that has the bonds' terms")
     ids = [bond.id for bond in bonds]
-    clean, quoted = _latest_prices(events.quotes.resolved(cutoff), ids)
+    # Holidays matter to the coming ex-dividend date, and to the whole life of a bond that counts business days.
+    ends = (bond.maturity.year for bond in bonds if bond.day_count == _COUNTED_IN_BUSINESS_DAYS)
+    holidays = known_holidays(range(settlement.year - 2, max([settlement.year + 2, *ends]) + 1))
+    ledger = Ledger(BookConfig(start=settlement, indexes=[], holidays=holidays), settlement, facts)
+    ledger.apply_quotes(events.quotes.resolved(cutoff))
+    clean, quoted = _latest_prices(ledger, ids)
     if later := np.array(ids)[quoted >= cutoff.local(settlement + ONE_DAY)].tolist():
         warn(f"the latest price of {short_list(later)} is from after {settlement}; --as-of leaves out later events")
 
     curves = curves_on(settlement, facts, cutoff)
     if volatility_bp is not None:
         curves = {key: replace(curve, volatility=volatility_bp / 1e4) for key, curve in curves.items()}
-    # Holidays matter to the coming ex-dividend date, and to the whole life of a bond that counts business days.
-    ends = (bond.maturity.year for bond in bonds if bond.day_count == _COUNTED_IN_BUSINESS_DAYS)
-    holidays = known_holidays(range(settlement.year - 2, max([settlement.year + 2, *ends]) + 1))
-    calendars = active_indexes.calendars(BookConfig(start=settlement, indexes=[], holidays=holidays), facts)
-    held = securities(bonds, Terms.of(bonds), np.full(len(bonds), np.datetime64(settlement)), facts, calendars)
+    held = securities(
+        bonds, Terms.of(bonds), np.full(len(bonds), np.datetime64(settlement)), facts, ledger.day.calendars
+    )
     figures = measure(held, clean, curves)
     columns = {
         "id": ids,
@@ -59,11 +59,9 @@ def bond_table(
     return csv_header(list(columns)) + csv_rows(list(columns.values()), len(ids))
 
 
-def _latest_prices(quotes: Quotes, ids: list[str]) -> tuple[Floats, Ints]:
+def _latest_prices(ledger: Ledger, ids: list[str]) -> tuple[Floats, Ints]:
     """Each id's price and its time. No price is held back, as there is no operator here to release it."""
-    tape = Tape()
-    tape.append(tape.place(quotes), ())
-    rows = tape.effective_quotes(())
+    tape, rows = ledger.tape, ledger.tape.effective_quotes(())
     last = np.full(len(tape.ids) + 1, -1)
     np.maximum.at(last, rows["slot"], np.arange(len(rows)))
     chosen = last[tape.find(ids)]

@@ -14,9 +14,8 @@ from parline.calculators.dates import month_end
 from parline.schemas.analytics import Attribution, Grouping, IndexAnalytics
 from parline.schemas.ratings import LETTERS, letters
 from parline.schemas.timestamps import ONE_DAY
-from parline.streams.analytics.members import Members, together
-from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.ledger.closing import Constituents
+from parline.streams.analytics.members import Members
+from parline.streams.book import AnalyticsInput, Constituents
 
 ENOUGH = 0.9  # The share of market value that must have a figure for the index to have it.
 _GRADES = np.array([letters(score).rstrip("+-") for score in range(len(LETTERS) + 1)])
@@ -35,17 +34,17 @@ def analyse(inputs: Iterable[AnalyticsInput | Constituents]) -> list[Analysis]:
     found: dict[int, Analysis] = {}
     batches = defaultdict[object, dict[int, AnalyticsInput]](dict)
     for place, one in enumerate(inputs):
-        one_input = one if isinstance(one, AnalyticsInput) else one.analytics_input
-        if one_input and one_input.held.ids:
-            batches[together(one_input)][place] = one_input
+        bonds = one if isinstance(one, AnalyticsInput) else one.analytics_input
+        if bonds and bonds.held.ids:
+            batches[bonds.batch][place] = bonds
         else:
             index, close = (one.index.id, one.known.closing) if isinstance(one, AnalyticsInput) else (one.index, True)
             blank = dict.fromkeys(FIGURES), dict.fromkeys(FIGURES, 0.0), dict.fromkeys(FIGURES, "it holds no bonds")
             found[place] = Analysis(IndexAnalytics(one.date, index, close, *blank))
     for batch in batches.values():
         members = Members(list(batch.values()))
-        for (place, one_input), rows in zip(batch.items(), members.places, strict=True):
-            found[place] = _analyse(one_input, members, rows)
+        for (place, bonds), rows in zip(batch.items(), members.places, strict=True):
+            found[place] = _analyse(bonds, members, rows)
     return [found[place] for place in sorted(found)]
 
 

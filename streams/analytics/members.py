@@ -16,20 +16,10 @@ from parline.calculators.returns import Marks, growth
 from parline.schemas.analytics import Grouping
 from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.analytics.reference import curves_on, securities
-from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.valuation import mark_table
-from parline.streams.book.market.facts import Facts
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.tape import Tape
+from parline.streams.book import AnalyticsInput, Facts
 
 _TENORS = (1, 3, 5, 10)  # Years at which a tenor group starts.
 _TENOR_NAMES = np.array(["0-1", "1-3", "3-5", "5-10", "10-plus", "unknown"])
-
-
-def together(inputs: AnalyticsInput) -> tuple[object, ...]:
-    """What positions must share for their members to be worked out together."""
-    return inputs.known, id(inputs.table), inputs.date, rules_of(inputs.index).sinking_at
 
 
 def _distinct(rows: Floats) -> tuple[Ints, Ints]:
@@ -44,14 +34,14 @@ def _distinct(rows: Floats) -> tuple[Ints, Ints]:
 
 
 class Members:
-    """Each distinct holding of some positions. A bond is two holdings if two indexes give it different prices."""
+    """Each distinct holding of some indexes. A bond is two holdings if two indexes give it different prices."""
 
     def __init__(self, batch: Sequence[AnalyticsInput]) -> None:
         self._first = first = batch[0]
         holdings = [np.stack([p.held.rows, p.quotes, p.held.base_clean, p.held.base_accrued], 1) for p in batch]
         stacked = np.concatenate(holdings)
         picked, place = _distinct(stacked)
-        self.places: list[Ints] = np.split(place, np.cumsum([len(some) for some in holdings])[:-1])  # By position.
+        self.places: list[Ints] = np.split(place, np.cumsum([len(some) for some in holdings])[:-1])  # By index.
         rows, self._quotes, self._base_clean, self._base_accrued = stacked[picked].T
         self._rows = rows.astype(np.int64)
         self.bonds = [first.table.bonds[row] for row in self._rows.tolist()]
@@ -111,14 +101,12 @@ class Members:
         return self._facts_by(self._first.table.base)
 
     def _facts_by(self, close: date) -> Facts:
-        """Those that a close knew, bar terms and ratings: they are many, and the position has what it needs of them."""
+        """Those that a close knew, without terms and ratings, which are many and are in the table already."""
         facts = (fact for fact in self._first.known.facts if not isinstance(fact.event, Bond | Rating))
         return Facts({fact.key: fact for fact in facts if fact.first_day <= close})
 
     def _mark(self, day: date, facts: Facts) -> Marks:
-        known, at_par = self._first.known, rules_of(self._first.index).sinking_at == "par"
-        market = Market(known.config, known.day, facts, Tape(), known.closing)
-        return mark_table(self._first.table, market, day, sinking_at_par=at_par).marks.take(self._rows)
+        return self._first.marks(day, facts).take(self._rows)
 
     def _securities(self, close: date, facts: Facts) -> Securities:
         settlement = np.datetime64(close) + self._terms.settlement_days * DAY

@@ -1,6 +1,6 @@
 """What the facts say that analytics need: curves, pool reports, calls and defaults."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date, timedelta
 
 from parline.calculators.analytics.curves import FRESH_DAYS, CurveKey, ParCurve
@@ -8,23 +8,10 @@ from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Dates
 from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms
-from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import Bond, Pool
 from parline.schemas.events.curves import Curve
 from parline.schemas.timestamps import ONE_DAY, Cutoff
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.market.facts import Facts, ReceivedEvent
-
-
-def facts_from(events: Iterable[AnyReferenceEvent], cutoff: Cutoff) -> Facts:
-    """The standing version of each event, as a book that had heard them all would have it."""
-    facts = Facts()
-    for incoming in sorted(
-        (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events), key=lambda one: one.received
-    ):
-        if fact := facts.resolve_version(incoming, cutoff, date.min):
-            facts.keep(fact)
-    return facts
+from parline.streams.book import Facts, ReferenceData
 
 
 def curves_on(day: date, facts: Facts, cutoff: Cutoff) -> dict[CurveKey, ParCurve]:

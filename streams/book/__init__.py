@@ -1,6 +1,35 @@
-"""The book: frames in, messages out, with no clock, chance or I/O of its own."""
+"""The book: frames in, messages out, with no clock, chance or I/O of its own. All else imports it from here."""
 
+from parline.streams.book.alerts import Alerts
 from parline.streams.book.book import Book
-from parline.streams.book.output import Output
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.ledger import (
+    CHECKPOINT,
+    DAY,
+    ArchivedDay,
+    ArchiveIndex,
+    Constituents,
+    DayInputs,
+    IndexValue,
+    Ledger,
+    Record,
+    rerun,
+)  # fmt: skip
+from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent
+from parline.streams.book.named_books import NamedBookBuilder
+from parline.streams.book.output import Output, Work, finish, resume
+from parline.streams.book.rebuilding import point_for_new_journal, rebuild
+from parline.streams.book.recovery_point import RECOVERY_POINT, RecoveryPoint
+from parline.streams.book.sequencer import MAX_WAITING
+from parline.streams.book.snapshot import restore, take_snapshot
 
-__all__ = ["Book", "Output"]
+__all__ = [  # noqa: RUF022
+    # Running a book.
+    "Book", "Work", "Output", "resume", "finish", "Alerts", "Problem", "MAX_WAITING",
+    # Storing it, and getting it back.
+    "take_snapshot", "restore", "rebuild", "point_for_new_journal", "NamedBookBuilder", "RecoveryPoint",
+    "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs", "rerun",
+    # Reading it.
+    "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
+]  # fmt: skip

@@ -6,12 +6,8 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from parline.schemas.messages import Alert
-from parline.schemas.timestamps import Instant, moment
-from parline.streams.book.market.problems import Problem
-
-
-def alert(problem: Problem, now: Instant) -> Alert:
-    return Alert(problem.kind, problem.subject, moment(max(now, 0)), problem.message, problem.action)
+from parline.schemas.timestamps import Instant
+from parline.streams.book.market import Problem
 
 
 class Alerts(Struct, forbid_unknown_fields=True):
@@ -19,7 +15,7 @@ class Alerts(Struct, forbid_unknown_fields=True):
 
     def update(self, problems: Iterable[Problem], now: Instant) -> list[Alert]:
         """Take in all that is wrong now, and return what has opened, changed or cleared."""
-        current = {f"{problem.kind} {problem.subject}": alert(problem, now) for problem in sorted(problems)}
+        current = {f"{problem.kind} {problem.subject}": problem.alert(now) for problem in sorted(problems)}
         changes = [replace(old, status="cleared") for key, old in self.open.items() if key not in current]
         for key, new in current.items():
             old = self.open.get(key)

@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.funds import Fund
 from parline.schemas.quotes import Quotes
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import Fact, Facts
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.ledger import Ledger
+from parline.streams.book.market import AnyFact, Facts, Problem
 
 MAX_INSTRUMENTS = 1_000_000  # Past this, quotes of instruments that the book has no terms for are refused.
 
@@ -26,7 +24,7 @@ def within_limit(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Problem | None
     return kept, Problem("too_many_instruments", "quotes", message, "Check the feed's ids, or send terms first.")
 
 
-def conflict(fact: Fact[AnyReferenceEvent], facts: Facts) -> Problem | None:
+def conflict(fact: AnyFact, facts: Facts) -> Problem | None:
     """Whether an event is about to replace another that may have been given its id by mistake."""
     old, event = facts.by_key.get(fact.key), fact.event
     if not (old and event.event_id and event.revision == old.event.revision) or event.cancelled:

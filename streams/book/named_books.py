@@ -4,65 +4,66 @@ from datetime import date, timedelta
 
 from msgspec.structs import replace
 
+from parline.schemas.config import BookConfig
 from parline.schemas.events.control import Decision
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
-from parline.streams.book.alerts import Alerts
-from parline.streams.book.book import RECOVERY_POINT, Book, RecoveryPoint
-from parline.streams.book.ledger.archive import CHECKPOINT, ArchivedDay, ArchiveIndex, load_day
-from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.book import Book
+from parline.streams.book.ledger import ArchivedDay, DayInputs, Ledger
 from parline.streams.book.operators.decisions import OUTRANKS_ANY_FEED
-from parline.streams.book.operators.queue import OperatorQueue
-from parline.streams.book.output import Output
+from parline.streams.book.output import Output, finish
+from parline.streams.book.recovery_point import RecoveryPoint
 
-# Quotes are thinned and screened by the day, so a book with another cut-off does best to hear the last few days itself.
-LEAD_IN = timedelta(days=4)
-
-
-def earliest_launch(point: RecoveryPoint, theirs: Cutoff, ours: Cutoff) -> date:
-    """The first day by whose cut-off all that was archived before a mark had been received."""
-    return max(point.date, ours.day_of(theirs.of(point.date - ONE_DAY)))
+# Quotes are thinned and screened by the day, so a book with another cut-off does best to read the last few days itself.
+_LEAD_IN = timedelta(days=4)
 
 
-def take_in(ledger: Ledger, day: ArchivedDay, theirs: RecoveryPoint, cutoff: Cutoff) -> None:
-    """One of the first book's days, as a day before the launch and without what that book's operators decided.
+class NamedBookBuilder:
+    """Give it the first book's archived days up to one of that book's recovery points, and then open it."""
 
-    Corrected quotes that still await approval there are in no archived day, and here restate nothing, so they count.
-    """
-    events = [incoming for incoming in day.events if not isinstance(incoming.event, Decision)]
-    after = max((other for other in theirs.archive_index.days if other < day.date), default=date.min)
-    waiting = (pending.amendment for pending in theirs.operator_queue.restatements.values())
-    quotes = Quotes.join([day.quotes, *(one.quotes for one in waiting if after < one.day <= day.date)])
-    quotes = quotes.where(quotes.rows["revision"] != OUTRANKS_ANY_FEED)
-    load_day(ledger, day.date, _redated(quotes, cutoff, ledger.config.cutoff), events)
-    ledger.close()
+    def __init__(self, config: BookConfig, first_cutoff: Cutoff) -> None:
+        self._ledger, self._ours, self._theirs = Ledger(config), config.cutoff, first_cutoff
+        # The day from which it would best read the journal itself.
+        self.reads_from = config.start if first_cutoff == config.cutoff else config.start - _LEAD_IN
 
+    def earliest_launch(self, point: RecoveryPoint) -> date:
+        """The first day by whose cut-off all that was archived before a recovery point had been received."""
+        return max(point.date, self._ours.day_of(self._theirs.of(point.date - ONE_DAY)))
 
-def _redated(quotes: Quotes, old: Cutoff, new: Cutoff) -> Quotes:
-    """A quote with a bare date was archived at the first book's cut-off, which may be another date in our zone."""
-    if old == new or not len(quotes):
-        return quotes
-    rows, times = quotes.rows.copy(), quotes.rows["ts"]
-    day, last = old.date_of(int(times.min())), old.date_of(int(times.max()))
-    while last >= day:
-        rows["ts"][times == old.of(last)] = new.of(last)
-        last -= ONE_DAY
-    return Quotes(quotes.ids, rows)
+    def add(self, day: ArchivedDay, point: RecoveryPoint) -> None:
+        """Take one of the first book's days as a day before the launch, without what its operators decided.
 
+        Corrected quotes that still await approval there are in no archived day. They restate nothing here, so count.
+        """
+        events = [incoming for incoming in day.events if not isinstance(incoming.event, Decision)]
+        after = max((other for other in point.archive_index.days if other < day.date), default=date.min)
+        waiting = (pending.amendment for pending in point.operator_queue.restatements.values())
+        quotes = Quotes.join([day.quotes, *(one.quotes for one in waiting if after < one.day <= day.date)])
+        quotes = quotes.where(quotes.rows["revision"] != OUTRANKS_ANY_FEED)
+        self._ledger.load_day(DayInputs(day.date, self._redated(quotes), events))
+        self._ledger.close()
 
-def open_after(ledger: Ledger, theirs: RecoveryPoint, output: Output) -> Book:
-    """A book that reads on from where the first would after that mark.
+    def open(self, point: RecoveryPoint) -> tuple[Book, Output]:
+        """A book that reads on from where the first book would after that recovery point.
 
-    The frames that it reads again repeat some archived events, which changes nothing. Its time starts from the
-    sources' own clocks, as the first book's had passed events that are still to be read.
-    """
-    ledger.open(theirs.date)
-    archive_index, sequencer = ArchiveIndex(), replace(theirs.sequencer, floor=MIN_INSTANT)
-    output.archive.append(archive_index.add("checkpoint", theirs.date, CHECKPOINT.encode(ledger)))
-    point = RecoveryPoint(
-        theirs.resume - 1, theirs.resume, theirs.date, sequencer, archive_index, OperatorQueue(), Alerts()
-    )
-    output.archive.append(archive_index.add("mark", point.date, RECOVERY_POINT.encode(point)))
-    book = Book(ledger, point.position, sequencer, archive_index)
-    book.advance({}, output)
-    return book
+        The frames that it reads again repeat some archived events, which changes nothing. Its watermark starts from
+        the partitions' own clocks, as the first book's had passed events that are still to be read.
+        """
+        self._ledger.open(point.date)
+        book = Book(self._ledger, point.resume - 1, replace(point.sequencer, floor=MIN_INSTANT))
+        parts = book.sequencer, book.archive_index, book.operator_queue, book.alerts
+        own = RecoveryPoint(book.position, point.resume, point.date, *parts)
+        output = Output(archive=[book.checkpoint(), own.archived()])
+        output += finish(book.advance(), {})
+        return book, output
+
+    def _redated(self, quotes: Quotes) -> Quotes:
+        """A quote with a bare date was archived at the first book's cut-off, which may be another date in our zone."""
+        if self._theirs == self._ours or not len(quotes):
+            return quotes
+        rows, times = quotes.rows.copy(), quotes.rows["ts"]
+        first, day = self._theirs.date_of(int(times.min())), self._theirs.date_of(int(times.max()))
+        while day >= first:
+            rows["ts"][times == self._theirs.of(day)] = self._ours.of(day)
+            day -= ONE_DAY
+        return Quotes(quotes.ids, rows)

@@ -10,10 +10,10 @@ from parline.schemas.events.control import Decision
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
-from parline.streams.book.market.facts import ReceivedEvent
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import Problem, ReceivedEvent
 
-MAX_WAITING = 10_000_000  # Quotes, with each other event counted as ten.
+MAX_WAITING = 10_000_000  # Quotes.
+_EVENT_SIZE = 10  # Any other event counts as this many quotes.
 _TYPE_ORDER = {"bond": 0, "fund": 0, "decision": 2}  # Within an instant, terms come first and decisions last.
 
 
@@ -71,6 +71,10 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         return max(self.floor, min(partition.clock for partition in self.partitions.values()))
 
     @property
+    def last_quote(self) -> Instant:
+        return max((partition.last_quote for partition in self.partitions.values()), default=MIN_INSTANT)
+
+    @property
     def next_event_time(self) -> Instant:
         return self.events[0].incoming.received if self.events else MAX_INSTANT
 
@@ -108,7 +112,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
                 incoming = ReceivedEvent(event, max(cutoff.resolve(event.receipt), before.clock))
                 order = incoming.received, _TYPE_ORDER.get(event.type, 1), event.revision, event.digest()
                 heapq.heappush(self.events, WaitingEvent(order, origin, incoming))
-                self.waiting += 10
+                self.waiting += _EVENT_SIZE
         clock = before.clock if frame.clock is None else max(before.clock, cutoff.resolve(frame.clock))
         self.partitions[frame.partition] = PartitionState(
             frame.last, clock, last_quote, max(before.appended, frame.appended[1])
@@ -140,9 +144,9 @@ class Sequencer(Struct, forbid_unknown_fields=True):
                 return incoming
         return None
 
-    def pop_event(self) -> None:
-        heapq.heappop(self.events)
-        self.waiting -= 10
+    def pop_event(self) -> ReceivedEvent:
+        self.waiting -= _EVENT_SIZE
+        return heapq.heappop(self.events).incoming
 
     def discard(self, through: Instant) -> None:
         self.take_quotes(through)

@@ -6,7 +6,7 @@ from typing import Any, get_type_hints
 from parline.schemas.codec import Format, Migration
 from parline.schemas.errors import Unavailable
 from parline.streams.book.book import Book
-from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.ledger import Ledger
 
 _MIGRATIONS: dict[str, list[Migration]] = {}  # By stored name. Each part has a version of its own.
 # By stored name, the field that each part holds. A stored name never changes.
@@ -20,7 +20,6 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "book.corrections": (Book, "corrections"),
     "book.rereading": (Book, "rereading"),
     "book.ranges": (Book, "high_low"),
-    "book.detailed": (Book, "detailed"),
     "ledger.charter": (Ledger, "config"),
     "ledger.date": (Ledger, "date"),
     "ledger.facts": (Ledger, "facts"),
@@ -33,6 +32,7 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "ledger.reported": (Ledger, "reported"),
     "ledger.dawned": (Ledger, "day_started"),
 }
+RETIRED = {"book.detailed"}  # Earlier releases stored these, and they hold no state.
 _UNCHANGED_BY_TICKS = ("ledger.charter", "ledger.facts", "ledger.families")
 PARTS = {
     name: Format[Any]("snapshot", get_type_hints(owner)[field], _MIGRATIONS.get(name, ()))
@@ -40,7 +40,7 @@ PARTS = {
 }
 
 
-def snapshot(book: Book, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
+def take_snapshot(book: Book, earlier: Mapping[str, bytes] | None = None) -> dict[str, bytes]:
     """If only ticks have come since an `earlier` snapshot, the large parts are taken from that."""
     book.ledger.tape.today(book.ledger.day.snaps)  # Thins the day's ticks, so that fewer are stored.
     parts = {name: earlier[name] for name in _UNCHANGED_BY_TICKS} if earlier else {}
@@ -52,7 +52,7 @@ def snapshot(book: Book, earlier: Mapping[str, bytes] | None = None) -> dict[str
 
 def restore(parts: Mapping[str, bytes]) -> Book:
     """A part that is unknown or missing is refused, since going on without it would lose state."""
-    for name in sorted(parts.keys() ^ PARTS.keys()):
+    for name in sorted((parts.keys() - RETIRED) ^ PARTS.keys()):
         raise Unavailable(f"the snapshot {'has the unknown' if name in parts else 'lacks the'} part {name}")
     fields: dict[type, dict[str, Any]] = {Book: {}, Ledger: {}}
     for name, (owner, field) in _FIELDS.items():

@@ -28,35 +28,26 @@ def reconstitution(
     """
     import msgspec
 
-    from parline.schemas.definitions.funds import EtfDefinition
-    from parline.streams.book.indexes.funds.reconstitution import TargetWeights
+    from parline.schemas.definitions.funds import Optimiser
     from parline.streams.config import build_config
     from parline.streams.replay import Replay
     from parline.streams.replay.spool import Spool
 
     config = build_config([index], day, cutoff=reader.closing, approve_all=True)
-    optimised = {
-        rules.id: (rules.universe, rules.optimiser)
-        for rules in (one.on(day) for one in config.indexes)
-        if isinstance(rules, EtfDefinition) and rules.optimiser
-    }
+    optimised = [rules for one in config.indexes if (rules := one.on(day)).rule(Optimiser)]
     if not optimised:
         raise BadInput(f"--index {index} has no optimiser; name one that has, as us-yield-optimized")
     with Spool[int]() as archive:
         run = Replay(config, archive)
         for _ in run.run(reader.read(paths), day):
             pass
-    ledger, unsolved = run.book.ledger, False
-    funds = ledger.kinds.funds
-    for id, rules in optimised.items():
-        report = funds.holdings[id].reconstitution if id in funds.holdings else None
-        if report is None:  # It could not launch, and the reasons matter all the more.
-            market, unsolved = ledger.market(), True
-            report = TargetWeights(market.day.indexes[id], *rules, day, funds.history, market).report([])
+    ledger, market = run.book.ledger, run.book.ledger.market()
+    found = [ledger.kinds.of(rules).reconstitution(market.day.indexes[rules.id], market, day) for rules in optimised]
+    for report, _ in filter(None, found):
         print(msgspec.json.encode(report).decode() if as_json else _table(report), flush=True)
         for alert in report.alerts:
             warn(alert)
-    if unsolved:
+    if not all(taken_up for _, taken_up in filter(None, found)):
         raise BadInput("no weights could be found; add what is missing to the files")
 
 

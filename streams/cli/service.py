@@ -107,12 +107,11 @@ def run(
             tolerances=tolerances,
             second_person=second_person,
         )
-    if state:
-        config = load_saved_state(state, second_person=second_person)
-        start, closing = config.opens, config.cutoff
+    if saved := load_saved_state(state, second_person=second_person) if state else None:
+        config, start, closing = saved.config, saved.opens, saved.config.cutoff
     if start and start < today and not history:
         warn(f"{start} has passed. A new book will close the days since then with no data; for old data add --history")
-    run_options = RunOptions(config, history, silence, start_given=start is not None)
+    run_options = RunOptions(config, history, silence, start_given=start is not None, saved_state=saved)
     token = (secret("PARLINE_TOKEN") or local_token()) if Role.gateway in roles else ""
     folder = Folder(files, "parquet" if parquet else "csv") if files and Role.gateway in roles else None
     if folder:

@@ -21,7 +21,6 @@ from parline.streams.backends.kafka.producer import KafkaFeed
 from parline.streams.backends.kafka.tick_intake import take_ticks
 from parline.streams.backends.ports import Records, Stored, ViewStore
 from parline.streams.backends.redis import RedisViews
-from parline.streams.backends.saved_state import SavedState
 from parline.streams.deploy.election import own_book
 from parline.streams.gateway import GatewayConfig, serve_http
 from parline.streams.intake import Batch, Intake
@@ -82,7 +81,7 @@ async def serve(
     """With no `roles` it runs all that the deployment has."""
     cluster = await links.settle(cluster, journal, history=options.history)
     roles = _roles(cluster, roles)
-    if cluster.link and isinstance(options.config, SavedState):
+    if cluster.link and options.saved_state:
         raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
     partitions = await topics.prepare(cluster, price_partitions)
     await check_mode(cluster.first, options.history)

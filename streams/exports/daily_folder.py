@@ -1,7 +1,6 @@
-"""The folder of daily files. An edition is a directory that appears whole, or not at all, and never changes."""
+"""The folder of daily files. Each version is a directory that appears whole, or not at all, and never changes."""
 
 import datetime as dt
-import os
 import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ from msgspec import Struct
 
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.exports.files import FileFormat
+from parline.streams.exports.files import FileFormat, replacing, sync
 
 T = TypeVar("T", "Manifest", "Progress")
 VERSION = 1
@@ -26,7 +25,7 @@ class Manifest(Struct, frozen=True):
     index: str
     date: dt.date
     version: int
-    cursor: int  # Of the last official message that the edition takes in.
+    cursor: int  # Of the last official message that this version takes in.
     files: dict[str, str]  # The SHA-256 of each.
 
 
@@ -58,9 +57,8 @@ class Folder:
         return found.cursor
 
     def note_progress(self, book: str, cursor: int) -> None:
-        draft = self.path / ".progress"
-        _write(draft, msgspec.json.encode(Progress(VERSION, book, cursor)))
-        draft.replace(self.path / "progress.json")
+        with replacing(self.path / "progress.json", durable=True) as file:
+            file.write(msgspec.json.encode(Progress(VERSION, book, cursor)))
 
     def latest(self, index: str, day: dt.date) -> Manifest | None:
         manifests = (_read(path, Manifest) for path in (self.path / day.isoformat() / index).glob("v*/manifest.json"))
@@ -73,11 +71,12 @@ class Folder:
         shutil.rmtree(draft := home / ".draft", ignore_errors=True)  # Left by an attempt that failed.
         draft.mkdir(parents=True)
         for name, body in {**files, "manifest.json": msgspec.json.format(manifest)}.items():
-            _write(draft / name, body)
-        _sync(draft)
+            (draft / name).write_bytes(body)
+            sync(draft / name)
+        sync(draft)
         draft.rename(home / f"v{version}")
         for directory in (home, home.parent, self.path):
-            _sync(directory)
+            sync(directory)
 
 
 def _read(path: Path, kind: type[T]) -> T:
@@ -87,16 +86,3 @@ def _read(path: Path, kind: type[T]) -> T:
         return msgspec.convert(stored, kind)
     except (msgspec.DecodeError, KeyError, TypeError):
         raise Unavailable(f"{path} is damaged; restore it, or give --files a new folder") from None
-
-
-def _write(path: Path, body: bytes) -> None:
-    path.write_bytes(body)
-    _sync(path)
-
-
-def _sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)

@@ -11,7 +11,7 @@ import msgspec
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import Close, Official, Rebalance, Restatement
-from parline.streams.book.ledger.archive import ArchivedDay
+from parline.streams.book import ArchivedDay
 from parline.streams.exports.daily_folder import Folder
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.message_index import labels_of

@@ -8,9 +8,7 @@ from msgspec import Struct
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Close, Effect, Member, ProForma, Restatement
 from parline.schemas.replies import Change, Constituent
-from parline.streams.book.ledger.archive import ArchivedDay
-from parline.streams.book.ledger.copies import closed
-from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book import ArchivedDay, Ledger
 from parline.streams.exports.files import FileFormat
 from parline.streams.exports.messages import tabulate
 from parline.streams.queries.index_view import IndexView
@@ -25,10 +23,10 @@ class DailyFiles:
 
     def __init__(self, before_close: Ledger, record: ArchivedDay) -> None:
         self._before_close, self._closing, self._record = before_close, before_close.market(closing=True), record
-        self._after, again = closed(before_close)
-        self._opening = self._after.market()
-        if [close.level for close in again.closes] != [close.level for close in record.closes]:
+        self._after = before_close.copy()
+        if not record.is_reproduced_by(self._after.close()):
             raise Unavailable(f"this release does not reproduce the closes of {record.date}; run `parline verify`")
+        self._opening = self._after.market()
 
     def files(self, index: str, notices: Sequence[Restatement], format: FileFormat) -> dict[str, bytes]:
         closes = [close for close in self._record.closes if close.index == index]

@@ -1,17 +1,14 @@
 """Closed days, recomputed from the archive as they now stand."""
 
 from asyncio import to_thread
+from collections import deque
 from datetime import date
 
 from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput
 from parline.streams.backends.ports import Records
-from parline.streams.book import Book
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, load_day
-from parline.streams.book.ledger.copies import share, shared
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import Facts
+from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, Book, Facts, Ledger, rerun
 
 
 class History:
@@ -30,24 +27,25 @@ class History:
         numbers, last, self._last = archive_index.numbers(day, through=day), self._last, None
         if last is None or numbers[: len(self._numbers)] != self._numbers:
             last, self._numbers = None, []
-        wanted = numbers[len(self._numbers) :]
-        bodies = await self._records.archived(wanted)
-        self._last = await to_thread(_rerun, last, [bodies.pop(number) for number in wanted], facts)
-        self._numbers = numbers
-        return self._last
+        if wanted := numbers[len(self._numbers) :]:
+            bodies = await self._records.archived(wanted)
+            last = await to_thread(_rerun, last[0] if last else None, [bodies.pop(one) for one in wanted], facts)
+        assert last is not None
+        self._last, self._numbers = last, numbers
+        return last
 
 
-def _rerun(last: tuple[Ledger, ArchivedDay] | None, bodies: list[bytes], held: Facts) -> tuple[Ledger, ArchivedDay]:
-    if last:
-        ledger, record = last
+def _rerun(ledger: Ledger | None, bodies: list[bytes], held: Facts) -> tuple[Ledger, ArchivedDay]:
+    """Go on from a ledger that is just before a close, or else from the checkpoint that `bodies` begins with."""
+    if ledger:
+        ledger.close()
     else:
-        ledger, record = CHECKPOINT.decode(bodies.pop(0)), None
-        share(ledger, held)
-    for body in bodies:
-        if record:
-            ledger.close()
-        record = DAY.decode(body)
-        record.events[:] = [replace(incoming, event=shared(incoming.event, held)) for incoming in record.events]
-        load_day(ledger, record.date, record.quotes, record.events)
-    assert record is not None
+        (ledger := CHECKPOINT.decode(bodies.pop(0))).share(held)
+    deque(rerun(ledger, (_decoded(body, held) for body in bodies[:-1])), maxlen=0)
+    ledger.load_day(record := _decoded(bodies[-1], held))
     return ledger, record
+
+
+def _decoded(body: bytes, held: Facts) -> ArchivedDay:
+    day = DAY.decode(body)
+    return replace(day, events=[replace(one, event=held.shared(one.event)) for one in day.events])

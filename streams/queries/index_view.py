@@ -1,4 +1,4 @@
-"""Where one index stands, holding by holding, at a close or at the moment."""
+"""One index, holding by holding, at a close or at the latest prices."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -9,45 +9,34 @@ import numpy as np
 
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
-from parline.calculators.levels import Dollars, Entry, Pricer, Series
+from parline.calculators.levels import Dollars, Series
 from parline.schemas.errors import BadInput
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.funds import Fund
 from parline.schemas.messages import BondReturn, Member
 from parline.schemas.replies import Constituent
-from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
-from parline.streams.book.indexes.kind import Valuation
-from parline.streams.book.ledger.closing import LastClose
-from parline.streams.book.ledger.copies import closed
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Facts, latest
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.screening import through_dollar
+from parline.schemas.timestamps import Instant, moment
+from parline.streams.book import Facts, IndexValue, Ledger, Market
 
 
 @dataclass(frozen=True)
-class IndexView:
-    index: ActiveIndex
-    last: LastClose  # As of the close before, or on the day of the launch as of that.
-    valuation: Valuation
+class IndexView(IndexValue):
     spot: Dollars
     closing: bool
     actions: list[tuple[int, CorporateAction]]  # Those in effect since the last close, each with a holding's place.
 
     @classmethod
-    def take(cls, ledger: Ledger, market: Market, index: str) -> "IndexView":
+    def take(cls, ledger: Ledger, market: Market, id: str) -> "IndexView":
         """At the latest prices, or with a closing market as the close that is about to be made will have it."""
-        active = published(market, index)
-        if market.closing and index not in ledger.last_closes:
-            ledger, _ = closed(ledger)
-        if (last := ledger.last_closes.get(index)) is None:
-            raise BadInput(f"{index} has not launched; ask after its first close")
-        day = market.date if market.closing else active.schedule.next_close(max(market.date, last.closed + ONE_DAY))
-        valuation = ledger.kinds.of(active).value(active, last.base, market, day)
-        actions = list(_actions(market.facts, valuation.ids, last.closed, day))
-        return cls(active, last, valuation, spot_rates(market), market.closing, actions)
+        index = market.published(id)
+        if market.closing and id not in ledger.last_closes:  # It may launch at this very close.
+            (ledger := ledger.copy()).close()
+        if id not in ledger.last_closes:
+            raise BadInput(f"{id} has not launched; ask after its first close")
+        now = ledger.value_now(index, market)
+        actions = list(_actions(market.facts, now.valuation.ids, now.last.closed, now.valuation.exposure.day))
+        return cls(index, now.last, now.valuation, market.spot, market.closing, actions)
 
     @property
     def date(self) -> dt.date:
@@ -64,9 +53,7 @@ class IndexView:
         return self._rates(spot, into) / self._rates(self.last.base.spot, into)
 
     def level(self, series: Series) -> float:
-        ids, definition = self.valuation.ids, self.index.definition
-        entry = Entry(self.valuation.exposure, np.arange(len(ids)), self.last.base, definition.hedge, [series])
-        return float(Pricer([entry], len(ids)).levels(self.valuation.prices.bid, self.spot)[0])
+        return self.valuation.levels(self.last.base, self.index.definition.hedge, [series], self.spot)[0]
 
     def weights(self) -> Floats:
         """The opening weights, drifted. A bond's includes the cash that it has paid this month."""
@@ -89,7 +76,7 @@ class IndexView:
         for at in np.argsort(-weights, kind="stable").tolist():
             yield Constituent(
                 id=ids[at],
-                issuer=issuer_of(facts, ids[at]),
+                issuer=_issuer_of(facts, ids[at]),
                 currency=exposure.currencies[exposure.part[at]],
                 stale=bool(stale[at]),
                 held=bool(prices.held[at]),
@@ -97,7 +84,7 @@ class IndexView:
             )
 
     def bond_returns(self, now: Instant, position: int) -> list[BondReturn]:
-        if "par" not in self.valuation.columns:
+        if not self.valuation.has_returns:
             raise BadInput(f"{self.index.id} holds no bonds; its constituents have their month-to-date returns")
         exposure, (totals, prices), when = self.valuation.exposure, self.growth(), moment(now)
         columns = self.valuation.ids, exposure.part.tolist(), (totals - 1).tolist(), (prices - 1).tolist()
@@ -115,26 +102,10 @@ class IndexView:
         return _figures(self.valuation.columns.get(name, np.full(len(self.valuation.ids), np.nan)))
 
 
-def published(market: Market, index: str) -> ActiveIndex:
-    active = market.day.indexes.get(index)
-    if active is None or not active.published:
-        raise BadInput(f"{index} is not published on {market.date}; `parline status` lists the indexes that are")
-    return active
-
-
-def spot_rates(market: Market) -> Dollars:
-    """A close uses the fixings, and any other moment the latest rates."""
-    if market.closing:
-        return market.fixings.spot
-    quotes = market.screened.latest()
-    rates = ((int(quotes.ts[slot]), pair, float(quotes.bid[slot])) for slot, pair in market.tape.pairs.items())
-    return through_dollar((rate for rate in rates if isfinite(rate[2])), market.config.cutoff)
-
-
-def issuer_of(facts: Facts, id: str) -> str | None:
-    if bond := latest(facts.about(id, Bond), MAX_INSTANT):
+def _issuer_of(facts: Facts, id: str) -> str | None:
+    if bond := facts.latest(id, Bond):
         return bond.event.issuer
-    fund = latest(facts.about(id, Fund), MAX_INSTANT)
+    fund = facts.latest(id, Fund)
     return fund.event.sponsor if fund else None
 
 

@@ -27,7 +27,7 @@ def explain_move(before: IndexView | None, now: IndexView, currency: str | None,
         raise BadInput(f"{index.id} is suspended in {series.currency}, so it has no move; see its alerts")
 
     # A fund's growth is measured from each open, and a bond's from the last rebalance.
-    carried = None if now.valuation.divisors else before
+    carried = None if now.valuation.from_open else before
     total, clean = now.growth()
     total_then, clean_then = carried.growth() if carried else (np.ones(len(ids)), np.ones(len(ids)))
     spot_then = before.spot if before else now.last.base.spot

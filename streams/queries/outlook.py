@@ -6,21 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from parline.calculators.arrays import Floats
-from parline.calculators.currencies import cross
-from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import Member, ProForma
 from parline.schemas.replies import Change, FundHoldings, Outlook, Trade
-from parline.schemas.wording import short_list
-from parline.streams.book.indexes.bonds.portfolio import MonthTerms
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.indexes.bonds.valuation import mark_table
-from parline.streams.book.indexes.funds.actions import adjusted_prices
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.market import Market
-from parline.streams.queries.index_view import published, spot_rates
-from parline.streams.queries.membership import PASSES
+from parline.schemas.wording import PASSES, short_list
+from parline.streams.book import Ledger, Market
 
 _REASONS = {"add": PASSES, "drop": "it no longer qualifies", "resize": "its size changes"}
 
@@ -57,36 +47,21 @@ def turnover(before: Sequence[Member], after: Sequence[Member]) -> float | None:
     return both_ways / 2 if isfinite(both_ways) else None
 
 
-def trades(market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
+def trades(ledger: Ledger, market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
     """What gives a fund the pro forma's weights, at the prices that those weights are made from."""
     weights = {member.id: member.weight for member in coming.members}
     ids = sorted(weights.keys() | fund.holdings.keys())
-    values = _unit_values(market, coming, ids)
+    index = market.published(coming.index)
+    values = ledger.kinds.of(index.definition).unit_values(index, market, coming, ids)
     if unvalued := [id for id, value in zip(ids, values.tolist(), strict=True) if not value > 0]:
-        raise BadInput(
-            f"holdings: the book lacks the terms, price or rate of {short_list(unvalued)}; leave such ones out"
-        )
+        lacking = short_list(unvalued)
+        raise BadInput(f"holdings: the book lacks the terms, price or rate of {lacking}; leave such ones out")
     held, wanted = (np.array([column.get(id, 0.0) for id in ids]) for column in (fund.holdings, weights))
     own, target = held * values / fund.size, wanted * fund.size / values
     if not np.isfinite([own, target]).all():
         raise BadInput(f"{coming.index} has no weights for a fund of that size; check the size and the index's alerts")
     columns = own, wanted, own - wanted, held, target, target - held
     return list(map(Trade, ids, *(column.tolist() for column in columns)))
-
-
-def _unit_values(market: Market, coming: ProForma, ids: list[str]) -> Floats:
-    """What one share, or one unit of par with its interest to the rebalance, is worth in the index's currency."""
-    index = published(market, coming.index)
-    if not isinstance(rules := index.definition, BondDefinition):
-        return adjusted_prices(index, market, ids, market.date)[0].bid
-    universe, spot = ReferenceData(market.facts).universe(coming.date, ids), spot_rates(market)
-    table = MonthTerms(coming.date, universe.bonds, universe.reports)
-    marks = mark_table(table, market, coming.date, sinking_at_par=False, as_of=market.date).marks
-    prices, at_ask = market.prices(index, universe.ids), set(coming.adds if rules.entrants_at == "ask" else ())
-    clean = marks.clean(np.where(universe.among(at_ask), prices.ask, prices.bid))
-    rates = np.array([cross(spot, bond.currency, rules.currency) for bond in universe.bonds])
-    values = dict(zip(universe.ids, (marks.factor * (clean + marks.accrued) / 100 * rates).tolist(), strict=True))
-    return np.array([values.get(id, np.nan) for id in ids])
 
 
 def _size(member: Member | None) -> float:

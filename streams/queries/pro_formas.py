@@ -1,39 +1,21 @@
 """Indexes' coming rebalances, kept in columns. As messages they would take as much room as the book."""
 
 import datetime as dt
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection
 from itertools import repeat
 
 import numpy as np
 from msgspec.structs import replace
 
 from parline.schemas.messages import Member, ProForma
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import ActiveIndex
+from parline.streams.book import Ledger
 
 MONTHS = 2  # What misses one lock-out shows at the next.
 
 
-def pro_formas(ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> Iterator[ProForma]:
-    """Those of `only` some indexes take far less time and room."""
-    market, kinds = ledger.market(), ledger.kinds
-    if only is not None:
-        needed = set(_with_components(only, market.day.indexes))
-        portfolios = {id: held for id, held in kinds.bonds.portfolios.items() if id in needed}
-        kinds = replace(kinds, bonds=replace(kinds.bonds, portfolios=portfolios))
-    found = (one for family in kinds for one in family.pro_forma(market, months))
-    return (one for one in found if only is None or one.index in only)
-
-
-def _with_components(ids: Collection[str], indexes: Mapping[str, ActiveIndex]) -> Iterator[str]:
-    for id in indexes.keys() & ids:
-        yield id
-        yield from _with_components(indexes[id].definition.components, indexes)
-
-
 class ProFormas:
     def __init__(self, ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> None:
-        self._packed = {(one.index, one.date): _Packed(one) for one in pro_formas(ledger, months, only)}
+        self._packed = {(one.index, one.date): _Packed(one) for one in ledger.pro_formas(months, only)}
 
     @property
     def indexes(self) -> list[str]:

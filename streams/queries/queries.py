@@ -13,10 +13,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.messages import BondReturn, ProForma
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
 from parline.streams.backends.ports import Records
-from parline.streams.book import Book
-from parline.streams.book.ledger.copies import closed
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.market import Market
+from parline.streams.book import Book, Ledger, Market
 from parline.streams.queries.history import History
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.membership import explain_membership
@@ -37,7 +34,7 @@ class Queries:
         self._views: dict[Hashable, IndexView] = {}
         self._asked: frozenset[str] | None = frozenset()
         self._coming: ProFormas | None = None
-        self._coming_for: tuple[Hashable, int, float] = None, -1, 0.0  # The news, the position, and when it lapses.
+        self._coming_for: tuple[Hashable, int, float] = None, -1, 0.0  # The state, the position and the expiry.
         self._at_close: dict[Hashable, ProFormas] = {}
 
     async def constituents(self, index: str, day: date | None, most: int) -> list[Constituent]:
@@ -59,11 +56,11 @@ class Queries:
         return await to_thread(explain_membership, *await self._at(day), index, id)
 
     async def pro_formas(self, index: str | None = None) -> ProFormas:
-        """Those of the next two month-ends, of at least one index or of all. News shows at once."""
+        """Those of the next two month-ends, of at least one index or of all. An event shows in them at once."""
         asked = self._asked | {index} if index and self._asked is not None else None
         self._asked = asked if asked and len(asked) <= _FEW else None
         book, ledger, began = self.book, self.book.ledger, time.monotonic()
-        state = self._asked, book.archive_index.count, ledger.date, len(ledger.events), len(ledger.tape.ids)
+        state = self._asked, book.state_version, len(ledger.tape.ids)
         had, position, lapses = self._coming_for
         if self._coming is None or state != had or (book.position != position and began >= lapses):
             self._coming = await to_thread(ProFormas, ledger, only=self._asked)
@@ -87,8 +84,8 @@ class Queries:
         return await to_thread(lambda: outlook(self.book.ledger, coming, view.members(), yesterday))
 
     async def trades(self, index: str, day: date | None, fund: FundHoldings) -> list[Trade]:
-        coming, (_, market) = await self.pro_forma(index, day), await self._at(None)
-        return await to_thread(trades, market, coming, fund)
+        coming = await self.pro_forma(index, day)
+        return await to_thread(trades, *await self._at(None), coming, fund)
 
     async def what_if(self, scenario: Scenario) -> Outcome:
         return await to_thread(what_if, self.book, scenario)
@@ -114,10 +111,15 @@ class Queries:
             return None
         if (key := (self._asked, self._version(day))) not in self._at_close:
             before_close, _ = await self._at(day)
-            found = await to_thread(lambda: ProFormas(closed(before_close)[0], only=self._asked))
-            self._at_close = dict(list(self._at_close.items())[-1:]) | {key: found}  # Calendars can differ.
+            found = await to_thread(_pro_formas_after, before_close, self._asked)
+            self._at_close = dict(list(self._at_close.items())[-1:]) | {key: found}  # Two are kept, for two calendars.
         return self._at_close[key]
 
     def _version(self, day: date) -> Hashable:
         """What changes when a day is restated."""
         return day, *self.book.archive_index.numbers(day, through=day)
+
+
+def _pro_formas_after(before_close: Ledger, only: frozenset[str] | None) -> ProFormas:
+    (ledger := before_close.copy()).close()
+    return ProFormas(ledger, only=only)

@@ -11,7 +11,6 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.backends.ports import Backend, Commit, Outgoing, Records
 from parline.streams.backends.recovery import feed, recover
 from parline.streams.book import Output
-from parline.streams.book.ledger.copies import share
 from parline.streams.queries.queries import Queries
 
 T = TypeVar("T")
@@ -68,23 +67,23 @@ class Replica:
         if await records.last_commit() is None:
             raise Unavailable("there is no book yet; start one with `parline run`")
         book, commit = await recover(ReadOnlyStore(records), self._backend.views, None, history=self._backend.history)
-        await asyncio.to_thread(share, book.ledger, book.ledger.facts)
+        await asyncio.to_thread(book.ledger.share, book.ledger.facts)
         return Queries(book, commit.book, records)
 
     async def _catch_up(self, queries: Queries, records: Records) -> None:
-        """It goes no further than the owner has, so that it shows nothing before that is committed."""
-        book, store, commit = queries.book, ReadOnlyStore(records), await records.last_commit()
+        """Go no further than the book's owner has, so as to show nothing that is not yet committed."""
+        book, commit = queries.book, await records.last_commit()
         target = max(await self._shown(), commit.position if commit else -1)
         while book.position < target:
             if not (frames := await records.frames(book.position, wait=10)):
                 raise Unavailable("the journal cannot be read; try again shortly")
             for position, body in frames:
                 if position <= target:
-                    await feed(book, position, body, store, Output())
+                    await feed(book, position, body, records)
 
 
 async def _answer(question: _Question, queries: Queries) -> None:
-    """It then rests, to leave most of the process's time to levels."""
+    """Answer, and then rest for as long as that took, to leave most of the process's time to levels."""
     began = time.monotonic()
     with suppress(asyncio.InvalidStateError):
         try:

@@ -12,18 +12,14 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, parse_event
 from parline.schemas.events.control import Decision
 from parline.schemas.events.market import Clock, Fx, Price
-from parline.schemas.messages import ProForma, Variant
+from parline.schemas.messages import Effect, ProForma
 from parline.schemas.quotes import Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
+from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Instant, format_stamp
-from parline.streams.book import Book
-from parline.streams.book.ledger.copies import copied
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import ReceivedEvent
-from parline.streams.book.operators import decisions
-from parline.streams.book.operators.queue import OperatorQueue
+from parline.streams.book import Book, Ledger, ReceivedEvent
 from parline.streams.queries.outlook import changes, reasons, turnover
-from parline.streams.queries.pro_formas import ProFormas, pro_formas
+from parline.streams.queries.pro_formas import MONTHS, ProFormas
 
 _DECISIONS = ("ban", "force_add", "force_remove", "unforce", "postpone", "release_price")
 
@@ -31,50 +27,47 @@ _DECISIONS = ("ban", "force_add", "force_remove", "unforce", "postpone", "releas
 def what_if(book: Book, scenario: Scenario) -> Outcome:
     if not (scenario.events or scenario.definition):
         raise BadInput("there is nothing to try; give events, or a definition and the index that it is for")
-    ledger, now, already = copied(book.ledger), book.now + 1, len(book.ledger.reported)
-    only = [scenario.index] if scenario.index else None
-    levels, coming = _levels(ledger, book), ProFormas(ledger, only=only)
+    trial, now, effects = Book(book.ledger.copy(), sequencer=book.sequencer), book.now + 1, []
+    ledger, only = trial.ledger, [scenario.index] if scenario.index else None
+    levels, coming = _levels(trial), ProFormas(ledger, only=only)
     if scenario.definition is not None:
-        _try(ledger, _redefinition(scenario.index, scenario.definition, ledger, now), now)
+        effects += _try(trial, _redefinition(scenario.index, scenario.definition, ledger, now), now)
     for place, fields in enumerate(scenario.events, 1):
         try:
-            _try(ledger, parse_event({"ts": format_stamp(now)} | fields, ledger.config.cutoff), now)
+            effects += _try(trial, parse_event({"ts": format_stamp(now)} | fields, ledger.config.cutoff), now)
         except BadInput as error:
             raise error.at(f"event {place}") from None
     shifted = [
-        LevelShift(*series, levels.get(series), level)
-        for series, level in _levels(ledger, book).items()
-        if level != levels.get(series)
+        LevelShift(key.index, key.variant, key.currency, levels.get(key), new)
+        for key, new in _levels(trial).items()
+        if new != levels.get(key)
     ]
     return Outcome(
         [one for one in shifted if scenario.index in (None, one.index)],
-        [one for one in ledger.reported[already:] if scenario.index in (None, one.index)],
-        list(_shifts(ledger, coming, pro_formas(ledger, only=only))),
+        [one for one in effects if scenario.index in (None, one.index)],
+        list(_shifts(ledger, coming, ledger.pro_formas(MONTHS, only))),
     )
 
 
-def _levels(ledger: Ledger, book: Book) -> dict[tuple[str, Variant, str], float | None]:
-    return {
-        (one.index, one.variant, one.currency): one.level for one in Book(ledger, sequencer=book.sequencer).levels()
-    }
+def _levels(trial: Book) -> dict[SeriesKey, float | None]:
+    """They come from a new book, since events were put straight into the ledger, past the old one's live levels."""
+    return {SeriesKey.of(one): one.level for one in Book(trial.ledger, sequencer=trial.sequencer).levels()}
 
 
-def _try(ledger: Ledger, event: AnyEvent, now: Instant) -> None:
+def _try(trial: Book, event: AnyEvent, now: Instant) -> list[Effect]:
     if isinstance(event, Clock):
         raise BadInput("a what-if cannot move time on; leave out the clock")
     if isinstance(event, Price | Fx):
-        quotes = Quotes.of([event]).resolved(ledger.config.cutoff)
+        quotes = Quotes.of([event]).resolved(trial.ledger.config.cutoff)
         quotes.rows["received"], quotes.rows["accepted"] = now, True  # A shock is meant, so it is not held.
-        ledger.quote(quotes)
-        return
+        trial.ledger.apply_quotes(quotes)
+        return []
     if isinstance(event, Decision):
         if event.action not in (*_DECISIONS, "define"):
             raise BadInput(f"{event.action} cannot be tried; the decisions that can are {', '.join(_DECISIONS)}")
-        try:
-            decisions.validate(event, ledger, OperatorQueue())
-        except decisions.Refused as why:
-            raise BadInput(f"it would be refused, as {why}") from None
-    ledger.apply_event(ReceivedEvent(event, now))
+        if reason := trial.refusal_reason(event):
+            raise BadInput(f"it would be refused, as {reason}")
+    return trial.ledger.apply_event(ReceivedEvent(event, now))
 
 
 def _redefinition(id: str | None, text: str, ledger: Ledger, now: Instant) -> Decision:

@@ -10,23 +10,19 @@ from msgspec.structs import replace
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.frames import Frame
-from parline.schemas.quotes import NO_QUOTES, Quotes
+from parline.schemas.quotes import NO_QUOTES, Quotes, revises_by_id
 from parline.schemas.timestamps import ONE_DAY, Instant, format_stamp
 from parline.streams.backends import saved_state
-from parline.streams.book import Book, Output
-from parline.streams.book.corrections.amendments import day_due
-from parline.streams.book.corrections.late_quotes import revises_by_id
-from parline.streams.book.market.facts import ReceivedEvent
+from parline.streams.book import Book, Output, finish
 from parline.streams.replay.event_days import EventDays
 from parline.streams.replay.spool import Spool
 
 
 class Replay:
-    def __init__(self, config: BookConfig, archive: Spool[int], *, detailed: bool = False) -> None:
-        self._archive, self._keys, output = archive, list[str](), Output()
-        self.book = Book.create(config, output)
-        self.book.detailed = detailed
-        self._keep(output)
+    def __init__(self, config: BookConfig, archive: Spool[int]) -> None:
+        self._archive, self._keys = archive, list[str]()
+        self.book, output = Book.create(config)
+        self._store(output)
 
     def run(self, events: Iterable[Quotes | AnyReferenceEvent], end: date) -> Iterator[tuple[date, Output]]:
         """Take in all the events now. Then give each day's close through `end`, and the corrections that came later."""
@@ -36,28 +32,21 @@ class Replay:
         """Write the book as it stands, for a service to carry on from."""
         saved_state.save(path, self.book, self._keys, self._archive)
 
-    def _play(self, days: EventDays, end: date) -> Iterator[tuple[date, Output]]:
+    def _play(self, event_days: EventDays, end: date) -> Iterator[tuple[date, Output]]:
         start, cutoff, output = self.book.ledger.config.start, self.book.ledger.config.cutoff, Output()
-        before = [day for day in days.days if day < start]
+        before = [day for day in event_days.days if day < start]
         for day in [*before, *(start + ONE_DAY * count for count in range((end - start).days + 1))]:
-            for quotes in days.quotes(day):
-                self._feed(output, quotes)
-            self._feed(output, events=days.events(day), clock=cutoff.of(day) + 1)
+            for quotes in event_days.quotes(day):
+                output += self._feed(quotes, [], clock=None)
+            output += self._feed(NO_QUOTES, event_days.events(day), clock=cutoff.of(day) + 1)
             if day >= start:
                 yield day, _through(end, output)
                 output = Output()
-        quotes, events = self._corrections(days, end)
+        quotes, events = self._corrections(event_days, end)
         if count := max(len(quotes), len(events)):
-            self._feed(output, quotes, events, self.book.sequencer.watermark + count)
-            yield end, _through(end, output)
+            yield end, _through(end, self._feed(quotes, events, clock=self.book.sequencer.watermark + count))
 
-    def _feed(
-        self,
-        output: Output,
-        quotes: Quotes = NO_QUOTES,
-        events: Sequence[AnyReferenceEvent] = (),
-        clock: Instant | None = None,
-    ) -> None:
+    def _feed(self, quotes: Quotes, events: Sequence[AnyReferenceEvent], clock: Instant | None) -> Output:
         position = self.book.position + 1
         frame = Frame(
             partition="files",
@@ -69,37 +58,27 @@ class Replay:
             events=[(position, event) for event in events],
             clock=clock,
         )
-        self.book.apply(position, frame, output)
-        while self._keep(output):
-            self.book.advance(self._archive, output)
+        self._store(output := finish(self.book.apply(position, frame), self._archive))
+        return output
 
-    def _keep(self, output: Output) -> bool:
-        """Archive what the book has written, and say whether it is waiting to read."""
+    def _store(self, output: Output) -> None:
+        """Move the output's records to the archive, which is on disk."""
         for record in output.archive:
             self._archive[record.number] = record.body
             self._keys.append(record.key)
         output.archive.clear()
-        return bool(self.book.records_needed)
 
     def _corrections(self, event_days: EventDays, end: date) -> tuple[Quotes, list[AnyReferenceEvent]]:
-        """Those of the later events that bear on a closed day, as if received in order just after the last."""
-        ledger, days = self.book.ledger, [day for day in event_days.days if day > end]
-        cutoff, now, later = (
-            ledger.config.cutoff,
-            self.book.sequencer.watermark,
-            [one for day in days for one in event_days.events(day)],
-        )
-        facts = (ledger.resolve_version(ReceivedEvent(event, cutoff.resolve(event.receipt))) for event in later)
-        keys = {fact.key for fact in facts if fact and day_due(fact, ledger) <= end}
+        """Those of the later events that bear on a closed day, as if received in order just after the last close."""
+        cutoff, now = self.book.ledger.config.cutoff, self.book.sequencer.watermark
+        days, midnight = [day for day in event_days.days if day > end], cutoff.local(end + ONE_DAY)
+        later = [event for day in days for event in event_days.events(day)]
+        keys = {event.key() for event in later if self.book.would_correct(event, end)}
         due = [event for event in later if event.key() in keys]
         events = [replace(event, received=format_stamp(now + place)) for place, event in enumerate(due)]
-        midnight, parts = (
-            cutoff.local(end + ONE_DAY),
-            (part.resolved(cutoff) for day in days for part in event_days.quotes(day)),
-        )
-        quotes = Quotes.join(
-            [one.where((one.rows["ts"] < midnight) | revises_by_id(one.rows)).compact() for one in parts]
-        )
+        parts = (part.resolved(cutoff) for day in days for part in event_days.quotes(day))
+        late = [part.where((part.rows["ts"] < midnight) | revises_by_id(part.rows)).compact() for part in parts]
+        quotes = Quotes.join(late)
         rows = quotes.rows.take(np.argsort(quotes.rows["received"], kind="stable"))
         rows["received"] = now + np.arange(len(rows))
         return Quotes(quotes.ids, rows), events

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from parline.calculators.arrays import Ints
+from parline.calculators.slots import Slots
 from parline.schemas.errors import Unavailable
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.quotes import ROW, Quotes, Rows
 from parline.schemas.timestamps import MIN_INSTANT, Cutoff, Instant
-from parline.streams.book.market.slots import Slots
 
 _IN_MEMORY = 4_000_000  # Bytes. A history smaller than this never touches the disk.
 _ROWS_AT_ONCE = 100_000

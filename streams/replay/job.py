@@ -45,7 +45,7 @@ class Job:
         )
         with Spool[int]() as archive, Spool[tuple[str, date, str]]() as tables:
             report, changes = Report(tables, listed, analytics=self.analytics), dict[tuple[str, date], Turnover]()
-            replay = Replay(config, archive, detailed=bool(listed) or self.analytics or self.html)
+            replay = Replay(config, archive)
             closes = replay.run(events, self.end)
             if self.out:
                 make_folder(self.out)

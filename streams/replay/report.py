@@ -15,8 +15,7 @@ from parline.calculators.analytics.figures import FIGURES
 from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Alert, Close, Effect, Rebalance, Restatement
 from parline.streams.analytics.indexes import Analysis, analyse
-from parline.streams.book import Output
-from parline.streams.book.ledger.closing import Constituents
+from parline.streams.book import Constituents, Output
 from parline.streams.exports.files import write_file
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.replay.spool import Spool

@@ -3,11 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
-import numpy as np
-
 from parline.schemas.messages import Rebalance
-from parline.streams.book import Output
-from parline.streams.book.ledger.closing import Constituents
+from parline.streams.book import Constituents, Output
 
 
 @dataclass(frozen=True)
@@ -26,16 +23,6 @@ def turnovers(output: Output) -> dict[tuple[str, date], Turnover]:
 
 
 def _turnover(before: Constituents, after: Rebalance) -> Turnover:
-    old, new = _closing_weights(before), {member.id: member.weight for member in after.members}
+    old, new = before.closing_weights(), {member.id: member.weight for member in after.members}
     bought = sum(max(weight - old.get(id, 0.0), 0.0) for id, weight in new.items())
     return Turnover(len(new), len(new.keys() - old.keys()), len(old.keys() - new.keys()), bought)
-
-
-def _closing_weights(table: Constituents) -> dict[str, float]:
-    """A fund's weight is already that of the close. A bond's is the month's first, and its cash is no longer bond."""
-    columns, weights = table.columns, table.columns["weight"]
-    if "cash" in columns:
-        grown = weights * (1 + columns["mtd_return"]) * columns["fx"] / columns["opening_fx"]
-        bond = columns["factor"] * (columns["price"] + columns["accrued"])
-        weights = np.divide(grown * bond, (bond + columns["cash"]) * grown.sum(), np.zeros(len(bond)), where=bond > 0)
-    return dict(zip(table.ids, weights.tolist(), strict=True))

@@ -7,20 +7,17 @@ from datetime import date
 
 from msgspec.json import encode
 
-from parline.streams.analytics.live import capture, summarise
+from parline.streams.analytics.indexes import analyse
 from parline.streams.backends.ports import Outgoing, ViewFields
-from parline.streams.book import Book
-from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.ledger.closing import Constituents
+from parline.streams.book import AnalyticsInput, Book, Constituents
 
 log = logging.getLogger(__name__)
 
 
 class AnalyticsTask:
-    """Of the closes that gather while it is at work, it takes each index's latest."""
+    """If several closes of an index come while it is at work, only the latest is analysed."""
 
     def __init__(self, book: Book, publish: Callable[[list[Outgoing], ViewFields], Awaitable[None]]) -> None:
-        book.detailed = True
         self._book, self._publish = book, publish
         self._closes: dict[str, Constituents] = {}
         self._latest: dict[str, date] = {}
@@ -29,15 +26,14 @@ class AnalyticsTask:
     def note(self, closes: Iterable[Constituents]) -> None:
         holds = self._book.operator_queue.holds
         for close in closes:
-            if close.analytics_input and self._latest.get(close.index, date.min) <= close.date < holds.get(
-                close.index, date.max
-            ):
+            latest, held_from = self._latest.get(close.index, date.min), holds.get(close.index, date.max)
+            if close.analytics_input and latest <= close.date < held_from:
                 self._closes[close.index], self._latest[close.index] = close, close.date
 
     async def analyse(self) -> AsyncIterator[None]:
-        """A long chore: only the first step reads the book, and the rest wait for a thread."""
+        """Only the first step reads the book. The others wait for a thread, while ticks go through."""
         closes, self._closes = self._closes, {}
-        inputs = await asyncio.to_thread(capture, self._book)
+        inputs = await asyncio.to_thread(self._book.ledger.analytics_inputs)
         work = asyncio.create_task(asyncio.to_thread(_messages, [*closes.values(), *inputs]))
         while not work.done():
             yield
@@ -48,7 +44,7 @@ class AnalyticsTask:
 
 def _messages(inputs: list[Constituents | AnalyticsInput]) -> dict[str, Outgoing]:
     try:
-        messages = summarise(inputs)
+        messages = [analysis.message for analysis in analyse(inputs)]
     except Exception:  # Levels matter more than analytics do.
         log.exception("analytics could not be calculated")
         return {}

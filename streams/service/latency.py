@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 
-from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant
+from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.backends.status import BOUNDS, Latency
 from parline.streams.book import Book
 
@@ -12,18 +12,11 @@ class LatencyTracker:
 
     def __init__(self, book: Book) -> None:
         self._book, self.latency = book, Latency([0] * len(BOUNDS))
-        self._timed = self._last_quote
+        self._timed = book.sequencer.last_quote
         self._waiting: Instant | None = None
 
-    @property
-    def _last_quote(self) -> Instant:
-        """When the book's latest tick was received."""
-        return max(
-            (partition.last_quote for partition in self._book.sequencer.partitions.values()), default=MIN_INSTANT
-        )
-
     def note_ticks(self) -> None:
-        if self._waiting is None and (last_quote := self._last_quote) > self._timed:
+        if self._waiting is None and (last_quote := self._book.sequencer.last_quote) > self._timed:
             self._waiting = last_quote
 
     def note_levels(self, sent: Instant) -> None:
@@ -31,4 +24,4 @@ class LatencyTracker:
             seconds = max(sent - self._waiting, 0) / SECOND
             self.latency.counts[bisect_left(BOUNDS, seconds)] += 1
             self.latency.seconds += seconds
-            self._timed, self._waiting = self._last_quote, None
+            self._timed, self._waiting = self._book.sequencer.last_quote, None

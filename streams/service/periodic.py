@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass, field
 from math import inf
 
-_SHORTEST_REST = 0.002  # Seconds between the steps of a long chore.
+_SHORTEST_REST = 0.002  # Seconds between the steps of a long task.
 
 
 @dataclass

@@ -6,7 +6,7 @@ import os
 import socket
 import time
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Hashable
 from dataclasses import dataclass
 
 from msgspec.json import encode
@@ -14,16 +14,13 @@ from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.messages import Alert, Close, Level, Sample
+from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import SECOND, Instant, moment
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
 from parline.streams.backends.recovery import feed, recover
+from parline.streams.backends.saved_state import SavedState
 from parline.streams.backends.status import HEARTBEAT_SECONDS
-from parline.streams.book import Book, Output
-from parline.streams.book.alerts import Alerts, alert
-from parline.streams.book.book import StateVersion
-from parline.streams.book.ledger import price_exceptions
-from parline.streams.book.market.problems import Problem
-from parline.streams.book.snapshot import snapshot
+from parline.streams.book import Alerts, Book, Output, Problem, take_snapshot
 from parline.streams.config import differences
 from parline.streams.runtime.process import now
 from parline.streams.service import views, watchdog
@@ -38,10 +35,11 @@ _SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetc
 
 @dataclass(frozen=True)
 class RunOptions:
-    config: BookConfig | None  # For a new book. One that exists keeps the charter that it has.
+    config: BookConfig | None  # For a new book. One that exists keeps the configuration that it has.
     history: bool = False
     silence: int = 30  # Minutes without a price before an alert.
-    start_given: bool = True  # Otherwise the charter's start is merely today.
+    start_given: bool = True  # False if the start in `config` is today's date only by default.
+    saved_state: SavedState | None = None  # Gives a new book its past.
 
 
 class Runner:
@@ -55,8 +53,8 @@ class Runner:
         self._sampled: dict[str, float] = {}
         self._watchdog_alerts, self._latency = Alerts(), LatencyTracker(book)
         self._analytics = AnalyticsTask(book, self._send_analytics)
-        self._overtaken = False  # Whether the last pro forma was.
-        self._snapshots: dict[StateVersion, ViewFields] = {}  # The last.
+        self._overtaken = False  # Whether an event came while the last pro forma was being worked out.
+        self._snapshots: dict[Hashable, ViewFields] = {}  # The last snapshot, under its state version.
         self._tasks = [
             PeriodicTask(self._resend_levels, HEARTBEAT_SECONDS),
             PeriodicTask(self._send_levels, 0.01, share=0.3, state=lambda: book.position),
@@ -71,12 +69,12 @@ class Runner:
 
     @classmethod
     async def recover(cls, store: Store, view_store: ViewStore, options: RunOptions) -> "Runner":
-        book, commit = await recover(store, view_store, options.config, history=options.history)
+        book, commit = await recover(store, view_store, options.saved_state or options.config, history=options.history)
         runner = cls(book, commit, store, view_store, options)
         if options.config and (changed := differences(options.config, book.ledger, compare_start=options.start_given)):
             message = f"the service goes on as it was set up, not as it was started: {'; '.join(changed)}"
             action = "To add or change an index from a date, run `parline ops define`."
-            await runner._publish(Output(alerts=[alert(Problem("settings", "charter", message, action), now())]))
+            await runner._publish(Output(alerts=[Problem("settings", "charter", message, action).alert(now())]))
         return runner
 
     async def run(self, stopping: Callable[[], bool]) -> None:
@@ -84,14 +82,14 @@ class Runner:
         while not stopping():
             output, wait = Output(), min(task.due for task in self._tasks) - time.monotonic()
             for position, body in await self._store.frames(self.book.position, max(wait, _SHORTEST_WAIT)):
-                await feed(self.book, position, body, self._store, output)
+                output += await feed(self.book, position, body, self._store)
                 if not self._options.history:
                     self._latency.note_ticks()
                 if output.archive:
                     await self._publish(output)
                     output = Output()
             await self._publish(output)
-            for task in self._tasks:  # They read a book whose output is all committed, so nothing is taken back.
+            for task in self._tasks:  # All output is committed by now, so nothing that they show is taken back.
                 await task.run_if_due()
         await self._save()
 
@@ -112,7 +110,7 @@ class Runner:
         await self._send_levels()
 
     async def _send_levels(self) -> None:
-        before, self._levels = self._levels, {views.series_name(level): level for level in self.book.levels()}
+        before, self._levels = self._levels, {SeriesKey.of(level).view_name: level for level in self.book.levels()}
         changed = {name: encode(new) for name, new in self._levels.items() if _differs(before.get(name), new)}
         if changed or before.keys() != self._levels.keys():
             await self._store.broadcast(
@@ -141,7 +139,7 @@ class Runner:
         self._write_views({"indexes": views.indexes(self.book)})
 
     async def _write_pro_formas(self) -> AsyncIterator[None]:
-        """News that overtakes it makes it start again. It then lets nothing through, so that it is sure to finish."""
+        """An event that comes meanwhile makes it start again. The second try holds frames back, so that it finishes."""
         state_version, coming, found = (
             self.book.state_version,
             views.pro_formas(self.book),
@@ -160,7 +158,7 @@ class Runner:
     async def _write_status(self) -> None:
         book, present, options = self.book, now(), self._options
         queue = book.live_levels.ranked_exceptions()
-        problems = [problem._replace(subject="intraday") for problem in price_exceptions.problems(queue)]
+        problems = book.live_levels.problems()
         if not options.history:
             problems += watchdog.overdue(book, present, started=self._started, silence=options.silence)
         await self._publish(
@@ -177,7 +175,7 @@ class Runner:
     async def _save(self) -> None:
         state_version = self.book.state_version
         self._snapshots = {
-            state_version: await asyncio.to_thread(snapshot, self.book, self._snapshots.get(state_version))
+            state_version: await asyncio.to_thread(take_snapshot, self.book, self._snapshots.get(state_version))
         }
         self._write_views({"snapshot": self._snapshots[state_version] | {"book": self._commit.book.encode()}})
 

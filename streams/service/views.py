@@ -6,18 +6,16 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.json import encode
 
-from parline.calculators.dates import month_end
-from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.messages import Alert, Effect, Level
 from parline.schemas.replies import Listed, Status
-from parline.schemas.timestamps import MIN_INSTANT, Instant, moment
+from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, moment
 from parline.streams.backends.ports import ViewFields, Views
 from parline.streams.book import Book
-from parline.streams.book.indexes.bonds.lockouts import lockout
 
 
 def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
-    ledger, sequencer, cutoff = book.ledger, book.sequencer, book.ledger.config.cutoff
+    ledger, sequencer = book.ledger, book.sequencer
+    cutoff, watermark = ledger.config.cutoff, sequencer.watermark
     return Status(
         owner=owner,
         updated=moment(now),
@@ -27,11 +25,9 @@ def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
         cutoff=f"{cutoff.at:%H:%M} {cutoff.zone}",
         open_day=max(ledger.date, ledger.config.start),
         last_close=max((last_close.closed for last_close in ledger.last_closes.values()), default=None),
-        time=_known(sequencer.watermark),
+        time=_known(watermark),
         latest=moment(book.now),
-        lag_seconds=None
-        if history or sequencer.watermark == MIN_INSTANT
-        else round((now - sequencer.watermark) / 1e6, 3),
+        lag_seconds=None if history or watermark == MIN_INSTANT else round((now - watermark) / SECOND, 3),
         position=book.position,
         waiting=sequencer.waiting,
         clocks={name: _known(partition.clock) for name, partition in sorted(sequencer.partitions.items())},
@@ -41,17 +37,12 @@ def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
 def indexes(book: Book) -> ViewFields:
     ledger, market, listed = book.ledger, book.ledger.market(), {}
     for id, index in market.day.indexes.items():
-        rules, last_close = index.definition, ledger.last_closes.get(id)
-        day = month_end(ledger.date) if last_close and isinstance(rules, BondDefinition) else None
         if index.published:
-            about = rules.name or id, str(rules.__struct_config__.tag), rules.currency
-            locked = moment(lockout(index, market, day)) if day else None
-            listed[id] = encode(Listed(id, *about, last_close.closed if last_close else None, day, locked))
+            rules, last = index.definition, ledger.last_closes.get(id)
+            coming = ledger.kinds.of(rules).next_rebalance(index, market) if last else None
+            about = rules.name or id, str(rules.__struct_config__.tag), rules.currency, last.closed if last else None
+            listed[id] = encode(Listed(id, *about, *((coming[0], moment(coming[1])) if coming else (None, None))))
     return listed
-
-
-def series_name(level: Level) -> str:
-    return f"{level.index}:{level.variant}:{level.currency}"
 
 
 def divisors(levels: Iterable[Level]) -> ViewFields:

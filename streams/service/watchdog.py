@@ -3,8 +3,7 @@
 from collections.abc import Iterator
 
 from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, format_stamp
-from parline.streams.book import Book
-from parline.streams.book.market.problems import Problem
+from parline.streams.book import Book, Problem
 
 LAG = 30 * SECOND  # A partition's clock may be this far behind the present.
 OVERDUE = 120 * SECOND  # A day may stay open this long after its cut-off.
@@ -25,13 +24,15 @@ def overdue(book: Book, now: Instant, *, started: Instant, silence: int) -> Iter
                 else f"has got no further than {format_stamp(partition.clock)}"
             )
             yield Problem("lagging", name, f"{name} {reached}", action)
-    if (unheard := book.sequencer.expected - len(partitions)) > 0:
-        yield Problem("lagging", "inputs", f"nothing has come from {unheard} of the input partitions", action)
+    if (silent := book.sequencer.expected - len(partitions)) > 0:
+        yield Problem("lagging", "inputs", f"nothing has come from {silent} of the input partitions", action)
     if ledger.date < ledger.config.start:
         return
     if now > ledger.cutoff + OVERDUE:
         yield Problem("overdue", "close", f"{ledger.date} has not closed, and its cut-off has passed", action)
     trading = any(index.schedule.calendar.is_open(ledger.date) for index in ledger.day.indexes.values())
-    heard = max([ledger.cutoff - SESSION, *(partition.last_quote for partition in partitions.values())])
-    if trading and heard + silence * 60 * SECOND < now <= ledger.cutoff:
-        yield Problem("silent", "prices", f"no price has come since {format_stamp(heard)}", "Check the price feed.")
+    last_price = max(ledger.cutoff - SESSION, book.sequencer.last_quote)
+    if trading and last_price + silence * 60 * SECOND < now <= ledger.cutoff:
+        yield Problem(
+            "silent", "prices", f"no price has come since {format_stamp(last_price)}", "Check the price feed."
+        )

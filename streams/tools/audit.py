@@ -19,11 +19,9 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Close
 from parline.schemas.quotes import ROW, Quotes
+from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, load_day
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market import active_indexes
-from parline.streams.book.market.facts import ReceivedEvent
+from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, DayInputs, Ledger, ReceivedEvent, rerun
 
 BUNDLE_VERSION = 1
 Files = dict[str, bytes]
@@ -126,14 +124,12 @@ def verify(files: Files, expected: str | None = None) -> Manifest:
         raise NotVerified(f"its inputs cannot be read: {error}") from None
     if files.get("definitions.json") != _definitions(ledger, manifest.date) and manifest.exported_by == VERSION:
         raise NotVerified("definitions.json is not what the closes were made with")
-    levels = {(close.date, close.index, close.variant, close.currency): close.level for close in closes}
+    levels = {(close.date, SeriesKey.of(close)): close.level for close in closes}
     for close in manifest.closes:
-        level = levels.get((close.date, close.index, close.variant, close.currency))
+        level = levels.get((close.date, SeriesKey.of(close)))
         # Another processor may round a sum differently, but only in the last digits.
         if level is None or abs(level - close.level) > 1e-12 * close.level:
-            raise NotVerified(
-                f"{close.index} {close.variant} {close.currency} recomputes as {level}, not {close.level}"
-            )
+            raise NotVerified(f"{SeriesKey.of(close)} recomputes as {level}, not {close.level}")
     return manifest
 
 
@@ -155,21 +151,24 @@ def read_bundle(path: Path) -> Files:
 
 
 def _recompute(files: Files) -> tuple[Ledger, list[Close]]:
-    ledger, closes = CHECKPOINT.decode(files["opening.bin"]), list[Close]()
-    for name in sorted(name for name in files if name.startswith("inputs/")):
-        inputs = msgspec.json.decode(files[name], type=_Inputs)
-        rows = [
-            (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:])
-            for slot, quote in enumerate(inputs.quotes)
-        ]
-        quotes = Quotes([quote.id for quote in inputs.quotes], np.array(rows, ROW))
-        events = [
-            ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None)
-            for one in inputs.events
-        ]
-        load_day(ledger, inputs.date, quotes, events)
-        closes = ledger.close().closes
-    return ledger, closes
+    """The ledger after the bundle's last day, and that day's closes."""
+    ledger = CHECKPOINT.decode(files["opening.bin"])
+    days = (_day(files[name]) for name in sorted(files) if name.startswith("inputs/"))
+    closes = [result.closes for _, result in rerun(ledger, days)]
+    return ledger, closes[-1] if closes else []
+
+
+def _day(body: bytes) -> DayInputs:
+    inputs = msgspec.json.decode(body, type=_Inputs)
+    rows = [
+        (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:])
+        for slot, quote in enumerate(inputs.quotes)
+    ]
+    events = [
+        ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None)
+        for one in inputs.events
+    ]
+    return DayInputs(inputs.date, Quotes([quote.id for quote in inputs.quotes], np.array(rows, ROW)), events)
 
 
 def _inputs(day: ArchivedDay) -> _Inputs:
@@ -184,7 +183,7 @@ def _inputs(day: ArchivedDay) -> _Inputs:
 
 
 def _definitions(ledger: Ledger, day: dt.date) -> bytes:
-    return _pretty([index.on(day) for index, _ in active_indexes.in_force(ledger.config, ledger.facts, day).values()])
+    return _pretty([index.on(day) for index in ledger.in_force(day).values()])
 
 
 def _pretty(value: object) -> bytes:

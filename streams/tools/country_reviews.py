@@ -8,7 +8,7 @@ from functools import cached_property
 from parline.calculators.country_review import Cutoffs, Finding, Profile, cutoffs, review
 from parline.calculators.dates import month_end
 from parline.schemas.definitions import Index
-from parline.schemas.definitions.bonds import BondDefinition, CountryReview
+from parline.schemas.definitions.bonds import CountryReview, Eligibility
 from parline.schemas.errors import BadInput
 from parline.schemas.events.bonds import Gni
 from parline.schemas.files.countries import ProfileRow, WorldBankIncomes
@@ -16,10 +16,9 @@ from parline.schemas.ratings import score
 
 
 def rule_of(index: Index) -> CountryReview:
-    newest = index.on(date.max)
-    if not isinstance(newest, BondDefinition) or newest.country_review is None:
+    if (rule := index.on(date.max).rule(CountryReview)) is None:
         raise BadInput(f"--index {index.id} has no country review; name one that has, as em-local-government")
-    return newest.country_review
+    return rule
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,8 @@ class Reviews:
         findings: dict[str, Finding] = {}
         for year, limits in self.limits.items():
             day, incomes = month_end(date(year, self.rule.review_month, 1)), self.bank.incomes[limits.year]
-            definition = self.index.on(day)
-            assert isinstance(definition, BondDefinition)
-            known = {one: self._profile(one, year) for one in sorted(definition.eligibility.countries or ())}
+            countries = (self.index.on(day).rule(Eligibility) or Eligibility()).countries
+            known = {one: self._profile(one, year) for one in sorted(countries or ())}
             findings = {
                 one: review(self.rule, limits, incomes.get(one), known[one], findings.get(one)) for one in known
             }

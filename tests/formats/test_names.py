@@ -5,9 +5,8 @@ from msgspec import Struct, field, inspect
 from msgspec.structs import fields
 
 from parline.schemas.errors import Unavailable
-from parline.streams.book import Book
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.snapshot import PARTS, restore, snapshot
+from parline.streams.book import Book, Ledger, restore, take_snapshot
+from parline.streams.book.snapshot import PARTS
 from support import stored_names
 from support.live import Live
 from support.surface import breaks
@@ -51,7 +50,7 @@ def test_a_snapshot_has_a_part_for_each_field_of_the_book_and_its_ledger():
 
 
 def test_a_snapshot_with_an_unknown_or_a_missing_part_is_refused():
-    parts = snapshot(Live().book)
+    parts = take_snapshot(Live().book)
     with pytest.raises(Unavailable, match=r"has the unknown part book\.queue"):
         restore(parts | {"book.queue": parts["book.desk"]})
     del parts["book.desk"]

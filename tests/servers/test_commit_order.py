@@ -22,8 +22,7 @@ from parline.streams.backends.recovery import recover
 from parline.streams.backends.redis import RedisViews
 from parline.streams.backends.sqlite.backend import SqliteBackend
 from parline.streams.backends.sqlite.database import owned
-from parline.streams.book import Output
-from parline.streams.book.ledger.archive import Record
+from parline.streams.book import Output, Record
 from parline.streams.book.sequencer import Sequencer
 from parline.streams.deploy.election import own_book
 from parline.streams.intake import Batch, Intake
@@ -147,7 +146,7 @@ def test_news_at_or_below_the_watermark_is_dropped_and_an_old_frame_does_not_tak
         (frame,), _ = INTAKE.pack(batch)
         sequencer.add(position, frame, Cutoff())
 
-    assert sorted(waiting.heard.event.id for waiting in sequencer.events) == ["A", "B", "C", "D"]
+    assert sorted(waiting.incoming.event.id for waiting in sequencer.events) == ["A", "B", "C", "D"]
 
 
 async def test_an_effect_is_published_once_though_its_commit_fails_and_its_snapshot_is_lost(tmp_path, monkeypatch):

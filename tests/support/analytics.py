@@ -12,7 +12,8 @@ from parline.calculators.coupons import Terms
 from parline.schemas.events import parse_event
 from parline.schemas.events.bonds import Bond
 from parline.schemas.timestamps import Cutoff
-from parline.streams.analytics.reference import curves_on, facts_from, securities
+from parline.streams.analytics.reference import curves_on, securities
+from parline.streams.book import Facts
 from support.engine import shared
 
 CALENDARS = known_calendars(range(2020, 2036))
@@ -41,7 +42,7 @@ def analyse(events, settlement, prices):
     """Each bond's figures, in the order of its events."""
     cutoff, day = Cutoff(), date.fromisoformat(settlement)
     news = [parse_event(event, cutoff) for event in events]
-    bonds, facts = [event for event in news if isinstance(event, Bond)], facts_from(news, cutoff)
+    bonds, facts = [event for event in news if isinstance(event, Bond)], Facts.of(news, cutoff)
     held = securities(bonds, Terms.of(bonds), np.full(len(bonds), np.datetime64(day)), facts, CALENDARS)
     found = measure(held, np.broadcast_to(np.array(prices, float), len(bonds)), curves_on(day, facts, cutoff))
     return [

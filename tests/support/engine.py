@@ -63,8 +63,7 @@ class Published:
         self.book, self.output = book, Output()
 
     def add(self, output):
-        for name, messages in vars(output).items():
-            getattr(self.output, name).extend(messages)
+        self.output += output
 
     @property
     def levels(self):
@@ -110,7 +109,7 @@ def replay(events, indexes, start="2024-02-29", end="2024-03-31", **settings):
     drawn = config(indexes, start, **{"approve_all": True} | settings)
     with TemporaryDirectory() as folder, Spool() as archive:
         read = read_events([write_events(Path(folder, "events.jsonl"), events)], drawn.cutoff, warn=pytest.fail)
-        run = Replay(drawn, archive, detailed=True)
+        run = Replay(drawn, archive)
         published = Published(run.book)
         for _, output in run.run(read, date.fromisoformat(end)):
             published.add(output)

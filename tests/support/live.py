@@ -5,8 +5,7 @@ from datetime import date
 
 from parline.schemas.frames import FRAME
 from parline.schemas.timestamps import format_stamp, parse_stamp
-from parline.streams.book import Book, Output
-from parline.streams.book.book import RECOVERY_POINT
+from parline.streams.book import RECOVERY_POINT, Book, finish, rebuild
 from parline.streams.intake import Batch, Intake
 from support.engine import Published, config
 from support.events import clock
@@ -20,8 +19,8 @@ def encoded(message):
 
 class Live(Published):
     def __init__(self, indexes="us-corporate", start="2024-02-29", partitions=("feed",), **settings):
-        drawn, output = config(indexes, start, **settings), Output()
-        super().__init__(Book.create(drawn, output))
+        book, output = Book.create(drawn := config(indexes, start, **settings))
+        super().__init__(book)
         self.cutoff, self.intake = drawn.cutoff, Intake(len(partitions), history=True, cutoff=drawn.cutoff)
         self.offsets, self.journal, self.letters = dict.fromkeys(partitions, -1), [], []
         self.add(output)
@@ -51,18 +50,13 @@ class Live(Published):
         self.add(self.apply(self.book, len(self.journal) - 1))
 
     def apply(self, book, position):
-        book.apply(position, FRAME.decode(self.journal[position]), output := Output())
-        while book.records_needed:
-            book.advance(self.archive | {record.number: record.body for record in output.archive}, output)
-        return output
+        return finish(book.apply(position, FRAME.decode(self.journal[position])), self.archive)
 
     def rebuild(self):
         """Lose the book, and get it back from the archive and the journal."""
-        point = RECOVERY_POINT.decode(
-            next(one.body for one in reversed(self.output.archive) if one.key.startswith("mark"))
-        )
-        book = Book.rebuild(point, self.archive, complaints := Output())
-        book.advance(self.archive, Output())
+        last = next(one.body for one in reversed(self.output.archive) if one.key.startswith("mark"))
+        book, complaints = rebuild(RECOVERY_POINT.decode(last), self.archive)
+        finish(book.advance(), self.archive)
         for position in range(book.position + 1, len(self.journal)):
             self.apply(book, position)
         assert (bool(complaints), book.archive_index) == (False, self.book.archive_index)

@@ -14,9 +14,8 @@ from parline.schemas.frames import FRAME
 from parline.schemas.quotes import ROW
 from parline.streams.backends.kafka.links import LINK
 from parline.streams.backends.ports import COMMIT
-from parline.streams.book.book import RECOVERY_POINT
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY
-from parline.streams.book.snapshot import PARTS
+from parline.streams.book import CHECKPOINT, DAY, RECOVERY_POINT
+from parline.streams.book.snapshot import PARTS, RETIRED
 from parline.streams.exports import daily_folder
 from parline.streams.tools import audit
 from support.surface import NEEDS, breaks
@@ -41,7 +40,7 @@ def pinned():
 def current():
     kinds = {f"{name}/{one.version}": one.kind for name, one in FORMATS.items()} | JSON_FILES
     columns = {f"{name}={ROW[name].str}" for name in ROW.names}
-    return names_in(kinds) | {"snapshot": set(PARTS), "quote-columns": columns}
+    return names_in(kinds) | {"snapshot": {*PARTS, *RETIRED}, "quote-columns": columns}
 
 
 def names_in(kinds):

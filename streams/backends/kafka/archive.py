@@ -12,7 +12,7 @@ from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.reader import QUICK, Record, bounds, read_backwards, read_range
 from parline.streams.backends.ports import COMMIT, Commit
-from parline.streams.book.ledger.archive import Record as Archived
+from parline.streams.book import Record as Archived
 
 PIECE_BYTES = 900_000
 COMMIT_KEY = b"commit"

@@ -12,8 +12,7 @@ from msgspec.json import encode
 from parline.schemas.messages import TRANSIENT, DeadLetter, Stream
 from parline.streams.backends.ports import Commit, Outgoing, Records, Stored, ViewFields, Views, outgoing
 from parline.streams.backends.sqlite.database import Database
-from parline.streams.book import Output
-from parline.streams.book.book import RECOVERY_POINT
+from parline.streams.book import RECOVERY_POINT, Output
 from parline.streams.intake import Batch, Intake
 from parline.streams.runtime.process import Notifier, now
 

@@ -14,7 +14,7 @@ from parline.schemas.frames import FRAME, NO_OFFSET, Frame
 from parline.schemas.messages import Stream
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.backends.ports import COMMIT, INTRADAY_KEPT, Commit, Outgoing, Stored, ViewFields
-from parline.streams.book.ledger.archive import Record
+from parline.streams.book import Record
 from parline.streams.runtime.process import now
 
 VERSION = 1

@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.schemas.wording import short_list
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.facts import Fact, ReceivedEvent
+from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.archive import D
+from parline.streams.book.market import AnyFact, ReceivedEvent
 
 
 class Version(NamedTuple):
@@ -58,8 +60,24 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
             [*(_describe(incoming.event) for incoming in self.events), *map(str, sorted(set(versions(self.quotes))))]
         )
 
+    def applied_to(self, inputs: D) -> D:
+        """Each event goes straight after the last version that it replaces, or else at the end of the day."""
+        events = inputs.events
+        for late in self.events:
+            key = late.event.key()
+            place = max((at + 1 for at, one in enumerate(events) if one.event.key() == key), default=len(events))
+            events = [*events[:place], late, *events[place:]]
+        return replace(inputs, quotes=Quotes.join([inputs.quotes, self.quotes]), events=events)
 
-def day_due(fact: Fact[AnyReferenceEvent], ledger: Ledger) -> date:
+
+class Correction(Struct, frozen=True, forbid_unknown_fields=True):
+    """An amendment that is due to be made."""
+
+    amendment: Amendment
+    approved: bool = False
+
+
+def day_due(fact: AnyFact, ledger: Ledger) -> date:
     """The day whose close an event should first have counted in. If that is closed, it is a correction."""
     event, due = fact.event, ledger.date
     if (old := ledger.facts.first_version(fact.key)) and (event.revision > old.revision or event.cancelled):

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from parline.calculators.arrays import Mask
 from parline.schemas.events.market import FX_PREFIX
-from parline.schemas.quotes import Quotes, Rows
+from parline.schemas.quotes import Quotes, revises_by_id
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
+from parline.schemas.wording import short_list
 from parline.streams.book.corrections.amendments import Amendment, Version, versions
-from parline.streams.book.ledger.archive import ArchivedDay
-from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.ledger import ArchivedDay, Ledger
+from parline.streams.book.market import Problem
 
 SEARCHED = timedelta(days=35)  # How far back a revision's `event_id` is looked for, at the least.
 
@@ -20,7 +20,7 @@ SEARCHED = timedelta(days=35)  # How far back a revision's `event_id` is looked 
 class Placed(NamedTuple):
     amendments: list[Amendment]
     forward: Quotes  # Those that count from the next close.
-    unmatched: list[str]  # Instruments with a revision whose original was not found.
+    problem: Problem | None  # If some revisions have no original.
 
 
 def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
@@ -69,11 +69,9 @@ def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed
     amendments = [
         Amendment(date.fromordinal(day), quotes.where(np.equal(due, day)).compact()) for day in sorted(set(due) - {0})
     ]
-    return Placed(amendments, quotes.where(np.array(forward)), unmatched)
-
-
-def revises_by_id(rows: Rows) -> Mask:
-    return np.asarray((rows["event"] != 0) & ((rows["revision"] > 0) | rows["cancelled"]))
+    message = f"no original was found for a revised quote of {short_list(unmatched)}, so it stands by itself"
+    problem = Problem("unmatched_revision", "quotes", message, "Send it with its original's ts.")
+    return Placed(amendments, quotes.where(np.array(forward)), problem if unmatched else None)
 
 
 def _own_day(version: Version, cutoff: Cutoff) -> date:
@@ -93,7 +91,7 @@ def _candidates(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> 
     for day in days:
         yield day.date, related(day.quotes)
     if len(events):
-        yield ledger.date, related(ledger.todays_quotes())
+        yield ledger.date, related(ledger.inputs().quotes)
 
 
 def _with_original_times(quotes: Quotes, history: list[tuple[date, Quotes]]) -> tuple[Quotes, list[str]]:

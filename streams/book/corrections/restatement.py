@@ -3,27 +3,28 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import pairwise
 
 from msgspec.structs import replace
 
 from parline.schemas import VERSION
 from parline.schemas.messages import Close, Effect, Official, Restatement
-from parline.schemas.quotes import Quotes
+from parline.schemas.series import SeriesKey
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.ledger.archive import (
+from parline.streams.book.ledger import (
     CHECKPOINT,
     DAY,
     ArchivedDay,
     ArchiveIndex,
+    Constituents,
+    DayResult,
+    Ledger,
     RecordBodies,
-    RecordKind,
-    load_day,
+    read_archive,
     rerun,
 )
-from parline.streams.book.ledger.closing import Constituents
+from parline.streams.book.ledger.archive import D, RecordKind
 from parline.streams.book.ledger.effects import cancelled
-from parline.streams.book.ledger.ledger import DayResult, Ledger
-from parline.streams.book.market.facts import ReceivedEvent
 
 
 @dataclass
@@ -50,74 +51,57 @@ class Restated:
         return False
 
 
-def restate(amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, bodies: RecordBodies) -> Restated:
-    checkpoint, *days = archive_index.numbers(amendment.day)
-    restated, cause = Restated(CHECKPOINT.decode(bodies[checkpoint])), amendment.cause
-    ledger, pending = restated.ledger, True
-    published, implied = list[Effect](), list[Effect]()
-    for old in (DAY.decode(bodies[number]) for number in days):
-        if old.date in archive_index.checkpoints and not pending:
-            ledger.open(old.date)
-            restated.records.append(("checkpoint", old.date, CHECKPOINT.encode(ledger)))
-        amended, inputs = pending and old.date >= amendment.day, old
-        if amended:
-            quotes, pending = Quotes.join([old.quotes, amendment.quotes]), False
-            inputs = replace(old, quotes=quotes, events=_with(old.events, amendment.events))
-        closing = rerun(ledger, inputs)
+def restate(amendment: Amendment, live: Ledger, index: ArchiveIndex, records: RecordBodies) -> Restated:
+    """Rerun from the checkpoint before the amendment's day to the present. The `live` ledger is left as it is."""
+    ledger, days = read_archive(index.numbers(amendment.day), records)
+    next_day = dict(pairwise([*index.days, live.date]))
+    first = next((day for day in index.days if day >= amendment.day), live.date)  # Some days have no record.
+
+    def amended(inputs: D) -> D:
+        return amendment.applied_to(inputs) if inputs.date == first else inputs
+
+    restated, cause, published, implied = Restated(ledger), amendment.cause, list[Effect](), list[Effect]()
+    for old, result in rerun(ledger, map(amended, days)):
         restated.other_engine |= old.engine != VERSION
-        if pending:
+        if old.date < first:
             continue
-        published, implied = published + old.effects, implied + closing.effects
-        new, official = _compare(old, closing, cause)
-        if amended or official or new.effects != old.effects:
-            restated.records.append(("day", old.date, DAY.encode(new)))
+        new, official = _compare(old, result, cause)
+        published, implied = published + old.effects, implied + new.effects
         restated.official += official
-        restated.constituents += closing.constituents
-    ledger.open(live.date)
-    if live.date in archive_index.checkpoints and not pending:
-        restated.records.append(("checkpoint", live.date, CHECKPOINT.encode(ledger)))
-    today, events = live.todays_quotes(), live.events
-    if pending:  # No day has closed since the one that it belongs to.
-        today, events = Quotes.join([today, amendment.quotes]), _with(events, amendment.events)
-    load_day(ledger, live.date, today, events)
+        restated.constituents += result.constituents
+        if old.date == first or official or new.effects != old.effects:
+            restated.records.append(("day", old.date, DAY.encode(new)))
+        if next_day[old.date] in index.checkpoints:
+            ledger.open(next_day[old.date])
+            restated.records.append(("checkpoint", ledger.date, CHECKPOINT.encode(ledger)))
+
+    ledger.load_day(amended(live.inputs()))
     if live.day_started:
         ledger.advance_to(ledger.cutoff)
     restated.effects = list(_new_effects(published + live.reported, implied + ledger.reported, amendment))
     return restated
 
 
-def _with(events: list[ReceivedEvent], corrections: list[ReceivedEvent]) -> list[ReceivedEvent]:
-    """A day's news with each correction straight after the last version that it replaces, or else last."""
-    for correction in corrections:
-        key = correction.event.key()
-        place = max((at + 1 for at, incoming in enumerate(events) if incoming.event.key() == key), default=len(events))
-        events = [*events[:place], correction, *events[place:]]
-    return events
-
-
-def _compare(old: ArchivedDay, closing: DayResult, cause: str) -> tuple[ArchivedDay, list[Official]]:
+def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedDay, list[Official]]:
     """The day's new record, and the messages that take subscribers from the old figures to the new."""
-    new, versions = ArchivedDay.of(closing), dict(old.versions)
-    official: list[Official] = []
-    closes: list[Close] = []
+    new, versions, official, closes = ArchivedDay.of(result), dict(old.versions), list[Official](), list[Close]()
 
     def next_version(name: str) -> int:
         versions[name] = versions.get(name, 1) + 1
         return versions[name]
 
-    before, after = ({(c.index, c.variant, c.currency): c for c in day.closes} for day in (old, new))
+    before, after = ({SeriesKey.of(close): close for close in day.closes} for day in (old, new))
     for key in after | before:
         was, now = before.get(key), after.get(key)
         if was and now and was.level == now.level:
             closes.append(was)
             continue
-        version = next_version(" ".join(key))
-        levels = (close.level if close else None for close in (was, now))
-        official.append(Restatement(old.date, *key, next(levels), next(levels), cause, version))
+        version, levels = next_version(str(key)), (was.level if was else None, now.level if now else None)
+        official.append(Restatement(old.date, key.index, key.variant, key.currency, *levels, cause, version))
         if now:
             closes.append(replace(now, version=version))
             official.append(closes[-1])
-    for rebalance in closing.rebalances:
+    for rebalance in result.rebalances:
         if old.rebalances.get(rebalance.index) != new.rebalances[rebalance.index]:
             official.append(replace(rebalance, version=next_version(rebalance.index)))
     return replace(new, closes=closes, versions=versions), official

@@ -4,23 +4,18 @@ from datetime import date
 from typing import cast
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 
 from parline.calculators.dates import month_end
 from parline.calculators.levels import Base, Exposure
 from parline.calculators.returns import Growth
 from parline.schemas.definitions.bonds import CashDefinition
-from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.bonds import MoneyRate
-from parline.schemas.messages import Member, ProForma
+from parline.schemas.messages import Member
 from parline.schemas.timestamps import MAX_INSTANT
-from parline.streams.book.indexes.bonds.valuation import RATE_KEEPS
-from parline.streams.book.indexes.kind import EventEffects, Roll, Valuation
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact, latest
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
-from parline.streams.book.market.screening import Prices
+from parline.streams.book.indexes.kind import IndexKind, Roll, Valuation
+from parline.streams.book.market import ActiveIndex, Market, Prices, Problem
+from parline.streams.book.market.market import RATE_KEEPS
 
 
 class Deposit(Struct, frozen=True, forbid_unknown_fields=True):
@@ -28,8 +23,8 @@ class Deposit(Struct, frozen=True, forbid_unknown_fields=True):
     daily: float  # Interest for a day; 0.0001 is a basis point.
 
 
-class CashIndexes(Struct, forbid_unknown_fields=True):
-    deposits: dict[str, Deposit] = {}
+class CashIndexes(IndexKind[None]):
+    deposits: dict[str, Deposit] = field(default_factory=dict)
 
     def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
         deposit, one = self.deposits[index.id], np.ones(1)
@@ -40,9 +35,9 @@ class CashIndexes(Struct, forbid_unknown_fields=True):
         columns = {"price": prices.bid, "accrued": 100 * interest, "mtd_return": interest}
         return Valuation([deposit.series], np.array([-1]), exposure, prices, columns)
 
-    def launch(self, index: ActiveIndex, market: Market) -> Roll:
+    def launch(self, index: ActiveIndex, market: Market, rebalanced: object) -> Roll[None]:
         definition, id = cast(CashDefinition, index.definition), index.id
-        rate = latest(market.facts.about(definition.rate, MoneyRate), MAX_INSTANT)
+        rate = market.facts.latest(definition.rate, MoneyRate)
         if rate is None:
             message = f"{id} has no deposit: there is no money rate {definition.rate}"
             return Roll(problems=[Problem("suspended", id, message, "Send it as a money_rate event.")])
@@ -53,10 +48,10 @@ class CashIndexes(Struct, forbid_unknown_fields=True):
         members = [Member(definition.rate, 1.0)]
         return Roll({definition.currency: 1.0}, members, [stale] if market.date - quoted > RATE_KEEPS else [])
 
-    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market) -> Roll:
+    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: object) -> Roll[None]:
         if market.date != month_end(market.date):
             return Roll()
-        roll = self.launch(index, market)
+        roll = self.launch(index, market, rebalanced)
         if roll.weights is None:  # Its series was changed or cancelled. The old rate must not run on.
             self.deposits[index.id] = Deposit(valuation.ids[0], np.nan)
             return Roll({index.definition.currency: 1.0}, None, roll.problems)
@@ -65,15 +60,3 @@ class CashIndexes(Struct, forbid_unknown_fields=True):
     def prune(self, market: Market) -> set[str]:
         self.deposits = {id: deposit for id, deposit in self.deposits.items() if id in market.day.indexes}
         return set()
-
-    def tracks(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
-        return False
-
-    def effects_of(self, fact: Fact[AnyReferenceEvent], market: Market, *, ex_date_open: bool) -> EventEffects:
-        return EventEffects([], finished=True)
-
-    def is_due(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
-        return False
-
-    def pro_forma(self, market: Market, months: int) -> list[ProForma]:
-        return []

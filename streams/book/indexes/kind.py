@@ -1,20 +1,27 @@
 """What the book asks of each kind of index."""
 
-from collections.abc import Iterable
+from abc import abstractmethod
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from msgspec import Struct
 
 from parline.calculators.arrays import Floats, Ints
-from parline.calculators.levels import Base, Exposure
-from parline.schemas.events import AnyReferenceEvent
+from parline.calculators.levels import Base, Dollars, Entry, Exposure, Pricer, Series
+from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Effect, Member, ProForma
+from parline.schemas.reconstitution import Reconstitution
+from parline.schemas.replies import Membership
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
-from parline.streams.book.market.screening import Prices
+from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Prices, Problem
+
+if TYPE_CHECKING:
+    from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+
+R = TypeVar("R")  # A kind's own record of a rebalance, which the ledger hands back for the rest of that close.
 
 
 @dataclass(frozen=True)
@@ -27,51 +34,101 @@ class Valuation:
     prices: Prices
     columns: dict[str, Floats]  # Of `constituents.csv`: par or shares, price, accrued, cash and mtd_return.
     divisors: dict[str, float] = field(default_factory=dict)  # By variant.
-    ignore_before: dict[str, Instant] = field(default_factory=dict)  # Ticks of a fund before it went ex.
+    ignore_before: dict[str, Instant] = field(default_factory=dict)  # A fund's ticks from before its ex-date are stale.
     problems: list[Problem] = field(default_factory=list)
+    from_open: bool = False  # Whether growth is measured from the day's open, and not from the last month-end.
+    has_returns: bool = False  # Whether each holding's return is published on the `returns` stream.
+
+    def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
+        entry = Entry(self.exposure, np.arange(len(self.ids)), base, hedge, series)
+        return list(Pricer([entry], len(self.ids)).levels(self.prices.bid, spot).tolist())
 
 
 @dataclass(frozen=True)
-class Roll:
+class Roll(Generic[R]):
     """What becomes of an index's holdings after a close."""
 
     weights: dict[str, float] | None = None  # By currency, if a new month begins.
-    members: list[Member] | None = None  # If it rebalanced.
+    members: list[Member] | None = None  # The new members, if it rebalanced.
     problems: list[Problem] = field(default_factory=list)
+    record: R | None = None
 
 
 class EventEffects(NamedTuple):
     effects: list[Effect]
-    finished: bool  # Nothing more will come of the event.
+    finished: bool  # Whether nothing more will come of the event.
 
 
-class IndexKind(Protocol):
-    """The holdings of all indexes of one kind. Indexes are closed in order, components first."""
+class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
+    """The holdings of all indexes of one kind. A kind must have the first four methods, and may have the others.
 
+    Indexes close in order, components first. `rebalanced` holds, by index, this kind's records so far in a close.
+    """
+
+    decisions: ClassVar[Collection[str]] = ()  # Which of the decisions about a rebalance an operator may make.
+
+    @abstractmethod
     def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
         """The holdings as they will stand at the close of `day`, at the market's prices."""
 
-    def launch(self, index: ActiveIndex, market: Market) -> Roll:
+    @abstractmethod
+    def launch(self, index: ActiveIndex, market: Market, rebalanced: Mapping[str, R]) -> Roll[R]:
         """Take up the first holdings. A roll without weights says that it cannot be done today, and why."""
 
-    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market) -> Roll:
+    @abstractmethod
+    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Mapping[str, R]) -> Roll[R]:
         """Carry the holdings past today's close, rebalancing if that is due."""
 
+    @abstractmethod
     def prune(self, market: Market) -> set[str]:
         """Drop what no index needs after today's close, and name the instruments that have gone for good."""
 
-    def tracks(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
+    def tracks(self, fact: AnyFact, market: Market) -> bool:
         """Whether an event may yet have an effect to report."""
+        return False
 
-    def effects_of(self, fact: Fact[AnyReferenceEvent], market: Market, *, ex_date_open: bool) -> EventEffects:
-        """The effects that an event has, as things stand."""
+    def is_due(self, fact: AnyFact, market: Market, rebalanced: Mapping[str, R]) -> bool:
+        """Whether today can have changed the status of a tracked event's effects."""
+        return False
 
-    def is_due(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
-        """Whether today can have changed the status of an event's effects."""
+    def effects_of(self, fact: AnyFact, market: Market, rebalanced: Mapping[str, R], day_started: bool) -> EventEffects:
+        return EventEffects([], finished=True)
 
-    def pro_forma(self, market: Market, months: int) -> Iterable[ProForma]:
-        """The rebalances of the next `months` month-ends, on today's facts and prices.
+    def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date, Instant] | None:
+        """The coming rebalance and its lock-out, for an index that has one every month."""
+        return None
 
-        Each may be worked out only as it is asked for. Ticks can be written in between, and count in none of the
-        rest. After news or a close, begin again with a new market.
-        """
+    def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterable[ProForma]:
+        """The rebalances of some indexes at the next `months` month-ends, on today's facts and prices."""
+        return ()
+
+    def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
+        """What a share, or a unit of par, of each instrument is worth in a pro forma, in the index's currency."""
+        return market.prices(index, ids).bid
+
+    def explain(self, index: ActiveIndex, market: Market, id: str) -> Membership | None:
+        """Why an instrument will be in an index or out of it, if rules choose the members."""
+        return None
+
+    def reconstitution(self, index: ActiveIndex, market: Market, day: date) -> tuple[Reconstitution, bool] | None:
+        """An optimiser's report for a launch on `day`, and whether the index took up its weights."""
+        return None
+
+    def missing_data(self, market: Market, day: date) -> Iterable[tuple[str, str, str]]:
+        """Each index, missing figure and instrument that would be left out for want of it at a launch on `day`."""
+        return ()
+
+    def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> "AnalyticsInput | None":
+        return None
+
+    @staticmethod
+    def closing_weights(columns: Mapping[str, Floats]) -> Floats:
+        """Each member's share of the index at a close, from the columns of its constituents."""
+        return columns["weight"]
+
+    def tick_by_tick(self) -> Iterable[str]:
+        """The instruments whose every tick is kept, so that a day's high and low can be corrected."""
+        return ()
+
+    def share(self, facts: Facts) -> None:
+        """Save memory in a ledger that was just decoded, by using the objects in `facts` where they are equal."""

@@ -1,15 +1,16 @@
-"""The holdings of every kind of index, and which kind looks after which definition."""
+"""The holdings of every kind of index. This is the only place that tells one kind from another."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from msgspec import Struct, field
 
+from parline.schemas.definitions import Definition
 from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
-from parline.streams.book.indexes.bonds import BondIndexes
+from parline.streams.book.indexes.bonds.kind import BondIndexes
 from parline.streams.book.indexes.cash import CashIndexes
-from parline.streams.book.indexes.funds import FundIndexes
+from parline.streams.book.indexes.funds.kind import FundIndexes
 from parline.streams.book.indexes.kind import IndexKind
-from parline.streams.book.market.active_indexes import ActiveIndex
 
 
 class IndexKinds(Struct, forbid_unknown_fields=True):
@@ -17,11 +18,11 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
     cash: CashIndexes = field(default_factory=CashIndexes)
     funds: FundIndexes = field(default_factory=FundIndexes)
 
-    def __iter__(self) -> Iterator[IndexKind]:
+    def __iter__(self) -> Iterator[IndexKind[Any]]:
         return iter((self.bonds, self.cash, self.funds))
 
-    def of(self, index: ActiveIndex) -> IndexKind:
-        match index.definition:
+    def of(self, definition: Definition) -> IndexKind[Any]:
+        match definition:
             case BondDefinition():
                 return self.bonds
             case CashDefinition():

@@ -1,6 +1,6 @@
 """Taking an index over: what the facts say that it launches from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -12,10 +12,8 @@ from parline.calculators.arrays import Floats
 from parline.calculators.levels import Series
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.wording import short_list
-from parline.streams.book.indexes.kind import IndexKind, Roll
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.indexes.kind import IndexKind, R, Roll
+from parline.streams.book.market import ActiveIndex, Market, Problem
 
 E = TypeVar("E", OpeningLevel, OpeningMember)
 _WEIGHT_ROUNDING = 0.001  # Any further from 1, and members are missing.
@@ -70,13 +68,15 @@ def opening_of(index: ActiveIndex, market: Market) -> Opening:
     return Opening(levels, dict(sorted({one.member: one for one in todays(OpeningMember)}.items())))
 
 
-def launch(index: ActiveIndex, kind: IndexKind, market: Market) -> tuple[Roll, dict[str, float]]:
+def launch(
+    index: ActiveIndex, kind: IndexKind[R], market: Market, rebalanced: Mapping[str, R]
+) -> tuple[Roll[R], dict[str, float]]:
     """An index's first holdings, and the levels that it was given. Without its opening it does not launch at all."""
     opening = opening_of(index, market)
     try:
         if not opening and (missed := [day for day in _days(index.id, market) if day < market.date]):
             raise CannotTakeOver(f"its opening is for {max(missed)}, and it did not launch at that close")
-        roll = kind.launch(index, market)
+        roll = kind.launch(index, market, rebalanced)
     except CannotTakeOver as why:
         message, action = (
             f"{index.id} cannot be taken over: {why}",

@@ -15,9 +15,7 @@ class BondReturns:
     """Every holding of every index that is not made of others, found by its slot."""
 
     def __init__(self, indexes: Sequence[LiveIndex]) -> None:
-        self._indexes = [
-            one for one in indexes if "par" in one.valuation.columns and not one.index.definition.components
-        ]
+        self._indexes = [one for one in indexes if one.valuation.has_returns and not one.index.definition.components]
         self._starts = np.cumsum([0, *(len(index.slots) for index in self._indexes)])
         slots = np.concatenate([np.empty(0, np.int64), *(index.slots for index in self._indexes)])
         self._holdings = np.argsort(slots, kind="stable")

@@ -9,7 +9,7 @@ from parline.calculators.arrays import Floats
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import MIN_INSTANT, Instant
 from parline.streams.book.indexes.kind import Valuation
-from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book.ledger import Ledger
 from parline.streams.book.market.screening import Screened
 from parline.streams.book.market.tape import effective_quotes
 

@@ -11,12 +11,12 @@ import numpy as np
 from parline.calculators.arrays import Floats, Mask
 from parline.calculators.levels import Entry, Series, all_series
 from parline.schemas.messages import Level, rounded
-from parline.schemas.timestamps import Instant
-from parline.streams.book.indexes.kind import Valuation
+from parline.schemas.series import SeriesKey
+from parline.schemas.timestamps import Cutoff, Instant
 from parline.streams.book.intraday.high_low import HighLow
+from parline.streams.book.ledger import IndexValue
 from parline.streams.book.ledger.closing import converted, divisor
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import ActiveIndex
+from parline.streams.book.market import ActiveIndex
 
 _LIVE, _STALE = np.array("live", object), np.array("stale", object)
 
@@ -24,10 +24,11 @@ _LIVE, _STALE = np.array("live", object), np.array("stale", object)
 class LiveIndex:
     """An index on the board: what does not change about it from one tick to the next."""
 
-    def __init__(self, index: ActiveIndex, valuation: Valuation, ledger: Ledger, width: int) -> None:
-        self.index, self.valuation, self.last_close = index, valuation, ledger.last_closes[index.id]
+    def __init__(self, value: IndexValue, cutoff: Cutoff, width: int) -> None:
+        index, valuation = value.index, value.valuation
+        self.index, self.valuation, self.last_close = index, valuation, value.last
         self.slots = valuation.slots % width  # An id with no slot gets the blank at the end.
-        self.since = ledger.config.cutoff.of(self.last_close.closed)
+        self.since = cutoff.of(self.last_close.closed)
         weight, quoted = valuation.exposure.weight, valuation.exposure.growth.slope != 0
         self.quoted_weight = weight * quoted
         self.unquoted = round(float(weight[~quoted].sum()), 12)  # Cash and called bonds, which are always fresh.
@@ -55,7 +56,7 @@ class LevelMessages:
         self._indexes, self._of = indexes, np.array([place for place, _, _ in rows], np.int64)
         self._ids = [index.index.id for _, index, _ in rows]
         self._variants, self._currencies = [one.variant for *_, one in rows], [one.currency for *_, one in rows]
-        self._names = [f"{index.index.id} {one}" for _, index, one in rows]
+        self._names = [str(SeriesKey(index.index.id, *one)) for _, index, one in rows]
         self._previous = np.array([index.last_close.levels.get(str(one), np.nan) for _, index, one in rows])
         self._divisors = [divisor(index.valuation, index.index, one) for _, index, one in rows]
         self._rests_on = [converted(index.valuation, one) for _, index, one in rows]

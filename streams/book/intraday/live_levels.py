@@ -9,19 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from parline.calculators.arrays import Floats, Ints, Mask
+from parline.calculators.arrays import Floats, Ints
 from parline.calculators.levels import Pricer
 from parline.calculators.sparse import SparseMatrix
 from parline.schemas.messages import BondReturn, Level, Suspicion
 from parline.schemas.quotes import Rows
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Instant, moment
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant, moment
 from parline.streams.book.intraday.bond_returns import BondReturns
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.level_messages import LevelColumns, LevelMessages, LiveIndex
-from parline.streams.book.ledger import price_exceptions
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.screening import PriceException, Screened, currencies_of, through_dollar
+from parline.streams.book.ledger import Ledger, price_exceptions
+from parline.streams.book.market import ActiveIndex, Problem
+from parline.streams.book.market.screening import PriceException, Screened, currencies_of, latest_rates
 
 
 class LiveLevels:
@@ -42,17 +41,16 @@ class LiveLevels:
         self._gone_ex: set[int] = set()
         self._indexes: list[LiveIndex] = []
         unlaunched: list[ActiveIndex] = []
-        for active in market.day.indexes.values():
-            if last_close := ledger.last_closes.get(active.id):
-                day = active.schedule.next_close(max(ledger.date, last_close.closed + ONE_DAY))
-                valuation = ledger.kinds.of(active).value(active, last_close.base, market, day)
-                index = LiveIndex(active, valuation, ledger, len(self._price))
-                self._indexes.append(index)
+        for index in market.day.indexes.values():
+            if index.id in ledger.last_closes:
+                live = LiveIndex(ledger.value_now(index, market), config.cutoff, len(self._price))
+                self._indexes.append(live)
+                valuation = live.valuation
                 for id, went_ex in valuation.ignore_before.items():
                     self._gone_ex.add(slot := ledger.tape.slots[id])
                     self._price[slot], self._floor[slot] = valuation.prices.bid[valuation.ids.index(id)], went_ex
-            elif active.published and active.schedule.start < ledger.date:
-                unlaunched.append(active)
+            elif index.published and index.schedule.start < ledger.date:
+                unlaunched.append(index)
         self._shown = [index for index in self._indexes if index.index.published]
         self._pricer = Pricer([index.entry for index in self._shown], len(self._price))
         weights, slots = [i.quoted_weight for i in self._shown], [i.slots for i in self._shown]
@@ -60,7 +58,7 @@ class LiveLevels:
         self._weights = SparseMatrix(weights, slots, len(self._price))
         self._priced = {since: copy(self._weights) for since in np.unique(self._since).tolist()}
         self._freshness: Floats | None = None
-        self._baskets = [index for index in self._shown if index.valuation.divisors]
+        self._baskets = [index for index in self._shown if index.valuation.from_open]
         self._messages = LevelMessages(self._shown, unlaunched)
 
     def write(self, rows: Rows) -> bool:
@@ -116,6 +114,9 @@ class LiveLevels:
             self._ranked = dict(self._exceptions), price_exceptions.rank(self._exceptions.values(), valuations)
         return self._ranked[1]
 
+    def problems(self) -> list[Problem]:
+        return price_exceptions.problems(self.ranked_exceptions(), "intraday")
+
     def _fresh(self) -> Floats:
         """The share of each index's weight that has been priced since its last close."""
         if self._freshness is None:
@@ -141,9 +142,7 @@ class LiveLevels:
         return True
 
     def _spot(self) -> dict[str, float]:
-        rates: Floats = self._price[self._fx]
-        if (state := rates.tobytes() + self._ts[self._fx].tobytes()) != self._rates[0]:
-            quoted: Mask = ~np.isnan(rates)
-            quotes = ((self._ts[slot], self._pairs[slot], self._price[slot]) for slot in self._fx[quoted].tolist())
-            self._rates = state, through_dollar(quotes, self._ledger.config.cutoff)
+        """Crossing the rates is slow, so it is done again only when one of them has changed."""
+        if (state := self._price[self._fx].tobytes() + self._ts[self._fx].tobytes()) != self._rates[0]:
+            self._rates = state, latest_rates(self._pairs, self._price, self._ts, self._ledger.config.cutoff)
         return self._rates[1]

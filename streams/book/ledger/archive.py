@@ -1,10 +1,9 @@
 """What is kept for ever: each day's inputs and closes, and the ledger as each month began."""
 
-import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from hashlib import sha256
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import msgspec
 from msgspec import Struct, field
@@ -12,11 +11,11 @@ from msgspec import Struct, field
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect, Rebalance
-from parline.schemas.quotes import Quotes
-from parline.streams.book.ledger.ledger import DayResult, Ledger
-from parline.streams.book.market.facts import ReceivedEvent
+from parline.streams.book.ledger.ledger import DayInputs, DayResult, Ledger
 
-RecordKind = Literal["day", "checkpoint", "mark"]
+D = TypeVar("D", bound=DayInputs)
+RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored under the name "mark".
+RecordBodies = Mapping[int, bytes]  # By number.
 
 
 class Record(NamedTuple):
@@ -27,32 +26,32 @@ class Record(NamedTuple):
     body: bytes
 
 
-class ArchivedDay(Struct, frozen=True, forbid_unknown_fields=True):
-    date: dt.date
-    quotes: Quotes
-    events: list[ReceivedEvent] = field(name="news")
+class ArchivedDay(DayInputs, frozen=True):
     closes: list[Close]  # As published, versions included.
     rebalances: dict[str, str]  # A digest of each index's members.
     effects: list[Effect]
-    versions: dict[str, int] = {}  # Of the closes and rebalances that have been restated.
+    versions: dict[str, int] = field(default_factory=dict)  # Of the closes and rebalances that have been restated.
     engine: str = VERSION
 
     @classmethod
-    def of(cls, closing: DayResult) -> "ArchivedDay":
-        digests = {rebalance.index: digest(rebalance) for rebalance in closing.rebalances}
-        return cls(closing.date, closing.quotes, closing.events, closing.closes, digests, closing.effects)
+    def of(cls, result: DayResult) -> "ArchivedDay":
+        inputs, digests = result.inputs, {rebalance.index: _digest(rebalance) for rebalance in result.rebalances}
+        return cls(inputs.date, inputs.quotes, inputs.events, result.closes, digests, result.effects)
+
+    def is_reproduced_by(self, result: DayResult) -> bool:
+        return [close.level for close in result.closes] == [close.level for close in self.closes]
 
 
 DAY = Format("day", ArchivedDay)
 CHECKPOINT = Format("checkpoint", Ledger)
 
 
-def digest(rebalance: Rebalance) -> str:
+def _digest(rebalance: Rebalance) -> str:
     return sha256(msgspec.msgpack.encode(rebalance.members)).hexdigest()[:32]
 
 
 class ArchiveIndex(Struct, forbid_unknown_fields=True):
-    """The number of the latest record of each day and checkpoint. A checkpoint is as its day opened."""
+    """The number of the latest record of each day and checkpoint. A checkpoint is the ledger as its day opened."""
 
     days: dict[date, int] = {}
     checkpoints: dict[date, int] = {}
@@ -77,17 +76,13 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
         return [self.checkpoints[start], *(number for day, number in self.days.items() if start <= day <= through)]
 
 
-RecordBodies = Mapping[int, bytes]  # Records that a runner has fetched, by number.
+def read_archive(numbers: Sequence[int], records: RecordBodies) -> tuple[Ledger, Iterator[ArchivedDay]]:
+    """The checkpoint and the days that `ArchiveIndex.numbers` names. Each day is decoded only when it is reached."""
+    return CHECKPOINT.decode(records[numbers[0]]), (DAY.decode(records[number]) for number in numbers[1:])
 
 
-def load_day(ledger: Ledger, day: date, quotes: Quotes, events: Iterable[ReceivedEvent]) -> None:
-    """Give a ledger one day's inputs."""
-    ledger.open(day)
-    for incoming in events:
-        ledger.apply_event(incoming)
-    ledger.quote(quotes)
-
-
-def rerun(ledger: Ledger, day: ArchivedDay) -> DayResult:
-    load_day(ledger, day.date, day.quotes, day.events)
-    return ledger.close()
+def rerun(ledger: Ledger, days: Iterable[D]) -> Iterator[tuple[D, DayResult]]:
+    """Close days again, one at a time. Rebuilds, restatements, audits and queries about the past all come here."""
+    for day in days:
+        ledger.load_day(day)
+        yield day, ledger.close()

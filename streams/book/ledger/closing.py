@@ -1,24 +1,24 @@
 """One index's close: its levels, what is wrong with them, and its base for the month to come."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from math import isfinite, isnan
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
 
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
-from parline.calculators.levels import Base, Entry, Pricer, Series, all_series, rebase
-from parline.schemas.messages import Close, Rebalance, rounded
+from parline.calculators.levels import Base, Series, all_series, rebase
+from parline.schemas.messages import Close, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.indexes.kind import IndexKind, Valuation
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.indexes.kind import IndexKind, R, Roll, Valuation
+from parline.streams.book.market import ActiveIndex, Market, Problem
 
 
 class LastClose(Struct, frozen=True, forbid_unknown_fields=True):
@@ -36,38 +36,44 @@ class Constituents:
     index: str
     ids: list[str]
     columns: dict[str, Floats]
-    analytics_input: AnalyticsInput | None  # For analytics, if it holds bonds.
+    analytics_input: AnalyticsInput | None
+    kind: type[IndexKind[Any]]
+
+    def closing_weights(self) -> dict[str, float]:
+        return dict(zip(self.ids, self.kind.closing_weights(self.columns).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
 class IndexClose:
+    roll: Roll[Any]
     last_close: LastClose | None  # None until it has launched.
     problems: list[Problem]
     closes: list[Close] = field(default_factory=list)
-    rebalance: Rebalance | None = None
     constituents: Constituents | None = None
     valuation: Valuation | None = None
 
 
-def close_index(index: ActiveIndex, kind: IndexKind, last: LastClose | None, market: Market) -> IndexClose:
+def close_index(
+    index: ActiveIndex, kind: IndexKind[R], last: LastClose | None, market: Market, rebalanced: Mapping[str, R]
+) -> IndexClose:
+    """Value the holdings and then roll them. A launch has nothing to value until it has taken up its first."""
     today, rates, series = market.date, market.fixings, all_series(index.currencies)
     if last:
         valuation = kind.value(index, last.base, market, today)
-        analytics_input = AnalyticsInput.take(index, kind, last.base, market, today, valuation.prices.bid, rates.spot)
-        entry = Entry(valuation.exposure, np.arange(len(valuation.ids)), last.base, index.definition.hedge, series)
-        figures = Pricer([entry], len(valuation.ids)).levels(valuation.prices.bid, rates.spot).tolist()
+        analytics_input = kind.analytics_input(index, last.base, market, today)
+        figures = valuation.levels(last.base, index.definition.hedge, series, rates.spot)
         levels = {str(one): level for one, level in zip(series, figures, strict=True) if str(one) in last.levels}
-        roll, base, month_problems = kind.roll(index, valuation, market), last.base, last.month_problems
+        roll, base, month_problems = kind.roll(index, valuation, market, rebalanced), last.base, last.month_problems
     else:
-        roll, levels = openings.launch(index, kind, market)
+        roll, levels = openings.launch(index, kind, market, rebalanced)
         if roll.weights is None:
-            return IndexClose(None, roll.problems)
+            return IndexClose(roll, None, roll.problems)
     if roll.weights is not None:
         base = rebase(today, levels, roll.weights, index.currencies, rates.spot, rates.forward)
         levels, month_problems = base.levels, roll.problems
     if not last:
         valuation = kind.value(index, base, market, today)
-        analytics_input = AnalyticsInput.take(index, kind, base, market, today, valuation.prices.bid, rates.spot)
+        analytics_input = kind.analytics_input(index, base, market, today)
 
     last_close = LastClose(today, levels, base, month_problems)
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
@@ -98,14 +104,10 @@ def close_index(index: ActiveIndex, kind: IndexKind, last: LastClose | None, mar
         for spot in (rates.spot, (last.base if last else base).spot)
     )
     columns = {"weight": weight, "fx": fx, "opening_fx": opening_fx, "stale": ~is_fresh, "held": prices.held}
-    return IndexClose(
-        last_close,
-        problems,
-        closes,
-        None if roll.members is None else Rebalance(today, index.id, roll.members),
-        Constituents(today, index.id, valuation.ids, columns | valuation.columns, analytics_input),
-        valuation,
+    constituents = Constituents(
+        today, index.id, valuation.ids, columns | valuation.columns, analytics_input, type(kind)
     )
+    return IndexClose(roll, last_close, problems, closes, constituents, valuation)
 
 
 def converted(valuation: Valuation, series: Series) -> set[str]:

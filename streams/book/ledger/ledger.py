@@ -1,47 +1,68 @@
-"""The calculation itself, a day at a time: take a day's quotes and news, then close it.
+"""The calculation itself, a day at a time: take a day's quotes and events, then close it.
 
-A ledger knows nothing of sources, clocks or lateness. Given the same days it gives the same closes, which
+A ledger knows nothing of partitions, clocks or lateness. Given the same days it gives the same closes, which
 is all that a correction, a rebuild or an audit needs of it.
 """
 
 import datetime as dt
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, cast
 
 from msgspec import Struct, field
 
 from parline.schemas.config import BookConfig
-from parline.schemas.events import AnyReferenceEvent
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.control import ControlEvent, Decision
+from parline.schemas.definitions import Index
+from parline.schemas.events.control import ControlEvent
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
-from parline.streams.book.indexes.kind import EventEffects, IndexKind
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+from parline.streams.book.indexes.kind import EventEffects, IndexKind, Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
+from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effects import Effects
-from parline.streams.book.market import active_indexes
-from parline.streams.book.market.facts import Fact, Facts, ReceivedEvent
-from parline.streams.book.market.market import Day, Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import (
+    ActiveIndex,
+    AnyFact,
+    Day,
+    Facts,
+    Market,
+    Problem,
+    ReceivedEvent,
+    Tape,
+    active_indexes,
+)
 from parline.streams.book.market.resends import resend_of
-from parline.streams.book.market.tape import Tape
+
+Rebalances = Mapping[type, Mapping[str, Any]]  # The records of one close's rebalances, by kind and then by index.
+
+
+class DayInputs(Struct, frozen=True, forbid_unknown_fields=True):
+    date: dt.date
+    quotes: Quotes
+    events: list[ReceivedEvent] = field(name="news")
 
 
 @dataclass(frozen=True)
 class DayResult:
-    """A day's inputs, and all that came of them."""
-
-    date: dt.date
-    quotes: Quotes
-    events: list[ReceivedEvent]
+    inputs: DayInputs
     closes: list[Close]
     rebalances: list[Rebalance]
-    effects: list[Effect]
     constituents: list[Constituents]
+    effects: list[Effect]  # All of the day's.
+    closing_effects: list[Effect]  # Those of them that the close itself gave rise to.
+
+
+@dataclass(frozen=True)
+class IndexValue:
+    index: ActiveIndex
+    last: LastClose  # The close before, or on the day of the launch that day's.
+    valuation: Valuation
 
 
 class Ledger(Struct, dict=True, forbid_unknown_fields=True):
@@ -51,17 +72,16 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     tape: Tape = field(default_factory=Tape)
     kinds: IndexKinds = field(default_factory=IndexKinds, name="families")
     last_closes: dict[str, LastClose] = field(default_factory=dict, name="standings")
-    problems: dict[str, list[Problem]] = {}  # By index, as of its last close.
+    problems: dict[str, list[Problem]] = {}  # By index, as of its last close. Those of quotes are under "".
     effects: Effects = field(default_factory=Effects)
-    events: list[ReceivedEvent] = field(default_factory=list, name="news")  # The open day's, in the order heard.
-    reported: list[Effect] = []  # The open day's.
-    # Whether the open day's calendar date has begun, and its ex-dates with it.
-    day_started: bool = field(default=False, name="dawned")
+    events: list[ReceivedEvent] = field(default_factory=list, name="news")  # The open day's, in the order applied.
+    reported: list[Effect] = []  # The effects of the open day so far, which go to the archive with it.
+    day_started: bool = field(default=False, name="dawned")  # Whether the open day's ex-dates have begun.
 
     @cached_property
     def day(self) -> Day:
-        named = active_indexes.calendars(self.config, self.facts)
-        return Day(self.date, named, active_indexes.indexes_on(self.config, self.facts, named, self.date))
+        calendars = active_indexes.calendars(self.config, self.facts)
+        return Day(self.date, calendars, active_indexes.indexes_on(self.config, self.facts, calendars, self.date))
 
     @property
     def cutoff(self) -> Instant:
@@ -69,131 +89,166 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     @property
     def day_start(self) -> Instant:
-        """When the open day's calendar date begins. A Sunday month-end's cut-off comes even sooner."""
+        """Midnight as the open day begins, or its cut-off if that is sooner, as it is for a Sunday month-end."""
         return min(self.config.cutoff.local(self.date), self.cutoff)
 
     def market(self, *, closing: bool = False) -> Market:
         return Market(self.config, self.day, self.facts, self.tape, closing)
 
-    def pro_formas(self, months: int) -> Iterator[ProForma]:
+    def in_force(self, day: dt.date = dt.date.max) -> dict[str, Index]:
+        """Every index that is defined by a day, or by default at all."""
+        return {id: index for id, (index, _) in active_indexes.in_force(self.config, self.facts, day).items()}
+
+    def inputs(self) -> DayInputs:
+        """The open day's so far."""
+        return DayInputs(self.date, Quotes(self.tape.ids, self.tape.today(self.day.snaps)).compact(), self.events)
+
+    def value_now(self, index: ActiveIndex, market: Market) -> IndexValue:
+        """A launched index at the market's prices, as its next close would have it."""
+        last, kind = self.last_closes[index.id], self.kinds.of(index.definition)
+        return IndexValue(index, last, kind.value(index, last.base, market, self._next_close(index, market)))
+
+    def analytics_inputs(self) -> list[AnalyticsInput]:
+        """Each published index that has analytics, at the latest prices and rates."""
+        market, found = self.market(), []
+        for id, index in market.day.indexes.items():
+            if index.published and (last := self.last_closes.get(id)):
+                kind = self.kinds.of(index.definition)
+                found.append(kind.analytics_input(index, last.base, market, self._next_close(index, market)))
+        return list(filter(None, found))
+
+    def pro_formas(self, months: int = 1, only: Collection[str] | None = None) -> Iterator[ProForma]:
         """Each is worked out as it is asked for. Ticks may be written in between, but nothing else."""
         market = self.market()
-        return (one for kind in self.kinds for one in kind.pro_forma(market, months))
+        ids = {id for id, index in market.day.indexes.items() if index.published and (only is None or id in only)}
+        return (one for kind in self.kinds for one in kind.pro_formas(market, months, ids))
+
+    def copy(self) -> "Ledger":
+        return cast(Ledger, copy_mutable(self))
+
+    def share(self, held: Facts) -> None:
+        """Save memory after decoding, by using the objects in `held` wherever they equal ours."""
+        facts = self.facts.by_key
+        facts.update({key: held.by_key[key] for key, fact in facts.items() if held.by_key.get(key) == fact})
+        for kind in self.kinds:
+            kind.share(held)
 
     def open(self, day: dt.date) -> None:
         self.date = day
         self.__dict__.pop("day", None)
 
-    def quote(self, quotes: Quotes) -> Rows:
+    def load_day(self, inputs: DayInputs) -> None:
+        self.open(inputs.date)
+        for incoming in inputs.events:
+            self.apply_event(incoming)
+        self.apply_quotes(inputs.quotes)
+
+    def apply_quotes(self, quotes: Quotes) -> Rows:
+        """Put quotes on the tape, and return them under the tape's slots."""
         rows = self.tape.place(quotes)
         self.tape.append(rows, self.day.snaps)
         return rows
 
-    def todays_quotes(self) -> Quotes:
-        return Quotes(self.tape.ids, self.tape.today(self.day.snaps)).compact()
-
-    def resolve_version(self, incoming: ReceivedEvent) -> Fact[AnyReferenceEvent] | None:
+    def resolve_version(self, incoming: ReceivedEvent) -> AnyFact | None:
         return self.facts.resolve_version(incoming, self.config.cutoff, self.date)
 
-    def apply_event(self, incoming: ReceivedEvent) -> None:
-        fact = self.resolve_version(incoming)
-        if fact is None:
-            return
-        self.advance_to(fact.first_received)
+    def apply_event(self, incoming: ReceivedEvent) -> list[Effect]:
+        """Keep an event as a fact, and return the effects that are new because of it."""
+        if (fact := self.resolve_version(incoming)) is None:
+            return []
+        effects = self.advance_to(fact.first_received)
         revision = fact.event.revision if fact.key in self.facts.by_key else None
         self.facts.keep(fact)
         self.events.append(incoming)
-        if earlier := resend_of(fact, self.facts):  # It has no effects, and takes the last reminder's place.
+        if earlier := resend_of(fact, self.facts):  # A resend has no effects, and only the latest one is kept.
             if resend_of(earlier, self.facts):
                 self.facts.drop(earlier)
-            return
-        if isinstance(fact.event, ControlEvent):
+            return effects
+        if isinstance(fact.event, ControlEvent):  # It may change the calendars or the indexes in force.
             self.open(self.date)
         market = self.market()
         if fact.key in self.effects.published or self._tracked_by(fact, market):
-            self._update_effects(fact, market, revision)
-        for other in self._bearing_on(fact):
-            self._update_effects(other, market)
+            effects += self._update_effects(fact, market, {}, revision)
+        for other in self.effects.affected_by(fact, self.facts) if self.last_closes else ():
+            effects += self._update_effects(other, market, {})
+        return effects
 
-    def advance_to(self, time: Instant) -> None:
-        """Note that the open day has got to `time`."""
-        if not self.day_started and time >= self.day_start:
-            self.day_started = True
-            self._update_due_effects(self.market())
+    def advance_to(self, time: Instant) -> list[Effect]:
+        """Start the open day if `time` has reached it, and return the effects of its ex-dates."""
+        if self.day_started or time < self.day_start:
+            return []
+        self.day_started = True
+        return self._update_due_effects(self.market(), {})
 
     def close(self) -> DayResult:
-        self.advance_to(self.cutoff)
-        market = self.market(closing=True)
+        """Close the open day, and open the next."""
+        effects, market = self.advance_to(self.cutoff), self.market(closing=True)
         closes, rebalances, constituents, valuations = [], [], [], {}
+        records = defaultdict[type, dict[str, Any]](dict)
         for id, index in market.day.indexes.items():
             if not index.schedule.closes(self.date):
                 continue
-            closed = close_index(index, self.kinds.of(index), self.last_closes.get(id), market)
+            kind = self.kinds.of(index.definition)
+            closed = close_index(index, kind, self.last_closes.get(id), market, records[type(kind)])
             self.problems[id] = closed.problems if index.published or not closed.last_close else []
+            if closed.roll.record is not None:
+                records[type(kind)][id] = closed.roll.record
             if closed.last_close:
                 self.last_closes[id] = closed.last_close
             if index.published and closed.valuation and closed.constituents:
                 closes += closed.closes
-                rebalances += [closed.rebalance] if closed.rebalance else []
+                rebalances += [] if closed.roll.members is None else [Rebalance(self.date, id, closed.roll.members)]
                 constituents.append(closed.constituents)
                 valuations[id] = closed.valuation, index.currencies
         if valuations:
             self.problems[""] = price_exceptions.problems(price_exceptions.rank(market.screened.exceptions, valuations))
-        self._update_due_effects(market)
-        closing = DayResult(
-            self.date, self.todays_quotes(), self.events, closes, rebalances, self.reported, constituents
-        )
+        effects += self._update_due_effects(market, records)
+        result = DayResult(self.inputs(), closes, rebalances, constituents, self.reported, effects)
         self._open_next_day(market)
-        return closing
+        return result
+
+    def _next_close(self, index: ActiveIndex, market: Market) -> dt.date:
+        earliest = max(market.date, self.last_closes[index.id].closed + ONE_DAY)
+        return market.date if market.closing else index.schedule.next_close(earliest)
 
     def _open_next_day(self, market: Market) -> None:
-        carried, listed = market.screened.carry(market.day.pricing_points), market.day.indexes
+        carried, active = market.screened.carry(market.day.pricing_points), market.day.indexes
         self.tape = self.tape.roll(carried, set().union(*(kind.prune(market) for kind in self.kinds)))
-        self.last_closes = {id: last_close for id, last_close in self.last_closes.items() if id in listed}
-        self.problems = {id: found for id, found in self.problems.items() if id in listed or not id}
+        self.last_closes = {id: last for id, last in self.last_closes.items() if id in active}
+        self.problems = {id: found for id, found in self.problems.items() if id in active or not id}
         self.events, self.reported, self.day_started = [], [], False
         self.open(self.date + ONE_DAY)
 
-    def _tracked_by(self, fact: Fact[AnyReferenceEvent], market: Market) -> IndexKind | None:
+    def _tracked_by(self, fact: AnyFact, market: Market) -> IndexKind[Any] | None:
         return next((kind for kind in self.kinds if kind.tracks(fact, market)), None)
 
-    def _update_effects(self, fact: Fact[AnyReferenceEvent], market: Market, revision: int | None = None) -> None:
+    def _update_effects(
+        self, fact: AnyFact, market: Market, made: Rebalances, revision: int | None = None
+    ) -> list[Effect]:
         """`revision` is given when the event has just replaced an earlier version of itself."""
         kind = None if fact.event.cancelled else self._tracked_by(fact, market)
         if kind is None:
             found = EventEffects([], finished=True)
         elif self.date < self.config.start or (self.date == self.config.start and not market.closing):
-            found = EventEffects([], finished=False)
+            found = EventEffects([], finished=False)  # Nothing has launched yet.
         else:
-            found = kind.effects_of(fact, market, ex_date_open=self.day_started)
+            found = kind.effects_of(fact, market, made.get(type(kind), {}), self.day_started)
         cancel_reason = (
             "the event was cancelled" if fact.event.cancelled
             else "a later version replaced the event" if revision is not None
             else "the index does not hold the instrument, and will not take it"
         )  # fmt: skip
-        self.reported += self.effects.update(fact.key, found, cancel_reason=cancel_reason, revision=revision)
+        return self._report(self.effects.update(fact.key, found, cancel_reason, revision))
 
-    def _update_due_effects(self, market: Market) -> None:
+    def _update_due_effects(self, market: Market, made: Rebalances) -> list[Effect]:
+        effects = []
         for key in list(self.effects.published):
-            fact = self.facts.by_key.get(key)
-            if fact is None:  # Its bond has left the book.
-                self.reported += self.effects.update(
-                    key, EventEffects([], finished=True), cancel_reason="the bond is redeemed"
-                )
-            elif (kind := self._tracked_by(fact, market)) is None or kind.is_due(fact, market):
-                self._update_effects(fact, market)
+            if (fact := self.facts.by_key.get(key)) is None:  # Its bond has left the book.
+                effects += self._report(self.effects.update(key, EventEffects([], True), "the bond is redeemed"))
+            elif not (kind := self._tracked_by(fact, market)) or kind.is_due(fact, market, made.get(type(kind), {})):
+                effects += self._update_effects(fact, market, made)
+        return effects
 
-    def _bearing_on(self, fact: Fact[AnyReferenceEvent]) -> Iterator[Fact[AnyReferenceEvent]]:
-        """The other unfinished events whose effects this one can change."""
-        event, published = fact.event, self.effects.published
-        if not published or not self.last_closes:
-            return
-        if isinstance(event, ControlEvent) and not (isinstance(event, Decision) and self.facts.knows(event.id, Bond)):
-            keys = set(published) if not isinstance(event, Decision) or event.action == "postpone" else set()
-        else:
-            bonds = self.facts.bonds_under(event.id)
-            issuers = [terms.event.issuer for id in bonds for terms in self.facts.about(id, Bond)]
-            keys = {other.key for id in {*bonds, *issuers} for other in self.facts.all_about(id)}
-        for key in sorted(keys & published.keys() - {fact.key}):
-            if key in self.facts.by_key:
-                yield self.facts.by_key[key]
+    def _report(self, effects: list[Effect]) -> list[Effect]:
+        self.reported += effects
+        return effects

@@ -10,7 +10,7 @@ from parline.schemas.messages import Suspicion
 from parline.schemas.timestamps import moment
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.kind import Valuation
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import Problem
 from parline.streams.book.market.screening import PriceException, currencies_of
 
 
@@ -42,15 +42,15 @@ def _exposed(exposure: Exposure, currency: str, codes: set[str]) -> float:
     return float(exposure.weight[np.isin(exposure.part, parts)].sum())
 
 
-def problems(queue: list[Suspicion]) -> list[Problem]:
+def problems(queue: list[Suspicion], subject: str = "quotes") -> list[Problem]:
     def named(held: bool) -> list[str]:
         return [f"{s.id} ({s.last:g} to {s.price:g}, {s.impact_bp:.1f} bp)" for s in queue if s.held == held]
 
     found = []
     if held := named(True):
         action = "Release a true one with `parline ops release-price`; a later quote near it also does."
-        found.append(Problem("held", "quotes", f"held as too far from the last: {short_list(held)}", action))
+        found.append(Problem("held", subject, f"held as too far from the last: {short_list(held)}", action))
     if outliers := named(False):
         action = "They count. If one is wrong, send it again with the same ts and the right value."
-        found.append(Problem("outlier", "quotes", f"large moves: {short_list(outliers)}", action))
+        found.append(Problem("outlier", subject, f"large moves: {short_list(outliers)}", action))
     return found

@@ -6,15 +6,17 @@ from datetime import date
 from functools import cached_property
 from typing import Any, Generic, NamedTuple, TypeVar, cast
 
-from msgspec import Struct
+from msgspec import Struct, to_builtins
 from msgspec.structs import replace
 
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.bonds import Bond
-from parline.schemas.timestamps import SECOND, Cutoff, Instant
+from parline.schemas.replies import Evidence
+from parline.schemas.timestamps import MAX_INSTANT, SECOND, Cutoff, Instant
 
 N = TypeVar("N", bound=ReferenceEvent, covariant=True)
+E = TypeVar("E", bound=ReferenceEvent)
 T = TypeVar("T")
 _DERIVED_KEPT = 4  # Each may be as large as the facts. This is enough for two lock-outs in each of two months.
 
@@ -54,16 +56,28 @@ class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False, forbid_un
         return self.announced, self.first_received, self.digest
 
 
-def latest(facts: Iterable[Fact[N]], by: Instant) -> Fact[N] | None:
+AnyFact = Fact[AnyReferenceEvent]
+
+
+def latest(facts: Iterable[Fact[N]], by: Instant = MAX_INSTANT) -> Fact[N] | None:
     """The most recent of those announced by an instant."""
     return max((fact for fact in facts if fact.announced <= by), key=lambda fact: fact.recency, default=None)
 
 
 class Facts(Struct, dict=True, forbid_unknown_fields=True):
-    by_key: dict[str, Fact[AnyReferenceEvent]] = {}
+    by_key: dict[str, AnyFact] = {}
     forgotten: dict[str, FirstVersion] = {}
 
-    def resolve_version(self, incoming: ReceivedEvent, cutoff: Cutoff, day: date) -> Fact[AnyReferenceEvent] | None:
+    @classmethod
+    def of(cls, events: Iterable[AnyReferenceEvent], cutoff: Cutoff) -> "Facts":
+        """The winning version of each event, as a book that had received them all would have it."""
+        facts, received = cls(), (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events)
+        for incoming in sorted(received, key=lambda one: one.received):
+            if fact := facts.resolve_version(incoming, cutoff, date.min):
+                facts.keep(fact)
+        return facts
+
+    def resolve_version(self, incoming: ReceivedEvent, cutoff: Cutoff, day: date) -> AnyFact | None:
         """The fact that an event would become, or None if it is a repeat or is outranked."""
         event = incoming.event
         key, digest, announced = event.key(), event.digest(), incoming.announced or cutoff.resolve(event.announced)
@@ -86,7 +100,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
             replaced=(*old.replaced, old.digest),
         )
 
-    def keep(self, fact: Fact[AnyReferenceEvent]) -> None:
+    def keep(self, fact: AnyFact) -> None:
         if fact.key in self.by_key:
             self.drop(self.by_key[fact.key])
         self._index.add(fact)
@@ -109,6 +123,9 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         """The events of one type about one instrument, issuer or index, bar the cancelled ones."""
         found = self._index.subjects[kind].get(id)
         return cast("list[Fact[N]]", list(found.values())) if found else []
+
+    def latest(self, id: str, kind: type[N], by: Instant = MAX_INSTANT) -> Fact[N] | None:
+        return latest(self.about(id, kind), by)
 
     def every(self, kind: type[N]) -> list[Fact[N]]:
         """All the events of one type, bar the cancelled ones, in no order that can be relied on."""
@@ -134,6 +151,16 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         own = {id} if self.knows(id, Bond) else set()
         return sorted(own.union(self._index.issued.get(id, {}).values()))
 
+    def evidence(self, subjects: Iterable[str], deadline: Instant) -> list[Evidence]:
+        """Every event about some subjects, oldest first, each with whether it was announced by a deadline."""
+        found = sorted((fact for id in subjects for fact in self.all_about(id)), key=lambda fact: fact.recency)
+        return [Evidence(fact.announced <= deadline, to_builtins(fact.event)) for fact in found]
+
+    def shared(self, event: E) -> E:
+        """Our own copy of an event, if we hold an equal one, so that the other copy can be freed."""
+        fact = self.by_key.get(event.key())
+        return cast(E, fact.event) if fact and fact.event == event else event
+
     def derived(self, key: Hashable, work: Callable[[], T]) -> T:
         """Remember, until any fact comes or goes, something that follows from the facts and `key` alone."""
         derived = self._index.derived  # A change puts a new one in its place, so even work under way cannot go stale.
@@ -151,7 +178,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return _Index(self.by_key.values())
 
 
-def _rank(fact: Fact[AnyReferenceEvent], cutoff: Cutoff) -> tuple[int, Instant, Instant, str]:
+def _rank(fact: AnyFact, cutoff: Cutoff) -> tuple[int, Instant, Instant, str]:
     """Among versions of one event, the greatest wins."""
     return fact.event.revision, cutoff.resolve(fact.event.announced), fact.received, fact.digest
 

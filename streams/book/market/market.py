@@ -12,13 +12,15 @@ import numpy as np
 from parline.calculators.arrays import Ints
 from parline.calculators.calendars import Calendars
 from parline.schemas.config import BookConfig
+from parline.schemas.errors import BadInput
 from parline.schemas.timestamps import MAX_INSTANT, Instant
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.facts import Facts
-from parline.streams.book.market.screening import Prices, PricingPoint, Rates, Screened
+from parline.streams.book.market.screening import Prices, PricingPoint, Rates, Screened, latest_rates
 from parline.streams.book.market.tape import Tape
 
 T = TypeVar("T")
+RATE_KEEPS = dt.timedelta(days=7)  # A money rate that is older is used with an alert.
 
 
 @dataclass(frozen=True)
@@ -67,6 +69,19 @@ class Market:
     @cached_property
     def fixings(self) -> Rates:
         return self.screened.fixings(self.tape.pairs)
+
+    @cached_property
+    def spot(self) -> dict[str, float]:
+        """Dollars per unit of each currency: the fixings at a close, and the latest rates at any other time."""
+        if self.closing:
+            return self.fixings.spot
+        return latest_rates(self.tape.pairs, self.latest.bid, self.latest.ts, self.config.cutoff)
+
+    def published(self, id: str) -> ActiveIndex:
+        index = self.day.indexes.get(id)
+        if index is None or not index.published:
+            raise BadInput(f"{id} is not published on {self.date}; `parline status` lists the indexes that are")
+        return index
 
     def prices(self, index: ActiveIndex, ids: Sequence[str]) -> Prices:
         return self.prices_by_slot(index).take(self.slots(ids))

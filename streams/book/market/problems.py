@@ -2,6 +2,9 @@
 
 from typing import NamedTuple
 
+from parline.schemas.messages import Alert
+from parline.schemas.timestamps import Instant, moment
+
 
 class Problem(NamedTuple):
     """An alert, without the time at which it opened."""
@@ -10,3 +13,6 @@ class Problem(NamedTuple):
     subject: str
     message: str
     action: str  # What an operator should do about it.
+
+    def alert(self, now: Instant) -> Alert:
+        return Alert(self.kind, self.subject, moment(max(now, 0)), self.message, self.action)

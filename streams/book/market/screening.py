@@ -89,7 +89,7 @@ class Screened:
 
         def dollars(places: Ints, figures: Floats) -> dict[str, float]:
             found = {pair: places[slot] for slot, pair in pairs.items() if places[slot] >= 0}
-            return through_dollar(((rows["ts"][at], pair, figures[at]) for pair, at in found.items()), cutoff)
+            return _through_dollar(((rows["ts"][at], pair, figures[at]) for pair, at in found.items()), cutoff)
 
         spot, premium = dollars(fixed, rows["price"]), dollars(forward, rows["ask"] / rows["price"])
         held = currencies_of(pair for slot, pair in pairs.items() if fixed[slot] != quoted[slot])
@@ -167,7 +167,13 @@ def limits_for(id: str, facts: Facts, config: BookConfig) -> PriceTolerance:
     return config.tolerances["fx" if id.startswith(FX_PREFIX) else "bond" if facts.knows(id, Bond) else "fund"]
 
 
-def through_dollar(quotes: Iterable[tuple[Instant, str, float]], cutoff: Cutoff) -> dict[str, float]:
+def latest_rates(pairs: Mapping[int, str], rates: Floats, times: Ints, cutoff: Cutoff) -> dict[str, float]:
+    """Dollars per unit of each currency, from the latest rate and its time in each pair's slot."""
+    quoted = ((times[slot], pair, rates[slot]) for slot, pair in pairs.items() if not np.isnan(rates[slot]))
+    return _through_dollar(quoted, cutoff)
+
+
+def _through_dollar(quotes: Iterable[tuple[Instant, str, float]], cutoff: Cutoff) -> dict[str, float]:
     """Dollar values from each pair's time, name and rate."""
     return dollar_values(
         Rate(pair, float(value), cutoff.day_of(int(ts)).toordinal()) for ts, pair, value in sorted(quotes)

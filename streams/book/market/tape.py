@@ -11,10 +11,10 @@ import numpy as np
 from msgspec import Struct, field
 
 from parline.calculators.arrays import Ints, Mask
+from parline.calculators.slots import Slots
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Instant
-from parline.streams.book.market.slots import Slots
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
 _DAY = 86_400 * SECOND

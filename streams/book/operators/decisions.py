@@ -6,55 +6,47 @@ from graphlib import CycleError, TopologicalSorter
 
 from parline.calculators.dates import month_end
 from parline.schemas.definitions import Definition
-from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.control import Decision
 from parline.schemas.events.market import FX_PREFIX, as_quoted
 from parline.schemas.quotes import Quotes, blank_rows
 from parline.schemas.timestamps import Cutoff, Instant
-from parline.streams.book.ledger.ledger import Ledger
-from parline.streams.book.market import active_indexes
+from parline.streams.book.ledger import Ledger
+from parline.streams.book.market import Problem
 from parline.streams.book.operators.queue import OperatorQueue
 
 OUTRANKS_ANY_FEED = 2**31 - 1
 
 
-class Refused(Exception):
-    pass
-
-
-def accept(decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue) -> list[Decision]:
-    """What now counts: this decision, after any that it confirms, unless it must wait or is for another book."""
-    if decision.book != ledger.config.name:
-        queue.forget(event_id)  # Each book's operators choose their own ids.
-        return []
+def accept(
+    decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue
+) -> tuple[list[Decision], Problem | None]:
+    """The decisions that now count, and what to tell the operators. A confirmation comes after what it confirms."""
+    if event_id in queue.seen or decision.book != ledger.config.name:
+        return [], None
+    queue.seen.append(event_id)
     made = [decision]
     if decision.action == "confirm":
         first = queue.unconfirmed.get(decision.id)
         if first is None or first.by.casefold() == decision.by.casefold():
-            raise Refused("it takes a second person" if first else f"no decision {decision.id} is waiting")
+            reason = "it takes a second person" if first else f"no decision {decision.id} is waiting"
+            return [], _refused(decision, event_id, reason)
         made.insert(0, queue.unconfirmed.pop(decision.id))
-    validate(made[0], ledger, queue)
+    if refusal := refusal_reason(made[0], ledger, queue):
+        return [], _refused(decision, event_id, refusal)
     if ledger.config.second_person and decision.action not in ("confirm", "accept_gap"):
         queue.unconfirmed[event_id] = decision
-        return []
-    return made
+        return [], None
+    return made, Problem("decision", event_id, _describe(made[0]), "None: it is done.")
 
 
-def validate(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> None:
-    if why_not := _refusal_reason(decision, ledger, queue):
-        raise Refused(why_not)
-
-
-def describe(decision: Decision) -> str:
-    return f"{decision.by} decided {decision.action} {decision.id} ({decision.why})"
-
-
-def _refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> str | None:
+def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> str | None:
     id, day, today = decision.id, decision.date or ledger.date, ledger.date
-    defined = {
-        id: index.on(day) for id, (index, _) in active_indexes.in_force(ledger.config, ledger.facts, date.max).items()
-    }
+    defined = {id: index.on(day) for id, index in ledger.in_force().items()}
+
+    def can_decide(index: str | None) -> bool:
+        return index in defined and decision.action in ledger.kinds.of(defined[index]).decisions
+
     match decision.action:
         case "release_price" | "override_price" if id not in ledger.tape.slots and not ledger.facts.knows(id, Bond):
             if decision.action == "release_price" or len(id) != 9 or id != FX_PREFIX + as_quoted(id[3:]):
@@ -63,9 +55,7 @@ def _refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) ->
             return f"{day} is not open yet; the open day is {today}"
         case "ban" | "force_add" | "force_remove" | "unforce" if not ledger.facts.knows(id, Bond):
             return f"there is no bond {id}"
-        case "force_add" | "force_remove" | "unforce" if not isinstance(
-            defined.get(decision.index or ""), BondDefinition
-        ):
+        case "force_add" | "force_remove" | "unforce" if not can_decide(decision.index):
             return f"there is no bond index {decision.index}"
         case "approve" | "reject" if id not in queue.restatements:
             return f"no restatement {id} is waiting"
@@ -73,7 +63,7 @@ def _refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) ->
             return f"there is no index {id}"
         case "release_close" if id not in queue.holds:
             return f"no close of {id} is held"
-        case "postpone" if not isinstance(defined[id], BondDefinition):
+        case "postpone" if not can_decide(id):
             return f"{id} has no month-end rebalance"
         case "postpone" if month_end(day) < today:
             return f"the rebalance of {month_end(day)} is already made"
@@ -99,6 +89,15 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
     except CycleError as error:
         return f"{error.args[1][0]} would draw on itself"
     return None
+
+
+def _refused(decision: Decision, event_id: str, reason: str) -> Problem:
+    message = f"{_describe(decision)}; refused, as {reason}"
+    return Problem("refused", event_id, message, "Nothing has changed. Mend it and decide again.")
+
+
+def _describe(decision: Decision) -> str:
+    return f"{decision.by} decided {decision.action} {decision.id} ({decision.why})"
 
 
 def override(decision: Decision, received: Instant, cutoff: Cutoff) -> Quotes:

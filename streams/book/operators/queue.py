@@ -8,7 +8,7 @@ from msgspec import Struct, field
 from parline.schemas.events.control import Decision
 from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import Problem
 
 
 class PendingRestatement(Struct, frozen=True, forbid_unknown_fields=True):
@@ -35,9 +35,6 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
             if any(incoming.event.key() == key for incoming in pending.amendment.events):
                 return self.restatements.pop(ref).amendment
         return None
-
-    def forget(self, event_id: str) -> None:
-        self.seen = [id for id in self.seen if id != event_id]
 
     def hold(self, index: str, since: date) -> None:
         self.holds[index] = min(since, self.holds.get(index, since))

@@ -12,7 +12,7 @@ from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Alert, Preview, Suspicion
 from parline.schemas.replies import Health, Receipt, Refusal, Status
 from parline.streams.backends.status import HEARTBEAT_SECONDS
-from parline.streams.book.sequencer import MAX_WAITING
+from parline.streams.book import MAX_WAITING
 from parline.streams.gateway.channels import DurableChannel
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.metrics import CONTENT_TYPE, exposition

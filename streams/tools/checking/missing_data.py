@@ -1,26 +1,20 @@
 """What indexes would lack, found by running them."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
 from parline.calculators.dates import month_end
-from parline.calculators.eligibility import LACKS, UNPRICED
 from parline.schemas.config import BookConfig
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.files import Events
 from parline.schemas.messages import Alert
 from parline.schemas.timestamps import Cutoff
-from parline.streams.book.indexes.bonds.definitions import bond_indexes
-from parline.streams.book.indexes.bonds.rebalance import rebalance
-from parline.streams.book.ledger.ledger import Ledger
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
 
-_WANTS = {"it is unrated": "a rating", UNPRICED: "a price"}
 _FATAL = ("suspended", "no_members")
 
 
@@ -50,18 +44,9 @@ def find_missing_data(config: BookConfig, events: Events, end: date) -> MissingD
                     found.alerts[alert.kind, alert.subject].append(alert)
                     found.crippled |= {alert.subject} & published if alert.kind in _FATAL else set()
             if day in (config.start, month_end(day)):
-                for index, want, id in _wanting(run.book.ledger, day):
+                market = run.book.ledger.market()
+                for index, want, id in (
+                    one for kind in run.book.ledger.kinds for one in kind.missing_data(market, day)
+                ):
                     found.bonds[index, want].setdefault(id, day)
     return found
-
-
-def _wanting(ledger: Ledger, day: date) -> Iterator[tuple[str, str, str]]:
-    """The bonds that data, and not a rule, would keep out of each index if it were launched afresh on a day."""
-    market, kind = ledger.market(), ledger.kinds.bonds
-    for index in bond_indexes(market):
-        others = {id: held for id, held in kind.portfolios.items() if id != index.id}
-        choice = rebalance(index, market, day, others, market.fixings.spot).choice
-        for id in choice.universe.ids:
-            reason = choice.why_out(id) or ""
-            if reason in _WANTS or reason.startswith(LACKS):
-                yield index.id, _WANTS.get(reason, reason.removeprefix(LACKS)), id

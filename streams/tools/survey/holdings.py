@@ -18,16 +18,14 @@ from parline.schemas.ratings import letters, score
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Cutoff, Instant
 from parline.schemas.vocabulary import US_SECURITIZED
 from parline.streams.analytics.indexes import analyse
-from parline.streams.analytics.reference import facts_from
-from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.market.facts import Facts
+from parline.streams.book import AnalyticsInput, Facts
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
 
 
 def rated(fund: Holdings, events: Events, cutoff: Cutoff) -> Holdings:
     """The fund, with the ratings of its date for each holding whose own are unknown."""
-    facts = facts_from(events.reference_events, cutoff)
+    facts = Facts.of(events.reference_events, cutoff)
 
     def fill(fund: Holdings) -> Holdings:
         until = cutoff.local(fund.date + ONE_DAY)
@@ -69,7 +67,7 @@ def index_holdings(events: Events, config: BookConfig, day: date) -> Holdings:
 
 def _analytics_input(events: Events, config: BookConfig, day: date) -> AnalyticsInput:
     with Spool[int]() as archive:
-        outputs = (output for _, output in Replay(config, archive, detailed=True).run(events, day))
+        outputs = (output for _, output in Replay(config, archive).run(events, day))
         closes = [table for output in outputs for table in output.constituents if table.date == day]
     if not closes:
         raise BadInput(f"the index has no close on {day}; give a business day, and see what `parline replay` says")

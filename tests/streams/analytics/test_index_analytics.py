@@ -9,7 +9,6 @@ from parline.calculators.analytics.attribution import EFFECTS
 from parline.schemas.events.curves import Curve
 from parline.schemas.files import read_events
 from parline.streams.analytics.indexes import analyse
-from parline.streams.analytics.live import capture, summarise
 from parline.streams.demo.simulation import simulate
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
@@ -181,7 +180,7 @@ def test_real_linkers_effects_sum_to_their_returns():
     events = read_events([shared("cases", "tips-2023", "events")], drawn.cutoff, warn=pytest.fail)
     events.reference_events.extend(msgspec.convert(curve(day, 1.6, real=True), Curve) for day in days)
     with Spool() as archive:
-        *_, (_, output) = Replay(drawn, archive, detailed=True).run(events, date(2023, 6, 30))
+        *_, (_, output) = Replay(drawn, archive).run(events, date(2023, 6, 30))
     table = next(table for table in output.constituents if str(table.date) == days[1])
     (found,) = analyse([table])
     assert sum(found.columns[name] for name in EFFECTS) == approx(table.columns["mtd_return"], abs=1e-14)
@@ -195,7 +194,7 @@ def test_every_kind_of_bond_in_a_simulated_market_is_explained_in_full():
         for day, rate in (("2024-05-31", 4), ("2024-06-04", 4.2)):
             events += [curve(day, rate, code, real=real, volatility_bp=20 * rate) for real in (False, True)]
     published = replay(events, indexes, str(start), "2024-06-04")
-    for message in summarise(published.output.constituents[-len(indexes) :]):
+    for message in (one.message for one in analyse(published.output.constituents[-len(indexes) :])):
         whole = message.attribution[0]
         assert (whole.modelled, whole.effects["unexplained"], message.reasons) == (1, 0, {})
         level = published.level("2024-06-04", message.index, currency=whole.currency)
@@ -217,9 +216,9 @@ def test_the_days_figures_follow_the_ticks_and_a_capture_does_not(tmp_path):
     with Spool() as archive:
         run = Replay(drawn, archive)
         list(run.run(read, date(2024, 3, 13)))
-    before = capture(run.book)
-    run.book.ledger.quote(read.quotes.resolved(drawn.cutoff))
-    (old,), (new,) = summarise(before), summarise(capture(run.book))
+    before = run.book.ledger.analytics_inputs()
+    run.book.ledger.apply_quotes(read.quotes.resolved(drawn.cutoff))
+    old, new = (one.message for one in analyse([*before, *run.book.ledger.analytics_inputs()]))
     assert (new.date, new.close, new.attribution, "krd_2y" in new.figures) == (date(2024, 3, 14), False, [], False)
     assert new.figures["yield"] == approx(3.6) and old.figures["yield"] > 5
     assert new.figures["effective_duration"] == approx((1 - 1.018**-16) / 0.036, abs=0.01)

@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from parline.schemas.timestamps import Cutoff, format_stamp, parse_stamp
-from parline.streams.book.snapshot import restore, snapshot
+from parline.streams.book import restore, take_snapshot
 from support import scenario
 from support.events import clock
 from support.live import Live
@@ -76,7 +76,7 @@ def test_a_snapshot_and_restore_at_any_point_changes_nothing(seed):
 
     def restart(live, rng):
         state_version = live.book.state_version
-        earlier[state_version] = snapshot(live.book, earlier.get(state_version))
+        earlier[state_version] = take_snapshot(live.book, earlier.get(state_version))
         live.book = restore(earlier[state_version])
 
     assert_same(play(seed, restart), seed)

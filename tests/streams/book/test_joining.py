@@ -6,10 +6,7 @@ import msgspec
 import pytest
 
 from parline.schemas.timestamps import ONE_DAY, Cutoff, parse_stamp
-from parline.streams.book import Output, named_books
-from parline.streams.book.book import RECOVERY_POINT
-from parline.streams.book.ledger.archive import DAY
-from parline.streams.book.ledger.ledger import Ledger
+from parline.streams.book import DAY, RECOVERY_POINT, NamedBookBuilder
 from support import scenario
 from support.engine import config, replay
 from support.events import decision, listed, price
@@ -20,14 +17,13 @@ TOKYO = Cutoff(time(15), "Asia/Tokyo")
 
 
 def join(first, indexes, start, cutoff):
-    ledger = Ledger(config(indexes, start, cutoff=cutoff))
-    marks = [RECOVERY_POINT.decode(one.body) for one in first.output.archive if one.key.startswith("mark/")]
-    by = ledger.config.start if cutoff == first.cutoff else ledger.config.start - named_books.LEAD_IN
-    *_, point = (one for one in marks if named_books.earliest_launch(one, first.cutoff, cutoff) <= by)
+    builder = NamedBookBuilder(config(indexes, start, cutoff=cutoff), first.cutoff)
+    points = [RECOVERY_POINT.decode(one.body) for one in first.output.archive if one.key.startswith("mark/")]
+    *_, point = (one for one in points if builder.earliest_launch(one) <= builder.reads_from)
     for number in point.archive_index.days.values():
-        named_books.take_in(ledger, DAY.decode(first.archive[number]), point, first.cutoff)
+        builder.add(DAY.decode(first.archive[number]), point)
     second = Live(indexes, start)
-    second.book, second.output = named_books.open_after(ledger, point, output := Output()), output
+    second.book, second.output = builder.open(point)
     second.journal = first.journal
     for position in range(point.resume, len(first.journal)):
         second.add(second.apply(second.book, position))

@@ -1,4 +1,4 @@
-from parline.streams.book.market.slots import Slots
+from parline.calculators.slots import Slots
 
 ISINS = [f"XS{number:010}" for number in range(3000)]
 AWKWARD = ["A", "fifteen-letters", "sixteen-letters!", "sixteen-letters!-and-more", "sixteen-letters!-and-less"]

@@ -10,8 +10,7 @@ from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
 from parline.schemas.events.bonds import Bond, Rating, Sanction
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, defaults, names
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Facts
+from parline.streams.book.market import ActiveIndex, Facts
 
 
 def concerns_bonds(event: AnyReferenceEvent) -> bool:

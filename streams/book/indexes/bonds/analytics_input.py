@@ -8,23 +8,27 @@ from dataclasses import dataclass
 
 from parline.calculators.arrays import Per100
 from parline.calculators.levels import Base, Dollars
+from parline.calculators.returns import Marks
 from parline.schemas.config import BookConfig
-from parline.schemas.events import AnyReferenceEvent
-from parline.streams.book.indexes.bonds import BondIndexes
+from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact
-from parline.streams.book.market.market import Day, Market
+from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Tape
 
 
 @dataclass(frozen=True, eq=False)
 class FactsView:
-    """The book's knowledge at the moment. Positions that are taken together share one."""
+    """What the book knew at one moment. All the inputs that are taken from one market share it."""
 
     config: BookConfig
     day: Day
-    facts: tuple[Fact[AnyReferenceEvent], ...]
+    facts: tuple[AnyFact, ...]
     closing: bool
+
+    @classmethod
+    def of(cls, market: Market) -> "FactsView":
+        facts = market.facts.by_key.values()
+        return market.once("facts view", lambda: cls(market.config, market.day, tuple(facts), market.closing))
 
 
 @dataclass(frozen=True)
@@ -38,15 +42,12 @@ class AnalyticsInput:
     spot: Dollars
     known: FactsView
 
-    @classmethod
-    def take(
-        cls, index: ActiveIndex, kind: object, base: Base, market: Market, day: dt.date, quotes: Per100, spot: Dollars
-    ) -> "AnalyticsInput | None":
-        """None for an index that holds no bonds."""
-        if not isinstance(kind, BondIndexes):
-            return None
-        known = market.once(
-            FactsView, lambda: FactsView(market.config, market.day, tuple(market.facts.by_key.values()), market.closing)
-        )
-        held = kind.portfolios[index.id]
-        return cls(index, day, kind.tables[held.table], held, base, quotes, spot, known)
+    @property
+    def batch(self) -> tuple[object, ...]:
+        """Inputs that agree in this value each bond alike, so their members can be worked out together."""
+        return self.known, id(self.table), self.date, rules_of(self.index).sinking_at
+
+    def marks(self, day: dt.date, facts: Facts) -> Marks:
+        """The whole table at the close of `day`, on the facts given."""
+        market = Market(self.known.config, self.known.day, facts, Tape(), self.known.closing)
+        return mark_table(self.table, market, day, sinking_at_par=rules_of(self.index).sinking_at == "par").marks

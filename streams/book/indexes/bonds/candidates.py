@@ -7,7 +7,7 @@ from parline.calculators.universe import Universe
 from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.market.facts import Facts
+from parline.streams.book.market import Facts
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import BondDefinition, CountryReview, Eligibility
 from parline.schemas.events.bonds import CountryList, Gni, MarketAccess
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market.facts import Facts, latest
+from parline.streams.book.market import Facts
 
 
 def listed(rules: Eligibility, facts: Facts, day: date, lockout: Instant) -> tuple[str, ...] | None:
@@ -125,7 +125,7 @@ class _Panel:
         rows = np.flatnonzero(own & local & outstanding & ~(bonds.endings.called <= today))
         codes, part = bonds.words("currency", rows)
         amounts = bonds.amount[rows] * np.array([cross(self.lockout_fx, code, "USD") for code in codes])[part]
-        debt, access = float(amounts.sum()), latest(self.facts.about(country, MarketAccess), self.lockout)
+        debt, access = float(amounts.sum()), self.facts.latest(country, MarketAccess, self.lockout)
         return Profile(
             rating=int(bonds.rating[rows[amounts.argmax()]]) if len(rows) else None,
             debt=None if isnan(debt) else debt,

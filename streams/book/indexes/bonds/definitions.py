@@ -3,8 +3,7 @@
 from typing import cast
 
 from parline.schemas.definitions.bonds import BondDefinition
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Market
 
 
 def rules_of(index: ActiveIndex) -> BondDefinition:

@@ -8,7 +8,6 @@ from math import isnan
 
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import PAIRED, is_passing
-from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.bonds import Bond, Sanction
 from parline.schemas.events.control import Decision
@@ -18,25 +17,23 @@ from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.affected import AffectedBonds, not_before
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
-from parline.streams.book.indexes.bonds.portfolio import Portfolio
+from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.projection import Projection, classes_of, could_take
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call
 from parline.streams.book.indexes.bonds.selection import Choice
 from parline.streams.book.indexes.kind import EventEffects
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, AnyFact, Market
 
 
 @dataclass
 class EffectCalculator:
     """One event, against the indexes as they stand and the rebalances that today's close has made."""
 
-    fact: Fact[AnyReferenceEvent]
+    fact: AnyFact
     market: Market
-    portfolios: Mapping[str, Portfolio]
-    lockout_fx: Mapping[str, Mapping[str, float]]
+    portfolios: Portfolios
+    lockout_fx: LockoutFx
     rebalanced: Mapping[str, Rebalanced]
 
     def __post_init__(self) -> None:

@@ -1,39 +1,43 @@
-"""The family of bond indexes, as the ledger sees it."""
+"""Bond indexes, as the ledger sees them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from datetime import date
+from sys import intern
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import field
 
-from parline.calculators.arrays import Ints
+from parline.calculators.arrays import Floats, Ints
 from parline.calculators.dates import month_end
 from parline.calculators.levels import Base, Exposure
 from parline.calculators.returns import growth
-from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import ProForma
+from parline.schemas.replies import Membership
+from parline.schemas.timestamps import Instant
 from parline.schemas.wording import short_list
+from parline.streams.book.indexes.bonds import pro_forma
 from parline.streams.book.indexes.bonds.affected import concerns_bonds, not_before
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.effects import EffectCalculator
-from parline.streams.book.indexes.bonds.lockouts import lockout_day
+from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, take_over
 from parline.streams.book.indexes.bonds.reference_data import as_call
 from parline.streams.book.indexes.bonds.retirement import forget_old_reports, retire
 from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
-from parline.streams.book.indexes.kind import EventEffects, Roll, Valuation
+from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Valuation
 from parline.streams.book.indexes.openings import Opening, opening_of
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
-from parline.streams.book.market.screening import Prices
+from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Problem
+
+Rebalances = Mapping[str, Rebalanced]
 
 
-class BondIndexes(Struct, forbid_unknown_fields=True):
-    portfolios: dict[str, Portfolio] = {}
-    tables: dict[str, MonthTerms] = {}
+class BondIndexes(IndexKind[Rebalanced]):
+    decisions = ("force_add", "force_remove", "unforce", "postpone")
+
+    portfolios: dict[str, Portfolio] = field(default_factory=dict)
+    tables: dict[str, MonthTerms] = field(default_factory=dict)
     # By index, the fixings of this month's lock-out, or the latest before it.
     lockout_fx: dict[str, dict[str, float]] = field(default_factory=dict, name="dollars")
 
@@ -50,20 +54,22 @@ class BondIndexes(Struct, forbid_unknown_fields=True):
             "cash": marks.cash + marks.repaid,
             "mtd_return": line.slope * prices.bid + line.total - 1,
         }
-        exposure = Exposure(day, held.currencies, held.part, held.weight, line)
-        return Valuation(held.ids, slots, exposure, prices, columns, problems=marked.problems(index.id, held))
+        exposure, problems = (
+            Exposure(day, held.currencies, held.part, held.weight, line),
+            marked.problems(index.id, held),
+        )
+        return Valuation(held.ids, slots, exposure, prices, columns, problems=problems, has_returns=True)
 
-    def prices(self, index: ActiveIndex, market: Market) -> Prices:
-        return market.prices_by_slot(index).take(self._slots(index, market))
-
-    def launch(self, index: ActiveIndex, market: Market) -> Roll:
+    def launch(self, index: ActiveIndex, market: Market, rebalanced: Rebalances) -> Roll[Rebalanced]:
         if waiting := [id for id in index.definition.components if id not in self.portfolios]:
             message = f"{index.id} cannot launch before {short_list(waiting)}"
             return Roll(problems=[Problem("suspended", index.id, message, "See the alerts of those indexes.")])
-        return self._rebalance(index, market, opening_of(index, market))
+        return self._rebalance(index, market, rebalanced, opening_of(index, market))
 
-    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market) -> Roll:
-        return self._rebalance(index, market) if market.date == month_end(market.date) else Roll()
+    def roll(
+        self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Rebalances
+    ) -> Roll[Rebalanced]:
+        return self._rebalance(index, market, rebalanced) if market.date == month_end(market.date) else Roll()
 
     def prune(self, market: Market) -> set[str]:
         self.portfolios = {id: held for id, held in self.portfolios.items() if id in market.day.indexes}
@@ -73,33 +79,56 @@ class BondIndexes(Struct, forbid_unknown_fields=True):
             self._note_fixings(index, market)
         if market.date != month_end(market.date):
             return set()
-        market.facts.forget_derived()  # The slates of a month that is over.
+        market.facts.forget_derived()  # The month is over, so its candidate universes are of no more use.
         forget_old_reports(market.facts, market.date)
         return retire(market.facts, market.date, self.portfolios.values())
 
-    def tracks(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
+    def tracks(self, fact: AnyFact, market: Market) -> bool:
         """The launch takes in all that came before it, so only what waits for a later date is left to report."""
         start = market.config.start
         return concerns_bonds(fact.event) and (market.date > start or (not_before(fact.event) or start) > start)
 
-    def effects_of(self, fact: Fact[AnyReferenceEvent], market: Market, *, ex_date_open: bool) -> EventEffects:
-        return EffectCalculator(fact, market, self.portfolios, self.lockout_fx, _rebalanced(market)).calculate()
-
-    def is_due(self, fact: Fact[AnyReferenceEvent], market: Market) -> bool:
+    def is_due(self, fact: AnyFact, market: Market, rebalanced: Rebalances) -> bool:
         call = as_call(fact.event)
-        return market.closing and (bool(_rebalanced(market)) or (call is not None and call.effective <= market.date))
+        return market.closing and (bool(rebalanced) or (call is not None and call.effective <= market.date))
 
-    def pro_forma(self, market: Market, months: int) -> Iterator[ProForma]:
-        portfolios = dict(self.portfolios)
-        for day in (month_end(market.date, ahead) for ahead in range(months)):
-            for index in bond_indexes(market):
-                if index.id not in portfolios:
-                    continue
-                done = rebalance(index, market, day, portfolios, self.lockout_fx.get(index.id, {}))
-                portfolios[index.id] = done.after
-                if index.published:
-                    lockout = lockout_day(index, market, day)
-                    yield ProForma(day, index.id, lockout, *done.changes(), done.after.listed())
+    def effects_of(self, fact: AnyFact, market: Market, rebalanced: Rebalances, day_started: bool) -> EventEffects:
+        return EffectCalculator(fact, market, self.portfolios, self.lockout_fx, rebalanced).calculate()
+
+    def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date, Instant]:
+        return month_end(market.date), lockout(index, market, month_end(market.date))
+
+    def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterator[ProForma]:
+        return pro_forma.pro_formas(market, months, only, self.portfolios, self.lockout_fx)
+
+    def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
+        return pro_forma.unit_values(index, market, coming, ids)
+
+    def explain(self, index: ActiveIndex, market: Market, id: str) -> Membership:
+        return pro_forma.explain(index, market, id, self.portfolios, self.lockout_fx)
+
+    def missing_data(self, market: Market, day: date) -> Iterator[tuple[str, str, str]]:
+        return pro_forma.missing_data(market, day, self.portfolios)
+
+    def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> AnalyticsInput:
+        held, quotes = self.portfolios[index.id], market.prices_by_slot(index).bid[self._slots(index, market)]
+        return AnalyticsInput(
+            index, day, self.tables[held.table], held, base, quotes, market.spot, FactsView.of(market)
+        )
+
+    @staticmethod
+    def closing_weights(columns: Mapping[str, Floats]) -> Floats:
+        """The month's opening weights, grown by each bond's return, less the cash that it has paid out."""
+        grown = columns["weight"] * (1 + columns["mtd_return"]) * columns["fx"] / columns["opening_fx"]
+        bond = columns["factor"] * (columns["price"] + columns["accrued"])
+        whole = (bond + columns["cash"]) * grown.sum()
+        return np.asarray(np.divide(grown * bond, whole, np.zeros(len(bond)), where=bond > 0))
+
+    def share(self, facts: Facts) -> None:
+        for table in self.tables.values():
+            table.bonds[:] = map(facts.shared, table.bonds)
+        for portfolio in self.portfolios.values():
+            portfolio.ids[:] = map(intern, portfolio.ids)
 
     def _slots(self, index: ActiveIndex, market: Market) -> Ints:
         """Where an index's members are on the tape. Each bond is looked for once, however many indexes hold it."""
@@ -119,28 +148,24 @@ class BondIndexes(Struct, forbid_unknown_fields=True):
             if index.id not in self.portfolios or market.date <= lockout_day(index, market, month_end(market.date)):
                 self.lockout_fx[index.id] = market.fixings.spot
 
-    def _rebalance(self, index: ActiveIndex, market: Market, opening: Opening | None = None) -> Roll:
+    def _rebalance(
+        self, index: ActiveIndex, market: Market, rebalanced: Rebalances, opening: Opening | None = None
+    ) -> Roll[Rebalanced]:
         self._note_fixings(index, market)
         lockout_fx = self.lockout_fx.get(index.id, {})
         if opening and opening.members:
             done = take_over(index, market, self.portfolios, lockout_fx, opening)
         else:
             done = rebalance(index, market, market.date, self.portfolios, lockout_fx)
-        after, weighed = done.after, not np.isnan(done.after.weight).any()
-        if not weighed and done.before is None:
+        after, has_weights = done.after, not np.isnan(done.after.weight).any()
+        if not has_weights and done.before is None:
             lacking = [code for code in after.currencies if code not in market.fixings.spot]
             message = f"{index.id} cannot launch: there is no fixing for {short_list(lacking)}"
             return Roll(problems=[Problem("suspended", index.id, message, "Send the fixings.")])
         self.portfolios[index.id] = after
         self.tables.setdefault(after.table, done.table)
-        today = _rebalanced(market)
-        for id in index.definition.components:  # One that is not published cannot raise its own alerts.
-            if id in today and not market.day.indexes[id].published:
-                done.problems.extend(problem for problem in today[id].problems if problem.kind == "left_out")
-        today[index.id] = done
-        return Roll(after.weight_by_currency, after.listed() if weighed and index.published else None, done.problems)
-
-
-def _rebalanced(market: Market) -> dict[str, Rebalanced]:
-    """The rebalances that this market's close has made so far."""
-    return market.once("rebalanced", dict)
+        for id in index.definition.components:  # A component that is not published cannot raise its own alerts.
+            if id in rebalanced and not market.day.indexes[id].published:
+                done.problems.extend(problem for problem in rebalanced[id].problems if problem.kind == "left_out")
+        members = after.listed() if has_weights and index.published else None
+        return Roll(after.weight_by_currency, members, done.problems, done)

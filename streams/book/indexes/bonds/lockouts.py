@@ -6,8 +6,7 @@ from parline.calculators.dates import month_end
 from parline.schemas.events.control import Decision
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Market
 
 
 def judged_as_of(index: ActiveIndex, market: Market, rebalance: date) -> date:

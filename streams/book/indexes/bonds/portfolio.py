@@ -1,7 +1,7 @@
 """What a bond index holds from one rebalance to the next."""
 
 from collections import defaultdict
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from datetime import date
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from msgspec import Struct
 
 from parline.calculators.arrays import Floats, Ints, Mask, Per100
 from parline.calculators.coupons import Terms
+from parline.calculators.levels import Dollars
 from parline.schemas.events.bonds import Bond, Pool
 from parline.schemas.messages import Member
 from parline.streams.book.indexes.bonds.countries import Reviews
@@ -75,3 +76,7 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
 
     def listed(self) -> list[Member]:
         return list(map(Member, self.ids, self.weight.tolist(), self.par.tolist()))
+
+
+Portfolios = Mapping[str, Portfolio]  # By index.
+LockoutFx = Mapping[str, Dollars]  # By index, the fixings of its lock-out.

@@ -1,6 +1,6 @@
 """What the indexes would make of a few bonds at a coming rebalance: all that an event's effects need of one."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -10,11 +10,10 @@ from parline.calculators.eligibility import Verdict
 from parline.calculators.universe import Universe
 from parline.schemas.events.bonds import Bond
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.portfolio import Portfolio
+from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolios
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, forced
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Market
 
 
 class BondClass(NamedTuple):
@@ -49,8 +48,8 @@ class Projection:
         ids: Sequence[str],
         day: date,
         market: Market,
-        portfolios: Mapping[str, Portfolio],
-        lockout_fx: Mapping[str, Mapping[str, float]],
+        portfolios: Portfolios,
+        lockout_fx: LockoutFx,
     ) -> None:
         def begin() -> tuple[Universe, dict[str, Choice]]:
             return reference.universe(day, ids), {}

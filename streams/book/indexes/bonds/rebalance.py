@@ -1,6 +1,6 @@
 """The month-end rebalance: one pure function of the facts, a lock-out and the day's prices."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import repeat
@@ -11,20 +11,19 @@ from parline.calculators.arrays import Floats, Mask
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
+from parline.calculators.levels import Dollars
 from parline.schemas.timestamps import MAX_INSTANT
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
 from parline.streams.book.indexes.bonds.countries import review_countries
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.lockouts import lockout
-from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, combined
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import ActiveIndex, Market, Problem
 
 
 @dataclass(frozen=True)
@@ -46,9 +45,7 @@ class Rebalanced:
         return adds, {old[at]: str(self.choice.why_out(old[at])) for at in np.flatnonzero(leaves).tolist()}
 
 
-def rebalance(
-    index: ActiveIndex, market: Market, day: date, portfolios: Mapping[str, Portfolio], lockout_fx: Mapping[str, float]
-) -> Rebalanced:
+def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfolios, lockout_fx: Dollars) -> Rebalanced:
     """The index after the close of `day`.
 
     `portfolios` holds its old one and its components' new ones, and `lockout_fx` the fixings of its lock-out.
@@ -74,8 +71,8 @@ def rebalance(
 def take_over(
     index: ActiveIndex,
     market: Market,
-    portfolios: Mapping[str, Portfolio],
-    lockout_fx: Mapping[str, float],
+    portfolios: Portfolios,
+    lockout_fx: Dollars,
     given: Opening,
 ) -> Rebalanced:
     """The index after today's close, with the members that another calculator gave it, whatever its rules say."""
@@ -95,8 +92,8 @@ class _Rebalancing:
         index: ActiveIndex,
         market: Market,
         day: date,
-        portfolios: Mapping[str, Portfolio],
-        lockout_fx: Mapping[str, float],
+        portfolios: Portfolios,
+        lockout_fx: Dollars,
     ) -> None:
         self._index, self._market, self._day, self._portfolios = index, market, day, portfolios
         self._before = before = portfolios.get(index.id)

@@ -18,7 +18,7 @@ from parline.schemas.events.bonds import Bond, Pool, Rating, Sanction
 from parline.schemas.events.control import Decision
 from parline.schemas.ratings import UNRATED, score
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
-from parline.streams.book.market.facts import Fact, Facts, latest
+from parline.streams.book.market import Fact, Facts, latest
 
 N = TypeVar("N", bound=ReferenceEvent)
 _AGENCIES = {"sp": 0, "moodys": 1, "fitch": 2}
@@ -77,7 +77,7 @@ class ReferenceData:
         return fact.event if fact else None
 
     def call(self, bond: Bond) -> CorporateAction | None:
-        call = latest((f for f in self._about(bond.id, CorporateAction) if as_call(f.event)), MAX_INSTANT)
+        call = latest(f for f in self._about(bond.id, CorporateAction) if as_call(f.event))
         return call.event if call else None
 
     def reports(self, bonds: Sequence[Bond], day: date) -> dict[int, Pool]:

@@ -18,8 +18,7 @@ from parline.streams.book.indexes.bonds.countries import Reviews, listed
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.lockouts import judged_as_of
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Market
 
 
 class ComponentMembers(NamedTuple):

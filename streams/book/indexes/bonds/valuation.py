@@ -20,12 +20,10 @@ from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.market.facts import Facts, latest
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import Facts, Market, Problem, latest
+from parline.streams.book.market.market import RATE_KEEPS
 
-RATE_KEEPS = timedelta(days=7)  # A money rate that is older is used with an alert.
-_REPORT_KEEPS = 3  # So is a pool report that is more payment periods old.
+_REPORT_KEEPS = 3  # A pool report that is older than this many payment periods is used with an alert.
 
 
 Shortfalls = dict[str, list[int]]  # By what is wanting, the rows that it affects.
@@ -219,7 +217,7 @@ class _Marker:
             if today < found.event.roll:
                 break
         assert found is not None
-        if (rate := latest(facts.about(found.event.funding, MoneyRate), MAX_INSTANT)) is None:
+        if (rate := facts.latest(found.event.funding, MoneyRate)) is None:
             return None, nan, f"the money rate {found.event.funding}", None
         quoted = self._market.config.cutoff.date_of(rate.announced)
         stale = f"the {found.event.funding} of {quoted}" if today - quoted > RATE_KEEPS else None

@@ -9,7 +9,7 @@ from parline.calculators.arrays import Floats, Ints
 from parline.calculators.universe import Universe
 from parline.calculators.weights import SLACK, cap, cap_around, concentrate
 from parline.schemas.definitions.bonds import BondDefinition, Cap, Concentration, Phasing
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import Problem
 
 _GROUPED_BY = {"issuer": "issuer", "family": "group", "country": "country_of_risk"}
 _CAPPED_SECTORS = ""  # The name of the one group that they make, which no issuer can have.

@@ -10,10 +10,7 @@ import numpy as np
 from parline.calculators.divisors import Basket, ExDate, go_ex
 from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact, Facts
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.screening import Prices
+from parline.streams.book.market import ActiveIndex, Fact, Facts, Market, Prices
 
 Action = Fact[CorporateAction]
 

@@ -10,19 +10,17 @@ from parline.streams.book.indexes.funds.actions import Action, actions_between, 
 from parline.streams.book.indexes.funds.holding import Holding, rules_of
 from parline.streams.book.indexes.funds.schedule import coming, data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_outside
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import Fact, latest
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Fact, Market
 
 
 def action_effect(
-    action: Action, index: ActiveIndex, held: Holding, market: Market, ex_date_open: bool
+    action: Action, index: ActiveIndex, held: Holding, market: Market, day_started: bool
 ) -> Effect | None:
     event = action.event
     if event.id not in held.ids or event.effective <= held.closed:
         return None
     place, felt = held.ids.index(event.id), index.schedule.next_close(event.effective)
-    applied = ex_date_open and felt <= market.date
+    applied = day_started and felt <= market.date
     actions = actions_between(market.facts, held.ids, held.closed, event.effective)
     step = actions.index(action)
     sides: list[Figures] = []
@@ -56,7 +54,7 @@ def fund_effect(
     id, last = fact.event.id, held.reconstitution
 
     def effect(status: EffectStatus, day: date, reason: str, *sides: Figures) -> Effect:
-        if latest(market.facts.about(id, Fund), data_deadline(day, market)) != fact:
+        if market.facts.latest(id, Fund, data_deadline(day, market)) != fact:
             status, reason, sides = "cancelled", f"later facts stand on {data_date(day)}", ()
         old, new = sides or ({}, {})
         return Effect(

@@ -18,8 +18,7 @@ from parline.schemas.events.bonds import Bond
 from parline.schemas.events.funds import Fund
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market import active_indexes
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import Market, active_indexes
 
 MAX_UNKNOWN = 500  # Instruments that are recorded in case a `fund` event is still to come.
 Rank = tuple[bool, bool, Instant]  # Of a price: whether marked `close`, whether struck by the cut-off, and when.

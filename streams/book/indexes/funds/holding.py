@@ -18,9 +18,7 @@ from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import actions_between, adjusted_prices, after_actions
 from parline.streams.book.indexes.kind import Valuation
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import ActiveIndex, Market, Problem
 
 
 class Holding(Struct, frozen=True, forbid_unknown_fields=True):
@@ -83,7 +81,9 @@ def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: da
         "mtd_return": held.growth * line.slope * prices.bid - 1,
     }
     exposure = Exposure(day, [currency], nothing.astype(np.int64), weight, line, gearing)
-    return Valuation(held.ids, market.slots(held.ids), exposure, prices, columns, divisors, went_ex, problems)
+    return Valuation(
+        held.ids, market.slots(held.ids), exposure, prices, columns, divisors, went_ex, problems, from_open=True
+    )
 
 
 def _weights(values: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from parline.calculators.arrays import Floats
 from parline.calculators.optimiser import Infeasible, Limit, Optimum, Unsolved, optimise, redundant, volatility
-from parline.schemas.definitions.funds import FundUniverse, Optimiser
+from parline.schemas.definitions.funds import EtfDefinition, FundUniverse, Optimiser
 from parline.schemas.events.funds import Fund
 from parline.schemas.messages import Member
 from parline.schemas.reconstitution import Reconstitution
@@ -18,10 +18,7 @@ from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.indexes.funds.risk import TrackRecord, track_record
 from parline.streams.book.indexes.funds.schedule import data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_ineligible
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.facts import latest
-from parline.streams.book.market.market import Market
-from parline.streams.book.market.problems import Problem
+from parline.streams.book.market import ActiveIndex, Market, Problem
 
 NOTIONAL = 1_000_000  # What the new shares are worth together. The divisors make the level independent of it.
 _PERCENT_A_YEAR = 100 * sqrt(12)  # From a monthly volatility.
@@ -38,22 +35,17 @@ class TargetWeights:
     """The reconstitution of `day`, on what the market knows. If it finds no weights, it has no `members`."""
 
     def __init__(
-        self,
-        index: ActiveIndex,
-        universe: FundUniverse,
-        rules: Optimiser,
-        day: date,
-        history: PriceHistory,
-        market: Market,
+        self, index: ActiveIndex, rules: EtfDefinition, day: date, history: PriceHistory, market: Market
     ) -> None:
-        self._index, self._rules, self._day, self._history, self._market = index, rules, day, history, market
+        assert rules.optimiser is not None
+        self._index, self._rules, self._day, self._history, self._market = index, rules.optimiser, day, history, market
         self._through = min(data_date(day), data_date(market.date))  # A pro forma looks to the last month-end.
         self._left_out: dict[str, str] = {}
         self._findings: dict[str, list[str]] = {}  # By kind of alert.
         self._figures: tuple[float | None, float | None, float | None] = None, None, None
         self._binding: list[str] = []
         self.members: list[Member] = []
-        self._weigh(self._select(universe))
+        self._weigh(self._select(rules.universe))
 
     @property
     def problems(self) -> list[Problem]:
@@ -133,7 +125,7 @@ class TargetWeights:
         return optimum
 
     def _facts_of(self, id: str) -> Fund | None:
-        fact = latest(self._market.facts.about(id, Fund), data_deadline(self._day, self._market))
+        fact = self._market.facts.latest(id, Fund, data_deadline(self._day, self._market))
         return fact.event if fact else None
 
     def _track_record(self, id: str) -> TrackRecord:

@@ -12,7 +12,7 @@ from parline.schemas.events.funds import Fund
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import actions_between, ex_date
 from parline.streams.book.indexes.funds.history import PriceHistory
-from parline.streams.book.market.facts import Facts
+from parline.streams.book.market import Facts
 
 
 @dataclass(frozen=True)

@@ -7,9 +7,7 @@ from parline.calculators.dates import month_end
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.funds.holding import Holding
-from parline.streams.book.market import active_indexes
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Market, active_indexes
 
 _MONTHS_AHEAD = 26  # Two rebalances of an index that has one a year.
 

@@ -11,8 +11,7 @@ from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import adjusted_prices
 from parline.streams.book.indexes.funds.holding import Holding, rules_of, take_up
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
-from parline.streams.book.market.active_indexes import ActiveIndex
-from parline.streams.book.market.market import Market
+from parline.streams.book.market import ActiveIndex, Market
 
 _ROUNDING = 0.006  # In index points: a level is published to two decimals.
 

@@ -9,7 +9,7 @@ from parline.schemas.events.funds import Fund
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import actions_between
 from parline.streams.book.indexes.funds.history import Sessions
-from parline.streams.book.market.facts import Facts
+from parline.streams.book.market import Facts
 
 
 def why_outside(fund: Fund, rules: FundUniverse) -> str | None:

@@ -2,8 +2,8 @@
 
 from datetime import date
 
+from parline.streams.book import restore, take_snapshot
 from parline.streams.book.indexes.bonds.rebalance import rebalance
-from parline.streams.book.snapshot import restore, snapshot
 from support.bonds import event
 from support.events import action, bond, clock, decision, listed, price, rating
 from support.live import Live
@@ -28,12 +28,12 @@ def test_a_book_that_remembers_its_last_pro_forma_agrees_with_a_restored_one_aft
         ([decision("postpone", "us-corporate-5-10", NOON, date="2024-03-31")], "A"),
     ]
     for day, (news, members) in enumerate(changes, 1):
-        live.book.pro_forma(2)
+        list(live.book.ledger.pro_formas(2))
         live.send(*(one | {"received": f"2024-03-{day:02}T18:00:00Z"} for one in news))
         live.send(clock(f"2024-03-{day:02}T19:00:00Z"))
-        coming, restored = live.book.pro_forma(2), restore(snapshot(live.book))
+        coming, restored = list(live.book.ledger.pro_formas(2)), restore(take_snapshot(live.book))
         assert [member.id for member in coming[0].members] == members.split(), news
-        assert (coming, live.book.levels()) == (restored.pro_forma(2), restored.levels())
+        assert (coming, live.book.levels()) == (list(restored.ledger.pro_formas(2)), restored.levels())
     assert live.restatements
     assert live.close("2024-03-31").members("2024-03-31") == {"A"}
 

@@ -8,7 +8,7 @@ import pytest
 from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.messages import Rebalance
-from parline.streams.book.ledger.archive import CHECKPOINT
+from parline.streams.book import CHECKPOINT
 from parline.streams.demo.simulation import FEWEST_BONDS, simulate
 from support.engine import replay
 
@@ -69,11 +69,11 @@ def test_each_uncapped_composite_is_the_weighted_sum_of_its_parts(published):
 
 def test_the_pro_forma_and_the_checkpoint_cover_every_kind_of_bond(published):
     ledger = published.book.ledger
-    before = list(ledger.kinds.bonds.pro_forma(ledger.market(), 2))
+    before = list(ledger.pro_formas(2))
     assert before
     assert all(one.members for one in before)
     restored = CHECKPOINT.decode(CHECKPOINT.encode(ledger))
-    assert list(restored.kinds.bonds.pro_forma(restored.market(), 2)) == before
+    assert list(restored.pro_formas(2)) == before
 
 
 def test_the_market_is_the_same_for_a_seed_and_plainly_simulated():

@@ -11,9 +11,8 @@ from parline.schemas.events.market import Price
 from parline.schemas.frames import Frame
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import parse_stamp
-from parline.streams.book import Output
+from parline.streams.book import finish, restore, take_snapshot
 from parline.streams.book.indexes.funds import history
-from parline.streams.book.snapshot import restore, snapshot
 from support.engine import Published
 from support.events import action, bond, price
 from support.funds import BEST, LAUNCH, fund, market, prices, reconstitution, run, without
@@ -32,7 +31,7 @@ def send(book, now, *events):
         events=[(position, one) for one in parsed if not isinstance(one, Price)],
     )  # fmt: skip
     published = Published(book)
-    book.apply(position, frame, output := Output())
+    output = finish(book.apply(position, frame), {})
     published.add(output)
     return published
 
@@ -64,7 +63,7 @@ def test_ticks_move_both_levels_with_their_highs_and_lows_across_an_ex_date():
 
 def test_a_restored_book_makes_the_same_reconstitution():
     book = run(market(end="2024-05-30", risk=0.004), end="2024-05-30").book
-    twin = restore(snapshot(book))
+    twin = restore(take_snapshot(book))
     first, second = (send(one, "2024-06-01T00:00:00Z") for one in (book, twin))
     assert first.weights("2024-05-31") != pytest.approx(BEST)
     assert first.output.official == second.output.official

@@ -58,7 +58,7 @@ def test_a_distribution_after_the_rebalance_follows_the_new_members():
 
 
 def test_the_pro_forma_after_the_data_date_is_the_rebalance_that_follows():
-    (early,) = run([*MARKET, SWITCH], LAUNCH, "2024-05-02").book.pro_forma()
+    (early,) = run([*MARKET, SWITCH], LAUNCH, "2024-05-02").book.ledger.pro_formas()
     made = reconstitution(run([*MARKET, SWITCH], LAUNCH, REBALANCE))
     assert (str(early.date), str(early.lockout), early.adds) == (REBALANCE, "2024-04-30", ["GOV2"])
     assert early.drops == {"GOV1": "it is eligible, but the optimiser gives it no weight"}
@@ -70,10 +70,10 @@ def test_the_pro_forma_before_the_data_date_uses_the_latest_facts_and_the_defini
     change = "{since = 2024-08-01, optimiser.bands.high_yield.cap = 0}"
     own = f'id = "own"\nextends = "us-yield-optimized"\nchanges.add = [{change}]'
     book = run([*MARKET, SWITCH | {"ts": NEXT}], LAUNCH, NEXT, index=own).book
-    (august,) = book.pro_forma()
+    (august,) = book.ledger.pro_formas()
     assert (str(august.date), august.alerts) == ("2024-08-30", [])
     assert "HY" in august.drops and "GOV2" in august.adds
-    assert [str(one.date) for one in book.pro_forma(6)] == ["2024-08-30", "2024-11-29"]
+    assert [str(one.date) for one in book.ledger.pro_formas(6)] == ["2024-08-30", "2024-11-29"]
 
 
 def test_a_rebalance_without_weights_keeps_the_shares_and_says_so_until_the_next():
@@ -82,7 +82,7 @@ def test_a_rebalance_without_weights_keeps_the_shares_and_says_so_until_the_next
     assert rebalances(published) == [(LAUNCH, 1)]
     assert {"not_rebalanced", "infeasible"} <= {alert.kind for alert in published.book.alerts.open.values()}
     assert published.level("2024-07-01") == published.level(REBALANCE) != 100
-    assert "no weights" in run([*MARKET, *shrunk], LAUNCH, "2024-05-02").book.pro_forma()[0].alerts[0]
+    assert "no weights" in next(run([*MARKET, *shrunk], LAUNCH, "2024-05-02").book.ledger.pro_formas()).alerts[0]
 
 
 def test_an_unforeseen_closure_on_the_rebalance_day_moves_the_rebalance_to_the_next_close():

@@ -1,0 +1,97 @@
+"""The rebalance, run early on today's facts and prices, and the questions that this answers."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+
+import numpy as np
+
+from parline.calculators.arrays import Floats
+from parline.calculators.currencies import cross
+from parline.calculators.dates import month_end
+from parline.calculators.eligibility import LACKS, UNPRICED
+from parline.schemas.events.bonds import Bond
+from parline.schemas.messages import ProForma
+from parline.schemas.ratings import UNRATED, letters
+from parline.schemas.replies import Membership
+from parline.schemas.timestamps import MAX_INSTANT
+from parline.schemas.wording import PASSES
+from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
+from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
+from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolios
+from parline.streams.book.indexes.bonds.rebalance import rebalance
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData, names
+from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.market import ActiveIndex, Market
+
+_MISSING = {"it is unrated": "a rating", UNPRICED: "a price"}  # By the reason for which a bond is out.
+
+
+def pro_formas(
+    market: Market, months: int, only: Collection[str], held: Portfolios, fx: LockoutFx
+) -> Iterator[ProForma]:
+    portfolios, needed = dict(held), {index.id for id in only for index in _with_components(id, market)}
+    for day in (month_end(market.date, ahead) for ahead in range(months)):
+        for index in bond_indexes(market):
+            if index.id in needed and index.id in portfolios:
+                done = rebalance(index, market, day, portfolios, fx.get(index.id, {}))
+                portfolios[index.id] = done.after
+                if index.id in only:
+                    yield ProForma(day, index.id, lockout_day(index, market, day), *done.changes(), done.after.listed())
+
+
+def explain(index: ActiveIndex, market: Market, id: str, held: Portfolios, fx: LockoutFx) -> Membership:
+    before, portfolios, rules = held.get(index.id), dict(held), dict[str, str]()
+    day = month_end(market.date) if before else max(market.date, index.schedule.start)
+    for one in _with_components(index.id, market):  # The index itself is the last.
+        if one.id not in rules:
+            done = rebalance(one, market, day, portfolios, fx.get(one.id, market.fixings.spot))
+            portfolios[one.id], rules[one.id] = done.after, done.choice.why_out(id) or PASSES
+    universe, after = done.choice.universe, done.after
+    figures: dict[str, float | str | None] = {}
+    if (row := universe.row.get(id)) is not None:
+        grade = int(universe.rating[row])
+        figures = {"rating": None if grade == UNRATED else letters(grade), "amount": float(universe.amount[row])}
+    figures["price"] = float(market.prices(index, [id]).bid[0])
+    figures["weight"] = float(after.weight[after.place[id]]) if id in after.members else None
+    subjects = {id}.union(*(names(fact.event) for fact in market.facts.about(id, Bond)))
+    return Membership(
+        index=index.id,
+        id=id,
+        member=before is not None and id in before.members,
+        rebalance=day,
+        lockout=lockout_day(index, market, day) if before else None,
+        qualifies=id in after.members,
+        rule=rules.pop(index.id),
+        components=rules,
+        figures=figures,
+        facts=market.facts.evidence(sorted(subjects), lockout(index, market, day) if before else MAX_INSTANT),
+    )
+
+
+def unit_values(index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
+    """Each bond's price with its interest to the rebalance, for one unit of par."""
+    rules, universe = rules_of(index), ReferenceData(market.facts).universe(coming.date, ids)
+    table = MonthTerms(coming.date, universe.bonds, universe.reports)
+    marks = mark_table(table, market, coming.date, sinking_at_par=False, as_of=market.date).marks
+    prices, at_ask = market.prices(index, universe.ids), set(coming.adds if rules.entrants_at == "ask" else ())
+    clean = marks.clean(np.where(universe.among(at_ask), prices.ask, prices.bid))
+    rates = np.array([cross(market.spot, bond.currency, rules.currency) for bond in universe.bonds])
+    values = dict(zip(universe.ids, (marks.factor * (clean + marks.accrued) / 100 * rates).tolist(), strict=True))
+    return np.array([values.get(id, np.nan) for id in ids])
+
+
+def missing_data(market: Market, day: date, held: Portfolios) -> Iterator[tuple[str, str, str]]:
+    for index in bond_indexes(market):
+        others = {id: portfolio for id, portfolio in held.items() if id != index.id}
+        choice = rebalance(index, market, day, others, market.fixings.spot).choice
+        for id in choice.universe.ids:
+            reason = choice.why_out(id) or ""
+            if reason in _MISSING or reason.startswith(LACKS):
+                yield index.id, _MISSING.get(reason, reason.removeprefix(LACKS)), id
+
+
+def _with_components(id: str, market: Market) -> Iterator[ActiveIndex]:
+    """An index, after all those that it draws on."""
+    for component in market.day.indexes[id].definition.components:
+        yield from _with_components(component, market)
+    yield market.day.indexes[id]
