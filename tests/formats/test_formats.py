@@ -1,27 +1,19 @@
 """What a release stored opens, whole, in every later one. `samples.py` says what the samples hold."""
 
-import asyncio
-import gzip
-import json
-import sqlite3
-from base64 import b64decode
-from contextlib import closing
 from pathlib import Path
 
 import pytest
 import redis
-from aiokafka import AIOKafkaProducer
+from formats import stores
 
 from parline.schemas.errors import Unavailable
 from parline.schemas.frames import FRAME
-from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.topics import prepare
 from parline.streams.backends.redis import RedisViews
 from parline.streams.tools import audit
 from support.engine import parline
 from support.events import price
 
-SETS = sorted(Path(__file__).parent.glob("[0-9]*"))
+SETS = sorted(folder for folder in Path(__file__).parent.iterdir() if folder.name.isdigit())
 every_set = pytest.mark.parametrize("samples", SETS, ids=[folder.name for folder in SETS])
 
 
@@ -40,38 +32,16 @@ def carries_on(service, recovered):
     assert (last["event_id"], last["status"]) == ("late", "applied")
 
 
-def unpack_database(samples, service, *statements):
-    service.database.write_bytes(gzip.decompress((samples / "parline.db.gz").read_bytes()))
-    with closing(sqlite3.connect(service.database)) as connection, connection:
-        for statement in statements:
-            connection.execute(statement)
-
-
 @every_set
 def test_a_sqlite_file_carries_on_from_its_archive_and_journal(samples, embedded):
-    unpack_database(samples, embedded, "DELETE FROM snapshot")
+    stores.restore_database(samples, embedded)
+    stores.alter_database(embedded, "DELETE FROM snapshot")
     carries_on(embedded, "rebuilt the book from the archive")
 
 
 @every_set
 def test_kafkas_topics_and_redis_carry_on_in_a_new_cluster_with_empty_inputs(samples, kafka):
-    stored = json.loads(gzip.decompress((samples / "kafka-and-redis.json.gz").read_bytes()))
-
-    async def restore():
-        await prepare(Cluster(kafka.brokers, kafka.prefix), 2)
-        async with AIOKafkaProducer(bootstrap_servers=kafka.brokers) as producer:
-            for topic in ("journal", "archive"):
-                for key, value, headers in stored[topic]:
-                    named = [(name, b64decode(header)) for name, header in headers]
-                    await producer.send_and_wait(
-                        f"{kafka.prefix}.{topic}", b64decode(value), b64decode(key), headers=named
-                    )
-
-    asyncio.run(restore())
-    for name, fields in stored["redis"].items():
-        kafka.redis.hset(
-            f"{kafka.prefix}:{name}", mapping={b64decode(field): b64decode(value) for field, value in fields}
-        )
+    stores.restore_cluster(samples, kafka)
     carries_on(kafka, "recovered from the snapshot")
 
 
@@ -83,7 +53,8 @@ def test_a_bundle_still_verifies(samples):
 def test_a_newer_format_is_refused_by_name(embedded):
     with pytest.raises(Unavailable, match="stored frame has format version 99, and this Parline reads up to 1"):
         FRAME.decode(b"parline/frame/99\n")
-    unpack_database(SETS[0], embedded, "PRAGMA user_version = 99")
+    stores.restore_database(SETS[0], embedded)
+    stores.alter_database(embedded, "PRAGMA user_version = 99")
     run = parline("run", "--history", *embedded.where, env=embedded.env)
     assert (run.returncode, "database has format version 99" in run.stderr) == (1, True)
 
