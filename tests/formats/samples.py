@@ -1,20 +1,18 @@
 """Stored samples of every format, which every later release must open. Never rewrite one.
 
-When a format gets a new version, add a set beside the others:
+A set's folder is named for its formats' version and its recipe. `1` was made by `make_plain`, below, and `1-waiting`
+by `waiting.py`. When a format gets a new version, add sets beside the others:
 
     PYTHONPATH=tests .venv/bin/python tests/formats/samples.py tests/formats/2
+    PYTHONPATH=tests .venv/bin/python tests/formats/samples.py tests/formats/2-waiting
 """
 
-import asyncio
-import base64
-import gzip
-import json
 import sys
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from aiokafka import AIOKafkaConsumer, TopicPartition
+from formats import stores, waiting
 
 from support.events import action, decision, fx, listed, price, rating
 from support.scenario import BASKET
@@ -44,17 +42,16 @@ def fill(service):
     assert process.stop() == 0
 
 
-async def records(service, topic):
-    async with AIOKafkaConsumer(bootstrap_servers=service.brokers, isolation_level="read_committed") as consumer:
-        consumer.assign([partition := TopicPartition(f"{service.prefix}.{topic}", 0)])
-        await consumer.seek_to_beginning()
-        found, end = [], (await consumer.end_offsets([partition]))[partition]
-        while await consumer.position(partition) < end:
-            found += (await consumer.getmany(timeout_ms=50)).get(partition, [])
-    return [[record.key, record.value, record.headers] for record in found]
+def make_plain(target, embedded, kafka):
+    fill(embedded)
+    stores.save_database(embedded, target)
+    embedded.command("verify", *embedded.archive, "--date", "2024-04-01", "--out", target / "close.zip")
+    fill(kafka)
+    stores.save_cluster(kafka, target)
 
 
 def make(target):
+    recipe = waiting.make if target.name.endswith("-waiting") else make_plain
     target.mkdir()
     with TemporaryDirectory() as name, ExitStack() as stack:
         broker, redis = Broker(folder := Path(name)), RedisServer(folder)
@@ -64,16 +61,8 @@ def make(target):
         embedded, kafka = Embedded(folder), OnKafka(folder, broker.address, redis.url)
         for service in (embedded, kafka):
             stack.callback(service.close)
-            fill(service)
-        (target / "parline.db.gz").write_bytes(gzip.compress(embedded.database.read_bytes()))
-        embedded.command("verify", *embedded.archive, "--date", "2024-04-01", "--out", target.resolve() / "close.zip")
-        stored = {topic: asyncio.run(records(kafka, topic)) for topic in ("journal", "archive")}
-        stored["redis"] = {
-            name: list(kafka.redis.hgetall(f"{kafka.prefix}:{name}").items()) for name in ("head", "snapshot")
-        }
-        text = json.dumps(stored, default=lambda data: base64.b64encode(data).decode())
-        (target / "kafka-and-redis.json.gz").write_bytes(gzip.compress(text.encode()))
+        recipe(target, embedded, kafka)
 
 
 if __name__ == "__main__":
-    make(Path(sys.argv[1]))
+    make(Path(sys.argv[1]).resolve())
