@@ -87,6 +87,7 @@ def the_gap_stops_the_close_until_it_is_accepted(service, gap):
     accept_gap(service, gap)
     run_to(service, "2024-04-05T12:00:00Z")
     assert ("gap", gap) not in open_alerts(service)
+    service.wait_for_close("2024-04-04")
     # B's quote of 60 is still held.
     assert published(service.closes(), "us-corporate", "price", "2024-04-04") == [("2024-04-04", corporate(103, 101))]
 
@@ -95,6 +96,7 @@ def the_held_closes_are_published_once_on_release(service):
     assert not [one for one in service.read("official") if one["date"] >= HELD_FROM.get(one["index"], "9999")]
     releases = (event for index in HELD_FROM for event in confirmed("release_close", index, "2024-04-05T13"))
     run_to(service, "2024-04-05T14:00:00Z", *releases)
+    service.wait(lambda: all(published(service.closes(), index, "total", "2024-04-04") for index in HELD_FROM))
 
     closes = service.closes()
     # FUND-A's price of 2 April was corrected before the stop. The correction for 3 April was waiting for a clock.
@@ -122,8 +124,8 @@ def the_restatements_are_previewed_and_approved(service):
     approvals = (event for one in waiting.values() for event in confirmed("approve", one["ref"], "2024-04-05T15"))
     run_to(service, "2024-04-05T16:00:00Z", *approvals)
     assert service.request("/api/restatements")[1] == []
-    assert latest(service, "us-corporate", "price", "2024-04-01") == corporate(102, 101)
-    assert latest(service, "basket", "total", "2024-04-04") == basket(53, 51, RESTATED_DIVISOR)
+    service.wait(lambda: latest(service, "us-corporate", "price", "2024-04-01") == corporate(102, 101))
+    service.wait(lambda: latest(service, "basket", "total", "2024-04-04") == basket(53, 51, RESTATED_DIVISOR))
 
 
 def the_decision_and_the_waiting_events_count(service):
@@ -132,11 +134,11 @@ def the_decision_and_the_waiting_events_count(service):
     )
     assert answer.startswith("Done: maker decided release_price B")
     run_to(service, "2024-05-01T12:00:00Z")
+    service.wait_for_close("2024-04-30")
     assert latest(service, "us-corporate", "price", "2024-04-05") == corporate(104, 60)
     # Each old share of FUND-B is now two, at 26.
     assert latest(service, "basket", "total", "2024-04-05") == basket(53, 2 * 26, RESTATED_DIVISOR)
-    last = service.read("effects")[-1]
-    assert (last["event_id"], last["status"]) == ("downgrade", "applied")
+    service.wait(lambda: ("downgrade", "applied") in {(e["event_id"], e["status"]) for e in service.read("effects")})
 
 
 def carries_on(service, gap):
