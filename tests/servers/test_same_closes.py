@@ -2,10 +2,10 @@
 
 import pytest
 
-from support.cases import Case
+from support.cases import SIMULATED, Case
 
 
-@pytest.mark.parametrize("name", ["treasury-2023", "etf-2018", "credit-lockout", "global-fx"])
+@pytest.mark.parametrize("name", [*SIMULATED, "treasury-2023", "etf-2018"])
 def test_a_case_sent_as_history_gives_its_closes_and_rebalances_each_exactly_once(service, name):
     case = Case(name)
     _, *settings = case.arguments

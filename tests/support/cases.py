@@ -1,15 +1,26 @@
-"""Independently computed cases, read in place."""
+"""Independently computed cases. tests/cases/README.md says where their figures come from."""
 
 import shlex
 
 import pytest
 
-from support.engine import parline, read_csv, shared
+from support.engine import ROOT, parline, read_csv, shared
+
+FOLDER = ROOT / "tests/cases"
+_FAULTS = {"returning-country": "Parline phases in a country that comes back, which should come back in full"}
+SIMULATED = [
+    pytest.param(name, marks=pytest.mark.xfail(reason=_FAULTS[name], raises=AssertionError, strict=True))
+    if name in _FAULTS
+    else name
+    for name in sorted(file.parent.name for file in FOLDER.glob("*/args"))
+]
 
 
 class Case:
+    """A simulated case of the project's own, or else one of real data, which is read in place."""
+
     def __init__(self, name):
-        self.folder = shared("cases", name)
+        self.folder = FOLDER / name if (FOLDER / name).exists() else shared("cases", name)
         self.arguments = shlex.split((self.folder / "args").read_text())
         loose = self.folder / "tolerance"
         self.tolerance = float(loose.read_text()) if loose.exists() else None
@@ -21,14 +32,14 @@ class Case:
         self._check("expected-levels.csv", rows, ("date", "index", "variant", "currency"), "level", 1e-7)
 
     def check_weights(self, rows):
-        self._check("expected-weights.csv", rows, ("date", "index", "id"), "weight", 1e-10)
+        if (self.folder / "expected-weights.csv").exists():  # A basket of fixed shares has none.
+            self._check("expected-weights.csv", rows, ("date", "index", "id"), "weight", 1e-10)
 
     def _check(self, file, rows, key, figure, tolerance):
         """Each expected row is there once, and the series that the case covers have no others."""
-        if not (self.folder / file).exists():
-            return
         tolerance = self.tolerance or tolerance
         expected = read_csv(self.folder / file)
+        assert expected, f"{file} has no rows"
         series = [name for name in key if name not in ("date", "id")]
         covered = {tuple(row[name] for name in series) for row in expected}
         rows = [row for row in rows if tuple(row[name] for name in series) in covered]

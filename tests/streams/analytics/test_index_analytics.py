@@ -13,7 +13,8 @@ from parline.streams.demo.simulation import simulate
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
 from support.analytics import UPWARD, curve, pool
-from support.engine import ROOT, config, parline, read_csv, replay, shared, write_events
+from support.cases import Case
+from support.engine import ROOT, config, parline, read_csv, replay, write_events
 from support.events import action, fx, listed, price
 
 BASE, DAY = "2024-02-29", "2024-03-14"  # They settle on 1 and 15 March.
@@ -175,9 +176,10 @@ def test_a_corrected_curve_restates_the_attribution():
     assert effects(closed([*events, *corrected])[0]) == effects(closed([*events, curve(BASE, 3.9)])[0])
 
 
-def test_real_linkers_effects_sum_to_their_returns():
+@pytest.mark.parametrize("case", ["linkers", "tips-2023"])
+def test_linkers_effects_sum_to_their_returns(case):
     drawn, days = config("us-tips", "2023-05-31"), ["2023-05-31", "2023-06-30"]
-    events = read_events([shared("cases", "tips-2023", "events")], drawn.cutoff, warn=pytest.fail)
+    events = read_events([Case(case).folder / "events"], drawn.cutoff, warn=pytest.fail)
     events.reference_events.extend(msgspec.convert(curve(day, 1.6, real=True), Curve) for day in days)
     with Spool() as archive:
         *_, (_, output) = Replay(drawn, archive).run(events, date(2023, 6, 30))
