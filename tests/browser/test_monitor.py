@@ -6,12 +6,13 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from parline.streams.gateway.hub import Hub
+from support.engine import PATIENCE
 from support.events import clock, price
 from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, InProcess
 from support.servers import program
 from support.services import TOKEN
 
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=1000 * PATIENCE)
 
 
 @pytest.fixture(scope="module")
@@ -31,6 +32,7 @@ def service(tmp_path_factory):
 def page(browser):
     """Any script error fails the test, and so does any request that leaves this machine."""
     page, faults = browser.new_page(viewport={"width": 1366, "height": 768}, color_scheme="light"), []
+    page.set_default_timeout(1000 * PATIENCE)
     page.on("pageerror", lambda error: faults.append(error))
     page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or faults.append(request.url))
     yield page

@@ -27,7 +27,7 @@ from parline.streams.book.sequencer import Sequencer
 from parline.streams.deploy.election import own_book
 from parline.streams.intake import Batch, Intake
 from parline.streams.service.runner import Runner, RunOptions
-from support.engine import config
+from support.engine import PATIENCE, config
 from support.events import clock, listed, rating
 from support.servers import until
 from support.topics import held, send
@@ -54,7 +54,7 @@ async def test_input_is_not_acknowledged_unless_the_journal_has_taken_it(cluster
         else event_intake.take_events(cluster, INTAKE, partitions, stop)
     )
     with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
-        await asyncio.wait_for(taking, 60)
+        await asyncio.wait_for(taking, PATIENCE)
 
     async with cluster.started(cluster.consumer(group_id=cluster.name(group))) as consumer:
         assert await consumer.committed(TopicPartition(cluster.name(topic), 0)) is None

@@ -4,6 +4,7 @@ import signal
 
 import pytest
 
+from support.engine import PATIENCE
 from support.events import action, clock, listed, price
 from support.services import OnKafka
 from support.verifier import Play
@@ -12,6 +13,8 @@ OWNS = "this process owns the book"
 
 
 def test_a_standby_takes_over_and_the_book_that_was_paused_is_fenced_when_it_wakes(kafka):
+    # With the tests' short session, a busy machine could starve the first book until the standby took over early.
+    del kafka.env["PARLINE_KAFKA_SESSION_SECONDS"]
     play = Play(kafka)
     kafka.spawn(*play.arguments, "--role", "intake")
     first = kafka.spawn(*play.arguments, "--role", "book")
@@ -22,7 +25,7 @@ def test_a_standby_takes_over_and_the_book_that_was_paused_is_fenced_when_it_wak
     standby.wait_for(lambda: "standing by" in standby.log)
     assert OWNS not in standby.log
 
-    first.signal(signal.SIGSTOP)
+    first.freeze()
     play.send(18)
     play.caught_up()
     assert OWNS in standby.log
@@ -44,7 +47,7 @@ def test_intakes_join_and_leave_in_mid_stream(kafka):
         assert second.running, second.log
     first.signal(signal.SIGTERM)
     play.finish()
-    assert first.child.wait(60) == 0, first.log
+    assert first.child.wait(PATIENCE) == 0, first.log
 
 
 def test_the_service_rides_out_a_restart_of_the_broker(broker, redis_server, tmp_path):
@@ -78,7 +81,7 @@ def test_levels_keep_flowing_while_redis_is_frozen_restarted_and_wiped(brokers, 
         play.send(10)
         play.caught_up()
 
-        redis_server.signal(signal.SIGSTOP)
+        redis_server.freeze()
         play.send(10)
         play.caught_up()
         service.wait(lambda: service.level("us-corporate").get("ts", "") > "2024-03-19")
@@ -114,7 +117,7 @@ def test_it_carries_on_after_days_down_with_its_old_journal_expired_but_stops_if
     assert process.stop() == 0
     kafka.expire("journal")
     kafka.forget_redis()
-    assert process.start().child.wait(60) == 1
+    assert process.start().child.wait(PATIENCE) == 1
     assert "the journal no longer holds position" in process.log
 
 

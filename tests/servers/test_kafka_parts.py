@@ -76,7 +76,7 @@ async def test_a_send_to_a_frozen_broker_ends_at_our_deadline(broker, monkeypatc
         with pytest.raises(Unreachable, match="Kafka failed"):
             async with asyncio.timeout(30), cluster.started(cluster.producer()) as producer:
                 await producer.send_and_wait(cluster.name("fx"), b"first")
-                broker.signal(signal.SIGSTOP)
+                broker.freeze()
                 await asyncio.wait_for(producer.send_and_wait(cluster.name("fx"), b"second"), 0.1)
     finally:
         broker.signal(signal.SIGCONT)

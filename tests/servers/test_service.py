@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import subprocess
 from datetime import datetime, timedelta
 from functools import partial
 from zoneinfo import ZoneInfo
@@ -13,7 +12,7 @@ from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 from support.engine import PARLINE, ROOT, parline
 from support.events import action, decision, listed, price, rating
 from support.scenario import BASKET
-from support.servers import PASSWORD, REDIS_PASSWORD, USER, RedisServer, listening
+from support.servers import PASSWORD, REDIS_PASSWORD, USER, Process, RedisServer, listening
 from support.services import TOKEN, OnKafka
 
 HISTORY = ("--history", "--index", "us-corporate", "--start", "2024-02-29")
@@ -44,8 +43,8 @@ def test_through_the_broker_a_tick_moves_the_level_and_a_late_downgrade_is_defer
 
     entry = kafka.wait(lambda: kafka.hash("rebalance:2024-04-30:deferred"))["late"]
     assert (entry["event"]["rating"], entry["effects"]) == ("BB+", [effect])
-    april = kafka.wait(lambda: kafka.hash("rebalance:2024-04-30:proforma"))["us-corporate"]
-    assert april["drops"] == {"A": "it is rated below BBB-"}
+    drops = kafka.wait(lambda: kafka.hash("rebalance:2024-04-30:proforma").get("us-corporate", {}).get("drops"))
+    assert drops == {"A": "it is rated below BBB-"}
     assert kafka.hash("rebalance:2024-03-31:proforma")["us-corporate"]["drops"] == {}
     assert kafka.hash("divisors") == {"basket:total": 20, "basket:price": 20}
     assert kafka.hash("levels")["us-corporate:price:USD"]["level"] == moved
@@ -58,21 +57,32 @@ def test_live_it_closes_by_the_wall_clock_and_counts_only_what_was_received_in_t
     # Some zone is now in the middle of a day that is not a Sunday, whose cut-off can be Saturday's.
     zones = (ZoneInfo(f"Etc/GMT{hours:+}") for hours in range(-14, 13))
     now = next(now for now in map(datetime.now, zones) if now.weekday() != 6 and now.hour < 23)
-    cutoff, year = datetime.now(now.tzinfo) + timedelta(seconds=20), now.year
-    terms = {"ts": now.isoformat(), "dated_date": f"{year - 2}-03-15", "maturity": f"{year + 8}-03-15"}
+    terms = {"ts": now.isoformat(), "dated_date": f"{now.year - 2}-03-15", "maturity": f"{now.year + 8}-03-15"}
     services = kafka, embedded  # In one test, so that they wait for the cut-off together.
-    for service in services:
-        service.spawn("--index", "us-corporate", "--cutoff", f"{cutoff:%H:%M:%S} {now.tzinfo}")
-    for service in services:
-        service.wait(partial(listening, service.port))
-        assert service.request("/api/events", listed("EARLY", **terms))[0] == 202
+
+    # The cut-off is set before the services start, and they must take a bond before it. If the machine is too slow
+    # for that, they start afresh with twice the time.
+    allowed = timedelta(seconds=10)
+    while True:
+        cutoff = (datetime.now(now.tzinfo) + allowed).replace(microsecond=0)
+        for service in services:
+            service.spawn("--index", "us-corporate", "--cutoff", f"{cutoff:%H:%M:%S} {now.tzinfo}")
+        for service in services:
+            service.wait(partial(listening, service.port))
+            assert service.request("/api/events", listed("EARLY", **terms))[0] == 202
+        if datetime.now(now.tzinfo) < cutoff:
+            break
+        allowed *= 2
+        for service in services:
+            service.wipe()
+
     for service in services:
         closes_on_time_and_goes_on(service, now, cutoff, terms)
 
 
 def closes_on_time_and_goes_on(service, now, cutoff, terms):
     (rebalance,) = service.wait(lambda: [one for one in service.read("official") if one["kind"] == "rebalance"])
-    assert datetime.now(now.tzinfo) > cutoff.replace(microsecond=0)
+    assert datetime.now(now.tzinfo) > cutoff
     backdated = [event | {"received": now.isoformat()} for event in listed("LATE", **terms)]
     assert service.request("/api/events", backdated)[0] == 202
     assert (rebalance["date"], [member["id"] for member in rebalance["members"]]) == (f"{now:%F}", ["EARLY"])
@@ -208,16 +218,12 @@ def test_it_refuses_topics_that_would_break_a_promise(kafka):
 
 
 def test_the_demo_shows_ticks_a_distribution_a_missed_lock_out_and_a_rebalance(embedded):
-    command, seen = [PARLINE, "demo", "--port", str(embedded.port), "--day-seconds", "0.5"], ""
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=embedded.env) as demo:
-        try:
-            while "2024-04-30  rebalance" not in seen and (line := demo.stdout.readline()):
-                seen += line
-            assert embedded.request("/healthz")[1]["simulated"]
-            assert embedded.level("global-treasury", "hedged")["level"] > 0
-        finally:
-            demo.terminate()
-            demo.communicate()
-    assert demo.returncode == 0
-    for sight in ("SIMULATED", embedded.url, " levels ", "total_divisor", "after the 2024-04-25 lock-out"):
-        assert sight in seen
+    command = [PARLINE, "demo", "--port", embedded.port, "--day-seconds", "0.5"]
+    embedded.processes.append(demo := Process(command, embedded.folder / "demo.log", env=embedded.env).start())
+
+    # Levels, effects and rebalances are told as each stream delivers them, so they may come in any order.
+    sights = ("SIMULATED", embedded.url, " levels ", "total_divisor", "after the 2024-04-25 lock-out")
+    demo.wait_for(lambda: all(sight in demo.log for sight in (*sights, "2024-04-30  rebalance")))
+    assert embedded.request("/healthz")[1]["simulated"]
+    assert embedded.level("global-treasury", "hedged")["level"] > 0
+    assert demo.stop() == 0

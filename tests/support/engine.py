@@ -20,6 +20,7 @@ from parline.streams.replay.spool import Spool
 
 ROOT = Path(__file__).parents[2]
 PARLINE = str(Path(sys.executable).with_name("parline"))
+PATIENCE = 240  # Seconds. A wait ends as soon as it can, so this only stops a test that has hung.
 
 
 def shared(*parts):
@@ -32,7 +33,7 @@ def shared(*parts):
 
 def parline(*arguments, cwd=None, env=None):
     command = [PARLINE, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=240, check=False)
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, timeout=PATIENCE, check=False)
 
 
 def write_events(path, events):

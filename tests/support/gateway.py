@@ -15,7 +15,7 @@ from parline.streams.client import Client
 from parline.streams.deploy import embedded
 from parline.streams.gateway import GatewayConfig
 from parline.streams.service.runner import RunOptions
-from support.engine import config
+from support.engine import PATIENCE, config
 from support.events import action, bond, clock, fx, listed, price, rating
 from support.scenario import BASKET
 from support.servers import listening
@@ -94,7 +94,7 @@ class InProcess(Embedded):
 
 
 def text_of(url):
-    with build_opener(ProxyHandler({})).open(url, timeout=30) as response:
+    with build_opener(ProxyHandler({})).open(url, timeout=PATIENCE) as response:
         return response.read().decode()
 
 

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from support.engine import ROOT
+from support.engine import PATIENCE, ROOT
 
 JARS = ROOT / ".cache/kafka"
 USER, PASSWORD = "parline", "kafka-secret-for-tests"
@@ -33,7 +33,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def eventually(condition, seconds=90, explain=str):
+def eventually(condition, seconds=PATIENCE, explain=str):
     """The condition's first true value."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):
@@ -44,7 +44,7 @@ def eventually(condition, seconds=90, explain=str):
 
 async def until(condition):
     """As `eventually`, for a test whose subject runs in its own event loop."""
-    async with asyncio.timeout(60):
+    async with asyncio.timeout(PATIENCE):
         while not condition():  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
@@ -77,16 +77,21 @@ class Process:
     def signal(self, number):
         self.child.send_signal(number)
 
+    def freeze(self):
+        """Return once it has stopped, which on a busy machine is some time after the signal."""
+        self.signal(signal.SIGSTOP)
+        os.waitpid(self.child.pid, os.WUNTRACED)
+
     def stop(self):
         self.signal(signal.SIGTERM)
-        return self.child.wait(60)
+        return self.child.wait(PATIENCE)
 
     def kill(self):
         if self.child:
             self.child.kill()
             self.child.wait()
 
-    def wait_for(self, condition, seconds=90):
+    def wait_for(self, condition, seconds=PATIENCE):
         def check():
             assert self.running, self.log[-3000:]
             return condition()

@@ -13,7 +13,7 @@ import redis
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
-from support.engine import PARLINE, parline, write_events
+from support.engine import PARLINE, PATIENCE, parline, write_events
 from support.servers import Process, eventually, free_port, listening
 
 TOKEN = "token-for-tests"
@@ -44,7 +44,7 @@ class Deployment:
     def logs(self):
         return "\n".join(f"--- {process.log_path.name}\n{process.log[-2500:]}" for process in self.processes)
 
-    def wait(self, condition, seconds=90):
+    def wait(self, condition, seconds=PATIENCE):
         return eventually(condition, seconds, self.logs)
 
     def command(self, *arguments, cwd=None):
@@ -61,7 +61,7 @@ class Deployment:
         data = body if body is None or isinstance(body, bytes) else json.dumps(body).encode()
         request = Request(self.url + path, data, {"Authorization": f"Bearer {token}"} if token else {})
         try:
-            with build_opener(ProxyHandler({})).open(request, timeout=30) as response:
+            with build_opener(ProxyHandler({})).open(request, timeout=PATIENCE) as response:
                 return response.status, json.load(response)
         except HTTPError as error:
             return error.code, json.load(error)
@@ -86,6 +86,12 @@ class Embedded(Deployment):
         self.where = self.archive = ["--db", self.database]
         self.target = ["--url", self.url]
 
+    def wipe(self):
+        """End its processes, and have the next one start with no book."""
+        self.close()
+        for file in self.folder.glob(f"{self.database.name}*"):
+            file.unlink()
+
     def read(self, stream):
         with closing(sqlite3.connect(f"file:{self.database}?mode=ro", uri=True)) as connection:
             rows = connection.execute("SELECT body FROM messages WHERE stream = ? ORDER BY cursor", (stream,))
@@ -95,11 +101,19 @@ class Embedded(Deployment):
 class OnKafka(Deployment):
     def __init__(self, folder, brokers, redis_url):
         super().__init__(folder)
-        self.brokers, self.prefix = brokers, f"test-{uuid.uuid4().hex[:8]}"
-        self.target = self.archive = ["--kafka", brokers, "--prefix", self.prefix]
-        self.where = [*self.target, "--redis", redis_url]
+        self.brokers, self.redis_url, self.others = brokers, redis_url, []
         self.redis = redis.Redis.from_url(redis_url)
-        self.redis_url, self.others = redis_url, []
+        self._take_new_prefix()
+
+    def _take_new_prefix(self):
+        self.prefix = f"test-{uuid.uuid4().hex[:8]}"
+        self.target = self.archive = ["--kafka", self.brokers, "--prefix", self.prefix]
+        self.where = [*self.target, "--redis", self.redis_url]
+
+    def wipe(self):
+        """End its processes, and have the next one start with no book."""
+        super().close()
+        self._take_new_prefix()
 
     def another_book(self):
         """A deployment on the same servers, to be started with `--journal`."""

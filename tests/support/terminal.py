@@ -19,7 +19,7 @@ from typer.main import get_command
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.cli import app
 from parline.streams.cli.tree import options_of, subcommands
-from support.engine import PARLINE, ROOT, shared
+from support.engine import PARLINE, PATIENCE, ROOT, shared
 from support.gateway import text_of
 from support.servers import Process, free_port, listening, program
 from support.services import TOKEN
@@ -48,7 +48,6 @@ _PROGRAMS = {"parline", "python", "curl", "redis-cli", "sqlite3", "make", "sourc
 _FILE_TOOLS = {"cat", "cp", "echo", "grep", "head", "ls", "mkdir", "mv", "printf", "rm", "tail"}
 _ENDLESS = re.compile(r"parline tail|/api/streams/|follow_")
 _SERVER = re.compile(r"parline (--config \S+ )?(run|demo)\b(?!.*--help)")
-_PATIENCE = 30  # Seconds for a service to catch up with what it was sent, as it does while a person types.
 
 
 class Failed(Exception):
@@ -80,7 +79,8 @@ class Terminal:
         self._bring(words)
         if _SERVER.match(line):
             return self._serve(line)
-        deadline = time.monotonic() + _PATIENCE * bool(self._servers)
+        # A service needs time to catch up with what it was sent, as it has while a person types.
+        deadline = time.monotonic() + PATIENCE * bool(self._servers)
         while True:
             status, printed = self._attempt(self.localised(self._filled(line)))
             if status == (int(expected[1]) if expected else 0):
@@ -213,14 +213,16 @@ def check_flags(line):
 
 
 def _finished(command):
-    run = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=120, check=False)
+    run = subprocess.run(
+        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=PATIENCE, check=False
+    )
     return run.returncode, run.stdout
 
 
 def _first_output(command):
     """A command that never ends has worked once it prints something."""
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as child:
-        printed = child.stdout.read1() if select.select([child.stdout], [], [], 2 * _PATIENCE)[0] else b""
+        printed = child.stdout.read1() if select.select([child.stdout], [], [], PATIENCE)[0] else b""
         with suppress(ProcessLookupError):
             os.killpg(child.pid, signal.SIGKILL)
         return (0, printed.decode()) if printed else (1, f"It printed nothing.\n{child.stderr.read().decode()}")

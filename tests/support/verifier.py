@@ -23,7 +23,7 @@ def counted(messages):
 def check_output(service, replayed):
     for stream in ("official", "effects"):
         expected = counted(msgspec.to_builtins(getattr(replayed.output, stream)))
-        service.wait(lambda s=stream, e=expected: len(service.read(s)) >= e.total(), 40)
+        service.wait(lambda s=stream, e=expected: len(service.read(s)) >= e.total())
         found = counted(service.read(stream))
         assert not expected - found, f"lost from {stream}"
         assert not found - expected, f"repeated in {stream}"

@@ -13,6 +13,7 @@ from parline.streams.client import AsyncClient, BadInput, Client, Unavailable
 from parline.streams.gateway import hub
 from parline.streams.gateway.channels import Conflated
 from parline.streams.gateway.routes import subscriptions
+from support.engine import PATIENCE
 from support.events import action, price
 from support.gateway import DIRTY, FIRST_DAY, text_of, validate
 from support.servers import free_port
@@ -26,7 +27,7 @@ async def test_each_stream_sends_what_asyncapi_says_by_either_transport(march):
 
     assert len(names) == 9
     assert "discriminator" not in json.dumps(document)  # OpenAPI's kind is not valid here.
-    async with aiohttp.ClientSession(march.url) as session, asyncio.timeout(60):
+    async with aiohttp.ClientSession(march.url) as session, asyncio.timeout(PATIENCE):
         for name in names:
             path, frame = f"/api/streams/{name}?after=-1", {"messages": []}
             async with session.ws_connect(path) as websocket:
@@ -54,7 +55,7 @@ async def test_a_quiet_stream_has_heartbeats_that_carry_its_cursor(march, monkey
 
 
 async def test_levels_begin_with_a_snapshot_of_the_chosen_index_and_then_follow_ticks(launched):
-    async with AsyncClient(launched.url, TOKEN) as client, asyncio.timeout(60):
+    async with AsyncClient(launched.url, TOKEN) as client, asyncio.timeout(PATIENCE):
         levels = client.follow_levels("us-corporate")
         snapshot = [await anext(levels) for _ in range(5)]
         launched.send(price("FUND-A", 51, "2024-03-01T15:00:00Z"), price("A", 102, "2024-03-01T15:00:00Z"))
