@@ -3,8 +3,9 @@ PYTHON ?= $(shell command -v python3.11 || echo python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
+PARALLEL := --numprocesses 2 --dist worksteal
 
-.PHONY: install demo test lint servers benchmark faults pins surface
+.PHONY: install demo test quick lint servers benchmark faults pins surface
 
 install: $(INSTALLED)
 
@@ -27,7 +28,11 @@ servers:
 	@tests/servers/install
 
 test: install servers
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest $(PARALLEL) $(ARGS)
+
+# For use while working: every test that starts no server, browser or service.
+quick: install
+	$(BIN)/pytest $(PARALLEL) --without services -rfE $(ARGS)
 
 lint: install
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
 
-from support.servers import Broker, RedisServer  # noqa: E402
+from support.servers import Broker, RedisServer, left_out, needs  # noqa: E402
 from support.services import Embedded, OnKafka  # noqa: E402
 
 # The first text drawn in a fresh checkout takes seconds, as Hypothesis builds its tables of Unicode.
@@ -27,6 +27,19 @@ def pytest_collection_finish():
 
 def pytest_addoption(parser):
     parser.addoption("--kills", type=int, default=4, help="how many processes each kill test ends with SIGKILL")
+    parser.addoption(
+        "--without",
+        action="append",
+        default=[],
+        choices=["servers", "services"],
+        help="skip the tests that need servers (Kafka, Redis or a browser), or that start services (Parline's own too)",
+    )
+
+
+def pytest_configure(config):
+    left_out.update(config.getoption("--without"))
+    if "services" in left_out:
+        left_out.add("servers")
 
 
 @pytest.fixture(scope="session")
@@ -41,6 +54,7 @@ def broker(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def brokers(request):
+    needs("servers")
     return os.environ.get("PARLINE_TEST_KAFKA") or request.getfixturevalue("broker").address
 
 

@@ -9,7 +9,7 @@ from parline.streams.gateway.hub import Hub
 from support.engine import PATIENCE
 from support.events import clock, price
 from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, InProcess
-from support.servers import program
+from support.servers import needs, program
 from support.services import TOKEN
 
 expect.set_options(timeout=1000 * PATIENCE)
@@ -17,6 +17,7 @@ expect.set_options(timeout=1000 * PATIENCE)
 
 @pytest.fixture(scope="module")
 def browser():
+    needs("servers")
     chromium = program("chromium", "chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)

@@ -18,7 +18,7 @@ from parline.streams.service.runner import RunOptions
 from support.engine import PATIENCE, config
 from support.events import action, bond, clock, fx, listed, price, rating
 from support.scenario import BASKET
-from support.servers import listening
+from support.servers import listening, needs
 from support.services import TOKEN, Embedded
 
 START = "2024-02-29"
@@ -69,6 +69,8 @@ class InProcess(Embedded):
         self.stop()
 
     def start(self):
+        needs("services")
+
         async def serve():
             self.loop, self.stopping = asyncio.get_running_loop(), asyncio.Event()
             await embedded.serve(self.database, self.options, self.gateway, self.stopping)

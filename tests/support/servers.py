@@ -16,6 +16,14 @@ JARS = ROOT / ".cache/kafka"
 USER, PASSWORD = "parline", "kafka-secret-for-tests"
 REDIS_PASSWORD = "redis-secret-for-tests"
 
+left_out = set()  # What `--without` names.
+
+
+def needs(kind):
+    """Whatever starts a server or a service calls this first, so a test needs no mark to be left out."""
+    if kind in left_out:
+        pytest.skip(f"this run is without {kind}")
+
 
 def program(name, package):
     """In CI a missing program fails the run, as a skipped test would hide a fault."""
@@ -62,6 +70,7 @@ class Process:
         self.child = None
 
     def start(self):
+        needs("services")
         with self.log_path.open("ab") as log:
             self.child = subprocess.Popen(self.command, stdout=log, stderr=subprocess.STDOUT, **self.options)
         return self
@@ -112,6 +121,7 @@ class Broker(Process):
     """It listens twice: in the clear, and with TLS and SASL."""
 
     def __init__(self, folder):
+        needs("servers")
         java = [program("java", "Java 17 or later"), "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
         java += ["-cp", f"{JARS}/*"]
         if not any(JARS.glob("kafka_*.jar")):
@@ -160,6 +170,7 @@ class Broker(Process):
 
 class RedisServer(Process):
     def __init__(self, folder, *, secure=False):
+        needs("servers")
         self.port = free_port()
         command = [program("redis-server", "redis-server"), "--bind", "127.0.0.1", "--save", "", "--dir", folder]
         if secure:
