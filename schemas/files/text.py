@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import json
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -12,12 +13,9 @@ from typing import BinaryIO, NamedTuple
 
 from parline.schemas.errors import BadInput
 
-_MARKED = {
-    codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16's, which it begins with.
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# Latin-1 takes any bytes, so UnicodeDammit never goes on to a guess by chardet. What only Latin-1 takes is refused.
+_ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+_ASCII_AS_SPACES = bytes.maketrans(bytes(range(128)), b" " * 128)
 _END_OF_FILE = b"\x1a"  # Which `copy a+b` still appends.
 BLOCK_BYTES = 8_000_000
 
@@ -51,15 +49,15 @@ class Content:
             for data in self._whole_lines():
                 if line == 1 and b"\x00" in data[:200]:
                     raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
-                yield Block(line, data if data.isascii() else _in_one_form(data, encodings))
+                yield Block(line, data if data.isascii() else _as_utf8(data, encodings))
                 line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
         except UnicodeDecodeError as error:
             line += error.object.count(b"\n", 0, error.start)
             raise BadInput(f"{self.path}, line {line}: holds bytes that are not text; save it as UTF-8") from None
 
     def _whole_lines(self) -> Iterator[bytes]:
-        wide = _wide_encoding(self.head)
-        chunks = map(str.encode, codecs.iterdecode(self, wide)) if wide else iter(self)
+        encoding = json.detect_encoding(self.head)  # It knows UTF-16 with no byte-order mark. UnicodeDammit does not.
+        chunks = iter(self) if encoding.startswith("utf-8") else map(str.encode, codecs.iterdecode(self, encoding))
         data = next(chunks, b"")
         for chunk in chunks:
             # A carriage return at the very end may be the first half of a line's ending.
@@ -87,21 +85,22 @@ def read_text(path: Path) -> str:
     return read_utf8(path).decode()
 
 
-def _wide_encoding(data: bytes) -> str | None:
-    if marked := next((name for mark, name in _MARKED.items() if data.startswith(mark)), None):
-        return marked
-    shape = "".join("x" if byte else "0" for byte in data[:4])  # Plain letters leave every other byte zero.
-    return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(shape)
+def _as_utf8(data: bytes, encodings: set[str]) -> bytes:
+    """`encodings` gathers those of a file's blocks. A file that has two is refused, as either would change names."""
+    text, encoding = _decoded(data)
+    if encodings | {encoding} != {"utf-8"}:  # Windows-1252 takes UTF-8's bytes too, so ask about each accent alone.
+        spaced = b" %b " % data.translate(_ASCII_AS_SPACES)
+        for accent in dict.fromkeys(spaced.split()):
+            encodings.add(_decoded(accent)[1])
+            if len(encodings) > 1 or "latin-1" in encodings:
+                raise UnicodeDecodeError(encoding, data, spaced.index(b" %b " % accent), len(data), "not one encoding")
+    encodings.add(encoding)
+    # A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
+    return unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()
 
 
-def _in_one_form(data: bytes, encodings: set[str]) -> bytes:
-    """A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
+def _decoded(data: bytes) -> tuple[str, str]:
+    from bs4 import UnicodeDammit  # Slow to import, and a file of plain ASCII does not need it.
 
-    `encodings` gathers those of a file's blocks. With some of each it is damaged, and a guess would change names.
-    """
-    encodings.add("cp1252" if data.decode(errors="ignore").isascii() else "utf-8")
-    if len(encodings) > 1:
-        raise UnicodeDecodeError(
-            "utf-8", data, len(data) - len(data.lstrip(bytes(range(128)))), len(data), "two encodings"
-        )
-    return unicodedata.normalize("NFC", data.decode(*encodings).replace("\ufeff", "")).encode()
+    found = UnicodeDammit(b" " + data, _ENCODINGS)  # Without the space, it would drop what looks like a mark.
+    return str(found.unicode_markup)[1:], str(found.original_encoding)

@@ -94,4 +94,4 @@ def test_help_and_the_version_load_nothing_that_is_slow_to_load():
         run = parline(flag, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
         loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
         assert shown in run.stdout
-        assert loaded & {"typer", "asyncio", "msgspec", "numpy", "pydantic", "rich"} == {"typer"}
+        assert loaded & {"typer", "asyncio", "bs4", "msgspec", "numpy", "pydantic", "rich"} == {"typer"}

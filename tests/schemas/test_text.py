@@ -1,0 +1,52 @@
+"""Bytes become the same text whatever else is installed, and whatever the text says of itself."""
+
+import pytest
+
+from parline.schemas.errors import BadInput
+from parline.schemas.text import read_text
+
+TEXT = "id,coupon\nSociété,4½\nCrédit “€”,2¾\n"
+
+
+@pytest.fixture
+def read(tmp_path, monkeypatch):
+    """With a guesser installed, as chardet may be, that takes everything for Russian."""
+    monkeypatch.setattr("bs4.dammit._chardet_dammit", lambda data: "koi8-r", raising=False)
+    monkeypatch.setattr("bs4.dammit.chardet_dammit", lambda data: "koi8-r", raising=False)  # Its name before 4.13.
+
+    def read(data):
+        (tmp_path / "bonds.csv").write_bytes(data)
+        return read_text(tmp_path / "bonds.csv")
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
+@pytest.mark.parametrize("mark", ["", "\ufeff"], ids=["bare", "marked"])
+@pytest.mark.parametrize("text", [TEXT, "4½", ""], ids=["table", "short", "empty"])
+def test_unicode_is_read_with_or_without_a_byte_order_mark(read, caplog, encoding, mark, text):
+    assert read((mark + text).encode(encoding)) == text
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("above", ["", '<?xml version="1.0" encoding="koi8-r"?>\n'])
+def test_an_encoding_that_the_text_declares_is_ignored(read, encoding, above):
+    assert read((above + TEXT).encode(encoding)) == above + TEXT
+
+
+@pytest.mark.parametrize(
+    ("data", "line"),
+    [
+        (TEXT.encode() + TEXT.encode("cp1252"), 5),
+        (TEXT.encode("cp1252") + TEXT.encode(), 5),
+        (TEXT.encode() * 10 + TEXT.encode("utf-16"), 31),
+        (b"\xef\xbb\xbf" + TEXT.encode("cp1252"), 2),
+        (b"id\nA\x81\n", 2),
+        (b'<?xml version="1.0" encoding="koi8-r"?>\n<a>\x81</a>', 2),
+    ],
+    ids=["utf-8 first", "windows first", "utf-16 last", "false mark", "not windows", "not windows but declared"],
+)
+def test_bytes_that_are_not_in_one_of_our_encodings_are_refused(read, data, line):
+    with pytest.raises(BadInput, match=rf"bonds\.csv, line {line}: holds bytes that are not text; save it as UTF-8"):
+        read(data)
