@@ -1,6 +1,6 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
-import os
+import re
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from parline.schemas import VERSION
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.cli import help_pages, settings
+from parline.streams.cli import settings
 
 
 class _Parline(TyperGroup):
@@ -20,7 +20,10 @@ class _Parline(TyperGroup):
 
     def __init__(self, **attributes: Any) -> None:
         super().__init__(**attributes)
-        help_pages.lay_out(self)
+        self.commands = dict(sorted(self.commands.items()))
+        for _, command in settings.walk(self):
+            command.short_help = re.split(r"(?<=\.)\s", command.help)[0]  # Click would cut it off at one line.
+            command.help = command.help.replace("Example: ", "\b\nExample: ")  # Click does not wrap what follows \b.
         settings.offer(self)
 
 
@@ -70,5 +73,3 @@ def main() -> None:
     except (BadInput, Unavailable) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)
-    except BrokenPipeError:  # Whoever was reading has seen enough.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -16,12 +16,13 @@ from parline.streams.cli.options import DEFAULT_URL, Url
 if TYPE_CHECKING:
     from parline.streams.cli.remote.gateway import HttpRemote
 
-ops = Typer(name="ops", no_args_is_help=True, rich_markup_mode=None, help="Operators' decisions, and what awaits one.")
+_EXAMPLE = '\n\nExample: parline ops {} --by desk-1 --why "{}"'
+_HELP = "Operators' decisions, and what awaits one." + _EXAMPLE.format("release-price XS0001", "two dealers agree")
+ops = Typer(name="ops", no_args_is_help=True, rich_markup_mode=None, help=_HELP)
 
 By = Annotated[str, Option(envvar="PARLINE_OPERATOR", help="Who is deciding.")]
 Why = Annotated[str, Option(help="The reason, for the record.")]
 Day = Annotated[dt.date, Option(parser=options.day, metavar="DATE", help="The date that it is for, or from.")]
-_EXAMPLE = '\n\nExample: parline ops {} --by desk-1 --why "{}"'
 
 
 def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any = None, **fields: object) -> None:

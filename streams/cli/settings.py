@@ -4,6 +4,7 @@ Every option has a variable and a key of its command's own. A shared option, whi
 variable, has that too, and a key at the top of the file. The command's own beats the shared one.
 """
 
+from collections.abc import Iterator
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,27 @@ from typing import Any
 import typer
 
 from parline.schemas.errors import BadInput, shown
-from parline.streams.cli.tree import Command, Words, options_of, subcommands, walk
 
+Command = Any  # Its class is Click's or Typer's own, by Typer's version.
+Words = tuple[str, ...]  # What follows `parline` to call a command, as ("ops", "ban").
 Table = dict[str, Any]
 _SOURCES = ("COMMANDLINE", "ENVIRONMENT", "DEFAULT_MAP", "DEFAULT")  # Click's names, the strongest first.
+
+
+def walk(command: Command, words: Words = ()) -> Iterator[tuple[Words, Command]]:
+    """A command, and then every one under it."""
+    yield words, command
+    for word, inner in subcommands(command).items():
+        yield from walk(inner, (*words, word))
+
+
+def subcommands(command: Command) -> dict[str, Command]:
+    return getattr(command, "commands", {})
+
+
+def options_of(command: Command) -> dict[str, Any]:
+    """By flag, without the dashes."""
+    return {one.opts[0].removeprefix("--"): one for one in command.params if one.param_type_name == "option"}
 
 
 def offer(root: Command) -> None:
@@ -26,6 +44,7 @@ def offer(root: Command) -> None:
             for name, option in options_of(command).items():
                 if option.envvar:
                     option.help = f"{option.help or ''}  [{option.envvar}]"
+                # Click's auto_envvar_prefix would let the shared variable beat this one.
                 own = "_".join(("parline", *words, name)).upper().replace("-", "_")
                 option.envvar, option.show_envvar = [own, *filter(None, [option.envvar])], False
             command.params.append(config)

@@ -8,7 +8,7 @@ import msgspec
 import pytest
 
 from parline.streams import demo
-from parline.streams.cli.tree import walk
+from parline.streams.cli.settings import walk
 from parline.streams.service.runner import RunOptions
 from support.engine import ROOT, config
 from support.events import clock, listed, price, rating

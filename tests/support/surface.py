@@ -16,7 +16,7 @@ from typing import get_args
 from typer.main import get_command
 
 from parline.streams.cli import app
-from parline.streams.cli.tree import walk
+from parline.streams.cli.settings import walk
 from parline.streams.gateway import pages, specs
 
 MODULES = ("parline.streams.api", "parline.streams.client")

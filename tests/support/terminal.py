@@ -18,7 +18,7 @@ from typer.main import get_command
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.cli import app
-from parline.streams.cli.tree import options_of, subcommands
+from parline.streams.cli.settings import options_of, subcommands
 from support.engine import PARLINE, PATIENCE, ROOT, shared
 from support.gateway import text_of
 from support.servers import Process, free_port, listening, program
