@@ -3,7 +3,7 @@
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.schemas.text import read_text
+from parline.schemas.files.text import read_text
 
 TEXT = "id,coupon\nSociété,4½\nCrédit “€”,2¾\n"
 
