@@ -21,7 +21,8 @@ from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import SECOND, Cutoff, Instant, Stamp, format_stamp, moment
 
 FRAME_INPUT_BYTES = 500_000  # A frame ends with the message that takes it past this.
-_FURTHEST_AHEAD = 366 * 86_400 * SECOND  # Of the present, for history. A slip of the year must not close a century.
+# How far past the present a history's clock may be. A mistyped year must not close a century of days.
+_FURTHEST_AHEAD = 366 * 86_400 * SECOND
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Batch:
     offsets: Sequence[int]
     appended: Sequence[Instant]
     values: Sequence[bytes | None]
-    controls: bool = True  # Whether this source may carry operators' decisions and holidays.
+    controls: bool = True  # Whether this partition may carry operators' decisions and holidays.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Intake:
     cutoff: Cutoff
 
     def pack(self, batch: Batch) -> tuple[list[Frame], list[DeadLetter]]:
-        """Every message is covered by exactly one frame, so that even a bad one moves the watermark."""
+        """Every message is covered by exactly one frame, so that even a bad one advances the partition's offset."""
         frames, letters = list[Frame](), list[DeadLetter]()
         for places in _runs(batch.values):
             follows = batch.offsets[places.start - 1] if places.start else batch.follows
@@ -60,7 +61,7 @@ class Intake:
         for found in self._read(run):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
             result = None if isinstance(found, Ticks) else self._vet(found, run.appended[first], controls)
-            # A clock ends its frame, as it speaks only for what came before it.
+            # A clock ends its frame, because it vouches only for the messages before it.
             if draft.clock is not None and first > draft.clocked and not isinstance(result, Clock | BadInput):
                 yield draft.frame(run, self.partitions, first - 1)
                 draft = _Draft(run.offsets[first - 1], first)
@@ -97,12 +98,12 @@ class Intake:
 @dataclass
 class _Draft:
     follows: int
-    start: int = 0  # The place of its first message.
+    start: int = 0  # The index in the batch of the frame's first message.
     quotes: list[tuple[Quotes, NDArray[np.int64]]] = field(default_factory=list)
     single: list[tuple[int, Price | Fx]] = field(default_factory=list)
     events: list[tuple[int, AnyReferenceEvent]] = field(default_factory=list)
     clock: Stamp | None = None
-    clocked: int = 0  # The place of the message that held the clock.
+    clocked: int = 0  # The index in the batch of the message that held the clock.
 
     def add_quotes(self, quotes: Quotes, offsets: NDArray[np.int64]) -> None:
         self._gather()
@@ -141,7 +142,7 @@ def _runs(values: Sequence[bytes | None]) -> Iterator[slice]:
 
 
 def _dead_letter(run: Batch, found: Read, error: BadInput, arrays: dict[int, Any]) -> DeadLetter:
-    """One bad event of an array is a letter by itself, so that the good ones are not sent again with it."""
+    """A bad event in an array gets its own dead letter, so that resubmitting it does not repeat the good ones."""
     place, value = found.message, run.values[found.message] or b""
     if found.item:
         if place not in arrays:
@@ -156,5 +157,5 @@ def _dead_letter(run: Batch, found: Read, error: BadInput, arrays: dict[int, Any
 def _dumps(item: object, whole: bytes) -> bytes:
     try:
         return orjson.dumps(item)
-    except orjson.JSONEncodeError:  # Nested more deeply than can be written.
+    except orjson.JSONEncodeError:  # The item is nested more deeply than orjson can write.
         return whole[:1000]

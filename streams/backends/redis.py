@@ -26,7 +26,7 @@ class RedisViews:
     def __init__(self, url: str, prefix: str) -> None:
         self._prefix = f"{prefix}:"
         try:
-            # The usual pool fails a reader when all its connections are busy.
+            # The default pool raises an error, instead of waiting, when all its connections are busy.
             pool: Any = BlockingConnectionPool.from_url(
                 url,
                 password=secret("PARLINE_REDIS_PASSWORD"),
@@ -34,7 +34,7 @@ class RedisViews:
                 socket_timeout=_TIMEOUT_SECONDS,
                 socket_connect_timeout=_TIMEOUT_SECONDS,
             )
-            pool.make_connection()  # Only this checks the URL's options. It does not connect.
+            pool.make_connection()  # This validates the URL's options, which `from_url` does not. It does not connect.
         except (ValueError, TypeError, RedisError):  # The URL is not quoted back, as it may hold a password.
             raise BadInput("--redis is not valid; write it as redis://HOST:PORT, or rediss:// for TLS") from None
         self._redis: Any = Redis.from_pool(pool)
@@ -48,7 +48,7 @@ class RedisViews:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        # It is asked to stop and not cancelled, as a cancellation can be lost inside redis-py's timeouts.
+        # The writer is asked to stop rather than cancelled, as a cancellation can be lost inside redis-py's timeouts.
         self._closing = True
         self._changed.set()
         await self._writer
@@ -85,12 +85,12 @@ class RedisViews:
                     log.warning("levels keep flowing, but %s", error)
                 self._down = True
                 self._changed.set()
-                with suppress(RedisError, OSError):  # After a failover they may lead to a replica.
+                with suppress(RedisError, OSError):  # After a failover, idle connections may lead to a replica.
                     await self._redis.connection_pool.disconnect(inuse_connections=False)
             await asyncio.sleep(1 if self._down else _BETWEEN_WRITES)
 
     async def _write(self) -> None:
-        """One transaction, which goes ahead only if no book that is further on has written."""
+        """Write the views in one transaction, unless Redis holds this book's views from a later journal position."""
         wanted, book, position, stamp = self._wanted, self._book, self._position, uuid.uuid4().hex.encode()
         head, listing = self._prefix + "head", self._prefix + "views"
         with _reaching_redis(), suppress(WatchError):
@@ -102,7 +102,7 @@ class RedisViews:
                 check_version("set of Redis keys", int(version or 0), VERSION)
                 if their_book == book.encode() and int(their_position) > position:
                     return
-                # If the last write was not ours, or Redis has lost or evicted any of it, nothing can be relied on.
+                # Write only the changes if the last write was ours and no key was lost or evicted; else rewrite all.
                 keys = [listing, *(self._prefix + name for name in self._written)]
                 ours = their_stamp == self._stamp and await pipe.exists(*keys) == len(keys)
                 written = self._written if ours else {}

@@ -1,4 +1,4 @@
-"""The command that describes bonds."""
+"""The command that prints bonds' analytics."""
 
 import sys
 from datetime import date

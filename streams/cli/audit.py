@@ -1,4 +1,4 @@
-"""The command that proves a close."""
+"""The command that verifies a close by recomputing it."""
 
 import datetime as dt
 import sys

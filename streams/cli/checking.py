@@ -1,4 +1,4 @@
-"""The commands that look for what is wrong: in event files, and against another calculator."""
+"""The commands that check event files, and reconcile a replay with another calculator."""
 
 import sys
 from collections.abc import Iterable
@@ -110,7 +110,7 @@ def reconcile(
 
 
 def _say(lines: Iterable[str]) -> None:
-    """Ids can hold any letter, whatever the terminal's encoding."""
+    """Print lines, escaping any character that the terminal cannot encode, as an id may hold any letter."""
     encoding = sys.stdout.encoding or "utf-8"
     print("\n".join(lines).strip("\n").encode(encoding, "backslashreplace").decode(encoding), flush=True)
 

@@ -46,12 +46,12 @@ def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callabl
         async with over_kafka(kafka, prefix) if kafka else over_http(url or DEFAULT_URL) as remote:
             await work(remote)
 
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # What matters of it comes as an error of ours.
+    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # Its failures reach the user as our own errors.
     asyncio.run(run())
 
 
 def _brokers(context: Context, kafka: str | None, url: str | None) -> str | None:
-    """The brokers, unless the gateway is named at least as firmly."""
+    """The brokers to use, or None if --url was given with the same or a higher precedence than --kafka."""
     return kafka if not url or outranks(context, "kafka", "url") else None
 
 
@@ -143,7 +143,7 @@ def tail(
 
 
 def _warn_of_unknown(indexes: list[str], url: str | None) -> None:
-    """It is no error, as the index may have ceased or be yet to come. But a typo would look like a quiet day."""
+    """Warn, as a mistyped id would look like a quiet day. It is no error: the index may have ceased or not begun."""
     from parline.schemas.validation import suggest
 
     with suppress(Unavailable):

@@ -74,5 +74,5 @@ def mappings(name: Annotated[str | None, Argument(help="Print this one, to copy 
         print(f"{known:{width}}  {mapping.about}")
 
 
-import_.__name__ = "import"  # Which Python keeps for itself.
+import_.__name__ = "import"  # The command's name is a keyword in Python.
 COMMANDS = (import_, mappings)

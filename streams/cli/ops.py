@@ -41,7 +41,7 @@ def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any
 
 
 def _note(text: str) -> None:
-    """It is for the person, so it stays out of what a script reads."""
+    """Print advice for the operator on stderr, so that it stays out of what a script reads."""
     print(text, file=sys.stderr)
 
 

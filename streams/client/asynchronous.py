@@ -76,7 +76,7 @@ class AsyncClient(Connection):
         return msgspec.convert(await self._request("/api/what-if", {}, body), Outcome)
 
     def follow_levels(self, index: Names = ()) -> AsyncGenerator[Level]:
-        """The latest of each series, then each change. A slow reader skips to the latest."""
+        """The latest level of each series, then each change. A slow reader skips to the latest."""
         return self._latest("levels", index=index)
 
     def follow_returns(self, index: Names = (), id: Names = ()) -> AsyncGenerator[BondReturn]:

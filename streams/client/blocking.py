@@ -28,7 +28,7 @@ def _iterating(
 ) -> Callable[Concatenate["Client", P], Generator[T]]:
     @wraps(method)
     def iterate(self: "Client", /, *args: P.args, **kwargs: P.kwargs) -> Generator[T]:
-        # A stream never ends, and the loop closes one that is dropped.
+        # No clean-up is needed: a stream never ends, and the event loop closes a generator that is dropped.
         messages = method(self._client, *args, **kwargs)
         while True:
             yield self._wait(messages.__anext__())
@@ -63,7 +63,7 @@ class Client:
         try:
             return future.result()
         finally:
-            future.cancel()  # If Ctrl-C ended the wait.
+            future.cancel()  # Stops the work if Ctrl-C ended the wait.
 
     levels = _blocking(AsyncClient.levels)
     closes = _blocking(AsyncClient.closes)

@@ -32,7 +32,7 @@ class Received(NamedTuple, Generic[T]):
 
 
 class Connection:
-    """A mistake in a request raises `BadInput`, and a service that cannot answer `Unavailable`."""
+    """A mistake in a request raises `BadInput`. A service that cannot answer raises `Unavailable`."""
 
     def __init__(self, url: str = LOCAL_URL, token: str | None = None) -> None:
         try:
@@ -42,7 +42,7 @@ class Connection:
             valid = False
         if not valid:
             raise BadInput(f"the address {shown(url)} is not valid; write it as {LOCAL_URL}")
-        # The token that this user's own services share is sent to no other machine.
+        # The token in this user's token file is never sent to another machine.
         local = parts.hostname in ("127.0.0.1", "localhost", "::1")
         self._token = token or secret("PARLINE_TOKEN") or (local_token() if local else None)
         self.url = parts.geturl().rstrip("/")
@@ -95,8 +95,8 @@ class Connection:
     async def _subscribe(
         self, stream: AnyStream, after: int | None, match: Mapping[str, Names]
     ) -> AsyncGenerator[Received[bytes]]:
-        """A first connection that fails is an error. Any later one is tried again, for ever."""
-        failures: int | None = None  # Since it was last connected.
+        """Raises if the first connection fails. After that, it reconnects and resumes for ever."""
+        failures: int | None = None  # Attempts since the last good connection; None before the first.
         while True:
             url = self._address(f"/api/streams/{stream}", {**match, "after": after})
             try:
@@ -138,7 +138,7 @@ class Connection:
 
 
 async def _events(content: aiohttp.StreamReader) -> AsyncGenerator[dict[bytes, bytes]]:
-    """The fields of each whole server-sent event. One that a lost connection cut short is dropped."""
+    """The fields of each complete server-sent event. An event that a lost connection cut short is dropped."""
     rest = b""
     async for chunk in content.iter_any():
         *events, rest = (rest + chunk).split(b"\n\n")

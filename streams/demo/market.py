@@ -1,4 +1,4 @@
-"""A small simulated market, with a story that repeats each month. Nothing in it is real."""
+"""A small simulated market, with a distribution and a downgrade each month. Nothing in it is real."""
 
 from collections.abc import Iterator
 from datetime import date, time
@@ -16,12 +16,12 @@ from parline.schemas.events.curves import Curve
 from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.timestamps import ONE_DAY, SECOND, Cutoff, format_stamp
 
-START = date(2024, 4, 22)  # A week before a month-end, so that the first story is soon told.
+START = date(2024, 4, 22)  # A week before a month-end, so that the demo soon reaches a rebalance.
 LAST_DAY = date(2025, 4, 30)
 STEPS_A_DAY = 16
 FUNDS = {"SIM-GOVT": 94.0, "SIM-CORP": 105.0, "SIM-HIGH": 77.0}
 _CUTOFF, _CALENDAR = Cutoff(), Calendar([*global_holidays(2024), *global_holidays(2025)])
-_KINDS = (  # The prefix of its id, how many there are, and what they have in common.
+_KINDS = (  # For each kind of bond: the prefix of its ids, how many there are, their rating and shared terms.
     ("UST", 12, "AA+", {"sector": "treasury", "country": "USA", "currency": "USD", "amount": 40e9}),
     ("GILT", 8, "AA", {"sector": "treasury", "country": "GBR", "currency": "GBP", "amount": 30e9}),
     ("IG", 30, "BBB-", {"sector": "corporate", "country": "USA", "currency": "USD", "amount": 1e9}),

@@ -16,7 +16,7 @@ from parline.schemas.events.market import Fx, Price
 from parline.schemas.timestamps import ONE_DAY
 
 _LADDER = (31, 48, 72, 100, 160, 300)  # Months to run: one for each tenor slice.
-_ROUNDS = 12  # Every segment gets so many bonds before any gets more.
+_ROUNDS = 12  # Every segment gets this many bonds before any gets more.
 _DEVELOPED = {  # A currency's country, units to the dollar, and its government's coupons a year and day count.
     "USD": ("USA", 1.0, 2, "ACT/ACT"), "CAD": ("CAN", 1.35, 2, "ACT/365-CA"), "GBP": ("GBR", 0.8, 2, "ACT/ACT"),
     "EUR": ("DEU", 0.9, 1, "ACT/ACT"), "JPY": ("JPN", 150.0, 2, "NL/365"), "AUD": ("AUS", 1.5, 2, "ACT/ACT"),
@@ -37,11 +37,11 @@ _CORE, _LINKED, _HIGH_YIELD = (list(_DEVELOPED)[:count] for count in (8, 6, 4))
 class _Segment:
     name: str
     sector: str
-    currency: str | None  # None for each country's own.
-    dollars: float  # A bond's least amount.
+    currency: str | None  # None means each country's own currency.
+    dollars: float  # A bond's smallest amount outstanding, in US dollars.
     grades: tuple[str, ...]
-    share: float  # Of the bonds beyond the first rounds.
-    countries: Sequence[str] = ()  # Left out, the currency's.
+    share: float  # The segment's relative share of the bonds that are left after the first `_ROUNDS`.
+    countries: Sequence[str] = ()  # If empty, the currency's home country.
     issuers: int = 1  # For each thousand bonds in the market.
     terms: dict[str, Any] = field(default_factory=dict)
 
@@ -77,7 +77,7 @@ FEWEST_BONDS = _ROUNDS * len(_SEGMENTS)  # With fewer, some indexes are empty.
 
 
 def simulate(bonds: int, start: date, days: int, seed: int = 1) -> Iterator[list[AnyEvent]]:
-    """Each calendar day's events, from `start` on. The first day's has the terms and the history that they need.
+    """Each calendar day's events, from `start` on. The first day also has bonds' terms and the history they need.
 
     A few of the bonds are announced and issued during the run. Each month also brings one Treasury bill.
     """

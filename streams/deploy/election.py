@@ -1,4 +1,4 @@
-"""The book's role: stand by, and when the journal is ours, fence the last owner and run."""
+"""Leader election for the book: stand by until assigned the journal, then fence the last owner and run."""
 
 import asyncio
 import gc
@@ -19,20 +19,20 @@ log = logging.getLogger(__name__)
 
 
 class _Election(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Whoever the group gives the journal's one partition to owns the book."""
+    """The member of the consumer group that is assigned the journal's one partition owns the book."""
 
     def __init__(self, member: AIOKafkaConsumer) -> None:
         self._member, self.won = member, asyncio.Event()
 
     def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
-        """Every member is revoked whenever one joins. The owner keeps going until it hears the result."""
+        """Kafka revokes all assignments whenever a member joins, so the owner carries on until the new assignment."""
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         self._member.pause(*assigned)
         self.won.set() if assigned else self.won.clear()
 
     async def stay_in(self) -> None:
-        """A member whose heartbeat has raised an error sends no more, so it can no longer tell who has won."""
+        """Poll to surface heartbeat errors. After one, no more heartbeats are sent, so we cannot know who has won."""
         try:
             while True:
                 await self._member.getmany(timeout_ms=1000)
@@ -45,8 +45,8 @@ async def own_book(cluster: Cluster, views: ViewStore, options: RunOptions, stop
         try:
             await _stand_by(cluster, views, options, stop)
         except Unreachable as error:
-            # Whether the last commit happened is unknown, so the state goes. So does the membership: if we were
-            # fenced, only a new election may let us fence the new owner in turn.
+            # We cannot know whether the last commit happened, so we drop the state. We leave the group too: if we
+            # were fenced, we must win a new election before we may fence the new owner.
             log.warning("giving up the book until it can be recovered: %s", error)
             await pause(stop, 1)
 
@@ -76,7 +76,7 @@ async def _stand_by(cluster: Cluster, views: ViewStore, options: RunOptions, sto
 async def _lead(
     cluster: Cluster, views: ViewStore, options: RunOptions, won: asyncio.Event, stop: asyncio.Event
 ) -> None:
-    gc.collect()  # The last reign's book, which would otherwise stay beside the new one.
+    gc.collect()  # Free the book from our last term as leader, which would otherwise stay in memory beside the new one.
     async with open_writer(cluster) as store:
         if cluster.link and options.config and not await store.last_commit():
             await join(cluster, store, options.config, history=options.history)

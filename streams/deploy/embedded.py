@@ -25,7 +25,7 @@ async def serve(
     stop: asyncio.Event,
     also: Callable[[Backend], Job] | None = None,
 ) -> None:
-    """`also` is a job to run beside the service, as the demo's market is."""
+    """`also` is an extra job to run beside the service, such as the demo's market."""
     with owned(path) as database:
         backend = SqliteBackend(database, Intake(partitions=1, history=options.history, cutoff=Cutoff()))
         runner = await Runner.recover(backend, backend.views, options)

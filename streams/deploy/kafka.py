@@ -43,7 +43,7 @@ class KafkaBackend:
         return self.intake.history
 
     async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
-        """Check events as an intake will, so that the sender hears of a fault, and pass on the good ones."""
+        """Validate events as the intake will, so that the sender is told of bad ones, and send the good ones on."""
         count, present = len(messages), now()
         _, letters = self.intake.pack(Batch("http", NO_OFFSET, range(count), [present] * count, messages))
         received = None if self.history else format_stamp(present)
@@ -78,7 +78,7 @@ async def serve(
     price_partitions: int,
     journal: str | None,
 ) -> None:
-    """With no `roles` it runs all that the deployment has."""
+    """Run `roles` until `stop` is set. If `roles` is empty, run every role that the deployment has."""
     cluster = await links.settle(cluster, journal, history=options.history)
     roles = _roles(cluster, roles)
     if cluster.link and options.saved_state:

@@ -29,7 +29,7 @@ def tabulate(kind: type[Struct], rows: Iterable[Struct], format: FileFormat) -> 
 
 
 def _column(values: list[object], kind: inspect.Type) -> pa.Array:
-    if isinstance(kind, inspect.UnionType):  # A type or null.
+    if isinstance(kind, inspect.UnionType):  # An optional field: its first type is the one that is not None.
         kind = kind.types[0]
     if isinstance(kind, inspect.DictType):
         values = [msgspec.json.encode(value).decode() for value in values]

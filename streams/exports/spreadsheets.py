@@ -1,4 +1,4 @@
-"""Writing CSV in which users' text stays text."""
+"""Writing CSV, with users' text escaped so that a spreadsheet cannot run it as a formula."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -13,13 +13,13 @@ def csv_header(names: Sequence[str]) -> bytes:
 
 
 def csv_rows(columns: Sequence[Any], count: int) -> bytes:
-    """Rows from columns. A string or None stands for a whole column of it, and NaN is an empty cell."""
+    """CSV rows from columns. A string or None in place of a column is repeated in every row. NaN is left empty."""
     if not count:
         return b""
     table = pa.table({str(place): _column(values, count) for place, values in enumerate(columns)})
     try:
         return _write(table, "none")
-    except pa.ArrowInvalid:  # Some text holds a comma or a quote. Arrow then quotes all text, or none.
+    except pa.ArrowInvalid:  # Some text holds a comma or a quote. Arrow can only quote all text or none.
         return _write(table, "needed")
 
 
@@ -27,7 +27,7 @@ def _column(values: Any, count: int) -> pa.Array:
     if values is None or isinstance(values, str):
         return pa.repeat(pa.scalar(values, pa.string()), count)
     column = pa.array(values, from_pandas=True)
-    if pa.types.is_string(column.type):  # An apostrophe stops a spreadsheet from running it as a formula.
+    if pa.types.is_string(column.type):  # A leading apostrophe stops text from being run as a formula.
         return pc.replace_substring_regex(column, r"^([=+\-@])", r"'\1")
     return column
 

@@ -1,4 +1,4 @@
-"""What every request passes through: the token, and errors as JSON."""
+"""Middleware for every request: the token check, errors as JSON, and security headers."""
 
 from hmac import compare_digest
 
@@ -7,7 +7,7 @@ from aiohttp.typedefs import Handler, Middleware
 
 from parline.schemas.errors import BadInput, Unavailable
 
-_ALWAYS_OPEN = ("/healthz", "/readyz", "/")  # The monitor's own files hold no data, and it asks for the token.
+_ALWAYS_OPEN = ("/healthz", "/readyz", "/")  # The monitor's page holds no data, and prompts for the token.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
 
@@ -34,5 +34,5 @@ def guard(token: str, *, private: bool) -> Middleware:
 
 
 async def secure(request: web.Request, response: web.StreamResponse) -> None:
-    """A browser is to run nothing but the monitor's own scripts, and to take no reply for a page."""
+    """Tell browsers to run only the monitor's own scripts, and never to guess that a reply is HTML."""
     response.headers.update({"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff"})

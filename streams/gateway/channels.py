@@ -14,13 +14,13 @@ from parline.streams.backends.ports import Stored
 from parline.streams.gateway.message_index import Match, MessageIndex, labels_of
 from parline.streams.runtime.process import Notifier
 
-Messages = list[tuple[int, bytes]]  # Each with its cursor.
+Messages = list[tuple[int, bytes]]  # The cursor and body of each message.
 _BATCH_BYTES = 64_000
 
 
 class Channel(ABC):
     def __init__(self) -> None:
-        self.cursor = -1  # Of its last message.
+        self.cursor = -1  # The cursor of the channel's last message.
         self.subscribers = 0
         self.notifier, self.caught_up = Notifier(), asyncio.Event()
 
@@ -29,11 +29,11 @@ class Channel(ABC):
 
     @abstractmethod
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
-        """Some of the wanted messages after a cursor, and the cursor to go on from."""
+        """One batch of the matching messages after a cursor, and the cursor to continue from."""
 
 
 class DurableChannel(Channel):
-    """Every message, in order."""
+    """Keeps every message of a stream, in order."""
 
     def __init__(self, stream: Stream, message_index: MessageIndex) -> None:
         super().__init__()
@@ -51,7 +51,7 @@ class DurableChannel(Channel):
 
 
 class _Subject(Struct, frozen=True, gc=False):
-    """What a message is about. There is one for every bond in every index, so they share their strings."""
+    """The key that messages are conflated by. Every bond in every index has one, so its strings are interned."""
 
     index: str
     id: str
@@ -69,12 +69,12 @@ class _Entry(Struct, gc=False):
 
 
 class Conflated(Channel):
-    """The latest message about each subject. One that others have outlived by `lifetime` seconds is forgotten."""
+    """Keeps the latest message about each subject. New messages evict any that are over `lifetime` seconds old."""
 
     def __init__(self, lifetime: float) -> None:
         super().__init__()
         self._lifetime = lifetime
-        self.position = -1  # The furthest in the journal that any message has been of.
+        self.position = -1  # The highest journal position that any message has carried.
         self._latest: dict[_Subject, _Entry] = {}  # In order of cursor.
 
     def take(self, batch: list[Stored]) -> None:

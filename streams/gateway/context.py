@@ -1,4 +1,4 @@
-"""What the routes answer from."""
+"""The state that all routes share: the backend, the hub of streams and the replica of the book."""
 
 from contextlib import suppress
 from difflib import get_close_matches
@@ -22,7 +22,7 @@ class GatewayContext:
     def __init__(self, backend: Backend, *, simulated: bool) -> None:
         self.backend, self.simulated = backend, simulated
         self.hub, self.replica = Hub(backend), Replica(backend, self._shown)
-        self.files_owed: int | None = None  # Editions of the daily files, if this gateway writes them.
+        self.files_owed: int | None = None  # Versions of the daily files still to write; None without --files.
 
     async def view(self, name: str, kind: type[T]) -> list[T]:
         fields, decode = await self.backend.views.read(name), msgspec.json.Decoder(kind).decode
@@ -32,12 +32,12 @@ class GatewayContext:
         return await read_status(self.backend.views)
 
     def levels(self, *indexes: str) -> list[Level]:
-        """These come from the stream, and not the view, so that they are served even while Redis is down."""
+        """The latest levels. They come from the stream, not the view, so they are served even while Redis is down."""
         levels = map(msgspec.json.Decoder(Level).decode, self.hub.levels.bodies({"index": indexes}))
         return sorted(levels, key=lambda level: (level.index, level.variant, level.currency))
 
     async def check(self, *indexes: str) -> None:
-        """A slip in an id must not look like an index with nothing to say."""
+        """Answer 404 for an unknown index, so that a mistyped id does not look like an index with no data."""
         for index in indexes:
             if not (
                 self.hub.message_index.last_close(index) or self.levels(index) or index in (await self.status()).indexes

@@ -1,4 +1,4 @@
-"""Following the official stream, and issuing the editions that it calls for, each exactly once."""
+"""Following the official stream, and writing each version of the daily files exactly once."""
 
 import logging
 from asyncio import to_thread
@@ -94,7 +94,7 @@ async def _name(queries: Queries) -> str:
 
 
 def _is_whole(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:
-    """Whether the messages so far end where the archive does. Some may be on their way, or held by an operator."""
+    """Whether the published closes and rebalance match the archive's. Some may be in transit, or withheld."""
     closes, rebalanced = {}, None
     for message in messages:
         if isinstance(message, Rebalance):

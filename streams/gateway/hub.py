@@ -17,8 +17,8 @@ from parline.streams.runtime.process import Job, pause
 
 _LONG_WEEKEND = 5 * 86_400
 _CATCH_UP_SECONDS = 10
-_SLICE = 2_000  # Messages taken in at one go. After a close there is one for every bond.
-# Subscribers share one allowance, so that however many there are, they leave the process free for the book.
+_SLICE = 2_000  # Messages handled before other tasks get a turn. A close sends one message for every bond.
+# All subscribers share one rate limit, so that however many there are, they leave the process time for the book.
 _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
 
 
@@ -32,13 +32,13 @@ class Hub:
             for stream in get_args(Stream)
         }
         self.channels |= {"levels": self.levels, "proforma": self.outlooks}
-        self.cut_off = 0  # Subscribers, for not reading.
+        self.cut_off = 0  # The number of subscribers that were disconnected because they stopped reading.
         self._heard = self._reported = -inf
         self._free, self._closed = 0.0, False
 
     @property
     def live(self) -> bool:
-        """Whether a book is being heard from. It sends every level at each heartbeat, changed or not."""
+        """Whether a book is running. A running book sends every level at each heartbeat, changed or not."""
         return time.time() - (self._heard if self._heard > -inf else self._reported) < 3 * HEARTBEAT_SECONDS
 
     def jobs(self) -> list[Job]:
@@ -50,13 +50,13 @@ class Hub:
             channel.notifier.notify()
 
     async def complete(self, stream: str) -> MessageIndex:
-        """The logbook, once it has all of a stream's past. A part of that would be a wrong answer."""
+        """Wait until the message index holds all of a stream's history, as a part of it would give wrong answers."""
         if not await pause(self.channels[stream].caught_up, _CATCH_UP_SECONDS):
             raise Unavailable(f"the gateway is still reading the history of {stream}; try again shortly")
         return self.message_index
 
     async def start_of(self, stream: str, after: int | None) -> int:
-        """A conflated stream starts with a snapshot, and a lasting one after a cursor or from now."""
+        """A subscriber's first cursor. Conflated streams start with a snapshot; durable ones at `after`, or now."""
         channel = self.channels[stream]
         if isinstance(channel, Conflated):
             return -1
@@ -68,7 +68,7 @@ class Hub:
         return channel.cursor if after is None else after
 
     async def subscribe(self, stream: str, cursor: int, match: Match) -> AsyncGenerator[tuple[Messages, int]]:
-        """Batches, each with the cursor that it reaches. The first and then one each heartbeat may be empty."""
+        """Yield batches, each with the cursor that it reaches. An empty batch is a heartbeat, and may come first."""
         channel, due = self.channels[stream], 0.0
         channel.subscribers += 1
         try:
@@ -79,7 +79,7 @@ class Hub:
                     self._free += sum(len(body) for _, body in messages) / _BYTES_A_SECOND
                     due = time.monotonic() + HEARTBEAT_SECONDS
                     yield messages, cursor
-                    if messages and not self.live:  # Or a snapshot would pass for news.
+                    if messages and not self.live:  # Follow with a heartbeat, to show that these are stale.
                         yield [], cursor
                 if cursor >= channel.cursor and not self._closed:
                     await channel.notifier.wait(due - time.monotonic())
@@ -93,7 +93,7 @@ class Hub:
         await asyncio.sleep(turn - present)
 
     async def _await_levels(self) -> None:
-        """Until levels come, and before a launch there are none, the book's status is its sign of life."""
+        """Until the first level arrives (none does before a launch), the book's status shows whether it is live."""
         while True:
             with suppress(Unavailable):
                 if self._heard == -inf:
@@ -111,7 +111,7 @@ class Hub:
                         channel.take(batch[start : start + _SLICE])
                         await asyncio.sleep(0)
                 elif not channel.caught_up.is_set():
-                    if isinstance(channel, Conflated):  # Its stream is followed from now, so the view fills it in.
+                    if isinstance(channel, Conflated):  # It is followed from now, so load earlier values from the view.
                         with suppress(Unavailable):
                             channel.put((await self._backend.views.read(stream)).values())
                     channel.caught_up.set()

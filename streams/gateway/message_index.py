@@ -1,6 +1,6 @@
-"""The lasting streams, copied into a scratch database so that they can be searched and resumed from any cursor.
+"""The durable streams, copied into a scratch database so that they can be searched and resumed from any cursor.
 
-The streams themselves are the record. The copy is made afresh at each start, and goes with the process.
+The streams themselves are the record. The copy is rebuilt at each start, and deleted when the process ends.
 """
 
 import datetime as dt
@@ -15,7 +15,7 @@ from parline.schemas.replies import Point
 from parline.schemas.timestamps import MAX_INSTANT, Instant, instant, moment
 from parline.streams.backends.ports import INTRADAY_KEPT, Stored
 
-Match = Mapping[str, Sequence[str]]  # By field of `Labels`, the values that are wanted. None of them means any.
+Match = Mapping[str, Sequence[str]]  # The values wanted in each field of `Labels`. An empty sequence matches all.
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
 CREATE TABLE messages (stream, cursor, published, "index", id, status, kind, date, variant, currency, body);
@@ -26,7 +26,7 @@ CREATE TABLE points (series, ts, level, published, PRIMARY KEY (series, ts)) WIT
 
 
 class Labels(msgspec.Struct, gc=False):
-    """What any message can be told apart and chosen by."""
+    """The fields by which messages of any stream are filtered and conflated."""
 
     index: str = ""
     id: str = ""
@@ -76,7 +76,7 @@ class MessageIndex:
         return int(self._db.execute("SELECT count(*) FROM messages WHERE stream = ?", (stream,)).fetchone()[0])
 
     def closes(self, index: str, first: dt.date, last: dt.date, known_at: Instant = MAX_INSTANT) -> Iterator[Close]:
-        """The version of each close that stood at a moment. One whose last word is a notice was withdrawn."""
+        """Each close as it stood at `known_at`, leaving out those that a restatement notice had withdrawn."""
         query = """
             SELECT kind, body, max(cursor) FROM messages INDEXED BY by_index
             WHERE stream = 'official' AND "index" = ? AND date BETWEEN ? AND ? AND kind != 'rebalance'

@@ -50,7 +50,7 @@ def _of_gateway(context: GatewayContext) -> Iterator[Metric]:
     yield CounterMetricFamily("parline_subscribers_cut_off", "Subscribers that stopped reading.", hub.cut_off)
     if context.files_owed is not None:
         yield _gauge("files_owed", "Editions of the daily files that could not be issued yet.", context.files_owed)
-    if hub.channels["dead-letters"].caught_up.is_set():  # A count that is still rising would look like new letters.
+    if hub.channels["dead-letters"].caught_up.is_set():  # Until then, old letters would be counted as new ones.
         yield CounterMetricFamily("parline_dead_letters", "Refused messages.", hub.message_index.count("dead-letters"))
 
 

@@ -1,4 +1,4 @@
-"""What the gateway serves that never changes: the monitor's files, and the descriptions of its own interface."""
+"""Static routes: the monitor's files, and the OpenAPI, AsyncAPI and JSON Schema documents."""
 
 from collections.abc import Callable
 from functools import cache

@@ -1,4 +1,4 @@
-"""The pro forma stream, which the gateway works out for as long as it has subscribers."""
+"""The pro forma stream, which the gateway computes only while the stream has subscribers."""
 
 import asyncio
 from contextlib import suppress

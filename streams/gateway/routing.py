@@ -1,6 +1,6 @@
 """Routes as typed functions. Their annotations check each request and describe it in OpenAPI.
 
-A handler takes the site and a `Query`, and may take a typed `body` or the raw `request`. If its query is
+A handler takes the context and a `Query`, and may take a typed `body` or the raw `request`. If its query is
 `Paged` it returns an iterable, of which one page is sent.
 """
 
@@ -38,7 +38,7 @@ class Route:
     method: str
     path: str
     handler: Callable[..., Awaitable[Any]]
-    spec: dict[str, Any] = field(default_factory=dict)  # For OpenAPI, where the annotations cannot say.
+    spec: dict[str, Any] = field(default_factory=dict)  # OpenAPI details that the annotations cannot express.
 
     @cached_property
     def types(self) -> dict[str, Any]:

@@ -25,8 +25,8 @@ class GatewayConfig:
     host: str
     port: int
     token: str = field(repr=False)  # Needed to write.
-    private: bool = False  # Whether it is needed to read too.
-    simulated: bool = False  # Whether to say that the market is not a real one.
+    private: bool = False  # Whether the token is needed to read too.
+    simulated: bool = False  # Whether to tell users that the market is simulated.
     files: Folder | None = None  # Where to write daily files.
 
 

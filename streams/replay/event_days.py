@@ -22,7 +22,7 @@ _ROWS_AT_ONCE = 100_000
 
 
 class _Run(NamedTuple):
-    """Rows of the file that are all of one day."""
+    """Consecutive rows of the temporary file that all belong to one day."""
 
     first: int
     size: int
@@ -44,15 +44,15 @@ class EventDays:
 
     @property
     def days(self) -> list[date]:
-        """Those that have events."""
+        """The days that have events or quotes, in order."""
         return sorted({*self._runs, *self._events})
 
     def events(self, day: date) -> list[AnyReferenceEvent]:
-        """In order of receipt."""
+        """The day's reference events, in order of receipt."""
         return sorted(self._events.get(day, ()), key=self._receipt)
 
     def quotes(self, day: date) -> Iterator[Quotes]:
-        """Some at a time. Their order within a day means nothing to a book."""
+        """The day's quotes, in batches. Their order within a day makes no difference to a book."""
         runs, size = list[_Run](), 0
         for run in self._runs.get(day, ()):
             runs.append(run)
@@ -78,7 +78,7 @@ class EventDays:
             self._runs[day].append(_Run(written + start, end - start))
 
     def _days(self, received: Ints) -> tuple[list[date], list[int]]:
-        """The days of some sorted receipts, and where each begins and the last ends."""
+        """Split sorted times of receipt by day. Returns the days, and the row where each starts plus the last's end."""
         days, starts = [], [0]
         while starts[-1] < len(received):
             days.append(self._cutoff.day_of(int(received[starts[-1]])))
@@ -86,7 +86,7 @@ class EventDays:
         return days, starts
 
     def _write(self, rows: Rows) -> int:
-        """Returns how many rows come before these."""
+        """Append rows to the temporary file, and return the number of rows that it held before."""
         try:
             before = self._file.tell() // ROW.itemsize
             self._file.write(rows.view(np.uint8).data)

@@ -16,7 +16,7 @@ _TICKS_AT_ONCE = 50_000
 
 
 def in_batches(events: Events) -> Iterator[list[AnyEvent]]:
-    """The news first, so that an instrument is known before it is quoted."""
+    """Reference events first and then quotes, so that an instrument is known before it is quoted."""
     yield [*events.reference_events]
     yield from _ticks(events.quotes)
 

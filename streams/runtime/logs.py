@@ -8,7 +8,7 @@ _STANDARD = {*vars(logging.makeLogRecord({})), "message"}
 
 
 class JsonLines(logging.Formatter):
-    """Whatever a record was given as `extra` becomes fields of its own."""
+    """Formats a record as one line of JSON, in which each key of its `extra` is a field."""
 
     def format(self, record: logging.LogRecord) -> str:
         line = {

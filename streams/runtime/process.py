@@ -30,7 +30,7 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
 
         def begin_stopping() -> None:
             stop.set()
-            # Dying at any moment loses nothing, so whatever hangs is shown and ended.
+            # If stopping hangs, print the stacks and exit. That is safe, as a crash at any moment loses nothing.
             faulthandler.dump_traceback_later(2 * GRACE_SECONDS, exit=True)
 
         for number in (signal.SIGTERM, signal.SIGINT):
@@ -38,7 +38,7 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
         await main(stop)
 
     logs.set_up(quiet=quiet, as_json=json_logs)
-    # While a thread works out analytics or an answer, the loop waits this long for its turn after each system call.
+    # While a thread computes analytics or a query, the loop waits this long for the GIL after each system call.
     sys.setswitchinterval(0.0005)
     # A full collection stops a large book for 50 ms or more, and by default each round of analytics brings one on.
     gc.set_threshold(*gc.get_threshold()[:2], 300)
@@ -65,7 +65,7 @@ async def together(stop: asyncio.Event, *jobs: Job) -> None:
 
 
 async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Run jobs until one ends, and then cancel the rest, which must have nothing to finish."""
+    """Run jobs until one ends, and then cancel the rest. Each must be safe to cancel at any point."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -86,7 +86,7 @@ async def pause(event: asyncio.Event, seconds: float) -> bool:
 
 
 class Notifier:
-    """Wakes all who are waiting at the moment that it rings."""
+    """`notify` wakes the tasks that are waiting at that moment, and is not remembered for later ones."""
 
     def __init__(self) -> None:
         self._event = asyncio.Event()

@@ -27,7 +27,7 @@ def pieces(record: Archived) -> Iterator[tuple[bytes, bytes, list[tuple[str, byt
 
 
 class Archive:
-    """What is wanted is nearly always recent, so it is read from the end."""
+    """Reads the archive topic, mostly from its end, because the records wanted are nearly always recent."""
 
     def __init__(self, cluster: Cluster, consumer: AIOKafkaConsumer) -> None:
         self._consumer, self._partition = consumer, TopicPartition(cluster.name("archive"), 0)
@@ -44,7 +44,7 @@ class Archive:
         raise self._lost("its marks")
 
     async def recovery_points(self) -> AsyncGenerator[bytes]:
-        """Newest first."""
+        """Every encoded recovery point, newest first."""
         async for _, body in self._bodies(lambda record: record.key.startswith(b"mark/")):
             yield body
 
@@ -66,7 +66,7 @@ class Archive:
         return found
 
     async def in_order(self, numbers: Sequence[int]) -> AsyncIterator[bytes]:
-        """Records that may be too many to hold at once, in one pass from the topic's start."""
+        """Yield the records one by one, in one pass from the topic's start, as they may not all fit in memory."""
         if not (awaited := deque(numbers)):
             return
         wanted, parts, whole = set(numbers), defaultdict[int, list[bytes]](list), set[int]()
@@ -82,7 +82,7 @@ class Archive:
         raise self._lost(f"record {awaited[0]}")
 
     async def _bodies(self, wanted: Callable[[Record], bool]) -> AsyncIterator[tuple[int, bytes]]:
-        """Each with its number, newest first."""
+        """The number and body of each wanted archive record, newest first."""
         parts: list[bytes] = []
         async for record in self._backwards(wanted):
             parts.insert(0, record.value)

@@ -19,7 +19,7 @@ class Broadcaster:
 
     def __init__(self, cluster: Cluster, producer: AIOKafkaProducer) -> None:
         self._cluster, self._producer = cluster, producer
-        self._batches: dict[str, Any] = {}  # The latest of each stream.
+        self._batches: dict[str, Any] = {}  # The latest batch of each stream.
         self._failing: set[str] = set()
 
     async def send(self, messages: Sequence[Outgoing]) -> None:
@@ -37,7 +37,7 @@ class Broadcaster:
 
     def _end_batch(self, batch: Any, stream: str, sent: "asyncio.Future[object]") -> None:
         """Nothing is sent again, as the next heartbeat makes up for a lost level."""
-        batch.close()  # One that failed unsent would go on taking messages.
+        batch.close()  # A batch that failed before it was sent would otherwise go on accepting messages.
         if sent.cancelled() or not (error := sent.exception()):
             self._failing.discard(stream)
         elif stream not in self._failing:

@@ -18,7 +18,7 @@ from parline.streams.runtime.credentials import secret
 
 Client = TypeVar("Client", bound=Any)
 MAX_RECORD_BYTES = 32_000_000  # A large index's rebalance is one message.
-FLUSH_SECONDS = 5  # That a producer is given as it stops. Whatever had to be delivered was awaited before.
+FLUSH_SECONDS = 5  # How long a stopping producer may flush. Every send that matters has already been awaited.
 _MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
@@ -30,7 +30,7 @@ def _session_seconds() -> float:
     raise BadInput(f"PARLINE_KAFKA_SESSION_SECONDS {shown(text)} is not valid; write a number from 1 to 1800")
 
 
-SESSION_SECONDS = _session_seconds()  # Until a dead member is replaced.
+SESSION_SECONDS = _session_seconds()  # How long a consumer group waits before it replaces a dead member.
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,10 @@ class Security:
 
 @dataclass(frozen=True)
 class Link:
-    """What makes a deployment a named book, which has no inputs or journal of its own."""
+    """Ties a named book, which has no inputs or journal of its own, to the deployment whose journal it reads."""
 
-    journal: str  # The prefix of the deployment that has them.
-    book: str  # What decisions name it by: the prefix that it was created with.
+    journal: str  # The prefix of the deployment that has the inputs and the journal.
+    book: str  # The book's name in operators' decisions: the prefix that it was created with.
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Cluster:
         return self.link.book if self.link else None
 
     def name(self, name: str) -> str:
-        """Of a topic, a consumer group or a transaction."""
+        """The full, prefixed name of a topic, a consumer group or a transactional id."""
         return f"{self.prefix}.{name}"
 
     def producer(self, **settings: Any) -> AIOKafkaProducer:
@@ -126,7 +126,7 @@ class Cluster:
 
     @asynccontextmanager
     async def started(self, client: Client) -> AsyncIterator[Client]:
-        """Whatever Kafka fails at meanwhile is raised as `Unreachable`."""
+        """Start a client, and stop it on exit. A Kafka error or a timeout in between is raised as `Unreachable`."""
         problem, mend = "cannot reach Kafka", "check that it is running, and the address, TLS and SASL settings"
         try:
             await client.start()
@@ -142,14 +142,14 @@ class Cluster:
 
 
 class Unreachable(Unavailable):
-    """Kafka cannot be reached now, which may pass."""
+    """Kafka cannot be reached now, but a retry may succeed."""
 
 
 async def _stop(client: Any) -> None:
     if isinstance(client, AIOKafkaProducer):
         try:
             await asyncio.wait_for(client.stop(), FLUSH_SECONDS)
-        except TimeoutError:  # It would retry for as long as the broker is away.
+        except TimeoutError:  # The producer would go on retrying for as long as the broker is down.
             await client.client.close()
     else:
         await (client.stop() if isinstance(client, AIOKafkaConsumer) else client.close())

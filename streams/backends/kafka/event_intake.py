@@ -114,12 +114,12 @@ async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, in
             finally:
                 starting.cancel()
                 watching.cancel()
-                with suppress(RuntimeError):  # Which stopping a crashed app can raise.
+                with suppress(RuntimeError):  # Stopping an app that has crashed can raise this.
                     await app.stop()
 
 
 async def _watch_ends(cluster: Cluster, group: AIOKafkaConsumer, forwarder: Forwarder) -> None:
-    """If a topic is made afresh, Faust silently drops its records until they pass the offset that it had reached."""
+    """Fail if a topic is recreated, as Faust would silently drop its records until they passed the old offset."""
     while True:
         with suppress(KafkaError):
             for partition in group.assignment():

@@ -19,7 +19,7 @@ _LOG_APPEND_TIME = 1
 class Forwarder:
     def __init__(self, cluster: Cluster, intake: Intake, producer: AIOKafkaProducer, group: AIOKafkaConsumer) -> None:
         self._cluster, self._intake, self._producer, self._group = cluster, intake, producer, group
-        self.forwarded: dict[TopicPartition, int] = {}  # The last offset of each that the journal is known to have.
+        self.forwarded: dict[TopicPartition, int] = {}  # Each partition's last offset known to be in the journal.
 
     async def last(self, partition: TopicPartition) -> int:
         if partition not in self.forwarded:
@@ -28,9 +28,9 @@ class Forwarder:
         return self.forwarded[partition]
 
     async def forward(self, partition: TopicPartition, records: Sequence[Record], appended: Sequence[int]) -> None:
-        """`records` skip nothing that the partition still holds after `last`. Any failure must end the process."""
+        """`records` must skip nothing that the partition holds after `last()`. Any failure must end the process."""
         follows, first = await self.last(partition), records[0].offset
-        if follows < first - 1:  # Markers and aborted records are no gap, but records that have expired are.
+        if follows < first - 1:  # Transaction markers and aborted records are not a gap, but expired records are.
             follows = max(follows, (await self._group.beginning_offsets([partition]))[partition] - 1)
         if records[-1].timestamp_type != _LOG_APPEND_TIME:
             raise Unavailable(f"{partition.topic} holds records with no append time; set its message.timestamp.type")
@@ -47,7 +47,7 @@ class Forwarder:
         async with asyncio.timeout(SEND_SECONDS):
             key = batch.partition.encode()
             await asyncio.gather(*[await self._send("dead-letters", encode(letter), key) for letter in letters])
-            for frame in frames:  # One at a time, so that a frame can never pass one that failed.
+            for frame in frames:  # One at a time, so that a frame can never overtake one that failed.
                 await (await self._send("journal", FRAME.encode(frame), key))
         self.forwarded[partition] = records[-1].offset
 

@@ -1,4 +1,4 @@
-"""Which journal a deployment reads. A named book's link is its archive's first record, so it is said only once."""
+"""Which journal a deployment reads. A named book's link is its archive's first record, so --journal is given once."""
 
 import asyncio
 from dataclasses import replace
@@ -16,7 +16,7 @@ _KEY = b"link"
 
 
 async def find(cluster: Cluster) -> Cluster:
-    """A deployment with its link, if it has one, for a client of a service that may be just starting."""
+    """For clients: wait for the topics of a service that may be just starting, and return it with any link."""
     async for ready in topics.watch(cluster):
         if cluster.name("archive") in ready and cluster.name("journal") not in ready:
             cluster = await _with_link(cluster)
@@ -26,7 +26,7 @@ async def find(cluster: Cluster) -> Cluster:
 
 
 async def settle(cluster: Cluster, journal: str | None, *, history: bool) -> Cluster:
-    """A deployment that is starting, with the link that it has or that `journal` asks for."""
+    """For a service that is starting: return it with its stored link, or create the link that `journal` asks for."""
     ready = await topics.ready(cluster)
     if cluster.name("archive") in ready:
         cluster = await _with_link(cluster)
@@ -52,7 +52,7 @@ async def _check_first(first: Cluster, history: bool) -> None:
 
 
 async def _link(cluster: Cluster, link: Link) -> Cluster:
-    """The link is read back, as the first of two that race is the one that stands."""
+    """Write the link and read it back, because if two processes race, the first record wins."""
     await topics.prepare(replace(cluster, link=link))
     async with cluster.started(cluster.producer()) as producer:
         async with asyncio.timeout(topics.WAIT_SECONDS):

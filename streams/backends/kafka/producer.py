@@ -24,11 +24,11 @@ class KafkaFeed:
         self._hashes: dict[str, int] = {}
 
     async def send(self, events: Iterable[AnyEvent]) -> None:
-        """Keyed by instrument, with a partition's ticks sent as arrays. A clock goes to every partition."""
+        """Send events, partitioned by instrument, with ticks packed into arrays. A clock goes to every partition."""
         counts = {name: len(await self._producer.partitions_for(self._inputs.name(name))) for name in INPUTS}
         queues = defaultdict[tuple[str, int], list[AnyEvent]](list)
         for event in events:
-            if isinstance(event, Decision) and event.book is None:  # It is for the book that it was sent to.
+            if isinstance(event, Decision) and event.book is None:  # By default it is for the book that it is sent to.
                 event = replace(event, book=self.cluster.book)
             if isinstance(event, Clock):
                 places = [(name, part) for name, count in counts.items() for part in range(count)]
@@ -37,12 +37,12 @@ class KafkaFeed:
                 places = [(name, self._hash(_key(event)) % counts[name])]
             for place in places:
                 queues[place].append(event)
-        # A clock must not pass an event that failed, so it goes only once all before it are acknowledged.
         await asyncio.gather(*(self._send(name, part, queue) for (name, part), queue in queues.items()))
 
     async def _send(self, name: str, partition: int, events: list[AnyEvent]) -> None:
         sent: list[asyncio.Future[object]] = []
         for group, message in as_messages(events):
+            # A clock must not overtake an event that failed, so it goes only once all before it are acknowledged.
             if isinstance(group[0], Clock):
                 await asyncio.gather(*sent)
             key = _key(group[0]).encode() if len(group) == 1 else b""
@@ -50,7 +50,7 @@ class KafkaFeed:
         await asyncio.gather(*sent)
 
     def _hash(self, key: str) -> int:
-        """As Java's producer has it, so that an instrument keeps to one partition whoever sends it."""
+        """The hash that Java's producer uses, so that an instrument keeps to one partition whoever sends it."""
         if key not in self._hashes:
             self._hashes[key] = murmur2(key.encode()) & 0x7FFFFFFF
         return self._hashes[key]

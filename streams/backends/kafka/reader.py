@@ -15,7 +15,7 @@ QUICK = {"fetch_max_wait_ms": 50}  # A seek waits for the fetch that is already 
 
 
 async def bounds(consumer: AIOKafkaConsumer, partition: TopicPartition) -> tuple[int, int]:
-    """The first offset that is still held, and the one after the last that is settled."""
+    """The partition's first retained offset and its last stable offset, which is one past the last readable."""
     if consumer.assignment() != {partition}:
         consumer.assign([partition])
     start, end = await consumer.beginning_offsets([partition]), await consumer.end_offsets([partition])

@@ -39,7 +39,7 @@ class KafkaRecords(Archive):
         return frames
 
     async def first_position(self) -> int:
-        """The earliest that the journal still holds."""
+        """The position of the earliest frame that the journal still holds."""
         return (await bounds(self._journal, self._source))[0]
 
 
@@ -67,7 +67,7 @@ class KafkaStore(KafkaRecords):
                     sent.append(await producer.send(self._cluster.name(stream), body, name.encode(), partition=0))
                 for key, value, headers in [*stored, (COMMIT_KEY, COMMIT.encode(commit), [])]:
                     sent.append(await producer.send(archive, value, key, partition=0, headers=headers))
-            except IllegalOperation:  # The transaction has failed, as when we are fenced. What was sent says why.
+            except IllegalOperation:  # The transaction has failed, as when we are fenced. The sends' errors say why.
                 await _delivered(sent)
                 raise
             await _delivered(sent)  # A refused record does not fail its transaction by itself.

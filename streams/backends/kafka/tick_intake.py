@@ -19,7 +19,7 @@ _COMMIT_SECONDS = 1
 class _Offsets(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, consumer: AIOKafkaConsumer, forwarder: Forwarder) -> None:
         self._consumer, self._forwarder = consumer, forwarder
-        self.busy = asyncio.Lock()  # Partitions do not change hands in the middle of a batch.
+        self.busy = asyncio.Lock()  # Stops a rebalance from taking partitions away in the middle of a batch.
 
     async def commit(self) -> None:
         ours = self._consumer.assignment()

@@ -1,4 +1,4 @@
-"""Creating the topics, and refusing to run on ones that would break a promise."""
+"""Creating the topics, and refusing to run on any whose settings could lose or reorder messages."""
 
 import asyncio
 from collections.abc import AsyncIterator
@@ -16,7 +16,7 @@ from parline.streams.backends.ports import INTRADAY_KEPT
 TICKS = ("prices", "fx")
 EVENT_TOPICS = ("actions", "ratings", "reference", "control")
 INPUTS = (*TICKS, *EVENT_TOPICS)
-_SHARED = (*INPUTS, "journal", "dead-letters")  # By all the books on one journal.
+_SHARED = (*INPUTS, "journal", "dead-letters")  # The topics that all the books on one journal share.
 WAIT_SECONDS = 30
 
 
@@ -47,7 +47,7 @@ def named(cluster: Cluster, name: str) -> str:
 
 
 async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]:
-    """Create what is missing of a deployment's own, check all, and return the number of partitions of each."""
+    """Create a deployment's own missing topics, check all that it uses, and return each one's number of partitions."""
     async with cluster.started(cluster.admin()) as admin:
         replicas, existing = min(3, len((await admin.describe_cluster())["brokers"])), await admin.list_topics()
         safe = {"min.insync.replicas": "2"} if replicas == 3 else {}
@@ -72,7 +72,7 @@ async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]
 
 
 async def ready(cluster: Cluster) -> dict[str, int]:
-    """The number of partitions of each of the brokers' topics, or 0 while any of them has no leader."""
+    """The number of partitions of every topic on the brokers. A topic has 0 while any partition lacks a leader."""
     async with cluster.started(cluster.admin()) as admin:
         # Asking for topics by name would have some brokers create them, with the wrong settings.
         described = {topic["topic"]: topic["partitions"] for topic in await admin.describe_topics()}
@@ -80,7 +80,7 @@ async def ready(cluster: Cluster) -> dict[str, int]:
 
 
 async def watch(cluster: Cluster) -> AsyncIterator[dict[str, int]]:
-    """What is `ready`, again and again, until the caller has seen what it needs or it is time to give up."""
+    """Poll `ready` and yield each result. Raises if the caller is still iterating after about `WAIT_SECONDS`."""
     for _ in range(WAIT_SECONDS * 5):
         yield await ready(cluster)
         await asyncio.sleep(0.2)
@@ -88,7 +88,7 @@ async def watch(cluster: Cluster) -> AsyncIterator[dict[str, int]]:
 
 
 def partitions(cluster: Cluster, found: dict[str, int]) -> dict[str, int]:
-    """Those of a deployment, by their short names, if all are among those found."""
+    """The number of partitions of a deployment's topics, by short name. Empty unless all are ready in `found`."""
     counts = {name: found.get(named(cluster, name), 0) for name in _SPECS}
     return counts if all(counts.values()) else {}
 

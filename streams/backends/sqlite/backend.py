@@ -1,4 +1,4 @@
-"""Kafka's and Redis's parts, played in one process by a SQLite file and some memory."""
+"""The storage interfaces in one process: a SQLite file in place of Kafka, and memory in place of Redis."""
 
 import asyncio
 import zlib
@@ -17,7 +17,7 @@ from parline.streams.intake import Batch, Intake
 from parline.streams.runtime.process import Notifier, now
 
 PARTITION = "http"
-_BROADCASTS_KEPT = 64  # For a follower that is behind.
+_BROADCASTS_KEPT = 64  # The batches that are queued for a slow follower. Older ones are dropped.
 
 
 class MemoryViews:
@@ -126,5 +126,5 @@ class SqliteBackend(DatabaseArchive):
             if batch:
                 after = batch[-1].cursor
                 await asyncio.sleep(0)
-            elif not self._database.messages(stream, after):  # Some may have come while the reader had its turn.
+            elif not self._database.messages(stream, after):  # Look again, as some may have come during the yield.
                 await self._published[stream].wait(1)

@@ -54,7 +54,7 @@ class Database:
         return self._db.execute(query, (after,)).fetchall()
 
     def expire(self, before_position: int, now: Instant) -> None:
-        """Drop frames that are both old and archived. The last stays, as it numbers the next."""
+        """Drop frames that are both old and archived. The last frame stays, as the next is numbered from it."""
         query = "SELECT position FROM journal WHERE appended >= ? ORDER BY position"
         (recent,) = self._db.execute(query, (now - JOURNAL_KEPT,)).fetchone() or (self.end()[0],)
         with self._writing():
@@ -104,7 +104,7 @@ class Database:
         return dict(self._db.execute("SELECT part, body FROM snapshot"))
 
     def save_snapshot(self, parts: Mapping[str, bytes], saved: Mapping[str, bytes]) -> None:
-        """Replace the snapshot. Parts that are as this process last `saved` them are not written again."""
+        """Replace the snapshot. `saved` is what this process last wrote; unchanged parts are not written again."""
         changed = [(name, body) for name, body in parts.items() if saved.get(name) != body]
         with self._writing():
             self._db.execute(f"DELETE FROM snapshot WHERE part NOT IN ({','.join('?' * len(parts))})", list(parts))
@@ -125,10 +125,10 @@ class Database:
 
 @contextmanager
 def owned(path: Path) -> Iterator[Database]:
-    """Open a database, or create it, as its only writer. The lock dies with the process."""
+    """Open a database, or create it, as its only writer. The lock is released when the process ends."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        real = path.resolve()  # A link to the file must meet the same lock.
+        real = path.resolve()  # A symbolic link to the file must take the same lock.
         lock = real.with_name(f"{real.name}.lock").open("w")
     except OSError as error:
         raise BadInput(f"--db {path}: {error.strerror}; name a file that can be written to") from None

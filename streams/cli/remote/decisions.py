@@ -24,7 +24,7 @@ async def decide(remote: HttpRemote, fields: dict[str, object]) -> str:
     event_id = uuid.uuid4().hex[:12]
     event = {"type": "decision", "ts": ts, "event_id": event_id} | fields
     await remote.send([parse_event(msgspec.json.decode(msgspec.json.encode(event)), Cutoff())])
-    if fields["action"] == "accept_gap":  # The book's time stands still at a gap, so no answer can come yet.
+    if fields["action"] == "accept_gap":  # A gap stops the book's watermark, so no answer can come yet.
         return "Sent. The gap's alert clears with the next message on that partition."
     answer = await _find(remote, "alerts", Alert, lambda alert: alert.subject == event_id)
     if answer is None:

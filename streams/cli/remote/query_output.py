@@ -1,4 +1,4 @@
-"""The answers, as the command line prints them."""
+"""The replies to queries, as the lines that the command line prints."""
 
 from collections.abc import Iterator, Sequence
 

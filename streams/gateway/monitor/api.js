@@ -1,4 +1,4 @@
-// The gateway, as the page talks to it.
+// Requests and streams from the gateway.
 
 const SILENCE_MS = 12_000; // A stream has a heartbeat every five seconds.
 

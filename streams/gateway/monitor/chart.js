@@ -10,7 +10,7 @@ const when = (at, parts) =>
   shown.points[at] ? new Date(shown.points[at].time).toLocaleString("en-GB", { timeZone: shown.zone, ...parts }) : "";
 const DATE = { day: "numeric", month: "short" }, TIME = { hour: "2-digit", minute: "2-digit" };
 
-// A point has a time and a level. A mark has a label, and the first moment that it bears on.
+// A point has a time and a level. A marker is a labelled line, drawn just before the first point from its time on.
 export function drawChart(points, marks, zone) {
   const placed = marks
     .map((mark) => ({ ...mark, at: points.findIndex((point) => point.time >= mark.time) }))
@@ -60,7 +60,7 @@ function wash({ ctx }) {
 
 function drawMarks(chart) {
   const { ctx, bbox } = chart, scale = devicePixelRatio;
-  let free = 0; // Where there is next room for a label.
+  let free = 0; // The leftmost x at which a label would not overlap the last one.
   ctx.save();
   Object.assign(ctx, { font: `${11 * scale}px system-ui, sans-serif`, textAlign: "center", textBaseline: "bottom", lineWidth: scale });
   ctx.setLineDash([3 * scale, 3 * scale]);

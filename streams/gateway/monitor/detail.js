@@ -1,4 +1,4 @@
-// One index in full. Its history comes from the gateway, so a refresh loses nothing.
+// The detailed view of one index. Its history comes from the gateway, so reloading the page loses nothing.
 
 import { get } from "./api.js";
 import { change } from "./board.js";
@@ -13,7 +13,7 @@ export class Detail {
   #closes = [];
   #intraday = [];
   #marks = [];
-  #closed = null; // The cursor of the last official message that #closes takes in.
+  #closed = null; // The cursor of the last official message that #closes reflects.
 
   constructor(index, book) {
     Object.assign(this, { index, book, series: `total:${index.currency}` });

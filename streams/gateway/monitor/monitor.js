@@ -1,4 +1,4 @@
-// The monitor: levels are streamed, and all else is asked for every few seconds.
+// The monitor: levels are streamed, and everything else is polled every few seconds.
 
 import { follow, get } from "./api.js";
 import { drawBoard } from "./board.js";
@@ -13,7 +13,7 @@ const book = {
   indexes: [],
   levels: new Map(), // By index, then by series.
   detail: null,
-  now: 0, // The book's own time, which is not ours when it is fed with history.
+  now: 0, // The book's own time, which differs from the browser's when the book is fed with history.
   cutoff: "17:00",
   zone: "UTC",
 

@@ -16,7 +16,8 @@ const RISKS = {
   effective_duration: ["Eff. duration", ""],
   ...Object.fromEntries(["6m", "2y", "5y", "10y", "20y", "30y"].map((term) => [`krd_${term}`, [`Key rate ${term}`, ""]])),
 };
-const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase()); // But not an id.
+// Capitalises the first word, unless it looks like an id.
+const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase());
 
 export function alerts(open, exceptions) {
   const items = [
@@ -91,7 +92,7 @@ export function effects(published) {
 
 export function risk(analytics) {
   if (!analytics.length) return empty("No analytics have been published for this index yet.");
-  // The close comes first, so the day's figures replace all of its own but the key rates.
+  // The close's analytics come first, so the live ones override all of its figures except the key rates.
   const [known, reasons] = ["figures", "reasons"].map((part) => Object.assign({}, ...analytics.map((one) => one[part])));
   const missing = Object.keys(RISKS).filter((name) => known[name] === null);
   return [

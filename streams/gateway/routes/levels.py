@@ -115,6 +115,6 @@ def _between(first: Close, last: Close) -> PeriodReturn:
 def _moment(text: str | None, name: str, default: Instant) -> Instant:
     if text is None:
         return default
-    if is_date(stamp := parse_stamp(text.replace(" ", "+"), name)):  # A plus in an address arrives as a space.
+    if is_date(stamp := parse_stamp(text.replace(" ", "+"), name)):  # A plus sign in a URL arrives as a space.
         raise BadInput(f"{name} {text} has no time of day; write it as {text}T21:00:00Z")
     return stamp

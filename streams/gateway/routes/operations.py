@@ -1,4 +1,4 @@
-"""Running the service: its health, what awaits an operator, and the way in for events."""
+"""Routes for operating the service: its health, what awaits an operator, and submitting events."""
 
 import time
 from collections.abc import Iterable

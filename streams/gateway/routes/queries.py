@@ -1,4 +1,4 @@
-"""Questions that are put to a copy of the book: constituents, explanations, the pro forma and what-ifs."""
+"""Queries on the replica of the book: constituents, explanations, the pro forma and what-ifs."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -95,7 +95,7 @@ async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outc
 
 
 async def _check_closed(context: GatewayContext, index: str, day: dt.date | None) -> None:
-    """The archive also has closes that an operator is holding back."""
+    """Answer 404 unless the day's close is published. The archive also holds closes that an operator withholds."""
     await context.check(index)
     if day and not any((await context.hub.complete("official")).closes(index, day, day)):
         raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")

@@ -21,7 +21,7 @@ from parline.streams.runtime.process import first_of
 
 STALL_SECONDS = 30  # A subscriber that reads nothing for this long is cut off.
 MAX_SUBSCRIBERS = 10_000
-_BUFFER_BYTES = 128_000  # Or the kernel would queue megabytes of old levels for a slow reader.
+_BUFFER_BYTES = 128_000  # By default the kernel would queue megabytes of old levels for a slow reader.
 routes = Routes()
 
 
@@ -79,7 +79,7 @@ class _Connection:
         return response
 
     async def over_websocket(self) -> web.StreamResponse:
-        """A browser lets any site open a WebSocket, so one from another's page is refused here."""
+        """Browsers let any page open a WebSocket to any host, so cross-origin requests are refused here."""
         origin = self._request.headers.get("Origin")
         if origin and origin.partition("://")[2] != self._request.host:
             raise web.HTTPForbidden(text=f"a page of {shown(origin)} may not read this gateway's streams")
@@ -92,7 +92,7 @@ class _Connection:
             await socket.send_frame(encode(frame), WSMsgType.TEXT)
 
         async def listen() -> None:
-            async for _ in socket:  # Reading answers pings, and hears the close.
+            async for _ in socket:  # aiohttp answers pings, and notices a close, only while we read.
                 pass
 
         await first_of(self._deliver(send), listen())

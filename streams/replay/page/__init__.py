@@ -17,7 +17,7 @@ from parline.streams.replay.page.charts import line_chart
 from parline.streams.replay.turnover import Turnover
 
 K = TypeVar("K", bound=Hashable)
-Line = dict[date, float]  # In order of date.
+Line = dict[date, float]  # A series' closing levels, in order of date.
 _VARIANTS = {"total": "Total return", "price": "Price return", "hedged": "Hedged"}
 _ALERTS_SHOWN = 20
 _HOTTEST = 0.05  # The monthly return that gets the strongest tint.
@@ -86,7 +86,7 @@ def _months(line: Line) -> str:
 
 
 def _returns(line: Line, period: Callable[[date], K]) -> dict[K, float]:
-    """Each period's return, from the last close of the one before, or from the launch."""
+    """Each period's return, measured from the previous period's last close, or from the launch."""
     (_, opening), *later = line.items()
     closes = {period(day): level for day, level in later}
     return {

@@ -12,7 +12,7 @@ _TICKS = 7
 
 
 def line_chart(lines: Mapping[str, Mapping[date, float]]) -> str:
-    """Each line is named for its CSS class, and has its days in order."""
+    """`lines` maps each line's CSS class to its levels, which are in order of date."""
     days = sorted({day for line in lines.values() for day in line})
     levels = [level for line in lines.values() for level in line.values()]
     marks, decimals = _level_ticks(min(levels), max(levels))
