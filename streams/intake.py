@@ -60,9 +60,9 @@ class Intake:
         )
         for found in self._read(run):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
-            result = None if isinstance(found, Ticks) else self._vet(found, run.appended[first], controls)
+            result = None if isinstance(found, Ticks) else self._validate(found, run.appended[first], controls)
             # A clock ends its frame, because it vouches only for the messages before it.
-            if draft.clock is not None and first > draft.clocked and not isinstance(result, Clock | BadInput):
+            if draft.clock is not None and first > draft.clock_at and not isinstance(result, Clock | BadInput):
                 yield draft.frame(run, self.partitions, first - 1)
                 draft = _Draft(run.offsets[first - 1], first)
             if isinstance(found, Ticks):
@@ -71,9 +71,9 @@ class Intake:
                 letters.append(_dead_letter(run, found, result, arrays))
             elif isinstance(result, Clock):
                 time = result.announced if self.history else run.appended[first]
-                draft.clock, draft.clocked = max(time, draft.clock or time, key=self.cutoff.resolve), first
+                draft.clock, draft.clock_at = max(time, draft.clock or time, key=self.cutoff.resolve), first
             elif isinstance(result, Price | Fx):
-                draft.single.append((run.offsets[first], result))
+                draft.singles.append((run.offsets[first], result))
             elif result is not None:
                 draft.events.append((run.offsets[first], result))
         yield draft.frame(run, self.partitions, len(run.offsets) - 1)
@@ -82,7 +82,7 @@ class Intake:
         appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
         return read_messages(run.values, self.cutoff, appended)
 
-    def _vet(self, found: Read, appended: Instant, controls: bool) -> AnyEvent | BadInput:
+    def _validate(self, found: Read, appended: Instant, controls: bool) -> AnyEvent | BadInput:
         event = found.result
         if isinstance(event, ControlEvent) and not controls:
             return BadInput(f"a {event.type} event is taken from the control topic alone; send it there")
@@ -100,17 +100,17 @@ class _Draft:
     follows: int
     start: int = 0  # The index in the batch of the frame's first message.
     quotes: list[tuple[Quotes, NDArray[np.int64]]] = field(default_factory=list)
-    single: list[tuple[int, Price | Fx]] = field(default_factory=list)
+    singles: list[tuple[int, Price | Fx]] = field(default_factory=list)
     events: list[tuple[int, AnyReferenceEvent]] = field(default_factory=list)
     clock: Stamp | None = None
-    clocked: int = 0  # The index in the batch of the message that held the clock.
+    clock_at: int = 0  # The index in the batch of the message that held the clock.
 
     def add_quotes(self, quotes: Quotes, offsets: NDArray[np.int64]) -> None:
-        self._gather()
+        self._flush_singles()
         self.quotes.append((quotes, offsets))
 
     def frame(self, run: Batch, partitions: int, end: int) -> Frame:
-        self._gather()
+        self._flush_singles()
         parts = [quotes for quotes, _ in self.quotes]
         return Frame(
             partition=run.partition,
@@ -125,11 +125,11 @@ class _Draft:
             clock=self.clock,
         )
 
-    def _gather(self) -> None:
-        if self.single:
-            offsets, events = zip(*self.single, strict=True)
+    def _flush_singles(self) -> None:
+        if self.singles:
+            offsets, events = zip(*self.singles, strict=True)
             self.quotes.append((Quotes.of(events), np.array(offsets, np.int64)))
-            self.single = []
+            self.singles = []
 
 
 def _runs(values: Sequence[bytes | None]) -> Iterator[slice]:

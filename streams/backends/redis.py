@@ -19,7 +19,7 @@ from parline.streams.runtime.credentials import secret
 log = logging.getLogger(__name__)
 VERSION = 1
 _TIMEOUT_SECONDS = 3
-_BETWEEN_WRITES = 0.05
+_WRITE_INTERVAL_SECONDS = 0.05
 
 
 class RedisViews:
@@ -63,12 +63,12 @@ class RedisViews:
         self._changed.set()
 
     async def read(self, name: str) -> ViewFields:
-        with _reaching_redis():
+        with _errors_as_unavailable():
             fields = await self._redis.hgetall(self._prefix + name)
         return {field.decode(): value for field, value in fields.items()}
 
     async def names(self, prefix: str) -> list[str]:
-        with _reaching_redis():
+        with _errors_as_unavailable():
             known = await self._redis.smembers(self._prefix + "views")
         return sorted(name for name in map(bytes.decode, known) if name.startswith(prefix))
 
@@ -87,13 +87,13 @@ class RedisViews:
                 self._changed.set()
                 with suppress(RedisError, OSError):  # After a failover, idle connections may lead to a replica.
                     await self._redis.connection_pool.disconnect(inuse_connections=False)
-            await asyncio.sleep(1 if self._down else _BETWEEN_WRITES)
+            await asyncio.sleep(1 if self._down else _WRITE_INTERVAL_SECONDS)
 
     async def _write(self) -> None:
         """Write the views in one transaction, unless Redis holds this book's views from a later journal position."""
         wanted, book, position, stamp = self._wanted, self._book, self._position, uuid.uuid4().hex.encode()
         head, listing = self._prefix + "head", self._prefix + "views"
-        with _reaching_redis(), suppress(WatchError):
+        with _errors_as_unavailable(), suppress(WatchError):
             async with self._redis.pipeline() as pipe:
                 await pipe.watch(head)
                 version, their_book, their_position, their_stamp = await pipe.hmget(
@@ -106,8 +106,10 @@ class RedisViews:
                 keys = [listing, *(self._prefix + name for name in self._written)]
                 ours = their_stamp == self._stamp and await pipe.exists(*keys) == len(keys)
                 written = self._written if ours else {}
-                there = set(written) if ours else set(map(bytes.decode, await pipe.smembers(listing)))
-                stale = there - wanted.keys() if ours else (there | wanted.keys()) - ({"snapshot"} - wanted.keys())
+                existing = set(written) if ours else set(map(bytes.decode, await pipe.smembers(listing)))
+                stale = (
+                    existing - wanted.keys() if ours else (existing | wanted.keys()) - ({"snapshot"} - wanted.keys())
+                )
                 pipe.multi()
                 for name in stale:
                     pipe.delete(self._prefix + name).srem(listing, name)
@@ -123,7 +125,7 @@ class RedisViews:
 
 
 @contextmanager
-def _reaching_redis() -> Iterator[None]:
+def _errors_as_unavailable() -> Iterator[None]:
     try:
         yield
     except (RedisError, OSError) as error:

@@ -43,7 +43,7 @@ def check(
         print(f"error: {error}", file=sys.stderr)
     for warning in find_warnings(events):
         warn(warning)
-    _say([f"Sound events: {len(events.quotes) + len(events.reference_events):,}. Faults: {len(errors):,}."])
+    _print_lines([f"Sound events: {len(events.quotes) + len(events.reference_events):,}. Faults: {len(errors):,}."])
     failures = [f"the files have {len(errors):,} fault{'s' * (len(errors) > 1)}"] if errors else []
     if index:
         first, last = priced_days(events, closing) or (None, None)
@@ -62,7 +62,7 @@ def check(
         for alert, *later in missing.alerts.values():
             again = f" (and {len(later):,} more like it)" if later else ""
             lines.append(f"{alert.message}{again}. {alert.action}")
-        _say(
+        _print_lines(
             [f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}", *(f"  {one}" for one in lines)]
         )
         failures += [f"{id} would lack a level or members" for id in sorted(missing.crippled)]
@@ -102,14 +102,14 @@ def reconcile(
     aliases = options.pairs_from(alias, "--alias", "UST=us-treasury")
     layout = Layout(columns, aliases, index, options.cell_format_from(date_order, decimal, None))
     found = reconciling.reconcile(ours, theirs, layout, tolerance, warn)
-    _say(as_text(found))
+    _print_lines(as_text(found))
     if out:
         write_file(out, [as_csv(found)])
     if strict and not found.agrees:
         raise Exit(1)
 
 
-def _say(lines: Iterable[str]) -> None:
+def _print_lines(lines: Iterable[str]) -> None:
     """Print lines, escaping any character that the terminal cannot encode, as an id may hold any letter."""
     encoding = sys.stdout.encoding or "utf-8"
     print("\n".join(lines).strip("\n").encode(encoding, "backslashreplace").decode(encoding), flush=True)

@@ -98,14 +98,14 @@ def what_if(
     _show(url, as_json, lambda client: client.what_if(events, index, text), query_output.outcome)
 
 
-def _show(url: str | None, as_json: bool, ask: "Callable[[Client], T]", word: Callable[[T], Iterable[str]]) -> None:
+def _show(url: str | None, as_json: bool, ask: "Callable[[Client], T]", render: Callable[[T], Iterable[str]]) -> None:
     import msgspec
 
     from parline.streams.client import Client
 
     with Client(url or DEFAULT_URL) as client:
         reply = ask(client)
-    lines = [msgspec.json.format(msgspec.json.encode(reply)).decode()] if as_json else word(reply)
+    lines = [msgspec.json.format(msgspec.json.encode(reply)).decode()] if as_json else render(reply)
     sys.stdout.writelines(f"{line}\n" for line in lines)
 
 

@@ -33,25 +33,25 @@ class AsyncClient(Connection):
     async def closes(
         self, index: str, start: Day = None, end: Day = None, known_at: dt.datetime | None = None
     ) -> list[Close]:
-        return await self._get(_of(index, "closes"), list[Close], start=start, end=end, known_at=known_at)
+        return await self._get(_path(index, "closes"), list[Close], start=start, end=end, known_at=known_at)
 
     async def performance(self, index: str, start: Day = None, end: Day = None) -> list[PeriodReturn]:
-        return await self._get(_of(index, "performance"), list[PeriodReturn], start=start, end=end)
+        return await self._get(_path(index, "performance"), list[PeriodReturn], start=start, end=end)
 
     async def intraday(self, index: str, variant: str = "total", currency: str | None = None) -> list[Point]:
-        return await self._get(_of(index, "intraday"), list[Point], variant=variant, currency=currency)
+        return await self._get(_path(index, "intraday"), list[Point], variant=variant, currency=currency)
 
     async def constituents(self, index: str, date: Day = None) -> list[Constituent]:
-        return await self._get(_of(index, "constituents"), list[Constituent], date=date)
+        return await self._get(_path(index, "constituents"), list[Constituent], date=date)
 
     async def returns(self, index: str, date: Day = None) -> list[BondReturn]:
-        return await self._get(_of(index, "returns"), list[BondReturn], date=date)
+        return await self._get(_path(index, "returns"), list[BondReturn], date=date)
 
     async def move(self, index: str, date: Day = None, currency: str | None = None, top: int = 10) -> Move:
-        return await self._get(_of(index, "move"), Move, date=date, currency=currency, top=top)
+        return await self._get(_path(index, "move"), Move, date=date, currency=currency, top=top)
 
     async def membership(self, index: str, id: str, date: Day = None) -> Membership:
-        return await self._get(_of(index, "membership"), Membership, id=id, date=date)
+        return await self._get(_path(index, "membership"), Membership, id=id, date=date)
 
     async def analytics(self, index: Names = ()) -> list[IndexAnalytics]:
         return await self._get("/api/analytics", list[IndexAnalytics], index=index)
@@ -60,14 +60,14 @@ class AsyncClient(Connection):
         return await self._get("/api/pending", list[Effect], index=index, id=id)
 
     async def pro_forma(self, index: str) -> Outlook:
-        return await self._get(_of(index, "proforma"), Outlook)
+        return await self._get(_path(index, "proforma"), Outlook)
 
     async def pro_forma_members(self, index: str) -> list[Member]:
-        return await self._get(_of(index, "proforma/members"), list[Member])
+        return await self._get(_path(index, "proforma/members"), list[Member])
 
     async def trades(self, index: str, size: float, holdings: Mapping[str, float]) -> list[Trade]:
         body = msgspec.json.encode(FundHoldings(size, dict(holdings)))
-        return msgspec.convert(await self._request(_of(index, "proforma/trades"), {}, body), list[Trade])
+        return msgspec.convert(await self._request(_path(index, "proforma/trades"), {}, body), list[Trade])
 
     async def what_if(
         self, events: Iterable[dict[str, Any]] = (), index: str | None = None, definition: str | None = None
@@ -77,23 +77,23 @@ class AsyncClient(Connection):
 
     def follow_levels(self, index: Names = ()) -> AsyncGenerator[Level]:
         """The latest level of each series, then each change. A slow reader skips to the latest."""
-        return self._latest("levels", index=index)
+        return self._messages("levels", index=index)
 
     def follow_returns(self, index: Names = (), id: Names = ()) -> AsyncGenerator[BondReturn]:
-        return self._latest("returns", index=index, id=id)
+        return self._messages("returns", index=index, id=id)
 
     def follow_pro_forma(self, index: Names = ()) -> AsyncGenerator[Outlook]:
-        return self._latest("proforma", index=index)
+        return self._messages("proforma", index=index)
 
     def follow_official(self, index: Names = (), after: int | None = None) -> AsyncGenerator[Received[Official]]:
         """Each message once: from now, from after a cursor, or with -1 from the first."""
-        return self._every("official", after, index=index)
+        return self._messages_with_cursors("official", after, index=index)
 
     def follow_effects(
         self, index: Names = (), id: Names = (), status: Names = (), after: int | None = None
     ) -> AsyncGenerator[Received[Effect]]:
-        return self._every("effects", after, index=index, id=id, status=status)
+        return self._messages_with_cursors("effects", after, index=index, id=id, status=status)
 
 
-def _of(index: str, what: str) -> str:
+def _path(index: str, what: str) -> str:
     return f"/api/indexes/{quote(index, safe='')}/{what}"

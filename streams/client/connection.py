@@ -67,7 +67,7 @@ class Connection:
         return msgspec.convert(await self._request(path, query), kind)
 
     async def _request(self, path: str, query: Mapping[str, object], body: bytes | None = None) -> Any:
-        url, items = self._address(path, query), []
+        url, items = self._url(path, query), []
         try:
             while True:
                 async with self._open(url, _REPLY_SECONDS, body) as response:
@@ -81,12 +81,14 @@ class Connection:
         except (aiohttp.ClientError, TimeoutError) as error:
             raise self._unreachable(error) from None
 
-    async def _latest(self, stream: AnyStream, **match: Names) -> AsyncGenerator[Any]:
-        async with aclosing(self._every(stream, None, **match)) as messages:
+    async def _messages(self, stream: AnyStream, **match: Names) -> AsyncGenerator[Any]:
+        async with aclosing(self._messages_with_cursors(stream, None, **match)) as messages:
             async for _, message in messages:
                 yield message
 
-    async def _every(self, stream: AnyStream, after: int | None, **match: Names) -> AsyncGenerator[Received[Any]]:
+    async def _messages_with_cursors(
+        self, stream: AnyStream, after: int | None, **match: Names
+    ) -> AsyncGenerator[Received[Any]]:
         decode = msgspec.json.Decoder(STREAMS[stream].message).decode
         async with aclosing(self._subscribe(stream, after, match)) as messages:
             async for cursor, body in messages:
@@ -98,7 +100,7 @@ class Connection:
         """Raises if the first connection fails. After that, it reconnects and resumes for ever."""
         failures: int | None = None  # Attempts since the last good connection; None before the first.
         while True:
-            url = self._address(f"/api/streams/{stream}", {**match, "after": after})
+            url = self._url(f"/api/streams/{stream}", {**match, "after": after})
             try:
                 async with self._open(url, _SILENCE_SECONDS) as response:
                     if not response.ok:
@@ -116,7 +118,7 @@ class Connection:
             failures = (failures or 0) + 1
             await asyncio.sleep(min(0.2 * failures, _LONGEST_PAUSE))
 
-    def _address(self, path: str, query: Mapping[str, object]) -> URL:
+    def _url(self, path: str, query: Mapping[str, object]) -> URL:
         plain = msgspec.to_builtins({name: value for name, value in query.items() if value is not None})
         pairs = [
             (name, str(one).lower() if isinstance(one, bool) else str(one))

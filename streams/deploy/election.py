@@ -31,7 +31,7 @@ class _Election(ConsumerRebalanceListener):  # type: ignore[misc]
         self._member.pause(*assigned)
         self.won.set() if assigned else self.won.clear()
 
-    async def stay_in(self) -> None:
+    async def keep_polling(self) -> None:
         """Poll to surface heartbeat errors. After one, no more heartbeats are sent, so we cannot know who has won."""
         try:
             while True:
@@ -60,7 +60,7 @@ async def _stand_by(cluster: Cluster, views: ViewStore, options: RunOptions, sto
     election = _Election(member)
     member.subscribe([topics.named(cluster, "journal")], listener=election)
     async with cluster.started(member):
-        polling = asyncio.create_task(election.stay_in())
+        polling = asyncio.create_task(election.keep_polling())
         log.info("standing by for the book")
         try:
             while not stop.is_set():

@@ -63,12 +63,12 @@ class _Subject(Struct, frozen=True, gc=False):
 class _Entry(Struct, gc=False):
     subject: _Subject
     cursor: int
-    heard: float
+    received: float
     position: int
     body: bytes
 
 
-class Conflated(Channel):
+class ConflatedChannel(Channel):
     """Keeps the latest message about each subject. New messages evict any that are over `lifetime` seconds old."""
 
     def __init__(self, lifetime: float) -> None:
@@ -83,13 +83,15 @@ class Conflated(Channel):
     def put(self, bodies: Iterable[bytes]) -> None:
         latest, present = self._latest, time.monotonic()
         for body in bodies:
-            of = labels_of(body)
-            subject = _Subject(intern(of.index), intern(of.id), intern(of.variant), intern(of.currency), of.close)
-            if (last := latest.get(subject)) is None or of.position >= last.position:
-                self.cursor, self.position = self.cursor + 1, max(self.position, of.position)
+            labels = labels_of(body)
+            subject = _Subject(
+                intern(labels.index), intern(labels.id), intern(labels.variant), intern(labels.currency), labels.close
+            )
+            if (last := latest.get(subject)) is None or labels.position >= last.position:
+                self.cursor, self.position = self.cursor + 1, max(self.position, labels.position)
                 latest.pop(subject, None)
-                latest[subject] = _Entry(subject, self.cursor, present, of.position, body)
-        for entry in list(takewhile(lambda entry: entry.heard < present - self._lifetime, latest.values())):
+                latest[subject] = _Entry(subject, self.cursor, present, labels.position, body)
+        for entry in list(takewhile(lambda entry: entry.received < present - self._lifetime, latest.values())):
             del latest[entry.subject]
         self.notifier.notify()
 

@@ -21,7 +21,7 @@ T = TypeVar("T")
 class GatewayContext:
     def __init__(self, backend: Backend, *, simulated: bool) -> None:
         self.backend, self.simulated = backend, simulated
-        self.hub, self.replica = Hub(backend), Replica(backend, self._shown)
+        self.hub, self.replica = Hub(backend), Replica(backend, self._published_position)
         self.files_owed: int | None = None  # Versions of the daily files still to write; None without --files.
 
     async def view(self, name: str, kind: type[T]) -> list[T]:
@@ -36,18 +36,18 @@ class GatewayContext:
         levels = map(msgspec.json.Decoder(Level).decode, self.hub.levels.bodies({"index": indexes}))
         return sorted(levels, key=lambda level: (level.index, level.variant, level.currency))
 
-    async def check(self, *indexes: str) -> None:
+    async def check_indexes(self, *indexes: str) -> None:
         """Answer 404 for an unknown index, so that a mistyped id does not look like an index with no data."""
         for index in indexes:
             if not (
                 self.hub.message_index.last_close(index) or self.levels(index) or index in (await self.status()).indexes
             ):
-                if not (await self.hub.complete("official")).last_close(index):
+                if not (await self.hub.caught_up("official")).last_close(index):
                     alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
                     guess = f". Did you mean {alike[0]}?" if alike else ""
                     raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
 
-    async def _shown(self) -> int:
+    async def _published_position(self) -> int:
         with suppress(Unavailable):
             return max((await self.status()).position, self.hub.levels.position)
         return self.hub.levels.position

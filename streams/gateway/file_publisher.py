@@ -28,9 +28,9 @@ class DailyFilePublisher:
 
     def __init__(self, folder: Folder, context: GatewayContext) -> None:
         self._folder, self._context, self._channel = folder, context, context.hub.channels["official"]
-        self._read: int | None = None
+        self._cursor: int | None = None
         self._owed = defaultdict[date, dict[str, int]](dict)  # By day and index, the first cursor not delivered.
-        self._book = self._fault = ""
+        self._book = self._last_error = ""
 
     async def run(self) -> None:
         while True:
@@ -38,17 +38,17 @@ class DailyFilePublisher:
                 await self._deliver()
             except (BadInput, Unavailable, OSError) as error:
                 self._report(error)
-            self._context.files_owed = sum(map(len, self._owed.values())) or int(self._read is None)
-            if self._read in (None, self._channel.cursor):
+            self._context.files_owed = sum(map(len, self._owed.values())) or int(self._cursor is None)
+            if self._cursor in (None, self._channel.cursor):
                 await self._channel.notifier.wait(_RETRY_SECONDS)
 
     async def _deliver(self) -> None:
-        message_index = await self._context.hub.complete("official")
-        if self._read is None:
-            self._book = await self._context.replica.ask(_name)
-            self._read = self._folder.progress(self._book, self._channel.cursor)
-        for message in message_index.read("official", {}, self._read):
-            labels, self._read = labels_of(message.body), message.cursor
+        message_index = await self._context.hub.caught_up("official")
+        if self._cursor is None:
+            self._book = await self._context.replica.ask(_book_name)
+            self._cursor = self._folder.progress(self._book, self._channel.cursor)
+        for message in message_index.read("official", {}, self._cursor):
+            labels, self._cursor = labels_of(message.body), message.cursor
             self._owed[date.fromisoformat(labels.date)].setdefault(labels.index, message.cursor)
         if not self._owed:
             return
@@ -58,7 +58,7 @@ class DailyFilePublisher:
             except (BadInput, Unavailable) as error:  # One day's fault must not hold up the others.
                 self._report(error)
         self._owed = defaultdict(dict, {day: owed for day, owed in self._owed.items() if owed})
-        done = min((cursor - 1 for owed in self._owed.values() for cursor in owed.values()), default=self._read)
+        done = min((cursor - 1 for owed in self._owed.values() for cursor in owed.values()), default=self._cursor)
         await to_thread(self._folder.note_progress, self._book, done)
 
     async def _issue(self, day: date, queries: Queries) -> None:
@@ -71,7 +71,7 @@ class DailyFilePublisher:
                 last = self._folder.latest(index, day)
                 since, version = (last.cursor, last.version + 1) if last else (-1, 1)
                 if since < max(messages):
-                    if not _is_whole(list(messages.values()), record, index):
+                    if not _matches_archive(list(messages.values()), record, index):
                         continue
                     notices = [one for at, one in messages.items() if at > since and isinstance(one, Restatement)]
                     daily_files = daily_files or await to_thread(DailyFiles, before_close, record)
@@ -84,16 +84,16 @@ class DailyFilePublisher:
             del self._owed[day][index]
 
     def _report(self, error: Exception) -> None:
-        if str(error) != self._fault:
-            self._fault = str(error)
+        if str(error) != self._last_error:
+            self._last_error = str(error)
             log.warning("daily files are delayed, and will be tried again: %s", error)
 
 
-async def _name(queries: Queries) -> str:
+async def _book_name(queries: Queries) -> str:
     return queries.name
 
 
-def _is_whole(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:
+def _matches_archive(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:
     """Whether the published closes and rebalance match the archive's. Some may be in transit, or withheld."""
     closes, rebalanced = {}, None
     for message in messages:
@@ -102,5 +102,5 @@ def _is_whole(messages: Sequence[Official], record: ArchivedDay, index: str) -> 
         else:
             closes[message.variant, message.currency] = message
     archived = record.versions.get(index, 1) if index in record.rebalances else None
-    standing = {close for close in closes.values() if isinstance(close, Close)}
-    return standing == {close for close in record.closes if close.index == index} and rebalanced == archived
+    published = {close for close in closes.values() if isinstance(close, Close)}
+    return published == {close for close in record.closes if close.index == index} and rebalanced == archived

@@ -11,11 +11,11 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import TRANSIENT, Stream
 from parline.streams.backends.ports import Backend
 from parline.streams.backends.status import HEARTBEAT_SECONDS, read_status
-from parline.streams.gateway.channels import Channel, Conflated, DurableChannel, Messages
+from parline.streams.gateway.channels import Channel, ConflatedChannel, DurableChannel, Messages
 from parline.streams.gateway.message_index import Match, MessageIndex
 from parline.streams.runtime.process import Job, pause
 
-_LONG_WEEKEND = 5 * 86_400
+_LIFETIME = 5 * 86_400  # Seconds for which a conflated message is kept: enough for a long weekend.
 _CATCH_UP_SECONDS = 10
 _SLICE = 2_000  # Messages handled before other tasks get a turn. A close sends one message for every bond.
 # All subscribers share one rate limit, so that however many there are, they leave the process time for the book.
@@ -25,42 +25,42 @@ _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
 class Hub:
     def __init__(self, backend: Backend) -> None:
         self._backend, self.message_index = backend, MessageIndex()
-        self.levels = Conflated(lifetime=12 * HEARTBEAT_SECONDS)
-        self.outlooks = Conflated(lifetime=_LONG_WEEKEND)
+        self.levels = ConflatedChannel(lifetime=12 * HEARTBEAT_SECONDS)
+        self.pro_formas = ConflatedChannel(lifetime=_LIFETIME)
         self.channels: dict[str, Channel] = {
-            stream: Conflated(_LONG_WEEKEND) if stream in TRANSIENT else DurableChannel(stream, self.message_index)
+            stream: ConflatedChannel(_LIFETIME) if stream in TRANSIENT else DurableChannel(stream, self.message_index)
             for stream in get_args(Stream)
         }
-        self.channels |= {"levels": self.levels, "proforma": self.outlooks}
+        self.channels |= {"levels": self.levels, "proforma": self.pro_formas}
         self.cut_off = 0  # The number of subscribers that were disconnected because they stopped reading.
-        self._heard = self._reported = -inf
-        self._free, self._closed = 0.0, False
+        self._levels_at = self._status_at = -inf
+        self._next_turn, self._closed = 0.0, False
 
     @property
     def live(self) -> bool:
         """Whether a book is running. A running book sends every level at each heartbeat, changed or not."""
-        return time.time() - (self._heard if self._heard > -inf else self._reported) < 3 * HEARTBEAT_SECONDS
+        return time.time() - (self._levels_at if self._levels_at > -inf else self._status_at) < 3 * HEARTBEAT_SECONDS
 
     def jobs(self) -> list[Job]:
-        return [self._await_levels(), *map(self._follow, get_args(Stream))]
+        return [self._poll_status(), *map(self._follow, get_args(Stream))]
 
     def close(self) -> None:
         self._closed = True
         for channel in self.channels.values():
             channel.notifier.notify()
 
-    async def complete(self, stream: str) -> MessageIndex:
+    async def caught_up(self, stream: str) -> MessageIndex:
         """Wait until the message index holds all of a stream's history, as a part of it would give wrong answers."""
         if not await pause(self.channels[stream].caught_up, _CATCH_UP_SECONDS):
             raise Unavailable(f"the gateway is still reading the history of {stream}; try again shortly")
         return self.message_index
 
-    async def start_of(self, stream: str, after: int | None) -> int:
-        """A subscriber's first cursor. Conflated streams start with a snapshot; durable ones at `after`, or now."""
+    async def start_cursor(self, stream: str, after: int | None) -> int:
+        """A subscriber's first cursor. ConflatedChannel streams start with a snapshot; durable ones at `after`, or now."""
         channel = self.channels[stream]
-        if isinstance(channel, Conflated):
+        if isinstance(channel, ConflatedChannel):
             return -1
-        await self.complete(stream)
+        await self.caught_up(stream)
         if after is not None and after > channel.cursor:
             await channel.notifier.wait(2)  # The cursor may be from a gateway that is a moment ahead of this one.
             if after > channel.cursor:
@@ -76,7 +76,7 @@ class Hub:
                 await self._take_turn()
                 messages, cursor = channel.read(cursor, match)
                 if messages or time.monotonic() >= due:
-                    self._free += sum(len(body) for _, body in messages) / _BYTES_A_SECOND
+                    self._next_turn += sum(len(body) for _, body in messages) / _BYTES_A_SECOND
                     due = time.monotonic() + HEARTBEAT_SECONDS
                     yield messages, cursor
                     if messages and not self.live:  # Follow with a heartbeat, to show that these are stale.
@@ -88,16 +88,16 @@ class Hub:
 
     async def _take_turn(self) -> None:
         present = time.monotonic()
-        turn = max(present, self._free)
-        self._free = turn + 1 / _DELIVERIES_A_SECOND
+        turn = max(present, self._next_turn)
+        self._next_turn = turn + 1 / _DELIVERIES_A_SECOND
         await asyncio.sleep(turn - present)
 
-    async def _await_levels(self) -> None:
+    async def _poll_status(self) -> None:
         """Until the first level arrives (none does before a launch), the book's status shows whether it is live."""
         while True:
             with suppress(Unavailable):
-                if self._heard == -inf:
-                    self._reported = (await read_status(self._backend.views)).updated.timestamp()
+                if self._levels_at == -inf:
+                    self._status_at = (await read_status(self._backend.views)).updated.timestamp()
             await asyncio.sleep(0.2)
 
     async def _follow(self, stream: Stream) -> None:
@@ -106,12 +106,14 @@ class Hub:
             async for batch in batches:
                 if batch:
                     if stream == "levels":
-                        self._heard = time.time()
+                        self._levels_at = time.time()
                     for start in range(0, len(batch), _SLICE):
                         channel.take(batch[start : start + _SLICE])
                         await asyncio.sleep(0)
                 elif not channel.caught_up.is_set():
-                    if isinstance(channel, Conflated):  # It is followed from now, so load earlier values from the view.
+                    if isinstance(
+                        channel, ConflatedChannel
+                    ):  # It is followed from now, so load earlier values from the view.
                         with suppress(Unavailable):
                             channel.put((await self._backend.views.read(stream)).values())
                     channel.caught_up.set()

@@ -53,21 +53,33 @@ class MessageIndex:
 
     def add(self, stream: Stream, batch: Sequence[Stored]) -> None:
         rows = (
-            (stream, cursor, published, of.index, of.id, of.status, of.kind, of.date, of.variant, of.currency, body)
+            (
+                stream,
+                cursor,
+                published,
+                tag.index,
+                tag.id,
+                tag.status,
+                tag.kind,
+                tag.date,
+                tag.variant,
+                tag.currency,
+                body,
+            )
             for cursor, published, body in batch
-            for of in [labels_of(body)]
+            for tag in [labels_of(body)]
         )
         with self._db:
             self._db.executemany("REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             if stream == "intraday":
-                self._plot(batch)
+                self._add_points(batch)
 
     def read(self, stream: str, match: Match, after: int = -1, *, newest_first: bool = False) -> Iterator[Stored]:
         wanted = {name: values for name, values in match.items() if values}
-        tests = "".join(f' AND "{name}" IN ({", ".join("?" * len(values))})' for name, values in wanted.items())
+        conditions = "".join(f' AND "{name}" IN ({", ".join("?" * len(values))})' for name, values in wanted.items())
         query = (
             "SELECT cursor, published, body FROM messages INDEXED BY by_cursor "
-            f"WHERE stream = ? AND cursor > ?{tests} ORDER BY cursor {'DESC' if newest_first else ''}"
+            f"WHERE stream = ? AND cursor > ?{conditions} ORDER BY cursor {'DESC' if newest_first else ''}"
         )
         values = [value for values in wanted.values() for value in values]
         return starmap(Stored, self._db.execute(query, (stream, after, *values)))
@@ -105,7 +117,7 @@ class MessageIndex:
         query = "SELECT ts, level FROM points WHERE series = ? AND ts >= ? ORDER BY ts"
         return (Point(moment(ts), level) for ts, level in self._db.execute(query, (series, since)))
 
-    def _plot(self, batch: Sequence[Stored]) -> None:
+    def _add_points(self, batch: Sequence[Stored]) -> None:
         for _, published, body in batch:
             sample = msgspec.json.decode(body, type=Sample)
             ts = instant(sample.ts)

@@ -23,7 +23,7 @@ from parline.streams.gateway.context import GatewayContext
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
-class _Taken(Collector):
+class _FixedCollector(Collector):
     def __init__(self, metrics: list[Metric]) -> None:
         self._metrics = metrics
 
@@ -34,12 +34,12 @@ class _Taken(Collector):
 async def exposition(context: GatewayContext) -> bytes:
     reported: list[Metric] = []
     with suppress(Unavailable):
-        reported = await _of_book(context)
+        reported = await _book_metrics(context)
     readable = _gauge("views_up", "Whether the book's views can be read.", bool(reported))
-    return generate_latest(_Taken([*_of_gateway(context), readable, *reported]))
+    return generate_latest(_FixedCollector([*_gateway_metrics(context), readable, *reported]))
 
 
-def _of_gateway(context: GatewayContext) -> Iterator[Metric]:
+def _gateway_metrics(context: GatewayContext) -> Iterator[Metric]:
     hub, levels = context.hub, context.levels()
     yield _gauge("book_up", "Whether levels are coming from a book.", hub.live)
     stale = {level.index: 1 - level.fresh for level in levels if level.status != "closed"}
@@ -54,7 +54,7 @@ def _of_gateway(context: GatewayContext) -> Iterator[Metric]:
         yield CounterMetricFamily("parline_dead_letters", "Refused messages.", hub.message_index.count("dead-letters"))
 
 
-async def _of_book(context: GatewayContext) -> list[Metric]:
+async def _book_metrics(context: GatewayContext) -> list[Metric]:
     status, present = await context.status(), time.time()
     closes = {
         one.id: datetime.combine(one.last_close, datetime.min.time(), UTC).timestamp()

@@ -18,8 +18,8 @@ def routes() -> list[web.RouteDef]:
     files["/"] = files.pop("/monitor/index.html")
     documents = {"/openapi.json": specs.openapi, "/asyncapi.json": specs.asyncapi, "/schemas.json": specs.schemas}
     return [
-        *(_fixed(url, path.read_bytes, _TYPES[path.suffix]) for url, path in files.items() if path.suffix in _TYPES),
-        *(_fixed(url, _encoded(make), "application/json") for url, make in documents.items()),
+        *(_static(url, path.read_bytes, _TYPES[path.suffix]) for url, path in files.items() if path.suffix in _TYPES),
+        *(_static(url, _encoded(make), "application/json") for url, make in documents.items()),
     ]
 
 
@@ -27,7 +27,7 @@ def _encoded(make: Callable[[], object]) -> Callable[[], bytes]:
     return lambda: encode(make())
 
 
-def _fixed(url: str, read: Callable[[], bytes], kind: str) -> web.RouteDef:
+def _static(url: str, read: Callable[[], bytes], kind: str) -> web.RouteDef:
     body = cache(read)
 
     async def serve(request: web.Request) -> web.Response:

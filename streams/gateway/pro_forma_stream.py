@@ -6,24 +6,24 @@ from contextlib import suppress
 from msgspec.json import encode
 
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.gateway.channels import Conflated
+from parline.streams.gateway.channels import ConflatedChannel
 from parline.streams.queries.queries import Queries
 from parline.streams.queries.replica import Replica
 
 _SECONDS = 0.5
 
 
-async def keep_outlooks(channel: Conflated, replica: Replica) -> None:
-    source: object = None
+async def stream_pro_formas(channel: ConflatedChannel, replica: Replica) -> None:
+    last_sent: object = None
 
     async def update(queries: Queries) -> None:
-        nonlocal source
-        if (pro_formas := await queries.pro_formas()) is not source:
+        nonlocal last_sent
+        if (pro_formas := await queries.pro_formas()) is not last_sent:
             sent = set(channel.bodies({}))
             for index in pro_formas.indexes:
                 if (body := encode(await queries.outlook(index, None))) not in sent:
                     channel.put([body])
-            source = pro_formas
+            last_sent = pro_formas
 
     while True:
         if channel.subscribers:
@@ -31,5 +31,5 @@ async def keep_outlooks(channel: Conflated, replica: Replica) -> None:
                 await replica.ask(update)
         else:
             channel.clear()
-            source = None
+            last_sent = None
         await asyncio.sleep(_SECONDS)

@@ -11,7 +11,7 @@ from parline.streams.exports.daily_folder import Folder
 from parline.streams.gateway import pages
 from parline.streams.gateway.auth import guard, secure
 from parline.streams.gateway.context import GatewayContext
-from parline.streams.gateway.pro_forma_stream import keep_outlooks
+from parline.streams.gateway.pro_forma_stream import stream_pro_formas
 from parline.streams.gateway.routes import ROUTES
 from parline.streams.runtime.process import first_of
 
@@ -46,7 +46,11 @@ async def serve_http(backend: Backend, gateway: GatewayConfig, stop: asyncio.Eve
             ) from None
         host = f"[{gateway.host}]" if ":" in gateway.host else gateway.host
         print(f"Parline is at http://{host}:{server.addresses[0][1]}/", flush=True)
-        jobs = [*context.hub.jobs(), context.replica.serve(), keep_outlooks(context.hub.outlooks, context.replica)]
+        jobs = [
+            *context.hub.jobs(),
+            context.replica.serve(),
+            stream_pro_formas(context.hub.pro_formas, context.replica),
+        ]
         if gateway.files:
             from parline.streams.gateway.file_publisher import (
                 DailyFilePublisher,  # Arrow is slow to import, and only this needs it.

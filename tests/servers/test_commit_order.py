@@ -68,7 +68,7 @@ async def test_news_that_faust_skipped_is_read_again(cluster):
         cluster.started(cluster.consumer(**QUICK)) as reader,
         cluster.started(cluster.consumer(group_id=cluster.name("news"))) as group,
     ):
-        checked = event_intake._Checked(Forwarder(cluster, INTAKE, producer, group), reader)
+        checked = event_intake._GaplessForwarder(Forwarder(cluster, INTAKE, producer, group), reader)
         await checked.forward(TopicPartition(delivered.topic, 0), [delivered])
 
     frames = [FRAME.decode(record.value) for record in await held(cluster, "journal")]

@@ -102,7 +102,7 @@ async def test_the_intake_stops_if_a_topic_of_news_has_begun_again(cluster):
         group.assign([ratings := TopicPartition(cluster.name("ratings"), 0)])
         await group.commit({ratings: 8})
         with pytest.raises(Unavailable, match="ratings now ends before offset 7"):
-            await event_intake._watch_ends(cluster, group, Forwarder(cluster, None, None, group))
+            await event_intake._watch_end_offsets(cluster, group, Forwarder(cluster, None, None, group))
 
 
 async def test_faust_takes_no_settings_from_the_environment(cluster, monkeypatch, tmp_path):

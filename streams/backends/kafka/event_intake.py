@@ -49,7 +49,7 @@ class _App(faust.App):
         return _Transport(self.conf.broker_consumer, self)
 
 
-class _Checked:
+class _GaplessForwarder:
     """Forwards what Faust delivers, having made sure that it skipped nothing.
 
     In a rebalance Faust can acknowledge a record that no agent saw. So the offsets that count are those of
@@ -81,7 +81,7 @@ async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, in
         group.assign(inputs)
         group.pause(*inputs)
         forwarder = Forwarder(cluster, intake, producer, group)
-        checked, failure = _Checked(forwarder, reader), list[Exception]()
+        gapless, failure = _GaplessForwarder(forwarder, reader), list[Exception]()
 
         async def agent(stream: Any) -> None:
             async for events in stream.noack_take(1000, within=0.05):
@@ -90,7 +90,7 @@ async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, in
                     by_partition[TopicPartition(message.topic, message.partition)].append(message)
                 try:
                     for partition, messages in by_partition.items():
-                        await checked.forward(partition, messages)
+                        await gapless.forward(partition, messages)
                     await group.commit({one: await forwarder.last(one) + 1 for one in by_partition})
                 except Exception as error:
                     failure.append(error)
@@ -102,7 +102,7 @@ async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, in
             app = _app(cluster, folder)
             app.agent(app.topic(*map(cluster.name, EVENT_TOPICS), value_serializer="raw"), name="news")(agent)
             starting = asyncio.ensure_future(app.start())
-            watching = asyncio.create_task(_watch_ends(cluster, group, forwarder))
+            watching = asyncio.create_task(_watch_end_offsets(cluster, group, forwarder))
             try:
                 while not await pause(stop, 0.2):
                     if failure:
@@ -118,7 +118,7 @@ async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, in
                     await app.stop()
 
 
-async def _watch_ends(cluster: Cluster, group: AIOKafkaConsumer, forwarder: Forwarder) -> None:
+async def _watch_end_offsets(cluster: Cluster, group: AIOKafkaConsumer, forwarder: Forwarder) -> None:
     """Fail if a topic is recreated, as Faust would silently drop its records until they passed the old offset."""
     while True:
         with suppress(KafkaError):

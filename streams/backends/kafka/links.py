@@ -19,7 +19,7 @@ async def find(cluster: Cluster) -> Cluster:
     """For clients: wait for the topics of a service that may be just starting, and return it with any link."""
     async for ready in topics.watch(cluster):
         if cluster.name("archive") in ready and cluster.name("journal") not in ready:
-            cluster = await _with_link(cluster)
+            cluster = await _read_link(cluster)
         if topics.partitions(cluster, ready):
             break
     return cluster
@@ -29,12 +29,12 @@ async def settle(cluster: Cluster, journal: str | None, *, history: bool) -> Clu
     """For a service that is starting: return it with its stored link, or create the link that `journal` asks for."""
     ready = await topics.ready(cluster)
     if cluster.name("archive") in ready:
-        cluster = await _with_link(cluster)
+        cluster = await _read_link(cluster)
     if (journal or cluster.link) and (cluster.name("journal") in ready or journal == cluster.prefix):
         raise BadInput(f"{cluster.prefix} has a journal of its own; give a book that shares one a new --prefix")
     if journal and not cluster.link:
         await _check_first(first := await find(replace(cluster, prefix=journal)), history)
-        cluster = await _link(cluster, Link(first.prefix, book=cluster.prefix))
+        cluster = await _create_link(cluster, Link(first.prefix, book=cluster.prefix))
     if journal and journal != cluster.first.prefix:
         raise BadInput(f"{cluster.prefix} reads the journal of {cluster.first.prefix}; leave out --journal")
     return cluster
@@ -43,24 +43,24 @@ async def settle(cluster: Cluster, journal: str | None, *, history: bool) -> Clu
 async def _check_first(first: Cluster, history: bool) -> None:
     if first.link:
         raise BadInput(f"{first.prefix} has no journal of its own; write --journal {first.link.journal}")
-    async with archive.opened(first) as past:
+    async with archive.opened(first) as records:
         for _ in range(topics.WAIT_SECONDS):
-            if commit := await past.last_commit():
+            if commit := await records.last_commit():
                 return commit.check_mode(history)
             await asyncio.sleep(1)
     raise Unavailable(f"{first.prefix} has no book yet; start that one first")
 
 
-async def _link(cluster: Cluster, link: Link) -> Cluster:
+async def _create_link(cluster: Cluster, link: Link) -> Cluster:
     """Write the link and read it back, because if two processes race, the first record wins."""
     await topics.prepare(replace(cluster, link=link))
     async with cluster.started(cluster.producer()) as producer:
         async with asyncio.timeout(topics.WAIT_SECONDS):
             await producer.send_and_wait(cluster.name("archive"), LINK.encode(link), _KEY, partition=0)
-    return await _with_link(cluster)
+    return await _read_link(cluster)
 
 
-async def _with_link(cluster: Cluster) -> Cluster:
+async def _read_link(cluster: Cluster) -> Cluster:
     partition = TopicPartition(cluster.name("archive"), 0)
     async with cluster.started(cluster.consumer(**QUICK)) as consumer:
         first, end = await bounds(consumer, partition)

@@ -22,25 +22,25 @@ COMMIT_SECONDS = 60  # An idempotent send retries for ever, so the limit has to 
 class KafkaRecords(Archive):
     def __init__(self, cluster: Cluster, journal: AIOKafkaConsumer, archive: AIOKafkaConsumer) -> None:
         super().__init__(cluster, archive)
-        self._journal, self._source = journal, TopicPartition(topics.named(cluster, "journal"), 0)
+        self._journal, self._journal_partition = journal, TopicPartition(topics.named(cluster, "journal"), 0)
         self._read_to: int | None = None
-        journal.assign([self._source])
+        journal.assign([self._journal_partition])
 
     async def frames(self, after: int, wait: float) -> list[tuple[int, bytes]]:
         if after != self._read_to:
-            self._journal.seek(self._source, after + 1)
+            self._journal.seek(self._journal_partition, after + 1)
         try:
             fetched = await self._journal.getmany(timeout_ms=int(wait * 1000), max_records=200)
         except OffsetOutOfRangeError:
             self._read_to = None
             raise JournalExpired(after + 1) from None
-        frames = [(record.offset, record.value) for record in fetched.get(self._source, ())]
+        frames = [(record.offset, record.value) for record in fetched.get(self._journal_partition, ())]
         self._read_to = frames[-1][0] if frames else after
         return frames
 
     async def first_position(self) -> int:
         """The position of the earliest frame that the journal still holds."""
-        return (await bounds(self._journal, self._source))[0]
+        return (await bounds(self._journal, self._journal_partition))[0]
 
 
 class KafkaStore(KafkaRecords):

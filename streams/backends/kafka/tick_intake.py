@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 _COMMIT_SECONDS = 1
 
 
-class _Offsets(ConsumerRebalanceListener):  # type: ignore[misc]
+class _OffsetCommitter(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, consumer: AIOKafkaConsumer, forwarder: Forwarder) -> None:
         self._consumer, self._forwarder = consumer, forwarder
         self.busy = asyncio.Lock()  # Stops a rebalance from taking partitions away in the middle of a batch.
@@ -45,7 +45,7 @@ async def take_ticks(cluster: Cluster, intake: Intake, stop: asyncio.Event) -> N
     consumer = cluster.consumer(group_id=cluster.name("ticks"), auto_offset_reset="earliest")
     async with cluster.started(cluster.producer()) as producer:
         forwarder = Forwarder(cluster, intake, producer, consumer)
-        offsets, committed = _Offsets(consumer, forwarder), time.monotonic()
+        offsets, committed = _OffsetCommitter(consumer, forwarder), time.monotonic()
         consumer.subscribe([cluster.name(topic) for topic in TICKS], listener=offsets)
         async with cluster.started(consumer):
             while not stop.is_set():

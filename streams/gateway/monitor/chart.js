@@ -3,7 +3,7 @@
 import { $, number } from "./dom.js";
 
 const HEIGHT = 250;
-let plot, shown = { points: [], marks: [], zone: "UTC" };
+let plot, shown = { points: [], markers: [], zone: "UTC" };
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 const when = (at, parts) =>
@@ -11,16 +11,16 @@ const when = (at, parts) =>
 const DATE = { day: "numeric", month: "short" }, TIME = { hour: "2-digit", minute: "2-digit" };
 
 // A point has a time and a level. A marker is a labelled line, drawn just before the first point from its time on.
-export function drawChart(points, marks, zone) {
-  const placed = marks
-    .map((mark) => ({ ...mark, at: points.findIndex((point) => point.time >= mark.time) }))
-    .filter((mark) => mark.at > 0)
+export function drawChart(points, markers, zone) {
+  const placed = markers
+    .map((marker) => ({ ...marker, at: points.findIndex((point) => point.time >= marker.time) }))
+    .filter((marker) => marker.at > 0)
     .sort((one, other) => one.at - other.at);
-  shown = { points, marks: placed, zone };
+  shown = { points, markers: placed, zone };
   plot ??= create();
   plot.setData([points.map((_, at) => at), points.map((point) => point.level)]);
   const span = `${when(0, DATE)} to ${when(points.length - 1, DATE)}`;
-  const labels = placed.map((mark) => `; ${mark.label} on ${mark.date}`).join("");
+  const labels = placed.map((marker) => `; ${marker.label} on ${marker.date}`).join("");
   $("chart").setAttribute("aria-label", `Chart of ${points.length} levels, ${span}${labels}`);
 }
 
@@ -43,28 +43,28 @@ function create() {
     ],
     series: [
       { label: "Time", value: (_, at) => when(at, { ...DATE, ...TIME }) },
-      { label: "Level", value: (_, level) => number(level, 4), stroke: () => colour("accent"), fill: wash, width: 1.75 },
+      { label: "Level", value: (_, level) => number(level, 4), stroke: () => colour("accent"), fill: gradientFill, width: 1.75 },
     ],
-    hooks: { draw: [drawMarks] },
+    hooks: { draw: [drawMarkers] },
   }, [[], []], $("chart"));
   new ResizeObserver(() => made.setSize({ width: $("chart").clientWidth, height: HEIGHT })).observe($("chart"));
   return made;
 }
 
-function wash({ ctx }) {
+function gradientFill({ ctx }) {
   const gradient = ctx.createLinearGradient(0, 0, 0, HEIGHT * devicePixelRatio);
   gradient.addColorStop(0, `${colour("accent")}38`);
   gradient.addColorStop(1, `${colour("accent")}00`);
   return gradient;
 }
 
-function drawMarks(chart) {
+function drawMarkers(chart) {
   const { ctx, bbox } = chart, scale = devicePixelRatio;
   let free = 0; // The leftmost x at which a label would not overlap the last one.
   ctx.save();
   Object.assign(ctx, { font: `${11 * scale}px system-ui, sans-serif`, textAlign: "center", textBaseline: "bottom", lineWidth: scale });
   ctx.setLineDash([3 * scale, 3 * scale]);
-  for (const { at, label, tone } of shown.marks) {
+  for (const { at, label, tone } of shown.markers) {
     const x = chart.valToPos(at - 0.5, "x", true), half = ctx.measureText(label).width / 2;
     ctx.strokeStyle = ctx.fillStyle = colour(tone);
     ctx.beginPath();

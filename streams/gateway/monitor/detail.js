@@ -12,8 +12,8 @@ const DAY = 864e5;
 export class Detail {
   #closes = [];
   #intraday = [];
-  #marks = [];
-  #closed = null; // The cursor of the last official message that #closes reflects.
+  #markers = [];
+  #closesCursor = null; // The cursor of the last official message that #closes reflects.
 
   constructor(index, book) {
     Object.assign(this, { index, book, series: `total:${index.currency}` });
@@ -61,8 +61,8 @@ export class Detail {
       ["Freshly priced", percent(level?.fresh, 0)],
       level?.divisor != null && ["Divisor", number(level.divisor, 6)],
     ]));
-    const marks = this.#marks.map((mark) => ({ ...mark, time: this.book.moment(mark.date, mark.at) }));
-    drawChart(this.#points(level), marks, this.book.zone);
+    const markers = this.#markers.map((marker) => ({ ...marker, time: this.book.moment(marker.date, marker.at) }));
+    drawChart(this.#points(level), markers, this.book.zone);
   }
 
   #points(level) {
@@ -90,12 +90,12 @@ export class Detail {
     if (series === this.series && last === this.#intraday.at(-1)) {
       this.#intraday.push(...points.map((point) => ({ time: Date.parse(point.ts), level: point.level })));
     }
-    if (official && official.cursor !== this.#closed) {
+    if (official && official.cursor !== this.#closesCursor) {
       [this.#closes, this.rebalances] = await Promise.all([of("closes", { limit: 50_000 }), of("rebalances")]);
-      this.#closed = official.cursor;
+      this.#closesCursor = official.cursor;
     }
     const exDates = applied.map((one) => one.message).filter((one) => ["distribution", "split"].includes(one.action));
-    this.#marks = [
+    this.#markers = [
       ...(this.rebalances ?? []).slice(1).map((date) => ({ date, at: this.book.cutoff, label: "Rebalance", tone: "muted" })),
       ...exDates.map((one) => ({ date: one.effective, at: "00:00", label: `${one.id} ex-date`, tone: "warn" })),
     ];

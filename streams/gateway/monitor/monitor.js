@@ -32,7 +32,7 @@ const book = {
   },
 };
 const moments = new Map();
-let drawing, heard;
+let drawing, lastLevelAt;
 
 // Levels keep flowing while Redis, which lists the indexes, is down.
 const unlisted = ([id, levels]) => ({ id, name: id, currency: levels.values().next().value.currency });
@@ -56,8 +56,8 @@ function draw() {
   $("clock").textContent = book.now ? `${new Date(book.now).toLocaleString("en-GB", style)}, ${book.zone.split("/").pop().replace("_", " ")}` : "";
 }
 
-function showLink(word, trouble) {
-  const since = heard ? ` These figures are from ${heard.toLocaleTimeString("en-GB")}, and are not live.` : "";
+function showConnection(word, trouble) {
+  const since = lastLevelAt ? ` These figures are from ${lastLevelAt.toLocaleTimeString("en-GB")}, and are not live.` : "";
   Object.assign($("link"), { textContent: word, className: `badge ${trouble ? "down" : "up"}` });
   Object.assign($("outage"), { hidden: !trouble, textContent: trouble ? trouble + since : "" });
   document.body.classList.toggle("offline", Boolean(trouble));
@@ -66,15 +66,15 @@ function showLink(word, trouble) {
 
 function onLevel(message, isHeartbeat) {
   if (isHeartbeat) {
-    if (!message.live && book.levels.size) showLink("No book", "The gateway is up, but the book has stopped publishing.");
-    else showLink("Connected");
+    if (!message.live && book.levels.size) showConnection("No book", "The gateway is up, but the book has stopped publishing.");
+    else showConnection("Connected");
     return;
   }
   if (!book.levels.has(message.index)) book.levels.set(message.index, new Map());
   book.levels.get(message.index).set(`${message.variant}:${message.currency}`, message);
   book.now = Math.max(book.now, Date.parse(message.ts));
-  if ($("link").textContent !== "Connected") showLink("Connected");
-  heard = new Date();
+  if ($("link").textContent !== "Connected") showConnection("Connected");
+  lastLevelAt = new Date();
   book.redraw();
 }
 
@@ -82,7 +82,7 @@ async function keepStreaming() {
   for (; ; await sleep(1000)) {
     const error = await follow("levels", onLevel).catch((error) => error);
     $("login").hidden = error?.status !== 401;
-    showLink("Disconnected", "Disconnected from the service, and trying again.");
+    showConnection("Disconnected", "Disconnected from the service, and trying again.");
   }
 }
 
@@ -102,7 +102,7 @@ async function poll() {
   book.redraw();
 }
 
-async function keep(work) {
+async function repeat(work) {
   for (; ; await sleep(POLL_MS)) {
     while (document.hidden || document.body.classList.contains("offline")) await sleep(DRAW_MS);
     await work();
@@ -131,5 +131,5 @@ $("series").onchange = () => book.detail.choose($("series").value);
 $("search").oninput = $("range").onchange = window.onhashchange = draw;
 
 keepStreaming();
-keep(poll);
-keep(() => book.detail?.refresh());
+repeat(poll);
+repeat(() => book.detail?.refresh());

@@ -39,7 +39,7 @@ class Intraday(OfSeries, frozen=True, kw_only=True):
 @routes.get("/api/levels")
 async def levels(context: GatewayContext, query: ByIndex) -> Iterable[Level]:
     """The latest level of each series."""
-    await context.check(*query.index)
+    await context.check_indexes(*query.index)
     return context.levels(*query.index)
 
 
@@ -64,47 +64,50 @@ async def performance(context: GatewayContext, query: Period) -> Iterable[Period
     last = {(close.variant, close.currency): close for close in history}
     if not first:
         raise BadInput(f"{query.index} has no such close on or before {query.start}; give a later start")
-    return [_between(close, last[series]) for series, close in first.items()]
+    return [_period_return(close, last[series]) for series, close in first.items()]
 
 
 @routes.get("/api/indexes/{index}/intraday")
 async def intraday(context: GatewayContext, query: Intraday) -> Iterable[Point]:
     """One series as it was published, at most once a minute. By default, total return in the index's currency."""
-    await context.check(query.index)
+    await context.check_indexes(query.index)
     currency = query.currency
     for listed in () if currency else await context.view("indexes", Listed):
         currency = listed.currency if listed.id == query.index else currency
-    message_index = await context.hub.complete("intraday")
+    message_index = await context.hub.caught_up("intraday")
     return message_index.points(
-        f"{query.index}:{query.variant or 'total'}:{currency}", _moment(query.since, "since", MIN_INSTANT)
+        f"{query.index}:{query.variant or 'total'}:{currency}", _parse_instant(query.since, "since", MIN_INSTANT)
     )
 
 
 @routes.get("/api/indexes/{index}/rebalances")
 async def rebalances(context: GatewayContext, query: OfIndex) -> Iterable[dt.date]:
     """The dates of the launch and of each rebalance. /api/official has the members."""
-    await context.check(query.index)
-    return (await context.hub.complete("official")).rebalances(query.index)
+    await context.check_indexes(query.index)
+    return (await context.hub.caught_up("official")).rebalances(query.index)
 
 
 @routes.get("/api/analytics")
 async def analytics(context: GatewayContext, query: ByIndex) -> Iterable[IndexAnalytics]:
     """Each bond index's latest yield, risk and attribution: of the moment, and of its last close."""
-    await context.check(*query.index)
+    await context.check_indexes(*query.index)
     return [
         one for one in await context.view("analytics", IndexAnalytics) if one.index in query.index or not query.index
     ]
 
 
 async def _closes(context: GatewayContext, query: Period, since: dt.date) -> Iterable[Close]:
-    await context.check(query.index)
+    await context.check_indexes(query.index)
     if query.start > query.end:
         raise BadInput(f"start {query.start} is after end {query.end}; swap them")
-    message_index, known_at = await context.hub.complete("official"), _moment(query.known_at, "known_at", MAX_INSTANT)
+    message_index, known_at = (
+        await context.hub.caught_up("official"),
+        _parse_instant(query.known_at, "known_at", MAX_INSTANT),
+    )
     return filter(query.covers, message_index.closes(query.index, since, query.end, known_at))
 
 
-def _between(first: Close, last: Close) -> PeriodReturn:
+def _period_return(first: Close, last: Close) -> PeriodReturn:
     periodic, annualised = periodic_return(first.level, last.level), None
     with suppress(ZeroDivisionError, OverflowError):
         annualised = annualised_return(periodic, (last.date - first.date).days)
@@ -112,7 +115,7 @@ def _between(first: Close, last: Close) -> PeriodReturn:
     return PeriodReturn(*series, first.date, last.date, first.level, last.level, periodic, annualised)
 
 
-def _moment(text: str | None, name: str, default: Instant) -> Instant:
+def _parse_instant(text: str | None, name: str, default: Instant) -> Instant:
     if text is None:
         return default
     if is_date(stamp := parse_stamp(text.replace(" ", "+"), name)):  # A plus sign in a URL arrives as a space.

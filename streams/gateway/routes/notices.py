@@ -50,20 +50,20 @@ async def official(context: GatewayContext, query: OfficialSearch) -> Iterable[P
 @routes.get("/api/pending")
 async def pending(context: GatewayContext, query: OfHoldings) -> Iterable[Effect]:
     """The effects that are scheduled or deferred, soonest first."""
-    await context.check(*query.index)
-    tests = {"index": query.index, "id": query.id, "status": query.status}
+    await context.check_indexes(*query.index)
+    filters = {"index": query.index, "id": query.id, "status": query.status}
     return [
         effect
         for effect in sorted(await context.view("pending", Effect), key=lambda effect: effect.effective)
-        if all(not wanted or getattr(effect, name) in wanted for name, wanted in tests.items())
+        if all(not wanted or getattr(effect, name) in wanted for name, wanted in filters.items())
     ]
 
 
 async def _search(
     context: GatewayContext, stream: Stream, kind: Any, query: Search, match: Match
 ) -> Iterable[Published[Any]]:
-    await context.check(*query.index)
-    after, decode = await context.hub.start_of(stream, query.after), msgspec.json.Decoder(kind).decode
+    await context.check_indexes(*query.index)
+    after, decode = await context.hub.start_cursor(stream, query.after), msgspec.json.Decoder(kind).decode
     found = context.hub.message_index.read(
         stream, {**match, "index": query.index}, after, newest_first=query.newest_first
     )

@@ -36,7 +36,7 @@ async def readiness(context: GatewayContext, query: Query) -> Health:
         raise Unavailable("no book is running; start one with `parline run`")
     for name, channel in context.hub.channels.items():
         if isinstance(channel, DurableChannel):
-            await context.hub.complete(name)
+            await context.hub.caught_up(name)
     return Health("ready", context.backend.history, context.simulated)
 
 

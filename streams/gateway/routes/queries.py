@@ -55,7 +55,7 @@ async def move(context: GatewayContext, query: OfMove) -> Move:
     """Why the total-return level moved: on `date`, or so far today. While its market is shut, at the last close."""
     await _check_closed(context, query.index, day := query.date)
     if day is None and any(level.status == "closed" for level in context.levels(query.index)):
-        day = (await context.hub.complete("official")).last_close(query.index)
+        day = (await context.hub.caught_up("official")).last_close(query.index)
     return await context.replica.ask(lambda queries: queries.move(query.index, day, query.currency, query.top))
 
 
@@ -69,33 +69,33 @@ async def membership(context: GatewayContext, query: OfInstrument) -> Membership
 @routes.get("/api/indexes/{index}/proforma")
 async def pro_forma(context: GatewayContext, query: OnDay) -> Outlook:
     """What changes at the coming rebalance, or at the one after it if that is `date`."""
-    await context.check(query.index)
+    await context.check_indexes(query.index)
     return await context.replica.ask(lambda queries: queries.outlook(query.index, query.date))
 
 
 @routes.get("/api/indexes/{index}/proforma/members")
 async def pro_forma_members(context: GatewayContext, query: ListOnDay) -> Iterable[Member]:
     """The members after the coming rebalance."""
-    await context.check(query.index)
+    await context.check_indexes(query.index)
     return (await context.replica.ask(lambda queries: queries.pro_forma(query.index, query.date))).members
 
 
 @routes.post("/api/indexes/{index}/proforma/trades")
 async def trades(context: GatewayContext, query: ListOnDay, body: FundHoldings) -> Iterable[Trade]:
     """A fund's active weights against the pro forma, and the par or shares that it must trade to match it."""
-    await context.check(query.index)
+    await context.check_indexes(query.index)
     return await context.replica.ask(lambda queries: queries.trades(query.index, query.date, body))
 
 
 @routes.post("/api/what-if")
 async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outcome:
     """What some events, or another definition, would do to levels and to the next two rebalances."""
-    await context.check(*filter(None, [body.index]))
+    await context.check_indexes(*filter(None, [body.index]))
     return await context.replica.ask(lambda queries: queries.what_if(body))
 
 
 async def _check_closed(context: GatewayContext, index: str, day: dt.date | None) -> None:
     """Answer 404 unless the day's close is published. The archive also holds closes that an operator withholds."""
-    await context.check(index)
-    if day and not any((await context.hub.complete("official")).closes(index, day, day)):
+    await context.check_indexes(index)
+    if day and not any((await context.hub.caught_up("official")).closes(index, day, day)):
         raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")

@@ -45,11 +45,11 @@ async def stream(context: GatewayContext, query: Subscription, request: web.Requ
             raise BadInput(f"{query.stream} cannot be filtered by {name}; leave it out")
     if sum(channel.subscribers for channel in context.hub.channels.values()) >= MAX_SUBSCRIBERS:
         raise web.HTTPTooManyRequests(text=f"this gateway has {MAX_SUBSCRIBERS:,} subscribers; start another")
-    await context.check(*query.index)
+    await context.check_indexes(*query.index)
     after = query.after
     if resumed := request.headers.get("Last-Event-ID"):
         after = convert({"stream": query.stream, "after": ascii(resumed)[1:-1]}, Subscription, from_text=True).after
-    connection = _Connection(context, query, request, await context.hub.start_of(query.stream, after))
+    connection = _Connection(context, query, request, await context.hub.start_cursor(query.stream, after))
     upgrading = request.headers.get("Upgrade", "").lower() == "websocket"
     return await (connection.over_websocket() if upgrading else connection.as_events())
 
@@ -57,7 +57,7 @@ async def stream(context: GatewayContext, query: Subscription, request: web.Requ
 class _Connection:
     def __init__(self, context: GatewayContext, query: Subscription, request: web.Request, start: int) -> None:
         self._hub, self._query, self._request, self._start = context.hub, query, request, start
-        self._lasting = isinstance(context.hub.channels[query.stream], DurableChannel)
+        self._durable = isinstance(context.hub.channels[query.stream], DurableChannel)
         if socket := request.get_extra_info("socket"):
             socket.setsockopt(SOL_SOCKET, SO_SNDBUF, _BUFFER_BYTES)
 
@@ -66,11 +66,11 @@ class _Connection:
         response = web.StreamResponse(headers=headers)
 
         def event(cursor: int, body: bytes) -> bytes:
-            return b"id: %d\ndata: %b\n\n" % (cursor, body) if self._lasting else b"data: %b\n\n" % body
+            return b"id: %d\ndata: %b\n\n" % (cursor, body) if self._durable else b"data: %b\n\n" % body
 
         async def send(messages: Messages, cursor: int) -> None:
             events = b"".join([event(*message) for message in messages])
-            await response.write(events or b"event: heartbeat\n" + event(cursor, encode(self._beat(cursor))))
+            await response.write(events or b"event: heartbeat\n" + event(cursor, encode(self._heartbeat(cursor))))
 
         with suppress(ConnectionError):
             await response.prepare(self._request)
@@ -87,7 +87,7 @@ class _Connection:
         await socket.prepare(self._request)
 
         async def send(messages: Messages, cursor: int) -> None:
-            beat = self._beat(cursor)
+            beat = self._heartbeat(cursor)
             frame = Delivery(beat.cursor, beat.live, [Raw(body) for _, body in messages])
             await socket.send_frame(encode(frame), WSMsgType.TEXT)
 
@@ -113,5 +113,5 @@ class _Connection:
         except ConnectionError:
             pass
 
-    def _beat(self, cursor: int) -> Heartbeat:
-        return Heartbeat(cursor if self._lasting else None, self._hub.live)
+    def _heartbeat(self, cursor: int) -> Heartbeat:
+        return Heartbeat(cursor if self._durable else None, self._hub.live)

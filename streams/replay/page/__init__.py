@@ -20,7 +20,7 @@ K = TypeVar("K", bound=Hashable)
 Line = dict[date, float]  # A series' closing levels, in order of date.
 _VARIANTS = {"total": "Total return", "price": "Price return", "hedged": "Hedged"}
 _ALERTS_SHOWN = 20
-_HOTTEST = 0.05  # The monthly return that gets the strongest tint.
+_FULL_TINT = 0.05  # The monthly return that gets the strongest tint.
 
 
 def page(
@@ -132,7 +132,7 @@ def _cell(markup: object) -> str:
 def _signed(change: float | None, unit: str = "", *, tinted: bool = True) -> str:
     if change is None:
         return _cell("")
-    heat = 0.06 + 0.34 * min(abs(change) / _HOTTEST, 1) if tinted else 0
+    heat = 0.06 + 0.34 * min(abs(change) / _FULL_TINT, 1) if tinted else 0
     return f'<td class="{"down" if change < 0 else "up"}" style="--heat:{heat:.2f}">{_percent(change)}{unit}</td>'
 
 

@@ -15,18 +15,18 @@ def line_chart(lines: Mapping[str, Mapping[date, float]]) -> str:
     """`lines` maps each line's CSS class to its levels, which are in order of date."""
     days = sorted({day for line in lines.values() for day in line})
     levels = [level for line in lines.values() for level in line.values()]
-    marks, decimals = _level_ticks(min(levels), max(levels))
+    ticks, decimals = _level_ticks(min(levels), max(levels))
 
     def x(day: date) -> float:
         return _LEFT + (_RIGHT - _LEFT) * (day - days[0]).days / max((days[-1] - days[0]).days, 1)
 
     def y(level: float) -> float:
-        return _BOTTOM - (_BOTTOM - _TOP) * (level - marks[0]) / (marks[-1] - marks[0])
+        return _BOTTOM - (_BOTTOM - _TOP) * (level - ticks[0]) / (ticks[-1] - ticks[0])
 
     parts = [
-        f'<path class="grid" d="M{_LEFT} {y(mark):.1f}H{_RIGHT}"/>'
-        f'<text x="{_RIGHT + 12}" y="{y(mark) + 4:.1f}">{mark:,.{decimals}f}</text>'
-        for mark in marks
+        f'<path class="grid" d="M{_LEFT} {y(tick):.1f}H{_RIGHT}"/>'
+        f'<text x="{_RIGHT + 12}" y="{y(tick) + 4:.1f}">{tick:,.{decimals}f}</text>'
+        for tick in ticks
     ]
     parts += [
         f'<path class="grid" d="M{x(day):.1f} {_BOTTOM}v6"/>'

@@ -11,7 +11,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from parline.streams.client import AsyncClient, BadInput, Client, Unavailable
 from parline.streams.gateway import hub
-from parline.streams.gateway.channels import Conflated
+from parline.streams.gateway.channels import ConflatedChannel
 from parline.streams.gateway.routes import subscriptions
 from support.engine import PATIENCE
 from support.events import action, price
@@ -71,7 +71,7 @@ async def test_levels_begin_with_a_snapshot_of_the_chosen_index_and_then_follow_
 
 
 def test_a_subscriber_that_is_behind_gets_only_the_latest_level_and_never_an_older_one():
-    channel = Conflated(lifetime=60)
+    channel = ConflatedChannel(lifetime=60)
     sent = [{"index": index, "position": position} for position in (*range(1000), 5) for index in "ab"]
     channel.put(json.dumps(message).encode() for message in sent)
 
