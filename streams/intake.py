@@ -53,12 +53,10 @@ class Intake:
         return frames, letters
 
     def _frames(self, run: Batch, controls: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
-        draft, offsets, arrays = (
-            _Draft(run.follows),
-            np.fromiter(run.offsets, np.int64, len(run.offsets)),
-            dict[int, Any](),
-        )
-        for found in self._read(run):
+        draft, arrays = _Draft(run.follows), dict[int, Any]()
+        offsets = np.fromiter(run.offsets, np.int64, len(run.offsets))
+        appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
+        for found in read_messages(run.values, self.cutoff, appended):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
             result = None if isinstance(found, Ticks) else self._validate(found, run.appended[first], controls)
             # A clock ends its frame, because it vouches only for the messages before it.
@@ -78,20 +76,13 @@ class Intake:
                 draft.events.append((run.offsets[first], result))
         yield draft.frame(run, self.partitions, len(run.offsets) - 1)
 
-    def _read(self, run: Batch) -> Iterator[Ticks | Read]:
-        appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
-        return read_messages(run.values, self.cutoff, appended)
-
     def _validate(self, found: Read, appended: Instant, controls: bool) -> AnyEvent | BadInput:
         event = found.result
         if isinstance(event, ControlEvent) and not controls:
             return BadInput(f"a {event.type} event is taken from the control topic alone; send it there")
-        if (
-            isinstance(event, Clock)
-            and self.history
-            and self.cutoff.resolve(event.announced) > appended + _FURTHEST_AHEAD
-        ):
-            return BadInput(f"ts {format_stamp(event.announced)} is more than a year from now; check its year")
+        if isinstance(event, Clock) and self.history:
+            if self.cutoff.resolve(event.announced) > appended + _FURTHEST_AHEAD:
+                return BadInput(f"ts {format_stamp(event.announced)} is more than a year from now; check its year")
         return event
 
 

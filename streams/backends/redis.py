@@ -96,9 +96,8 @@ class RedisViews:
         with _errors_as_unavailable(), suppress(WatchError):
             async with self._redis.pipeline() as pipe:
                 await pipe.watch(head)
-                version, their_book, their_position, their_stamp = await pipe.hmget(
-                    head, "version", "book", "position", "stamp"
-                )
+                stored = await pipe.hmget(head, "version", "book", "position", "stamp")
+                version, their_book, their_position, their_stamp = stored
                 check_version("set of Redis keys", int(version or 0), VERSION)
                 if their_book == book.encode() and int(their_position) > position:
                     return
@@ -106,10 +105,8 @@ class RedisViews:
                 keys = [listing, *(self._prefix + name for name in self._written)]
                 ours = their_stamp == self._stamp and await pipe.exists(*keys) == len(keys)
                 written = self._written if ours else {}
-                existing = set(written) if ours else set(map(bytes.decode, await pipe.smembers(listing)))
-                stale = (
-                    existing - wanted.keys() if ours else (existing | wanted.keys()) - ({"snapshot"} - wanted.keys())
-                )
+                known = set(written) if ours else set(map(bytes.decode, await pipe.smembers(listing)))
+                stale = known - wanted.keys() if ours else (known | wanted.keys()) - ({"snapshot"} - wanted.keys())
                 pipe.multi()
                 for name in stale:
                     pipe.delete(self._prefix + name).srem(listing, name)

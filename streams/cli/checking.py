@@ -56,15 +56,13 @@ def check(
         for (id, want), bonds in missing.bonds.items():
             named = list(bonds)[: None if in_full else _IDS_SHOWN]
             rest = f" and {len(bonds) - len(named):,} more (--all names them)" if len(named) < len(bonds) else ""
-            lines.append(
-                f"{id} leaves out bonds that lack {want}, from {min(bonds.values())}: {', '.join(named)}{rest}"
-            )
+            since = min(bonds.values())
+            lines.append(f"{id} leaves out bonds that lack {want}, from {since}: {', '.join(named)}{rest}")
         for alert, *later in missing.alerts.values():
             again = f" (and {len(later):,} more like it)" if later else ""
             lines.append(f"{alert.message}{again}. {alert.action}")
-        _print_lines(
-            [f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}", *(f"  {one}" for one in lines)]
-        )
+        heading = f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}"
+        _print_lines([heading, *(f"  {one}" for one in lines)])
         failures += [f"{id} would lack a level or members" for id in sorted(missing.crippled)]
     if failures:
         raise BadInput(f"{'; '.join(failures)}; mend what is listed above")

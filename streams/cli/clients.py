@@ -40,10 +40,10 @@ def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callabl
     import asyncio
     import logging
 
-    from parline.streams.cli.remote.gateway import over_http, over_kafka
+    from parline.streams.cli.remote.gateway import HttpRemote, over_kafka
 
     async def run() -> None:
-        async with over_kafka(kafka, prefix) if kafka else over_http(url or DEFAULT_URL) as remote:
+        async with over_kafka(kafka, prefix) if kafka else HttpRemote(url or DEFAULT_URL) as remote:
             await work(remote)
 
     logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # Its failures reach the user as our own errors.
@@ -56,15 +56,10 @@ def _brokers(context: Context, kafka: str | None, url: str | None) -> str | None
 
 
 def fetch(url: str | None, path: str) -> Any:
-    import asyncio
+    from parline.streams.client import Client
 
-    from parline.streams.cli.remote.gateway import over_http
-
-    async def run() -> Any:
-        async with over_http(url or DEFAULT_URL) as remote:
-            return await remote.get(path)
-
-    return asyncio.run(run())
+    with Client(url or DEFAULT_URL) as client:
+        return client.get(path)
 
 
 @with_reader

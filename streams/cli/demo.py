@@ -22,13 +22,13 @@ def demo(
 
     from parline.schemas.errors import BadInput
     from parline.streams import demo
-    from parline.streams.cli.remote.gateway import over_http
+    from parline.streams.cli.remote.gateway import HttpRemote
     from parline.streams.gateway import GatewayConfig
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import run_until_signalled
 
     async def play_into(url: str, stop: asyncio.Event) -> None:
-        async with over_http(url) as remote:
+        async with HttpRemote(url) as remote:
             health = await remote.get("/healthz")
             if not (health["history"] and health["simulated"]):
                 raise BadInput(

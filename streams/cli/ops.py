@@ -29,10 +29,10 @@ def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any
     import asyncio
 
     from parline.streams.cli.remote.decisions import decide
-    from parline.streams.cli.remote.gateway import over_http
+    from parline.streams.cli.remote.gateway import HttpRemote
 
     async def run() -> str:
-        async with over_http(url or DEFAULT_URL) as remote:
+        async with HttpRemote(url or DEFAULT_URL) as remote:
             if first:
                 await first(remote)
             return await decide(remote, {"action": action, "id": id, "by": by, "why": why, **fields})

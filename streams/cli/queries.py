@@ -37,9 +37,8 @@ def explain(
     from parline.streams.cli.remote import query_output
 
     if id is None:
-        _show(
-            url, as_json, lambda client: client.move(index, date, currency and currency.upper(), top), query_output.move
-        )
+        code = currency and currency.upper()
+        _show(url, as_json, lambda client: client.move(index, date, code, top), query_output.move)
     else:
         _show(url, as_json, lambda client: client.membership(index, id, date), query_output.membership)
 

@@ -87,12 +87,12 @@ class AsyncClient(Connection):
 
     def follow_official(self, index: Names = (), after: int | None = None) -> AsyncGenerator[Received[Official]]:
         """Each message once: from now, from after a cursor, or with -1 from the first."""
-        return self._messages_with_cursors("official", after, index=index)
+        return self._received("official", after, index=index)
 
     def follow_effects(
         self, index: Names = (), id: Names = (), status: Names = (), after: int | None = None
     ) -> AsyncGenerator[Received[Effect]]:
-        return self._messages_with_cursors("effects", after, index=index, id=id, status=status)
+        return self._received("effects", after, index=index, id=id, status=status)
 
 
 def _path(index: str, what: str) -> str:

@@ -82,13 +82,11 @@ class Connection:
             raise self._unreachable(error) from None
 
     async def _messages(self, stream: AnyStream, **match: Names) -> AsyncGenerator[Any]:
-        async with aclosing(self._messages_with_cursors(stream, None, **match)) as messages:
+        async with aclosing(self._received(stream, None, **match)) as messages:
             async for _, message in messages:
                 yield message
 
-    async def _messages_with_cursors(
-        self, stream: AnyStream, after: int | None, **match: Names
-    ) -> AsyncGenerator[Received[Any]]:
+    async def _received(self, stream: AnyStream, after: int | None, **match: Names) -> AsyncGenerator[Received[Any]]:
         decode = msgspec.json.Decoder(STREAMS[stream].message).decode
         async with aclosing(self._subscribe(stream, after, match)) as messages:
             async for cursor, body in messages:

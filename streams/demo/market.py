@@ -29,9 +29,9 @@ _KINDS = (  # For each kind of bond: the prefix of its ids, how many there are, 
 )
 
 
-def steps(seed: int = 1) -> Iterator[list[AnyEvent]]:
+def steps() -> Iterator[list[AnyEvent]]:
     """The market in order of time. Each step is a few events and then a clock."""
-    random, bonds = np.random.default_rng(seed), list(_bonds())
+    random, bonds = np.random.default_rng(1), list(_bonds())
     ids = [*(bond.id for bond, _ in bonds), *FUNDS, "GBPUSD"]
     quotes = np.array([*random.uniform(92, 104, len(bonds)), *FUNDS.values(), 1.25])
     risk = np.array([*((bond.maturity - START).days / 3650 for bond, _ in bonds), 0.8, 1.0, 0.6, 0.0])

@@ -32,11 +32,8 @@ class Narrator:
         level = msgspec.json.decode(body, type=Level)
         if level.variant == "total" and level.index in _HEADLINE and level.level:
             self._levels[level.index] = level.level
-            if (
-                level.status == "live"
-                and len(self._levels) == len(_HEADLINE)
-                and time.monotonic() > self._printed + 1.5
-            ):
+            complete = len(self._levels) == len(_HEADLINE)
+            if level.status == "live" and complete and time.monotonic() > self._printed + 1.5:
                 self._printed, day = time.monotonic(), Cutoff().date_of(instant(level.ts))
                 _say(day, "levels", "  ".join(f"{id} {self._levels[id]:.3f}" for id in _HEADLINE))
 

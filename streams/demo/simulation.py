@@ -83,9 +83,8 @@ def simulate(bonds: int, start: date, days: int, seed: int = 1) -> Iterator[list
     """
     random = np.random.default_rng(seed)
     issues = list(_issues(bonds, start, days, random))
-    calendar = Calendar(
-        day for year in range(start.year, start.year + days // 365 + 2) for day in global_holidays(year)
-    )
+    years = range(start.year, start.year + days // 365 + 2)
+    calendar = Calendar(day for year in years for day in global_holidays(year))
     risk = np.array([(bond.maturity - start).days / 3650 for bond, _ in issues])
     prices, rates = 100 + risk * random.uniform(-3, 3, len(issues)), np.array(list(_PER_DOLLAR.values()))
     bills = [row for row, (bond, _) in enumerate(issues) if not bond.coupon]

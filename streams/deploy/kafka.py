@@ -48,13 +48,12 @@ class KafkaBackend:
         _, letters = self.intake.pack(Batch("http", NO_OFFSET, range(count), [present] * count, messages))
         received = None if self.history else format_stamp(present)
         results = (one.result for body in messages for one in read_message(0, body, self.intake.cutoff, received))
+        valid = (one for one in results if not isinstance(one, BadInput))
         try:
             async with asyncio.timeout(_SUBMIT_SECONDS):
                 for letter in letters:
                     await self.producer.send_and_wait(self.cluster.first.name("dead-letters"), encode(letter), b"http")
-                await KafkaFeed(self.cluster, self.producer).send(
-                    one for one in results if not isinstance(one, BadInput)
-                )
+                await KafkaFeed(self.cluster, self.producer).send(valid)
         except (KafkaError, TimeoutError):
             raise Unavailable("Kafka did not take the events; send them again, as a repeat does no harm") from None
         return letters
@@ -90,9 +89,7 @@ async def serve(
         producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
         views = await stack.enter_async_context(RedisViews(redis, cluster.prefix)) if redis else None
         if "intake" in roles:
-            from parline.streams.backends.kafka.event_intake import (
-                take_events,  # Faust is slow to import, and only this needs it.
-            )
+            from parline.streams.backends.kafka.event_intake import take_events  # Faust is slow to import.
 
             jobs += [take_ticks(cluster, intake, stop), take_events(cluster, intake, partitions, stop)]
         if "scheduler" in roles and not options.history:

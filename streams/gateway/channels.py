@@ -45,9 +45,8 @@ class DurableChannel(Channel):
         self.notifier.notify()
 
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
-        return _batch(
-            ((one.cursor, one.body) for one in self._message_index.read(self._stream, match, after)), self.cursor
-        )
+        stored = self._message_index.read(self._stream, match, after)
+        return _batch(((one.cursor, one.body) for one in stored), self.cursor)
 
 
 class _Subject(Struct, frozen=True, gc=False):
@@ -83,14 +82,12 @@ class ConflatedChannel(Channel):
     def put(self, bodies: Iterable[bytes]) -> None:
         latest, present = self._latest, time.monotonic()
         for body in bodies:
-            labels = labels_of(body)
-            subject = _Subject(
-                intern(labels.index), intern(labels.id), intern(labels.variant), intern(labels.currency), labels.close
-            )
-            if (last := latest.get(subject)) is None or labels.position >= last.position:
-                self.cursor, self.position = self.cursor + 1, max(self.position, labels.position)
+            of = labels_of(body)
+            subject = _Subject(intern(of.index), intern(of.id), intern(of.variant), intern(of.currency), of.close)
+            if (last := latest.get(subject)) is None or of.position >= last.position:
+                self.cursor, self.position = self.cursor + 1, max(self.position, of.position)
                 latest.pop(subject, None)
-                latest[subject] = _Entry(subject, self.cursor, present, labels.position, body)
+                latest[subject] = _Entry(subject, self.cursor, present, of.position, body)
         for entry in list(takewhile(lambda entry: entry.received < present - self._lifetime, latest.values())):
             del latest[entry.subject]
         self.notifier.notify()

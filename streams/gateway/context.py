@@ -39,13 +39,12 @@ class GatewayContext:
     async def check_indexes(self, *indexes: str) -> None:
         """Answer 404 for an unknown index, so that a mistyped id does not look like an index with no data."""
         for index in indexes:
-            if not (
-                self.hub.message_index.last_close(index) or self.levels(index) or index in (await self.status()).indexes
-            ):
-                if not (await self.hub.caught_up("official")).last_close(index):
-                    alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
-                    guess = f". Did you mean {alike[0]}?" if alike else ""
-                    raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
+            if self.hub.message_index.last_close(index) or self.levels(index) or index in (await self.status()).indexes:
+                continue
+            if not (await self.hub.caught_up("official")).last_close(index):
+                alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
+                guess = f". Did you mean {alike[0]}?" if alike else ""
+                raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
 
     async def _published_position(self) -> int:
         with suppress(Unavailable):

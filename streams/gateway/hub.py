@@ -56,7 +56,7 @@ class Hub:
         return self.message_index
 
     async def start_cursor(self, stream: str, after: int | None) -> int:
-        """A subscriber's first cursor. ConflatedChannel streams start with a snapshot; durable ones at `after`, or now."""
+        """A subscriber's first cursor. Conflated streams start with a snapshot; durable ones at `after`, or now."""
         channel = self.channels[stream]
         if isinstance(channel, ConflatedChannel):
             return -1
@@ -68,8 +68,8 @@ class Hub:
         return channel.cursor if after is None else after
 
     async def subscribe(self, stream: str, cursor: int, match: Match) -> AsyncGenerator[tuple[Messages, int]]:
-        """Yield batches, each with the cursor that it reaches. An empty batch is a heartbeat, and may come first."""
-        channel, due = self.channels[stream], 0.0
+        """Yield batches, each with the cursor that it reaches. An empty batch is a heartbeat."""
+        channel, due = self.channels[stream], 0.0  # The first batch is due at once, even if it is empty.
         channel.subscribers += 1
         try:
             while not self._closed:
@@ -111,9 +111,7 @@ class Hub:
                         channel.take(batch[start : start + _SLICE])
                         await asyncio.sleep(0)
                 elif not channel.caught_up.is_set():
-                    if isinstance(
-                        channel, ConflatedChannel
-                    ):  # It is followed from now, so load earlier values from the view.
+                    if isinstance(channel, ConflatedChannel):  # Its stream starts from now; the view has the rest.
                         with suppress(Unavailable):
                             channel.put((await self._backend.views.read(stream)).values())
                     channel.caught_up.set()

@@ -53,21 +53,9 @@ class MessageIndex:
 
     def add(self, stream: Stream, batch: Sequence[Stored]) -> None:
         rows = (
-            (
-                stream,
-                cursor,
-                published,
-                tag.index,
-                tag.id,
-                tag.status,
-                tag.kind,
-                tag.date,
-                tag.variant,
-                tag.currency,
-                body,
-            )
+            (stream, cursor, published, of.index, of.id, of.status, of.kind, of.date, of.variant, of.currency, body)
             for cursor, published, body in batch
-            for tag in [labels_of(body)]
+            for of in [labels_of(body)]
         )
         with self._db:
             self._db.executemany("REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
@@ -104,10 +92,8 @@ class MessageIndex:
         return dt.date.fromisoformat(day) if day else None
 
     def of_day(self, index: str, day: dt.date) -> list[Stored]:
-        query = (
-            """SELECT cursor, published, body FROM messages WHERE stream = 'official' AND "index" = ? AND date = ?"""
-        )
-        return list(starmap(Stored, sorted(self._db.execute(query, (index, day.isoformat())))))
+        query = """SELECT cursor, published, body FROM messages WHERE stream = ? AND "index" = ? AND date = ?"""
+        return list(starmap(Stored, sorted(self._db.execute(query, ("official", index, day.isoformat())))))
 
     def rebalances(self, index: str) -> list[dt.date]:
         query = """SELECT DISTINCT date FROM messages WHERE stream = 'official' AND "index" = ? AND kind = ?"""

@@ -32,6 +32,7 @@ class GatewayConfig:
 
 async def serve_http(backend: Backend, gateway: GatewayConfig, stop: asyncio.Event) -> None:
     context = GatewayContext(backend, simulated=gateway.simulated)
+    hub, replica = context.hub, context.replica
     app = web.Application(middlewares=[guard(gateway.token, private=gateway.private)], client_max_size=MAX_BODY_BYTES)
     app.add_routes([*(route.bound(context) for route in ROUTES), *pages.routes()])
     app.on_response_prepare.append(secure)
@@ -46,19 +47,13 @@ async def serve_http(backend: Backend, gateway: GatewayConfig, stop: asyncio.Eve
             ) from None
         host = f"[{gateway.host}]" if ":" in gateway.host else gateway.host
         print(f"Parline is at http://{host}:{server.addresses[0][1]}/", flush=True)
-        jobs = [
-            *context.hub.jobs(),
-            context.replica.serve(),
-            stream_pro_formas(context.hub.pro_formas, context.replica),
-        ]
+        jobs = [*hub.jobs(), replica.serve(), stream_pro_formas(hub.pro_formas, replica)]
         if gateway.files:
-            from parline.streams.gateway.file_publisher import (
-                DailyFilePublisher,  # Arrow is slow to import, and only this needs it.
-            )
+            from parline.streams.gateway.file_publisher import DailyFilePublisher  # Arrow is slow to import.
 
             jobs.append(DailyFilePublisher(gateway.files, context).run())
         await first_of(stop.wait(), *jobs)
     finally:
-        context.hub.close()
+        hub.close()
         await server.cleanup()
-        context.hub.message_index.close()
+        hub.message_index.close()

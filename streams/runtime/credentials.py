@@ -17,13 +17,9 @@ def secret(name: str) -> str | None:
     return os.environ.get(name) or None
 
 
-def token_path() -> Path:
-    return Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "parline", "token")
-
-
 def local_token() -> str:
     """The token that this user's services and commands share when none is set. It is made when first needed."""
-    path = token_path()
+    path = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state", "parline", "token")
     try:
         if not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)

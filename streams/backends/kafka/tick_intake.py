@@ -36,9 +36,8 @@ class _OffsetCommitter(ConsumerRebalanceListener):  # type: ignore[misc]
             self._forwarder.forwarded.clear()
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
-        log.info(
-            "taking ticks from %s", ", ".join(sorted(f"{one.topic}/{one.partition}" for one in assigned)) or "none"
-        )
+        names = sorted(f"{one.topic}/{one.partition}" for one in assigned)
+        log.info("taking ticks from %s", ", ".join(names) or "none")
 
 
 async def take_ticks(cluster: Cluster, intake: Intake, stop: asyncio.Event) -> None:
@@ -51,12 +50,11 @@ async def take_ticks(cluster: Cluster, intake: Intake, stop: asyncio.Event) -> N
             while not stop.is_set():
                 fetched = await consumer.getmany(timeout_ms=200, max_records=20_000)
                 async with offsets.busy:
-                    await asyncio.gather(
-                        *(
-                            forwarder.forward(partition, records, [record.timestamp * 1000 for record in records])
-                            for partition, records in fetched.items()
-                        )
+                    forwards = (
+                        forwarder.forward(partition, records, [record.timestamp * 1000 for record in records])
+                        for partition, records in fetched.items()
                     )
+                    await asyncio.gather(*forwards)
                 if time.monotonic() > committed + _COMMIT_SECONDS:
                     await offsets.commit()
                     committed = time.monotonic()

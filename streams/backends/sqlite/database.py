@@ -72,9 +72,8 @@ class Database:
         return COMMIT.decode(row[0]) if row else None
 
     def last_recovery_point(self) -> bytes:
-        (number,) = self._db.execute(
-            "SELECT number FROM archive WHERE key LIKE 'mark/%' ORDER BY number DESC"
-        ).fetchone()
+        query = "SELECT number FROM archive WHERE key LIKE 'mark/%' ORDER BY number DESC"
+        (number,) = self._db.execute(query).fetchone()
         return self.archived([number])[number]
 
     def catalogue(self) -> list[tuple[int, str]]:

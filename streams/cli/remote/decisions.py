@@ -3,6 +3,7 @@
 import asyncio
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import msgspec
@@ -41,13 +42,9 @@ async def dead_letter(remote: HttpRemote, ref: str) -> DeadLetter:
 
 
 async def _find(remote: HttpRemote, stream: Stream, kind: type[T], wanted: Callable[[T], bool]) -> T | None:
-    async def search() -> T | None:
-        async for body in remote.follow(stream, -1):
-            if wanted(message := msgspec.json.decode(body, type=kind)):
-                return message
-        return None
-
-    try:
-        return await asyncio.wait_for(search(), _ANSWER_SECONDS)
-    except TimeoutError:
-        return None
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_ANSWER_SECONDS):
+            async for body in remote.follow(stream, -1):
+                if wanted(message := msgspec.json.decode(body, type=kind)):
+                    return message
+    return None

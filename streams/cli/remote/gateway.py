@@ -74,10 +74,6 @@ class KafkaRemote:
                 yield message.body
 
 
-def over_http(url: str) -> HttpRemote:
-    return HttpRemote(url)
-
-
 @asynccontextmanager
 async def over_kafka(brokers: str, prefix: str) -> AsyncIterator[KafkaRemote]:
     from parline.streams.backends.kafka.cluster import Cluster

@@ -27,11 +27,10 @@ def membership(found: Membership) -> Iterator[str]:
     yield f"{found.id} is {'a' if found.member else 'no'} member of {found.index}."
     fate = (("stays out", "enters"), ("leaves", "stays in"))[found.member][found.qualifies]
     lockout = f", with its lock-out on {found.lockout}," if found.lockout else ""
-    yield (
-        f"At the rebalance of {found.rebalance}{lockout} it {fate}: {found.rule}."
-        if found.rebalance
-        else f"That is because {found.rule}."
-    )
+    if found.rebalance:
+        yield f"At the rebalance of {found.rebalance}{lockout} it {fate}: {found.rule}."
+    else:
+        yield f"That is because {found.rule}."
     yield from (f"  In {index}, {rule}." for index, rule in found.components.items())
     figures = (f"{name} {_plain(value)}" for name, value in found.figures.items() if value is not None)
     if listed := ", ".join(figures):

@@ -75,9 +75,8 @@ async def intraday(context: GatewayContext, query: Intraday) -> Iterable[Point]:
     for listed in () if currency else await context.view("indexes", Listed):
         currency = listed.currency if listed.id == query.index else currency
     message_index = await context.hub.caught_up("intraday")
-    return message_index.points(
-        f"{query.index}:{query.variant or 'total'}:{currency}", _parse_instant(query.since, "since", MIN_INSTANT)
-    )
+    series = f"{query.index}:{query.variant or 'total'}:{currency}"
+    return message_index.points(series, _parse_instant(query.since, "since", MIN_INSTANT))
 
 
 @routes.get("/api/indexes/{index}/rebalances")
@@ -91,19 +90,16 @@ async def rebalances(context: GatewayContext, query: OfIndex) -> Iterable[dt.dat
 async def analytics(context: GatewayContext, query: ByIndex) -> Iterable[IndexAnalytics]:
     """Each bond index's latest yield, risk and attribution: of the moment, and of its last close."""
     await context.check_indexes(*query.index)
-    return [
-        one for one in await context.view("analytics", IndexAnalytics) if one.index in query.index or not query.index
-    ]
+    published = await context.view("analytics", IndexAnalytics)
+    return [one for one in published if one.index in query.index or not query.index]
 
 
 async def _closes(context: GatewayContext, query: Period, since: dt.date) -> Iterable[Close]:
     await context.check_indexes(query.index)
     if query.start > query.end:
         raise BadInput(f"start {query.start} is after end {query.end}; swap them")
-    message_index, known_at = (
-        await context.hub.caught_up("official"),
-        _parse_instant(query.known_at, "known_at", MAX_INSTANT),
-    )
+    message_index = await context.hub.caught_up("official")
+    known_at = _parse_instant(query.known_at, "known_at", MAX_INSTANT)
     return filter(query.covers, message_index.closes(query.index, since, query.end, known_at))
 
 

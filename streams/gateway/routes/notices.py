@@ -64,7 +64,6 @@ async def _search(
 ) -> Iterable[Published[Any]]:
     await context.check_indexes(*query.index)
     after, decode = await context.hub.start_cursor(stream, query.after), msgspec.json.Decoder(kind).decode
-    found = context.hub.message_index.read(
-        stream, {**match, "index": query.index}, after, newest_first=query.newest_first
-    )
+    match = {**match, "index": query.index}
+    found = context.hub.message_index.read(stream, match, after, newest_first=query.newest_first)
     return (Published(cursor, moment(published), decode(body)) for cursor, published, body in found)

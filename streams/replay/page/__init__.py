@@ -89,9 +89,8 @@ def _returns(line: Line, period: Callable[[date], K]) -> dict[K, float]:
     """Each period's return, measured from the previous period's last close, or from the launch."""
     (_, opening), *later = line.items()
     closes = {period(day): level for day, level in later}
-    return {
-        key: close / base - 1 for (key, close), base in zip(closes.items(), [opening, *closes.values()], strict=False)
-    }
+    bases = [opening, *closes.values()]
+    return {key: close / base - 1 for (key, close), base in zip(closes.items(), bases, strict=False)}
 
 
 def _turnover(changes: Mapping[date, Turnover]) -> str:
@@ -120,9 +119,8 @@ def _alerts(alerts: Sequence[Alert], config: BookConfig) -> str:
 
 def _table(headings: Iterable[str], rows: Iterable[Iterable[str]], kind: str = "") -> str:
     head, body = "".join(f"<th>{one}</th>" for one in headings), "".join(f"<tr>{''.join(row)}</tr>" for row in rows)
-    return (
-        f'<div class="scrolls"><table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
-    )
+    table = f'<table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>'
+    return f'<div class="scrolls">{table}</div>'
 
 
 def _cell(markup: object) -> str:
