@@ -122,9 +122,8 @@ def _json_fault(value: bytes, error: orjson.JSONDecodeError) -> str:
     if b"\x00" in value[:4] or "UTF-8" in error.msg:
         return "the message is not UTF-8 text; encode it as UTF-8"
     if found := re.search(rb'"(\w{1,40})"\s*:\s*(NaN|-?Infinity|-?\d+(\.\d+)?[eE]\+?\d{3,9})', value):
-        return (
-            f"{found[1].decode()} {found[2].decode()[:20]} is not a finite number; give a figure or leave the event out"
-        )
+        name, figure = found[1].decode(), found[2].decode()[:20]
+        return f"{name} {figure} is not a finite number; give a figure or leave the event out"
     return f"not valid JSON ({error.msg} at character {error.pos + 1}); is it cut off?"
 
 
@@ -133,13 +132,8 @@ def tidy_ids(ids: Sequence[str]) -> bool:
     text = "|" + "|".join(ids) + "|"
     # Looking for one character is many times quicker than looking for two, and few ids have these.
     spaced = " " in text and ("| " in text or " |" in text)
-    return (
-        text.isascii()
-        and text.isprintable()
-        and all(ids)
-        and not spaced
-        and not (":" in text and f"|{FX_PREFIX}" in text)
-    )
+    reserved = ":" in text and f"|{FX_PREFIX}" in text
+    return text.isascii() and text.isprintable() and all(ids) and not spaced and not reserved
 
 
 def plausible(rows: Rows, cutoff: Cutoff) -> bool:

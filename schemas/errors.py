@@ -1,5 +1,8 @@
 """The errors that are shown to a user without a traceback."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class BadInput(ValueError):
     """Something that a user gave us is wrong. The text says what, where and how to mend it."""
@@ -11,6 +14,15 @@ class BadInput(ValueError):
 
 class Unavailable(Exception):
     """A server or a store cannot do what is needed of it. The text says what to do."""
+
+
+@contextmanager
+def errors_at(place: str) -> Iterator[None]:
+    """Put `place` in front of any `BadInput` that the block raises."""
+    try:
+        yield
+    except BadInput as error:
+        raise error.at(place) from None
 
 
 def shown(value: object) -> str:

@@ -78,9 +78,8 @@ class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         moved = [[slots.setdefault(id, len(slots)) for id in part.ids] for part in parts]
         rows = join_rows([part.rows for part in parts])
         if len(rows):
-            rows["slot"] = np.concatenate(
-                [np.array(new, np.int32)[part.rows["slot"]] for new, part in zip(moved, parts, strict=True)]
-            )
+            renumbered = [np.array(new, np.int32)[part.rows["slot"]] for new, part in zip(moved, parts, strict=True)]
+            rows["slot"] = np.concatenate(renumbered)
         return cls(list(slots), rows)
 
     def where(self, mask: NDArray[np.bool_]) -> "Quotes":
@@ -122,9 +121,8 @@ def _hashed(event_id: str | None) -> int:
     """An id that is already a hash, as `Quotes.events` writes it, stays that hash."""
     if event_id is None:
         return 0
-    return int(
-        event_id[1:] if re.fullmatch("#[0-9a-f]{16}", event_id) else sha256(event_id.encode()).hexdigest()[:16], 16
-    )
+    is_hash = re.fullmatch("#[0-9a-f]{16}", event_id)
+    return int(event_id[1:] if is_hash else sha256(event_id.encode()).hexdigest()[:16], 16)
 
 
 def _given(figure: float) -> float | None:

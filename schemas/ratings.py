@@ -12,13 +12,8 @@ _MOODYS = (
 )  # fmt: skip
 UNRATED = 0
 WORST_INVESTMENT_GRADE = 10
-_SCORES = {
-    **{symbol.upper(): score for scale in (LETTERS, _MOODYS) for score, symbol in enumerate(scale, 1)},
-    "SD": 22,
-    "RD": 22,
-    "WR": UNRATED,
-    "NR": UNRATED,
-}
+_SCORES = {symbol.upper(): score for scale in (LETTERS, _MOODYS) for score, symbol in enumerate(scale, 1)}
+_SCORES |= {"SD": 22, "RD": 22, "WR": UNRATED, "NR": UNRATED}
 
 
 def score(symbol: str) -> int:

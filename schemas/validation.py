@@ -35,6 +35,12 @@ def convert(data: dict[str, Any], kind: type[T], *, from_text: bool = False) -> 
         raise BadInput(_explain(str(error), data, inspect.type_info(kind))) from None
 
 
+def as_tables(value: object, key: str) -> list[dict[str, Any]]:
+    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
+        raise BadInput(f"{key} is not a list of tables; begin each with [[{key}]]")
+    return list(value)
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """The mend for a word that is not one of those known."""
     choices = sorted(known)
@@ -47,7 +53,7 @@ def _explain(fault: str, data: dict[str, Any], info: inspect.Type) -> str:
     value: Any = data
     names = []
     for name, position in re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", path):
-        outer = _bare(info, value)
+        outer = unwrap(info, value)
         if name:
             info, value = _fields(outer).get(name, inspect.AnyType()), value[name]
             names.append(name)
@@ -55,28 +61,28 @@ def _explain(fault: str, data: dict[str, Any], info: inspect.Type) -> str:
             return f"{'.'.join(names)} holds a bad value; each must be {_describe(outer.value_type)}"
         elif isinstance(outer, inspect.CollectionType):
             info, value = outer.item_type, value[int(position)]
-    fields = _fields(_bare(info, value))
+    fields = _fields(unwrap(info, value))
     if found := re.match(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         return f"{shown('.'.join([*names, found[1]]))} is not a known field; {suggest(found[1], fields)}"
     if (found := re.match(r"Object missing required field `(.*)`", cause)) and found[1] in fields:
         return f"{'.'.join([*names, found[1]])} is missing; give {_describe(fields[found[1]])}"
     given = "null" if value is None else shown(value)
-    mend, words = f"give {_describe(info)}", _bare(info)
+    mend, words = f"give {_describe(info)}", unwrap(info)
     if isinstance(words, inspect.LiteralType) and isinstance(value, str):
         mend = suggest(value, map(str, words.values))
     return f"{'.'.join(names)} {given} is not valid; {mend}" if names else cause
 
 
-def _bare(info: inspect.Type, value: object = None) -> inspect.Type:
+def unwrap(info: inspect.Type, value: object = None) -> inspect.Type:
     """The type itself, without its metadata or its option of being absent."""
     if isinstance(info, inspect.Metadata):
-        return _bare(info.type, value)
+        return unwrap(info.type, value)
     if isinstance(info, inspect.UnionType):
         for option in info.types:
             if isinstance(option, inspect.StructType) and isinstance(value, dict):
                 if option.tag_field is None or value.get(option.tag_field) == option.tag:
                     return option
-        return _bare(info.types[0], value)
+        return unwrap(info.types[0], value)
     return info
 
 

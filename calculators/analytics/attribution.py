@@ -53,9 +53,8 @@ def attribute(
     gains["amortisation"] = aged - opening.clean
     spread = opening.figures.columns["oas_bp"] / 1e4
     for rows, key, model in later.models(np.isfinite(aged + spread), opening.curves, curves):
-        steps = [
-            model.value(curve, spread[rows]) - later.accrued[rows] for curve in _path(opening.curves[key], curves[key])
-        ]
+        path = _path(opening.curves[key], curves[key])
+        steps = [model.value(curve, spread[rows]) - later.accrued[rows] for curve in path]
         changes = np.diff([aged[rows], *steps, clean[rows]], axis=0)
         for name, change in zip((*_CURVE_EFFECTS, "spread"), changes, strict=True):
             gains[name][rows] = np.where(np.isfinite(changes.sum(axis=0)), change, np.nan)

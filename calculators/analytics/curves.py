@@ -33,9 +33,8 @@ class ParCurve:
         quoted, percent = np.array(event.points).T
         tenors = np.union1d(quoted, KEY_RATES)
         volatility = None if event.volatility_bp is None else event.volatility_bp / 1e4
-        return cls(
-            date, tenors, np.interp(tenors, quoted, percent) / 100, event.frequency, volatility, event.mean_reversion
-        )
+        yields = np.interp(tenors, quoted, percent) / 100
+        return cls(date, tenors, yields, event.frequency, volatility, event.mean_reversion)
 
     @property
     def is_sound(self) -> bool:

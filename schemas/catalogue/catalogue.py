@@ -3,36 +3,28 @@
 import re
 import tomllib
 from collections.abc import Iterable
-from dataclasses import dataclass
 from datetime import date
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import BaseDefinition
-from parline.schemas.errors import BadInput, shown
+from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.files.text import read_text
 from parline.schemas.timestamps import FIRST_DAY
-from parline.schemas.validation import convert, suggest
+from parline.schemas.validation import as_tables, convert, suggest
 
 Table = dict[str, Any]
 _KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind in get_args(Definition)}
 _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
 _ONCE_LISTED = ("puttable",)  # Some built-in lists have dropped these, and a file that removes them must still load.
-_SLICES_KEEP = {
-    *BaseDefinition.__struct_fields__,
-    "kind",
-    "lockout_days",
-    "lockout_calendar",
-    "entrants_at",
-    "sinking_at",
-}
+_BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at")
+_SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING}
 
 
-@dataclass(frozen=True)
-class _Entry:
+class _Entry(NamedTuple):
     table: Table
     file: str
 
@@ -82,9 +74,9 @@ class Catalogue:
 
     def versions(self, id: str) -> list[tuple[date, Definition]]:
         """An index's definition as first written, and after each of its dated `changes`."""
-        try:
+        with errors_at(f"{self._entries[id].file}, index {id}"):
             table = self._table(id)
-            changes = _tables(table.get("changes", []), "changes")
+            changes = as_tables(table.get("changes", []), "changes")
             table = _without(table, "changes", "extends", "slices", "template")
             if any(type(change.get("since")) is not date for change in changes):
                 raise BadInput("changes.since is missing; give each change a date without quotes, as 2016-08-31")
@@ -94,14 +86,12 @@ class Catalogue:
                     raise BadInput(f"changes.{fixed[0]} would make it another index; define a new one instead")
                 table = _merge(table, _without(change, "since"))
                 versions.append((change["since"], _definition(table)))
-        except BadInput as error:
-            raise error.at(f"{self._entries[id].file}, index {id}") from None
         return versions
 
     def _add(self, document: Table, file: str) -> list[str]:
         """Take in a file of one definition or of an `[[index]]` list, and return the ids that it defines."""
-        try:
-            tables = _tables(document["index"], "index") if document.keys() == {"index"} else [document]
+        with errors_at(file):
+            tables = as_tables(document["index"], "index") if document.keys() == {"index"} else [document]
             tables += [_slice(table, tenor) for table in tables for tenor in _tenors(table)]
             for table in tables:
                 id = table.get("id")
@@ -110,8 +100,6 @@ class Catalogue:
                 if id in self._entries:
                     raise BadInput(f"id {shown(id)} is taken by {self._entries[id].file}; choose another")
                 self._entries[id] = _Entry(table, file)
-        except BadInput as error:
-            raise error.at(file) from None
         return [table["id"] for table in tables if not table.get("template")]
 
     def _table(self, id: str, path: tuple[str, ...] = ()) -> Table:
@@ -127,7 +115,7 @@ class Catalogue:
                 raise BadInput(f"extends: {' extends '.join([*path, id, base])}; break the circle")
             inherited = _merge(inherited, _without(self._table(base, (*path, id)), *_NOT_INHERITED))
         if "changes" in inherited:
-            inherited["changes"] = [_yielding(change, table) for change in _tables(inherited["changes"], "changes")]
+            inherited["changes"] = [_yielding(change, table) for change in as_tables(inherited["changes"], "changes")]
         return _merge(inherited, table)
 
     def _nearest(self, name: object) -> str:
@@ -143,16 +131,14 @@ def _as_typed(path: Path) -> Table:
         table = tidied(table, fields)
         for key in table.keys() & ("index", "changes"):
             if key == "changes" and _is_edit(table[key]):
-                table[key] = {edit: list(map(tidy, _tables(tables, key))) for edit, tables in table[key].items()}
+                table[key] = {edit: list(map(tidy, as_tables(tables, key))) for edit, tables in table[key].items()}
             else:
-                table[key] = list(map(tidy, _tables(table[key], key)))
+                table[key] = list(map(tidy, as_tables(table[key], key)))
         return table | ({"kind": table["kind"].strip().lower()} if isinstance(table.get("kind"), str) else {})
 
     text, fields = read_text(path), fields_of(*_KINDS.values())
-    try:
+    with errors_at(str(path)):
         return tidy(parse_toml(text))
-    except BadInput as error:
-        raise error.at(str(path)) from None
 
 
 def _definition(table: Table) -> Definition:
@@ -188,15 +174,9 @@ def _timetable(table: Table) -> Table:
     kept = {key: value for key, value in table.items() if key in _SLICES_KEEP}
     changes = [
         {key: value for key, value in change.items() if key in _SLICES_KEEP - {"name"} or key == "since"}
-        for change in _tables(table.get("changes", []), "changes")
+        for change in as_tables(table.get("changes", []), "changes")
     ]
     return kept | {"changes": [change for change in changes if len(change) > 1]}
-
-
-def _tables(value: object, key: str) -> list[Table]:
-    if not isinstance(value, list) or not all(isinstance(item, dict) for item in value):
-        raise BadInput(f"{key} is not a list of tables; begin each with [[{key}]]")
-    return list(value)
 
 
 def _without(table: Table, *keys: str) -> Table:

@@ -6,7 +6,7 @@ from msgspec import UNSET, Meta, UnsetType, field
 
 from parline.schemas import ratings
 from parline.schemas.definitions.base import BaseDefinition, Month, Months, Settings
-from parline.schemas.errors import BadInput
+from parline.schemas.errors import BadInput, errors_at
 from parline.schemas.fields import (
     Amount,
     CalendarName,
@@ -217,7 +217,5 @@ class CashDefinition(BaseDefinition, frozen=True, kw_only=True, tag="cash"):
 
 
 def _score(symbol: str | None, key: str) -> int:
-    try:
+    with errors_at(key):
         return ratings.score(symbol or "NR")
-    except BadInput as error:
-        raise error.at(key) from None

@@ -63,20 +63,15 @@ def stream_events(
         warn(f"skipped {fault}")
 
     found = (found for path in files_in(paths, warn) for found in read_file(path, cutoff, cell_format))
-    return _sifted(found, warn, on_fault)
+    return good_events(found, warn, on_fault)
 
 
-def gather(everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput], None]) -> Events:
-    return Events.of(_sifted(everything, warn, on_fault))
-
-
-def _sifted(
+def good_events(
     everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput], None]
 ) -> Iterator[Quotes | AnyReferenceEvent]:
-    names = set[str]()
-    for found in chain(
-        _in_columns(everything), lookalike_ids(names)
-    ):  # The twins are looked for last, among all the names.
+    """Yield the good events, and hand warnings and errors to the callbacks."""
+    names = set[str]()  # Complete by the time that `lookalike_ids`, a generator, first reads it.
+    for found in chain(_in_columns(everything), lookalike_ids(names)):
         if isinstance(found, Warning):
             warn(str(found))
         elif isinstance(found, BadInput):

@@ -65,9 +65,8 @@ class Dialect:
             return quoted
         if _ROUNDED.fullmatch(text):
             raise BadInput(f"{field} {shown(text)} was rounded by a spreadsheet; format it as a number, and save again")
-        in_percent = unit in ("percent", "fraction") and text.endswith("%")
-        possible = numbers.readings(type(text)(text[:-1]) if in_percent else _no_percent(text))
-        if not possible:
+        in_percent, digits = text.endswith("%"), type(text)(text.removesuffix("%"))  # An `Exact` stays one.
+        if (in_percent and unit not in ("percent", "fraction")) or not (possible := numbers.readings(digits)):
             raise BadInput(f"{field} {shown(text)} is not a number; write it as 1234.5")
         fitting = {possible[mark] for mark in self.marks if mark in possible}
         if not fitting:
@@ -109,14 +108,14 @@ class Dialect:
             return day.isoformat()
         when = datetime.combine(day, clock)
         if when.tzinfo is None:
-            if self.said.zone is None:
+            if (zone := self.said.zone) is None:
                 raise BadInput(
                     f"{field} {shown(text)} has no offset; add one, as in {when.isoformat()}Z, "
                     "or name the file's time zone, as --zone America/New_York"
                 )
-            when = when.replace(tzinfo=ZoneInfo(self.said.zone))
+            when = when.replace(tzinfo=ZoneInfo(zone))
             if when.utcoffset() != when.replace(fold=1).utcoffset():
-                raise BadInput(f"{field} {shown(text)} falls as the clocks change in {self.said.zone}; add its offset")
+                raise BadInput(f"{field} {shown(text)} falls as the clocks change in {zone}; add its offset")
         return when.isoformat()
 
     @cached_property
@@ -167,10 +166,6 @@ def flag(text: str, field: str) -> bool:
     if (word := text.lower()) not in _FLAGS:
         raise BadInput(f"{field} {shown(text)} is not valid; write true or false, or yes or no")
     return _FLAGS[word]
-
-
-def _no_percent(text: str) -> str:
-    return "" if text.endswith("%") else text
 
 
 def _likeliest(conventions: Collection[K], readings: Iterable[Mapping[K, object]]) -> list[K]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from itertools import islice
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +24,6 @@ from parline.schemas.files.text import Block
 from parline.schemas.quotes import Quotes, blank_rows
 from parline.schemas.timestamps import SECOND, Cutoff, parse_stamp
 
-T = TypeVar("T")
 _NO_QUOTE = ("", "N/A")
 _WORDS = pa.dictionary(pa.int32(), pa.string())
 _COLUMNS = {
@@ -62,7 +61,7 @@ def read_parts(sheet: Sheet, cutoff: Cutoff) -> Iterator[Prices | Iterator[Line]
         yield prices or sheet.body(sheet.grid.lines_of(block))
 
 
-def _ahead(read: Callable[[Block], T], blocks: Iterable[Block]) -> Iterator[tuple[Block, T]]:
+def _ahead(read: Callable[[Block], Prices | None], blocks: Iterable[Block]) -> Iterator[tuple[Block, Prices | None]]:
     """Each block with what was made of it, while the next few are being read."""
     # The threads end once they are dropped. `with` would join them inside the garbage collector, and can deadlock.
     threads = ThreadPoolExecutor(_THREADS)

@@ -7,7 +7,7 @@ from typing import Any
 
 from msgspec import Struct
 
-from parline.schemas.errors import BadInput
+from parline.schemas.errors import BadInput, errors_at
 from parline.schemas.events import parse_event
 from parline.schemas.fields import Amount, Text
 from parline.schemas.files import TABLES, Warn
@@ -47,12 +47,10 @@ def read_trial(path: Path, cell_format: CellFormat, warn: Warn) -> list[dict[str
     is_table = path.name.lower().removesuffix(".gz").endswith(TABLES)
     events = []
     for place, fields in table_fields(path, cell_format, warn) if is_table else json_fields(path, cell_format):
-        try:  # They are checked here too, where an error can name the line.
+        with errors_at(place):  # They are checked here too, where an error can name the line.
             if isinstance(fields, BadInput):
                 raise fields
             parse_event(_ANY_TIME | fields if isinstance(fields, dict) else fields, Cutoff())
-        except BadInput as error:
-            raise error.at(place) from None
         assert isinstance(fields, dict)
         events.append(fields)
     return events

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from parline.schemas.errors import BadInput, shown
+from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.files.cell_formats import AUTO, CellFormat, Dialect, Unit, flag
 from parline.schemas.files.grids import Grid, Line, read_grids
 
@@ -83,10 +83,8 @@ class Sheet:
         return next((row[1] for row in self.titles if len(row) > 1 and column_name(row[0]) == label), None)
 
     def title_day(self, label: str) -> date | None:
-        try:
+        with errors_at(str(self.grid.path)):
             return self.dialect.day(text, label) if (text := self.title(column_name(label))) else None
-        except BadInput as error:
-            raise error.at(str(self.grid.path)) from None
 
     def body(self, among: Iterable[Line] | None = None) -> Iterator[Line]:
         """The rows under the header. Files that were joined repeat it."""

@@ -12,6 +12,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.files.cell_formats import AUTO, Dialect
 from parline.schemas.files.cells import reader_of
 from parline.schemas.files.sheet import column_name
+from parline.schemas.validation import unwrap
 
 Fields = Mapping[str, inspect.Type]
 
@@ -40,9 +41,7 @@ def tidied(table: dict[str, Any], fields: Fields) -> dict[str, Any]:
 
 
 def _value(name: str, value: object, info: inspect.Type) -> object:
-    bare = info
-    while isinstance(bare, inspect.Metadata | inspect.UnionType):
-        bare = bare.type if isinstance(bare, inspect.Metadata) else bare.types[0]
+    bare = unwrap(info)
     match value, bare:
         case str() as text, _ if not isinstance(bare, inspect.CollectionType):
             with suppress(BadInput):

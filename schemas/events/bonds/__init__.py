@@ -5,7 +5,7 @@ from parline.schemas.events.bonds.reference import Inflation, MoneyRate, Pool, S
 from parline.schemas.events.bonds.terms import Bond, DatedPrice, Instalment, Rating
 
 __all__ = [
-    "Bond", "BondNews", "CountryList", "DatedPrice", "Gni", "Inflation", "Instalment", "MarketAccess", "MoneyRate",
+    "Bond", "BondEvent", "CountryList", "DatedPrice", "Gni", "Inflation", "Instalment", "MarketAccess", "MoneyRate",
     "Pool", "Rating", "Sanction", "Settlement",
 ]  # fmt: skip
 

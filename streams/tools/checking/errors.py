@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files import Events, Warn, files_in, gather, read_file
+from parline.schemas.files import Events, Warn, files_in, good_events, read_file
 from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.tables import Found
 from parline.schemas.timestamps import Cutoff
@@ -26,4 +26,5 @@ def read_despite_errors(
             yield from guarded(read_file(file, cutoff, cell_format))
 
     errors: list[BadInput] = []
-    return gather((found for path in paths for found in guarded(within(path))), warn, errors.append), errors
+    everything = (found for path in paths for found in guarded(within(path)))
+    return Events.of(good_events(everything, warn, errors.append)), errors

@@ -66,16 +66,13 @@ def convert_all(batch: list[Source], *, warn: Warn, skip_bad: bool = False) -> l
             warn(f"{path}: left out {short_list(ids)}, as {because}")
         for doubt in source.doubts:
             warn(f"{path}: {doubt}")
-        if not one.events and not _completes_another(source, done):
+        completes_another = any(other.mapping.name in source.mapping.completes for other in batch)
+        if not one.events and not completes_another:
             why = source.mapping.needs or f"no row is one that {source.mapping.name} takes, on the dates asked for"
             if source.mapping.needs or not any(other.events for other in done):
                 raise BadInput(f"{path}: gives no events: {why}")
             warn(f"{path}: gives no events: {why}")
     return done
-
-
-def _completes_another(source: Source, done: list[Imported]) -> bool:
-    return any(other.source.mapping.name in source.mapping.completes for other in done)
 
 
 def _convert(source: Source, batch: list[Source], warn: Warn, skip_bad: bool) -> dict[str, list[AnyEvent]]:

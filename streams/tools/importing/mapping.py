@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from parline.schemas.errors import BadInput, shown
+from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.events import TYPES, field_names
 from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.cells import unit_of
@@ -18,7 +18,7 @@ from parline.schemas.files.numbers import Mark
 from parline.schemas.files.sheet import column_name
 from parline.schemas.files.text import read_text
 from parline.schemas.files.toml import fields_of, parse_toml, tidied
-from parline.schemas.validation import convert, suggest
+from parline.schemas.validation import as_tables, convert, suggest
 
 PLACEHOLDER = re.compile(r"\{([^{}]*)\}")
 Shift = Annotated[int, Meta(ge=-1200, le=1200, description="a whole number, as -3")]
@@ -115,15 +115,11 @@ def _known(name: str) -> Mapping:
 
 
 def _parse(text: str, file: str) -> Mapping:
-    try:
+    with errors_at(file):
         table = tidied(parse_toml(text), fields_of(Mapping))
-        rules = table.get("event", [])
-        if not isinstance(rules, list) or not all(isinstance(rule, dict) for rule in rules):
-            raise BadInput("event is not a list of tables; begin each with [[event]]")
+        rules = as_tables(table.get("event", []), "event")
         mapping = convert({"name": Path(file).stem} | table | {"event": list(map(_rule, rules))}, Mapping)
         _check(mapping)
-    except BadInput as error:
-        raise error.at(file) from None
     return mapping
 
 
@@ -142,14 +138,12 @@ def _rule(table: dict[str, Any]) -> Rule:
         if not isinstance(given, dict):
             rule.constants[name] = given
             continue
-        try:
+        with errors_at(f"{kind} event, {name}"):
             given = tidied(given, fields_of(Value))
             source = {"from": [given["from"]]} if isinstance(given.get("from"), str) else {}
             value = rule.values[name] = convert(given | source, Value)
             if value.unit and unit_of(kind, name) is None:
                 raise BadInput("unit is for numbers; remove it")
-        except BadInput as error:
-            raise error.at(f"{kind} event, {name}") from None
     return rule
 
 

@@ -2,17 +2,12 @@
 
 from datetime import date
 
-from dateutil.relativedelta import relativedelta
-
-from parline.calculators.dates import month_end
+from parline.calculators.dates import month_end, months_after
 
 
 def coupon_dates(maturity: date, day: date) -> list[date]:
     """From the last on or before `day` to maturity. They stay on month-ends if maturity is one."""
-    dates = [maturity]
+    dates, shift = [maturity], month_end if maturity == month_end(maturity) else months_after
     while dates[-1] > day:
-        back = -6 * len(dates)
-        dates.append(
-            month_end(maturity, back) if maturity == month_end(maturity) else maturity + relativedelta(months=back)
-        )
+        dates.append(shift(maturity, -6 * len(dates)))
     return dates[::-1]

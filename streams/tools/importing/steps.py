@@ -138,11 +138,8 @@ def mark_entrants(source: Source, _: list[Source]) -> Iterator[Row]:
     ordered = sorted(lists, key=lambda key: (key[0] or "", key[1]))
     before = {later: lists[key] for key, later in pairwise(ordered) if key[0] == later[0]}
     for key, row in zip(keys, source.rows, strict=True):
-        yield (
-            row
-            if "entrant" in row.cells
-            else with_cells(row, entrant=key in before and row.text("id") not in before[key])
-        )
+        is_new = key in before and row.text("id") not in before[key]
+        yield row if "entrant" in row.cells else with_cells(row, entrant=is_new)
 
 
 STEPS: dict[str, Step] = {

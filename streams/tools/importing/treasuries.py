@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
@@ -157,7 +157,7 @@ def _whole(source: Source, issues: list[_Held]) -> _Held:
             f"{source.sheet.place(first.row.line)}: the issues of {first.cusip} do not add up to its outstanding "
             "amount; download the whole statement, with no filter but its date"
         )
-    return _Held(first.row, first.cusip, first.kind, first.stated, first.issued, par)
+    return replace(first, par=par)
 
 
 def _figure(row: Row, column: str, otherwise: Decimal | None = None) -> Decimal:

@@ -39,9 +39,7 @@ def reconcile(folder: Path, paths: Iterable[Path], layout: Layout, tolerance: fl
     closes = len(ours.closes.keys() & theirs.closes.keys())
     overlaps = [_overlap(*key, ours, theirs) for key in sorted(ours.rebalances.keys() & theirs.rebalances.keys())]
     if not (levels or closes or overlaps):
-        names = sorted(
-            {*(series.id for series in theirs.levels), *(id for id, _ in (*theirs.closes, *theirs.rebalances))}
-        )
+        names = sorted({key[0] for key in (*theirs.levels, *theirs.closes, *theirs.rebalances)})
         raise BadInput(
             f"nothing can be compared: we have {short_list(indexes) or 'no index'}, "
             f"and they have {short_list(names) or 'none'}; check the dates, or match the names with --alias THEIRS=OURS"

@@ -29,9 +29,8 @@ def as_text(found: Reconciliation) -> Iterator[str]:
     if found.closes:
         yield f"\nConstituents: compared at {found.closes:,} closes"
     for _, month in groupby(found.traces, key=lambda trace: (trace.index, trace.gap.base)):
-        yield from _trace(
-            max(month, key=lambda trace: sum(abs(cause.bp) for cause in trace.causes) + abs(trace.gap.bp))
-        )
+        worst = max(month, key=lambda trace: sum(abs(cause.bp) for cause in trace.causes) + abs(trace.gap.bp))
+        yield from _trace(worst)
     if found.agrees:
         yield f"\nAll agree, to {found.tolerance:g} bp."
     elif not (found.traces or found.overlaps or found.closes):

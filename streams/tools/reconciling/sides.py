@@ -90,9 +90,8 @@ def _sheets(path: Path, layout: Layout) -> Iterable[Sheet]:
         """Our name for each of their columns that we use."""
         there, found = set(names), dict[str, str]()
         for ours in sorted(COLUMNS):
-            theirs = (
-                [column_name(layout.columns[ours])] if ours in layout.columns else [ours, *_ALSO_CALLED.get(ours, ())]
-            )
+            usual = [ours, *_ALSO_CALLED.get(ours, ())]
+            theirs = [column_name(layout.columns[ours])] if ours in layout.columns else usual
             found |= dict.fromkeys([name for name in theirs if name in there][:1], ours)
         return found
 

@@ -44,14 +44,14 @@ class Month:
 class _Held:
     """A member with all of its figures. Prices are per 100 of par, or per share."""
 
-    par: float
-    price: float
-    accrued: float
-    cash: float
-    factor: float
-    fx: float
-    opening: float  # With accrued interest.
-    opening_fx: float
+    par: float = 1.0
+    price: float = 0.0
+    accrued: float = 0.0
+    cash: float = 0.0
+    factor: float = 1.0
+    fx: float = 1.0
+    opening: float = 1.0  # The opening price, with accrued interest.
+    opening_fx: float = 1.0
 
     @property
     def value(self) -> float:
@@ -133,7 +133,7 @@ class Comparison:
         today = self._ours.today[id]
         if today.mtd_return is None or today.price is None:
             return None
-        held = _laid_over(_Held(1.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, today.fx or 1.0), today)
+        held = _laid_over(_Held(opening_fx=today.fx or 1.0), today)
         return replace(held, opening=held.value / (1 + today.mtd_return)) if held.value else None
 
     def _our_weight(self, id: str) -> float:
@@ -149,7 +149,7 @@ class Comparison:
         today = self._theirs.today.get(id) or Entry(par=self._theirs.rebalanced.get(id, Entry()).par)
         if mine is None and (today.price is None or (today.mtd_return is None and not (base and base.price))):
             return None
-        held = _laid_over(mine or _Held(1.0, 0.0, 0.0, 0.0, 1.0, 1.0, 1.0, today.fx or 1.0), today)
+        held = _laid_over(mine or _Held(opening_fx=today.fx or 1.0), today)
         if today.par:
             held = replace(held, par=today.par * self._par_unit)
         if today.opening_fx is None:
