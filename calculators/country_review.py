@@ -60,8 +60,8 @@ def review(
 ) -> Finding:
     """One country's place, given the `last` review's. A test for which the profile has no figure is not made."""
     member, year = last is not None and last.member, limits.year
-    if objection := _refusal_reason(rule, profile, member):
-        return Finding(False, objection, year)
+    if refusal := _refusal_reason(rule, profile, member):
+        return Finding(False, refusal, year)
     breaches = last.breaches if last else 0
     if income is None:
         return Finding(member, f"it has no income for {year}", year, breaches, lacking=not member)

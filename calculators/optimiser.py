@@ -15,7 +15,7 @@ from parline.calculators.arrays import Floats, Mask
 Returns = Floats  # A row for each month and a column for each fund.
 
 TOLERANCE = 1e-6  # How far weights may be past a limit, or short of one that binds. For risk it is relative.
-_DUST = 1e-7  # An interior-point solver never quite reaches zero.
+_NEGLIGIBLE = 1e-7  # An interior-point solver never quite reaches zero.
 _PRECISIONS = 1e-12, 1e-10, 1e-8, 1e-7  # Rounding keeps about one problem in a hundred from the finest.
 
 
@@ -69,14 +69,14 @@ def optimise(yields: Floats, returns: Returns, risk_limit: float, limits: Sequen
     try:
         weights = _solve([whole, *limits], quadratic=covariance)
     except Infeasible:
-        raise Infeasible(_shortfall(whole, limits)) from None
+        raise Infeasible(_why_infeasible(whole, limits)) from None
     meets = risk_of(weights) <= risk_limit + TOLERANCE * scale
     if risk_of(weights) < risk_limit - TOLERANCE * scale:
         weights = _solve([whole, *limits], linear=-yields, unit_ball=centred / risk_limit)
         if risk_of(weights) < risk_limit - TOLERANCE * scale:
             weights = _solve([whole, *limits, *_ties(yields, weights)], quadratic=covariance)
 
-    weights = np.where(weights < _DUST, 0, weights)
+    weights = np.where(weights < _NEGLIGIBLE, 0, weights)
     weights /= weights.sum()
     binding, risk = _binding(weights, limits), risk_of(weights)
     if meets and risk > risk_limit + 10 * TOLERANCE * scale:
@@ -105,13 +105,13 @@ def _binding(weights: Floats, limits: Sequence[Limit]) -> list[str]:
     return binding
 
 
-def _shortfall(whole: Limit, limits: Sequence[Limit]) -> str:
+def _why_infeasible(whole: Limit, limits: Sequence[Limit]) -> str:
     """Why no weights meet the limits."""
     caps = [limit._replace(floor=0) for limit in (whole, *limits)]
     for limit in (*limits, whole._replace(name="the index")):
         if limit.floor:
             most = _solve(caps, linear=-limit.funds.astype(np.float64))[limit.funds].sum()
-            if most < limit.floor - _DUST:
+            if most < limit.floor - _NEGLIGIBLE:
                 return f"{limit.name} needs {limit.floor:.2%}, and its eligible funds can hold {abs(most):.2%}"
     return f"the floors of {', '.join(limit.name for limit in limits if limit.floor)} cannot all be met"
 

@@ -115,10 +115,10 @@ def load_json(value: bytes | None, limit: int = MAX_MESSAGE_BYTES) -> object:
     try:
         return orjson.loads(value)
     except orjson.JSONDecodeError as error:
-        raise BadInput(_json_fault(value, error)) from None
+        raise BadInput(_explain_json_error(value, error)) from None
 
 
-def _json_fault(value: bytes, error: orjson.JSONDecodeError) -> str:
+def _explain_json_error(value: bytes, error: orjson.JSONDecodeError) -> str:
     if b"\x00" in value[:4] or "UTF-8" in error.msg:
         return "the message is not UTF-8 text; encode it as UTF-8"
     if found := re.search(rb'"(\w{1,40})"\s*:\s*(NaN|-?Infinity|-?\d+(\.\d+)?[eE]\+?\d{3,9})', value):
@@ -127,7 +127,7 @@ def _json_fault(value: bytes, error: orjson.JSONDecodeError) -> str:
     return f"not valid JSON ({error.msg} at character {error.pos + 1}); is it cut off?"
 
 
-def tidy_ids(ids: Sequence[str]) -> bool:
+def are_plain_ids(ids: Sequence[str]) -> bool:
     """Whether all are printable ASCII that `parse_event` would accept just as it is."""
     text = "|" + "|".join(ids) + "|"
     # Looking for one character is many times quicker than looking for two, and few ids have these.
@@ -136,7 +136,7 @@ def tidy_ids(ids: Sequence[str]) -> bool:
     return text.isascii() and text.isprintable() and all(ids) and not spaced and not reserved
 
 
-def plausible(rows: Rows, cutoff: Cutoff) -> bool:
+def has_plausible_times(rows: Rows, cutoff: Cutoff) -> bool:
     """Whether every time is one that `parse_event` would accept."""
     ts, received = (cutoff.resolve_all(rows[name]) for name in ("ts", "received"))
     return bool(((ts > SECOND) & (received < _LATEST) & (ts <= received + 60 * SECOND)).all())
@@ -197,7 +197,7 @@ def _joined(messages: list[_Columns]) -> dict[str, list[Any]]:
 
 def _rows(columns: dict[str, list[Any]], received: NDArray[np.int64] | None) -> Rows:
     count = len(columns["id"])
-    if not count or not tidy_ids(columns["id"]):
+    if not count or not are_plain_ids(columns["id"]):
         raise ValueError("these need a closer look")
     rows, ts = blank_rows(count), _instants(columns["ts"])
     if received is None and "received" in columns:

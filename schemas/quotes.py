@@ -102,7 +102,7 @@ class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def events(self) -> list[Price | Fx]:
         events: list[Price | Fx] = []
         for ts, received, price, ask, volume, slot, revision, official, cancelled, _, event in self.rows.tolist():
-            id, ask, volume = self.ids[slot], _given(ask), _given(volume)
+            id, ask, volume = self.ids[slot], _none_if_nan(ask), _none_if_nan(volume)
             common = {"ts": format_stamp(ts), "received": format_stamp(received)}
             fields: dict[str, Any] = common | {"revision": revision, "cancelled": cancelled}
             fields["event_id"] = f"#{event:016x}" if event else None
@@ -125,5 +125,5 @@ def _hashed(event_id: str | None) -> int:
     return int(event_id[1:] if is_hash else sha256(event_id.encode()).hexdigest()[:16], 16)
 
 
-def _given(figure: float) -> float | None:
+def _none_if_nan(figure: float) -> float | None:
     return None if figure != figure else figure

@@ -9,20 +9,20 @@ from parline.schemas.replies import Outlook
 AnyStream = Literal[Stream, "proforma"]  # The gateway makes that one, and each of the others is a topic too.
 
 
-class Carries(NamedTuple):
+class Spec(NamedTuple):
     message: Any
     filters: tuple[str, ...]
     summary: str
 
 
-STREAMS: dict[AnyStream, Carries] = {
-    "levels": Carries(Level, ("index",), "The latest level of each series."),
-    "returns": Carries(BondReturn, ("index", "id"), "The latest month-to-date returns of each bond."),
-    "analytics": Carries(IndexAnalytics, ("index",), "The latest analytics of each index, intraday and at its close."),
-    "proforma": Carries(Outlook, ("index",), "The coming rebalance of each index, as it stands."),
-    "official": Carries(Official, ("index",), "Every close, rebalance and restatement, exactly once."),
-    "effects": Carries(Effect, ("index", "id", "status"), "Every change of an effect's status, exactly once."),
-    "alerts": Carries(Alert, (), "Every alert, when it opens and when it clears."),
-    "dead-letters": Carries(DeadLetter, (), "Every message that was refused, with the cause."),
-    "intraday": Carries(Sample, (), "The levels that have moved, at most once a minute."),
+STREAMS: dict[AnyStream, Spec] = {
+    "levels": Spec(Level, ("index",), "The latest level of each series."),
+    "returns": Spec(BondReturn, ("index", "id"), "The latest month-to-date returns of each bond."),
+    "analytics": Spec(IndexAnalytics, ("index",), "The latest analytics of each index, intraday and at its close."),
+    "proforma": Spec(Outlook, ("index",), "The coming rebalance of each index, as it stands."),
+    "official": Spec(Official, ("index",), "Every close, rebalance and restatement, exactly once."),
+    "effects": Spec(Effect, ("index", "id", "status"), "Every change of an effect's status, exactly once."),
+    "alerts": Spec(Alert, (), "Every alert, when it opens and when it clears."),
+    "dead-letters": Spec(DeadLetter, (), "Every message that was refused, with the cause."),
+    "intraday": Spec(Sample, (), "The levels that have moved, at most once a minute."),
 }

@@ -46,7 +46,7 @@ def parse_stamp(text: str, field: str = "ts") -> Stamp:
         raise BadInput(
             f"{field} {shown(text)} is not a date or a time; write it as 2024-03-26 or 2024-03-26T14:30:00Z"
         ) from None
-    if not FIRST_DAY.year < when.year < LAST_DAY.year or (isinstance(when, datetime) and _in_1970(when)):
+    if not FIRST_DAY.year < when.year < LAST_DAY.year or (isinstance(when, datetime) and _is_epoch(when)):
         raise BadInput(f"{field} {shown(text)} is not a plausible time; check its year")
     if not isinstance(when, datetime):
         return when.toordinal()
@@ -55,7 +55,7 @@ def parse_stamp(text: str, field: str = "ts") -> Stamp:
     return instant(when)
 
 
-def _in_1970(when: datetime) -> bool:
+def _is_epoch(when: datetime) -> bool:
     """Whether this is the epoch's first second, which is a missing time written as zero."""
     return when.tzinfo is not None and 0 <= instant(when) < SECOND
 

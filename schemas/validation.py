@@ -48,8 +48,8 @@ def suggest(word: object, known: Iterable[str]) -> str:
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
 
 
-def _explain(fault: str, data: dict[str, Any], info: inspect.Type) -> str:
-    cause, _, path = fault.rpartition(" - at `") if " - at `" in fault else (fault, "", "")
+def _explain(problem: str, data: dict[str, Any], info: inspect.Type) -> str:
+    cause, _, path = problem.rpartition(" - at `") if " - at `" in problem else (problem, "", "")
     value: Any = data
     names = []
     for name, position in re.findall(r"\.(\w+)|\[(\d+|\.\.\.)\]", path):

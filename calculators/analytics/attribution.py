@@ -79,9 +79,9 @@ def government_return(opening: Opening, later: Securities, curves: Curves) -> Fl
     durations = np.array([opening.figures.columns[name] for name in KEY_RATE_FIGURES]).T
     days, matched = days_between(opening.securities.settlement, later.settlement), np.full(len(later), np.nan)
     for key in opening.curves.keys() & curves.keys():
-        theirs = np.array([own == key for own in later.curve_keys], np.bool_)
-        for period in np.unique(days[theirs]).tolist():
-            rows, years = theirs & (days == period), period / YEAR
+        on_curve = np.array([own == key for own in later.curve_keys], np.bool_)
+        for period in np.unique(days[on_curve]).tolist():
+            rows, years = on_curve & (days == period), period / YEAR
             cash = 1 / opening.curves[key].discount(np.array(years)) - 1
             earned, duration = np.array([_par_bond(opening.curves[key], curves[key], at, years) for at in KEY_RATES]).T
             matched[rows] = cash + (durations[rows] * (earned - cash) / duration).sum(axis=1)

@@ -27,7 +27,7 @@ def measure(securities: Securities, clean: Per100, curves: Curves, *, key_rates:
     columns = {name: np.full(len(securities), np.nan) for name in names}
     dirty = clean + securities.accrued
     force = _yields(securities, dirty, columns)
-    _worst(securities, dirty, columns)
+    _yield_to_worst(securities, dirty, columns)
     _spreads(securities, force, curves, columns)
     for rows, key, model in securities.models(dirty > 0, curves):
         spread = risk.implied_spread(model, curves[key], dirty[rows])
@@ -40,7 +40,7 @@ def measure(securities: Securities, clean: Per100, curves: Curves, *, key_rates:
 
     reasons = [""] * len(securities)
     for row in np.flatnonzero(np.isnan(list(columns.values())).any(axis=0)).tolist():
-        reasons[row] = _why(securities, row, clean[row], columns["yield"][row], curves)
+        reasons[row] = _gap_reason(securities, row, clean[row], columns["yield"][row], curves)
     return Figures(columns, reasons)
 
 
@@ -56,7 +56,7 @@ def _yields(securities: Securities, dirty: Per100, columns: dict[str, Floats]) -
     return force
 
 
-def _worst(securities: Securities, dirty: Per100, columns: dict[str, Floats]) -> None:
+def _yield_to_worst(securities: Securities, dirty: Per100, columns: dict[str, Floats]) -> None:
     """The lowest of the yields to maturity and to the first day of each call price. A put is the holder's choice."""
     worst = columns["yield_to_worst"] = np.where(securities.options_known, columns["yield"], np.nan)
     calls = securities.calls.where(np.isfinite(worst)[securities.calls.bond])
@@ -74,7 +74,7 @@ def _spreads(securities: Securities, force: Floats, curves: Curves, columns: dic
         columns["spread_bp"][rows] = 1e4 * (np.expm1(force[rows] * period) / period - curve.par_yield(life))
 
 
-def _why(securities: Securities, row: int, clean: float, rate: float, curves: Curves) -> str:
+def _gap_reason(securities: Securities, row: int, clean: float, rate: float, curves: Curves) -> str:
     treatment, key = securities.treatments[row], securities.curve_keys[row]
     if treatment.gap:
         return treatment.gap

@@ -116,11 +116,11 @@ def project(terms: Terms, settlement: Dates, end: Dates, calendars: Calendars) -
     day[heads] = now.end
     day[tails] = end
     if len(at := np.flatnonzero(odd)):
-        theirs = terms.take(bond[at])
-        period = period_at(theirs, np.where(place[at], day[at - 1], now.start[bond[at]]), calendars)
-        fraction = year_fraction(theirs.day_count, period.start, day[at], period.grid, calendars)
-        coupon[at] = np.where(day[at] == period.end, period.coupon, theirs.rate * fraction)
-        extra = np.bincount(at, fraction - 1 / theirs.frequency, len(bond))
+        odd_terms = terms.take(bond[at])
+        period = period_at(odd_terms, np.where(place[at], day[at - 1], now.start[bond[at]]), calendars)
+        fraction = year_fraction(odd_terms.day_count, period.start, day[at], period.grid, calendars)
+        coupon[at] = np.where(day[at] == period.end, period.coupon, odd_terms.rate * fraction)
+        extra = np.bincount(at, fraction - 1 / odd_terms.frequency, len(bond))
         drift = np.cumsum(extra)
         years += drift - (drift - extra)[heads].repeat(counts)
 

@@ -19,7 +19,7 @@ from parline.calculators.dates import date_in_month, day_of_month, days_between,
 TURNOVER, FASTEST = 0.06, 0.45  # Yearly prepayment rates with nothing to gain by refinancing, and with most.
 MIDPOINT, WIDTH = 0.009, 0.003  # The saving at which refinancing runs at half speed, and the scale of its rise.
 MORTGAGE_TENOR, MORTGAGE_SPREAD = 10.0, 0.0175  # New mortgages cost the government's ten-year rate plus this.
-_WAIT = 0.11  # Years, roughly, that a payment earns its node's own rate before it reaches holders.
+_PAYMENT_DELAY = 0.11  # Years, roughly, that a payment earns its node's own rate before it reaches holders.
 HALF_LIFE = 6  # Months in which the reported rate loses half its say.
 
 
@@ -57,7 +57,7 @@ class Mortgages:
         month = np.arange(self.months.max())
         tree = lattice(curve.volatility, curve.mean_reversion, len(month))
         present = curve.discount_days(self._days) * np.exp(spread / -YEAR * self._days)
-        waiting = np.exp(-_WAIT * tree.offsets)
+        waiting = np.exp(-_PAYMENT_DELAY * tree.offsets)
         present /= (tree.state_prices[:-1] * waiting).sum(axis=1, keepdims=True)
 
         forward = np.log(curve.discount(month * STEP) / curve.discount(month * STEP + MORTGAGE_TENOR)) / MORTGAGE_TENOR
@@ -67,10 +67,10 @@ class Mortgages:
         by_pool = np.exp(-self.wac / WIDTH)
 
         # By month and pool: the share of the balance that stays if nobody refinances, and the most that can.
-        say, left = 0.5 ** (month[:, None] / HALF_LIFE), np.maximum(self.months - month[:, None], 1)
+        reported, left = 0.5 ** (month[:, None] / HALF_LIFE), np.maximum(self.months - month[:, None], 1)
         unscheduled = 1 - self._interest / np.expm1(left * np.log1p(self._interest))
-        calm = unscheduled * (1 - say * monthly(self.cpr) - (1 - say) * monthly(TURNOVER))
-        refinancing = unscheduled * (1 - say) * (monthly(FASTEST) - monthly(TURNOVER))
+        surviving = unscheduled * (1 - reported * monthly(self.cpr) - (1 - reported) * monthly(TURNOVER))
+        refinancing = unscheduled * (1 - reported) * (monthly(FASTEST) - monthly(TURNOVER))
 
         # A month is worth its interest and all of the balance, less what stays, plus what that is worth later.
         # Values are by node and pool, in units of `waiting`.
@@ -78,7 +78,7 @@ class Mortgages:
         values = np.zeros((len(waiting), len(spread)))
         for now in month[::-1].tolist():
             values = back @ values - present[now]
-            values *= calm[now] - refinancing[now] / (1 + by_node[now, :, None] * by_pool)
+            values *= surviving[now] - refinancing[now] / (1 + by_node[now, :, None] * by_pool)
             values += present[now] * (1 + self.coupon / 12)
         return 100 * tree.today(values, 0)
 

@@ -18,7 +18,7 @@ _MONTH = YEAR * STEP  # Days.
 def calls_ahead(calls: Schedule, settlement: Dates, end: Dates) -> Schedule:
     """The day on which each call price can first be used."""
     following = np.where(_is_last(calls), end[calls.bond], np.roll(calls.date, -1))
-    until = np.minimum(np.where(_lasts(calls), following, calls.date + DAY), end[calls.bond])
+    until = np.minimum(np.where(_is_continuous(calls), following, calls.date + DAY), end[calls.bond])
     first = np.maximum(calls.date, settlement[calls.bond] + NOTICE_DAYS * DAY)
     return Schedule(calls.bond, first, calls.value).where(first < until)
 
@@ -104,7 +104,7 @@ def _is_last(calls: Schedule) -> Mask:
     return np.asarray(np.diff(calls.bond, append=-1) != 0)
 
 
-def _lasts(calls: Schedule) -> Mask:
+def _is_continuous(calls: Schedule) -> Mask:
     """Which prices hold until the next. One that is below the next, or below par, is accreting: it is for its day."""
     return np.asarray(calls.value >= np.where(_is_last(calls), 100.0, np.roll(calls.value, -1)))
 
@@ -115,5 +115,5 @@ def _monthly(calls: Schedule, end: Dates) -> Schedule:
     opens, closes = month_number(calls.date[heads]), month_number(end[bonds])
     run, place = runs(closes - opens)
     bond, days = bonds[run], date_in_month(opens[run] + place, day_of_month(end[bonds])[run])
-    prices = replace(calls, value=np.where(_lasts(calls), calls.value, np.nan)).at(bond, days, np.nan)
+    prices = replace(calls, value=np.where(_is_continuous(calls), calls.value, np.nan)).at(bond, days, np.nan)
     return Schedule(bond, days, prices).where(~np.isnan(prices))

@@ -37,32 +37,32 @@ class FixedFlows:
 def implied_spread(model: Model, curve: ParCurve, dirty: Per100) -> Floats:
     """The spread at which each bond is worth its price, or NaN. Secant steps, kept inside a shrinking bracket."""
     low, high = np.full(len(dirty), _LOWEST), np.full(len(dirty), _HIGHEST)
-    spread = last = last_miss = np.zeros(len(dirty))
+    spread = last = last_error = np.zeros(len(dirty))
     for _ in range(_STEPS):
-        miss = np.log(model.value(curve, spread) / dirty)
-        if not (off := np.abs(miss) > _TOLERANCE).any():
+        error = np.log(model.value(curve, spread) / dirty)
+        if not (off := np.abs(error) > _TOLERANCE).any():
             break
-        low, high = np.where(miss > 0, spread, low), np.where(miss < 0, spread, high)
-        slope = (miss - last_miss) / (spread - last)
-        guess = spread - miss / np.where(slope < 0, slope, -5.0)  # At first, a middling duration.
+        low, high = np.where(error > 0, spread, low), np.where(error < 0, spread, high)
+        slope = (error - last_error) / (spread - last)
+        guess = spread - error / np.where(slope < 0, slope, -5.0)  # At first, a middling duration.
         guess = np.where((low < guess) & (guess < high), guess, (low + high) / 2)
-        spread, last, last_miss = np.where(off, guess, spread), spread, miss
-    return np.where(np.abs(miss) <= _TOLERANCE, spread, np.nan)
+        spread, last, last_error = np.where(off, guess, spread), spread, error
+    return np.where(np.abs(error) <= _TOLERANCE, spread, np.nan)
 
 
 def effective_risk(model: Model, curve: ParCurve, spread: Floats, dirty: Per100) -> tuple[Floats, Floats]:
     """Duration and convexity in a parallel shift of the par curve, at a constant spread."""
-    up, down = _both_ways(model, curve, spread, np.ones(len(KEY_RATES)))
-    bend = up + down - 2 * model.value(curve, spread)
-    return (down - up) / (2 * model.shift * dirty), bend / (model.shift**2 * dirty)
+    up, down = _up_and_down(model, curve, spread, np.ones(len(KEY_RATES)))
+    curvature = up + down - 2 * model.value(curve, spread)
+    return (down - up) / (2 * model.shift * dirty), curvature / (model.shift**2 * dirty)
 
 
 def key_rate_durations(model: Model, curve: ParCurve, spread: Floats, dirty: Per100) -> Floats:
     """A row for each key rate. Their shifts add up to a parallel one, so they add up to about effective duration."""
-    moves = (_both_ways(model, curve, spread, shape) for shape in np.eye(len(KEY_RATES)))
+    moves = (_up_and_down(model, curve, spread, shape) for shape in np.eye(len(KEY_RATES)))
     return np.array([(down - up) / (2 * model.shift * dirty) for up, down in moves])
 
 
-def _both_ways(model: Model, curve: ParCurve, spread: Floats, shape: Floats) -> tuple[Per100, Per100]:
+def _up_and_down(model: Model, curve: ParCurve, spread: Floats, shape: Floats) -> tuple[Per100, Per100]:
     shift = shape * model.shift
     return model.value(curve.shifted(shift), spread), model.value(curve.shifted(-shift), spread)

@@ -92,13 +92,13 @@ class Securities:
     def models(self, wanted: Mask, *curves: Curves) -> Iterator[tuple[Ints, CurveKey, Model]]:
         """The wanted bonds in batches, bar those that any of the given sets of curves cannot value."""
         for key in sorted(set(self.curve_keys).intersection(*curves)):
-            theirs = wanted & self.options_known & np.array([own == key for own in self.curve_keys])
-            for rows in batches(np.flatnonzero(theirs & ~self.needs_lattice)):
+            on_curve = wanted & self.options_known & np.array([own == key for own in self.curve_keys])
+            for rows in batches(np.flatnonzero(on_curve & ~self.needs_lattice)):
                 yield rows, key, FixedFlows(self._to_end(rows))
             if all(some[key].volatility is not None for some in curves):
-                for rows in self._alike(theirs & self._is_pool):
+                for rows in self._lattice_batches(on_curve & self._is_pool):
                     yield rows, key, self._mortgages(rows)
-                for rows in self._alike(theirs & self.needs_lattice & ~self._is_pool):
+                for rows in self._lattice_batches(on_curve & self.needs_lattice & ~self._is_pool):
                     calls, puts = self.calls.take(rows), self._puts.take(rows)
                     yield rows, key, OptionBonds(self._to_end(rows), self.settlement[rows], calls, puts)
 
@@ -106,7 +106,7 @@ class Securities:
     def needs_lattice(self) -> Mask:
         return np.asarray(self._is_pool | np.isin(np.arange(len(self)), np.append(self.calls.bond, self._puts.bond)))
 
-    def _alike(self, wanted: Mask) -> list[Ints]:
+    def _lattice_batches(self, wanted: Mask) -> list[Ints]:
         """A batch rolls back from its last maturity to its first exercise date, so like bonds go together."""
         opens = self._end.copy()
         for schedule in (self.calls, self._puts):

@@ -64,7 +64,7 @@ def _in_order(case: Case) -> Tests:
     yield from waivable(kind.market(case), kind.country(case), kind.features(case))
     yield from credit.holdable(case)
     yield "an operator removed it", ~candidates.forced_out
-    yield from waivable(credit.credit(case), term.has_an_end(case), term.long_enough(case))
+    yield from waivable(credit.credit(case), term.has_end_date(case), term.long_enough(case))
     yield from size.known_repayments(case)
     yield from waivable(size.amount(case), size.deal(case), term.tenor(case), peers.paired(case), term.seasoning(case))
     yield from ((LACKS + what, ~case.bonds.at(rows)) for what, rows in candidates.lacking.items())

@@ -9,7 +9,7 @@ from parline.calculators.eligibility.case import LACKS, UNSEASONED, Case, Tests
 from parline.schemas.timestamps import ONE_DAY
 
 
-def has_an_end(case: Case) -> Tests:
+def has_end_date(case: Case) -> Tests:
     """A perpetual or a fixed-to-floating bond needs a date to stand for its maturity."""
     bonds = case.bonds
     floats, perpetual = bonds.has("fixed_to_floating"), bonds.has("perpetual")
@@ -18,7 +18,7 @@ def has_an_end(case: Case) -> Tests:
     yield LACKS + "floats_from", ~floats | ~np.isnat(bonds.floats_from)
     no_call = np.isnat(bonds.first_call)
     yield LACKS + "a call date", ~((floats | perpetual) & bonds.has("callable") & no_call)
-    if case.rules.fixed_to_floating != "any" and _judges_calls(case):
+    if case.rules.fixed_to_floating != "any" and _tests_call_dates(case):
         yield "it cannot be called before its coupon floats", ~floats | (bonds.first_call <= bonds.floats_from)
     yield "it is perpetual and cannot be called", ~(perpetual & no_call)
 
@@ -27,7 +27,7 @@ def long_enough(case: Case) -> Tests:
     rules, bonds = case.rules, case.bonds
     stay, enter = rules.months_to_stay, rules.months_to_enter
     yield f"it has less than {stay} months to run", case.reaches(bonds.horizon, stay)
-    if rules.perpetuals == "callable" and _judges_calls(case):
+    if rules.perpetuals == "callable" and _tests_call_dates(case):
         passes = ~bonds.has("perpetual") | case.reaches(bonds.first_call, stay)
         yield f"it is perpetual, with less than {stay} months to its first call", passes
     start = case.terms_from + ONE_DAY if rules.count_entry_from_next_day else case.terms_from
@@ -68,6 +68,6 @@ def seasoning(case: Case) -> Tests:
         yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + rules.reg_s_seasoning_days * DAY <= today)
 
 
-def _judges_calls(case: Case) -> bool:
+def _tests_call_dates(case: Case) -> bool:
     """A composite or a slice with no `months_to_stay` of its own takes its components' word on call dates."""
     return case.candidates.offered is None or case.rules.months_to_stay > 0

@@ -9,7 +9,7 @@ from parline.schemas.holdings.grades import BUCKETS
 from parline.schemas.holdings.survey import Breakdown, Figure, Survey
 
 _LEFT_OUT = ("preferred", "equity", "other")
-_ENOUGH = 50.0  # A figure must cover more than this share, in percent.
+_MIN_COVERAGE = 50.0  # A figure must cover more than this share, in percent.
 _UNKNOWN_DERIVATIVES = 0.05  # Of the assets. Derivatives are held to change the averages, so few may be left out.
 Parts = list[tuple[str, float]]  # What a position adds to each line of a breakdown.
 
@@ -79,7 +79,7 @@ def _percent(flag: bool | None) -> float | None:
 def _average(among: Sequence[Position], figure: Callable[[Position], float | None], needs: str) -> Figure:
     """A derivative adds its underlying's figure to the sum, but only its own value to what that is divided by."""
     known = [(one, value) for one in among if (value := figure(one)) is not None]
-    covers, total, reason = _cover(among, [one for one, _ in known], needs)
+    covers, total, reason = _coverage(among, [one for one, _ in known], needs)
     return Figure(None if reason else sum(one.exposure * value for one, value in known) / total, covers, reason)
 
 
@@ -88,7 +88,7 @@ def _breakdown(
 ) -> Breakdown:
     """The given `lines` in their order, or else those that there are, largest first."""
     known = [(one, parts) for one in among if (parts := split(one)) is not None]
-    covers, total, reason = _cover(among, [one for one, _ in known], needs)
+    covers, total, reason = _coverage(among, [one for one, _ in known], needs)
     if reason:
         return Breakdown(None, covers, reason)
     sums = defaultdict[str, float](float)
@@ -98,7 +98,7 @@ def _breakdown(
     return Breakdown({line: 100 * sums[line] / total for line in order}, covers)
 
 
-def _cover(among: Sequence[Position], known: Sequence[Position], needs: str) -> tuple[float, float, str | None]:
+def _coverage(among: Sequence[Position], known: Sequence[Position], needs: str) -> tuple[float, float, str | None]:
     """The share that is known, its value, and why that is not enough.
 
     Shorts count by their size, so that they cannot hide a gap. Cash is netted, as borrowing to hold cash adds nothing.
@@ -113,7 +113,7 @@ def _cover(among: Sequence[Position], known: Sequence[Position], needs: str) -> 
         return 0.0, 0.0, "the fund holds nothing that it applies to"
     covers, total = 100 * (size(known) / size(among)), sum(one.value for one in known)
     contracts, counted = ([one for one in some if one.holding.kind == "derivative"] for some in (among, known))
-    if covers <= _ENOUGH:
+    if covers <= _MIN_COVERAGE:
         return covers, total, f"{100 - covers:.1f}% of the holdings have no {needs}"
     if total <= 0:
         return covers, total, "the holdings that it covers are worth nothing in all"
@@ -128,7 +128,7 @@ def _too_few_funds(fund: Holdings) -> str | None:
     if not invested or any(one.kind != "fund" for one in invested):
         return None
     share = 100 * sum(one.market_value + one.accrued for one in invested if one.look_through) / net_assets(fund)
-    if share > _ENOUGH:
+    if share > _MIN_COVERAGE:
         return None
     return f"a fund of funds needs the holdings of more than 50% of its assets, and has {share:.1f}%"
 

@@ -19,7 +19,7 @@ from parline.schemas.validation import as_tables, convert, suggest
 Table = dict[str, Any]
 _KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind in get_args(Definition)}
 _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
-_ONCE_LISTED = ("puttable",)  # Some built-in lists have dropped these, and a file that removes them must still load.
+_ALWAYS_REMOVABLE = ("puttable",)  # Some built-in lists lack these, but a file that removes them must still load.
 _BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at")
 _SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING}
 
@@ -51,7 +51,7 @@ class Catalogue:
         wanted: list[str] = []
         for name in dict.fromkeys(names):
             is_file = name.lower().endswith(".toml") or (name not in self._entries and Path(name).is_file())
-            wanted += self._add(_as_typed(Path(name)), name) if is_file else [name]
+            wanted += self._add(_read_user_file(Path(name)), name) if is_file else [name]
         ordered: dict[str, Index] = {}
 
         def visit(id: str, path: tuple[str, ...]) -> None:
@@ -59,7 +59,7 @@ class Catalogue:
             if id in path:
                 raise BadInput(f"{place}{' draws on '.join([*path, id])}; break the circle")
             if id not in self._entries or self._entries[id].table.get("template"):
-                raise BadInput(f"{place}there is no index {shown(id)}; {self._nearest(id)}")
+                raise BadInput(f"{place}there is no index {shown(id)}; {self._suggestion(id)}")
             if id not in ordered:
                 versions = self.versions(id)
                 for component in (name for _, version in versions for name in version.components):
@@ -106,24 +106,25 @@ class Catalogue:
         """An entry's own settings, laid over those that it inherits."""
         table = self._entries[id].table
         if "slice of" in table:
-            return _merge(_timetable(self._table(table["slice of"], path)), _without(table, "slice of"))
+            return _merge(_slice_settings(self._table(table["slice of"], path)), _without(table, "slice of"))
         extends, inherited = table.get("extends", []), Table()
         for base in extends if isinstance(extends, list) else [extends]:
             if not isinstance(base, str) or base not in self._entries:
-                raise BadInput(f"extends: there is no definition {shown(base)}; {self._nearest(base)}")
+                raise BadInput(f"extends: there is no definition {shown(base)}; {self._suggestion(base)}")
             if base in (*path, id):
                 raise BadInput(f"extends: {' extends '.join([*path, id, base])}; break the circle")
             inherited = _merge(inherited, _without(self._table(base, (*path, id)), *_NOT_INHERITED))
         if "changes" in inherited:
-            inherited["changes"] = [_yielding(change, table) for change in as_tables(inherited["changes"], "changes")]
+            changes = as_tables(inherited["changes"], "changes")
+            inherited["changes"] = [_without_overrides(change, table) for change in changes]
         return _merge(inherited, table)
 
-    def _nearest(self, name: object) -> str:
+    def _suggestion(self, name: object) -> str:
         guess = suggest(name, self.ids)
         return guess if guess.endswith("?") else "`parline indexes` lists them, or give the path of a .toml file"
 
 
-def _as_typed(path: Path) -> Table:
+def _read_user_file(path: Path) -> Table:
     """A user's file, in which the case of settings and words, and quotes around numbers, mean nothing."""
     from parline.schemas.files.toml import fields_of, parse_toml, tidied  # It brings the slow table readers.
 
@@ -144,8 +145,8 @@ def _as_typed(path: Path) -> Table:
 def _definition(table: Table) -> Definition:
     kind = table.get("kind")
     if not isinstance(kind, str) or kind not in _KINDS:
-        fault = "kind is missing" if kind is None else f"kind {shown(kind)} is unknown"
-        raise BadInput(f"{fault}; {suggest(kind, _KINDS)}")
+        problem = "kind is missing" if kind is None else f"kind {shown(kind)} is unknown"
+        raise BadInput(f"{problem}; {suggest(kind, _KINDS)}")
     definition = convert(table, _KINDS[kind])
     definition.check()
     return definition
@@ -169,7 +170,7 @@ def _slice(parent: Table, tenor: re.Match[str]) -> Table:
     return {"id": f"{id}-{tenor[0]}", "name": name, "slice of": id, "from": [id], "eligibility": eligibility}
 
 
-def _timetable(table: Table) -> Table:
+def _slice_settings(table: Table) -> Table:
     """What a slice takes from its parent: when and how it is priced, but neither its rules nor its caps."""
     kept = {key: value for key, value in table.items() if key in _SLICES_KEEP}
     changes = [
@@ -194,7 +195,7 @@ def _merge(base: Table, over: Table, path: str = "") -> Table:
         if isinstance(value, dict) and isinstance(base.get(key), dict):
             merged[key] = _merge(base[key], value, f"{path}{key}.")
         elif isinstance(base.get(key), list) and _is_edit(value):
-            for item in (item for item in value.get("remove", []) if item not in (*base[key], *_ONCE_LISTED)):
+            for item in (item for item in value.get("remove", []) if item not in (*base[key], *_ALWAYS_REMOVABLE)):
                 mend = suggest(item, map(str, base[key]))
                 raise BadInput(f"{path}{key}.remove {shown(item)} is not in the list; {mend}")
             merged[key] = [item for item in base[key] if item not in value.get("remove", [])] + value.get("add", [])
@@ -205,14 +206,14 @@ def _merge(base: Table, over: Table, path: str = "") -> Table:
     return merged
 
 
-def _yielding(change: Table, own: Table) -> Table:
+def _without_overrides(change: Table, own: Table) -> Table:
     """An inherited change without what the heir has set for itself, which would otherwise be undone on that date."""
     kept = {key: value for key, value in change.items() if key not in own}
     for key in change.keys() & own.keys():
         if own[key] and _is_edit(own[key]):
             kept[key] = change[key] if _is_edit(change[key]) else _merge(change, {key: own[key]})[key]
         elif isinstance(own[key], dict) and isinstance(change[key], dict):
-            kept[key] = _yielding(change[key], own[key])
+            kept[key] = _without_overrides(change[key], own[key])
     return kept
 
 

@@ -32,8 +32,8 @@ def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) ->
         fields["received"] = received
     name = fields.get("type")
     if not isinstance(name, str) or name not in TYPES:
-        fault = "type is missing" if name is None else f"type {shown(name)} is unknown"
-        raise BadInput(f"{fault}; {suggest(name, TYPES)}")
+        problem = "type is missing" if name is None else f"type {shown(name)} is unknown"
+        raise BadInput(f"{problem}; {suggest(name, TYPES)}")
     event = convert(fields, TYPES[name])
     event.check()
     ts, receipt = event.announced, event.receipt

@@ -57,25 +57,25 @@ def stream_events(
 ) -> Iterator[Quotes | AnyReferenceEvent]:
     """As `read_events`, but as they are read. Only once it has ended is all known to be sound."""
 
-    def on_fault(fault: BadInput) -> None:
+    def on_error(error: BadInput) -> None:
         if not skip_bad:
-            raise fault
-        warn(f"skipped {fault}")
+            raise error
+        warn(f"skipped {error}")
 
     found = (found for path in files_in(paths, warn) for found in read_file(path, cutoff, cell_format))
-    return good_events(found, warn, on_fault)
+    return good_events(found, warn, on_error)
 
 
 def good_events(
-    everything: Iterable[Found], warn: Warn, on_fault: Callable[[BadInput], None]
+    everything: Iterable[Found], warn: Warn, on_error: Callable[[BadInput], None]
 ) -> Iterator[Quotes | AnyReferenceEvent]:
     """Yield the good events, and hand warnings and errors to the callbacks."""
     names = set[str]()  # Complete by the time that `lookalike_ids`, a generator, first reads it.
-    for found in chain(_in_columns(everything), lookalike_ids(names)):
+    for found in chain(_batch_quotes(everything), lookalike_ids(names)):
         if isinstance(found, Warning):
             warn(str(found))
         elif isinstance(found, BadInput):
-            on_fault(found)
+            on_error(found)
         elif isinstance(found, Quotes):
             names.update(found.ids)
             yield found
@@ -84,7 +84,7 @@ def good_events(
             yield found
 
 
-def _in_columns(everything: Iterable[Found]) -> Iterator[Quotes | AnyReferenceEvent | Clock | BadInput | Warning]:
+def _batch_quotes(everything: Iterable[Found]) -> Iterator[Quotes | AnyReferenceEvent | Clock | BadInput | Warning]:
     """The same, with quotes that come a few at a time joined up."""
     columns, single, count = list[Quotes](), list[Price | Fx](), 0
     for found in everything:

@@ -54,7 +54,7 @@ AUTO = CellFormat()
 class Dialect:
     """How one file writes its numbers and dates. Each reader raises `BadInput` in the name of a field."""
 
-    said: CellFormat
+    cell_format: CellFormat
     cells: Callable[[], Iterable[str]]  # Those that can hold a number or a date.
     points_unless_shown: bool = True  # Whether a file whose numbers have no commas has decimal points.
 
@@ -108,7 +108,7 @@ class Dialect:
             return day.isoformat()
         when = datetime.combine(day, clock)
         if when.tzinfo is None:
-            if (zone := self.said.zone) is None:
+            if (zone := self.cell_format.zone) is None:
                 raise BadInput(
                     f"{field} {shown(text)} has no offset; add one, as in {when.isoformat()}Z, "
                     "or name the file's time zone, as --zone America/New_York"
@@ -123,15 +123,15 @@ class Dialect:
         cells = (cell for cell in self.cells() if ":" not in cell)  # A long file's times would fill the memory.
         marked = {cell.rstrip("%") for cell in cells if ("." in cell or "," in cell) and type(cell) is not Exact}
         if self.points_unless_shown and not any("," in cell and numbers.readings(cell) for cell in marked):
-            return ["point"]  # Whatever was said, as that was meant for the other files beside this one.
-        if self.said.decimal:
-            return [self.said.decimal]
+            return ["point"]  # Despite `--decimal`, which must be meant for other files of the same run.
+        if self.cell_format.decimal:
+            return [self.cell_format.decimal]
         return _likeliest(MARKS, (numbers.readings(cell) for cell in marked if not _MONTH.fullmatch(cell)))
 
     @cached_property
     def _orders(self) -> list[Order]:
-        if self.said.date_order:
-            return [self.said.date_order]
+        if self.cell_format.date_order:
+            return [self.cell_format.date_order]
         return _likeliest(ORDERS, map(dates.readings, {dates.split_time(cell)[0] for cell in self.cells()}))
 
     @cached_property

@@ -19,7 +19,7 @@ from parline.schemas.validation import convert
 S = TypeVar("S", bound=Struct)
 Reader = Callable[[Dialect, str, str], object]  # Of a dialect, some text and the name of its field.
 _MANGLED = re.compile(r"\d([.,]\d+)?[Ee]\+\d+")  # What a spreadsheet makes of an id such as 912810E62.
-_NAMES_NOTHING = {"", "N/A", "#N/A"}  # NA, for one, is a ticker.
+_MISSING_IDS = {"", "N/A", "#N/A"}  # NA, for one, is a ticker.
 _BY_NAME: dict[str, Reader] = {"ts": Dialect.stamp, "received": Dialect.stamp, "month": Dialect.month}
 
 
@@ -47,7 +47,7 @@ def read_row(row: Row, kind: type[S]) -> S:
 def filled(cells: Mapping[str, str], known: Container[str]) -> Iterator[tuple[str, str]]:
     """The cells of the known columns that say something."""
     for name, cell in cells.items():
-        if name in known and cell.upper() not in (_NAMES_NOTHING if name == "id" else MISSING):
+        if name in known and cell.upper() not in (_MISSING_IDS if name == "id" else MISSING):
             yield name, cell
 
 
@@ -94,7 +94,7 @@ def reader_of(name: str, info: inspect.Type, meaning: str = "") -> Reader:
         case inspect.DateType():
             return Dialect.day
         case inspect.LiteralType(values=(str(), *_)):
-            return partial(_word, words={_bare(str(word)): word for word in info.values})
+            return partial(_word, words={_word_key(str(word)): word for word in info.values})
         case inspect.FloatType() | inspect.IntType() | inspect.LiteralType():
             unit: Unit = "percent" if "percent" in meaning else "fraction" if "fraction" in meaning else "plain"
             return partial(_number, unit="price" if name in ("price", "ask") else unit)
@@ -110,7 +110,7 @@ def _number(dialect: Dialect, text: str, field: str, *, unit: Unit) -> int | flo
 
 
 def _word(_: Dialect, text: str, field: str, *, words: dict[str, object]) -> object:
-    return words.get(_bare(text), text)
+    return words.get(_word_key(text), text)
 
 
 def _words(dialect: Dialect, text: str, field: str, *, word: Reader) -> list[object]:
@@ -142,5 +142,5 @@ def _nested(_: Dialect, text: str, field: str) -> object:
         raise BadInput(f"{field} {shown(text)} is not valid; write it as JSON, in one quoted cell") from None
 
 
-def _bare(word: str) -> str:
+def _word_key(word: str) -> str:
     return column_name(word).replace("_", "")

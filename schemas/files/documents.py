@@ -19,29 +19,29 @@ from parline.schemas.files.tables import Found, field_name
 from parline.schemas.files.text import Block, Content, read_text
 from parline.schemas.timestamps import Cutoff
 
-_MORE = re.compile(r"\S")
-_Placed = tuple[str, object]
+_NON_SPACE = re.compile(r"\S")
+_Located = tuple[str, object]
 
 
-def read_json(path: Path, cutoff: Cutoff, said: CellFormat) -> Iterator[Found]:
-    content, loose = Content(path), list[_Placed]()
+def read_json(path: Path, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
+    content, to_retry = Content(path), list[_Located]()
     if (first := next((block for block in content.blocks() if block.text.strip()), None)) is None:
         yield Warning(f"{path}: is empty")
-    elif _is_laid_out(first.text, path):
-        loose += _documents(read_text(path), path)
+    elif _is_multiline(first.text, path):
+        to_retry += _documents(read_text(path), path)
     else:
         for block in content.blocks():
-            yield from _lines(block, path, cutoff, loose)
-    for place, fields in _tidied(loose, said):
+            yield from _lines(block, path, cutoff, to_retry)
+    for place, fields in _read_leniently(to_retry, cell_format):
         yield _event(fields, cutoff, place)
 
 
-def json_fields(path: Path, said: CellFormat) -> Iterator[_Placed]:
+def json_fields(path: Path, cell_format: CellFormat) -> Iterator[_Located]:
     """The place and the fields, or the fault, of each object, in order, not yet checked as an event."""
-    return _tidied(_documents(read_text(path), path), said)
+    return _read_leniently(_documents(read_text(path), path), cell_format)
 
 
-def _is_laid_out(data: bytes, path: Path) -> bool:
+def _is_multiline(data: bytes, path: Path) -> bool:
     """Whether the first document runs over several lines, as against a first line that is merely broken."""
     first = re.match(rb"\s*([^\r\n]*)", data)
     line = first[1].strip() if first else b""
@@ -55,8 +55,8 @@ def _is_laid_out(data: bytes, path: Path) -> bool:
     return False
 
 
-def _lines(block: Block, path: Path, cutoff: Cutoff, loose: list[_Placed]) -> Iterator[Found]:
-    """The events that the strict reader takes. The others are added to `loose`."""
+def _lines(block: Block, path: Path, cutoff: Cutoff, to_retry: list[_Located]) -> Iterator[Found]:
+    """The events that the strict reader takes. The others are added to `to_retry`."""
     lines = {number: line for number, line in enumerate(block.text.splitlines(), block.line) if line.strip()}
     numbers, values, refused = list(lines), list(lines.values()), dict[int, set[int | None]]()
     for found in read_messages(values, cutoff):
@@ -72,12 +72,12 @@ def _lines(block: Block, path: Path, cutoff: Cutoff, loose: list[_Placed]) -> It
             document = load_json(values[message], len(values[message]))
         except BadInput as error:
             document = error
-        loose += [one for item, one in enumerate(_items(document, place), 1) if None in items or item in items]
+        to_retry += [one for item, one in enumerate(_items(document, place), 1) if None in items or item in items]
 
 
-def _documents(text: str, path: Path) -> Iterator[_Placed]:
+def _documents(text: str, path: Path) -> Iterator[_Located]:
     decoder, end, line, counted = json.JSONDecoder(), 0, 1, 0
-    while found := _MORE.search(text, end):
+    while found := _NON_SPACE.search(text, end):
         line, counted = line + text.count("\n", counted, found.start()), found.start()
         try:
             document, end = decoder.raw_decode(text, found.start())
@@ -88,15 +88,15 @@ def _documents(text: str, path: Path) -> Iterator[_Placed]:
         yield from _items(document, f"{path}, line {line}")
 
 
-def _items(document: object, place: str) -> list[_Placed]:
+def _items(document: object, place: str) -> list[_Located]:
     if isinstance(document, list):
         return [(f"{place}, item {item}", fields) for item, fields in enumerate(document, 1)]
     return [(place, document)]
 
 
-def _tidied(loose: Iterable[_Placed], said: CellFormat) -> Iterator[_Placed]:
-    named = [(place, _with_field_names(fields)) for place, fields in loose]
-    dialect = Dialect(said, lambda: _texts([fields for _, fields in named]))
+def _read_leniently(objects: Iterable[_Located], cell_format: CellFormat) -> Iterator[_Located]:
+    named = [(place, _with_field_names(fields)) for place, fields in objects]
+    dialect = Dialect(cell_format, lambda: _texts([fields for _, fields in named]))
     for place, fields in named:
         try:
             yield place, read_fields(fields, dialect) if isinstance(fields, dict) else fields

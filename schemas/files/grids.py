@@ -80,14 +80,14 @@ def _delimited(blocks: Iterable[Block], delimiter: str, path: Path) -> Iterator[
         reader, began = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), first
         try:
             for cells in reader:
-                if any(cells := [_unguarded(cell.strip(_INVISIBLE)) for cell in cells]):
+                if any(cells := [_unescaped(cell.strip(_INVISIBLE)) for cell in cells]):
                     yield began, cells
                 began = first + reader.line_num
         except csv.Error as error:
             raise BadInput(f"{path}, line {began}: not valid CSV ({error}); check its quotes") from None
 
 
-def _unguarded(cell: str) -> str:
+def _unescaped(cell: str) -> str:
     """Without what protects text from a spreadsheet: ="037833100", or an apostrophe before a formula's sign."""
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]

@@ -13,7 +13,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 from pyarrow import csv
 
-from parline.schemas.decoding import plausible, tidy_ids
+from parline.schemas.decoding import are_plain_ids, has_plausible_times
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import MAX_TEXT
 from parline.schemas.files.cells import is_mangled
@@ -52,16 +52,16 @@ def read_parts(sheet: Sheet, cutoff: Cutoff) -> Iterator[Prices | Iterator[Line]
     if not (sheet.grid.blocks and (mark := _mark_to_try(sheet))):
         yield sheet.body()
         return
-    taken = left = False
-    for block, prices in _ahead(partial(_read, sheet, mark, cutoff, set()), sheet.grid.blocks()):
-        taken, left = taken or bool(prices), left or not prices
-        if taken and left and sheet.dialect.marks != [mark]:
+    any_fast = any_slow = False
+    for block, prices in _prefetch(partial(_read, sheet, mark, cutoff, set()), sheet.grid.blocks()):
+        any_fast, any_slow = any_fast or bool(prices), any_slow or not prices
+        if any_fast and any_slow and sheet.dialect.marks != [mark]:
             mend = "write all of the file's numbers alike"
             raise BadInput(f"{sheet.place(block.line)}: the decimal mark is not a {mark} throughout; {mend}")
         yield prices or sheet.body(sheet.grid.lines_of(block))
 
 
-def _ahead(read: Callable[[Block], Prices | None], blocks: Iterable[Block]) -> Iterator[tuple[Block, Prices | None]]:
+def _prefetch(read: Callable[[Block], Prices | None], blocks: Iterable[Block]) -> Iterator[tuple[Block, Prices | None]]:
     """Each block with what was made of it, while the next few are being read."""
     # The threads end once they are dropped. `with` would join them inside the garbage collector, and can deadlock.
     threads = ThreadPoolExecutor(_THREADS)
@@ -109,7 +109,7 @@ def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: set[str], block: 
         quotes = _quotes(table, plain_ids)
     except (pa.ArrowException, ValueError):
         return None
-    return Prices(quotes, lines) if types == {"price"} and plausible(quotes.rows, cutoff) else None
+    return Prices(quotes, lines) if types == {"price"} and has_plausible_times(quotes.rows, cutoff) else None
 
 
 def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
@@ -119,7 +119,7 @@ def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
     rows, ids = blank_rows(len(table)), table["id"].unify_dictionaries().combine_chunks()
     names = ids.dictionary.to_numpy(zero_copy_only=False).tolist()
     if new := list(set(names) - plain_ids):
-        if not tidy_ids(new) or max(map(len, new)) > MAX_TEXT or any(map(_is_dressed, new)):
+        if not are_plain_ids(new) or max(map(len, new)) > MAX_TEXT or any(map(_needs_cleaning, new)):
             raise ValueError("an id needs a closer look")
         plain_ids.update(new)
     rows["slot"] = ids.indices.to_numpy()
@@ -136,7 +136,7 @@ def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
     return Quotes(names, rows)
 
 
-def _is_dressed(id: str) -> bool:
+def _needs_cleaning(id: str) -> bool:
     return id.upper().endswith("N/A") or id.startswith(("=", "'")) or '"' in id or is_mangled(id)
 
 

@@ -42,23 +42,23 @@ class Sheet:
     titles: list[list[str]]  # The rows above the header.
     line: int  # The header's.
     headings: list[str]  # As written.
-    said: CellFormat = AUTO
+    cell_format: CellFormat = AUTO
     renamed: Mapping[str, str] = field(default_factory=dict)  # Our names for columns, by their own.
     text_columns: Collection[str] = ()  # They say nothing of how numbers and dates are written.
 
     @classmethod
-    def read(cls, path: Path, is_header: Callable[[set[str]], bool], said: CellFormat = AUTO) -> "Sheet | None":
+    def read(cls, path: Path, is_header: Callable[[set[str]], bool], cell_format: CellFormat = AUTO) -> "Sheet | None":
         """The first such table in a file. It names no column twice."""
-        sheet = next(filter(None, (cls.find(grid, is_header, said) for grid in read_grids(path))), None)
+        sheet = next(filter(None, (cls.find(grid, is_header, cell_format) for grid in read_grids(path))), None)
         if sheet:
             sheet.check_once(sheet.columns)
         return sheet
 
     @classmethod
-    def find(cls, grid: Grid, is_header: Callable[[set[str]], bool], said: CellFormat = AUTO) -> "Sheet | None":
+    def find(cls, grid: Grid, is_header: Callable[[set[str]], bool], cell_format: CellFormat = AUTO) -> "Sheet | None":
         """The table under the first row whose column names pass a test."""
         found = first_row(grid, lambda cells: is_header(set(map(column_name, cells))))
-        return cls(grid, *found, said) if found else None
+        return cls(grid, *found, cell_format) if found else None
 
     @cached_property
     def columns(self) -> list[str]:
@@ -73,7 +73,7 @@ class Sheet:
             places = {place for place, name in enumerate(self.columns) if name not in self.text_columns}
             return (cell for _, row in lines() for place, cell in enumerate(row) if place in places)
 
-        return Dialect(self.said, cells, points_unless_shown=self.grid.delimiter in (",", None))
+        return Dialect(self.cell_format, cells, points_unless_shown=self.grid.delimiter in (",", None))
 
     def place(self, line: int | None = None) -> str:
         return f"{self.grid.path}, {self.grid.rows_are} {self.line if line is None else line}"
@@ -107,8 +107,8 @@ class Sheet:
         return found
 
     def ignored(self, known: Collection[str]) -> list[Warning]:
-        said = "is not a known field, and is ignored"
-        return [Warning(f"{self.place()}: column {shown(name)} {said}") for name in self.unknown_columns(known)]
+        outcome = "is not a known field, and is ignored"
+        return [Warning(f"{self.place()}: column {shown(name)} {outcome}") for name in self.unknown_columns(known)]
 
     def cells(self, cells: list[str]) -> dict[str, str]:
         """A row by column name, if it is whole."""

@@ -16,15 +16,15 @@ from parline.schemas.timestamps import Cutoff
 
 Found = Quotes | AnyEvent | BadInput | Warning
 _KNOWN = {name for kind in TYPES.values() for name in field_names(kind)}
-_SPELT = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
+_WITHOUT_UNDERSCORES = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
 
 
-def read_table(path: Path, cutoff: Cutoff, said: CellFormat) -> Iterator[Found]:
+def read_table(path: Path, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
     """A CSV or Parquet file's events, or those of each sheet of a workbook."""
     grids, read = read_grids(path), False
     for grid in grids:
-        if sheet := Sheet.find(grid, {"type", "ts"}.issubset, said):
-            yield from _read_sheet(_of_events(sheet), cutoff)
+        if sheet := Sheet.find(grid, {"type", "ts"}.issubset, cell_format):
+            yield from _read_sheet(_with_event_fields(sheet), cutoff)
             if grid.tab is None:
                 return
             read = True
@@ -44,11 +44,11 @@ def read_table(path: Path, cutoff: Cutoff, said: CellFormat) -> Iterator[Found]:
     yield Warning(f"{path}: is empty")
 
 
-def table_fields(path: Path, said: CellFormat, warn: Callable[[str], None]) -> list[tuple[str, object]]:
+def table_fields(path: Path, cell_format: CellFormat, warn: Callable[[str], None]) -> list[tuple[str, object]]:
     """The place and the fields of each row, in order, not yet checked as an event."""
-    if (found := Sheet.read(path, {"type"}.issubset, said)) is None:
+    if (found := Sheet.read(path, {"type"}.issubset, cell_format)) is None:
         raise BadInput(f"{path}: the header has no type column; begin the file with a row such as type,id,price")
-    sheet = _of_events(found)
+    sheet = _with_event_fields(found)
     for warning in _check_header(sheet):
         warn(str(warning))
 
@@ -60,10 +60,10 @@ def table_fields(path: Path, said: CellFormat, warn: Callable[[str], None]) -> l
 
 def field_name(heading: str) -> str:
     name = column_name(heading)
-    return _SPELT.get(name.replace("_", ""), name or heading)
+    return _WITHOUT_UNDERSCORES.get(name.replace("_", ""), name or heading)
 
 
-def _of_events(sheet: Sheet) -> Sheet:
+def _with_event_fields(sheet: Sheet) -> Sheet:
     return replace(sheet, renamed={name: field_name(name) for name in sheet.columns}, text_columns=text_fields())
 
 

@@ -13,7 +13,7 @@ from parline.schemas.timestamps import LAST_DAY
 Month = Annotated[str, Meta(pattern=r"^\d{4}-(0[1-9]|1[0-2])$(?!\n)", description="a month, as 2023-07")]
 
 
-class _Indispensable(ReferenceEvent, frozen=True, kw_only=True):
+class _ValuationInput(ReferenceEvent, frozen=True, kw_only=True):
     """A figure without which closes are estimated or suspended."""
 
     @property
@@ -22,7 +22,7 @@ class _Indispensable(ReferenceEvent, frozen=True, kw_only=True):
         return LAST_DAY
 
 
-class Inflation(_Indispensable, frozen=True, kw_only=True, tag="inflation"):
+class Inflation(_ValuationInput, frozen=True, kw_only=True, tag="inflation"):
     """One month's value of a price index. A quarterly index gives the quarter's last month."""
 
     month: Month
@@ -33,7 +33,7 @@ class Inflation(_Indispensable, frozen=True, kw_only=True, tag="inflation"):
         return self.month
 
 
-class Settlement(_Indispensable, frozen=True, kw_only=True, tag="settlement"):
+class Settlement(_ValuationInput, frozen=True, kw_only=True, tag="settlement"):
     """One month's regular settlement of a class of mortgage pass-throughs."""
 
     settles: Day

@@ -28,7 +28,7 @@ _NOTES = [
 
 
 def read(sheet: Sheet, day: date | None) -> Holdings:
-    sheet = dataclasses.replace(sheet, said=sheet.said.over(CellFormat(date_order="mdy")))
+    sheet = dataclasses.replace(sheet, cell_format=sheet.cell_format.over(CellFormat(date_order="mdy")))
     rows, listed = sheet.each(lambda row: row), sheet.each(_holding)
     if not rows or (day := sheet.each(lambda row: row.day("positiondate"))[0]) is None:
         raise BadInput(f"{sheet.grid.path}: has no holding with a PositionDate; give the file as it was published")

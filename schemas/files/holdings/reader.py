@@ -22,7 +22,7 @@ def read_holdings(path: Path, day: date | None = None, cell_format: CellFormat =
 def _read(path: Path, day: date | None, cell_format: CellFormat, holders: tuple[Path, ...]) -> Holdings:
     if path.resolve() in holders:
         raise BadInput(f"{path}: a fund cannot hold itself; check the look_through column")
-    fund = _in_its_format(path, day, cell_format)
+    fund = _read_one(path, day, cell_format)
     if not fund.holdings:
         raise BadInput(f"{path}: has no holdings under its header; add a row for each")
     if day and day != fund.date and not holders:
@@ -35,7 +35,7 @@ def _read(path: Path, day: date | None, cell_format: CellFormat, holders: tuple[
     return replace(fund, funds=inside)
 
 
-def _in_its_format(path: Path, day: date | None, cell_format: CellFormat) -> Holdings:
+def _read_one(path: Path, day: date | None, cell_format: CellFormat) -> Holdings:
     if sheet := Sheet.read(path, lambda names: any(map(names.issuperset, _FORMATS)), cell_format):
         return next(read for header, read in _FORMATS.items() if header.issubset(sheet.columns))(sheet, day)
     raise BadInput(

@@ -1,1 +1,1 @@
-"""`parline check`: every fault in some files, what looks wrong in them, and what indexes would lack."""
+"""`parline check`: every error in some files, what looks wrong in them, and what indexes would lack."""

@@ -1,4 +1,4 @@
-"""Reading files to their end, so as to report every fault at once."""
+"""Reading files to their end, so as to report every error at once."""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -13,18 +13,18 @@ from parline.schemas.timestamps import Cutoff
 def read_despite_errors(
     paths: Iterable[Path], cutoff: Cutoff, cell_format: CellFormat, warn: Warn
 ) -> tuple[Events, list[BadInput]]:
-    """The sound events, and all the faults. A file that cannot be read at all is one fault."""
+    """The sound events, and all the errors. A file that cannot be read at all is one error."""
 
-    def guarded(found: Iterable[Found]) -> Iterator[Found]:
+    def catching(found: Iterable[Found]) -> Iterator[Found]:
         try:
             yield from found
-        except BadInput as fault:
-            yield fault
+        except BadInput as error:
+            yield error
 
-    def within(path: Path) -> Iterator[Found]:
+    def read_path(path: Path) -> Iterator[Found]:
         for file in files_in([path], warn):
-            yield from guarded(read_file(file, cutoff, cell_format))
+            yield from catching(read_file(file, cutoff, cell_format))
 
     errors: list[BadInput] = []
-    everything = (found for path in paths for found in guarded(within(path)))
+    everything = (found for path in paths for found in catching(read_path(path)))
     return Events.of(good_events(everything, warn, errors.append)), errors

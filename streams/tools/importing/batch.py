@@ -62,10 +62,10 @@ def convert_all(batch: list[Source], *, warn: Warn, skip_bad: bool = False) -> l
         source, path = one.source, one.source.path
         if stems.setdefault(one.stem.casefold(), path) != path:
             raise BadInput(f"{path}: its events would replace those of {stems[one.stem.casefold()]}; rename one")
-        for because, ids in source.left_out.items():
-            warn(f"{path}: left out {short_list(ids)}, as {because}")
-        for doubt in source.doubts:
-            warn(f"{path}: {doubt}")
+        for reason, ids in source.left_out.items():
+            warn(f"{path}: left out {short_list(ids)}, as {reason}")
+        for warning in source.warnings:
+            warn(f"{path}: {warning}")
         completes_another = any(other.mapping.name in source.mapping.completes for other in batch)
         if not one.events and not completes_another:
             why = source.mapping.needs or f"no row is one that {source.mapping.name} takes, on the dates asked for"
@@ -90,7 +90,7 @@ def _convert(source: Source, batch: list[Source], warn: Warn, skip_bad: bool) ->
         else:
             raise event
     if coupons_in_fractions([event for event in found if isinstance(event, Bond)]):
-        source.doubts.append('has no coupon of 0.2% or more; if they are fractions, give coupon the unit "fraction"')
+        source.warnings.append('has no coupon of 0.2% or more; if they are fractions, give coupon the unit "fraction"')
     events = defaultdict[str, list[AnyEvent]](list)
     for event in sorted(found, key=lambda event: event.ts):
         events[event.type].append(event)

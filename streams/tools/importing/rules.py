@@ -24,40 +24,40 @@ _CUTOFF = Cutoff()
 def check_names(source: Source, rows: list[Row]) -> None:
     """A slip in a mapping must not read as a column of empty cells."""
     mapping = source.mapping
-    there = {name for row in rows for name in row.cells} | set(map(column_name, mapping.optional))
+    present = {name for row in rows for name in row.cells} | set(map(column_name, mapping.optional))
     names = sorted({name for rule in mapping.event for name in rule.names})
     source.sheet.check_once(names)
     for name in names:
-        if rows and name not in there:
+        if rows and name not in present:
             from_name = name in source.name_groups
-            guess = "its name does not say" if from_name else suggest(name, filter(None, there)).removesuffix("?")
+            guess = "its name does not say" if from_name else suggest(name, filter(None, present)).removesuffix("?")
             raise BadInput(f"{source.path}: has no {name} for {mapping.name} ({guess}); give it with --set {name}=...")
 
 
 def events_of(row: Row, source: Source) -> Iterator[AnyEvent | BadInput]:
-    lacked, gave = None, False
+    missing_field, any_complete = None, False
     for rule in source.mapping.event:
         if not _all_match(rule.where, row) or any(_all_match({n: text}, row) for n, text in rule.unless.items()):
             continue
-        for heading, one in _spread(row, rule, source):
+        for heading, one in _unpivot(row, rule, source):
             try:
                 if isinstance(fields := _fields(one, rule, source), str):
-                    lacked = lacked or fields
+                    missing_field = missing_field or fields
                     continue
-                gave = True
+                any_complete = True
                 if fields is not None:
                     yield parse_event(fields, _CUTOFF)
             except BadInput as error:
                 yield error.at(source.sheet.place(row.line) + (f", column {heading}" if heading else ""))
-    if lacked and not gave:
-        source.leave_out(f"line {row.line}", f"it has no {lacked}")
+    if missing_field and not any_complete:
+        source.leave_out(f"line {row.line}", f"it has no {missing_field}")
 
 
 def _all_match(tests: dict[str, str], row: Row) -> bool:
-    return all(re.fullmatch(text, row.text(_name(name)) or "", re.IGNORECASE) for name, text in tests.items())
+    return all(re.fullmatch(text, row.text(_column_name(name)) or "", re.IGNORECASE) for name, text in tests.items())
 
 
-def _spread(row: Row, rule: Rule, source: Source) -> Iterator[tuple[str, Row]]:
+def _unpivot(row: Row, rule: Rule, source: Source) -> Iterator[tuple[str, Row]]:
     if rule.each is None:
         yield "", row
         return
@@ -70,7 +70,7 @@ def _fields(row: Row, rule: Rule, source: Source) -> dict[str, Any] | str | None
     """An event's fields, or the name of the one that it is skipped without, or None if its date is not wanted."""
     fields: dict[str, Any] = {"type": rule.type} | rule.constants
     for name in dict.fromkeys((*rule.skip_without, *rule.values)):
-        if name in rule.values and (made := _make(row, rule.values[name], rule.type, name)) is not None:
+        if name in rule.values and (made := _field_value(row, rule.values[name], rule.type, name)) is not None:
             fields[name] = made
             if name == "ts" and not source.window.holds(rule.type, row.dialect.stamp(str(made), name)):
                 return None
@@ -81,13 +81,13 @@ def _fields(row: Row, rule: Rule, source: Source) -> dict[str, Any] | str | None
     return read_fields(fields, row.dialect)
 
 
-def _make(row: Row, value: Value, kind: str, field: str) -> object:
+def _field_value(row: Row, value: Value, kind: str, field: str) -> object:
     text = next(filter(None, (_fill(template, row) for template in value.source)), None)
     if text is not None and value.pattern:
         if not (found := re.search(value.pattern, text, re.IGNORECASE)):
             raise BadInput(f"{field} is not in {shown(text)}, by the pattern {shown(value.pattern)}; check the cell")
         text = found[1 if found.re.groups else 0]
-    if not text or any(_is(text, marker, row, field) for marker in value.missing):
+    if not text or any(_is_marker(text, marker, row, field) for marker in value.missing):
         return None
     if value.words or value.patterns:
         return _translate(text, value, field)
@@ -123,10 +123,10 @@ def _parts(template: str) -> list[str]:
     return [column_name(part) if place % 2 else part for place, part in enumerate(PLACEHOLDER.split(template))]
 
 
-_name = cache(column_name)
+_column_name = cache(column_name)
 
 
-def _is(text: str, marker: str | float, row: Row, field: str) -> bool:
+def _is_marker(text: str, marker: str | float, row: Row, field: str) -> bool:
     if isinstance(marker, str):
         return text.casefold() == marker.casefold()
     return bool(numbers.readings(text)) and float(row.dialect.number(text, field)) == marker

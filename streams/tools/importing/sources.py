@@ -38,7 +38,7 @@ class Source:
     given: dict[str, str]  # By the user, for every file.
     window: Window
     left_out: dict[str, list[str]] = field(default_factory=dict)  # Ids, by the reason.
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def values(self) -> dict[str, str]:
@@ -78,8 +78,8 @@ class Source:
         except BadInput as error:
             raise error.at(self.sheet.place(row.line)) from None
 
-    def leave_out(self, id: str, because: str) -> None:
-        self.left_out.setdefault(because, []).append(id)
+    def leave_out(self, id: str, reason: str) -> None:
+        self.left_out.setdefault(reason, []).append(id)
 
 
 def with_cells(row: Row, **cells: object) -> Row:
@@ -104,11 +104,10 @@ def open_source(
     raise BadInput(f"{path}: has {wanted}{where}, so {mapping.name} does not fit it; check the mapping")
 
 
-def _find(grid: Grid, mapping: Mapping, said: CellFormat) -> Sheet | None:
+def _find(grid: Grid, mapping: Mapping, cell_format: CellFormat) -> Sheet | None:
     if mapping.sheet and grid.tab and column_name(grid.tab) != column_name(mapping.sheet):
         return None
-    sheet = _headless(grid, mapping, said) if mapping.first_row else Sheet.find(grid, mapping.is_header, said)
-    if sheet is None:
+    if (sheet := _table(grid, mapping, cell_format)) is None:
         return None
     if not all(re.fullmatch(text, sheet.title(column_name(label)) or "") for label, text in mapping.titles.items()):
         return None
@@ -118,11 +117,15 @@ def _find(grid: Grid, mapping: Mapping, said: CellFormat) -> Sheet | None:
     return sheet
 
 
-def _headless(grid: Grid, mapping: Mapping, said: CellFormat) -> Sheet | None:
+def _table(grid: Grid, mapping: Mapping, cell_format: CellFormat) -> Sheet | None:
+    """Find the table by its header, or by its first row of data if the mapping says that it has no header."""
+    if not mapping.first_row:
+        return Sheet.find(grid, mapping.is_header, cell_format)
+
     def is_data(cells: list[str]) -> bool:
         return len(cells) >= len(mapping.columns) and bool(re.match(mapping.first_row or "", ",".join(cells)))
 
     if (found := first_row(grid, is_data)) is None:
         return None
     titles, line, _ = found
-    return Sheet(grid, titles, line - 1, list(mapping.columns), said)
+    return Sheet(grid, titles, line - 1, list(mapping.columns), cell_format)

@@ -46,20 +46,20 @@ def undo_splits(source: Source, _: list[Source]) -> Iterator[Row]:
     if stray := [day for day in map(str, splits) if days and days[0] < day < days[-1] and day not in days]:
         raise BadInput(f"{source.path}: has no row for the split of {stray[0]}; give its ex-date")
     if "dividends" not in source.sheet.columns:
-        source.doubts.append("has no dividends, and a total return needs them; add them as distribution events")
+        source.warnings.append("has no dividends, and a total return needs them; add them as distribution events")
     yield from rows
 
 
 def _splits(source: Source) -> dict[date, Decimal]:
     ticker = source.values.get("ticker", "TICKER")
-    said = source.values.get(column_name(f"{ticker} splits"), source.values.get("splits"))
-    if said is None:
+    given = source.values.get(column_name(f"{ticker} splits"), source.values.get("splits"))
+    if given is None:
         raise BadInput(
             f"{source.path}: its closes are adjusted for all splits up to the day of the download, and Parline needs "
             f"prices as traded; give the splits, as --set {ticker}.splits=2018-08-08:2, or say --set splits=none"
         )
     splits = {}
-    for split in [] if said.lower() == "none" else said.split(","):
+    for split in [] if given.lower() == "none" else given.split(","):
         found = re.fullmatch(r"(\d{4}-\d\d-\d\d):(\d*\.?\d+)", split.strip())
         if not found or not Decimal(found[2]):
             raise BadInput(f"split {shown(split)} is not valid; give its ex-date and ratio, as 2018-08-08:2")
@@ -95,7 +95,7 @@ def first_dividends(source: Source, _: list[Source]) -> Iterator[Row]:
         today, issued, maturity, goes_ex = (needed(row.day(name), name) for name in names)
         first, second, *_ = (*coupon_dates(maturity, issued)[1:], maturity, maturity)
         if first <= today < second:
-            source.doubts.append(
+            source.warnings.append(
                 f"does not say whether {row.text('isin_code')} paid a dividend on {first}, as is taken; "
                 f"if its prospectus has a long first dividend, add first_coupon {second} to its event"
             )

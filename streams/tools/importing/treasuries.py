@@ -25,7 +25,7 @@ _Key = tuple[str, str, date]  # What the two files of auctions have in common: t
 
 
 @dataclass(frozen=True)
-class _Held:
+class _Security:
     """A security in one statement of the debt."""
 
     row: Row
@@ -50,7 +50,7 @@ class _Auction:
 
 def statement(source: Source, batch: list[Source]) -> Iterator[Row]:
     """One row for each marketable security."""
-    terms = {row.text("cusip"): (other, row) for other in _named("tips-terms", batch) for row in other.rows}
+    terms = {row.text("cusip"): (other, row) for other in _sources_named("tips-terms", batch) for row in other.rows}
     securities = _securities(source)
     for cusip in sorted(_may_trade(source) - {held.cusip for held in securities}):
         source.leave_out(cusip, "its type or class is unknown; check its row, or give its terms as a bond event")
@@ -66,16 +66,16 @@ def statement(source: Source, batch: list[Source]) -> Iterator[Row]:
             dated, base_cpi = other.one(lambda row: (row.day("dateddate"), row.number("basecpi")), known)
             yield with_cells(row, dated=dated, base_cpi=base_cpi)
         else:
-            yield with_cells(row, dated=held.issued if held.kind == "bill" else _dated(source, row, held.issued))
+            yield with_cells(row, dated=held.issued if held.kind == "bill" else _dated_date(source, row, held.issued))
 
 
 def auctions(source: Source, batch: list[Source]) -> Iterator[Row]:
     """The notes and bonds that were sold since the first statement, each with its par once it has settled."""
-    statements = [held for other in _named("treasury-debt", batch) for held in _securities(other)]
+    statements = [held for other in _sources_named("treasury-debt", batch) for held in _securities(other)]
     sold = _accepted(batch)
     if not (statements and sold):
         return
-    stated, coupons = defaultdict[str, list[_Held]](list), _coupons(batch, statements)
+    stated, coupons = defaultdict[str, list[_Security]](list), _coupons(batch, statements)
     for held in statements:
         stated[held.cusip].append(held)
     by_cusip, first = defaultdict[str, list[_Auction]](list), min(held.stated for held in statements)
@@ -98,7 +98,7 @@ def auctions(source: Source, batch: list[Source]) -> Iterator[Row]:
                 yield with_cells(row, coupon=coupons[cusip])
 
 
-def _sales(source: Source, sales: list[tuple[_Auction, Decimal]], statements: list[_Held]) -> Iterator[Row]:
+def _sales(source: Source, sales: list[tuple[_Auction, Decimal]], statements: list[_Security]) -> Iterator[Row]:
     for sale, _ in sales:
         # A statement leaves out what is sold but not yet settled, and must not undo it.
         unsettled = [held.stated for held in statements if sale.day < held.stated < sale.issued]
@@ -111,11 +111,11 @@ def _sales(source: Source, sales: list[tuple[_Auction, Decimal]], statements: li
                 kind="new" if is_new else "reopening",
                 known=day,
                 par=sum(since, last.par if last else Decimal()),
-                dated=_dated(source, sale.row, sale.issued),
+                dated=_dated_date(source, sale.row, sale.issued),
             )
 
 
-def _named(name: str, batch: list[Source]) -> list[Source]:
+def _sources_named(name: str, batch: list[Source]) -> list[Source]:
     return [source for source in batch if source.mapping.name.startswith(name)]
 
 
@@ -125,10 +125,10 @@ def _may_trade(source: Source) -> set[str]:
     return set(filter(_CUSIP.fullmatch, (row.text("security_class_2_description") or "" for row in rows)))
 
 
-def _securities(source: Source) -> list[_Held]:
+def _securities(source: Source) -> list[_Security]:
     """A statement has a row for each issue of a security, among totals and debt that does not trade."""
 
-    def issue(row: Row) -> _Held | None:
+    def issue(row: Row) -> _Security | None:
         kind = _CLASSES.get((row.text("security_class_1_description") or "").lower())
         cusip = row.text("security_class_2_description") or ""
         trades = (row.text("security_type_description") or "").lower() == "marketable"
@@ -136,15 +136,15 @@ def _securities(source: Source) -> list[_Held]:
             return None
         par = sum(_figure(row, f"{what}_amount_in_millions") for what in ("issued", "redeemed")) * Decimal(10**6)
         days = (needed(row.day(column), column) for column in ("record_date", "issue_date"))
-        return _Held(row, cusip, kind, next(days), next(days), par)
+        return _Security(row, cusip, kind, next(days), next(days), par)
 
-    issues = defaultdict[tuple[date, str], list[_Held]](list)
+    issues = defaultdict[tuple[date, str], list[_Security]](list)
     for one in filter(None, source.each(issue)):
         issues[one.stated, one.cusip].append(one)
-    return [_whole(source, parts) for parts in issues.values()]
+    return [_sum_of_issues(source, parts) for parts in issues.values()]
 
 
-def _whole(source: Source, issues: list[_Held]) -> _Held:
+def _sum_of_issues(source: Source, issues: list[_Security]) -> _Security:
     """The issues must add up to what is outstanding, or else some of the file's rows are missing."""
     first, par = min(issues, key=lambda one: one.issued), sum((one.par for one in issues), Decimal())
     rows = [one.row for one in issues]
@@ -165,7 +165,7 @@ def _figure(row: Row, column: str, otherwise: Decimal | None = None) -> Decimal:
     return needed(otherwise, column) if cell is None else row.dialect.number(cell, column)
 
 
-def _dated(source: Source, row: Row, issued: date) -> date:
+def _dated_date(source: Source, row: Row, issued: date) -> date:
     """The Treasury dates a note or a bond on the coupon date on or before its first issue."""
     maturity = source.one(lambda row: needed(row.day("maturity_date"), "maturity_date"), row)
     return coupon_dates(maturity, issued)[0]
@@ -182,21 +182,21 @@ def _auction(row: Row) -> _Auction:
 
 def _accepted(batch: list[Source]) -> defaultdict[_Key, list[Decimal]]:
     sold = defaultdict[_Key, list[Decimal]](list)
-    for source in _named("treasury-auction", batch):  # A full download of either file has the amounts.
+    for source in _sources_named("treasury-auction", batch):  # A full download of either file has the amounts.
         held = (row for row in source.rows if row.text("total_accepted"))
         for key, par in source.each(lambda row: (_key(row), _figure(row, "total_accepted")), held):
             sold[key] += [] if par in sold[key] else [par]
     return sold
 
 
-def _coupons(batch: list[Source], statements: list[_Held]) -> dict[str, Decimal]:
+def _coupons(batch: list[Source], statements: list[_Security]) -> dict[str, Decimal]:
     """In percent, of fixed-rate notes and bonds alone: the list of auctions calls TIPS and floaters notes too."""
 
     def rate(row: Row) -> tuple[str, Decimal]:
         return needed(row.text("cusip"), "cusip"), row.dialect.number(row.text("rate") or "", "rate", "fraction") * 100
 
     coupons: dict[str, Decimal] = {}
-    for source in _named("fedinvest", batch):
+    for source in _sources_named("fedinvest", batch):
         fixed = (row for row in source.rows if (row.text("security_type") or "").upper().endswith(("NOTE", "BOND")))
         coupons.update(source.each(rate, fixed))
     return coupons | {held.cusip: _figure(held.row, "interest_rate") for held in statements if held.kind == "nominal"}

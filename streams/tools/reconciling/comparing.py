@@ -8,7 +8,7 @@ from pathlib import Path
 from parline.schemas.errors import BadInput
 from parline.schemas.files import TABLES, Warn, files_in
 from parline.schemas.wording import short_list
-from parline.streams.tools.reconciling.levels import base_of, compare_levels, leading_to
+from parline.streams.tools.reconciling.levels import base_of, compare_levels, possible_base_days
 from parline.streams.tools.reconciling.results import Gap, Levels, Overlap, Reconciliation, Trace
 from parline.streams.tools.reconciling.sides import Layout, Members, Side
 from parline.streams.tools.reconciling.tracing import Comparison, Month
@@ -39,7 +39,7 @@ def reconcile(folder: Path, paths: Iterable[Path], layout: Layout, tolerance: fl
     closes = len(ours.closes.keys() & theirs.closes.keys())
     overlaps = [_overlap(*key, ours, theirs) for key in sorted(ours.rebalances.keys() & theirs.rebalances.keys())]
     if not (levels or closes or overlaps):
-        names = sorted({key[0] for key in (*theirs.levels, *theirs.closes, *theirs.rebalances)})
+        names = sorted({one.id for one in theirs.levels} | {id for id, _ in (*theirs.closes, *theirs.rebalances)})
         raise BadInput(
             f"nothing can be compared: we have {short_list(indexes) or 'no index'}, "
             f"and they have {short_list(names) or 'none'}; check the dates, or match the names with --alias THEIRS=OURS"
@@ -70,7 +70,7 @@ def _overlap(index: str, day: date, ours: Side, theirs: Side) -> Overlap:
 
 def _trace(index: str, base: date, day: date, ours: Side, theirs: Side, levels: list[Levels]) -> Trace | None:
     def at_base(tables: dict[tuple[str, date], Members]) -> Members:
-        return next((tables[index, one] for one in leading_to(base) if (index, one) in tables), {})
+        return next((tables[index, one] for one in possible_base_days(base) if (index, one) in tables), {})
 
     mine, yours = (
         Month(at_base(side.rebalances), at_base(side.closes), side.closes.get((index, day), {}))

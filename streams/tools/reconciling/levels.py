@@ -32,7 +32,7 @@ def _compare(series: Series, mine: dict[date, Decimal], yours: dict[date, Decima
     unit = 10.0**-decimals if decimals >= 2 else 0.0  # With fewer, the figures are round by chance.
 
     def gap(base: date, day: date) -> Gap:
-        theirs = next((one for one in leading_to(base) if one in yours), None)
+        theirs = next((one for one in possible_base_days(base) if one in yours), None)
         if theirs is None:
             base = theirs = common[bisect_left(common, base) - 1]
         rounding = unit / float(yours[theirs]) * BASIS_POINTS
@@ -43,7 +43,7 @@ def _compare(series: Series, mine: dict[date, Decimal], yours: dict[date, Decima
     return Levels(series, gaps, gap(first, last), (float(mine[first]), float(yours[first])), unmatched)
 
 
-def leading_to(base: date) -> list[date]:
+def possible_base_days(base: date) -> list[date]:
     """Some calculators end a month on its last business day, which can be three days early."""
     return [base - timedelta(days=back) for back in range(4)]
 

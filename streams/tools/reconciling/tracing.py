@@ -19,8 +19,8 @@ from parline.streams.tools.reconciling.sides import Entry, Members
 
 BASIS_POINTS = 10_000
 _ROUNDING = 1e-9  # Of the weights in a file.
-_SWAPS = ("price", "accrued", "cash", "factor", "fx", "opening", "opening_fx")
-_WORDS = {"opening": "opening price", "opening_fx": "opening fx"}
+_SWAPPED_FIELDS = ("price", "accrued", "cash", "factor", "fx", "opening", "opening_fx")
+_LABELS = {"opening": "opening price", "opening_fx": "opening fx"}
 
 
 class Cause(NamedTuple):
@@ -41,7 +41,7 @@ class Month:
 
 
 @dataclass(frozen=True)
-class _Held:
+class _Member:
     """A member with all of its figures. Prices are per 100 of par, or per share."""
 
     par: float = 1.0
@@ -69,19 +69,19 @@ class _Held:
 class Comparison:
     def __init__(self, ours: Month, theirs: Month) -> None:
         self._ours, self._theirs = ours, theirs
-        self._funds = any(entry.accrued is None for entry in ours.today.values())
-        self._mine = {id: held for id in ours.today if (held := self._our(id))}
+        self._of_funds = any(entry.accrued is None for entry in ours.today.values())
+        self._mine = {id: held for id in ours.today if (held := self._our_member(id))}
         self._their_ids = list(theirs.today or theirs.rebalanced or self._mine)
         self._has_their_weights = all(theirs.rebalanced.get(id, Entry()).weight is not None for id in self._their_ids)
-        self._weights = _shares({id: self._our_weight(id) for id in self._mine})
+        self._weights = _normalised({id: self._our_weight(id) for id in self._mine})
         self._par_unit = self._unit_of_par()
         self._base_rates = {
             mine.opening_fx: rate
             for id, mine in self._mine.items()
             if id in theirs.at_base and (rate := theirs.at_base[id].fx)
         }
-        self._yours = {id: held for id in self._their_ids if (held := self._their(id))}
-        self._their_weights = _shares(self._weigh_theirs())
+        self._yours = {id: held for id in self._their_ids if (held := self._their_member(id))}
+        self._their_weights = _normalised(self._their_raw_weights())
 
     @property
     def our_growth(self) -> float:
@@ -107,49 +107,49 @@ class Comparison:
             mine, yours = self._mine.get(id), self._yours.get(id)
             weight, their_weight = weights.get(id, 0.0), scale * theirs.get(id, 0.0)
             held = yours or mine
-            edge = ((held.growth if held else implied) - their_growth) * BASIS_POINTS
+            excess = ((held.growth if held else implied) - their_growth) * BASIS_POINTS
             if mine and yours:
-                yield from self._of_common(id, mine, yours, their_weight, edge)
+                yield from self._of_common(id, mine, yours, their_weight, excess)
             else:
                 field = "membership" if held else "membership, implied"
-                yield Cause(id, field, (weight - their_weight) * edge, weights.get(id), theirs.get(id))
+                yield Cause(id, field, (weight - their_weight) * excess, weights.get(id), theirs.get(id))
 
-    def _of_common(self, id: str, mine: _Held, yours: _Held, their_weight: float, edge: float) -> Iterator[Cause]:
+    def _of_common(self, id: str, mine: _Member, yours: _Member, their_weight: float, excess: float) -> Iterator[Cause]:
         weight, held, parts = self._weights[id], mine, dict[str, float]()
-        for name in _SWAPS:
+        for name in _SWAPPED_FIELDS:
             swapped = replace(held, **{name: getattr(yours, name)})
             parts[name], held = weight * (held.growth - swapped.growth) * BASIS_POINTS, swapped
         fixed = abs(weight - their_weight) <= _ROUNDING  # By a cap, say.
         for name in ("par", "opening", "opening_fx"):  # Otherwise each moves the weight too.
             moved = 0.0 if fixed else their_weight * (getattr(mine, name) / getattr(yours, name) - 1)
-            parts[name], their_weight = parts.get(name, 0.0) + moved * edge, their_weight + moved
+            parts[name], their_weight = parts.get(name, 0.0) + moved * excess, their_weight + moved
         for name, bp in parts.items():
             if abs(getattr(mine, name) - getattr(yours, name)) > 1e-12 * abs(getattr(mine, name)):
-                yield Cause(id, _WORDS.get(name, name), bp, getattr(mine, name), getattr(yours, name))
+                yield Cause(id, _LABELS.get(name, name), bp, getattr(mine, name), getattr(yours, name))
         if abs(weight - their_weight) > _ROUNDING:
-            yield Cause(id, "weight", (weight - their_weight) * edge, weight, self._their_weights.get(id))
+            yield Cause(id, "weight", (weight - their_weight) * excess, weight, self._their_weights.get(id))
 
-    def _our(self, id: str) -> _Held | None:
+    def _our_member(self, id: str) -> _Member | None:
         today = self._ours.today[id]
         if today.mtd_return is None or today.price is None:
             return None
-        held = _laid_over(_Held(opening_fx=today.fx or 1.0), today)
+        held = _overlay(_Member(opening_fx=today.fx or 1.0), today)
         return replace(held, opening=held.value / (1 + today.mtd_return)) if held.value else None
 
     def _our_weight(self, id: str) -> float:
         """As the month began. A fund's `weight` is that of the close."""
-        if not self._funds:
+        if not self._of_funds:
             return self._ours.today[id].weight or 0.0
         rebalanced = self._ours.rebalanced.get(id) if self._has_their_weights else None
         return rebalanced.weight or 0.0 if rebalanced else self._mine[id].cost
 
-    def _their(self, id: str) -> _Held | None:
+    def _their_member(self, id: str) -> _Member | None:
         """What their files leave out is taken to be as we have it."""
         mine, base = self._mine.get(id), self._theirs.at_base.get(id)
         today = self._theirs.today.get(id) or Entry(par=self._theirs.rebalanced.get(id, Entry()).par)
         if mine is None and (today.price is None or (today.mtd_return is None and not (base and base.price))):
             return None
-        held = _laid_over(mine or _Held(opening_fx=today.fx or 1.0), today)
+        held = _overlay(mine or _Member(opening_fx=today.fx or 1.0), today)
         if today.par:
             held = replace(held, par=today.par * self._par_unit)
         if today.opening_fx is None:
@@ -157,24 +157,24 @@ class Comparison:
             held = replace(held, opening_fx=rate or held.opening_fx)
         opening, our_base = held.opening, self._ours.at_base.get(id)
         if today.mtd_return is not None and today.mtd_return > -1:
-            if self._funds and mine:  # What its price does not explain is a difference in its distributions.
+            if self._of_funds and mine:  # What its price does not explain is a difference in its distributions.
                 return replace(held, cash=(1 + today.mtd_return) * opening - held.price)
             opening = held.value / (1 + today.mtd_return)
-        elif base and base.price and not self._funds:
+        elif base and base.price and not self._of_funds:
             if mine is None:
                 opening = _dirty(base, Entry())
             elif our_base:
                 opening += _dirty(base, our_base) - _dirty(our_base, our_base)
         return replace(held, opening=opening) if opening > 0 else None
 
-    def _weigh_theirs(self) -> dict[str, float]:
+    def _their_raw_weights(self) -> dict[str, float]:
         """As their month began: by their rebalance, or else by their par, or else by their `weight` of the day."""
         theirs, ids = self._theirs, self._their_ids
         listed = theirs.today or theirs.rebalanced
         if self._has_their_weights:
             return {id: theirs.rebalanced[id].weight or 0.0 for id in ids}
         if listed and not all(listed[id].par for id in ids) and all(listed[id].weight is not None for id in ids):
-            closing = {id: held.growth for id, held in self._yours.items()} if self._funds else {}
+            closing = {id: held.growth for id, held in self._yours.items()} if self._of_funds else {}
             return {id: (listed[id].weight or 0.0) / closing.get(id, 1.0) for id in ids}
         per_cost = median([weight / self._mine[id].cost for id, weight in self._weights.items()] or [1.0])
         return {
@@ -190,10 +190,10 @@ class Comparison:
         listed = self._theirs.today or self._theirs.rebalanced
         ratios = [self._mine[id].par / one.par for id, one in listed.items() if id in self._mine and one.par]
         usual = median_low([ratio for ratio in ratios if ratio > 0] or [1.0])
-        return usual if self._funds and 1 not in ratios else float(1000 ** round(log10(usual) / 3))
+        return usual if self._of_funds and 1 not in ratios else float(1000 ** round(log10(usual) / 3))
 
 
-def _laid_over(held: _Held, given: Entry) -> _Held:
+def _overlay(held: _Member, given: Entry) -> _Member:
     names = ("price", "accrued", "cash", "factor", "fx", "opening_fx")
     figures = {name: figure for name in names if (figure := getattr(given, name)) is not None}
     return replace(held, par=given.par or held.par, **figures)
@@ -204,6 +204,6 @@ def _dirty(entry: Entry, otherwise: Entry) -> float:
     return (entry.factor or otherwise.factor or 1.0) * ((entry.price or 0.0) + (accrued or 0.0))
 
 
-def _shares(amounts: dict[str, float]) -> dict[str, float]:
+def _normalised(amounts: dict[str, float]) -> dict[str, float]:
     total = sum(amounts.values())
     return {id: amount / total for id, amount in amounts.items()} if total else {}
