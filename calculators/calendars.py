@@ -29,11 +29,11 @@ class Calendar:
         return day
 
     def last_business_day(self, day: date) -> date:
-        """Of the month that `day` is in."""
+        """The last business day of the month that `day` is in."""
         return self.on_or_before(month_end(day))
 
     def lockout(self, day: date, business_days: int = 3) -> date:
-        """The last date of news that counts at the rebalance of the month that `day` is in."""
+        """The last day on which an announcement counts for the rebalance of the month that `day` is in."""
         day = self.last_business_day(day)
         for _ in range(business_days):
             day = self.on_or_before(day - ONE_DAY)
@@ -48,7 +48,7 @@ class Calendar:
         return _for_numpy(self.holidays)
 
 
-@lru_cache(maxsize=16)  # Each day draws up its calendars afresh, and nearly always the same.
+@lru_cache(maxsize=16)  # Calendars are rebuilt each day, nearly always with the same holidays.
 def _for_numpy(holidays: frozenset[date]) -> np.busdaycalendar:
     return np.busdaycalendar(holidays=as_dates(holidays))
 
@@ -69,7 +69,7 @@ def known_holidays(years: range) -> dict[str, list[date]]:
 
 @lru_cache(maxsize=16)
 def _holidays_of(years: range) -> dict[str, list[date]]:
-    import holidays  # Slow to import, and a running book has its holidays in its charter.
+    import holidays  # Slow to import, and a running book has its holidays in its config.
 
     def listed(calendar: holidays.HolidayBase) -> list[date]:
         calendar.end_year = years.stop  # By default its rules give nothing after 2100, and do not say so.

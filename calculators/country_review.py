@@ -23,7 +23,7 @@ class Cutoffs(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """What a review knows of a country besides its income. None is not known."""
+    """What a review knows of a country besides its income. None means unknown."""
 
     rating: int | None = None
     debt: float | None = None  # In dollars.
@@ -33,13 +33,13 @@ class Profile(NamedTuple):
 class Finding(Struct, frozen=True, forbid_unknown_fields=True):
     member: bool
     reason: str
-    year: int  # Of the incomes that it rests on.
+    year: int  # The year of the incomes that the finding is based on.
     breaches: int = 0  # Years in a row for which a member's income has been outside the cut-offs.
-    lacking: bool = False  # Whether it is out for want of data.
+    lacking: bool = False  # Whether the country is left out because data is missing.
 
 
 def cutoffs(rule: CountryReview, incomes: Incomes) -> list[Cutoffs]:
-    """Those of the base year and of each after it, as far as the incomes run without a break."""
+    """The cut-offs of the base year and of each later year, until the first gap in the incomes."""
     if not incomes.get(rule.base_year):
         return []
     found = [Cutoffs(rule.base_year, 0.0, rule.lower_investment_grade, rule.lower_high_yield, rule.upper)]
@@ -58,7 +58,7 @@ def cutoffs(rule: CountryReview, incomes: Incomes) -> list[Cutoffs]:
 def review(
     rule: CountryReview, limits: Cutoffs, income: float | None, profile: Profile, last: Finding | None
 ) -> Finding:
-    """One country's place, given the `last` review's. A test for which the profile has no figure is not made."""
+    """Decide a country's membership, given the `last` review's finding. A test that lacks its figure is skipped."""
     member, year = last is not None and last.member, limits.year
     if refusal := _refusal_reason(rule, profile, member):
         return Finding(False, refusal, year)
@@ -73,7 +73,7 @@ def review(
     reason = f"its income of {income:,.0f} is {edge}"
     if last is None or not member:
         return Finding(False, reason, year)
-    breaches += last.year != year  # Figures that are reviewed twice are one year's breach.
+    breaches += last.year != year  # Reviewing the same year's income twice counts as one breach.
     stays = breaches < rule.years_to_leave
     return Finding(stays, f"{reason}, in year {breaches} of {rule.years_to_leave}", year, breaches if stays else 0)
 

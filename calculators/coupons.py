@@ -26,8 +26,8 @@ class Terms:
     last_regular: Dates  # The date that coupons roll back from: `last_coupon`, or else maturity.
     maturity: Dates
     ex_dividend_days: Ints  # UK business days before a coupon.
-    record_days: Ints  # Calendar days before it, or to the Friday before a weekend.
-    settlement_days: Ints  # After a close.
+    record_days: Ints  # Calendar days before a coupon. A record date on a weekend moves back to Friday.
+    settlement_days: Ints  # Calendar days from a close to its settlement.
 
     @classmethod
     def of(cls, bonds: Sequence[Bond]) -> "Terms":

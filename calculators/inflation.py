@@ -22,12 +22,12 @@ class MissingMonth(Exception):
 @dataclass(frozen=True)
 class PriceIndex:
     published: Mapping[str, float]  # By month, as 2023-07.
-    estimated: set[str] = field(default_factory=set)  # The months that have had to be, so far.
+    estimated: set[str] = field(default_factory=set)  # The months whose values have been estimated so far.
 
     def lagged(self, day: date, months: int) -> Decimal:
-        """The value for the month that is so many before that of `day`.
+        """The index's value for the month that is `months` before that of `day`.
 
-        One that is missing is the last published, grown at its rate over the twelve months to then. That is
+        A missing value is the last published, grown at its rate over the twelve months to then. That is
         the US Treasury's rule, and we use it in every market.
         """
         wanted = _month(day, months)
@@ -42,19 +42,19 @@ class PriceIndex:
         raise MissingMonth(wanted)
 
     def reference(self, day: date, places: int = 5) -> Decimal:
-        """On the first of a month, the value of three months before. Between firsts, a straight line."""
+        """The reference index: on the 1st, the value of three months before, and interpolated linearly in between."""
         start = self.lagged(day, 3)
         rise = self.lagged(day, 2) - start if day.day > 1 else Decimal(0)
         return _round(start + rise * (day.day - 1) / month_end(day).day, places)
 
 
 def three_month_ratio(index: PriceIndex, base: float, settlement: date) -> float:
-    """The US, Canada, the euro area, and gilts first issued since September 2005."""
+    """The index ratio in the US, Canada and the euro area, and for gilts first issued since September 2005."""
     return float(_round(index.reference(settlement) / _exact(base), 5))
 
 
 def japanese_ratio(index: PriceIndex, base: float, settlement: date, issued: date) -> float:
-    """The same line, but drawn between the tenths of months, and rounded more coarsely."""
+    """Japan's index ratio: a three-month lag, interpolated between the 10ths of months and rounded more coarsely."""
     reference = index.reference(settlement - timedelta(days=9), places=3)
     return float(_round(reference / _exact(base), 5 if issued >= _JAPAN_ROUNDS_FINER else 3))
 
@@ -65,7 +65,7 @@ def eight_month_ratio(index: PriceIndex, base: float, payment: date) -> float:
 
 
 def australian_ratio(index: PriceIndex, capital: float, known_on: date, settlement: date) -> float:
-    """The principal, which was `capital` per 100 on the coupon date `known_on`, over 100.
+    """Australia's index ratio: the indexed principal over 100. It was `capital` on the coupon date `known_on`.
 
     At each quarterly coupon it grows by half of the index's rise over the two quarters that ended two quarters
     before the coupon's own. Between coupons it is the next one's, discounted at that rate by days.

@@ -1,6 +1,6 @@
 """From prices to levels.
 
-Within a day each holding's value is a line in its price, so an index's part in each currency is one row
+Within a day each holding's value is linear in its price, so an index's part in each currency is one row
 of a sparse matrix times the price vector. Conversion and hedging are a few vector operations on those
 parts. Closes and intraday levels both come from here.
 """
@@ -25,7 +25,7 @@ from parline.schemas.timestamps import ONE_DAY
 
 BASE_LEVEL = 100.0
 VARIANTS: tuple[Variant, ...] = ("total", "price", "hedged")
-Dollars = Mapping[str, float]  # Per unit of each currency.
+Dollars = Mapping[str, float]  # Dollars per unit of each currency.
 
 
 class Series(NamedTuple):
@@ -40,7 +40,7 @@ class Base(Struct, frozen=True, forbid_unknown_fields=True):
     """Where an index stood at the last month-end. Every level of the month is chained from here."""
 
     day: date
-    levels: dict[str, float]  # By series. One that could not be started is absent, and one that broke is NaN.
+    levels: dict[str, float]  # By series. Absent if it could not be started, and NaN if it could not be calculated.
     weights: dict[str, float]  # By the currency that members are denominated in.
     spot: dict[str, float]
     forward: dict[str, float]
@@ -81,7 +81,7 @@ class Exposure:
     currencies: list[str]
     part: Ints  # Each holding's currency, as a place in `currencies`.
     weight: Floats
-    growth: Growth  # Each holding's, before weighting.
+    growth: Growth  # Each holding's growth, before weighting.
     gearing: dict[str, float] = field(default_factory=dict)  # What divisors multiply "total" and "price" by.
 
 

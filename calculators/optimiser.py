@@ -16,7 +16,7 @@ Returns = Floats  # A row for each month and a column for each fund.
 
 TOLERANCE = 1e-6  # How far weights may be past a limit, or short of one that binds. For risk it is relative.
 _NEGLIGIBLE = 1e-7  # An interior-point solver never quite reaches zero.
-_PRECISIONS = 1e-12, 1e-10, 1e-8, 1e-7  # Rounding keeps about one problem in a hundred from the finest.
+_PRECISIONS = 1e-12, 1e-10, 1e-8, 1e-7  # Tried in turn: rounding defeats the finest in about 1% of problems.
 
 
 class Limit(NamedTuple):
@@ -33,7 +33,7 @@ class Optimum:
     weights: Floats
     risk: float
     binding: list[str]
-    meets_risk_limit: bool  # If not, no portfolio does, and this is the least risky.
+    meets_risk_limit: bool  # If false, no portfolio meets the limit, and this is the least risky.
 
 
 class Infeasible(Exception):
@@ -92,7 +92,7 @@ def _ties(yields: Floats, weights: Floats) -> list[Limit]:
 
 
 def _binding(weights: Floats, limits: Sequence[Limit]) -> list[str]:
-    """The limits that weights stand at. Weights that break one are refused, whatever the solver said."""
+    """The names of the binding limits. Raises `Unsolved` if the weights break one, whatever the solver said."""
     binding = []
     for limit in limits:
         weight = weights[limit.funds].sum()

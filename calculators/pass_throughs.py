@@ -34,7 +34,7 @@ class Mortgages:
 
     @property
     def average_life(self) -> Floats:
-        """In years, if prepayment keeps its speed. It is the sum of each month's opening balance."""
+        """Average life in years at a constant prepayment speed: the sum of each month's opening balance, over 12."""
         monthly, months = 1 + self.wac / 1200, np.zeros(len(self.wam))
         for month in range(int(np.nanmax(self.wam, initial=1))):
             scheduled = 1 - (monthly**month - 1) / (monthly**self.wam - 1)
@@ -52,8 +52,8 @@ class Delivery:
     """The regular settlement that each quote is for."""
 
     settles: Dates
-    rolled: Mask  # Whether that is next month's.
-    next_payment: Dates  # Next month's, which only a cash buyer gets.
+    rolled: Mask  # Whether the quote has rolled to next month's settlement.
+    next_payment: Dates  # The date of next month's payment, which only a cash buyer gets.
     funding: Floats  # Percent a year, on 360 days.
 
 
@@ -63,7 +63,7 @@ def accrued(coupon: Floats, settlement: Dates) -> Per100:
 
 
 def mark_pass_throughs(marks: Marks, coupon: Floats, survival: Floats, base: date, day: date) -> Marks:
-    """The month's coupon and paydown count from its first day."""
+    """Mark pass-throughs. A month's coupon and paydown count from its first day."""
     turned = day > month_end(base)
     left = survival if turned else np.where(np.isnan(survival), np.nan, 1.0)
     marks = replace(marks, accrued=accrued(coupon, marks.settlement), cash=coupon / 12 * turned)

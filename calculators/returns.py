@@ -18,25 +18,25 @@ class Endings:
     call_price: Per100
     defaulted: Dates
     sold: Dates  # Under a sanction.
-    sale_price: Per100  # With its interest.
+    sale_price: Per100  # The forced sale's price, including accrued interest.
 
 
 @dataclass(frozen=True)
 class Marks:
-    """All of a day's value but the quote, per 100 of the par held at the base.
+    """Everything in a bond's value on one day except its quote, per 100 of the par held at the base.
 
     The clean price is `quoted` x the quote + `fixed`, and the whole value is
     `factor` x (clean + `accrued`) + `repaid` + `cash`. A figure that lacks its data is NaN.
     """
 
-    settlement: Dates  # That of the close, or the day on which the bond ended.
+    settlement: Dates  # The close's settlement date, or the day on which the bond ended.
     performing: Mask  # Not called, matured, sold or in default.
     quoted: Floats  # 0 once the market's price no longer matters.
     fixed: Per100
     accrued: Per100
     factor: Floats  # A linker's index ratio, or the share of the par that is not yet repaid.
-    repaid: Per100  # Principal since the base.
-    cash: Per100  # Interest since the base. Neither earns anything.
+    repaid: Per100  # Principal repaid since the base.
+    cash: Per100  # Interest paid since the base. Neither it nor `repaid` is reinvested.
 
     def take(self, rows: Ints | list[int]) -> "Marks":
         places = np.asarray(rows, np.int64)
@@ -78,7 +78,7 @@ def mark(terms: Terms, endings: Endings, base: date, day: date, calendars: Calen
 
 
 def counted_but_unpaid(terms: Terms, endings: Endings, base: date, day: date, calendars: Calendars) -> Ints:
-    """The bonds that have defaulted since `base` on a coupon that its close, settling later, had taken as cash."""
+    """The rows of bonds that have defaulted since `base` on a coupon that the base's close had counted as paid."""
     rows = np.flatnonzero((endings.defaulted > np.datetime64(base)) & (endings.defaulted <= np.datetime64(day)))
     terms = terms.take(rows)
     missed = period_at(terms, endings.defaulted[rows] - DAY, calendars)
@@ -86,17 +86,17 @@ def counted_but_unpaid(terms: Terms, endings: Endings, base: date, day: date, ca
 
 
 def indexed(marks: Marks, ratio: Floats) -> Marks:
-    """A linker that is quoted in real terms. As the rule is written, today's ratio multiplies the coupon too."""
+    """Mark linkers that are quoted in real terms. As the rule is written, today's ratio multiplies the coupon too."""
     return replace(marks, factor=ratio, cash=ratio * marks.cash)
 
 
 def paid_down(marks: Marks, *, left: Floats, repaid: Floats) -> Marks:
-    """A bond of which the share `left` is still held, and the share `repaid` came back at par."""
+    """Mark bonds of which the share `left` is still held, and the share `repaid` came back at par."""
     return replace(marks, factor=left, repaid=100 * repaid)
 
 
 def sunk(marks: Marks, *, repaid: Floats, interest: Per100, at_par: bool) -> Marks:
-    """A bond whose sinking fund has taken the share `repaid`, which had earned `interest` by then.
+    """Mark bonds whose sinking funds have repaid the share `repaid`, which had earned `interest` by then.
 
     The rule counts capital payments at the current price, so that only their interest stops.
     """
@@ -107,7 +107,7 @@ def sunk(marks: Marks, *, repaid: Floats, interest: Per100, at_par: bool) -> Mar
 
 @dataclass(frozen=True)
 class Growth:
-    """One plus the month-to-date return, as a line in the quote: `slope` x quote + `total`, or + `price`."""
+    """One plus the month-to-date return, as `slope` x quote plus an intercept, which is `total` or `price`."""
 
     slope: Floats
     total: Floats

@@ -1,9 +1,9 @@
-"""Holding quotes that are too far from the last to be believed."""
+"""Screening: holding back a quote that is implausibly far from the last."""
 
 from collections.abc import Iterable
 from typing import NamedTuple
 
-TOLERANCE = 1e-12  # So that a move of exactly the limit passes, whatever its binary fraction does.
+TOLERANCE = 1e-12  # So that a move of exactly the limit passes, despite floating-point rounding.
 
 
 class Quote(NamedTuple):

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from parline.calculators.arrays import Floats, Ints
 
-_SMALL = 5000  # Entries. A matrix with fewer is multiplied sooner than its changes are found.
-_STEPS = 100  # Each rounds in the sixteenth digit, so a product is never out by as much as the thirteenth.
+_SMALL = 5000  # With fewer entries than this, a full product is quicker than finding what has changed.
+_STEPS = 100  # Updates between full products. Each rounds in the 16th digit, so the error stays below the 13th.
 
 
 class SparseMatrix:

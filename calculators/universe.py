@@ -31,12 +31,12 @@ class Universe:
 
     bonds: list[Bond]
     amount: Floats  # Outstanding, before inflation.
-    rating: Ints  # The composite.
-    reports: dict[int, Pool]  # By row, each pool's latest.
-    endings: Endings  # All that have been received, lock-out or no.
+    rating: Ints  # The composite rating's score.
+    reports: dict[int, Pool]  # Each pool's latest report, by row.
+    endings: Endings  # All that have been received, even after the lock-out.
     default_in_time: Dates  # When a default takes effect, if its announcement met the lock-out.
-    banned: Mask  # As illiquid, by an operator.
-    sanctioned: Dates  # Since when, where a sanction stands.
+    banned: Mask  # Banned as illiquid by an operator.
+    sanctioned: Dates  # The day from which a sanction applies, or NaT if none does.
     divested: Mask  # Whether that sanction forces a sale.
     _columns: dict[str, tuple[dict[Hashable, int], Ints]] = field(default_factory=dict)
 
@@ -132,7 +132,7 @@ class Universe:
 
     @cached_property
     def average_life(self) -> Floats:
-        """In years, as reported. Where only the mortgages' figures are, it follows from them."""
+        """Average life in years, as reported, or else calculated from the pool's wac, wam and cpr."""
         life = self.reported("average_life")
         rows = [row for row, pool in self.reports.items() if pool.average_life is None and pool.wam]
         life[rows] = Mortgages.of([self.reports[row] for row in rows]).average_life

@@ -13,7 +13,7 @@ SLACK = 1e-12  # So that rounding does not decide a tie with a limit, as whether
 def cap(weights: Floats, limit: Floats | float, shares: Floats, total: float = 1.0) -> tuple[Floats, bool]:
     """Scale to `total`, cut each that is above its limit, and give the excess to those below by their `shares`.
 
-    With too few groups for that, they weigh equally.
+    If the limits sum to less than `total`, the groups are weighted equally.
     """
     limits = np.broadcast_to(limit, weights.shape)
     if limits.sum() < total - SLACK:
@@ -28,7 +28,7 @@ def cap(weights: Floats, limit: Floats | float, shares: Floats, total: float = 1
 
 
 def cap_around(weights: Floats, limit: float, shares: Floats, fixed: Floats) -> tuple[Floats, bool]:
-    """Cap the others, while each group that has a `fixed` weight keeps it. The others have NaN there."""
+    """Cap the groups for which `fixed` is NaN. Every other group keeps its `fixed` weight."""
     free, capped = np.isnan(fixed), fixed.copy()
     capped[free], met = cap(weights[free], limit, shares[free], 1 - fixed[~free].sum())
     return capped, met
@@ -52,7 +52,7 @@ def concentrate(weights: Floats, rule: Concentration) -> tuple[Floats, bool]:
 
 
 def _large(weights: Floats, rule: Concentration) -> Mask:
-    """The groups above the threshold, give or take those that must change sides for the small to be enough."""
+    """The large groups: those above the threshold, with some reclassified so that the small can hold the rest."""
     count, large = len(weights), int((weights > rule.large_above + SLACK).sum())
     always_fit = floor(rule.large_total / rule.large_limit + SLACK)  # 3, at 15% each within 48%.
     enough_small = ceil((1 - rule.large_total) / rule.small_limit - SLACK)  # 11, to hold 52% at 4.75% each.

@@ -15,7 +15,7 @@ class Attribution(Struct, frozen=True):
     by: Grouping
     group: str
     weight: float  # At the start of the month.
-    modelled: float  # The share of that weight whose return is split in full.
+    modelled: float  # The share of that weight whose return is fully attributed.
     effects: dict[str, float | None]
 
 
@@ -24,7 +24,7 @@ class IndexAnalytics(Struct, frozen=True):
 
     date: dt.date
     index: str
-    close: bool  # Otherwise it is as of a moment in the day, and has no key rates or attribution.
+    close: bool  # If false, the figures are intraday, with no key rates or attribution.
     figures: dict[str, float | None]
     covers: dict[str, float]  # By figure, the share of market value that has it.
     reasons: dict[str, str]  # By figure, why it is null or covers less than all.

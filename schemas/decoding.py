@@ -1,6 +1,6 @@
 """Reading JSON messages. Runs of plain ticks take a fast path, and all else goes through `parse_event`.
 
-The fast path only ever accepts or steps aside, so the two cannot disagree about an error.
+The fast path never reports an error. It leaves anything doubtful to `parse_event`, so the two cannot disagree.
 """
 
 import re
@@ -55,13 +55,13 @@ _decode = msgspec.json.Decoder(_Tick | _Columns | list[_Tick]).decode
 
 
 class Ticks(NamedTuple):
-    messages: NDArray[np.int64]  # For each row, the place of the message that it came in.
+    messages: NDArray[np.int64]  # For each row, the position of its message in the batch.
     quotes: Quotes
 
 
 class Read(NamedTuple):
     message: int
-    item: int | None  # Its place in an array, from 1.
+    item: int | None  # The event's position in its message, from 1, or None if that is not an array.
     result: AnyEvent | BadInput
 
 
@@ -168,7 +168,7 @@ def _ticks(run: list[Any], places: range, received: NDArray[np.int64] | None) ->
 
 
 def _columns(ticks: list[_Tick]) -> dict[str, list[Any]]:
-    """A column that no tick has may be left out."""
+    """The ticks' fields as columns. The optional columns are left out if no tick has any of them."""
     columns: dict[str, list[Any]] = {
         "ts": [tick.ts for tick in ticks],
         "id": [tick.id for tick in ticks],
@@ -181,7 +181,7 @@ def _columns(ticks: list[_Tick]) -> dict[str, list[Any]]:
 
 
 def _joined(messages: list[_Columns]) -> dict[str, list[Any]]:
-    """The columns that any of the messages has."""
+    """Concatenate the columns of `prices` messages, leaving out those that none of them has."""
     columns: dict[str, list[Any]] = {}
     for name in _Columns.__struct_fields__:
         parts = [getattr(message, name) for message in messages]
@@ -214,5 +214,5 @@ def _rows(columns: dict[str, list[Any]], received: NDArray[np.int64] | None) -> 
 
 
 def _instants(texts: list[str]) -> NDArray[np.int64]:
-    """Arrow reads times with an offset, and refuses all else with a ValueError."""
+    """Parse times that have an offset. Arrow raises ValueError for anything else."""
     return np.frombuffer(_CAST.call([pa.array(texts, _TEXT)], _TO_INSTANT).buffers()[1], np.int64, len(texts))

@@ -8,7 +8,7 @@ class BadInput(ValueError):
     """Something that a user gave us is wrong. The text says what, where and how to mend it."""
 
     def at(self, place: str) -> "BadInput":
-        """The same fault, with the place where it was found in front."""
+        """The same error, with the place where it was found in front."""
         return BadInput(f"{place}: {self}")
 
 

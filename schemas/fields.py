@@ -48,7 +48,7 @@ def _codes(kind: str) -> frozenset[str]:
 
     if kind == "country":
         return frozenset(country.alpha_3 for country in pycountry.countries) | {SUPRANATIONAL, "XKX"}
-    # Offshore renminbi has no ISO code, and the others have left the list but not history.
+    # Offshore renminbi has no ISO code. The others are withdrawn, but appear in historical data.
     return frozenset(money.alpha_3 for money in pycountry.currencies) | {"CNH", "BGN", "HRK", "VEF"}
 
 

@@ -10,7 +10,7 @@ Variant = Literal["total", "price", "hedged"]
 LevelStatus = Literal["live", "stale", "held", "suspended", "closed"]
 EffectStatus = Literal["scheduled", "deferred", "applied", "cancelled"]
 Stream = Literal["levels", "returns", "official", "effects", "alerts", "dead-letters", "analytics", "intraday"]
-TRANSIENT: tuple[Stream, ...] = ("levels", "returns", "analytics")  # The latest figure is all that matters of these.
+TRANSIENT: tuple[Stream, ...] = ("levels", "returns", "analytics")  # Only their latest message matters.
 Figures = dict[str, bool | float | str]
 
 _CENT, _EXACT = Decimal("0.01"), Context(prec=400)
@@ -51,7 +51,7 @@ class BondReturn(Struct, frozen=True, gc=False):
     """A bond's month-to-date returns in its own currency; 0.01 is 1%."""
 
     id: str
-    index: str  # Where it entered. An entrant opens at the ask, so the index matters.
+    index: str  # An entrant opens at the ask, so a bond's return depends on the index.
     currency: str
     total: float
     price: float
@@ -114,7 +114,7 @@ class Effect(Struct, frozen=True, kw_only=True):
     id: str
     index: str
     status: EffectStatus
-    effective: dt.date  # The date on which the index feels it.
+    effective: dt.date  # The date on which it takes effect in the index.
     rebalance: dt.date | None = None  # The rebalance at which membership, par and weight change.
     reason: str
     before: Figures = {}
@@ -135,12 +135,12 @@ class Alert(Struct, frozen=True):
 class DeadLetter(Struct, frozen=True):
     """A message, or one event of an array, that was refused."""
 
-    ref: str  # What an operator resubmits it by. A letter that is repeated after a crash has the same one.
+    ref: str  # The id to resubmit it by. It stays the same if the letter is repeated after a crash.
     source: str
     offset: int
     received: dt.datetime
     cause: str
-    message: str  # As it came. Bytes that are not UTF-8 are written as \\x escapes.
+    message: str  # The original text. Bytes that are not UTF-8 are written as \\x escapes.
     item: int | None = None  # Its place in the array, from 1.
 
 
@@ -163,7 +163,7 @@ class Suspicion(Struct, frozen=True):
     last: float
     ts: dt.datetime
     held: bool
-    impact_bp: float  # On the index that it matters most to.
+    impact_bp: float  # The impact on `index`, which is the index that the quote affects most.
     index: str | None
 
 

@@ -23,7 +23,7 @@ ROW = np.dtype(
         ("revision", "<i4"),
         ("official", "?"),  # A price marked `close`, or a fixing.
         ("cancelled", "?"),
-        ("accepted", "?"),  # Passed the screen at an earlier close, and is not screened again.
+        ("accepted", "?"),  # Passed screening at an earlier close, and is not screened again.
         ("event", "<u8"),  # A hash of its `event_id`, or 0.
     ],
     align=True,
@@ -38,7 +38,7 @@ def blank_rows(count: int) -> Rows:
 
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
-    """As `np.concatenate`, which copies structured rows a field at a time and is far slower."""
+    """Concatenate rows as bytes. `np.concatenate` copies structured rows a field at a time, and is far slower."""
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(ROW)
 
 
@@ -118,7 +118,7 @@ NO_QUOTES = Quotes.of([])
 
 
 def _hashed(event_id: str | None) -> int:
-    """An id that is already a hash, as `Quotes.events` writes it, stays that hash."""
+    """A 64-bit hash of an event id, or 0 for none. An id that `Quotes.events` wrote as a hash gives that hash."""
     if event_id is None:
         return 0
     is_hash = re.fullmatch("#[0-9a-f]{16}", event_id)

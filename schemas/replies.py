@@ -33,7 +33,7 @@ class Status(Struct, frozen=True):
     open_day: dt.date
     last_close: dt.date | None
     time: dt.datetime | None
-    latest: dt.datetime  # The latest moment that it has heard from.
+    latest: dt.datetime  # The latest moment that the book has seen in its input.
     lag_seconds: float | None  # How far that is behind the present, when live.
     position: int
     waiting: int
@@ -144,7 +144,7 @@ class Move(Struct, frozen=True):
     currency: str
     since: dt.date
     date: dt.date
-    close: bool  # Otherwise it is the level of the moment.
+    close: bool  # If false, `level` is intraday.
     previous: float
     level: float
     causes: Contribution
@@ -170,7 +170,7 @@ class Membership(Struct, frozen=True):
     qualifies: bool
     rule: str
     components: dict[str, str] = {}  # The deciding rule in each index that this one draws on.
-    figures: dict[str, float | str | None] = {}  # What the rules made of the facts.
+    figures: dict[str, float | str | None] = {}  # The values that the rules derived from the facts.
     facts: list[Evidence] = []
 
 

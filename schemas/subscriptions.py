@@ -6,7 +6,7 @@ from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Alert, BondReturn, DeadLetter, Effect, Level, Official, Sample, Stream
 from parline.schemas.replies import Outlook
 
-AnyStream = Literal[Stream, "proforma"]  # The gateway makes that one, and each of the others is a topic too.
+AnyStream = Literal[Stream, "proforma"]  # The gateway makes "proforma"; each other stream is also a topic.
 
 
 class Spec(NamedTuple):

@@ -96,7 +96,7 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return moment(when).astimezone(ZoneInfo(self.zone)).date()
 
     def day_of(self, when: Instant) -> date:
-        """The first day whose cut-off an instant meets."""
+        """The first day whose cut-off is at or after an instant."""
         day = self.date_of(when)
         while self.of(day) < when:
             day += ONE_DAY
@@ -115,7 +115,7 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return instants
 
     def check_order(self, ts: Stamp, received: Stamp) -> None:
-        """Refuse an event from the future, which would outrank every true one until then."""
+        """Refuse an event stamped in the future, which would override every real one until that time came."""
         receipt = self.resolve(received)
         if self.resolve(ts) <= receipt + 60 * SECOND:
             return

@@ -42,7 +42,7 @@ def as_tables(value: object, key: str) -> list[dict[str, Any]]:
 
 
 def suggest(word: object, known: Iterable[str]) -> str:
-    """The mend for a word that is not one of those known."""
+    """Advice for an unknown word: the closest known one, or else the list of them."""
     choices = sorted(known)
     close = get_close_matches(str(word)[:60], choices, n=1, cutoff=0.7)
     return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
@@ -74,7 +74,7 @@ def _explain(problem: str, data: dict[str, Any], info: inspect.Type) -> str:
 
 
 def unwrap(info: inspect.Type, value: object = None) -> inspect.Type:
-    """The type itself, without its metadata or its option of being absent."""
+    """A type without its metadata. Of a union, the struct that `value` is tagged as, or else the first member."""
     if isinstance(info, inspect.Metadata):
         return unwrap(info.type, value)
     if isinstance(info, inspect.UnionType):

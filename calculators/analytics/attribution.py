@@ -1,4 +1,4 @@
-"""Why each bond earned what it did since the base.
+"""Return attribution: why each bond earned what it did since the base (the last month-end).
 
 A bond is valued again and again, moving one thing at a time from how it stood at the base to how it stands
 now, and each effect is the change that its step makes. So the effects sum to the return, with no residue.
@@ -37,8 +37,8 @@ def attribute(
 ) -> dict[str, Floats]:
     """Each effect as a return, or NaN where a bond cannot be modelled: its change in price is then `unexplained`.
 
-    `later` is the bonds on today's settlement date, with only what was known of them at the base. News of
-    a bond since then, such as a call or a change of prepayment speed, is thus in its spread effect.
+    `later` is the bonds on today's settlement date, with only what was known of them at the base. An event
+    since then, such as a call or a change of prepayment speed, therefore shows in the spread effect.
     """
     is_linker = np.array([key.real for key in later.curve_keys], np.bool_)
     dirty, interest = clean + marks.accrued, np.where(is_linker, marks.cash / marks.factor, marks.cash)
@@ -89,13 +89,13 @@ def government_return(opening: Opening, later: Securities, curves: Curves) -> Fl
 
 
 def _path(then: ParCurve, now: ParCurve) -> list[ParCurve]:
-    """The curve at each step. The parallel shift is the mean of the key rates' moves."""
+    """The curve after each of `_CURVE_EFFECTS`. The parallel shift is the mean of the key rates' moves."""
     shift = np.mean(now.par_yield(KEY_RATES) - then.par_yield(KEY_RATES))
     return [then, then.shifted(np.full(len(KEY_RATES), shift)), now.with_volatility_of(then), now]
 
 
 def _par_bond(then: ParCurve, now: ParCurve, tenor: float, held: float) -> tuple[float, float]:
-    """Its return over `held` years, which is less than a coupon period, and its duration when it was bought."""
+    """A par bond's return over `held` years (less than a coupon period), and its duration when it was bought."""
     paid = np.arange(tenor, 0, -1 / then.frequency)[::-1]
     accrual, factors = np.diff(paid, prepend=0), now.discount(paid - held)
     coupon = float(then.par_yield(np.array(tenor)))

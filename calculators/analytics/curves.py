@@ -21,7 +21,7 @@ _HORIZON = 400.0  # Years: past any payment.
 class ParCurve:
     """Rates are fractions, and time runs from settlement."""
 
-    date: dt.date  # When it was quoted.
+    date: dt.date  # The day on which the curve was quoted.
     tenors: Floats  # In years, rising. They include the key rates.
     yields: Floats
     frequency: int  # Of the par bonds' coupons.
@@ -41,7 +41,7 @@ class ParCurve:
         return bool(np.isfinite(self._log_discounts[1]).all())
 
     def par_yield(self, years: Floats) -> Floats:
-        """Straight between the quoted tenors, and flat beyond them."""
+        """Interpolated linearly between the quoted tenors, and flat beyond them."""
         return np.interp(years, self.tenors, self.yields)
 
     def shifted(self, key_shifts: Floats) -> "ParCurve":
@@ -55,14 +55,15 @@ class ParCurve:
         return np.exp(np.interp(years, *self._log_discounts))
 
     def discount_days(self, days: Ints) -> Floats:
-        """As `discount`, and far quicker for many payments."""
+        """Discount factors for whole days. A table by day makes this far quicker than `discount` for many payments."""
         return self.discount(np.arange(days.max(initial=0) + 1) / YEAR)[days]
 
     @cached_property
     def _log_discounts(self) -> tuple[Floats, Floats]:
-        """Each coupon date's factor is the one that prices its par bond at 100. Forward rates are flat between.
+        """Times in years, and the logarithms of their discount factors. Forward rates are flat between the times.
 
-        Tenors inside the first coupon period earn simple interest. Where no positive factor would do, it is NaN.
+        Each coupon date's factor prices its par bond at 100, or is NaN if no positive factor does. Tenors inside
+        the first coupon period earn simple interest.
         """
         period = 1 / self.frequency
         bills = self.tenors[self.tenors < period]

@@ -57,7 +57,7 @@ def _yields(securities: Securities, dirty: Per100, columns: dict[str, Floats]) -
 
 
 def _yield_to_worst(securities: Securities, dirty: Per100, columns: dict[str, Floats]) -> None:
-    """The lowest of the yields to maturity and to the first day of each call price. A put is the holder's choice."""
+    """The lowest of the yields to maturity and to each call price's first day. Puts are ignored: holders choose."""
     worst = columns["yield_to_worst"] = np.where(securities.options_known, columns["yield"], np.nan)
     calls = securities.calls.where(np.isfinite(worst)[securities.calls.bond])
     if len(rows := calls.bond):
@@ -66,7 +66,7 @@ def _yield_to_worst(securities: Securities, dirty: Per100, columns: dict[str, Fl
 
 
 def _spreads(securities: Securities, force: Floats, curves: Curves, columns: dict[str, Floats]) -> None:
-    """Yield, compounded as the curve's are, over the par yield at the bond's average life."""
+    """Fill in `spread_bp`: the yield, compounded as the curve's are, less the par yield at the average life."""
     for key, curve in curves.items():
         rows = np.flatnonzero([own == key for own in securities.curve_keys])
         life = columns["average_life"][rows]

@@ -1,4 +1,4 @@
-"""The payments that bonds still owe, in one long array with each bond's in a run."""
+"""The payments that bonds still owe, in one long array in which each bond's are consecutive (a run)."""
 
 import datetime as dt
 from collections.abc import Iterable
@@ -67,11 +67,11 @@ class Flows:
     """One entry a payment, per 100 of the par that is outstanding at settlement. Every bond has at least one."""
 
     bond: Ints
-    days: Ints  # From settlement, which is how curves count time.
-    years: Floats  # From settlement by the bond's own day count, which is how yields do.
+    days: Ints  # Actual days from settlement, for discounting on a curve.
+    years: Floats  # Years from settlement by the bond's own day count, for yields.
     coupon: Per100
     principal: Per100
-    accrued: Per100  # One entry a bond: what its buyer pays for interest that is not theirs.
+    accrued: Per100  # Accrued interest at settlement. Unlike the other fields, it has one entry per bond.
 
     @cached_property
     def starts(self) -> Ints:
@@ -128,7 +128,7 @@ def project(terms: Terms, settlement: Dates, end: Dates, calendars: Calendars) -
     elapsed = year_fraction(terms.day_count, earlier, later, now.grid, calendars)
     elapsed = np.where(settlement < now.start, -elapsed, elapsed)  # A bond can settle before it starts to accrue.
     years -= elapsed.repeat(counts)
-    years[heads] = years[heads].round(13)  # So that no time left is exactly none.
+    years[heads] = years[heads].round(13)  # So that a payment with no time left has exactly zero years.
     forgone, principal = np.where(settlement >= now.ex_date, now.coupon, 0.0), np.zeros(len(bond))
     coupon[heads] -= forgone
     principal[tails] = 100.0
@@ -137,7 +137,7 @@ def project(terms: Terms, settlement: Dates, end: Dates, calendars: Calendars) -
 
 
 def _dates_in_months(month: Ints, day: Ints) -> Dates:
-    """As `date_in_month`, from a table: there are far more payments than dates."""
+    """A quicker `date_in_month` that uses a table, as there are far more payments than distinct dates."""
     first = month.min()
     table = date_in_month(np.arange(first, month.max() + 1)[:, None], np.arange(1, 32))
     return np.asarray(table.take(31 * (month - first) + day - 1))

@@ -1,9 +1,9 @@
 """The Hull-White short-rate model, on a trinomial lattice with monthly steps.
 
 The short rate is a fixed path plus a random part that starts at zero. The lattice holds only the random
-part, so one serves every curve, shift and spread. Those enter through the payments: a payment's present
-value on the curve, over `fit` at its step, is what to put on the lattice for it. A bond with no option is
-then worth exactly what the curve says.
+part, so one lattice serves every curve, shift and spread. Those enter through the payments: each goes on the
+lattice as its present value on the curve, divided by `fit` at its step. A bond with no option is then worth
+exactly what the curve says.
 """
 
 from dataclasses import dataclass
@@ -23,13 +23,13 @@ _DEVIATIONS = 4.5  # How far the lattice reaches on each side.
 
 @dataclass(frozen=True)
 class Lattice:
-    offsets: Floats  # The random part at each node.
-    back: "csr_array"  # Takes values at a step's nodes to the step before. Being sparse, it keeps to one thread.
+    offsets: Floats  # The random part of the short rate at each node.
+    back: "csr_array"  # Rolls node values back by one step. Sparse, so that the product uses only one thread.
     state_prices: Floats  # By step and node: today's value of 1 that is paid there alone.
     fit: Floats  # By step: the sum of its state prices.
 
     def today(self, values: Floats, step: int) -> Floats:
-        """What values by node and bond at a step are worth now."""
+        """Each bond's present value, given its values by node at `step`."""
         return np.asarray((self.state_prices[step, :, None] * values).sum(axis=0))
 
 

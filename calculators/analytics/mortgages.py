@@ -16,11 +16,11 @@ from parline.calculators.analytics.lattice import STEP, lattice
 from parline.calculators.arrays import Dates, Floats, Ints, Per100
 from parline.calculators.dates import date_in_month, day_of_month, days_between, month_number
 
-TURNOVER, FASTEST = 0.06, 0.45  # Yearly prepayment rates with nothing to gain by refinancing, and with most.
+TURNOVER, FASTEST = 0.06, 0.45  # Yearly prepayment rates with no incentive to refinance, and with the greatest.
 MIDPOINT, WIDTH = 0.009, 0.003  # The saving at which refinancing runs at half speed, and the scale of its rise.
 MORTGAGE_TENOR, MORTGAGE_SPREAD = 10.0, 0.0175  # New mortgages cost the government's ten-year rate plus this.
 _PAYMENT_DELAY = 0.11  # Years, roughly, that a payment earns its node's own rate before it reaches holders.
-HALF_LIFE = 6  # Months in which the reported rate loses half its say.
+HALF_LIFE = 6  # Months in which the reported prepayment rate loses half its weight in the forecast.
 
 
 def monthly(cpr: Floats | float) -> Floats:
@@ -52,7 +52,7 @@ class Mortgages:
         return Flows(pool, self._days[month, pool], years, coupons, before - after, accrued)
 
     def value(self, curve: ParCurve, spread: Floats) -> Per100:
-        """Prepayment depends on the month and the node alone, so value per unit of balance rolls back."""
+        """Dirty prices on the lattice. Prepayment depends only on month and node, so value per unit rolls back."""
         assert curve.volatility is not None
         month = np.arange(self.months.max())
         tree = lattice(curve.volatility, curve.mean_reversion, len(month))
@@ -84,10 +84,10 @@ class Mortgages:
 
     @property
     def _interest(self) -> Floats:
-        return np.maximum(self.wac, 1e-6) / 12  # The level-pay formulas are 0 / 0 at a rate of nothing.
+        return np.maximum(self.wac, 1e-6) / 12  # The level-pay formulas are 0 / 0 at a zero rate.
 
     @cached_property
     def _days(self) -> Ints:
-        """To each payment, by month and pool."""
+        """Days from settlement to each payment, by month and pool."""
         paid_in = month_number(self.settlement) + np.arange(1, self.months.max() + 1)[:, None]
         return days_between(self.settlement, date_in_month(paid_in, self.pay_day))

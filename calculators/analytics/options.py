@@ -24,7 +24,7 @@ def calls_ahead(calls: Schedule, settlement: Dates, end: Dates) -> Schedule:
 
 
 def puts_ahead(puts: Schedule, settlement: Dates, end: Dates) -> Schedule:
-    """A put can be used on its date alone."""
+    """The puts that fall after settlement and before `end`. A put can be exercised only on its own date."""
     return puts.where((puts.date > settlement[puts.bond]) & (puts.date < end[puts.bond]))
 
 
@@ -34,7 +34,7 @@ class OptionBonds:
     shift: ClassVar[float] = 25e-4  # Wide enough to span the kinks that a lattice puts in a price.
 
     def __init__(self, flows: Flows, settlement: Dates, calls: Schedule, puts: Schedule) -> None:
-        """`calls` and `puts` are those ahead."""
+        """`calls` and `puts` come from `calls_ahead` and `puts_ahead`."""
         self._flows, self._settlement = flows, settlement
         self._life = flows.days[flows.starts + flows.counts - 1]
         step = self._step(flows.bond, flows.days)
@@ -57,7 +57,7 @@ class OptionBonds:
 
         present = flows.amount * discount(flows.days, spread[flows.bond])
         paid = np.bincount(self._cell, present, steps * bonds).reshape(steps, bonds)
-        # A bond's first step is a part of one, which is a mixture of a whole step and none.
+        # A bond's first step is a fraction of a month, so interpolate between a whole step and none.
         late = -self._life / _MONTH % 1
         fit = np.outer(tree.fit[first:], 1 - late) + np.outer(tree.fit[first - 1 : -1], late)
         cash = paid[first:] / fit
@@ -75,7 +75,7 @@ class OptionBonds:
         return np.asarray(today + paid[:first].sum(axis=0))
 
     def _step(self, bond: Ints, days: Ints) -> Ints:
-        """Steps count back from each bond's end, so that its coupons and calls fall on them."""
+        """Each date's lattice step. Steps count back from a bond's end, so that its coupons and calls fall on them."""
         life = self._life[bond]
         return np.asarray(np.maximum(np.ceil(life / _MONTH) - np.rint((life - days) / _MONTH), 1), np.int64)
 
@@ -89,7 +89,7 @@ class OptionBonds:
         return days, strikes
 
     def _proceeds(self, schedule: Schedule, days: Ints) -> Per100:
-        """The price on what is then outstanding, plus interest, which accrues evenly between payments."""
+        """What exercise pays: the price on the par then outstanding, plus interest accrued evenly between payments."""
         flows, bond = self._flows, schedule.bond
         paydays = sort_key(flows.bond, self._settlement[flows.bond] + flows.days)
         due = np.searchsorted(paydays, sort_key(bond, schedule.date), "right")
@@ -105,12 +105,12 @@ def _is_last(calls: Schedule) -> Mask:
 
 
 def _is_continuous(calls: Schedule) -> Mask:
-    """Which prices hold until the next. One that is below the next, or below par, is accreting: it is for its day."""
+    """Which call prices hold until the next. One below the next (or, if last, par) accretes, and holds for a day."""
     return np.asarray(calls.value >= np.where(_is_last(calls), 100.0, np.roll(calls.value, -1)))
 
 
 def _monthly(calls: Schedule, end: Dates) -> Schedule:
-    """A chance to call in each month after the first call, on the day of the month that the bond ends."""
+    """A call date in each month after the first call, on the day of the month on which the bond ends."""
     bonds, heads = np.unique(calls.bond, return_index=True)
     opens, closes = month_number(calls.date[heads]), month_number(end[bonds])
     run, place = runs(closes - opens)

@@ -44,7 +44,7 @@ def implied_spread(model: Model, curve: ParCurve, dirty: Per100) -> Floats:
             break
         low, high = np.where(error > 0, spread, low), np.where(error < 0, spread, high)
         slope = (error - last_error) / (spread - last)
-        guess = spread - error / np.where(slope < 0, slope, -5.0)  # At first, a middling duration.
+        guess = spread - error / np.where(slope < 0, slope, -5.0)  # With no usable slope, assume a duration of 5.
         guess = np.where((low < guess) & (guess < high), guess, (low + high) / 2)
         spread, last, last_error = np.where(off, guess, spread), spread, error
     return np.where(np.abs(error) <= _TOLERANCE, spread, np.nan)

@@ -107,7 +107,7 @@ class Securities:
         return np.asarray(self._is_pool | np.isin(np.arange(len(self)), np.append(self.calls.bond, self._puts.bond)))
 
     def _lattice_batches(self, wanted: Mask) -> list[Ints]:
-        """A batch rolls back from its last maturity to its first exercise date, so like bonds go together."""
+        """Batch similar bonds together, as a batch rolls back from its last maturity to its first exercise date."""
         opens = self._end.copy()
         for schedule in (self.calls, self._puts):
             np.minimum.at(opens, schedule.bond, schedule.date)

@@ -23,9 +23,9 @@ _UNMODELLED_OPTIONS = {
 
 
 class Treatment(NamedTuple):
-    end: date  # When it is taken to be repaid.
-    gap: str = ""  # Why its payments are not known.
-    option_gap: str = ""  # Why its options are not.
+    end: date  # The day on which the bond is assumed to be repaid.
+    gap: str = ""  # Why the bond's payments are not known, or empty if they are.
+    option_gap: str = ""  # Why its options cannot be modelled, or empty if they can.
     note: str = ""  # What was assumed.
 
 

@@ -30,13 +30,13 @@ class Verdict:
 
     @property
     def lacking(self) -> dict[str, Ints]:
-        """By what is missing, the rows that are out for want of it."""
+        """The rows that are left out for lack of data, keyed by what is missing."""
         wants = ((place, reason) for place, reason in enumerate(self.reasons) if reason.startswith(LACKS))
         return {reason.removeprefix(LACKS): np.flatnonzero(self.failed == place) for place, reason in wants}
 
 
 def is_passing(reason: str | None) -> bool:
-    """Whether time alone can remove a reason."""
+    """Whether a reason for exclusion is temporary: no price, too recent an issue, or missing data."""
     return reason in (UNPRICED, UNSEASONED) or (reason or "").startswith(LACKS)
 
 

@@ -1,4 +1,4 @@
-"""What every rule is given, and what it gives back."""
+"""The inputs of the eligibility rules, and the form of their results."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,22 +16,22 @@ Tests = Iterator[tuple[str, Mask]]  # Each rule as the reason for failing it, an
 
 UNPRICED, UNSEASONED = "it has no price", "it was issued too recently"
 PAIRED = "the index prefers another tranche of the same bond"
-LACKS = "it lacks "  # How a reason begins when it is the data that fails, and not the bond.
+LACKS = "it lacks "  # The prefix of a reason that blames missing data, and not the bond itself.
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """Where each bond of a universe stands with one index."""
+    """Each bond's status with respect to one index."""
 
-    offered: Mask | None  # The members of the indexes that it draws on, if it does.
+    offered: Mask | None  # The members of the index's components, or None if it has no components.
     entering: Mask
     priced: Mask
     forced_in: Mask  # By an operator. Such a bond need only be one that can be held.
     forced_out: Mask
     lingering: Mask  # Spared the rating tests, as it is being phased out.
-    lacking: Mapping[str, list[int]]  # By the market data that is missing, the rows that cannot be valued.
-    refused: Mapping[str, str]  # By country, why its review keeps it out.
-    lockout_fx: Mapping[str, float]  # Per unit of each currency, at the lock-out.
+    lacking: Mapping[str, list[int]]  # The rows that cannot be valued, keyed by the market data that is missing.
+    refused: Mapping[str, str]  # The countries that the country review excludes, each with the reason.
+    lockout_fx: Mapping[str, float]  # Dollars per unit of each currency, at the lock-out.
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Case:
     candidates: Candidates
     day: date
     terms_from: date
-    surviving: Mask  # Kept up to date between one test and the next.
+    surviving: Mask  # The bonds that have passed every rule so far. `judge` updates it after each.
 
     def reaches(self, ends: Dates, months: int) -> Mask:
-        """Whether each date is so many months from the day on which the new portfolio takes effect."""
+        """Whether each date is at least `months` after the day on which the new portfolio takes effect."""
         return np.asarray(ends >= np.datetime64(months_after(self.terms_from + ONE_DAY, months)))

@@ -1,4 +1,4 @@
-"""Rules on where a bond stands: whether it can be held at all, and its credit."""
+"""Rules on a bond's status (whether it can be held at all) and on its credit."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from parline.schemas.ratings import UNRATED, score
 
 
 def holdable(case: Case) -> Tests:
-    """What no operator can waive."""
+    """The rules that an operator cannot waive by forcing a bond in."""
     bonds, today = case.bonds, np.datetime64(case.day)
     nominal = bonds.where("inflation_index", [None])
     if case.rules.inflation_linked:
@@ -29,7 +29,7 @@ def holdable(case: Case) -> Tests:
 
 def credit(case: Case) -> Tests:
     rules, bonds, entering = case.rules, case.bonds, case.candidates.entering
-    # A member leaves only on news that met the lock-out, but any known default bars entry.
+    # A member leaves only if its default was announced by the lock-out, but any known default bars entry.
     barred = entering & ~np.isnat(bonds.endings.defaulted)
     yield "it is in default", ~(bonds.default_in_time <= np.datetime64(case.day)) & ~barred
     if rules.rated or rules.best_rating or rules.worst_rating or rules.worst_rating_to_enter:

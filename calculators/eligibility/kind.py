@@ -28,7 +28,7 @@ def country(case: Case) -> Tests:
 
 def features(case: Case) -> Tests:
     rules, bonds = case.rules, case.bonds
-    for feature in filter(bonds.any_has, rules.exclude):  # Of an event's few bonds, most have none.
+    for feature in filter(bonds.any_has, rules.exclude):  # A shortcut: a small universe has few of the features.
         excluded = bonds.has(feature)
         if spared := [rule.country for rule in rules.by_country if feature in rule.allow]:
             excluded &= ~bonds.where("country_of_risk", spared)
@@ -41,7 +41,7 @@ def features(case: Case) -> Tests:
             yield f"the index takes only {feature} bonds of {rule.country}", elsewhere | bonds.has(feature)
     if rules.calls == "near_maturity":
         harmless = ~bonds.has("callable") | bonds.has("make_whole") | bonds.callable_only_near_maturity
-        harmless |= bonds.has("fixed_to_floating")  # Where those are allowed, their call is part of them.
+        harmless |= bonds.has("fixed_to_floating")  # An index that allows these bonds allows their calls.
         yield "it can be called more than a year before maturity", harmless
     if rules.perpetuals == "fixed_to_floating":
         yield "it has no final maturity", ~bonds.has("perpetual") | bonds.has("fixed_to_floating")

@@ -43,7 +43,7 @@ def issuer_minimums(case: Case) -> Tests:
 
 
 def nearest(case: Case) -> Tests:
-    """Of two that are as near, the earlier."""
+    """Keep only the bond that matures nearest to `nearest_days` ahead. In a tie, the earlier wins."""
     if (days := case.rules.nearest_days) is not None:
         rows = np.flatnonzero(case.surviving)
         off = days_between(np.array(case.day, "M8[D]"), case.bonds.terms.maturity[rows]) - days

@@ -8,7 +8,7 @@ from parline.schemas.ratings import WORST_INVESTMENT_GRADE
 
 
 def known_repayments(case: Case) -> Tests:
-    """Without them, neither a bond's size nor its return is known."""
+    """A bond that repays early needs a pool factor or a sinking schedule, or its size and return are unknown."""
     bonds = case.bonds
     reported = bonds.at(bonds.reports)
     yield LACKS + "a pool factor", reported | bonds.where("is_us_securitized", [False])

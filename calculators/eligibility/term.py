@@ -47,7 +47,7 @@ def tenor(case: Case) -> Tests:
         return
     by_life, life = bonds.where("is_us_securitized", [True]), bonds.average_life
     yield LACKS + "average_life", ~by_life | ~np.isnan(life)
-    # A pass-through's is taken as it stood at the lock-out. Others' shorten from the date of their report.
+    # A pass-through's average life is used as it stood at the lock-out. Others' shorten from their report's date.
     aged = life - days_between(bonds.reported_on, np.array(case.terms_from + ONE_DAY, "M8[D]")) / 365.25
     months = 12 * np.minimum(np.where(bonds.where("is_pass_through", [True]), life, aged), 5)
 
@@ -69,5 +69,5 @@ def seasoning(case: Case) -> Tests:
 
 
 def _tests_call_dates(case: Case) -> bool:
-    """A composite or a slice with no `months_to_stay` of its own takes its components' word on call dates."""
+    """A composite or a slice with no `months_to_stay` of its own leaves the call-date tests to its components."""
     return case.candidates.offered is None or case.rules.months_to_stay > 0

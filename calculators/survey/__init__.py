@@ -10,7 +10,7 @@ from parline.schemas.holdings.survey import Breakdown, Figure, Survey
 
 _LEFT_OUT = ("preferred", "equity", "other")
 _MIN_COVERAGE = 50.0  # A figure must cover more than this share, in percent.
-_UNKNOWN_DERIVATIVES = 0.05  # Of the assets. Derivatives are held to change the averages, so few may be left out.
+_UNKNOWN_DERIVATIVES = 0.05  # The most, as a share of assets, that may lack a figure: derivatives move the averages.
 Parts = list[tuple[str, float]]  # What a position adds to each line of a breakdown.
 
 
@@ -46,7 +46,7 @@ def survey(fund: Holdings, *, accept_modified: bool = False) -> Survey:
 
 
 def _credit(position: Position) -> Parts | None:
-    """The median rating, or the lower of the middle two. What pays for a derivative's underlying is cash."""
+    """Bucket by the median rating, or the lower of the middle two. A derivative's funding leg counts as cash."""
     holding = position.holding
     if holding.ratings:
         bucket = BUCKETS[sorted(holding.ratings)[len(holding.ratings) // 2]]
@@ -77,7 +77,7 @@ def _percent(flag: bool | None) -> float | None:
 
 
 def _average(among: Sequence[Position], figure: Callable[[Position], float | None], needs: str) -> Figure:
-    """A derivative adds its underlying's figure to the sum, but only its own value to what that is divided by."""
+    """A weighted average. A derivative adds its exposure to the numerator, but only its value to the denominator."""
     known = [(one, value) for one in among if (value := figure(one)) is not None]
     covers, total, reason = _coverage(among, [one for one, _ in known], needs)
     return Figure(None if reason else sum(one.exposure * value for one, value in known) / total, covers, reason)
@@ -86,7 +86,7 @@ def _average(among: Sequence[Position], figure: Callable[[Position], float | Non
 def _breakdown(
     among: Sequence[Position], split: Callable[[Position], Parts | None], needs: str, lines: Iterable[str] = ()
 ) -> Breakdown:
-    """The given `lines` in their order, or else those that there are, largest first."""
+    """Percent by line: the given `lines` in their order, or else all that occur, largest first."""
     known = [(one, parts) for one in among if (parts := split(one)) is not None]
     covers, total, reason = _coverage(among, [one for one, _ in known], needs)
     if reason:
@@ -99,7 +99,7 @@ def _breakdown(
 
 
 def _coverage(among: Sequence[Position], known: Sequence[Position], needs: str) -> tuple[float, float, str | None]:
-    """The share that is known, its value, and why that is not enough.
+    """The percentage of positions that have a figure, their value, and the reason if they are too few to use.
 
     Shorts count by their size, so that they cannot hide a gap. Cash is netted, as borrowing to hold cash adds nothing.
     """

@@ -23,9 +23,9 @@ BONDS = ("bond", "securitized", "convertible")
 @dataclass(frozen=True)
 class Position:
     holding: Holding
-    as_of: date  # Of the file that lists it.
+    as_of: date  # The date of the file that lists the holding.
     value: float  # With accrued income.
-    exposure: float  # The same, but for a derivative or a forward.
+    exposure: float  # Equal to `value`, except for a derivative or a forward.
 
     @property
     def is_cash_equivalent(self) -> bool:
@@ -58,7 +58,7 @@ def net_assets(fund: Holdings) -> float:
 
 
 def positions(fund: Holdings, scale: float = 1.0) -> Iterator[Position]:
-    """On a trade-date basis, and with each fund whose holdings are known replaced by its share of them."""
+    """The fund's positions on a trade-date basis. A held fund whose holdings are known is looked through."""
     for holding in fund.holdings:
         value = scale * (holding.market_value + holding.accrued)
         if holding.look_through:

@@ -125,8 +125,8 @@ class Catalogue:
 
 
 def _read_user_file(path: Path) -> Table:
-    """A user's file, in which the case of settings and words, and quotes around numbers, mean nothing."""
-    from parline.schemas.files.toml import fields_of, parse_toml, tidied  # It brings the slow table readers.
+    """Read a user's file, forgiving the case of settings and words, and quotes around numbers."""
+    from parline.schemas.files.toml import fields_of, parse_toml, tidied  # Slow to import.
 
     def tidy(table: Table) -> Table:
         table = tidied(table, fields)
@@ -207,7 +207,7 @@ def _merge(base: Table, over: Table, path: str = "") -> Table:
 
 
 def _without_overrides(change: Table, own: Table) -> Table:
-    """An inherited change without what the heir has set for itself, which would otherwise be undone on that date."""
+    """An inherited dated change, less the settings that the index has made its own, which it would otherwise undo."""
     kept = {key: value for key, value in change.items() if key not in own}
     for key in change.keys() & own.keys():
         if own[key] and _is_edit(own[key]):

@@ -27,7 +27,7 @@ class Index(Struct, frozen=True):
         return next((version for since, version in reversed(self.versions) if since <= day), self.versions[0][1])
 
     def check(self, defined: Container[str]) -> None:
-        """Refuse an index that came as an event, and so not through the catalogue, unless it is whole."""
+        """Check an index that came in an event, and so bypassed the catalogue. Its components must be `defined`."""
         for _, version in self.versions:
             version.check()
             if version.id != self.id or not all(component in defined for component in version.components):

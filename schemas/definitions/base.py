@@ -28,7 +28,7 @@ class Hedge(Settings, frozen=True, kw_only=True):
 
 
 class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
-    closes_at_month_end: ClassVar[bool] = False  # Even when that is no business day.
+    closes_at_month_end: ClassVar[bool] = False  # Whether a month's last day has a close even if it is no business day.
 
     id: IndexId
     name: Text | None = None
@@ -36,10 +36,10 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     calendar: CalendarName = "global"
     add_holidays: tuple[Day, ...] = ()
     remove_holidays: tuple[Day, ...] = ()
-    snap: time | None = None  # Unmarked prices after this time of day count for the next day.
+    snap: time | None = None  # A price after this time that is not marked `close` counts for the next day.
     hedge: Hedge = Hedge()
     stale_below: Share = 0.5  # A level with less of its weight freshly priced is stale.
-    hold_close_below: Share = 0.0  # A close with less of it waits for an operator.
+    hold_close_below: Share = 0.0  # A close with less of its weight freshly priced waits for an operator.
     correction_days: BusinessDays = 1  # How long a close is restated without an operator's approval.
 
     @property

@@ -48,18 +48,18 @@ class Eligibility(Settings, frozen=True, kw_only=True):
     currencies: tuple[Currency, ...] | None = None
     exclude_currencies: tuple[Currency, ...] = ()
     sectors: tuple[SectorNode, ...] | None = None
-    countries: tuple[Country, ...] | None = None  # Of risk.
+    countries: tuple[Country, ...] | None = None  # Countries of risk.
     country_list: CountryListName | None = None  # The list whose events amend `countries`.
     region: tuple[Country, ...] | None = None  # Countries of risk too, but no event amends it.
     domiciles: tuple[Country, ...] | None = None
-    inflation_linked: bool | None = None  # Left out, it takes nominal bonds, or whatever its components hold.
+    inflation_linked: bool | None = None  # If unset, nominal bonds only, or whatever the components hold.
 
     exclude: tuple[Feature, ...] = ()
     require: tuple[Feature, ...] = ()
     by_country: tuple[CountryRule, ...] = ()
     calls: Literal["any", "near_maturity"] = "any"
     perpetuals: Literal["callable", "fixed_to_floating"] = "callable"
-    fixed_to_floating: Literal["callable", "any"] | UnsetType = UNSET  # Left out, it must be callable.
+    fixed_to_floating: Literal["callable", "any"] | UnsetType = UNSET  # If unset, such a bond must be callable.
     original_terms: tuple[Count, ...] | None = None
 
     rated: bool = False
@@ -80,7 +80,7 @@ class Eligibility(Settings, frozen=True, kw_only=True):
     months_at_issue: Months = 0
     bill_months_at_issue: Months | UnsetType = UNSET  # In place of `months_at_issue`, for bills.
     months_to_last_cash_flow: Months = 0
-    months_from: Months = 0  # With `months_below`, the tenor.
+    months_from: Months = 0  # The lower end of the tenor band; `months_below` is the upper.
     months_below: Months | None = None
     seasoning_months: Months = 0
     reg_s_seasoning_days: Days = 0
@@ -148,7 +148,7 @@ class Phasing(Settings, frozen=True, kw_only=True):
 
 
 class RatingPhasing(Phasing, frozen=True, kw_only=True):
-    after_caps: bool | UnsetType = UNSET  # Take steps of what the caps let the index hold, not of all that there is.
+    after_caps: bool | UnsetType = UNSET  # Size each step by what the caps let the index hold, not by the full amount.
 
 
 class CountryReview(Settings, frozen=True, kw_only=True):
@@ -178,7 +178,7 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
 
     from_: tuple[IndexId, ...] = field(name="from", default=())
     lockout_days: Annotated[int, Meta(ge=0, le=15, description="business days from 0 to 15")] = 3
-    lockout_calendar: CalendarName | None = None  # Left out, the index's own days, added and removed ones too.
+    lockout_calendar: CalendarName | None = None  # If unset, the index's own, with its added and removed holidays.
     entrants_at: Literal["ask", "bid"] = "ask"
     sinking_at: Literal["market", "par"] = "market"  # What a sinking fund's payment is worth until month-end.
     eligibility: Eligibility = Eligibility()

@@ -27,7 +27,7 @@ class FundUniverse(Settings, frozen=True, kw_only=True):
     needs_distribution: bool = False
     idle_days_below: Annotated[int, Meta(ge=1, description="a whole number of days above zero")] | None = None
     volume_above: Amount | None = None  # Shares a day, on average.
-    liquidity_months: Month = 3  # Over which the last two are measured.
+    liquidity_months: Month = 3  # The period over which `idle_days_below` and `volume_above` are measured.
 
 
 class Band(Settings, frozen=True, kw_only=True):

@@ -37,7 +37,7 @@ def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) ->
     event = convert(fields, TYPES[name])
     event.check()
     ts, receipt = event.announced, event.receipt
-    if not isinstance(event, Clock):  # Live, a clock's time is its receipt, so a scheduler's own may be wrong.
+    if not isinstance(event, Clock):  # A live clock is timed by its receipt, so its sender's `ts` may be wrong.
         cutoff.check_order(ts, receipt)
     return event
 
@@ -47,7 +47,7 @@ def field_names(kind: type[AnyEvent]) -> set[str]:
 
 
 def _tidy(data: dict[str, Any]) -> dict[str, Any]:
-    """Spaces around text, and the case of words from a fixed list, mean nothing."""
+    """Strip the spaces around text, and normalise the case of words that come from a fixed list."""
     fields = {name: value.strip() if isinstance(value, str) else value for name, value in data.items()}
     for names, case in ((_LOWER_CASE, str.lower), (_UPPER_CASE, str.upper)):
         for name in names:

@@ -55,12 +55,12 @@ class ReferenceEvent(Event, frozen=True, kw_only=True):
         return None
 
     def key(self) -> str:
-        """What the versions of one event share."""
+        """The identity that all versions of one event share."""
         if self.event_id is not None:
             return f"{self.type}\n{self.event_id}"
         return f"{self.type}\n{self.id}\n{self.aspect}\n{self.announced}"
 
     def digest(self) -> str:
-        """What the repeats of one version share."""
+        """A hash of the content, which is the same for every repeat of one version."""
         content = msgspec.to_builtins(self) | {"ts": self.announced, "received": None}
         return sha256(msgspec.json.encode(content, order="sorted")).hexdigest()[:20]

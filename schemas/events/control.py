@@ -46,7 +46,7 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     price: Positive | None = None
     index: IndexId | None = None
     indexes: tuple[Index, ...] = ()  # For `define`: index `id`, after the components that it draws on.
-    book: Text | None = None  # The named book that it is for, if it is not for the journal's first.
+    book: Text | None = None  # The named book that the decision is for, or None for the journal's first book.
 
     @property
     def aspect(self) -> str:

@@ -20,7 +20,7 @@ def _as_written(field: str) -> str:
 class Curve(ReferenceEvent, frozen=True, kw_only=True, tag="curve", rename=_as_written):
     """The par yields of the government whose currency is `id`. Each tenor is a field, written as 6m or 10y."""
 
-    real: bool = False  # Whether they are the yields of its inflation-linked bonds.
+    real: bool = False  # Whether the yields are those of inflation-linked bonds.
     frequency: Literal[1, 2] = 2
     volatility_bp: Annotated[float, Meta(ge=0, le=500, description="basis points a year, to 500, as 90")] | None = None
     mean_reversion: Annotated[float, Meta(ge=0.001, le=1, description="a yearly rate from 0.001 to 1, as 0.03")] = 0.03

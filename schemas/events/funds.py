@@ -1,4 +1,4 @@
-"""News about exchange-traded funds."""
+"""Events about exchange-traded funds."""
 
 from msgspec import field
 

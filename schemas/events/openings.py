@@ -12,7 +12,7 @@ from parline.schemas.messages import Variant
 
 class _Opening(ReferenceEvent, frozen=True, kw_only=True):
     id: IndexId
-    date: Day  # The close at which it launches.
+    date: Day  # The close at which the index launches.
 
     @property
     def needed_by(self) -> dt.date:
@@ -28,7 +28,7 @@ class OpeningLevel(_Opening, frozen=True, kw_only=True, tag="opening_level"):
     variant: Variant
     currency: Currency
     level: Positive
-    divisor: Positive | None = None  # An ETF index's, in its own currency.
+    divisor: Positive | None = None  # An ETF index's divisor, in its own currency.
 
     @property
     def aspect(self) -> str:
@@ -46,8 +46,8 @@ class OpeningMember(_Opening, frozen=True, kw_only=True, tag="opening_member"):
     par: Annotated[float, Meta(gt=0, le=1e18, description="the par that is held, in whole units")] | None = None
     shares: Positive | None = None
     weight: Share | None = None
-    price: Positive | None = None  # That a bond's month is measured from: by default its quote at that close.
-    entrant: bool = False  # It joins at this rebalance, and so opens at the ask where the index's entrants do.
+    price: Positive | None = None  # The price that a bond's month is measured from; by default, that close's quote.
+    entrant: bool = False  # Whether it joins at this rebalance, and so opens at the ask if the index's entrants do.
 
     @property
     def aspect(self) -> str:

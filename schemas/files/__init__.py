@@ -39,7 +39,7 @@ class Events:
         return cls(quotes, [one for one in found if not isinstance(one, Quotes)])
 
     def received_by(self, day: date, cutoff: Cutoff) -> "Events":
-        """Those that the day's close counts."""
+        """The events that were received by the day's cut-off."""
         through = cutoff.of(day)
         quotes = self.quotes.where(cutoff.resolve_all(self.quotes.rows["received"]) <= through).compact()
         return Events(quotes, [event for event in self.reference_events if cutoff.resolve(event.receipt) <= through])
@@ -55,7 +55,7 @@ def read_events(
 def stream_events(
     paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool, cell_format: CellFormat
 ) -> Iterator[Quotes | AnyReferenceEvent]:
-    """As `read_events`, but as they are read. Only once it has ended is all known to be sound."""
+    """Like `read_events`, but yields as it reads. An error can come at the very end, after the last event."""
 
     def on_error(error: BadInput) -> None:
         if not skip_bad:
@@ -79,13 +79,13 @@ def good_events(
         elif isinstance(found, Quotes):
             names.update(found.ids)
             yield found
-        elif not isinstance(found, Clock):  # Whoever plays the files keeps the time.
+        elif not isinstance(found, Clock):  # Clocks are dropped, as the replay or the feed makes its own.
             names.update((found.id, found.issuer) if isinstance(found, Bond) else (found.id,))
             yield found
 
 
 def _batch_quotes(everything: Iterable[Found]) -> Iterator[Quotes | AnyReferenceEvent | Clock | BadInput | Warning]:
-    """The same, with quotes that come a few at a time joined up."""
+    """Pass everything through, but join single quotes and small runs of them into large batches."""
     columns, single, count = list[Quotes](), list[Price | Fx](), 0
     for found in everything:
         if isinstance(found, Price | Fx):
@@ -103,7 +103,7 @@ def _batch_quotes(everything: Iterable[Found]) -> Iterator[Quotes | AnyReference
 
 
 def read_file(path: Path, cutoff: Cutoff, cell_format: CellFormat = AUTO) -> Iterator[Found]:
-    """A bad event is yielded. A file that cannot be read at all is raised, so that `--skip-bad` never skips one."""
+    """Yield a file's events and their errors. An unreadable file raises, so that `--skip-bad` never skips one."""
     return (read_json if _suffix(path) in _JSON else read_table)(path, cutoff, cell_format)
 
 

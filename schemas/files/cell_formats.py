@@ -1,4 +1,4 @@
-"""Deciding what a cell says. Where it could say two things, the rest of its file or the user settles which."""
+"""Parsing numbers, dates and flags. An ambiguous cell is settled by the rest of its file, or by the user."""
 
 import re
 from collections import Counter
@@ -23,21 +23,21 @@ Unit = Literal["plain", "percent", "fraction", "price"]
 _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1"), True) | dict.fromkeys(("false", "f", "no", "n", "0"), False)
 _ROUNDED = re.compile(r"\d[.,]\d{5}E\+1\d")  # How a spreadsheet shows, and then saves, a number of twelve digits.
 _ISO_WITH_OFFSET = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+(Z|[+-][\d:]+)")
-_MONTH = re.compile(r"\d\d\.(19|20)\d\d|(19|20)\d\d\.(0\d|1[0-2])")  # Its point may be no decimal point.
+_MONTH = re.compile(r"\d\d\.(19|20)\d\d|(19|20)\d\d\.(0\d|1[0-2])")  # A month such as 07.2023, not a decimal.
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True)
 class CellFormat:
-    """What a user says about files. What is left unsaid, each file must show for itself."""
+    """How the user says that cells are written. Whatever is None is detected from each file."""
 
     date_order: Order | None = None
     decimal: Mark | None = None
-    zone: str | None = None  # Of times that have no offset.
+    zone: str | None = None  # The time zone of times that have no offset.
 
     @classmethod
     def of(cls, date_order: str | None, decimal: str | None, zone: str | None) -> "CellFormat":
-        """From a user's words."""
+        """Check the values of `--date-order`, `--decimal` and `--zone`."""
         for option, value, choices in (("--date-order", date_order, ORDERS), ("--decimal", decimal, MARKS)):
             if value not in (None, *choices):
                 raise BadInput(f"{option} {shown(value)} is not valid; choose from {', '.join(choices)}")
@@ -52,11 +52,11 @@ AUTO = CellFormat()
 
 @dataclass(frozen=True)
 class Dialect:
-    """How one file writes its numbers and dates. Each reader raises `BadInput` in the name of a field."""
+    """How one file writes its numbers and dates. Each method raises `BadInput` that names the field."""
 
     cell_format: CellFormat
-    cells: Callable[[], Iterable[str]]  # Those that can hold a number or a date.
-    points_unless_shown: bool = True  # Whether a file whose numbers have no commas has decimal points.
+    cells: Callable[[], Iterable[str]]  # The file's cells that can hold a number or a date.
+    points_unless_shown: bool = True  # Assume decimal points unless some number in the file has a comma.
 
     def number(self, text: str, field: str, unit: Unit = "plain") -> Decimal:
         if numbers.PLAIN.fullmatch(text) and self.marks == ["point"]:
@@ -65,7 +65,7 @@ class Dialect:
             return quoted
         if _ROUNDED.fullmatch(text):
             raise BadInput(f"{field} {shown(text)} was rounded by a spreadsheet; format it as a number, and save again")
-        in_percent, digits = text.endswith("%"), type(text)(text.removesuffix("%"))  # An `Exact` stays one.
+        in_percent, digits = text.endswith("%"), type(text)(text.removesuffix("%"))  # `type` keeps an `Exact` exact.
         if (in_percent and unit not in ("percent", "fraction")) or not (possible := numbers.readings(digits)):
             raise BadInput(f"{field} {shown(text)} is not a number; write it as 1234.5")
         fitting = {possible[mark] for mark in self.marks if mark in possible}
@@ -169,7 +169,7 @@ def flag(text: str, field: str) -> bool:
 
 
 def _likeliest(conventions: Collection[K], readings: Iterable[Mapping[K, object]]) -> list[K]:
-    """The conventions under which the most cells make sense. A cell that fits none of them is then a fault."""
+    """The conventions under which the most cells make sense. A cell that fits none of them is then an error."""
     votes = Counter(convention for possible in readings for convention in possible)
     most = max(votes.values(), default=0)
     return [convention for convention in conventions if votes[convention] == most]

@@ -17,9 +17,9 @@ from parline.schemas.files.sheet import MISSING, Row, column_name
 from parline.schemas.validation import convert
 
 S = TypeVar("S", bound=Struct)
-Reader = Callable[[Dialect, str, str], object]  # Of a dialect, some text and the name of its field.
+Reader = Callable[[Dialect, str, str], object]  # Takes a dialect, a cell's text and the name of its field.
 _MANGLED = re.compile(r"\d([.,]\d+)?[Ee]\+\d+")  # What a spreadsheet makes of an id such as 912810E62.
-_MISSING_IDS = {"", "N/A", "#N/A"}  # NA, for one, is a ticker.
+_MISSING_IDS = {"", "N/A", "#N/A"}  # Fewer than `MISSING`, because NA, for example, is a ticker.
 _BY_NAME: dict[str, Reader] = {"ts": Dialect.stamp, "received": Dialect.stamp, "month": Dialect.month}
 
 
@@ -45,7 +45,7 @@ def read_row(row: Row, kind: type[S]) -> S:
 
 
 def filled(cells: Mapping[str, str], known: Container[str]) -> Iterator[tuple[str, str]]:
-    """The cells of the known columns that say something."""
+    """The cells of the known columns that are not empty or marked as missing."""
     for name, cell in cells.items():
         if name in known and cell.upper() not in (_MISSING_IDS if name == "id" else MISSING):
             yield name, cell
@@ -114,7 +114,7 @@ def _word(_: Dialect, text: str, field: str, *, words: dict[str, object]) -> obj
 
 
 def _words(dialect: Dialect, text: str, field: str, *, word: Reader) -> list[object]:
-    """A list, parted by any mark or by spaces. `Make Whole` is one word of the vocabulary, not two."""
+    """Split a list at punctuation or at spaces. `Make Whole` is one word of the vocabulary, not two."""
     found = []
     for part in filter(None, map(str.strip, re.split(r"[,;|\[\]\"']", text))):
         whole = word(dialect, part, field)

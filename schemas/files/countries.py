@@ -47,7 +47,7 @@ def read_incomes(path: Path, cell_format: CellFormat) -> WorldBankIncomes:
 
 
 def read_profiles(path: Path, cell_format: CellFormat, warn: Warn) -> list[ProfileRow]:
-    """In order of year."""
+    """Read a user's profiles of countries, sorted by year."""
     columns = ProfileRow.__struct_fields__
     if (sheet := Sheet.read(path, {"country"}.issubset, cell_format)) is None:
         raise BadInput(f"{path}: the header has no country column; begin the file with {','.join(columns)}")
@@ -57,7 +57,7 @@ def read_profiles(path: Path, cell_format: CellFormat, warn: Warn) -> list[Profi
 
 
 def _incomes(row: Row) -> list[tuple[int, str, float]]:
-    """The Bank's regions and income groups have no ISO code, and an income of 0 is none."""
+    """A row's (year, country, income). Regions and groups, which have no ISO code, and zero incomes are skipped."""
     if row.cells["indicator_code"].upper() != _INDICATOR:
         raise BadInput(f"holds {shown(row.cells['indicator_code'])}; {_MEND}")
     if not is_country(country := row.cells["country_code"].upper()):

@@ -24,7 +24,7 @@ _LONGEST = 60
 
 
 def split_time(text: str) -> tuple[str, time | None]:
-    """The words of the date, and the time of day if one follows them. A time that is none stays with the date."""
+    """Split text into its date and any time of day that follows. An invalid time is left on the date's text."""
     if len(text) <= _LONGEST and (found := _TIME.search(text)):
         hour, minute, second, part, half, offset, utc = found.groups()
         if not half or 1 <= int(hour) <= 12:
@@ -37,7 +37,7 @@ def split_time(text: str) -> tuple[str, time | None]:
 
 @lru_cache(maxsize=65_536)
 def readings(text: str) -> dict[Order, date]:
-    """What a date is, under each order with which it makes sense. One that speaks for itself fits them all."""
+    """The date under each order in which the text is valid. An unambiguous date is the same under all three."""
     words = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text[: _LONGEST + 1].strip().lower()))
     if not (found := _PARTS.fullmatch(words) or _RUN_TOGETHER.fullmatch(words)):
         return {}

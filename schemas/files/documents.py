@@ -1,4 +1,4 @@
-"""Events as JSON: one on each line, or in documents laid out for the eye.
+"""Events as JSON: one on each line, or in documents that span several lines.
 
 A file may be looser than a message to the service. What the strict reader refuses is read again as a table's cells are.
 """
@@ -37,7 +37,7 @@ def read_json(path: Path, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[F
 
 
 def json_fields(path: Path, cell_format: CellFormat) -> Iterator[_Located]:
-    """The place and the fields, or the fault, of each object, in order, not yet checked as an event."""
+    """The place of each object, in order, with its fields or its error. They are not yet checked as events."""
     return _read_leniently(_documents(read_text(path), path), cell_format)
 
 

@@ -1,4 +1,4 @@
-"""The cells of a file as text, whether it is CSV, a workbook, XML or Parquet. The content says which."""
+"""The cells of a CSV, workbook, XML or Parquet file, as text. The format is detected from the content."""
 
 import csv
 import io
@@ -32,7 +32,7 @@ class Grid:
     lines: Callable[[], Iterator[Line]]  # The rows that are not blank, with their cells stripped.
     tab: str | None = None  # A sheet's name.
     delimiter: str | None = None
-    blocks: Callable[[], Iterator[Block]] | None = None  # Of a delimited file, each of whole rows.
+    blocks: Callable[[], Iterator[Block]] | None = None  # A delimited file's text, in blocks of whole rows.
 
     def lines_of(self, block: Block) -> Iterator[Line]:
         return _delimited([block], self.delimiter or ",", self.path)
@@ -88,7 +88,7 @@ def _delimited(blocks: Iterable[Block], delimiter: str, path: Path) -> Iterator[
 
 
 def _unescaped(cell: str) -> str:
-    """Without what protects text from a spreadsheet: ="037833100", or an apostrophe before a formula's sign."""
+    """Undo what shields text from a spreadsheet: ="037833100", or an apostrophe before a formula's sign."""
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
     return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
@@ -105,7 +105,7 @@ def _workbook(data: bytes, path: Path) -> list[Grid]:
     @contextmanager
     def reading() -> Iterator[None]:
         try:
-            with warnings.catch_warnings(action="ignore"):  # They are about styles.
+            with warnings.catch_warnings(action="ignore"):  # openpyxl's warnings are about styles.
                 yield
         except Exception as error:  # A damaged workbook can fail anywhere in the zip, XML and cell readers.
             raise BadInput(f"{path}: is not a workbook that we can read ({error}); save it as .xlsx or CSV") from None
@@ -126,7 +126,7 @@ def _workbook(data: bytes, path: Path) -> list[Grid]:
 def _tab(values: Any, formulas: Any) -> list[list[str]]:
     for tab in (values, formulas):
         tab.reset_dimensions()  # Some programs state too few rows.
-    # A formula that was never calculated is shown as written, so that it is a fault and not an empty cell.
+    # A formula that was never calculated is shown as written, so that it is an error and not an empty cell.
     return [
         [
             as_text(cell.value, cell.number_format or "") if cell.value is not None or cell.data_type == "str"

@@ -20,7 +20,7 @@ _LONGEST = 60
 
 
 class Exact(str):
-    """A number that a workbook or a Parquet file held as one, so that its decimal mark is not in doubt."""
+    """The text of a numeric cell in a workbook or a Parquet file, whose decimal mark is therefore a point."""
 
 
 def as_typed(text: str) -> str:
@@ -29,7 +29,7 @@ def as_typed(text: str) -> str:
 
 
 def readings(text: str) -> dict[Mark, Decimal]:
-    """What a number is, under each decimal mark with which it makes sense."""
+    """The number under each decimal mark with which the text is valid."""
     if len(text) > _LONGEST:
         return {}
     if isinstance(text, Exact):

@@ -1,4 +1,4 @@
-"""The fast path for a CSV file of nothing but prices. At any doubt it leaves a block to the row reader."""
+"""The fast path for a CSV file of nothing but prices. It leaves any block that is unusual to the row reader."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -38,7 +38,7 @@ _COLUMNS = {
 }
 _HIGHEST = 9_999_999_999  # Above this, a spreadsheet may have rounded it, which only its text shows.
 _LOWEST = {"price": 1e-12, "ask": 1e-12, "volume": 0}
-_SAMPLE = 1000  # Rows that say which decimal mark to try.
+_SAMPLE = 1000  # How many rows are sampled to choose the decimal mark.
 _THREADS = 2  # Arrow works without the interpreter's lock.
 
 
@@ -62,7 +62,7 @@ def read_parts(sheet: Sheet, cutoff: Cutoff) -> Iterator[Prices | Iterator[Line]
 
 
 def _prefetch(read: Callable[[Block], Prices | None], blocks: Iterable[Block]) -> Iterator[tuple[Block, Prices | None]]:
-    """Each block with what was made of it, while the next few are being read."""
+    """Yield each block with the result of `read`, while threads read the next few."""
     # The threads end once they are dropped. `with` would join them inside the garbage collector, and can deadlock.
     threads = ThreadPoolExecutor(_THREADS)
     reading = ((block, threads.submit(read, block)) for block in blocks)
@@ -113,7 +113,7 @@ def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: set[str], block: 
 
 
 def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
-    """`plain_ids` gathers those that have been looked at, as each block has much the same."""
+    """Convert a block to quotes. `plain_ids` caches the ids that have passed the checks, as blocks repeat them."""
     if not len(table) or any(table[name].null_count for name in ("type", "ts", "id")):
         raise ValueError("a cell is missing")
     rows, ids = blank_rows(len(table)), table["id"].unify_dictionaries().combine_chunks()

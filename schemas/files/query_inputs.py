@@ -1,4 +1,4 @@
-"""The files that go with a question to a service: what a fund holds, and events to try."""
+"""The files that are sent with a query to a service: what a fund holds, and events to try."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -28,7 +28,7 @@ class _Held(Struct):
 
 
 def read_held(path: Path, cell_format: CellFormat) -> dict[str, float]:
-    """A fund's par of each bond, or shares of each fund. Lots of one are added up."""
+    """A fund's par of each bond, or shares of each fund. Several lots of one id are added up."""
     sheet = Sheet.read(path, lambda names: "id" in names and bool(names & {"par", "shares"}), cell_format)
     if sheet is None:
         raise BadInput(f"{path}: the header must name the columns id, and par or shares")
@@ -47,7 +47,7 @@ def read_trial(path: Path, cell_format: CellFormat, warn: Warn) -> list[dict[str
     is_table = path.name.lower().removesuffix(".gz").endswith(TABLES)
     events = []
     for place, fields in table_fields(path, cell_format, warn) if is_table else json_fields(path, cell_format):
-        with errors_at(place):  # They are checked here too, where an error can name the line.
+        with errors_at(place):  # The service checks them too, but only here can an error name the line.
             if isinstance(fields, BadInput):
                 raise fields
             parse_event(_ANY_TIME | fields if isinstance(fields, dict) else fields, Cutoff())

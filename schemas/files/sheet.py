@@ -1,4 +1,4 @@
-"""A table as people save it: titles above its header, blank rows, and figures in a spreadsheet's dress."""
+"""A table as people save it: titles above its header, blank rows, and figures as a spreadsheet formats them."""
 
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -28,7 +28,7 @@ def column_name(heading: str) -> str:
 def first_row(grid: Grid, passes: Callable[[list[str]], bool]) -> tuple[list[list[str]], int, list[str]] | None:
     """The first row near the top that passes a test: the rows above it, its line and its cells."""
     titles: list[list[str]] = []
-    with suppress(BadInput):  # Its quotes make no sense with this delimiter.
+    with suppress(BadInput):  # The file's quoting is invalid with this delimiter.
         for line, cells in islice(grid.lines(), _TITLE_ROWS):
             if passes(cells):
                 return titles, line, cells
@@ -40,15 +40,15 @@ def first_row(grid: Grid, passes: Callable[[list[str]], bool]) -> tuple[list[lis
 class Sheet:
     grid: Grid
     titles: list[list[str]]  # The rows above the header.
-    line: int  # The header's.
+    line: int  # The header's line number.
     headings: list[str]  # As written.
     cell_format: CellFormat = AUTO
-    renamed: Mapping[str, str] = field(default_factory=dict)  # Our names for columns, by their own.
-    text_columns: Collection[str] = ()  # They say nothing of how numbers and dates are written.
+    renamed: Mapping[str, str] = field(default_factory=dict)  # From the file's column names to ours.
+    text_columns: Collection[str] = ()  # Ignored when detecting how numbers and dates are written.
 
     @classmethod
     def read(cls, path: Path, is_header: Callable[[set[str]], bool], cell_format: CellFormat = AUTO) -> "Sheet | None":
-        """The first such table in a file. It names no column twice."""
+        """The first table in a file whose header passes `is_header`. A column that is named twice is an error."""
         sheet = next(filter(None, (cls.find(grid, is_header, cell_format) for grid in read_grids(path))), None)
         if sheet:
             sheet.check_once(sheet.columns)
@@ -87,7 +87,7 @@ class Sheet:
             return self.dialect.day(text, label) if (text := self.title(column_name(label))) else None
 
     def body(self, among: Iterable[Line] | None = None) -> Iterator[Line]:
-        """The rows under the header. Files that were joined repeat it."""
+        """The rows under the header, less the repeats of it that concatenated files have."""
         lines = self.grid.lines() if among is None else among
         return (
             (line, cells) for line, cells in lines if line > self.line and cells not in (self.headings, self.columns)
@@ -98,7 +98,7 @@ class Sheet:
             raise BadInput(f"{self.place()}: the header names {shown(twice)} twice; remove one")
 
     def unknown_columns(self, known: Collection[str], other_names: Mapping[str, str] = {}) -> list[str]:
-        """The columns that are not known. One of notes is harmless, but a slip of the pen must not lose one."""
+        """The columns that are not known. One that looks like a typo for a missing known column is an error."""
         absent = set(known) - set(self.columns)
         found = [name for name in self.columns if name and name not in known]
         for name in found:
@@ -111,7 +111,7 @@ class Sheet:
         return [Warning(f"{self.place()}: column {shown(name)} {outcome}") for name in self.unknown_columns(known)]
 
     def cells(self, cells: list[str]) -> dict[str, str]:
-        """A row by column name, if it is whole."""
+        """A row's cells by column name. Raises `BadInput` if it has too few or too many."""
         if len(cells) < self._width or any(cells[self._width :]):
             short = len(cells) < self._width
             mend = "is it cut off?" if short else f"quote any cell that holds {shown(self.grid.delimiter or ',')}"
@@ -119,7 +119,7 @@ class Sheet:
         return dict(zip(self.columns, cells, strict=False))
 
     def each(self, read: Callable[["Row"], T], lines: Iterable[Line] | None = None) -> list[T]:
-        """What `read` makes of each row, or of some. A fault is given its line."""
+        """Apply `read` to each row, or to the given `lines`, and put the line in front of any error."""
         found = []
         for line, cells in self.body() if lines is None else lines:
             try:
@@ -135,7 +135,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Row:
-    """Each reader gives None for a cell that is empty or absent."""
+    """A row's cells by column name. `text`, `number` and `day` give None for a cell that is empty or absent."""
 
     cells: dict[str, str]
     dialect: Dialect
@@ -156,7 +156,7 @@ class Row:
         return None if (cell := self.text(column)) is None else self.dialect.day(cell, column)
 
     def flag(self, column: str) -> bool | None:
-        """In a column that is there, an empty cell is a no."""
+        """False for an empty cell, and None if the column is absent."""
         return flag(self.text(column) or "no", column) if column in self.cells else None
 
 

@@ -69,7 +69,7 @@ def _with_event_fields(sheet: Sheet) -> Sheet:
 
 def _read_sheet(sheet: Sheet, cutoff: Cutoff) -> Iterator[Found]:
     yield from _check_header(sheet)
-    first, count = 0, 0  # Of the lines with no quote.
+    first, count = 0, 0  # The first line that has no quote, and how many have none.
     for part in read_parts(sheet, cutoff):
         unquoted: list[int] = []
         if isinstance(part, Prices):

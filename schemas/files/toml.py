@@ -18,7 +18,7 @@ Fields = Mapping[str, inspect.Type]
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """Text that was pasted from a page or a letter has no-break spaces in it."""
+    """Parse TOML, allowing any line ending and the no-break spaces that pasted text has."""
     plain = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     try:
         return tomllib.loads(plain)
@@ -33,7 +33,7 @@ def fields_of(*kinds: type) -> Fields:
 
 
 def tidied(table: dict[str, Any], fields: Fields) -> dict[str, Any]:
-    """With the names of settings in lower case, and each word, number and date as its setting's type has it."""
+    """A table with its keys in lower case, and each word, number and date converted to its setting's type."""
     named = {column_name(key) or key: value for key, value in table.items()}
     if len(named) < len(table):
         raise BadInput("a setting is given twice, in two spellings; remove one")

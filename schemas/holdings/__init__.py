@@ -1,4 +1,4 @@
-"""A fund's holdings, the files that they come in, and the survey that is made of them."""
+"""The types of a fund's holdings, and of the survey that is made of them."""
 
 from parline.schemas.holdings.fund import Holding, Holdings, Kind
 

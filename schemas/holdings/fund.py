@@ -22,7 +22,7 @@ class Holding(Struct, frozen=True, kw_only=True):
     pending: bool = False  # A trade whose cash has yet to move.
     currency: str | None = None
     sold_currency: str | None = None
-    ratings: tuple[int, ...] | None = None  # Each agency's, as a place in `BUCKETS`. Empty is not rated.
+    ratings: tuple[int, ...] | None = None  # One per agency, as a place in `BUCKETS`. Empty means not rated.
     maturity: dt.date | None = None
     next_put: dt.date | None = None
     next_reset: dt.date | None = None

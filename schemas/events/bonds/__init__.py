@@ -1,4 +1,4 @@
-"""News about bonds: their terms and ratings, and the reference data that some kinds of bond need."""
+"""Events about bonds: their terms and ratings, and the reference data that some kinds of bond need."""
 
 from parline.schemas.events.bonds.countries import CountryList, Gni, MarketAccess, Sanction
 from parline.schemas.events.bonds.reference import Inflation, MoneyRate, Pool, Settlement

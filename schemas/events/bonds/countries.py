@@ -1,4 +1,4 @@
-"""News about countries, and sanctions."""
+"""Events about countries, and sanctions."""
 
 from datetime import date
 from typing import Annotated, Literal

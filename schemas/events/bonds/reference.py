@@ -18,7 +18,7 @@ class _ValuationInput(ReferenceEvent, frozen=True, kw_only=True):
 
     @property
     def needed_by(self) -> date:
-        """It has no date of its own, so one that arrives late corrects the closes since its announcement."""
+        """The figure has no effective date, so a late one corrects every close since its announcement."""
         return LAST_DAY
 
 
@@ -55,12 +55,12 @@ class Pool(ReferenceEvent, frozen=True, kw_only=True, tag="pool"):
 
     effective: Day  # The payment date that the factor follows. For a pass-through, the first of the month.
     factor: Share
-    written_down: Share = 0.0  # So far: the part of the factor's fall that was lost, not repaid.
+    written_down: Share = 0.0  # Cumulative: the part of the factor's fall that was lost, not repaid.
     wac: Annotated[float, Meta(gt=0, le=100, description="the mortgages' rate in percent, as 6.25")] | None = None
     wam: Annotated[int, Meta(ge=1, le=600, description="the months that the mortgages have left, as 342")] | None = None
     cpr: Annotated[float, Meta(ge=0, le=100, description="the yearly prepayment rate in percent, as 8")] | None = None
     average_life: Annotated[float, Meta(ge=0, le=100, description="years from effective, as 4.5")] | None = None
-    last_cash_flow: Day | None = None  # As expected.
+    last_cash_flow: Day | None = None  # The expected date of the last payment.
     deal_outstanding: Amount | None = None
 
     @property

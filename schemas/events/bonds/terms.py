@@ -63,7 +63,7 @@ class Bond(ReferenceEvent, frozen=True, kw_only=True, tag="bond"):
     first_call: Day | None = None
     calls: tuple[DatedPrice, ...] = ()
     puts: tuple[DatedPrice, ...] = ()
-    sinking: tuple[Instalment, ...] = ()  # What they leave is repaid at maturity.
+    sinking: tuple[Instalment, ...] = ()  # What the instalments leave is repaid at maturity.
     floats_from: Day | None = None
 
     inflation_index: Text | None = None

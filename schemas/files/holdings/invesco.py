@@ -1,4 +1,4 @@
-"""The holdings file of an Invesco bond fund, as published. It does not say what a holding is, so its name must."""
+"""The holdings file of an Invesco bond fund, as published. Each holding's kind is inferred from its name."""
 
 import dataclasses
 import re

@@ -1,1 +1,1 @@
-"""`parline check`: every error in some files, what looks wrong in them, and what indexes would lack."""
+"""`parline check`: the errors in some files, warnings about them, and the data that indexes would be missing."""

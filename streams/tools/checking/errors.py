@@ -13,7 +13,7 @@ from parline.schemas.timestamps import Cutoff
 def read_despite_errors(
     paths: Iterable[Path], cutoff: Cutoff, cell_format: CellFormat, warn: Warn
 ) -> tuple[Events, list[BadInput]]:
-    """The sound events, and all the errors. A file that cannot be read at all is one error."""
+    """The valid events, and all the errors. A file that cannot be read at all is one error."""
 
     def catching(found: Iterable[Found]) -> Iterator[Found]:
         try:

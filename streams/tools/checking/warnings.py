@@ -13,7 +13,7 @@ from parline.schemas.wording import short_list
 
 
 def coupons_in_fractions(bonds: Sequence[Bond]) -> bool:
-    """A few bonds pay 0.125%, but hardly all of a list."""
+    """Whether the coupons look like fractions, not percent. A few bonds pay 0.125%, but hardly all of a list."""
     coupons = [bond.coupon for bond in bonds if bond.coupon]
     return bool(coupons) and max(coupons) < 0.2
 
@@ -37,7 +37,7 @@ def find_warnings(events: Events) -> Iterator[str]:
 
 
 def _clashes(quotes: Quotes) -> list[str]:
-    """Two prices that nothing ranks: a correction would have a later receipt or a higher revision."""
+    """Where two prices differ and neither wins. A correction would have a later receipt or a higher revision."""
     alike = ("slot", "ts", "received", "revision", "official")
     rows = quotes.rows[np.lexsort([quotes.rows[name] for name in reversed(alike)])]
     same = np.logical_and.reduce([rows[name][1:] == rows[name][:-1] for name in alike])

@@ -31,7 +31,7 @@ class Imported:
 
     @property
     def stem(self) -> str:
-        """What its files' names begin with. Importing the same file again replaces them."""
+        """The prefix of the output files' names. Importing the same file again replaces them."""
         name = self.source.path.name
         return f"{Path(name[:-3] if name.lower().endswith('.gz') else name).stem}.{self.source.mapping.name}"
 
@@ -52,7 +52,7 @@ def _as_table(events: Iterable[AnyEvent]) -> bytes:
 
 
 def convert_all(batch: list[Source], *, warn: Warn, skip_bad: bool = False) -> list[Imported]:
-    """Some files complete others, so all are read before any is converted."""
+    """Convert each source to events. All are opened first, because some need the rows of others."""
     for name in batch[0].given:
         if len(named := [source.path for source in batch if name in source.name_groups]) > 1:
             raise BadInput(f"--set {name} would be the same for {named[0]} and {named[1]}; import them one at a time")

@@ -32,7 +32,7 @@ class Value(_Table, frozen=True, kw_only=True, rename={"source": "from"}):
     """How a field is made from a row. The steps are taken in the order of these settings."""
 
     source: tuple[str, ...]  # Templates. The first whose cells are all there is used.
-    pattern: str | None = None  # Keeps its first group.
+    pattern: str | None = None  # A regular expression. Only its first group, or else its match, is kept.
     missing: tuple[str | float, ...] = ()
     words: dict[str, str | float | bool] = {}
     patterns: dict[str, str | float | bool] = {}  # The first that is found in the text decides.
@@ -48,14 +48,14 @@ class Rule(_Table, frozen=True, kw_only=True):
     type: str
     where: dict[str, str] = {}
     unless: dict[str, str] = {}
-    each: str | None = None  # The headings of a wide table.
+    each: str | None = None  # For a wide table: a pattern for the headings whose cells each give an event.
     skip_without: tuple[str, ...] = ()
     values: dict[str, Value] = {}
     constants: dict[str, Any] = {}
 
     @property
     def names(self) -> set[str]:
-        """Of all the cells that it reads."""
+        """The names of all the cells that the rule reads."""
         templates = (template for value in self.values.values() for template in value.source)
         named = [*self.where, *self.unless, *(name for text in templates for name in PLACEHOLDER.findall(text))]
         return set(map(column_name, named)) - ({"heading", "cell"} if self.each else set())
@@ -64,20 +64,20 @@ class Rule(_Table, frozen=True, kw_only=True):
 class Mapping(_Table, frozen=True, kw_only=True):
     name: str
     about: str = ""
-    columns: tuple[str, ...] = ()  # That its header is known by. `a|b` is either.
+    columns: tuple[str, ...] = ()  # The columns that identify the file's header. `a|b` means either.
     optional: tuple[str, ...] = ()  # Columns that some files lack.
     header_rows: Literal[1, 2] = 1
     first_row: str | None = None  # For a file with no header, whose columns are then `columns` in order.
     titles: dict[str, str] = {}  # What the lines above the header must say.
     footer: str | None = None  # The row at which the data ends.
     sheet: str | None = None
-    file_name: str | None = None  # Its named groups are values.
+    file_name: str | None = None  # A pattern for the file's name. Its named groups can be read like cells.
     missing: tuple[str, ...] = ()
     date_order: Order | None = None
     decimal: Mark | None = None
     zone: str | None = None
     aliases: dict[str, str] = {}
-    step: str | None = None  # Arithmetic of a publisher's that adds cells to the rows.
+    step: str | None = None  # The name of one of `STEPS`, which prepares the rows before the rules read them.
     note: str | None = None  # What a user should know about the result.
     needs: str | None = None  # Why such a file gives no events by itself.
     completes: tuple[str, ...] = ()  # The mappings whose steps read its rows.
@@ -93,7 +93,7 @@ class Mapping(_Table, frozen=True, kw_only=True):
 
 @cache
 def built_in() -> dict[str, Mapping]:
-    """In the order in which they are tried: those that ask most of a header first, and those with none last."""
+    """The built-in mappings in the order to try them: most columns first, and those with no header last."""
     found = [_parse(file.read_text(encoding="utf-8"), file.name) for file in (files(__package__) / "builtin").iterdir()]
     found.sort(key=lambda mapping: (mapping.first_row is not None, -len(mapping.columns), mapping.name))
     return {mapping.name: mapping for mapping in found}
@@ -124,7 +124,7 @@ def _parse(text: str, file: str) -> Mapping:
 
 
 def _rule(table: dict[str, Any]) -> Rule:
-    """In the file, an event's fields stand beside the rule's own settings, and a plain template needs no table."""
+    """Parse an `[[event]]` table, which mixes the rule's settings with the event's fields. A string is a template."""
     kind = str(table.get("type", "")).strip().lower()
     if kind not in TYPES:
         raise BadInput(f"event.type {shown(kind)} is unknown; {suggest(kind, TYPES)}")

@@ -22,7 +22,7 @@ _CUTOFF = Cutoff()
 
 
 def check_names(source: Source, rows: list[Row]) -> None:
-    """A slip in a mapping must not read as a column of empty cells."""
+    """Refuse a mapping that names a column which the file lacks, or a typo would read as empty cells."""
     mapping = source.mapping
     present = {name for row in rows for name in row.cells} | set(map(column_name, mapping.optional))
     names = sorted({name for rule in mapping.event for name in rule.names})
@@ -67,7 +67,7 @@ def _unpivot(row: Row, rule: Rule, source: Source) -> Iterator[tuple[str, Row]]:
 
 
 def _fields(row: Row, rule: Rule, source: Source) -> dict[str, Any] | str | None:
-    """An event's fields, or the name of the one that it is skipped without, or None if its date is not wanted."""
+    """An event's fields; or the name of a missing `skip_without` field; or None if it is outside the window."""
     fields: dict[str, Any] = {"type": rule.type} | rule.constants
     for name in dict.fromkeys((*rule.skip_without, *rule.values)):
         if name in rule.values and (made := _field_value(row, rule.values[name], rule.type, name)) is not None:
@@ -119,7 +119,7 @@ def _fill(template: str, row: Row) -> str | None:
 
 @cache
 def _parts(template: str) -> list[str]:
-    """Text, and the names of the cells between."""
+    """Split a template into literal text, at even places, and the names of cells, at odd ones."""
     return [column_name(part) if place % 2 else part for place, part in enumerate(PLACEHOLDER.split(template))]
 
 

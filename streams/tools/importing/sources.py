@@ -17,7 +17,7 @@ from parline.schemas.files.sheet import Row, Sheet, column_name, first_row
 from parline.streams.tools.importing.mapping import Mapping
 
 T = TypeVar("T")
-_SERIES = ("price", "fx", "curve", "opening_level", "opening_member")  # Other events stand, however old.
+_SERIES = ("price", "fx", "curve", "opening_level", "opening_member")  # Only these are limited by `Window.since`.
 
 
 @dataclass(frozen=True)
@@ -35,14 +35,14 @@ class Source:
     path: Path
     mapping: Mapping
     sheet: Sheet
-    given: dict[str, str]  # By the user, for every file.
+    given: dict[str, str]  # The values of `--set`, which apply to every file.
     window: Window
     left_out: dict[str, list[str]] = field(default_factory=dict)  # Ids, by the reason.
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
     def values(self) -> dict[str, str]:
-        """What every row has beside its cells: from the titles, the file's name and the user, who outranks them."""
+        """Extra cells for every row: from the titles, the file's name and `--set`, of which the later override."""
         titles = {column_name(row[0]): row[1] for row in self.sheet.titles if len(row) > 1}
         named = re.search(self.mapping.file_name or "", self.path.name)
         groups = {column_name(name): text for name, text in named.groupdict().items() if text} if named else {}
@@ -67,12 +67,12 @@ class Source:
         return self.sheet.each(read, lines)
 
     def each(self, read: Callable[[Row], T], rows: Iterable[Row] | None = None) -> Iterator[T]:
-        """What `read` makes of each row, or of some."""
+        """Apply `read` to each row, or to the given `rows`."""
         for row in self.rows if rows is None else rows:
             yield self.one(read, row)
 
     def one(self, read: Callable[[Row], T], row: Row) -> T:
-        """What `read` makes of a row. A fault is given its line."""
+        """Apply `read` to a row, and put its line in front of any error."""
         try:
             return read(row)
         except BadInput as error:

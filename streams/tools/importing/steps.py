@@ -17,7 +17,7 @@ from parline.streams.tools.importing import treasuries
 from parline.streams.tools.importing.schedules import coupon_dates
 from parline.streams.tools.importing.sources import Source, with_cells
 
-Step = Callable[[Source, list[Source]], Iterable[Row]]  # Of a file, and of all that are imported with it.
+Step = Callable[[Source, list[Source]], Iterable[Row]]  # Takes a file, and all the files that are imported with it.
 
 
 def undo_splits(source: Source, _: list[Source]) -> Iterator[Row]:
@@ -68,7 +68,7 @@ def _splits(source: Source) -> dict[date, Decimal]:
 
 
 def close_bars(source: Source, _: list[Source]) -> Iterator[Row]:
-    """A bar is stamped as it opens, but its last price is known only as it ends. Volume is the day's so far."""
+    """Time each bar at its end, when its last price is known, and make its volume cumulative for the day."""
 
     def read(row: Row) -> tuple[datetime, float, Row]:
         opened = datetime.fromisoformat(row.dialect.stamp(needed(row.text("datetime"), "datetime"), "datetime"))
@@ -130,7 +130,7 @@ def own_currency_prices(source: Source, _: list[Source]) -> Iterator[Row]:
 
 
 def mark_entrants(source: Source, _: list[Source]) -> Iterator[Row]:
-    """A member is an entrant if the file's list before does not have it."""
+    """Mark as an entrant each member that is not in its index's previous list in the file."""
     keys = list(source.each(lambda row: (row.text("index"), needed(row.day("date"), "date"))))
     lists = defaultdict[tuple[str | None, date], set[str | None]](set)
     for key, row in zip(keys, source.rows, strict=True):

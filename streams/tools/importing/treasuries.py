@@ -20,7 +20,7 @@ _CLASSES = {
     "inflation-protected securities": "tips",
     "floating rate notes": "floater",
 }
-_CUSIP = re.compile(r"912\w{6}")  # The Treasury's. The same column holds the names of totals and accounts.
+_CUSIP = re.compile(r"912\w{6}")  # A Treasury CUSIP. The same column holds the names of totals and accounts.
 _Key = tuple[str, str, date]  # What the two files of auctions have in common: type, term and day.
 
 
@@ -126,7 +126,7 @@ def _may_trade(source: Source) -> set[str]:
 
 
 def _securities(source: Source) -> list[_Security]:
-    """A statement has a row for each issue of a security, among totals and debt that does not trade."""
+    """A statement's marketable securities. It has a row for each issue, among totals and debt that does not trade."""
 
     def issue(row: Row) -> _Security | None:
         kind = _CLASSES.get((row.text("security_class_1_description") or "").lower())
@@ -145,7 +145,7 @@ def _securities(source: Source) -> list[_Security]:
 
 
 def _sum_of_issues(source: Source, issues: list[_Security]) -> _Security:
-    """The issues must add up to what is outstanding, or else some of the file's rows are missing."""
+    """Merge a security's issues. They must add up to what is outstanding, or else the file is missing rows."""
     first, par = min(issues, key=lambda one: one.issued), sum((one.par for one in issues), Decimal())
     rows = [one.row for one in issues]
     outstanding, inflation = (
@@ -190,7 +190,7 @@ def _accepted(batch: list[Source]) -> defaultdict[_Key, list[Decimal]]:
 
 
 def _coupons(batch: list[Source], statements: list[_Security]) -> dict[str, Decimal]:
-    """In percent, of fixed-rate notes and bonds alone: the list of auctions calls TIPS and floaters notes too."""
+    """Coupons in percent, of fixed-rate notes and bonds alone: the auction list calls TIPS and floaters notes too."""
 
     def rate(row: Row) -> tuple[str, Decimal]:
         return needed(row.text("cusip"), "cusip"), row.dialect.number(row.text("rate") or "", "rate", "fraction") * 100

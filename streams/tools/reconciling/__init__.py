@@ -1,4 +1,4 @@
-"""`parline reconcile`: where our levels and another calculator's part, and why."""
+"""`parline reconcile`: where our levels and another calculator's differ, and why."""
 
 from parline.streams.tools.reconciling.comparing import reconcile
 

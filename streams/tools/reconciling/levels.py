@@ -29,7 +29,7 @@ def compare_levels(ours: Side, theirs: Side, warn: Warn) -> Iterator[Levels]:
 def _compare(series: Series, mine: dict[date, Decimal], yours: dict[date, Decimal], common: list[date]) -> Levels:
     days, first, last = sorted(mine), common[0], common[-1]
     decimals = -min(int(level.as_tuple().exponent) for level in yours.values())
-    unit = 10.0**-decimals if decimals >= 2 else 0.0  # With fewer, the figures are round by chance.
+    unit = 10.0**-decimals if decimals >= 2 else 0.0  # Levels with under two decimals are taken as exact.
 
     def gap(base: date, day: date) -> Gap:
         theirs = next((one for one in possible_base_days(base) if one in yours), None)

@@ -17,7 +17,7 @@ class Gap:
     day: date
     ours: float  # Growth: 1.01 is a return of 1%.
     theirs: float
-    rounding: float = 0.0  # In basis points, what the decimals of their levels could hide.
+    rounding: float = 0.0  # The gap, in basis points, that the rounding of their levels could explain.
 
     @property
     def bp(self) -> float:
@@ -35,7 +35,7 @@ class Levels:
     gaps: list[Gap]  # Month to date.
     overall: Gap  # From the first of the days to the last.
     first: tuple[float, float]  # Our level and theirs on that first day.
-    unmatched: list[date]  # Between the two, days that only one has.
+    unmatched: list[date]  # Days between the first and the last that only one side has.
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ class Overlap:
 class Reconciliation:
     tolerance: float
     levels: list[Levels]
-    overlaps: list[Overlap]  # Of every rebalance that both have.
-    traces: list[Trace]  # Of the days that differ.
+    overlaps: list[Overlap]  # One for each rebalance that both sides have.
+    traces: list[Trace]  # One for each day that differs.
     closes: int  # How many days' constituents both have.
 
     @property

@@ -35,7 +35,7 @@ _UNITS: dict[str, Unit] = {"weight": "fraction", "mtd_return": "fraction", "pric
 class Series(NamedTuple):
     id: str
     variant: str
-    currency: str | None  # A file need not say.
+    currency: str | None  # None if the file does not say.
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Entry:
 
 
 Members = dict[str, Entry]
-Wanted = Container[tuple[str, date]] | None  # Indexes and days.
+Wanted = Container[tuple[str, date]] | None  # The (index, day) pairs whose members to keep, or None for all.
 _FIGURES = [figure.name for figure in fields(Entry)]
 COLUMNS = {"date", "index", "variant", "currency", "level", "id", *_FIGURES}
 
@@ -63,17 +63,17 @@ COLUMNS = {"date", "index", "variant", "currency", "level", "id", *_FIGURES}
 class Layout:
     """How another calculator's files differ from ours."""
 
-    columns: Mapping[str, str] = field(default_factory=dict)  # Their heading, by our name for it.
-    aliases: Mapping[str, str] = field(default_factory=dict)  # Our id, by theirs, of indexes and members alike.
-    index: str | None = None  # For files with no such column.
+    columns: Mapping[str, str] = field(default_factory=dict)  # From our name for a column to their heading.
+    aliases: Mapping[str, str] = field(default_factory=dict)  # From their ids to ours, for indexes and members.
+    index: str | None = None  # The index of a file that has no index column.
     cell_format: CellFormat = AUTO
 
 
 @dataclass
 class Side:
-    """All that one calculator's files say."""
+    """All that one calculator's files say. Levels are decimals, so that their rounding is known."""
 
-    levels: dict[Series, dict[date, Decimal]] = field(default_factory=lambda: defaultdict(dict))  # As written.
+    levels: dict[Series, dict[date, Decimal]] = field(default_factory=lambda: defaultdict(dict))
     closes: dict[tuple[str, date], Members] = field(default_factory=lambda: defaultdict(dict))
     rebalances: dict[tuple[str, date], Members] = field(default_factory=lambda: defaultdict(dict))
 

@@ -18,7 +18,7 @@ from typing import NamedTuple
 from parline.streams.tools.reconciling.sides import Entry, Members
 
 BASIS_POINTS = 10_000
-_ROUNDING = 1e-9  # Of the weights in a file.
+_ROUNDING = 1e-9  # The largest difference in weight that a file's rounding explains.
 _SWAPPED_FIELDS = ("price", "accrued", "cash", "factor", "fx", "opening", "opening_fx")
 _LABELS = {"opening": "opening price", "opening_fx": "opening fx"}
 
@@ -35,8 +35,8 @@ class Cause(NamedTuple):
 class Month:
     """What one calculator says of an index, from a month's base to a day."""
 
-    rebalanced: Members  # After the base's close.
-    at_base: Members  # At that close, and so of the month before.
+    rebalanced: Members  # The members after the rebalance at the base.
+    at_base: Members  # The members at the base's close, which are the previous month's.
     today: Members
 
 
@@ -67,6 +67,8 @@ class _Member:
 
 
 class Comparison:
+    """One index on one day, on both sides. `mine` is a member as we have it, and `yours` as they do."""
+
     def __init__(self, ours: Month, theirs: Month) -> None:
         self._ours, self._theirs = ours, theirs
         self._of_funds = any(entry.accrued is None for entry in ours.today.values())
@@ -89,7 +91,7 @@ class Comparison:
 
     @property
     def their_growth(self) -> float | None:
-        """By their constituents alone, if those are enough."""
+        """Their index's growth from their constituents alone, or None if those are incomplete."""
         weights = self._their_weights
         complete = self._theirs.today and weights and set(self._their_ids) == weights.keys() & self._yours.keys()
         return sum(weight * self._yours[id].growth for id, weight in weights.items()) if complete else None
@@ -119,8 +121,8 @@ class Comparison:
         for name in _SWAPPED_FIELDS:
             swapped = replace(held, **{name: getattr(yours, name)})
             parts[name], held = weight * (held.growth - swapped.growth) * BASIS_POINTS, swapped
-        fixed = abs(weight - their_weight) <= _ROUNDING  # By a cap, say.
-        for name in ("par", "opening", "opening_fx"):  # Otherwise each moves the weight too.
+        fixed = abs(weight - their_weight) <= _ROUNDING  # The weights agree, perhaps because a cap fixes them.
+        for name in ("par", "opening", "opening_fx"):  # Unless the weight is fixed, each of these moves it too.
             moved = 0.0 if fixed else their_weight * (getattr(mine, name) / getattr(yours, name) - 1)
             parts[name], their_weight = parts.get(name, 0.0) + moved * excess, their_weight + moved
         for name, bp in parts.items():
@@ -137,14 +139,14 @@ class Comparison:
         return replace(held, opening=held.value / (1 + today.mtd_return)) if held.value else None
 
     def _our_weight(self, id: str) -> float:
-        """As the month began. A fund's `weight` is that of the close."""
+        """A member's weight at the start of the month. For a fund, the `weight` column is that of the close instead."""
         if not self._of_funds:
             return self._ours.today[id].weight or 0.0
         rebalanced = self._ours.rebalanced.get(id) if self._has_their_weights else None
         return rebalanced.weight or 0.0 if rebalanced else self._mine[id].cost
 
     def _their_member(self, id: str) -> _Member | None:
-        """What their files leave out is taken to be as we have it."""
+        """Their figures for a member, with ours in place of any that their files leave out."""
         mine, base = self._mine.get(id), self._theirs.at_base.get(id)
         today = self._theirs.today.get(id) or Entry(par=self._theirs.rebalanced.get(id, Entry()).par)
         if mine is None and (today.price is None or (today.mtd_return is None and not (base and base.price))):
@@ -168,7 +170,7 @@ class Comparison:
         return replace(held, opening=opening) if opening > 0 else None
 
     def _their_raw_weights(self) -> dict[str, float]:
-        """As their month began: by their rebalance, or else by their par, or else by their `weight` of the day."""
+        """Their weights at the month's start: from their rebalance, or else their par, or else the day's `weight`."""
         theirs, ids = self._theirs, self._their_ids
         listed = theirs.today or theirs.rebalanced
         if self._has_their_weights:
@@ -186,7 +188,7 @@ class Comparison:
         return self._mine[id].cost / self._yours[id].cost if id in self._yours else 1.0
 
     def _unit_of_par(self) -> float:
-        """Par is often in thousands or millions, and only the proportions of funds' shares mean anything."""
+        """The factor from their par to ours. Par is often in thousands or millions, and fund shares are relative."""
         listed = self._theirs.today or self._theirs.rebalanced
         ratios = [self._mine[id].par / one.par for id, one in listed.items() if id in self._mine and one.par]
         usual = median_low([ratio for ratio in ratios if ratio > 0] or [1.0])
