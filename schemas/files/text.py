@@ -15,7 +15,6 @@ from parline.schemas.errors import BadInput
 
 # Latin-1 takes any bytes, so UnicodeDammit never goes on to a guess by chardet. What only Latin-1 takes is refused.
 _ENCODINGS = ["utf-8", "cp1252", "latin-1"]
-_ASCII_AS_SPACES = bytes.maketrans(bytes(range(128)), b" " * 128)
 _END_OF_FILE = b"\x1a"  # Which `copy a+b` still appends.
 BLOCK_BYTES = 8_000_000
 
@@ -44,16 +43,25 @@ class Content:
 
     def blocks(self) -> Iterator[Block]:
         """Its text with no byte-order mark, whether it was saved as UTF-8, as UTF-16 or as Windows-1252."""
-        line, encodings = 1, set[str]()
-        try:
-            for data in self._whole_lines():
-                if line == 1 and b"\x00" in data[:200]:
-                    raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
-                yield Block(line, data if data.isascii() else _as_utf8(data, encodings))
-                line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
-        except UnicodeDecodeError as error:
-            line += error.object.count(b"\n", 0, error.start)
-            raise BadInput(f"{self.path}, line {line}: holds bytes that are not text; save it as UTF-8") from None
+        line = 1
+        for data in self._whole_lines():
+            if line == 1 and b"\x00" in data[:200]:
+                raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
+            yield Block(line, data if data.isascii() else self._as_utf8(data, line))
+            line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
+
+    def _as_utf8(self, data: bytes, first: int) -> bytes:
+        """Each line is decoded by itself, so files that were saved differently and then joined are read rightly."""
+        from bs4 import UnicodeDammit  # Slow to import, and a file of plain ASCII does not need it.
+
+        lines = data.splitlines(keepends=True)
+        for at in (at for at, line in enumerate(lines) if not line.isascii()):
+            found = UnicodeDammit(b" " + lines[at], _ENCODINGS)  # The space stops it from dropping a leading ÿþ.
+            if found.original_encoding == _ENCODINGS[-1]:
+                raise BadInput(f"{self.path}, line {first + at}: holds bytes that are not text; save it as UTF-8")
+            # A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
+            lines[at] = unicodedata.normalize("NFC", str(found.unicode_markup)[1:].replace("\ufeff", "")).encode()
+        return b"".join(lines)
 
     def _whole_lines(self) -> Iterator[bytes]:
         encoding = json.detect_encoding(self.head)  # It knows UTF-16 with no byte-order mark. UnicodeDammit does not.
@@ -83,24 +91,3 @@ def read_utf8(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     return read_utf8(path).decode()
-
-
-def _as_utf8(data: bytes, encodings: set[str]) -> bytes:
-    """`encodings` gathers those of a file's blocks. A file that has two is refused, as either would change names."""
-    text, encoding = _decoded(data)
-    if encodings | {encoding} != {"utf-8"}:  # Windows-1252 takes UTF-8's bytes too, so ask about each accent alone.
-        spaced = b" %b " % data.translate(_ASCII_AS_SPACES)
-        for accent in dict.fromkeys(spaced.split()):
-            encodings.add(_decoded(accent)[1])
-            if len(encodings) > 1 or "latin-1" in encodings:
-                raise UnicodeDecodeError(encoding, data, spaced.index(b" %b " % accent), len(data), "not one encoding")
-    encodings.add(encoding)
-    # A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
-    return unicodedata.normalize("NFC", text.replace("\ufeff", "")).encode()
-
-
-def _decoded(data: bytes) -> tuple[str, str]:
-    from bs4 import UnicodeDammit  # Slow to import, and a file of plain ASCII does not need it.
-
-    found = UnicodeDammit(b" " + data, _ENCODINGS)  # Without the space, it would drop what looks like a mark.
-    return str(found.unicode_markup)[1:], str(found.original_encoding)

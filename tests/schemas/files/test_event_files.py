@@ -121,7 +121,7 @@ def test_a_whole_number_in_a_json_file_may_have_a_point(read):
         (CLEAN.replace("volume", "Price"), 'line 1: the header names "price" twice'),
         (CLEAN.replace("ts,", "date,"), "line 1: the header has no ts column"),
         ("".join(sorted(CLEAN.splitlines(True))), "line 3: there are events above the header"),
-        (CLEAN.encode() + b"\xff", "line 4: holds bytes that are not text"),
+        (CLEAN.encode() + b"\x81", "line 4: holds bytes that are not text"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cannot be unpacked"),
         (b"PK\x03\x04 and no more", "is not a workbook"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "is not plain XML"),

@@ -63,11 +63,13 @@ def test_a_fault_far_down_is_given_its_own_line(read, ending):
     assert "line 47: not valid JSON" in read.warnings[2]
 
 
-def test_a_file_that_changes_its_encoding_or_its_decimal_mark_far_down_is_refused(read):
+def test_a_file_that_changes_its_encoding_far_down_keeps_its_ids(read):
     accented = "price,2024-03-04,Société,99\n"
-    with pytest.raises(BadInput, match="line 123: holds bytes that are not text"):
-        read((CSV + accented + CSV.partition("\n")[2]).encode() + accented.encode("cp1252"))
+    mixed = read((CSV + accented + CSV.partition("\n")[2]).encode() + accented.encode("cp1252"))
+    assert mixed == read(CSV + accented + CSV.partition("\n")[2] + accented)
 
+
+def test_a_file_that_changes_its_decimal_mark_far_down_is_refused(read):
     thousands = "type,ts,id,price\n" + "price,2024-03-04,A,1.234\n" * 1100
     with pytest.raises(BadInput, match="the decimal mark is not a point throughout"):
         read(thousands + 'price,2024-03-05,A,"1.234,5"\n')

@@ -35,17 +35,20 @@ def test_an_encoding_that_the_text_declares_is_ignored(read, encoding, above):
     assert read((above + TEXT).encode(encoding)) == above + TEXT
 
 
+@pytest.mark.parametrize("encodings", [("utf-8", "cp1252"), ("cp1252", "utf-8-sig")])
+def test_files_that_were_saved_differently_and_then_joined_keep_their_names(read, encodings):
+    assert read(b"".join(map(TEXT.encode, encodings))) == TEXT * 2
+
+
+@pytest.mark.parametrize("line", ["ÿþ", "þÿ", "ÿþab", "“É”"])
+def test_windows_text_that_looks_like_a_byte_order_mark_or_like_utf_8_is_kept(read, line):
+    assert read(f"id,name\n{line}\n".encode("cp1252")) == f"id,name\n{line}\n"
+
+
 @pytest.mark.parametrize(
     ("data", "line"),
-    [
-        (TEXT.encode() + TEXT.encode("cp1252"), 5),
-        (TEXT.encode("cp1252") + TEXT.encode(), 5),
-        (TEXT.encode() * 10 + TEXT.encode("utf-16"), 31),
-        (b"\xef\xbb\xbf" + TEXT.encode("cp1252"), 2),
-        (b"id\nA\x81\n", 2),
-        (b'<?xml version="1.0" encoding="koi8-r"?>\n<a>\x81</a>', 2),
-    ],
-    ids=["utf-8 first", "windows first", "utf-16 last", "false mark", "not windows", "not windows but declared"],
+    [(b"id\nA\x81\n", 2), (b'<?xml version="1.0" encoding="koi8-r"?>\n<a>\x81</a>', 2), (b"a\rb\r\nc\n\x8d", 4)],
+    ids=["not windows", "not windows but declared", "any line endings"],
 )
 def test_bytes_that_are_not_in_one_of_our_encodings_are_refused(read, data, line):
     with pytest.raises(BadInput, match=rf"bonds\.csv, line {line}: holds bytes that are not text; save it as UTF-8"):
