@@ -5,7 +5,7 @@ INSTALLED := .venv/.installed
 RUNNABLE := .venv/.runnable
 PARALLEL := --numprocesses 2 --dist worksteal
 
-.PHONY: install demo test quick lint servers benchmark faults pins surface
+.PHONY: install demo test quick lint servers benchmark faults lowest pins surface
 
 install: $(INSTALLED)
 
@@ -49,13 +49,12 @@ faults: install servers
 	$(BIN)/pytest tests/servers/test_kills.py --kills 100 -k killing
 
 # Runs the tests that need no servers on the lowest version of each dependency that pyproject.toml allows.
-.PHONY: lowest
 lowest: install
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .cache/lowest
 	$(BIN)/uv pip compile --quiet --no-deps --resolution lowest-direct pyproject.toml > .cache/lowest/floors.txt
 	$(BIN)/uv pip install --quiet --python .cache/lowest --requirement requirements.txt
 	$(BIN)/uv pip install --quiet --python .cache/lowest --requirement .cache/lowest/floors.txt --editable .
-	.cache/lowest/bin/pytest --ignore tests/servers --ignore tests/browser $(ARGS)
+	.cache/lowest/bin/pytest $(PARALLEL) --without servers $(ARGS)
 
 # Rewrites requirements.txt with the newest versions that pyproject.toml allows.
 pins:

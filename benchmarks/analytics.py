@@ -16,12 +16,12 @@ from parline.calculators.analytics.curves import CurveKey, Curves, ParCurve
 from parline.calculators.analytics.figures import Figures, measure
 from parline.calculators.analytics.yields import to_maturity
 from parline.calculators.arrays import Dates
-from parline.calculators.calendars import known_calendars
 from parline.calculators.coupons import Terms
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.curves import Curve
 from parline.streams.analytics.reference import securities
 from parline.streams.book import Facts
+from support.calendars import known_calendars
 
 BONDS, TARGET, RUNS = 30_000, 20, 5
 SETTLEMENT = date(2024, 5, 15)

@@ -83,8 +83,8 @@ class Engine:
     """The intake, the journal's encoding and the book, with no broker between them."""
 
     def __init__(self, market):
-        drawn, self.offset = config(definitions(), START), -1
-        (self.book, _), self.cutoff = Book.create(drawn), drawn.cutoff
+        book_config, self.offset = config(definitions(), START), -1
+        (self.book, _), self.cutoff = Book.create(book_config), book_config.cutoff
         self.send(list(map(orjson.dumps, market.reference())))
         self.weights = defaultdict(dict)
         for message in self.close(date.fromisoformat(START)).official:

@@ -11,7 +11,7 @@ from parline.schemas.quotes import Quotes
 from parline.streams.book import CHECKPOINT, Book, Ledger, ReceivedEvent
 from parline.streams.book.indexes.bonds.definitions import bond_indexes
 from parline.streams.config import build_config
-from parline.streams.demo.simulation import simulate
+from parline.streams.simulation import simulate
 
 START, MONTH_END = date(2024, 4, 22), date(2024, 4, 30)
 RUNS = 3

@@ -85,7 +85,3 @@ def _holidays_of(years: range) -> dict[str, list[date]]:
         "uk": listed(holidays.country_holidays("GB", subdiv="ENG")),
         "brazil": sorted({*listed(holidays.country_holidays("BR")), *feasts}),
     }
-
-
-def known_calendars(years: range) -> Calendars:
-    return {name: Calendar(days) for name, days in known_holidays(years).items()}

@@ -13,7 +13,7 @@ from parline.calculators.arrays import DAY, Dates, Floats, Ints, Per100, Words
 from parline.calculators.calendars import Calendars
 from parline.calculators.dates import as_dates
 from parline.calculators.day_counts import Grid, year_fraction
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import Bond
 
 
 @dataclass(frozen=True)

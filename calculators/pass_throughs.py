@@ -9,7 +9,7 @@ import numpy as np
 from parline.calculators.arrays import Dates, Floats, Mask, Per100
 from parline.calculators.dates import day_of_month, days_between, month_end
 from parline.calculators.returns import Marks, paid_down
-from parline.schemas.events.bonds import Pool
+from parline.schemas.events import Pool
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from parline.calculators.coupons import Terms
 from parline.calculators.dates import add_months, as_dates, dates_at
 from parline.calculators.pass_throughs import Mortgages
 from parline.calculators.returns import Endings
-from parline.schemas.events.bonds import Bond, Pool
+from parline.schemas.events import Bond, Pool
 from parline.schemas.vocabulary import sector_path
 
 _IMPLIED_BY = {

@@ -24,7 +24,12 @@ class BookConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     tolerances: dict[str, PriceTolerance] = field(default_factory=dict, name="screens")  # For "bond", "fund" and "fx".
     approve_all: bool = False  # Restate old closes without waiting for an operator.
     second_person: bool = False  # An operator's decision counts only once another confirms it.
-    name: str | None = None  # Of a book that shares another's journal. Decisions say which book they are for.
+    name: str | None = None  # Set if it shares another's journal. Decisions say which book they are for.
+
+    @property
+    def tightest_tolerance(self) -> float:
+        """A smaller move than this needs no screening, whatever the instrument."""
+        return min(min(tolerance.alert, tolerance.hold) for tolerance in self.tolerances.values())
 
 
 DEFAULT_TOLERANCES = {

@@ -5,8 +5,7 @@ from itertools import groupby
 
 from msgspec.json import encode
 
-from parline.schemas.events import AnyEvent
-from parline.schemas.events.market import Price
+from parline.schemas.events import AnyEvent, Price
 
 TICKS_IN_A_MESSAGE = 500
 

@@ -18,12 +18,12 @@ class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     partitions: int = field(name="sources")
     follows: int  # The offset of the message before this frame's first. Offsets are not dense.
     last: int  # The offset of its last message, good or bad.
-    first: int = NO_OFFSET  # And of its first.
+    first: int = NO_OFFSET  # The offset of its first message.
     appended: tuple[Instant, Instant] = (0, 0)  # When those two reached the partition.
     quotes: Quotes
     quote_offsets: NDArray[np.int64]
     events: list[tuple[int, AnyReferenceEvent]] = field(name="news")  # Each with its offset.
-    clock: Stamp | None = None  # The time that the source had reached after these events.
+    clock: Stamp | None = None  # The time that the partition had reached after these events.
 
 
 FRAME = Format("frame", Frame)

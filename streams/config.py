@@ -11,6 +11,7 @@ from parline.schemas.timestamps import Cutoff
 from parline.streams.book import Ledger
 
 _YEARS_BEFORE, _YEARS_AFTER = 10, 50  # Of holidays that a book holds, around its start.
+_IN_WORDS = {"tolerances": "screens", "second_person": "second person"}
 
 
 def build_config(
@@ -48,12 +49,6 @@ def differences(asked: BookConfig, ledger: Ledger, *, compare_start: bool) -> li
             found += [f"{index.id} is not published"] if index.published else []
         elif held[index.id].versions != index.versions:
             found.append(f"{index.id} has another definition")
-    settings = {
-        "currencies": "currencies",
-        "cutoff": "cutoff",
-        "tolerances": "screens",
-        "second_person": "second person",
-    }
-    settings |= {"start": "start"} if compare_start else {}
-    changed = (words for name, words in settings.items() if getattr(asked, name) != getattr(ledger.config, name))
-    return found + [f"it keeps its {words}" for words in changed]
+    settings = ("currencies", "cutoff", "tolerances", "second_person", *(("start",) if compare_start else ()))
+    changed = (name for name in settings if getattr(asked, name) != getattr(ledger.config, name))
+    return found + [f"it keeps its {_IN_WORDS.get(name, name)}" for name in changed]

@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from parline.schemas.decoding import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyEvent, AnyReferenceEvent
-from parline.schemas.events.control import ControlEvent
-from parline.schemas.events.market import Clock, Fx, Price
+from parline.schemas.events import AnyEvent, AnyReferenceEvent, Clock, ControlEvent, Fx, Price
 from parline.schemas.frames import Frame
 from parline.schemas.messages import DeadLetter
 from parline.schemas.quotes import Quotes
@@ -34,7 +32,7 @@ class Batch:
     offsets: Sequence[int]
     appended: Sequence[Instant]
     values: Sequence[bytes | None]
-    controls: bool = True  # Whether this partition may carry operators' decisions and holidays.
+    allows_control: bool = True  # Whether this partition may carry operators' decisions and holidays.
 
 
 @dataclass(frozen=True)
@@ -49,16 +47,16 @@ class Intake:
         for places in _runs(batch.values):
             follows = batch.offsets[places.start - 1] if places.start else batch.follows
             run = Batch(batch.partition, follows, batch.offsets[places], batch.appended[places], batch.values[places])
-            frames += self._frames(run, batch.controls, letters)
+            frames += self._frames(run, batch.allows_control, letters)
         return frames, letters
 
-    def _frames(self, run: Batch, controls: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
+    def _frames(self, run: Batch, allows_control: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
         draft, arrays = _Draft(run.follows), dict[int, Any]()
         offsets = np.fromiter(run.offsets, np.int64, len(run.offsets))
         appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
         for found in read_messages(run.values, self.cutoff, appended):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
-            result = None if isinstance(found, Ticks) else self._validate(found, run.appended[first], controls)
+            result = None if isinstance(found, Ticks) else self._validate(found, run.appended[first], allows_control)
             # A clock ends its frame, because it vouches only for the messages before it.
             if draft.clock is not None and first > draft.clock_at and not isinstance(result, Clock | BadInput):
                 yield draft.frame(run, self.partitions, first - 1)
@@ -76,9 +74,9 @@ class Intake:
                 draft.events.append((run.offsets[first], result))
         yield draft.frame(run, self.partitions, len(run.offsets) - 1)
 
-    def _validate(self, found: Read, appended: Instant, controls: bool) -> AnyEvent | BadInput:
+    def _validate(self, found: Read, appended: Instant, allows_control: bool) -> AnyEvent | BadInput:
         event = found.result
-        if isinstance(event, ControlEvent) and not controls:
+        if isinstance(event, ControlEvent) and not allows_control:
             return BadInput(f"a {event.type} event is taken from the control topic alone; send it there")
         if isinstance(event, Clock) and self.history:
             if self.cutoff.resolve(event.announced) > appended + _FURTHEST_AHEAD:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
-from parline.schemas.events.curves import Curve
+from parline.schemas.events import Curve
 
 YEAR = 365.25  # Days.
 KEY_RATES = np.array([0.5, 2, 5, 10, 20, 30])  # Years.

@@ -17,7 +17,7 @@ from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms, accrued_interest
 from parline.calculators.dates import as_dates, month_number
 from parline.calculators.returns import Endings
-from parline.schemas.events.bonds import Bond, Pool
+from parline.schemas.events import Bond, Pool
 
 _USUAL_PAY_DAY = 25
 _LATTICE_BATCH = 256  # Each bond has a value at every node, so fewer fit in a batch.
@@ -139,7 +139,9 @@ class Securities:
 
     @cached_property
     def _outstanding(self) -> Schedule:
-        return Schedule.of([(due.date, bond.unsunk(due.date)) for due in bond.sinking] for bond in self.bonds)
+        return Schedule.of(
+            [(due.date, bond.outstanding_share(due.date)) for due in bond.sinking] for bond in self.bonds
+        )
 
     @cached_property
     def _is_pool(self) -> Mask:

@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from parline.calculators.analytics.curves import YEAR
-from parline.schemas.events.bonds import Bond, Pool
+from parline.schemas.events import Bond, Pool
 from parline.schemas.vocabulary import US_SECURITIZED
 
 _UNKNOWN_PAYMENTS = {
@@ -54,7 +54,11 @@ def is_quoted_with_inflation(bond: Bond) -> bool:
 
 def _gaps(bond: Bond, pool: Pool | None, settlement: date, end: date) -> Iterator[str]:
     features = bond.features
-    if bond.maturity <= settlement or (bond.sinking and not bond.unsunk(settlement)) or (pool and not pool.factor):
+    if (
+        bond.maturity <= settlement
+        or (bond.sinking and not bond.outstanding_share(settlement))
+        or (pool and not pool.factor)
+    ):
         yield "it has been repaid"
     yield from (_UNKNOWN_PAYMENTS[feature] for feature in features if feature in _UNKNOWN_PAYMENTS)
     if bond.floats_from and bond.floats_from <= settlement:

@@ -35,7 +35,7 @@ class Verdict:
         return {reason.removeprefix(LACKS): np.flatnonzero(self.failed == place) for place, reason in wants}
 
 
-def is_passing(reason: str | None) -> bool:
+def is_temporary(reason: str | None) -> bool:
     """Whether a reason for exclusion is temporary: no price, too recent an issue, or missing data."""
     return reason in (UNPRICED, UNSEASONED) or (reason or "").startswith(LACKS)
 

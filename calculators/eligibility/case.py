@@ -28,7 +28,7 @@ class Candidates:
     priced: Mask
     forced_in: Mask  # By an operator. Such a bond need only be one that can be held.
     forced_out: Mask
-    lingering: Mask  # Spared the rating tests, as it is being phased out.
+    phasing_out: Mask  # Spared the rating tests, as it is being phased out.
     lacking: Mapping[str, list[int]]  # The rows that cannot be valued, keyed by the market data that is missing.
     refused: Mapping[str, str]  # The countries that the country review excludes, each with the reason.
     lockout_fx: Mapping[str, float]  # Dollars per unit of each currency, at the lock-out.

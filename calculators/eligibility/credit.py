@@ -34,10 +34,10 @@ def credit(case: Case) -> Tests:
     yield "it is in default", ~(bonds.default_in_time <= np.datetime64(case.day)) & ~barred
     if rules.rated or rules.best_rating or rules.worst_rating or rules.worst_rating_to_enter:
         yield "it is unrated", bonds.rating != UNRATED
-    lingering = case.candidates.lingering
+    phasing_out = case.candidates.phasing_out
     if rules.best_rating:
-        yield f"it is rated above {rules.best_rating}", lingering | (bonds.rating >= score(rules.best_rating))
+        yield f"it is rated above {rules.best_rating}", phasing_out | (bonds.rating >= score(rules.best_rating))
     if rules.worst_rating:
-        yield f"it is rated below {rules.worst_rating}", lingering | (bonds.rating <= score(rules.worst_rating))
+        yield f"it is rated below {rules.worst_rating}", phasing_out | (bonds.rating <= score(rules.worst_rating))
     if floor := rules.worst_rating_to_enter:
         yield f"it is rated below {floor}, too low to enter", ~entering | (bonds.rating <= score(floor))

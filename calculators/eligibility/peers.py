@@ -7,7 +7,7 @@ import numpy as np
 from parline.calculators.dates import days_between
 from parline.calculators.eligibility.case import PAIRED, Case, Tests
 from parline.calculators.universe import numbered
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import Bond
 
 
 def tranche_key(bond: Bond) -> Hashable:

@@ -12,7 +12,7 @@ from parline.calculators.analytics.curves import YEAR
 from parline.calculators.calendars import Calendar
 from parline.calculators.coupons import Terms
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import Bond
 from parline.schemas.holdings import Holding, Holdings
 from parline.schemas.timestamps import FIRST_DAY
 

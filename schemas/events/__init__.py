@@ -6,14 +6,20 @@ import msgspec
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import BondEvent
-from parline.schemas.events.control import ControlEvent
+from parline.schemas.events.base import ReferenceEvent
+from parline.schemas.events.bonds import Bond, BondEvent, Pool, Rating, Sanction
+from parline.schemas.events.control import ControlEvent, Decision
 from parline.schemas.events.curves import Curve
 from parline.schemas.events.funds import Fund
 from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.timestamps import Cutoff
 from parline.schemas.validation import convert, suggest
+
+__all__ = [
+    "TYPES", "AnyEvent", "AnyReferenceEvent", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve", "Decision",
+    "Fund", "Fx", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "field_names", "parse_event",
+]  # fmt: skip
 
 AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent
 AnyEvent = Price | Fx | Clock | AnyReferenceEvent

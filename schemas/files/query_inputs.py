@@ -27,7 +27,7 @@ class _Held(Struct):
     shares: Amount | None = None
 
 
-def read_held(path: Path, cell_format: CellFormat) -> dict[str, float]:
+def read_fund_holdings(path: Path, cell_format: CellFormat) -> dict[str, float]:
     """A fund's par of each bond, or shares of each fund. Several lots of one id are added up."""
     sheet = Sheet.read(path, lambda names: "id" in names and bool(names & {"par", "shares"}), cell_format)
     if sheet is None:
@@ -42,7 +42,7 @@ def read_held(path: Path, cell_format: CellFormat) -> dict[str, float]:
     return dict(held)
 
 
-def read_trial(path: Path, cell_format: CellFormat, warn: Warn) -> list[dict[str, Any]]:
+def read_scenario_events(path: Path, cell_format: CellFormat, warn: Warn) -> list[dict[str, Any]]:
     """Events in the order written, as fields, since the service gives its own time to one with no `ts`."""
     is_table = path.name.lower().removesuffix(".gz").endswith(TABLES)
     events = []

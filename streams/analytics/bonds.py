@@ -12,7 +12,7 @@ from parline.calculators.calendars import known_holidays
 from parline.calculators.coupons import Terms
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import Bond
 from parline.schemas.files import Events
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.schemas.wording import short_list
@@ -44,9 +44,8 @@ def bond_table(
     curves = curves_on(settlement, facts, cutoff)
     if volatility_bp is not None:
         curves = {key: replace(curve, volatility=volatility_bp / 1e4) for key, curve in curves.items()}
-    held = securities(
-        bonds, Terms.of(bonds), np.full(len(bonds), np.datetime64(settlement)), facts, ledger.day.calendars
-    )
+    settles = np.full(len(bonds), np.datetime64(settlement))
+    held = securities(bonds, Terms.of(bonds), settles, facts, ledger.day.calendars)
     figures = measure(held, clean, curves)
     columns = {
         "id": ids,

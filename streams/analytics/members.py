@@ -12,9 +12,9 @@ from parline.calculators.analytics.figures import Figures, measure
 from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Floats, Ints, Words
 from parline.calculators.dates import add_months, as_dates
-from parline.calculators.returns import Marks, growth
+from parline.calculators.returns import growth
 from parline.schemas.analytics import Grouping
-from parline.schemas.events.bonds import Bond, Rating
+from parline.schemas.events import Bond, Rating
 from parline.streams.analytics.reference import curves_on, securities
 from parline.streams.book import AnalyticsInput, Facts
 
@@ -23,7 +23,7 @@ _TENOR_NAMES = np.array(["0-1", "1-3", "3-5", "5-10", "10-plus", "unknown"])
 
 
 def _distinct(rows: Floats) -> tuple[Ints, Ints]:
-    """One of each kind of row, and each row's kind. `np.unique` would hold the interpreter's lock, and so the ticks."""
+    """The distinct rows, and each row's place among them. `np.unique` would hold the GIL, and stall ticks."""
     bits = rows.view(np.int64)  # As bits, NaN equals NaN.
     order = np.lexsort(bits.T[::-1])
     first = np.ones(len(rows), np.bool_)
@@ -47,7 +47,7 @@ class Members:
         self.bonds = [first.table.bonds[row] for row in self._rows.tolist()]
         self._terms = first.table.terms.take(self._rows)
         self._facts = self._facts_by(date.max)
-        self._marks = self._mark(first.date, self._facts)
+        self._marks = first.marks(first.date, self._facts).take(self._rows)
         self._clean = self._marks.clean(self._quotes)
         self._today = self._securities(first.date, self._facts)
         self.curves: Curves = curves_on(first.date, self._facts, first.known.config.cutoff)
@@ -92,7 +92,7 @@ class Members:
     @cached_property
     def _opening(self) -> Opening:
         base, facts = self._first.table.base, self._base_facts
-        held, factor = self._securities(base, facts), self._mark(base, facts).factor
+        held, factor = self._securities(base, facts), self._first.marks(base, facts).factor[self._rows]
         clean, curves = self._base_clean / factor, curves_on(base, facts, self._first.known.config.cutoff)
         return Opening(held, clean, self._base_accrued / factor, factor, measure(held, clean, curves), curves)
 
@@ -101,12 +101,9 @@ class Members:
         return self._facts_by(self._first.table.base)
 
     def _facts_by(self, close: date) -> Facts:
-        """Those that a close knew, without terms and ratings, which are many and are in the table already."""
+        """The facts that a close knew, without terms and ratings, which are many and are in the table already."""
         facts = (fact for fact in self._first.known.facts if not isinstance(fact.event, Bond | Rating))
         return Facts({fact.key: fact for fact in facts if fact.first_day <= close})
-
-    def _mark(self, day: date, facts: Facts) -> Marks:
-        return self._first.marks(day, facts).take(self._rows)
 
     def _securities(self, close: date, facts: Facts) -> Securities:
         settlement = np.datetime64(close) + self._terms.settlement_days * DAY

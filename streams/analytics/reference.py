@@ -8,8 +8,7 @@ from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Dates
 from parline.calculators.calendars import Calendars
 from parline.calculators.coupons import Terms
-from parline.schemas.events.bonds import Bond, Pool
-from parline.schemas.events.curves import Curve
+from parline.schemas.events import Bond, Curve, Pool
 from parline.schemas.timestamps import ONE_DAY, Cutoff
 from parline.streams.book import Facts, ReferenceData
 

@@ -46,7 +46,7 @@ class JournalExpired(Unavailable):
         )
 
 
-class _Row(msgspec.Struct, frozen=True, gc=False):
+class _Row(Struct, frozen=True, gc=False):
     """Like a named tuple, but thousands of them do not set off the garbage collector, which would stall the book."""
 
     def __iter__(self) -> Iterator[Any]:
@@ -106,8 +106,6 @@ class ViewStore(Protocol):
     async def read(self, name: str) -> ViewFields:
         """Raises `Unavailable` if the store is down."""
 
-    async def names(self, prefix: str) -> list[str]: ...
-
 
 class Backend(Protocol):
     """What the gateway serves."""
@@ -121,7 +119,7 @@ class Backend(Protocol):
     async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
         """Return once the messages are safely stored, with whatever was refused."""
 
-    def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
-        """Batches of messages, from after a cursor or from now. An empty batch says that there are no more yet."""
+    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+        """All of a stream's messages, in batches. An empty batch says that there are no more yet."""
 
     def records(self) -> AbstractAsyncContextManager[Records]: ...

@@ -12,39 +12,45 @@ from parline.streams.backends.saved_state import SavedState
 from parline.streams.book import RECOVERY_POINT, Book, Output, Work, rebuild, restore, resume
 
 log = logging.getLogger(__name__)
+Recovered = tuple[Book, Commit]
 
 
-async def recover(
-    store: Store, views: ViewStore, new: BookConfig | SavedState | None, *, history: bool
-) -> tuple[Book, Commit]:
+async def recover(store: Store, views: ViewStore, new: BookConfig | SavedState | None, *, history: bool) -> Recovered:
     """`new` is what to begin from if the store has no book. The caller has already fenced any previous owner."""
-    snapshot, commit = await _snapshot(views), await store.last_commit()
-    if commit is None:
-        if new is None:
-            raise BadInput("there is no book here yet; name what to calculate with --index")
+    if found := await read_book(store, views, history=history):
+        book, commit, output = found
+    elif new is None:
+        raise BadInput("there is no book here yet; name what to calculate with --index")
+    else:
         book, output = await asyncio.to_thread(new.book) if isinstance(new, SavedState) else Book.create(new)
         commit = Commit(uuid.uuid4().hex, NO_OFFSET, book.archive_index.count, history)
+    if output:
         await store.commit(output, commit)
+    if not found:
         start, closed = book.ledger.config.start, len(book.archive_index.days)
         log.info("created a book that launches on %s, with %d days closed", start, closed)
-        return book, commit
+    return book, commit
+
+
+async def read_book(store: Records, views: ViewStore, *, history: bool) -> tuple[Book, Commit, Output] | None:
+    """The book at its last commit, from the snapshot or else from the archive, with any alerts that this raises."""
+    snapshot = await _snapshot(views)  # It is read first, so that it cannot be ahead of the commit.
+    if (commit := await store.last_commit()) is None:
+        return None
     commit.check_mode(history)
     if snapshot.pop("book", None) == commit.book.encode():
         try:
-            book = await asyncio.to_thread(restore, snapshot)
-            await _catch_up(book, store, commit)
+            await _catch_up(book := await asyncio.to_thread(restore, snapshot), store, commit)
             log.info("recovered from the snapshot, to journal position %d", book.position)
-            return book, commit
+            return book, commit, Output()
         except Unavailable as error:
             log.warning("the snapshot is of no use: %s", error)
     point = RECOVERY_POINT.decode(await store.last_recovery_point())
     records = await store.archived(point.archive_index.numbers(point.date))
     book, output = await asyncio.to_thread(rebuild, point, records)
     await _catch_up(book, store, commit)
-    if output:
-        await store.commit(output, commit)
     log.info("rebuilt the book from the archive, to journal position %d", book.position)
-    return book, commit
+    return book, commit, output
 
 
 async def feed(book: Book, position: int, body: bytes, store: Records) -> Output:

@@ -67,11 +67,6 @@ class RedisViews:
             fields = await self._redis.hgetall(self._prefix + name)
         return {field.decode(): value for field, value in fields.items()}
 
-    async def names(self, prefix: str) -> list[str]:
-        with _errors_as_unavailable():
-            known = await self._redis.smembers(self._prefix + "views")
-        return sorted(name for name in map(bytes.decode, known) if name.startswith(prefix))
-
     async def _keep_writing(self) -> None:
         while await self._changed.wait() and not self._closing:
             self._changed.clear()

@@ -12,15 +12,7 @@ from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.book import (
-    CHECKPOINT,
-    RECOVERY_POINT,
-    Book,
-    Output,
-    Record,
-    point_for_new_journal,
-    rebuild,
-)
+from parline.streams.book import CHECKPOINT, RECOVERY_POINT, Book, Output, Record, point_for_new_journal, rebuild
 from parline.streams.exports.files import replacing
 
 

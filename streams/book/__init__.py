@@ -4,18 +4,8 @@ from parline.streams.book.alerts import Alerts
 from parline.streams.book.book import Book
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.ledger import (
-    CHECKPOINT,
-    DAY,
-    ArchivedDay,
-    ArchiveIndex,
-    Constituents,
-    DayInputs,
-    IndexValue,
-    Ledger,
-    Record,
-    rerun,
-)  # fmt: skip
+from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
 from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent
 from parline.streams.book.named_books import NamedBookBuilder
 from parline.streams.book.output import Output, Work, finish, resume

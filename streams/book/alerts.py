@@ -14,7 +14,7 @@ class Alerts(Struct, forbid_unknown_fields=True):
     open: dict[str, Alert] = {}
 
     def update(self, problems: Iterable[Problem], now: Instant) -> list[Alert]:
-        """Take in all that is wrong now, and return what has opened, changed or cleared."""
+        """Take all that is wrong now, and return what has opened, changed or cleared."""
         current = {f"{problem.kind} {problem.subject}": problem.alert(now) for problem in sorted(problems)}
         changes = [replace(old, status="cleared") for key, old in self.open.items() if key not in current]
         for key, new in current.items():

@@ -10,11 +10,7 @@ from functools import cached_property
 from msgspec import Struct, field
 
 from parline.schemas.config import BookConfig
-from parline.schemas.events import AnyReferenceEvent
-from parline.schemas.events.bonds import Bond, Rating
-from parline.schemas.events.control import Decision
-from parline.schemas.events.curves import Curve
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import AnyReferenceEvent, Bond, Curve, Decision, Fund, Rating
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.messages import Alert, BondReturn, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
@@ -26,7 +22,8 @@ from parline.streams.book.corrections.amendments import Amendment, Correction, d
 from parline.streams.book.corrections.restatement import Restated, restate
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.live_levels import LiveLevels
-from parline.streams.book.ledger import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Ledger, Record
+from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
 from parline.streams.book.market import Problem, ReceivedEvent
 from parline.streams.book.operators import decisions
 from parline.streams.book.operators.queue import OperatorQueue

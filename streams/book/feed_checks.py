@@ -1,9 +1,8 @@
-"""Faults in a feed that only the book, which remembers, can see."""
+"""Faults in a feed that the intake cannot see, as they depend on what came before."""
 
 import numpy as np
 
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Bond, Fund
 from parline.schemas.quotes import Quotes
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import AnyFact, Facts, Problem

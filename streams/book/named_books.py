@@ -5,11 +5,12 @@ from datetime import date, timedelta
 from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Decision
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.streams.book.book import Book
-from parline.streams.book.ledger import ArchivedDay, DayInputs, Ledger
+from parline.streams.book.ledger import DayInputs, Ledger
+from parline.streams.book.ledger.archive import ArchivedDay
 from parline.streams.book.operators.decisions import OUTRANKS_ANY_FEED
 from parline.streams.book.output import Output, finish
 from parline.streams.book.recovery_point import RecoveryPoint

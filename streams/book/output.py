@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, Self, cast
 
 from parline.schemas.messages import Alert, Effect, Official
-from parline.streams.book.ledger import Constituents, Record, RecordBodies
+from parline.streams.book.ledger import Constituents
+from parline.streams.book.ledger.archive import Record, RecordBodies
 
 
 @dataclass

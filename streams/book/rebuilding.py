@@ -3,7 +3,8 @@
 from parline.schemas.frames import NO_OFFSET
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.book import Book
-from parline.streams.book.ledger import RecordBodies, read_archive, rerun
+from parline.streams.book.ledger import archive
+from parline.streams.book.ledger.archive import RecordBodies
 from parline.streams.book.market import Problem
 from parline.streams.book.output import Output
 from parline.streams.book.recovery_point import RecoveryPoint
@@ -12,14 +13,13 @@ from parline.streams.book.sequencer import Sequencer
 
 def rebuild(point: RecoveryPoint, records: RecordBodies) -> tuple[Book, Output]:
     """The book at its last close. It needs the records that `point.archive_index.numbers(point.date)` names."""
-    (ledger, days), output = read_archive(point.archive_index.numbers(point.date), records), Output()
-    for day, result in rerun(ledger, days):
+    (ledger, days), output = archive.read(point.archive_index.numbers(point.date), records), Output()
+    for day, result in archive.rerun(ledger, days):
         if not day.is_reproduced_by(result):
             message = f"this release does not reproduce the closes of {day.date}, made by {day.engine}"
             action = "What was published stands. Run `parline verify` on that day to see the difference."
-            output.alerts.append(
-                Problem("not_reproduced", str(day.date), message, action).alert(point.sequencer.watermark)
-            )
+            problem = Problem("not_reproduced", str(day.date), message, action)
+            output.alerts.append(problem.alert(point.sequencer.watermark))
     ledger.open(point.date)
     point.archive_index.count += 1  # The recovery point is a record too.
     parts = point.sequencer, point.archive_index, point.operator_queue, point.alerts

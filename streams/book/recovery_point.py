@@ -6,7 +6,7 @@ from msgspec import Struct, field
 
 from parline.schemas.codec import Format
 from parline.streams.book.alerts import Alerts
-from parline.streams.book.ledger import ArchiveIndex, Record
+from parline.streams.book.ledger.archive import ArchiveIndex, Record
 from parline.streams.book.operators.queue import OperatorQueue
 from parline.streams.book.sequencer import Sequencer
 

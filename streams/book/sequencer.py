@@ -1,4 +1,4 @@
-"""Between the journal and the ledger: drops repeats, stops at gaps, keeps time, and makes events wait."""
+"""Between the journal and the ledger: drops repeats, stops at gaps, keeps the watermark, and orders events."""
 
 import heapq
 
@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Decision
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
@@ -18,14 +18,14 @@ _TYPE_ORDER = {"bond": 0, "fund": 0, "decision": 2}  # Within an instant, terms 
 
 
 class PartitionState(Struct, frozen=True, forbid_unknown_fields=True):
-    last_offset: int = field(default=NO_OFFSET, name="watermark")  # The offset of the last message taken in.
+    last_offset: int = field(default=NO_OFFSET, name="watermark")
     clock: Instant = MIN_INSTANT
     last_quote: Instant = field(default=MIN_INSTANT, name="priced")  # The receipt of its latest quote.
-    appended: Instant = 0  # When the last message taken in reached it.
+    appended: Instant = 0  # When the message at `last_offset` reached the partition.
 
 
 class Origin(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
-    """The frame that a waiting event came in, and where its source stood before that frame."""
+    """The frame that a waiting event came in, and the state of its partition before that frame."""
 
     position: int
     partition: str = field(name="source")
@@ -51,21 +51,19 @@ class WaitingEvent(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Sequencer(Struct, forbid_unknown_fields=True):
-    expected: int = 1
+    expected: int = 1  # How many partitions feed the journal.
     partitions: dict[str, PartitionState] = field(default_factory=dict, name="sources")
-    floor: Instant = MIN_INSTANT  # The time already reached, which a new source cannot take back.
-    blocked: dict[str, Problem] = field(default_factory=dict, name="stopped")  # Sources whose frames are being refused.
-    # Sources whose next gap an operator has accepted.
-    gaps_to_accept: list[str] = field(default_factory=list, name="excused")
-    # The gaps that were then passed, which a rebuild must pass too.
-    accepted_gaps: list[tuple[str, int]] = field(default_factory=list, name="accepted")
+    floor: Instant = MIN_INSTANT  # The watermark already reached, which a new partition cannot take back.
+    blocked: dict[str, Problem] = field(default_factory=dict, name="stopped")  # Partitions whose frames are refused.
+    gaps_to_accept: list[str] = field(default_factory=list, name="excused")  # Partitions that may pass their next gap.
+    accepted_gaps: list[tuple[str, int]] = field(default_factory=list, name="accepted")  # A rebuild passes these too.
     quotes: list[WaitingQuotes] = []  # A heap.
     events: list[WaitingEvent] = field(default_factory=list, name="news")  # A heap.
-    waiting: int = 0
+    waiting: int = 0  # The size of both heaps, as `MAX_WAITING` counts it.
 
     @property
     def watermark(self) -> Instant:
-        """All that was received before this is in: the earliest of the sources' latest clocks."""
+        """The earliest of the partitions' latest clocks. Nothing received before it is still to come."""
         if len(self.partitions) < self.expected:
             return self.floor
         return max(self.floor, min(partition.clock for partition in self.partitions.values()))
@@ -89,11 +87,9 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             before = self.partitions[frame.partition] = replace(before, last_offset=NO_OFFSET)
         if frame.last <= before.last_offset:
             return
-        # Time stands still at a gap, so the decision to accept one cannot wait its turn.
+        # The watermark stands still at a gap, so the decision to accept one cannot wait its turn.
         decisions = (event for at, event in frame.events if at > before.last_offset and isinstance(event, Decision))
-        self.gaps_to_accept += [
-            made.id for made in decisions if made.action == "accept_gap" and made.id in self.blocked
-        ]
+        self.gaps_to_accept += [one.id for one in decisions if one.action == "accept_gap" and one.id in self.blocked]
         if self._refuses(frame, before):
             return
         self.floor, self.expected = self.watermark, max(self.expected, frame.partitions)
@@ -114,9 +110,8 @@ class Sequencer(Struct, forbid_unknown_fields=True):
                 heapq.heappush(self.events, WaitingEvent(order, origin, incoming))
                 self.waiting += _EVENT_SIZE
         clock = before.clock if frame.clock is None else max(before.clock, cutoff.resolve(frame.clock))
-        self.partitions[frame.partition] = PartitionState(
-            frame.last, clock, last_quote, max(before.appended, frame.appended[1])
-        )
+        appended = max(before.appended, frame.appended[1])
+        self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended)
 
     def take_quotes(self, through: Instant) -> list[Quotes]:
         """Quotes need not wait for the clocks, as their order within a day does not matter."""
@@ -131,18 +126,14 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         return taken
 
     def next_event(self, through: Instant) -> ReceivedEvent | None:
-        """News is heard in order of receipt, once no source can bring any that is earlier.
+        """The earliest event, once the watermark shows that no partition can bring an earlier one.
 
-        That makes effects the same under any interleaving. News that was typed into a service fed with
-        history says nothing of its receipt, has no place in that order, and is heard at once.
+        That makes effects the same under any interleaving. An event that was typed into a service fed with
+        history has no time of receipt, and so no place in that order. It is due at once.
         """
-        if self.events:
-            incoming = self.events[0].incoming
-            if incoming.received <= through and (
-                incoming.received <= self.watermark or incoming.event.received is None
-            ):
-                return incoming
-        return None
+        if not self.events or (first := self.events[0].incoming).received > through:
+            return None
+        return first if first.received <= self.watermark or first.event.received is None else None
 
     def pop_event(self) -> ReceivedEvent:
         self.waiting -= _EVENT_SIZE
@@ -154,18 +145,11 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             self.pop_event()
 
     def rewound(self, position: int) -> tuple[int, "Sequencer"]:
-        """A place in the journal, and an empty inbox that holds all that this one does once fed from there."""
+        """A position in the journal, and an empty sequencer that will equal this one once it is fed from there."""
         origins = [waiting.origin for waiting in self.quotes] + [waiting.origin for waiting in self.events]
-        origins.sort(key=lambda origin: -origin.position)
+        origins.sort(key=lambda origin: -origin.position)  # So that each partition's earliest has the last word.
         partitions = self.partitions | {origin.partition: origin.before for origin in origins}
-        sequencer = Sequencer(
-            self.expected,
-            partitions,
-            self.watermark,
-            dict(self.blocked),
-            list(self.gaps_to_accept),
-            list(self.accepted_gaps),
-        )
+        sequencer = replace(self, partitions=partitions, floor=self.watermark, quotes=[], events=[], waiting=0)
         return (origins[-1].position if origins else position + 1), sequencer
 
     def _wait(self, quotes: Quotes, origin: Origin) -> None:
@@ -173,7 +157,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         self.waiting += len(quotes)
 
     def _refuses(self, frame: Frame, partition: PartitionState) -> bool:
-        """A refused frame leaves its source's clock where it was, so no day closes without its events."""
+        """A refused frame leaves its partition's clock where it was, so no day closes without its events."""
         name = frame.partition
         rewind = f"Stop the intakes and reset their group's offset on {name} to {partition.last_offset + 1}"
         if frame.follows > partition.last_offset and name in self.gaps_to_accept:

@@ -4,6 +4,7 @@ import re
 import sys
 from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 from typing import Annotated, Any
 
 import typer
@@ -29,11 +30,9 @@ class _Parline(TyperGroup):
 app = typer.Typer(
     cls=_Parline, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-# Each of these lists its own in COMMANDS: functions, or a Typer for a group of them. The other modules load slowly.
-_MODULES = """analytics audit checking clients countries demo funds importing offline ops performance queries service
-    survey"""
-for module in _MODULES.split():
-    for command in import_module(f"{__name__}.{module}").COMMANDS:
+# Each module here lists its own in COMMANDS: functions, or a Typer for a group of them.
+for module in iter_modules(__path__):
+    for command in getattr(import_module(f"{__name__}.{module.name}"), "COMMANDS", ()):
         if isinstance(command, typer.Typer):
             app.add_typer(command)
         else:

@@ -29,10 +29,10 @@ def analytics(
     from parline.streams.analytics.bonds import bond_table
 
     check_volatility(volatility_bp, "--volatility-bp")
-    events, closing = reader.read(paths), reader.closing
+    events, parsed_cutoff = reader.read(paths), reader.parsed_cutoff
     if as_of:
-        events = events.received_by(as_of, closing)
-    sys.stdout.buffer.write(bond_table(events, settlement, closing, volatility_bp, warn))
+        events = events.received_by(as_of, parsed_cutoff)
+    sys.stdout.buffer.write(bond_table(events, settlement, parsed_cutoff, volatility_bp, warn))
 
 
 COMMANDS = (analytics,)

@@ -37,8 +37,8 @@ def check(
     from parline.streams.tools.checking.missing_data import find_missing_data, priced_days
     from parline.streams.tools.checking.warnings import find_warnings
 
-    closing = options.cutoff_from(cutoff)
-    events, errors = read_despite_errors(paths, closing, reader.cell_format, warn)
+    parsed_cutoff = options.cutoff_from(cutoff)
+    events, errors = read_despite_errors(paths, parsed_cutoff, reader.cell_format, warn)
     for error in errors:
         print(f"error: {error}", file=sys.stderr)
     for warning in find_warnings(events):
@@ -46,12 +46,12 @@ def check(
     _print_lines([f"Sound events: {len(events.quotes) + len(events.reference_events):,}. Faults: {len(errors):,}."])
     failures = [f"the files have {len(errors):,} fault{'s' * (len(errors) > 1)}"] if errors else []
     if index:
-        first, last = priced_days(events, closing) or (None, None)
+        first, last = priced_days(events, parsed_cutoff) or (None, None)
         if (start := start or first) is None:
             raise BadInput("the files have no prices, so no index can launch; add some, or give --start")
         if (end := end or max(last or start, start)) < start:
             raise BadInput(f"--end {end} is before the launch on {start}; swap them")
-        config = build_config(index, start, currencies=currency or (), cutoff=closing, approve_all=True)
+        config = build_config(index, start, currencies=currency or (), cutoff=parsed_cutoff, approve_all=True)
         missing, lines = find_missing_data(config, events, end), []
         for (id, want), bonds in missing.bonds.items():
             named = list(bonds)[: None if in_full else _IDS_SHOWN]
@@ -63,7 +63,7 @@ def check(
             lines.append(f"{alert.message}{again}. {alert.action}")
         heading = f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}"
         _print_lines([heading, *(f"  {one}" for one in lines)])
-        failures += [f"{id} would lack a level or members" for id in sorted(missing.crippled)]
+        failures += [f"{id} would lack a level or members" for id in sorted(missing.unusable)]
     if failures:
         raise BadInput(f"{'; '.join(failures)}; mend what is listed above")
 

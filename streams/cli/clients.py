@@ -17,6 +17,8 @@ from parline.streams.cli.settings import outranks
 if TYPE_CHECKING:
     from parline.streams.cli.remote.gateway import Remote
 
+    Work = Callable[[Remote], Awaitable[None]]
+
 
 class StreamName(StrEnum):
     levels = "levels"
@@ -36,7 +38,7 @@ class EffectStatus(StrEnum):
     cancelled = "cancelled"
 
 
-def with_service(kafka: str | None, prefix: str, url: str | None, work: "Callable[[Remote], Awaitable[None]]") -> None:
+def with_service(work: "Work", url: str | None, kafka: str | None = None, prefix: str = "") -> None:
     import asyncio
     import logging
 
@@ -87,14 +89,14 @@ def publish(
     async def send(remote: "Remote") -> None:
         await remote.check_mode(history)
         sent = 0
-        for batch in as_history(events, reader.closing, end) if history else in_batches(events):
+        for batch in as_history(events, reader.parsed_cutoff, end) if history else in_batches(events):
             await remote.send(batch)
             sent += sum(event.type != "clock" for event in batch)
         later = len(events.quotes) + len(events.reference_events) - sent
         unsent = f", but not {later:,} received after {end}" if later else ""
         print(f"Sent {sent:,} event{'s' * (sent != 1)}{unsent}", file=sys.stderr)
 
-    with_service(_brokers(context, kafka, url), prefix, url, send)
+    with_service(send, url, _brokers(context, kafka, url), prefix)
 
 
 def tail(
@@ -103,8 +105,8 @@ def tail(
     kafka: Kafka = None,
     url: Url = None,
     prefix: Prefix = "parline",
-    index: Annotated[list[str] | None, Option(help="Only this index's messages. Repeats.")] = None,
-    id: Annotated[list[str] | None, Option(help="Only this instrument's effects or returns. Repeats.")] = None,
+    index: Annotated[list[str] | None, Option(metavar="INDEX", help="Only this index's messages. Repeats.")] = None,
+    id: Annotated[list[str] | None, Option(metavar="ID", help="Only its effects or returns. Repeats.")] = None,
     status: Annotated[list[EffectStatus] | None, Option(help="Only effects with this status. Repeats.")] = None,
     new: Annotated[bool, Option("--new", help="Start from now, and not from the stream's first message.")] = False,
     count: Annotated[int | None, Option(min=1, help="Stop after this many messages.")] = None,
@@ -134,7 +136,7 @@ def tail(
                     return
 
     with suppress(KeyboardInterrupt):
-        with_service(brokers, prefix, url, follow)
+        with_service(follow, url, brokers, prefix)
 
 
 def _warn_of_unknown(indexes: list[str], url: str | None) -> None:

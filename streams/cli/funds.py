@@ -33,7 +33,7 @@ def reconstitution(
     from parline.streams.replay import Replay
     from parline.streams.replay.spool import Spool
 
-    config = build_config([index], day, cutoff=reader.closing, approve_all=True)
+    config = build_config([index], day, cutoff=reader.parsed_cutoff, approve_all=True)
     optimised = [rules for one in config.indexes if (rules := one.on(day)).rule(Optimiser)]
     if not optimised:
         raise BadInput(f"--index {index} has no optimiser; name one that has, as us-yield-optimized")

@@ -18,7 +18,7 @@ def import_(
     paths: Annotated[list[Path], Argument(help="Files as their publishers give them, or folders of them.")],
     out: Annotated[Path, Option(help="The folder to write event files to.")],
     mapping: Annotated[
-        list[str] | None, Option(help="A TOML file or a built-in name, to use instead of the built-in ones. Repeats.")
+        list[str] | None, Option(metavar="MAPPING", help="A TOML file or a built-in name to use alone. Repeats.")
     ] = None,
     given: Annotated[
         list[str] | None, Option("--set", metavar="NAME=VALUE", help="What a file lacks, as ticker=HYG. Repeats.")

@@ -44,7 +44,7 @@ def replay(
         index or (),
         start,
         currencies=currency or (),
-        cutoff=reader.closing,
+        cutoff=reader.parsed_cutoff,
         tolerances=options.tolerances_from(screen),
         approve_all=True,
     )

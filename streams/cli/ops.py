@@ -10,8 +10,8 @@ from typer import Argument, Option, Typer
 
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
-from parline.streams.cli.clients import fetch
-from parline.streams.cli.options import DEFAULT_URL, Url
+from parline.streams.cli.clients import fetch, with_service
+from parline.streams.cli.options import Url
 
 if TYPE_CHECKING:
     from parline.streams.cli.remote.gateway import HttpRemote
@@ -26,18 +26,14 @@ Day = Annotated[dt.date, Option(parser=options.day, metavar="DATE", help="The da
 
 
 def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any = None, **fields: object) -> None:
-    import asyncio
-
     from parline.streams.cli.remote.decisions import decide
-    from parline.streams.cli.remote.gateway import HttpRemote
 
-    async def run() -> str:
-        async with HttpRemote(url or DEFAULT_URL) as remote:
-            if first:
-                await first(remote)
-            return await decide(remote, {"action": action, "id": id, "by": by, "why": why, **fields})
+    async def run(remote: Any) -> None:
+        if first:
+            await first(remote)
+        print(await decide(remote, {"action": action, "id": id, "by": by, "why": why, **fields}))
 
-    print(asyncio.run(run()))
+    with_service(run, url)
 
 
 def _note(text: str) -> None:

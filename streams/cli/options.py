@@ -37,10 +37,12 @@ def dated(help: str, *flags: str) -> Any:
 
 Paths = Annotated[list[Path], Argument(help="Event files, or folders of them.", show_default=False)]
 Indexes = Annotated[
-    list[str] | None, Option("--index", envvar="PARLINE_INDEX", help="A built-in id or a TOML file. Repeats.")
+    list[str] | None,
+    Option("--index", envvar="PARLINE_INDEX", metavar="INDEX", help="A built-in id or a TOML file. Repeats."),
 ]
 Currencies = Annotated[
-    list[str] | None, Option("--currency", envvar="PARLINE_CURRENCY", help="Publish in this currency too. Repeats.")
+    list[str] | None,
+    Option("--currency", envvar="PARLINE_CURRENCY", metavar="CURRENCY", help="Publish in it too. Repeats."),
 ]
 CutoffText = Annotated[
     str, Option("--cutoff", envvar="PARLINE_CUTOFF", help="The time and zone by which a day's events must arrive.")

@@ -58,13 +58,13 @@ def proforma(
 
     Example: parline proforma us-corporate --holdings examples/subscribing/fund.csv --size 50e6
     """
-    from parline.schemas.files.query_inputs import read_held
+    from parline.schemas.files.query_inputs import read_fund_holdings
     from parline.streams.cli.remote import query_output
 
     if holdings and size is None:
         raise BadInput("--holdings needs the fund's net assets; add --size")
     if size is not None:
-        held = read_held(holdings, options.cell_format_from(None, decimal, None)) if holdings else {}
+        held = read_fund_holdings(holdings, options.cell_format_from(None, decimal, None)) if holdings else {}
         _show(url, as_json, lambda client: client.trades(index, size, held), query_output.as_csv)
     elif members:
         _show(url, as_json, lambda client: client.pro_forma_members(index), query_output.as_csv)
@@ -88,11 +88,11 @@ def what_if(
 
     Example: parline what-if examples/subscribing/downgrade.jsonl --index us-corporate
     """
-    from parline.schemas.files.query_inputs import read_trial
+    from parline.schemas.files.query_inputs import read_scenario_events
     from parline.schemas.files.text import read_text
     from parline.streams.cli.remote import query_output
 
-    events = [event for path in paths or () for event in read_trial(path, reader.cell_format, options.warn)]
+    events = [event for path in paths or () for event in read_scenario_events(path, reader.cell_format, options.warn)]
     text = read_text(definition) if definition else None
     _show(url, as_json, lambda client: client.what_if(events, index, text), query_output.outcome)
 

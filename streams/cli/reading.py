@@ -32,13 +32,15 @@ class EventReader(TableReader):
     skip_bad: options.SkipBad = False
 
     @property
-    def closing(self) -> "Cutoff":
+    def parsed_cutoff(self) -> "Cutoff":
         return options.cutoff_from(self.cutoff)
 
     def read(self, paths: Iterable[Path]) -> "Events":
         from parline.schemas.files import read_events
 
-        return read_events(paths, self.closing, warn=options.warn, skip_bad=self.skip_bad, cell_format=self.cell_format)
+        return read_events(
+            paths, self.parsed_cutoff, warn=options.warn, skip_bad=self.skip_bad, cell_format=self.cell_format
+        )
 
 
 def with_reader(command: Callable[..., None]) -> Callable[..., None]:

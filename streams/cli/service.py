@@ -10,20 +10,7 @@ from typer import Option
 
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
-from parline.streams.cli.options import (
-    DEFAULT_CUTOFF,
-    DEFAULT_DB,
-    DEFAULT_PORT,
-    Currencies,
-    CutoffText,
-    Db,
-    Indexes,
-    Kafka,
-    Port,
-    Prefix,
-    Screens,
-    warn,
-)
+from parline.streams.cli.options import Currencies, CutoffText, Db, Indexes, Kafka, Port, Prefix, Screens, warn
 
 
 class Role(StrEnum):
@@ -55,9 +42,9 @@ def run(
         Option(envvar="PARLINE_JOURNAL", metavar="PREFIX", help="Be another book on that deployment's journal."),
     ] = None,
     partitions: Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of a new prices topic.")] = 2,
-    db: Db = DEFAULT_DB,
+    db: Db = options.DEFAULT_DB,
     host: Annotated[str, Option(envvar="PARLINE_HOST", help="The address that the gateway listens on.")] = "127.0.0.1",
-    port: Port = DEFAULT_PORT,
+    port: Port = options.DEFAULT_PORT,
     private: Annotated[
         bool, Option("--private", envvar="PARLINE_PRIVATE", help="Reading needs the token too.")
     ] = False,
@@ -69,7 +56,7 @@ def run(
     files: Annotated[Path | None, Option(envvar="PARLINE_FILES", help="The gateway writes daily files here.")] = None,
     parquet: Annotated[bool, Option("--parquet", envvar="PARLINE_PARQUET", help="Those as Parquet, not CSV.")] = False,
     json_logs: Annotated[bool, Option("--json-logs", envvar="PARLINE_JSON_LOGS", help="Log JSON lines.")] = False,
-    cutoff: CutoffText = DEFAULT_CUTOFF,
+    cutoff: CutoffText = options.DEFAULT_CUTOFF,
     screen: Screens = None,
 ) -> None:
     """Run the service: on Kafka and Redis if they are named, and otherwise embedded. A restart carries on.
@@ -84,7 +71,7 @@ def run(
     from parline.streams.runtime.process import now, run_until_signalled
     from parline.streams.service.runner import RunOptions
 
-    roles, closing = set(role or Role), options.cutoff_from(cutoff)
+    roles, parsed_cutoff = set(role or Role), options.cutoff_from(cutoff)
     for name, given in (("--redis", redis), ("--role", role), ("--journal", journal)):
         if given and not kafka:
             raise BadInput(f"{name} is for a service on Kafka; add --kafka, or leave it out")
@@ -92,23 +79,23 @@ def run(
         raise BadInput("the book and the gateway need Redis as well as Kafka; add --redis redis://HOST:PORT")
     if history and roles == {Role.scheduler}:
         raise BadInput("a service that is fed with history has no scheduler; leave out this role")
-    if state and (index or currency or start or screen or cutoff != DEFAULT_CUTOFF):
+    if state and (index or currency or start or screen or cutoff != options.DEFAULT_CUTOFF):
         raise BadInput("--state brings its own indexes, currencies, start, cut-off and screens; leave those out")
     if history and index and not start:
         raise BadInput("--history needs the launch date; add --start")
-    today, config = closing.day_of(now()), None
+    today, config = parsed_cutoff.day_of(now()), None
     if index and Role.book in roles:
         tolerances = options.tolerances_from(screen)
         config = build_config(
             index,
             start or today,
             currencies=currency or (),
-            cutoff=closing,
+            cutoff=parsed_cutoff,
             tolerances=tolerances,
             second_person=second_person,
         )
     if saved := load_saved_state(state, second_person=second_person) if state else None:
-        config, start, closing = saved.config, saved.opens, saved.config.cutoff
+        config, start, parsed_cutoff = saved.config, saved.opens, saved.config.cutoff
     if start and start < today and not history:
         warn(f"{start} has passed. A new book will close the days since then with no data; for old data add --history")
     run_options = RunOptions(config, history, silence, start_given=start is not None, saved_state=saved)
@@ -122,7 +109,7 @@ def run(
         from parline.streams.backends.kafka.cluster import Cluster
         from parline.streams.deploy.kafka import serve
 
-        on_kafka = partial(serve, cutoff=closing, price_partitions=partitions, journal=journal)
+        on_kafka = partial(serve, cutoff=parsed_cutoff, price_partitions=partitions, journal=journal)
         run_until_signalled(
             partial(on_kafka, Cluster(kafka, prefix), redis, role or (), run_options, gateway), json_logs=json_logs
         )

@@ -11,7 +11,7 @@ from typing import Any
 
 import typer
 
-from parline.schemas.errors import BadInput, shown
+from parline.schemas.errors import BadInput, errors_at, shown
 
 Command = Any  # Its class is Click's or Typer's own, by Typer's version.
 Words = tuple[str, ...]  # What follows `parline` to call a command, as ("ops", "ban").
@@ -59,11 +59,10 @@ def load(context: typer.Context, path: Path | None) -> None:
 
         text, root = read_text(path), context.find_root().command
         try:
-            defaults = _defaults(root, tomllib.loads(text), {}, ())
+            with errors_at(str(path)):
+                defaults = _defaults(root, tomllib.loads(text), {}, ())
         except tomllib.TOMLDecodeError as error:
             raise BadInput(f"{path}: not valid TOML: {error}") from None
-        except BadInput as error:
-            raise error.at(str(path)) from None
         for word in next(words for words, command in walk(root) if command is context.command):
             defaults = defaults[word]
         context.default_map = defaults

@@ -57,14 +57,14 @@ def survey(
     if index:
         if day is None or (start and start > day):
             raise BadInput("--index needs the --date of a close, on or after any --start; give it as 2024-03-28")
-        config = build_config([index], start or day, cutoff=reader.closing, approve_all=True)
+        config = build_config([index], start or day, cutoff=reader.parsed_cutoff, approve_all=True)
         fund = holdings.index_holdings(reader.read(paths), config, day)
     elif len(paths) > 1 or paths[0].is_dir() or start:
         raise BadInput("a survey is of one holdings file; to survey an index from events, add --index and --date")
     else:
         fund = read_holdings(paths[0], day, reader.cell_format)
     if ratings:
-        fund = holdings.rated(fund, reader.read(ratings), reader.closing)
+        fund = holdings.rated(fund, reader.read(ratings), reader.parsed_cutoff)
     found = surveying.survey(fund, accept_modified=category != Category.other)
     write = {Format.table: printing.as_table, Format.json: printing.as_json, Format.csv: printing.as_csv}[format]
     sys.stdout.buffer.write(write(found))

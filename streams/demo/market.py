@@ -9,11 +9,7 @@ import numpy as np
 
 from parline.calculators.calendars import Calendar, global_holidays
 from parline.calculators.dates import month_end
-from parline.schemas.events import AnyEvent
-from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import Bond, Rating
-from parline.schemas.events.curves import Curve
-from parline.schemas.events.market import Clock, Fx, Price
+from parline.schemas.events import AnyEvent, Bond, Clock, CorporateAction, Curve, Fx, Price, Rating
 from parline.schemas.timestamps import ONE_DAY, SECOND, Cutoff, format_stamp
 
 START = date(2024, 4, 22)  # A week before a month-end, so that the demo soon reaches a rebalance.

@@ -20,7 +20,7 @@ class Narrator:
 
     async def follow(self, backend: Backend, stop: asyncio.Event) -> None:
         async def read(stream: Stream, say: Callable[[bytes], None]) -> None:
-            async for batch in backend.follow(stream, -1):
+            async for batch in backend.follow(stream):
                 if stop.is_set():
                     return
                 for message in batch:

@@ -58,8 +58,8 @@ class KafkaBackend:
             raise Unavailable("Kafka did not take the events; send them again, as a repeat does no harm") from None
         return letters
 
-    def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
-        return reader.follow(self.cluster, stream, after)
+    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+        return reader.follow(self.cluster, stream, after=-1)
 
     def records(self) -> AbstractAsyncContextManager[Records]:
         return store.open_reader(self.cluster)
@@ -78,7 +78,7 @@ async def serve(
     journal: str | None,
 ) -> None:
     """Run `roles` until `stop` is set. If `roles` is empty, run every role that the deployment has."""
-    cluster = await links.settle(cluster, journal, history=options.history)
+    cluster = await links.resolve(cluster, journal, history=options.history)
     roles = _roles(cluster, roles)
     if cluster.link and options.saved_state:
         raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")

@@ -102,7 +102,7 @@ class Hub:
 
     async def _follow(self, stream: Stream) -> None:
         channel = self.channels[stream]
-        async with aclosing(self._backend.follow(stream, -1)) as batches:
+        async with aclosing(self._backend.follow(stream)) as batches:
             async for batch in batches:
                 if batch:
                     if stream == "levels":

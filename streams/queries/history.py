@@ -1,7 +1,6 @@
 """Closed days, recomputed from the archive as they now stand."""
 
 from asyncio import to_thread
-from collections import deque
 from datetime import date
 
 from msgspec.structs import replace
@@ -12,7 +11,7 @@ from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, Book, Facts, Ledg
 
 
 class History:
-    """It keeps the last ledger that it made, so that going on to a later day costs only the days between."""
+    """The last ledger that was made is kept, so that going on to a later day costs only the days between."""
 
     def __init__(self, book: Book, records: Records) -> None:
         self._book, self._records = book, records
@@ -41,7 +40,8 @@ def _rerun(ledger: Ledger | None, bodies: list[bytes], held: Facts) -> tuple[Led
         ledger.close()
     else:
         (ledger := CHECKPOINT.decode(bodies.pop(0))).share(held)
-    deque(rerun(ledger, (_decoded(body, held) for body in bodies[:-1])), maxlen=0)
+    for _ in rerun(ledger, (_decoded(body, held) for body in bodies[:-1])):
+        pass
     ledger.load_day(record := _decoded(bodies[-1], held))
     return ledger, record
 

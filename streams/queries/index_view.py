@@ -8,12 +8,9 @@ from math import isfinite
 import numpy as np
 
 from parline.calculators.arrays import Floats
-from parline.calculators.currencies import cross
 from parline.calculators.levels import Dollars, Series
 from parline.schemas.errors import BadInput
-from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Bond, CorporateAction, Fund
 from parline.schemas.messages import BondReturn, Member
 from parline.schemas.replies import Constituent
 from parline.schemas.timestamps import Instant, moment
@@ -50,7 +47,7 @@ class IndexView(IndexValue):
 
     def conversion(self, spot: Dollars, into: str) -> Floats:
         """One plus the return of each holding's currency, from the base to the rates given."""
-        return self._rates(spot, into) / self._rates(self.last.base.spot, into)
+        return self.valuation.rates(spot, into) / self.valuation.rates(self.last.base.spot, into)
 
     def level(self, series: Series) -> float:
         return self.valuation.levels(self.last.base, self.index.definition.hedge, [series], self.spot)[0]
@@ -66,10 +63,10 @@ class IndexView(IndexValue):
         return list(map(Member, *columns))
 
     def constituents(self, facts: Facts) -> Iterator[Constituent]:
-        """The largest first."""
+        """Every holding, with the largest first."""
         ids, exposure, prices = self.valuation.ids, self.valuation.exposure, self.valuation.prices
-        weights, fx = self.weights(), self._rates(self.spot, self.index.definition.currency)
-        stale = (prices.ts <= self.index.schedule.fresh_after(self.date)) & (exposure.growth.slope != 0)
+        weights, fx = self.weights(), self.valuation.rates(self.spot, self.index.definition.currency)
+        stale = self.valuation.is_stale(self.index.schedule.fresh_after(self.date))
         names = "price", "mtd_return", "par", "shares", "accrued", "factor", "cash"
         columns = {name: self._column(name) for name in names}
         columns |= {"weight": _figures(weights), "opening_weight": _figures(exposure.weight), "fx": _figures(fx)}
@@ -93,10 +90,6 @@ class IndexView(IndexValue):
             for id, part, total, price in zip(*columns, strict=True)
             if isfinite(total)
         ]
-
-    def _rates(self, spot: Dollars, into: str) -> Floats:
-        exposure = self.valuation.exposure
-        return np.array([cross(spot, code, into) for code in exposure.currencies])[exposure.part]
 
     def _column(self, name: str) -> list[float | None]:
         return _figures(self.valuation.columns.get(name, np.full(len(self.valuation.ids), np.nan)))

@@ -23,7 +23,7 @@ def outlook(ledger: Ledger, coming: ProForma, held: Sequence[Member], yesterday:
 
 
 def reasons(ledger: Ledger, coming: ProForma) -> dict[str, str]:
-    """By instrument, the rule that drops it, or else the news that changes it."""
+    """By instrument, the rule that drops it, or else the event that changes it."""
     due = (one for _, one in ledger.effects.pending() if (one.index, one.rebalance) == (coming.index, coming.date))
     return {effect.id: f"{effect.action.replace('_', ' ')}: {effect.reason}" for effect in due} | coming.drops
 

@@ -23,7 +23,7 @@ from parline.streams.queries.pro_formas import ProFormas
 from parline.streams.queries.what_if import what_if
 
 _VIEWS_KEPT = 64
-_FEW = 5  # Pro formas are of the indexes that have been asked about, until those are more than this. Then of all.
+_FEW = 5  # Once more indexes than this have been asked about, pro formas are worked out for all of them.
 _QUICK, _SHARE = 0.1, 0.05  # A pro forma that takes over 0.1 s follows prices in at most 5% of the time.
 
 
@@ -56,7 +56,7 @@ class Queries:
         return await to_thread(explain_membership, *await self._at(day), index, id)
 
     async def pro_formas(self, index: str | None = None) -> ProFormas:
-        """Those of the next two month-ends, of at least one index or of all. An event shows in them at once."""
+        """The next two month-ends' pro formas of an index, or of all. An event shows in them at once."""
         asked = self._asked | {index} if index and self._asked is not None else None
         self._asked = asked if asked and len(asked) <= _FEW else None
         book, ledger, began = self.book, self.book.ledger, time.monotonic()
@@ -116,7 +116,7 @@ class Queries:
         return self._at_close[key]
 
     def _version(self, day: date) -> Hashable:
-        """What changes when a day is restated."""
+        """A key that changes whenever the day is restated."""
         return day, *self.book.archive_index.numbers(day, through=day)
 
 

@@ -3,21 +3,20 @@
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.backends.ports import Backend, Commit, Outgoing, Records
-from parline.streams.backends.recovery import feed, recover
-from parline.streams.book import Output
+from parline.streams.backends.ports import Backend, Records
+from parline.streams.backends.recovery import feed, read_book
 from parline.streams.queries.queries import Queries
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 IDLE_SECONDS = 120
 _MAX_WAITING = 100
-_LONGEST_REST = 2
+_LONGEST_REST = 2  # Seconds.
 
 
 class _Question(NamedTuple):
@@ -28,9 +27,9 @@ class _Question(NamedTuple):
 class Replica:
     """One task answers in turn, so that a caller who gives up cannot leave the copy half changed."""
 
-    def __init__(self, backend: Backend, shown: Callable[[], Awaitable[int]]) -> None:
-        """`shown` gives the furthest position in the journal that the book's owner has shown anything of."""
-        self._backend, self._shown = backend, shown
+    def __init__(self, backend: Backend, published: Callable[[], Awaitable[int]]) -> None:
+        """`published` gives the furthest position in the journal from which the book's owner has published."""
+        self._backend, self._published = backend, published
         self._questions = asyncio.Queue[_Question]()
 
     async def ask(self, work: Callable[[Queries], Awaitable[T]]) -> T:
@@ -64,16 +63,16 @@ class Replica:
                 question.answer.set_exception(error)
 
     async def _copy(self, records: Records) -> Queries:
-        if await records.last_commit() is None:
+        if (found := await read_book(records, self._backend.views, history=self._backend.history)) is None:
             raise Unavailable("there is no book yet; start one with `parline run`")
-        book, commit = await recover(ReadOnlyStore(records), self._backend.views, None, history=self._backend.history)
+        book, commit, _ = found
         await asyncio.to_thread(book.ledger.share, book.ledger.facts)
         return Queries(book, commit.book, records)
 
     async def _catch_up(self, queries: Queries, records: Records) -> None:
         """Go no further than the book's owner has, so as to show nothing that is not yet committed."""
         book, commit = queries.book, await records.last_commit()
-        target = max(await self._shown(), commit.position if commit else -1)
+        target = max(await self._published(), commit.position if commit else -1)
         while book.position < target:
             if not (frames := await records.frames(book.position, wait=10)):
                 raise Unavailable("the journal cannot be read; try again shortly")
@@ -91,17 +90,3 @@ async def _answer(question: _Question, queries: Queries) -> None:
         except (BadInput, Unavailable) as error:
             question.answer.set_exception(error)
     await asyncio.sleep(min(time.monotonic() - began, _LONGEST_REST))
-
-
-class ReadOnlyStore:
-    """The records as a store that publishes nothing."""
-
-    def __init__(self, records: Records) -> None:
-        self.last_commit, self.last_recovery_point = records.last_commit, records.last_recovery_point
-        self.archived, self.frames = records.archived, records.frames
-
-    async def commit(self, output: Output, commit: Commit) -> None:
-        pass
-
-    async def broadcast(self, messages: Sequence[Outgoing]) -> None:
-        pass

@@ -8,10 +8,8 @@ from msgspec.structs import replace
 
 from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.definitions import Index
-from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyEvent, parse_event
-from parline.schemas.events.control import Decision
-from parline.schemas.events.market import Clock, Fx, Price
+from parline.schemas.errors import BadInput, errors_at
+from parline.schemas.events import AnyEvent, Clock, Decision, Fx, Price, parse_event
 from parline.schemas.messages import Effect, ProForma
 from parline.schemas.quotes import Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
@@ -33,10 +31,8 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
     if scenario.definition is not None:
         effects += _try(trial, _redefinition(scenario.index, scenario.definition, ledger, now), now)
     for place, fields in enumerate(scenario.events, 1):
-        try:
+        with errors_at(f"event {place}"):
             effects += _try(trial, parse_event({"ts": format_stamp(now)} | fields, ledger.config.cutoff), now)
-        except BadInput as error:
-            raise error.at(f"event {place}") from None
     shifted = [
         LevelShift(key.index, key.variant, key.currency, levels.get(key), new)
         for key, new in _levels(trial).items()

@@ -5,8 +5,7 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyEvent
-from parline.schemas.events.market import Clock
+from parline.schemas.events import AnyEvent, Clock
 from parline.schemas.files import Events
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import Cutoff, format_stamp

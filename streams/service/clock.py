@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 
-from parline.schemas.events.market import Clock
+from parline.schemas.events import Clock
 from parline.schemas.timestamps import format_stamp
 from parline.streams.runtime.process import now, pause
 

@@ -18,7 +18,7 @@ class PeriodicTask:
     work: Callable[[], Awaitable[None] | AsyncIterator[None]]
     seconds: float
     share: float = 0.1
-    state: Callable[[], object] = object  # It is done again only once this has changed, which by default is always.
+    state: Callable[[], object] = object  # The work is skipped while this gives the same value.
     _steps: AsyncIterator[None] | None = field(default=None, init=False)
     _began: float = field(default=0.0, init=False)
     _next: float = field(default=0.0, init=False)

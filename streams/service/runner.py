@@ -13,7 +13,7 @@ from msgspec.json import encode
 from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
-from parline.schemas.messages import Alert, Close, Level, Sample
+from parline.schemas.messages import Close, Level, Sample
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import SECOND, Instant, moment
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
@@ -140,16 +140,13 @@ class Runner:
 
     async def _write_pro_formas(self) -> AsyncIterator[None]:
         """An event that comes meanwhile makes it start again. The second try holds frames back, so that it finishes."""
-        state_version, coming, found = (
-            self.book.state_version,
-            views.pro_formas(self.book),
-            defaultdict[str, ViewFields](dict),
-        )
+        version, found = self.book.state_version, defaultdict[str, ViewFields](dict)
+        coming = views.pro_formas(self.book)
         while one := await asyncio.to_thread(next, coming, None):
             found[one[0]] |= one[1]
             if not self._overtaken:
                 yield
-            if self.book.state_version != state_version:
+            if self.book.state_version != version:
                 self._overtaken = True
                 return
         self._overtaken = False
@@ -157,30 +154,22 @@ class Runner:
 
     async def _write_status(self) -> None:
         book, present, options = self.book, now(), self._options
-        queue = book.live_levels.ranked_exceptions()
         problems = book.live_levels.problems()
         if not options.history:
             problems += watchdog.overdue(book, present, started=self._started, silence=options.silence)
-        await self._publish(
-            Output(alerts=self._watchdog_alerts.update(problems, book.now if options.history else present))
-        )
-        alerts: list[Alert] = [*book.alerts.open.values(), *self._watchdog_alerts.open.values()]
-        status = {"book": encode(views.status(book, self._owner, present, history=options.history))}
-        status["latency"] = encode(self._latency.latency)
-        self._write_views(
-            views.operator_queue(book, alerts)
-            | {"status": status, "exceptions": {one.id: encode(one) for one in queue}}
-        )
+        changed = self._watchdog_alerts.update(problems, book.now if options.history else present)
+        await self._publish(Output(alerts=changed))
+        status = views.status(book, self._owner, present, history=options.history)
+        fields = {"book": encode(status), "latency": encode(self._latency.latency)}
+        self._write_views({"status": fields} | views.for_operators(book, self._watchdog_alerts.open.values()))
 
     async def _save(self) -> None:
-        state_version = self.book.state_version
-        self._snapshots = {
-            state_version: await asyncio.to_thread(take_snapshot, self.book, self._snapshots.get(state_version))
-        }
-        self._write_views({"snapshot": self._snapshots[state_version] | {"book": self._commit.book.encode()}})
+        version = self.book.state_version
+        self._snapshots = {version: await asyncio.to_thread(take_snapshot, self.book, self._snapshots.get(version))}
+        self._write_views({"snapshot": self._snapshots[version] | {"book": self._commit.book.encode()}})
 
     def _replace_views(self, kind: str, current: Views) -> None:
-        """Show one kind of rebalance view, and remove those of its kind that are no longer wanted."""
+        """Write one kind of rebalance view, and remove those of its kind that are no longer wanted."""
         self._write_views({name: {} for name in self._written.get(kind, ())} | current)
         self._written[kind] = set(current)
 

@@ -49,10 +49,11 @@ def divisors(levels: Iterable[Level]) -> ViewFields:
     return {f"{level.index}:{level.variant}": encode(level.divisor) for level in levels if level.divisor is not None}
 
 
-def operator_queue(book: Book, alerts: Iterable[Alert]) -> Views:
-    """What an operator looks at."""
+def for_operators(book: Book, watchdog_alerts: Iterable[Alert]) -> Views:
+    alerts = *book.alerts.open.values(), *watchdog_alerts
     return {
         "alerts": {f"{alert.kind}:{alert.subject}": encode(alert) for alert in alerts},
+        "exceptions": {one.id: encode(one) for one in book.live_levels.ranked_exceptions()},
         "restatements": {ref: encode(pending.preview) for ref, pending in book.operator_queue.restatements.items()},
     }
 
@@ -72,7 +73,7 @@ def pending(book: Book) -> Views:
 
 
 def pro_formas(book: Book) -> Iterator[tuple[str, ViewFields]]:
-    """An index at a time: the coming rebalance's, and the next one's too once something has been deferred to that."""
+    """Each index's pro forma of the coming rebalance, and of the next too if an event has been deferred."""
     any_deferred = any(effect.status == "deferred" for _, effect in book.ledger.effects.pending())
     for pro_forma in book.ledger.pro_formas(months=2 if any_deferred else 1):
         yield f"rebalance:{pro_forma.date}:proforma", {pro_forma.index: encode(pro_forma)}

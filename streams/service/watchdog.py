@@ -18,14 +18,11 @@ def overdue(book: Book, now: Instant, *, started: Instant, silence: int) -> Iter
     action = "Check that the intakes and the scheduler are running. Closes wait, and none is lost."
     for name, partition in partitions.items():
         if partition.clock < now - LAG:
-            reached = (
-                "has had no clock"
-                if partition.clock == MIN_INSTANT
-                else f"has got no further than {format_stamp(partition.clock)}"
-            )
+            clock = None if partition.clock == MIN_INSTANT else format_stamp(partition.clock)
+            reached = f"has got no further than {clock}" if clock else "has had no clock"
             yield Problem("lagging", name, f"{name} {reached}", action)
-    if (silent := book.sequencer.expected - len(partitions)) > 0:
-        yield Problem("lagging", "inputs", f"nothing has come from {silent} of the input partitions", action)
+    if (missing := book.sequencer.expected - len(partitions)) > 0:
+        yield Problem("lagging", "inputs", f"nothing has come from {missing} of the input partitions", action)
     if ledger.date < ledger.config.start:
         return
     if now > ledger.cutoff + OVERDUE:
@@ -33,6 +30,5 @@ def overdue(book: Book, now: Instant, *, started: Instant, silence: int) -> Iter
     trading = any(index.schedule.calendar.is_open(ledger.date) for index in ledger.day.indexes.values())
     last_price = max(ledger.cutoff - SESSION, book.sequencer.last_quote)
     if trading and last_price + silence * 60 * SECOND < now <= ledger.cutoff:
-        yield Problem(
-            "silent", "prices", f"no price has come since {format_stamp(last_price)}", "Check the price feed."
-        )
+        message = f"no price has come since {format_stamp(last_price)}"
+        yield Problem("silent", "prices", message, "Check the price feed.")

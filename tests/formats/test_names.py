@@ -8,6 +8,7 @@ from parline.schemas.errors import Unavailable
 from parline.streams.book import Book, Ledger, restore, take_snapshot
 from parline.streams.book.snapshot import PARTS
 from support import stored_names
+from support.events import action, clock, listed, price
 from support.live import Live
 from support.surface import breaks
 
@@ -56,3 +57,15 @@ def test_a_snapshot_with_an_unknown_or_a_missing_part_is_refused():
     del parts["book.desk"]
     with pytest.raises(Unavailable, match=r"lacks the part book\.desk"):
         restore(parts)
+
+
+def test_a_restatement_has_the_ref_that_stored_approvals_name_it_by():
+    # Version 1 gave these two, and a journal that is read again must find them.
+    live = Live().send(*listed("A")).close("2024-02-29").send(price("A", 101, "2024-03-01", close=True))
+    late = {"received": "2024-03-11T14:00:00Z"}
+    live.close("2024-03-08").send(
+        price("A", 102, "2024-03-01", close=True, revision=1, **late),
+        action("A", "call", "2024-03-01", "2024-03-04", price=100, **late),
+        clock("2024-03-11T15:00:00Z"),
+    )
+    assert [alert.subject for alert in live.alerts("restatement")] == ["7f7882631895", "d9c73cde5488"]

@@ -2,6 +2,7 @@
 
 import re
 from importlib import import_module
+from inspect import signature
 
 from support import surface
 from support.engine import ROOT
@@ -26,3 +27,9 @@ def test_the_manual_lists_exactly_the_public_names():
     rows = re.findall(r"^\| `(parline[\w.]+)` \| (.*) \|$", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
     listed = {module: set(re.findall(r"`(\w+)`", names)) for module, names in rows}
     assert listed == {module: set(import_module(module).__all__) for module in surface.MODULES}
+
+
+def test_the_simulated_market_is_where_the_manual_says():
+    module, name = re.search(r"`(parline[\w.]+)\.(simulate)\(", (ROOT / "docs/bond-events.md").read_text()).groups()
+    parameters = signature(getattr(import_module(module), name)).parameters
+    assert (module, list(parameters)) == ("parline.streams.simulation", ["bonds", "start", "days", "seed"])

@@ -15,7 +15,7 @@ from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.kafka import archive, event_intake, store, topics
 from parline.streams.backends.kafka.cluster import Unreachable
 from parline.streams.backends.kafka.forwarder import Forwarder
-from parline.streams.backends.kafka.reader import QUICK
+from parline.streams.backends.kafka.reader import SHORT_FETCH
 from parline.streams.backends.kafka.tick_intake import take_ticks
 from parline.streams.backends.ports import COMMIT, Commit
 from parline.streams.backends.recovery import recover
@@ -65,7 +65,7 @@ async def test_news_that_faust_skipped_is_read_again(cluster):
     *_, delivered = await held(cluster, "ratings")
     async with (
         cluster.started(cluster.producer()) as producer,
-        cluster.started(cluster.consumer(**QUICK)) as reader,
+        cluster.started(cluster.consumer(**SHORT_FETCH)) as reader,
         cluster.started(cluster.consumer(group_id=cluster.name("news"))) as group,
     ):
         checked = event_intake._GaplessForwarder(Forwarder(cluster, INTAKE, producer, group), reader)

@@ -43,10 +43,10 @@ async def test_a_link_that_makes_no_sense_is_refused_and_ties_nothing(cluster):
         await first.commit(Output(), Commit("first", -1, 0, history=True))
     second, third = (replace(cluster, prefix=f"{cluster.prefix}.{name}") for name in ("second", "third"))
     with pytest.raises(BadInput, match="fed with history; add --history"):
-        await links.settle(second, cluster.prefix, history=False)
-    assert (await links.settle(second, None, history=True)).link is None
+        await links.resolve(second, cluster.prefix, history=False)
+    assert (await links.resolve(second, None, history=True)).link is None
 
-    await links.settle(second, cluster.prefix, history=True)
+    await links.resolve(second, cluster.prefix, history=True)
     assert (await links.find(second)).first == cluster
     for starting, journal, mend in (
         (cluster, second.prefix, "a new --prefix"),
@@ -55,7 +55,7 @@ async def test_a_link_that_makes_no_sense_is_refused_and_ties_nothing(cluster):
         (second, third.prefix, "leave out --journal"),
     ):
         with pytest.raises(BadInput, match=mend):
-            await links.settle(starting, journal, history=True)
+            await links.resolve(starting, journal, history=True)
 
 
 async def test_broadcasts_that_the_broker_refuses_are_reported_once(cluster, caplog):

@@ -12,7 +12,7 @@ HOLIDAY = {"type": "holiday", "ts": "2024-03-01", "id": "global", "date": "2024-
 
 @pytest.mark.parametrize("event", [decision("ban", "A", "2024-03-01"), HOLIDAY], ids=["decision", "holiday"])
 def test_on_another_topic_it_is_a_dead_letter_and_never_reaches_the_journal(event):
-    batch = Batch("ratings", -1, [0], [APPENDED], [encoded(event)], controls=False)
+    batch = Batch("ratings", -1, [0], [APPENDED], [encoded(event)], allows_control=False)
     (frame,), (letter,) = Intake(1, True, Cutoff()).pack(batch)
     assert frame.events == []
     assert "from the control topic alone" in letter.cause

@@ -7,13 +7,13 @@ import numpy as np
 import QuantLib as ql
 
 from parline.calculators.analytics.figures import measure
-from parline.calculators.calendars import known_calendars
 from parline.calculators.coupons import Terms
 from parline.schemas.events import parse_event
 from parline.schemas.events.bonds import Bond
 from parline.schemas.timestamps import Cutoff
 from parline.streams.analytics.reference import curves_on, securities
 from parline.streams.book import Facts
+from support.calendars import known_calendars
 from support.engine import shared
 
 CALENDARS = known_calendars(range(2020, 2036))

@@ -6,12 +6,12 @@ from functools import cache
 import msgspec
 import numpy as np
 
-from parline.calculators.calendars import known_calendars
 from parline.calculators.coupons import Terms, accrued_interest
 from parline.calculators.dates import as_dates, month_end
 from parline.schemas.events.bonds import Bond
 from parline.streams.book.indexes.bonds.definitions import bond_indexes
 from parline.streams.book.indexes.bonds.rebalance import rebalance
+from support.calendars import known_calendars
 from support.events import bond, price, rating
 
 

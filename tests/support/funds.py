@@ -7,8 +7,8 @@ correlated, and a portfolio's variance is the sum of (weight x swing) squared, t
 from datetime import date, timedelta
 from math import cos, pi, sqrt
 
-from parline.calculators.calendars import known_calendars
 from parline.calculators.dates import month_end
+from support.calendars import known_calendars
 from support.engine import replay
 from support.events import action, price
 

@@ -2,7 +2,7 @@
 
 from aiokafka import TopicPartition
 
-from parline.streams.backends.kafka.reader import QUICK, bounds, read_range
+from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
 
 
 async def send(cluster, topic, *values, **settings):
@@ -13,5 +13,5 @@ async def send(cluster, topic, *values, **settings):
 
 async def held(cluster, topic):
     partition = TopicPartition(cluster.name(topic), 0)
-    async with cluster.started(cluster.consumer(**QUICK)) as consumer:
+    async with cluster.started(cluster.consumer(**SHORT_FETCH)) as consumer:
         return [record async for record in read_range(consumer, partition, *await bounds(consumer, partition))]

@@ -120,7 +120,7 @@ class Bond(ReferenceEvent, frozen=True, kw_only=True, tag="bond"):
             return "eight_month"
         return "japanese" if self.currency == "JPY" else "australian" if self.currency == "AUD" else "three_month"
 
-    def unsunk(self, day: date) -> float:
+    def outstanding_share(self, day: date) -> float:
         """The share of the original par that the sinking fund has left at the end of a day."""
         return max(round(1 - sum(due.share for due in self.sinking if due.date <= day), 12), 0.0)
 

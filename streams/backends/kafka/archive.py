@@ -10,7 +10,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.reader import QUICK, Record, bounds, read_backwards, read_range
+from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, bounds, read_backwards, read_range
 from parline.streams.backends.ports import COMMIT, Commit
 from parline.streams.book import Record as Archived
 
@@ -109,7 +109,7 @@ class Archive:
 
 @asynccontextmanager
 async def opened(cluster: Cluster) -> AsyncIterator[Archive]:
-    async with cluster.started(cluster.consumer(**QUICK)) as consumer:
+    async with cluster.started(cluster.consumer(**SHORT_FETCH)) as consumer:
         yield Archive(cluster, consumer)
 
 

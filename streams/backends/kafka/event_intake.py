@@ -17,7 +17,7 @@ from faust.transport.drivers import aiokafka as driver
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster, Security
 from parline.streams.backends.kafka.forwarder import Forwarder
-from parline.streams.backends.kafka.reader import QUICK, Record, bounds, read_range
+from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, bounds, read_range
 from parline.streams.backends.kafka.topics import EVENT_TOPICS
 from parline.streams.intake import Intake
 from parline.streams.runtime.process import pause
@@ -74,7 +74,7 @@ class _GaplessForwarder:
 async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, int], stop: asyncio.Event) -> None:
     async with (
         cluster.started(cluster.producer()) as producer,
-        cluster.started(cluster.consumer(**QUICK)) as reader,
+        cluster.started(cluster.consumer(**SHORT_FETCH)) as reader,
         cluster.started(cluster.consumer(group_id=cluster.name("news"), auto_offset_reset="earliest")) as group,
     ):
         inputs = [TopicPartition(cluster.name(name), part) for name in EVENT_TOPICS for part in range(partitions[name])]

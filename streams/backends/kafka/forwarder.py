@@ -41,7 +41,7 @@ class Forwarder:
             offsets=[record.offset for record in records],
             appended=appended,
             values=[record.value for record in records],
-            controls=name == "control",
+            allows_control=name == "control",
         )
         frames, letters = self._intake.pack(batch)
         async with asyncio.timeout(SEND_SECONDS):

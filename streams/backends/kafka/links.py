@@ -9,7 +9,7 @@ from parline.schemas.codec import Format
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.backends.kafka import archive, topics
 from parline.streams.backends.kafka.cluster import Cluster, Link
-from parline.streams.backends.kafka.reader import QUICK, bounds, read_range
+from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
 
 LINK = Format("link", Link)
 _KEY = b"link"
@@ -25,7 +25,7 @@ async def find(cluster: Cluster) -> Cluster:
     return cluster
 
 
-async def settle(cluster: Cluster, journal: str | None, *, history: bool) -> Cluster:
+async def resolve(cluster: Cluster, journal: str | None, *, history: bool) -> Cluster:
     """For a service that is starting: return it with its stored link, or create the link that `journal` asks for."""
     ready = await topics.ready(cluster)
     if cluster.name("archive") in ready:
@@ -62,7 +62,7 @@ async def _create_link(cluster: Cluster, link: Link) -> Cluster:
 
 async def _read_link(cluster: Cluster) -> Cluster:
     partition = TopicPartition(cluster.name("archive"), 0)
-    async with cluster.started(cluster.consumer(**QUICK)) as consumer:
+    async with cluster.started(cluster.consumer(**SHORT_FETCH)) as consumer:
         first, end = await bounds(consumer, partition)
         records = [record async for record in read_range(consumer, partition, first, min(first + 1, end))]
     return replace(cluster, link=LINK.decode(records[0].value)) if records and records[0].key == _KEY else cluster

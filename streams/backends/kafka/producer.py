@@ -9,9 +9,7 @@ from aiokafka.partitioner import murmur2
 from msgspec.structs import replace
 
 from parline.schemas.encoding import as_messages
-from parline.schemas.events import AnyEvent
-from parline.schemas.events.control import ControlEvent, Decision
-from parline.schemas.events.market import Clock, Fx
+from parline.schemas.events import AnyEvent, Clock, ControlEvent, Decision, Fx
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.topics import INPUTS
 

@@ -11,7 +11,7 @@ from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.ports import Stored
 
 Record = Any  # aiokafka's ConsumerRecord, which is untyped.
-QUICK = {"fetch_max_wait_ms": 50}  # A seek waits for the fetch that is already under way.
+SHORT_FETCH = {"fetch_max_wait_ms": 50}  # A seek waits for the fetch that is already under way.
 
 
 async def bounds(consumer: AIOKafkaConsumer, partition: TopicPartition) -> tuple[int, int]:

@@ -12,7 +12,7 @@ from parline.streams.backends.kafka import topics
 from parline.streams.backends.kafka.archive import COMMIT_KEY, Archive, pieces
 from parline.streams.backends.kafka.broadcasts import Broadcaster
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.reader import QUICK, bounds
+from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds
 from parline.streams.backends.ports import COMMIT, Commit, JournalExpired, Outgoing, outgoing
 from parline.streams.book import Output
 
@@ -87,8 +87,8 @@ async def _delivered(sent: Sequence[asyncio.Future[RecordMetadata]]) -> None:
 @asynccontextmanager
 async def open_reader(cluster: Cluster) -> AsyncIterator[KafkaRecords]:
     async with (
-        cluster.started(cluster.consumer(**QUICK)) as journal,
-        cluster.started(cluster.consumer(**QUICK)) as archive,
+        cluster.started(cluster.consumer(**SHORT_FETCH)) as journal,
+        cluster.started(cluster.consumer(**SHORT_FETCH)) as archive,
     ):
         yield KafkaRecords(cluster, journal, archive)
 
@@ -100,6 +100,6 @@ async def open_writer(cluster: Cluster) -> AsyncIterator[KafkaStore]:
         cluster.started(cluster.producer(transactional_id=cluster.name("book"))) as transactions,
         cluster.started(cluster.producer(enable_idempotence=False, acks=1)) as plain,
         cluster.started(cluster.consumer()) as journal,
-        cluster.started(cluster.consumer(**QUICK)) as archive,
+        cluster.started(cluster.consumer(**SHORT_FETCH)) as archive,
     ):
         yield KafkaStore(cluster, transactions, plain, journal, archive)

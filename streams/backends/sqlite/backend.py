@@ -35,9 +35,6 @@ class MemoryViews:
     async def read(self, name: str) -> ViewFields:
         return self._database.snapshot() if name == "snapshot" else self._views.get(name, {})
 
-    async def names(self, prefix: str) -> list[str]:
-        return sorted(name for name in self._views if name.startswith(prefix))
-
 
 class DatabaseArchive:
     def __init__(self, database: Database) -> None:
@@ -78,8 +75,8 @@ class SqliteBackend(DatabaseArchive):
             self._published["dead-letters"].notify()
         return letters
 
-    def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
-        return self._follow_broadcasts(stream) if stream in TRANSIENT else self._follow_stored(stream, after)
+    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+        return self._follow_broadcasts(stream) if stream in TRANSIENT else self._follow_stored(stream)
 
     def records(self) -> AbstractAsyncContextManager[Records]:
         return nullcontext(self)
@@ -119,8 +116,8 @@ class SqliteBackend(DatabaseArchive):
         finally:
             del self._unread[stream][follower]
 
-    async def _follow_stored(self, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
-        after = self._database.last_cursor() if after is None else after
+    async def _follow_stored(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+        after = -1
         while True:
             yield (batch := self._database.messages(stream, after))
             if batch:

@@ -96,9 +96,6 @@ class Database:
             old = now() - INTRADAY_KEPT
             self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
 
-    def last_cursor(self) -> int:
-        return int(self._db.execute("SELECT coalesce(max(cursor), 0) FROM messages").fetchone()[0])
-
     def snapshot(self) -> ViewFields:
         return dict(self._db.execute("SELECT part, body FROM snapshot"))
 

@@ -8,13 +8,12 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyReferenceEvent
-from parline.schemas.events.actions import CorporateAction
+from parline.schemas.events import AnyReferenceEvent, CorporateAction
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.schemas.wording import short_list
 from parline.streams.book.ledger import Ledger
-from parline.streams.book.ledger.archive import D
+from parline.streams.book.ledger.ledger import D
 from parline.streams.book.market import AnyFact, ReceivedEvent
 
 
@@ -48,17 +47,14 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
 
     @property
     def ref(self) -> str:
-        """What an operator approves it by."""
-        content = repr(
-            (self.day, sorted(set(versions(self.quotes))), [incoming.event.digest() for incoming in self.events])
-        )
+        """What an operator approves it by. Stored approvals name it, so the `repr` of a `Version` must not change."""
+        content = repr((self.day, sorted(set(versions(self.quotes))), [one.event.digest() for one in self.events]))
         return sha256(content.encode()).hexdigest()[:12]
 
     @property
     def cause(self) -> str:
-        return short_list(
-            [*(_describe(incoming.event) for incoming in self.events), *map(str, sorted(set(versions(self.quotes))))]
-        )
+        events = (_describe(one.event) for one in self.events)
+        return short_list([*events, *map(str, sorted(set(versions(self.quotes))))])
 
     def applied_to(self, inputs: D) -> D:
         """Each event goes straight after the last version that it replaces, or else at the end of the day."""

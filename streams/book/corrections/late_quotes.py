@@ -11,7 +11,8 @@ from parline.schemas.quotes import Quotes, revises_by_id
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
 from parline.schemas.wording import short_list
 from parline.streams.book.corrections.amendments import Amendment, Version, versions
-from parline.streams.book.ledger import ArchivedDay, Ledger
+from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.archive import ArchivedDay
 from parline.streams.book.market import Problem
 
 SEARCHED = timedelta(days=35)  # How far back a revision's `event_id` is looked for, at the least.
@@ -26,23 +27,23 @@ class Placed(NamedTuple):
 def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
     """The quotes that are simply today's, and any that cannot be placed without a look at the archive."""
     cutoff, rows = ledger.config.cutoff, quotes.rows
-    midnight, ts, doubtful = ledger.day_start, rows["ts"], revises_by_id(rows)
-    if ts.min(initial=midnight) >= midnight and not doubtful.any():
+    midnight, ts, unplaced = ledger.day_start, rows["ts"], revises_by_id(rows)
+    if ts.min(initial=midnight) >= midnight and not unplaced.any():
         return quotes, None
     is_fx = np.array([id.startswith(FX_PREFIX) for id in quotes.ids])[rows["slot"]]
     # A closing price belongs to its calendar date, even if it was struck after that day's cut-off.
     late = (ts <= cutoff.of(ledger.date - ONE_DAY)) | (rows["official"] & ~is_fx & (ts < midnight))
 
-    # One that is newer than any carried has no original, unless none is carried as its bond has left the book.
+    # A late quote that is newer than the carried ones revises nothing. If none is carried, only the archive can tell.
     carried, slots = ledger.tape.carried, ledger.tape.find(quotes.ids)[rows["slot"]]
     newest = np.full(len(ledger.tape.ids) + 1, MIN_INSTANT)
     np.maximum.at(newest, carried["slot"], carried["ts"])
-    doubtful |= late & (rows["official"] | (ts <= newest[slots]) | (newest[slots] == MIN_INSTANT))
-    plain = quotes.where(~doubtful)
-    if doubtful.any():  # Feeds resend their last quote of a quiet bond every day.
-        known = set(versions(Quotes(ledger.tape.ids, carried.compress(np.isin(carried["slot"], slots[doubtful])))))
-        doubtful[doubtful] = [version not in known for version in versions(quotes.where(doubtful))]
-    return plain, quotes.where(doubtful).compact() if doubtful.any() else None
+    unplaced |= late & (rows["official"] | (ts <= newest[slots]) | (newest[slots] == MIN_INSTANT))
+    plain = quotes.where(~unplaced)
+    if unplaced.any():  # Feeds resend their last quote of a quiet bond every day.
+        known = set(versions(Quotes(ledger.tape.ids, carried.compress(np.isin(carried["slot"], slots[unplaced])))))
+        unplaced[unplaced] = [version not in known for version in versions(quotes.where(unplaced))]
+    return plain, quotes.where(unplaced).compact() if unplaced.any() else None
 
 
 def first_day_searched(quotes: Quotes, ledger: Ledger) -> date:
@@ -51,7 +52,7 @@ def first_day_searched(quotes: Quotes, ledger: Ledger) -> date:
 
 
 def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed:
-    """Sort doubtful quotes into amendments and those that count from the next close. Repeats are dropped."""
+    """Sort late quotes into amendments and those that count from the next close. Repeats are dropped."""
     history = list(_candidates(quotes, days, ledger))
     quotes, unmatched = _with_original_times(quotes, history)
     seen, first_day = set[Version](), dict[tuple[str, Instant], date]()
@@ -75,11 +76,12 @@ def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed
 
 
 def _own_day(version: Version, cutoff: Cutoff) -> date:
+    """A fixing belongs to the first cut-off that it meets, and a closing price to its calendar date."""
     return cutoff.day_of(version.ts) if version.id.startswith(FX_PREFIX) else cutoff.date_of(version.ts)
 
 
 def _candidates(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Iterator[tuple[date, Quotes]]:
-    """Day by day, the earlier quotes that may be versions of these. The last are today's, and these themselves."""
+    """Day by day, the earlier quotes that may be versions of these. Today's come last."""
     wanted, times, events = set(quotes.ids), quotes.rows["ts"], quotes.rows["event"][revises_by_id(quotes.rows)]
 
     def related(earlier: Quotes) -> Quotes:

@@ -11,20 +11,10 @@ from parline.schemas import VERSION
 from parline.schemas.messages import Close, Effect, Official, Restatement
 from parline.schemas.series import SeriesKey
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.ledger import (
-    CHECKPOINT,
-    DAY,
-    ArchivedDay,
-    ArchiveIndex,
-    Constituents,
-    DayResult,
-    Ledger,
-    RecordBodies,
-    read_archive,
-    rerun,
-)
-from parline.streams.book.ledger.archive import D, RecordKind
+from parline.streams.book.ledger import Constituents, DayResult, Ledger, archive
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordBodies, RecordKind
 from parline.streams.book.ledger.effects import cancelled
+from parline.streams.book.ledger.ledger import D
 
 
 @dataclass
@@ -53,7 +43,7 @@ class Restated:
 
 def restate(amendment: Amendment, live: Ledger, index: ArchiveIndex, records: RecordBodies) -> Restated:
     """Rerun from the checkpoint before the amendment's day to the present. The `live` ledger is left as it is."""
-    ledger, days = read_archive(index.numbers(amendment.day), records)
+    ledger, days = archive.read(index.numbers(amendment.day), records)
     next_day = dict(pairwise([*index.days, live.date]))
     first = next((day for day in index.days if day >= amendment.day), live.date)  # Some days have no record.
 
@@ -61,7 +51,7 @@ def restate(amendment: Amendment, live: Ledger, index: ArchiveIndex, records: Re
         return amendment.applied_to(inputs) if inputs.date == first else inputs
 
     restated, cause, published, implied = Restated(ledger), amendment.cause, list[Effect](), list[Effect]()
-    for old, result in rerun(ledger, map(amended, days)):
+    for old, result in archive.rerun(ledger, map(amended, days)):
         restated.other_engine |= old.engine != VERSION
         if old.date < first:
             continue
@@ -108,7 +98,7 @@ def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedD
 
 
 def _new_effects(published: list[Effect], implied: list[Effect], amendment: Amendment) -> Iterator[Effect]:
-    """What subscribers must hear so that their last word on each holding is the true one."""
+    """What subscribers must be told, so that their latest effect for each holding is the true one."""
 
     def holding(effect: Effect) -> tuple[str, str, str]:
         return effect.event_id, effect.index, effect.id

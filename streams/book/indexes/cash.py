@@ -52,7 +52,7 @@ class CashIndexes(IndexKind[None]):
         if market.date != month_end(market.date):
             return Roll()
         roll = self.launch(index, market, rebalanced)
-        if roll.weights is None:  # Its series was changed or cancelled. The old rate must not run on.
+        if roll.weights is None:  # There is no rate for the new month, and the old one must not be used.
             self.deposits[index.id] = Deposit(valuation.ids[0], np.nan)
             return Roll({index.definition.currency: 1.0}, None, roll.problems)
         return roll

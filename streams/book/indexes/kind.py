@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 from msgspec import Struct
 
-from parline.calculators.arrays import Floats, Ints
+from parline.calculators.arrays import Floats, Ints, Mask
+from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Dollars, Entry, Exposure, Pricer, Series
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Effect, Member, ProForma
@@ -42,6 +43,14 @@ class Valuation:
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
         entry = Entry(self.exposure, np.arange(len(self.ids)), base, hedge, series)
         return list(Pricer([entry], len(self.ids)).levels(self.prices.bid, spot).tolist())
+
+    def rates(self, spot: Dollars, into: str) -> Floats:
+        """What a unit of each holding's currency is worth in another."""
+        return np.array([cross(spot, code, into) for code in self.exposure.currencies])[self.exposure.part]
+
+    def is_stale(self, fresh_after: Instant) -> Mask:
+        """A holding that needs no quote, such as a bond that is valued at its call price, is never stale."""
+        return np.asarray((self.prices.ts <= fresh_after) & (self.exposure.growth.slope != 0))
 
 
 @dataclass(frozen=True)

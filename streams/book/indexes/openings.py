@@ -16,16 +16,16 @@ from parline.streams.book.indexes.kind import IndexKind, R, Roll
 from parline.streams.book.market import ActiveIndex, Market, Problem
 
 E = TypeVar("E", OpeningLevel, OpeningMember)
-_WEIGHT_ROUNDING = 0.001  # Any further from 1, and members are missing.
+_WEIGHT_ROUNDING = 0.001  # Weights whose sum is further from 1 than this must lack some members.
 
 
 class CannotTakeOver(Exception):
-    """Raised by a family's launch before it has changed anything."""
+    """Raised by a kind's launch before it has changed anything."""
 
 
 @dataclass(frozen=True)
 class Opening:
-    """Both are empty for an index that starts afresh."""
+    """Another calculator's levels and members. Both are empty for an index that starts afresh."""
 
     levels: dict[Series, OpeningLevel]
     members: dict[str, OpeningMember]  # In order of id.
@@ -58,7 +58,7 @@ class Opening:
 
 
 def opening_of(index: ActiveIndex, market: Market) -> Opening:
-    """For a launch today."""
+    """The levels and members that were given for a launch today."""
 
     def todays(kind: type[E]) -> list[E]:
         facts = sorted(market.facts.about(index.id, kind), key=lambda fact: fact.recency)
@@ -78,18 +78,16 @@ def launch(
             raise CannotTakeOver(f"its opening is for {max(missed)}, and it did not launch at that close")
         roll = kind.launch(index, market, rebalanced)
     except CannotTakeOver as why:
-        message, action = (
-            f"{index.id} cannot be taken over: {why}",
-            "Mend the opening or the files, and launch again.",
-        )
+        message = f"{index.id} cannot be taken over: {why}"
+        action = "Mend the opening or the files, and launch again."
         return Roll(problems=[Problem("suspended", index.id, message, action)]), {}
     published = (series for series in opening.levels if series.currency in index.currencies)
     return roll, {str(series): opening.levels[series].level for series in published}
 
 
 def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launching: bool) -> Iterator[Problem]:
-    """Where an opening is not used, or leaves to the rules of a launch what was probably meant to be given."""
-    id, opening = index.id, opening_of(index, market)
+    """Warn of an opening that is not used, or that lacks something which was probably meant to be given."""
+    id, facts, opening = index.id, market.facts, opening_of(index, market)
     if opening and not launching:
         message = f"{id} launched before {market.date}, so its opening for that day is not used"
         yield Problem("opening", id, message, "To take it over, launch it on that day.")
@@ -103,9 +101,7 @@ def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launchi
                 f"{id} draws on {short_list(own)}, whose members were not given and so follow the rules of a launch"
             )
             yield Problem("opening_components", id, message, "Give their members too: they decide who stays.")
-    elif launching and (
-        others := [one for one in market.facts.subjects(OpeningLevel) if market.date in _days(one, market)]
-    ):
+    elif launching and (others := [one for one in facts.subjects(OpeningLevel) if market.date in _days(one, market)]):
         message = f"{id} starts from 100, as the openings for {market.date} are for {short_list(others)}"
         yield Problem("opening", id, message, "To take it over too, check the id in its opening.")
 

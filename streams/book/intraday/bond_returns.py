@@ -28,13 +28,12 @@ class BondReturns:
             holdings = self._holdings[first:end]
             owners = np.searchsorted(self._starts, holdings, "right") - 1
             for owner, place in zip(owners.tolist(), (holdings - self._starts[owners]).tolist(), strict=True):
-                index = self._indexes[owner]
-                exposure, id = index.valuation.exposure, index.valuation.ids[place]
+                live = self._indexes[owner]
+                exposure, id = live.valuation.exposure, live.valuation.ids[place]
                 moved = exposure.growth.slope.item(place) * quote - 1
                 total, price = moved + exposure.growth.total.item(place), moved + exposure.growth.price.item(place)
                 if isfinite(total):
                     currency = exposure.currencies[exposure.part.item(place)]
-                    messages.append(
-                        BondReturn(id, index.index.id, currency, total, price, total - price, when, position)
-                    )
+                    figures = currency, total, price, total - price
+                    messages.append(BondReturn(id, live.index.id, *figures, when, position))
         return messages

@@ -7,7 +7,7 @@ from msgspec import Struct, field
 
 from parline.calculators.arrays import Floats
 from parline.schemas.quotes import Quotes, Rows
-from parline.schemas.timestamps import MIN_INSTANT, Instant
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market.screening import Screened
@@ -22,8 +22,8 @@ class HighLow(Struct, forbid_unknown_fields=True):
     low: Floats = field(default_factory=lambda: np.empty(0))
     # Every tick of the day of the funds that indexes hold.
     fund_ticks: list[Quotes] = field(default_factory=list, name="trail")
-    length: int = 0
-    newest: dict[str, Instant] = {}
+    length: int = 0  # How many ticks those are.
+    newest: dict[str, Instant] = {}  # The time of each fund's latest.
     dirty: bool = field(default=False, name="doubted")  # Whether something has come that may undo an earlier level.
 
     def widen(self, series: list[str], levels: Floats) -> None:
@@ -47,7 +47,7 @@ class HighLow(Struct, forbid_unknown_fields=True):
         self.length += len(ticks)
         if len(self.fund_ticks) > 1000:
             self.fund_ticks = [Quotes.join(self.fund_ticks)]
-        first, last = np.full(len(ticks.ids), -MIN_INSTANT), np.full(len(ticks.ids), MIN_INSTANT)
+        first, last = np.full(len(ticks.ids), MAX_INSTANT), np.full(len(ticks.ids), MIN_INSTANT)
         np.minimum.at(first, ticks.rows["slot"], ticks.rows["ts"])
         np.maximum.at(last, ticks.rows["slot"], ticks.rows["ts"])
         for id, earliest, latest in zip(ticks.ids, first.tolist(), last.tolist(), strict=True):
@@ -57,7 +57,7 @@ class HighLow(Struct, forbid_unknown_fields=True):
     def recompute(
         self, baskets: Iterable[tuple[str, Valuation, Floats]], ledger: Ledger
     ) -> dict[str, tuple[float, float]]:
-        """If in doubt, each index's true high and low as multiples of its level at the prices given."""
+        """If they may be wrong, each index's true high and low as multiples of its level at the prices given."""
         if not self.dirty or self.length > MAX_FUND_TICKS:
             return {}
         self.dirty, self.fund_ticks = False, [Quotes.join(self.fund_ticks)]

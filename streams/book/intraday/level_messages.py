@@ -1,4 +1,4 @@
-"""Turning the board's figures into `levels` messages, for all series at once."""
+"""Turning the live figures into `levels` messages, for all series at once."""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _LIVE, _STALE = np.array("live", object), np.array("stale", object)
 
 
 class LiveIndex:
-    """An index on the board: what does not change about it from one tick to the next."""
+    """What does not change about an index from one tick to the next."""
 
     def __init__(self, value: IndexValue, cutoff: Cutoff, width: int) -> None:
         index, valuation = value.index, value.valuation
@@ -42,9 +42,10 @@ class LiveIndex:
 
 @dataclass(frozen=True)
 class LevelColumns:
+    today: date
     levels: Floats  # By series.
-    fresh: Floats  # By index, as is `held`.
-    held: Mask | None
+    fresh: Floats  # By index.
+    held: Mask | None  # By index, or None if no quote is held.
     currencies_held: set[str]
     fx_time: Instant  # Of the latest rate.
     recomputed: dict[str, tuple[float, float]]  # Highs and lows that were wrong, as multiples of the level.
@@ -52,43 +53,32 @@ class LevelColumns:
 
 class LevelMessages:
     def __init__(self, indexes: Sequence[LiveIndex], unlaunched: Sequence[ActiveIndex]) -> None:
-        rows = [(place, index, one) for place, index in enumerate(indexes) for one in index.entry.series]
+        rows = [(place, live, one) for place, live in enumerate(indexes) for one in live.entry.series]
         self._indexes, self._of = indexes, np.array([place for place, _, _ in rows], np.int64)
-        self._ids = [index.index.id for _, index, _ in rows]
+        self._ids = [live.index.id for _, live, _ in rows]
         self._variants, self._currencies = [one.variant for *_, one in rows], [one.currency for *_, one in rows]
-        self._names = [str(SeriesKey(index.index.id, *one)) for _, index, one in rows]
-        self._previous = np.array([index.last_close.levels.get(str(one), np.nan) for _, index, one in rows])
-        self._divisors = [divisor(index.valuation, index.index, one) for _, index, one in rows]
-        self._rests_on = [converted(index.valuation, one) for _, index, one in rows]
+        self._names = [str(SeriesKey(live.index.id, *one)) for _, live, one in rows]
+        self._previous = np.array([live.last_close.levels.get(str(one), np.nan) for _, live, one in rows])
+        self._divisors = [divisor(live.valuation, live.index, one) for _, live, one in rows]
+        self._rests_on = [converted(live.valuation, one) for _, live, one in rows]
         self._converted = np.array(list(map(bool, self._rests_on)), np.bool_)
-        self._since = np.array([index.since for _, index, _ in rows], np.int64)
-        self._stale_below = np.array([index.index.definition.stale_below for _, index, _ in rows])
-        self._unquoted = np.array([index.unquoted for _, index, _ in rows])
+        self._since = np.array([live.since for _, live, _ in rows], np.int64)
+        self._stale_below = np.array([live.index.definition.stale_below for _, live, _ in rows])
+        self._unquoted = np.array([live.unquoted for _, live, _ in rows])
         self._trading: dict[date, Mask] = {}
-        self._unlaunched = [
-            (active.id, one)
-            for active in unlaunched
-            for one in all_series(active.currencies)
-            if one.variant != "hedged"
-        ]
+        series = ((index.id, one) for index in unlaunched for one in all_series(index.currencies))
+        self._unlaunched = [(id, one) for id, one in series if one.variant != "hedged"]
 
     def messages(
-        self,
-        figures: LevelColumns,
-        high_low: HighLow,
-        halted: Collection[str],
-        *,
-        today: date,
-        when: datetime,
-        position: int,
+        self, figures: LevelColumns, high_low: HighLow, halted: Collection[str], when: datetime, position: int
     ) -> list[Level]:
         fresh, lost = figures.fresh[self._of], ~np.isfinite(figures.levels)
         held = self._held(figures, halted)
-        moving = self._trades(today) | (fresh > 0) | (self._converted & (figures.fx_time > self._since))
+        moving = self._trades(figures.today) | (fresh > 0) | (self._converted & (figures.fx_time > self._since))
         closed = ~(moving | held | lost)
         fresh = np.where(closed | lost, fresh, np.minimum(fresh + self._unquoted, 1))
         status = np.where(fresh >= self._stale_below, _LIVE, _STALE)
-        status[closed], status[held], status[lost] = "closed", "held", "suspended"  # The last that applies.
+        status[closed], status[held], status[lost] = "closed", "held", "suspended"  # A later one overrides.
         levels = np.where(closed, self._previous, np.where(lost, np.nan, figures.levels))
         high_low.widen(self._names, np.where(closed, np.nan, levels))
         for id, (high, low) in figures.recomputed.items():
@@ -110,7 +100,7 @@ class LevelMessages:
 
     def _trades(self, today: date) -> Mask:
         if today not in self._trading:
-            self._trading[today] = np.array([index.trades(today) for index in self._indexes], np.bool_)[self._of]
+            self._trading[today] = np.array([live.trades(today) for live in self._indexes], np.bool_)[self._of]
         return self._trading[today]
 
 
@@ -119,7 +109,7 @@ def _blank(index: str, series: Series, when: datetime, position: int) -> Level:
 
 
 def _listed(figures: Floats) -> list[Any]:
-    """With None for NaN."""
+    """The figures as a list, with None for NaN."""
     listed: list[Any] = figures.tolist()
     for row in np.flatnonzero(np.isnan(figures)).tolist():
         listed[row] = None

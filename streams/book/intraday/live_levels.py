@@ -1,6 +1,6 @@
 """Intraday levels. A tick is a write to a vector, and the levels are a matrix times that vector.
 
-The board is only a view of the ledger: it is built afresh whenever anything but a tick changes a value.
+This is only a view of the ledger, and is built afresh whenever anything but a tick changes a value.
 """
 
 from collections.abc import Collection
@@ -29,9 +29,9 @@ class LiveLevels:
         latest = market.screened.latest()
         self._price, self._ts, self._held = latest.bid, latest.ts, latest.held
         self._floor = self._ts.copy()  # Ticks from before this are ignored.
-        self._moved = ~np.isnan(self._price)  # Since returns were last asked for.
+        self._moved = ~np.isnan(self._price)  # Which prices have changed since their returns were last given.
         self._next_return = 0
-        self._limit = min(min(tolerance.alert, tolerance.hold) for tolerance in config.tolerances.values())
+        self._limit = config.tightest_tolerance
         self._exceptions = {exception.id: exception for exception in market.screened.exceptions}
         self._ranked: tuple[dict[str, PriceException], list[Suspicion]] = {}, []
         self._pairs = dict(ledger.tape.pairs)
@@ -43,26 +43,25 @@ class LiveLevels:
         unlaunched: list[ActiveIndex] = []
         for index in market.day.indexes.values():
             if index.id in ledger.last_closes:
-                live = LiveIndex(ledger.value_now(index, market), config.cutoff, len(self._price))
-                self._indexes.append(live)
-                valuation = live.valuation
+                self._indexes.append(LiveIndex(ledger.value_now(index, market), config.cutoff, len(self._price)))
+                valuation = self._indexes[-1].valuation
                 for id, went_ex in valuation.ignore_before.items():
                     self._gone_ex.add(slot := ledger.tape.slots[id])
                     self._price[slot], self._floor[slot] = valuation.prices.bid[valuation.ids.index(id)], went_ex
             elif index.published and index.schedule.start < ledger.date:
                 unlaunched.append(index)
-        self._shown = [index for index in self._indexes if index.index.published]
-        self._pricer = Pricer([index.entry for index in self._shown], len(self._price))
-        weights, slots = [i.quoted_weight for i in self._shown], [i.slots for i in self._shown]
-        self._since = np.array([index.since for index in self._shown], np.int64)
+        self._published = [live for live in self._indexes if live.index.published]
+        self._pricer = Pricer([live.entry for live in self._published], len(self._price))
+        weights, slots = [live.quoted_weight for live in self._published], [live.slots for live in self._published]
+        self._since = np.array([live.since for live in self._published], np.int64)
         self._weights = SparseMatrix(weights, slots, len(self._price))
         self._priced = {since: copy(self._weights) for since in np.unique(self._since).tolist()}
         self._freshness: Floats | None = None
-        self._baskets = [index for index in self._shown if index.valuation.from_open]
-        self._messages = LevelMessages(self._shown, unlaunched)
+        self._baskets = [live for live in self._published if live.valuation.from_open]
+        self._messages = LevelMessages(self._published, unlaunched)
 
     def write(self, rows: Rows) -> bool:
-        """Take in ticks that are already on the tape. False means that the board must be built again."""
+        """Take in ticks that are already on the tape. False means that this view must be built again."""
         if len(self._ledger.tape.pairs) != len(self._pairs):
             return False
         if rows["slot"].max(initial=0) >= len(self._price) - 1:  # No index can hold an instrument that had no price.
@@ -82,10 +81,10 @@ class LiveLevels:
 
     def levels(self, now: Instant, position: int, high_low: HighLow, halted: Collection[str]) -> list[Level]:
         """Every published series. `halted` names the indexes whose closes are being held up."""
-        today = self._ledger.config.cutoff.date_of(now)
-        baskets = ((index.index.id, index.valuation, self._price[index.slots]) for index in self._baskets)
+        baskets = ((live.index.id, live.valuation, self._price[live.slots]) for live in self._baskets)
         pairs_held = (self._pairs[slot] for slot in self._fx[self._held[self._fx]].tolist())
         figures = LevelColumns(
+            today=self._ledger.config.cutoff.date_of(now),
             levels=self._pricer.levels(self._price, self._spot()),
             fresh=self._fresh(),
             held=self._weights.times(self._held.astype(float)) > 0 if self._held.any() else None,
@@ -93,7 +92,7 @@ class LiveLevels:
             fx_time=int(self._ts[self._fx].max(initial=MIN_INSTANT)),
             recomputed=high_low.recompute(baskets, self._ledger),
         )
-        return self._messages.messages(figures, high_low, halted, today=today, when=moment(now), position=position)
+        return self._messages.messages(figures, high_low, halted, moment(now), position)
 
     def returns(self, now: Instant, position: int, most: int) -> list[BondReturn]:
         """The month-to-date returns of up to `most` bonds that have moved since they were last given, in turn."""
@@ -110,7 +109,7 @@ class LiveLevels:
 
     def ranked_exceptions(self) -> list[Suspicion]:
         if self._ranked[0] != self._exceptions:
-            valuations = {i.index.id: (i.valuation, i.index.currencies) for i in self._shown}
+            valuations = {live.index.id: (live.valuation, live.index.currencies) for live in self._published}
             self._ranked = dict(self._exceptions), price_exceptions.rank(self._exceptions.values(), valuations)
         return self._ranked[1]
 
@@ -120,17 +119,16 @@ class LiveLevels:
     def _fresh(self) -> Floats:
         """The share of each index's weight that has been priced since its last close."""
         if self._freshness is None:
-            fresh = np.zeros(len(self._shown))
+            fresh = np.zeros(len(self._published))
             for since, weights in self._priced.items():
                 fresh = np.where(self._since == since, weights.times((self._ts > since).astype(float)), fresh)
             self._freshness = np.nan_to_num(fresh.round(12))
         return self._freshness
 
     def _screen(self, slots: Ints) -> bool:
-        """Settle doubtful ticks exactly as a close would."""
-        ledger = self._ledger
-        ids = ledger.tape.ids
-        if not self._gone_ex.isdisjoint(slots.tolist()):  # Their carried prices need adjusting again.
+        """Screen large moves and revisions exactly as a close would."""
+        ledger, ids = self._ledger, self._ledger.tape.ids
+        if not self._gone_ex.isdisjoint(slots.tolist()):  # A fund that has gone ex needs its price adjusted again.
             return False
         screened = Screened(ledger.tape.effective_quotes(ledger.day.snaps, slots), ids, ledger.facts, ledger.config)
         latest = screened.latest().take(slots)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from hashlib import sha256
-from typing import Literal, NamedTuple, TypeVar
+from typing import Literal, NamedTuple
 
 import msgspec
 from msgspec import Struct, field
@@ -11,10 +11,9 @@ from msgspec import Struct, field
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect, Rebalance
-from parline.streams.book.ledger.ledger import DayInputs, DayResult, Ledger
+from parline.streams.book.ledger.ledger import D, DayInputs, DayResult, Ledger
 
-D = TypeVar("D", bound=DayInputs)
-RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored under the name "mark".
+RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored as a "mark".
 RecordBodies = Mapping[int, bytes]  # By number.
 
 
@@ -76,7 +75,7 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
         return [self.checkpoints[start], *(number for day, number in self.days.items() if start <= day <= through)]
 
 
-def read_archive(numbers: Sequence[int], records: RecordBodies) -> tuple[Ledger, Iterator[ArchivedDay]]:
+def read(numbers: Sequence[int], records: RecordBodies) -> tuple[Ledger, Iterator[ArchivedDay]]:
     """The checkpoint and the days that `ArchiveIndex.numbers` names. Each day is decoded only when it is reached."""
     return CHECKPOINT.decode(records[numbers[0]]), (DAY.decode(records[number]) for number in numbers[1:])
 

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import date
 from math import isfinite, isnan
 from typing import Any
 
@@ -11,7 +10,6 @@ import numpy as np
 from msgspec import Struct
 
 from parline.calculators.arrays import Floats
-from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Series, all_series, rebase
 from parline.schemas.messages import Close, rounded
 from parline.schemas.wording import short_list
@@ -22,9 +20,9 @@ from parline.streams.book.market import ActiveIndex, Market, Problem
 
 
 class LastClose(Struct, frozen=True, forbid_unknown_fields=True):
-    """Where an index stood at its last close."""
+    """An index at its last close."""
 
-    closed: date
+    closed: dt.date
     levels: dict[str, float]  # By series.
     base: Base
     month_problems: list[Problem] = []  # Those of its last rebalance, which last until the next.
@@ -60,7 +58,7 @@ def close_index(
     today, rates, series = market.date, market.fixings, all_series(index.currencies)
     if last:
         valuation = kind.value(index, last.base, market, today)
-        analytics_input = kind.analytics_input(index, last.base, market, today)
+        analytics = kind.analytics_input(index, last.base, market, today)
         figures = valuation.levels(last.base, index.definition.hedge, series, rates.spot)
         levels = {str(one): level for one, level in zip(series, figures, strict=True) if str(one) in last.levels}
         roll, base, month_problems = kind.roll(index, valuation, market, rebalanced), last.base, last.month_problems
@@ -73,14 +71,13 @@ def close_index(
         levels, month_problems = base.levels, roll.problems
     if not last:
         valuation = kind.value(index, base, market, today)
-        analytics_input = kind.analytics_input(index, base, market, today)
+        analytics = kind.analytics_input(index, base, market, today)
 
     last_close = LastClose(today, levels, base, month_problems)
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
     weight, prices = valuation.exposure.weight, valuation.prices
-    # A bond that is valued at its call price needs no quote.
-    is_fresh = (prices.ts > index.schedule.fresh_after(today)) | (valuation.exposure.growth.slope == 0)
-    fresh = round(float(weight[is_fresh].sum()), 12) if len(weight) else 1.0
+    stale = valuation.is_stale(index.schedule.fresh_after(today))
+    fresh = round(float(weight[~stale].sum()), 12) if len(weight) else 1.0
     closes = [
         Close(
             today, index.id, one.variant, one.currency, level, rounded(level), fresh,
@@ -98,15 +95,11 @@ def close_index(
         *month_problems,
         *roll.problems,
     ]
-    exposure, own = valuation.exposure, index.definition.currency
-    fx, opening_fx = (
-        np.array([cross(spot, code, own) for code in exposure.currencies])[exposure.part]
-        for spot in (rates.spot, (last.base if last else base).spot)
-    )
-    columns = {"weight": weight, "fx": fx, "opening_fx": opening_fx, "stale": ~is_fresh, "held": prices.held}
-    constituents = Constituents(
-        today, index.id, valuation.ids, columns | valuation.columns, analytics_input, type(kind)
-    )
+    fx = valuation.rates(rates.spot, index.definition.currency)
+    opening_fx = valuation.rates((last.base if last else base).spot, index.definition.currency)
+    flags: dict[str, Any] = {"stale": stale, "held": prices.held}
+    columns = {"weight": weight, "fx": fx, "opening_fx": opening_fx} | flags | valuation.columns
+    constituents = Constituents(today, index.id, valuation.ids, columns, analytics, type(kind))
     return IndexClose(roll, last_close, problems, closes, constituents, valuation)
 
 
@@ -125,7 +118,7 @@ def _missing(
     index: ActiveIndex, last_close: LastClose, shown: list[Series], valuation: Valuation, market: Market
 ) -> list[Problem]:
     """The series that cannot be calculated, and what they lack."""
-    base, problems = last_close.base, []
+    base = last_close.base
     lost = [one for one in shown if not isfinite(last_close.levels.get(str(one), np.nan))]
     needed = sorted({*base.weights, *index.currencies})
     action = (
@@ -141,20 +134,16 @@ def _missing(
             else valuation.problems[0].message if valuation.problems
             else "an earlier close could not be calculated"
         )  # fmt: skip
-        problems.append(
-            Problem("suspended", index.id, f"{index.id} has no {short_list(unhedged)} level: {cause}", action)
-        )
-    elif lost:
+        return [Problem("suspended", index.id, f"{index.id} has no {short_list(unhedged)} level: {cause}", action)]
+    if lost:
         lacking = short_list([code for code in needed if code not in base.forward]) or "an earlier month"
-        message = (
-            f"{index.id} has no {short_list([str(one) for one in lost])} level: there was no forward for {lacking}"
-        )
-        problems.append(Problem("missing_forward", index.id, message, action))
-    return problems
+        message = f"{index.id} has no {short_list(list(map(str, lost)))} level: there was no forward for {lacking}"
+        return [Problem("missing_forward", index.id, message, action)]
+    return []
 
 
 def _warnings(index: ActiveIndex, base: Base, fresh: float, market: Market) -> list[Problem]:
-    """What is odd about a close that could be calculated."""
+    """Warnings about a close that could be calculated."""
     id, today, problems = index.id, market.date, []
     if not base.weights:
         message = f"{id} has no members, and holds its level"

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.control import ControlEvent, Decision
+from parline.schemas.events import Bond, ControlEvent, Decision
 from parline.schemas.messages import Effect
 from parline.streams.book.indexes.kind import EventEffects
 from parline.streams.book.market import AnyFact, Facts

@@ -9,13 +9,13 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, cast
+from typing import Any, TypeVar, cast
 
 from msgspec import Struct, field
 
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Index
-from parline.schemas.events.control import ControlEvent
+from parline.schemas.events import ControlEvent
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
@@ -26,19 +26,11 @@ from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effects import Effects
-from parline.streams.book.market import (
-    ActiveIndex,
-    AnyFact,
-    Day,
-    Facts,
-    Market,
-    Problem,
-    ReceivedEvent,
-    Tape,
-    active_indexes,
-)
+from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
+from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.resends import resend_of
 
+D = TypeVar("D", bound="DayInputs")
 Rebalances = Mapping[type, Mapping[str, Any]]  # The records of one close's rebalances, by kind and then by index.
 
 
@@ -80,8 +72,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     @cached_property
     def day(self) -> Day:
-        calendars = active_indexes.calendars(self.config, self.facts)
-        return Day(self.date, calendars, active_indexes.indexes_on(self.config, self.facts, calendars, self.date))
+        by_name = calendars(self.config, self.facts)
+        return Day(self.date, by_name, indexes_on(self.config, self.facts, by_name, self.date))
 
     @property
     def cutoff(self) -> Instant:
@@ -97,7 +89,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     def in_force(self, day: dt.date = dt.date.max) -> dict[str, Index]:
         """Every index that is defined by a day, or by default at all."""
-        return {id: index for id, (index, _) in active_indexes.in_force(self.config, self.facts, day).items()}
+        return {id: index for id, (index, _) in in_force(self.config, self.facts, day).items()}
 
     def inputs(self) -> DayInputs:
         """The open day's so far."""

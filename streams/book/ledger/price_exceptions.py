@@ -1,4 +1,4 @@
-"""The queue of suspect quotes, ranked by how far each moves, or would move, an index."""
+"""Held quotes and outliers, ranked by how far each moves, or would move, an index."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -17,7 +17,7 @@ from parline.streams.book.market.screening import PriceException, currencies_of
 def rank(
     exceptions: Iterable[PriceException], valuations: Mapping[str, tuple[Valuation, Sequence[str]]]
 ) -> list[Suspicion]:
-    """Each instrument's latest suspect quote. `valuations` holds each index's, with its currencies."""
+    """Each instrument's latest exception. `valuations` holds each index's valuation and currencies."""
     latest = {exception.id: exception for exception in exceptions}
     impact: dict[str, tuple[float, str | None]] = dict.fromkeys(latest, (0.0, None))
     pairs = {id: currencies_of([id.removeprefix(FX_PREFIX)]) for id in latest if id.startswith(FX_PREFIX)}

@@ -1,4 +1,4 @@
-"""Which indexes the book calculates: those of its charter, as operators have since changed them."""
+"""Which indexes the book calculates: those of its configuration, as operators have since changed them."""
 
 from dataclasses import dataclass, replace
 from datetime import date
@@ -35,7 +35,7 @@ def calendars(config: BookConfig, facts: Facts) -> Calendars:
     return found
 
 
-def indexes_on(config: BookConfig, facts: Facts, named: Calendars, day: date) -> dict[str, ActiveIndex]:
+def indexes_on(config: BookConfig, facts: Facts, by_name: Calendars, day: date) -> dict[str, ActiveIndex]:
     """The indexes in force on a day, each after those that it draws on."""
     indexes = in_force(config, facts, day)
     found: dict[str, ActiveIndex] = {}
@@ -47,7 +47,7 @@ def indexes_on(config: BookConfig, facts: Facts, named: Calendars, day: date) ->
         definition = index.on(day)
         for component in definition.components:
             visit(component, (*path, id))
-        calendar = named[definition.calendar]
+        calendar = by_name[definition.calendar]
         if definition.add_holidays or definition.remove_holidays:
             calendar = Calendar({*calendar.holidays, *definition.add_holidays} - {*definition.remove_holidays})
         schedule = CloseSchedule(calendar, config.cutoff, start, definition.snap, definition.closes_at_month_end)

@@ -28,13 +28,12 @@ class CloseSchedule:
         return day
 
     def pricing_point(self, day: date) -> PricingPoint:
-        """A weekend month-end rolls the last business day's prices. A holiday one takes what there is."""
+        """A month-end at a weekend uses the last business day's prices. One on a holiday uses the day's own."""
         if self.closes(day) and day.weekday() < 5:
             return PricingPoint(day, self._snap(day) if self.snap else MAX_INSTANT)
         rolled = self.calendar.on_or_before(day)
-        return PricingPoint(
-            rolled, MAX_INSTANT if rolled < self.start else self._snap(rolled)
-        )  # A launch takes all that it has.
+        # A launch on a holiday takes the latest prices that there are, however late in the day.
+        return PricingPoint(rolled, MAX_INSTANT if rolled < self.start else self._snap(rolled))
 
     def fresh_after(self, day: date) -> Instant:
         """A price is fresh at a close if it is newer than the business day before could have used."""

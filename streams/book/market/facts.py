@@ -1,4 +1,4 @@
-"""All the news that the book has heard: the standing version of each event."""
+"""Every reference event that the book has received, in its winning version."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Set
@@ -9,16 +9,14 @@ from typing import Any, Generic, NamedTuple, TypeVar, cast
 from msgspec import Struct, to_builtins
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyReferenceEvent
-from parline.schemas.events.base import ReferenceEvent
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import AnyReferenceEvent, Bond, ReferenceEvent
 from parline.schemas.replies import Evidence
 from parline.schemas.timestamps import MAX_INSTANT, SECOND, Cutoff, Instant
 
 N = TypeVar("N", bound=ReferenceEvent, covariant=True)
 E = TypeVar("E", bound=ReferenceEvent)
 T = TypeVar("T")
-_DERIVED_KEPT = 4  # Each may be as large as the facts. This is enough for two lock-outs in each of two months.
+_DERIVED_KEPT = 4  # Enough for two lock-outs in each of two months. Each result may be as large as the facts.
 
 
 class ReceivedEvent(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
@@ -26,11 +24,11 @@ class ReceivedEvent(Struct, frozen=True, array_like=True, forbid_unknown_fields=
 
     event: AnyReferenceEvent
     received: Instant
-    announced: Instant | None = None  # For a correction, which may be heard in a rerun before its original.
+    announced: Instant | None = None  # Kept for a revision, which a rerun may apply before its original.
 
 
 class FirstVersion(NamedTuple):
-    """What it takes to know a revision of an event for a correction."""
+    """What is kept of an event, even a forgotten one, to tell which day a revision of it would correct."""
 
     revision: int
     first_day: date
@@ -40,7 +38,7 @@ class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False, forbid_un
     event: N
     key: str
     digest: str
-    announced: Instant  # What lock-outs are tested on.
+    announced: Instant  # The time that is compared with a lock-out.
     received: Instant
     first_received: Instant  # Of the event's first version.
     first_day: date  # The day whose close that version first counted in.
@@ -52,7 +50,7 @@ class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False, forbid_un
 
     @property
     def recency(self) -> tuple[Instant, Instant, str]:
-        """Of several events that state the same thing, the greatest stands."""
+        """Of several events that state the same thing, the one with the greatest recency counts."""
         return self.announced, self.first_received, self.digest
 
 
@@ -136,7 +134,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return sorted(self._index.subjects[kind])
 
     def known(self, kind: type[ReferenceEvent]) -> Set[str]:
-        """The same subjects at no cost, as a view that is in no order."""
+        """The same ids as `subjects`, unsorted and so quicker."""
         return self._index.subjects[kind].keys()
 
     def knows(self, id: str, kind: type[ReferenceEvent]) -> bool:
@@ -147,7 +145,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
             yield from list(subjects.get(id, {}).values())
 
     def bonds_under(self, id: str) -> list[str]:
-        """The bonds that news about `id` concerns: the bond itself, or all of an issuer's."""
+        """The bonds that an event about `id` concerns: the bond itself, or all of an issuer's."""
         own = {id} if self.knows(id, Bond) else set()
         return sorted(own.union(self._index.issued.get(id, {}).values()))
 
@@ -163,7 +161,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
 
     def derived(self, key: Hashable, work: Callable[[], T]) -> T:
         """Remember, until any fact comes or goes, something that follows from the facts and `key` alone."""
-        derived = self._index.derived  # A change puts a new one in its place, so even work under way cannot go stale.
+        derived = self._index.derived  # A change replaces this dictionary, so work under way stores nothing stale.
         result: T = derived.pop(key, None) or work()
         derived[key] = result
         for old in list(derived)[:-_DERIVED_KEPT]:
@@ -187,7 +185,7 @@ class _Index:
     def __init__(self, facts: Iterable[Fact[ReferenceEvent]]) -> None:
         self.subjects: dict[type[ReferenceEvent], dict[str, dict[str, Fact[ReferenceEvent]]]] = defaultdict(dict)
         self.issued: dict[str, dict[str, str]] = {}  # Each issuer's bond ids, by the key of their event.
-        self.derived: dict[Hashable, Any] = {}  # The last to be used comes last.
+        self.derived: dict[Hashable, Any] = {}  # In order of last use.
         for fact in facts:
             self.add(fact)
 

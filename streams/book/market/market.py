@@ -42,7 +42,7 @@ class Day:
 
 @dataclass(frozen=True)
 class Market:
-    """A reading of the facts and the tape. It remembers what it works out, so it must not outlive news or a close.
+    """A view of the facts and the tape. It remembers what it works out, so it must not outlive an event or a close.
 
     It reads the tape once, when it first needs a price, and later ticks change nothing in it.
     """
@@ -87,7 +87,7 @@ class Market:
         return self.prices_by_slot(index).take(self.slots(ids))
 
     def prices_by_slot(self, index: ActiveIndex) -> Prices:
-        """Every instrument's, as an index would take it."""
+        """Every instrument's price, as an index would take it."""
         if not self.closing:
             return self.latest
         point = index.schedule.pricing_point(self.date)
@@ -99,7 +99,7 @@ class Market:
         return np.where(slots < width, slots, -1)
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
-        """Share between indexes what is the same for them all."""
+        """Do some work once for this market, however many indexes need it."""
         if key not in self._known:
             self._known[key] = work()
         result: T = self._known[key]

@@ -2,14 +2,13 @@
 
 from msgspec.structs import replace
 
+from parline.schemas.events import Bond, Rating, ReferenceEvent
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
-from parline.schemas.events.base import ReferenceEvent
-from parline.schemas.events.bonds import Bond, Rating
 from parline.streams.book.market.facts import Fact, Facts
 
 
 def resend_of(fact: Fact[ReferenceEvent], facts: Facts) -> Fact[ReferenceEvent] | None:
-    """The earlier fact that this one only says again, if it does. An event with its own id is always news."""
+    """The earlier fact that this one merely repeats, if any. An event with an id of its own is never a resend."""
     event = fact.event
     if not isinstance(event, Bond | Rating) or event.event_id or event.revision or event.cancelled or fact.replaced:
         return None

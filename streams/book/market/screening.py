@@ -12,9 +12,7 @@ from parline.calculators import screening
 from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.currencies import Rate, dollar_values
 from parline.schemas.config import BookConfig, PriceTolerance
-from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Bond, CorporateAction, Decision
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Rows
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
@@ -23,7 +21,7 @@ from parline.streams.book.market.tape import DEPTH
 
 
 class PricingPoint(NamedTuple):
-    """Whose prices a close uses: those marked `close` on `day`, or else the latest by `snap`."""
+    """Which prices a close uses: those marked `close` on `day`, or else the latest by `snap`."""
 
     day: date
     snap: Instant
@@ -58,15 +56,14 @@ class PriceException(NamedTuple):
 
 
 class Screened:
-    """The tape's standing quotes, each counted or held. Arrays by slot end with a blank, for slot -1."""
+    """The tape's effective quotes, each counted or held. Arrays by slot end with a blank, for slot -1."""
 
     def __init__(self, rows: Rows, ids: list[str], facts: Facts, config: BookConfig) -> None:
-        self._rows, self._ids, self._facts, self._charter = rows, ids, facts, config
+        self._rows, self._ids, self._facts, self._config = rows, ids, facts, config
         self._counts = np.ones(len(rows), np.bool_)
         self.exceptions: list[PriceException] = []
         slots, prices = rows["slot"], rows["price"]
-        tightest = min(min(tolerance.alert, tolerance.hold) for tolerance in config.tolerances.values())
-        jumps = (slots[1:] == slots[:-1]) & (np.abs(prices[1:] / prices[:-1] - 1) > tightest)
+        jumps = (slots[1:] == slots[:-1]) & (np.abs(prices[1:] / prices[:-1] - 1) > config.tightest_tolerance)
         for slot in np.unique(slots[1:][jumps]).tolist():
             self._screen(slot, *np.searchsorted(self._slots, [slot, slot + 1]).tolist())
 
@@ -83,7 +80,7 @@ class Screened:
 
     def fixings(self, pairs: Mapping[int, str], since: Instant = MIN_INSTANT) -> Rates:
         """The latest fixings. One without a forward keeps the last forward premium."""
-        rows, cutoff = self._rows, self._charter.cutoff
+        rows, cutoff = self._rows, self._config.cutoff
         official = rows["official"] & (rows["ts"] > since)
         fixed, quoted, forward = (self._last(mask) for mask in (official & self._counts, official, self._forwards))
 
@@ -123,7 +120,7 @@ class Screened:
         return last
 
     def _pick(self, point: PricingPoint, usable: Mask) -> Ints:
-        ts, cutoff = self._rows["ts"], self._charter.cutoff
+        ts, cutoff = self._rows["ts"], self._config.cutoff
         dated = (ts >= cutoff.local(point.day)) & (ts < cutoff.local(point.day + ONE_DAY))
         marked = self._last(usable & self._rows["official"] & dated)
         return np.where(marked >= 0, marked, self._last(usable & (ts <= point.snap)))
@@ -135,7 +132,7 @@ class Screened:
 
     def _screen(self, slot: int, start: int, stop: int) -> None:
         id, rows = self._ids[slot], self._rows[start:stop]
-        limits, trusted = limits_for(id, self._facts, self._charter), self._trusted(id, rows)
+        limits, trusted = limits_for(id, self._facts, self._config), self._trusted(id, rows)
         prices, times = rows["price"].tolist(), rows["ts"].tolist()
         counts = screening.screen(map(screening.Quote, prices, trusted.tolist()), limits.hold)
         self._counts[start:stop] = counts
@@ -152,8 +149,8 @@ class Screened:
         for subject in {id, *(bond.event.issuer for bond in facts.about(id, Bond))}:
             for fact in facts.about(subject, CorporateAction):
                 if fact.event.action in ("split", "default"):
-                    trusted[np.searchsorted(ts, self._charter.cutoff.local(fact.event.effective))] = True
-                if fact.event.action == "default":  # The market moves when it hears.
+                    trusted[np.searchsorted(ts, self._config.cutoff.local(fact.event.effective))] = True
+                if fact.event.action == "default":  # Prices jump when a default is announced.
                     trusted[np.searchsorted(ts, fact.announced)] = True
         for decision in facts.about(id, Decision):
             if decision.event.action == "release_price":
@@ -174,7 +171,7 @@ def latest_rates(pairs: Mapping[int, str], rates: Floats, times: Ints, cutoff: C
 
 
 def _through_dollar(quotes: Iterable[tuple[Instant, str, float]], cutoff: Cutoff) -> dict[str, float]:
-    """Dollar values from each pair's time, name and rate."""
+    """Dollars per unit of each currency, from each pair's time, name and rate."""
     return dollar_values(
         Rate(pair, float(value), cutoff.day_of(int(ts)).toordinal()) for ts, pair, value in sorted(quotes)
     )

@@ -55,13 +55,13 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
             self.today(snaps)
 
     def today(self, snaps: Sequence[Instant]) -> Rows:
-        """The day's quotes that are kept. An index that snaps early needs the latest before its snap too."""
+        """The day's quotes, thinned. An index that snaps early needs the latest before its snap too."""
         if self.backlog or len(self.chunks) != 1:
             self.chunks, self.backlog = [_distinct(_latest(join_rows(self.chunks), snaps))], 0
         return self.chunks[0]
 
     def effective_quotes(self, snaps: Sequence[Instant], only: Ints | None = None) -> Rows:
-        """The standing version of each quote, in order of slot and time."""
+        """The winning version of each quote, in order of slot and time."""
         if only is None:
             return effective_quotes(join_rows([self.carried, self.today(snaps)]))
         wanted = np.zeros(len(self.ids), np.bool_)
@@ -108,7 +108,7 @@ def _latest(rows: Rows, snaps: Iterable[Instant]) -> Rows:
     if day.max() > 3:  # Years of history have come at once, and would make `newest` huge.
         group = np.unique(group, return_inverse=True)[1]
     kept = _last_few(ts.copy(), group)
-    if (revised := (rows["revision"] > 0) | rows["cancelled"]).any():  # Its original may be official when it is not.
+    if (revised := (rows["revision"] > 0) | rows["cancelled"]).any():  # A revision may lack its original's close mark.
         kept[revised] |= _last_few(ts[revised], group[revised])
     return rows.compress(kept)
 
@@ -140,7 +140,7 @@ def _repeats(keys: list[Rows]) -> Mask:
 
 
 def _simple_order(rows: Rows) -> Ints | None:
-    """That of slot and time, if the two fit one number that no rows share. One key sorts many times quicker."""
+    """The order by slot and time, if the two fit one number that is unique. One key sorts many times quicker."""
     first = int(rows["ts"].min(initial=MAX_INSTANT))
     span = int(rows["ts"].max(initial=first)) - first + 1
     if span * (int(rows["slot"].max(initial=0)) + 1) >= 2**63:
@@ -159,7 +159,7 @@ def _distinct(rows: Rows) -> Rows:
 
 
 def _winners(rows: Rows) -> Rows:
-    """Of a quote's versions the highest revision stands, then an official one, the last received, the greatest."""
+    """One version of each quote. Ties go to the highest revision, an official quote, the last received, in turn."""
     rows = _distinct(rows)
     if _repeats(_identity(rows)).any():
         rows = _sorted(rows, [*_identity(rows), rows["revision"], rows["official"], rows["received"]])

@@ -1,4 +1,4 @@
-"""Vetting operators' decisions. One that makes no sense is refused before anything changes."""
+"""Checking operators' decisions. One that makes no sense is refused before anything changes."""
 
 from collections import defaultdict
 from datetime import date
@@ -6,8 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from parline.calculators.dates import month_end
 from parline.schemas.definitions import Definition
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Bond, Decision
 from parline.schemas.events.market import FX_PREFIX, as_quoted
 from parline.schemas.quotes import Quotes, blank_rows
 from parline.schemas.timestamps import Cutoff, Instant
@@ -15,14 +14,14 @@ from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Problem
 from parline.streams.book.operators.queue import OperatorQueue
 
-OUTRANKS_ANY_FEED = 2**31 - 1
+OUTRANKS_ANY_FEED = 2**31 - 1  # The revision number of an operator's price.
 
 
 def accept(
     decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue
 ) -> tuple[list[Decision], Problem | None]:
     """The decisions that now count, and what to tell the operators. A confirmation comes after what it confirms."""
-    if event_id in queue.seen or decision.book != ledger.config.name:
+    if event_id in queue.seen or decision.book != ledger.config.name:  # A repeat, or for another book.
         return [], None
     queue.seen.append(event_id)
     made = [decision]
@@ -75,7 +74,7 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
 
 
 def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None:
-    """It is held against every definition that the book has had or has been promised, whatever their dates."""
+    """A new definition is checked against every one that the book has had or will have, whatever their dates."""
     made = (fact.event for id in ledger.facts.subjects(Decision) for fact in ledger.facts.about(id, Decision))
     indexes = [*ledger.config.indexes, *(index for one in (*made, decision) for index in one.indexes)]
     first, draws_on = dict[str, Definition](), defaultdict[str, set[str]](set)

@@ -5,7 +5,7 @@ from datetime import date
 
 from msgspec import Struct, field
 
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Decision
 from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
 from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.market import Problem
@@ -25,12 +25,11 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
 
     def await_approval(self, amendment: Amendment, official: Iterable[Official]) -> None:
         changes = [message for message in official if isinstance(message, Restatement)]
-        self.restatements[amendment.ref] = PendingRestatement(
-            amendment, Preview(amendment.ref, amendment.cause, changes)
-        )
+        preview = Preview(amendment.ref, amendment.cause, changes)
+        self.restatements[preview.ref] = PendingRestatement(amendment, preview)
 
     def withdraw(self, key: str) -> Amendment | None:
-        """Take back the proposal, if there is one, that holds an earlier version of an event."""
+        """Take back the pending restatement, if there is one, that holds an earlier version of an event."""
         for ref, pending in self.restatements.items():
             if any(incoming.event.key() == key for incoming in pending.amendment.events):
                 return self.restatements.pop(ref).amendment
@@ -40,7 +39,7 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
         self.holds[index] = min(since, self.holds.get(index, since))
 
     def withhold(self, official: Iterable[Official]) -> list[Official]:
-        """Those that may be published now. Later figures queue behind a held one, to stay in order."""
+        """Keep back the messages of held indexes, later ones too so that they stay in order, and return the rest."""
         passed: list[Official] = []
         for message in official:
             (self.withheld if message.date >= self.holds.get(message.index, date.max) else passed).append(message)
@@ -51,9 +50,8 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
         self.holds.pop(index, None)
         released: dict[tuple[object, ...], Close | Rebalance] = {}
         for message in (message for message in self.withheld if message.index == index):
-            key = (
-                (message.date,) if isinstance(message, Rebalance) else (message.date, message.variant, message.currency)
-            )
+            series = () if isinstance(message, Rebalance) else (message.variant, message.currency)
+            key = message.date, *series
             if not isinstance(message, Restatement):
                 released[key] = message
             elif message.new is None:

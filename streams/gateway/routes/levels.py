@@ -10,6 +10,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.fields import Currency, Day, When
 from parline.schemas.messages import Close, Level, Variant
 from parline.schemas.replies import Listed, PeriodReturn, Point
+from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant, is_date, parse_stamp
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import ByIndex, OfIndex
@@ -75,7 +76,7 @@ async def intraday(context: GatewayContext, query: Intraday) -> Iterable[Point]:
     for listed in () if currency else await context.view("indexes", Listed):
         currency = listed.currency if listed.id == query.index else currency
     message_index = await context.hub.caught_up("intraday")
-    series = f"{query.index}:{query.variant or 'total'}:{currency}"
+    series = SeriesKey(query.index, query.variant or "total", str(currency)).view_name
     return message_index.points(series, _parse_instant(query.since, "since", MIN_INSTANT))
 
 

@@ -22,7 +22,7 @@ _FATAL = ("suspended", "no_members")
 class MissingData:
     bonds: dict[tuple[str, str], dict[str, date]] = field(default_factory=lambda: defaultdict(dict))
     alerts: dict[tuple[str, str], list[Alert]] = field(default_factory=lambda: defaultdict(list))
-    crippled: set[str] = field(default_factory=set)  # The indexes that would have no level, or no members.
+    unusable: set[str] = field(default_factory=set)  # The indexes that would have no level, or no members.
 
 
 def priced_days(events: Events, cutoff: Cutoff) -> tuple[date, date] | None:
@@ -42,11 +42,9 @@ def find_missing_data(config: BookConfig, events: Events, end: date) -> MissingD
             for alert in output.alerts:
                 if alert.status == "open" and alert.kind != "left_out":  # Those are listed in full below.
                     found.alerts[alert.kind, alert.subject].append(alert)
-                    found.crippled |= {alert.subject} & published if alert.kind in _FATAL else set()
+                    found.unusable |= {alert.subject} & published if alert.kind in _FATAL else set()
             if day in (config.start, month_end(day)):
-                market = run.book.ledger.market()
-                for index, want, id in (
-                    one for kind in run.book.ledger.kinds for one in kind.missing_data(market, day)
-                ):
+                market, kinds = run.book.ledger.market(), run.book.ledger.kinds
+                for index, want, id in (one for kind in kinds for one in kind.missing_data(market, day)):
                     found.bonds[index, want].setdefault(id, day)
     return found

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from parline.schemas.events import Bond, Rating
 from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
-from parline.schemas.events.bonds import Bond, Rating
 from parline.schemas.files import Events
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import format_stamp

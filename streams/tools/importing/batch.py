@@ -8,8 +8,7 @@ from pathlib import Path
 import msgspec
 
 from parline.schemas.errors import BadInput, shown
-from parline.schemas.events import TYPES, AnyEvent
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import TYPES, AnyEvent, Bond
 from parline.schemas.files import Warn
 from parline.schemas.validation import suggest
 from parline.schemas.wording import short_list

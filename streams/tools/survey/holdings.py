@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from parline.calculators.analytics.curves import YEAR
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
-from parline.schemas.events.bonds import Bond, Rating
+from parline.schemas.events import Bond, Rating
 from parline.schemas.files import Events
 from parline.schemas.holdings import Holding, Holdings, Kind
 from parline.schemas.holdings.grades import buckets
@@ -39,7 +39,7 @@ def rated(fund: Holdings, events: Events, cutoff: Cutoff) -> Holdings:
 
 
 def index_holdings(events: Events, config: BookConfig, day: date) -> Holdings:
-    """The members of the charter's one published index at a close, as a fund that held them would list them."""
+    """The members of the configuration's one published index at a close, as a fund that held them would list them."""
     inputs = _analytics_input(events, config, day)
     (analysis,) = analyse([inputs])
     if not np.isfinite(analysis.columns["weight"]).all():
@@ -86,7 +86,7 @@ def _kind(bond: Bond) -> Kind:
 
 
 def _ratings(ids: Iterable[str], facts: Facts, until: Instant) -> tuple[int, ...] | None:
-    """Each agency's latest. A later id's overrides an earlier one's, as a bond's does its issuer's."""
-    heard = (fact for id in ids for fact in sorted(facts.about(id, Rating), key=lambda fact: fact.recency))
-    given = {fact.event.agency: letters(score(fact.event.rating)) for fact in heard if fact.announced < until}
+    """Each agency's latest rating. That of a later id overrides an earlier id's, as a bond's does its issuer's."""
+    received = (fact for id in ids for fact in sorted(facts.about(id, Rating), key=lambda fact: fact.recency))
+    given = {fact.event.agency: letters(score(fact.event.rating)) for fact in received if fact.announced < until}
     return tuple(bucket for symbol in given.values() for bucket in buckets({"sp": symbol})) if given else None

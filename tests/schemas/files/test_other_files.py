@@ -7,7 +7,7 @@ import pytest
 from parline.schemas.errors import BadInput
 from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.countries import ProfileRow, read_incomes, read_profiles
-from parline.schemas.files.query_inputs import read_held, read_trial
+from parline.schemas.files.query_inputs import read_fund_holdings, read_scenario_events
 
 BANK = "Last Updated Date;28.06.2024\n\nCountry Name;Country Code;Indicator Code;2022;2023\n"
 
@@ -40,9 +40,9 @@ def test_a_profile_may_have_a_title_notes_and_plain_words_and_an_empty_cell_is_n
 def test_a_funds_lots_are_added_up_and_a_doubtful_mark_is_asked_about(saved):
     path = saved("ID;Par\nNA;1.500\nB;2\nNA;250\n")
 
-    assert read_held(path, CellFormat(decimal="comma")) == {"NA": 1750, "B": 2}
+    assert read_fund_holdings(path, CellFormat(decimal="comma")) == {"NA": 1750, "B": 2}
     with pytest.raises(BadInput, match=r"line 2: .* add --decimal"):
-        read_held(path, AUTO)
+        read_fund_holdings(path, AUTO)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,7 @@ def test_a_funds_lots_are_added_up_and_a_doubtful_mark_is_asked_about(saved):
     ],
 )  # fmt: skip
 def test_events_to_try_keep_their_order_and_need_no_time(saved, name, text):
-    assert read_trial(saved(text, name), AUTO, pytest.fail) == [
+    assert read_scenario_events(saved(text, name), AUTO, pytest.fail) == [
         {"type": "price", "id": "A", "price": 80.5},
         {"type": "rating", "id": "A", "agency": "sp", "rating": "BB"},
     ]
@@ -68,10 +68,10 @@ def test_events_to_try_keep_their_order_and_need_no_time(saved, name, text):
         (read_incomes, BANK + "Brazil;BRA;SP.POP.TOTL;1;2\n", 'line 4: holds "SP.POP.TOTL"'),
         (lambda *given: read_profiles(*given, print), "country,ratings\nBRA,BB\n", "did you mean rating"),
         (lambda *given: read_profiles(*given, print), "country,rating\nBRA,Z\n", "line 2: rating"),
-        (lambda *given: read_trial(*given, print), "type,id,price\nprice,A,-1\n", "line 2: price -1"),
-        (read_held, "id,par\nA,-5\n", "line 2: par -5 is not valid"),
-        (read_held, "id,par\nA,\n", "line 2: par is missing"),
-        (read_held, "id,amount\nA,5\n", "must name the columns id, and par or shares"),
+        (lambda *given: read_scenario_events(*given, print), "type,id,price\nprice,A,-1\n", "line 2: price -1"),
+        (read_fund_holdings, "id,par\nA,-5\n", "line 2: par -5 is not valid"),
+        (read_fund_holdings, "id,par\nA,\n", "line 2: par is missing"),
+        (read_fund_holdings, "id,amount\nA,5\n", "must name the columns id, and par or shares"),
     ],
 )
 def test_a_fault_is_given_its_line(saved, read, text, told):

@@ -9,9 +9,9 @@ from parline.calculators.analytics.attribution import EFFECTS
 from parline.schemas.events.curves import Curve
 from parline.schemas.files import read_events
 from parline.streams.analytics.indexes import analyse
-from parline.streams.demo.simulation import simulate
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
+from parline.streams.simulation import simulate
 from support.analytics import UPWARD, curve, pool
 from support.cases import Case
 from support.engine import ROOT, config, parline, read_csv, replay, write_events
@@ -178,11 +178,11 @@ def test_a_corrected_curve_restates_the_attribution():
 
 @pytest.mark.parametrize("case", ["linkers", "tips-2023"])
 def test_linkers_effects_sum_to_their_returns(case):
-    drawn, days = config("us-tips", "2023-05-31"), ["2023-05-31", "2023-06-30"]
-    events = read_events([Case(case).folder / "events"], drawn.cutoff, warn=pytest.fail)
+    book_config, days = config("us-tips", "2023-05-31"), ["2023-05-31", "2023-06-30"]
+    events = read_events([Case(case).folder / "events"], book_config.cutoff, warn=pytest.fail)
     events.reference_events.extend(msgspec.convert(curve(day, 1.6, real=True), Curve) for day in days)
     with Spool() as archive:
-        *_, (_, output) = Replay(drawn, archive).run(events, date(2023, 6, 30))
+        *_, (_, output) = Replay(book_config, archive).run(events, date(2023, 6, 30))
     table = next(table for table in output.constituents if str(table.date) == days[1])
     (found,) = analyse([table])
     assert sum(found.columns[name] for name in EFFECTS) == approx(table.columns["mtd_return"], abs=1e-14)
@@ -212,14 +212,14 @@ def test_a_linker_earns_inflation_apart_from_its_real_return():
 
 
 def test_the_days_figures_follow_the_ticks_and_a_capture_does_not(tmp_path):
-    drawn = config(EVERYTHING, BASE)
+    book_config = config(EVERYTHING, BASE)
     events = [*listed("A", at=90), curve("2024-03-13", 3.6), price("A", 100, "2024-03-14T10:00:00-04:00")]
-    read = read_events([write_events(tmp_path / "events.jsonl", events)], drawn.cutoff, warn=pytest.fail)
+    read = read_events([write_events(tmp_path / "events.jsonl", events)], book_config.cutoff, warn=pytest.fail)
     with Spool() as archive:
-        run = Replay(drawn, archive)
+        run = Replay(book_config, archive)
         list(run.run(read, date(2024, 3, 13)))
     before = run.book.ledger.analytics_inputs()
-    run.book.ledger.apply_quotes(read.quotes.resolved(drawn.cutoff))
+    run.book.ledger.apply_quotes(read.quotes.resolved(book_config.cutoff))
     old, new = (one.message for one in analyse([*before, *run.book.ledger.analytics_inputs()]))
     assert (new.date, new.close, new.attribution, "krd_2y" in new.figures) == (date(2024, 3, 14), False, [], False)
     assert new.figures["yield"] == approx(3.6) and old.figures["yield"] > 5

@@ -65,7 +65,7 @@ def test_a_fault_in_the_file_is_named_whatever_the_command(config, text, fault):
 
 def test_of_kafka_and_the_gateway_the_one_that_is_named_more_firmly_is_used(config, monkeypatch):
     chosen = []
-    monkeypatch.setattr(clients, "with_service", lambda kafka, prefix, url, work: chosen.append(kafka or url))
+    monkeypatch.setattr(clients, "with_service", lambda work, url, kafka, prefix: chosen.append(kafka or url))
     file = config('kafka = "file-kafka"\nurl = "file-url"')
     run(*file, "tail", "official")
     run(*file, "tail", "official", PARLINE_KAFKA="variable-kafka")

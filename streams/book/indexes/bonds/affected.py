@@ -1,13 +1,12 @@
-"""Which bonds a piece of news is about, and which others have a bearing on their places."""
+"""Which bonds an event is about, and which others have a bearing on their places."""
 
 from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
 
 from parline.calculators.eligibility import tranche_key
-from parline.schemas.events import AnyReferenceEvent
+from parline.schemas.events import AnyReferenceEvent, Bond, Rating, Sanction
 from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
-from parline.schemas.events.bonds import Bond, Rating, Sanction
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, defaults, names
 from parline.streams.book.market import ActiveIndex, Facts
@@ -27,7 +26,7 @@ def not_before(event: AnyReferenceEvent) -> date | None:
 
 
 class AffectedBonds:
-    """The bonds that one event touches."""
+    """The bonds that one event is about, directly or through their issuer or country."""
 
     def __init__(self, event: AnyReferenceEvent, facts: Facts) -> None:
         self._event, self._facts, self._terms = event, facts, ReferenceData(facts).terms
@@ -69,7 +68,7 @@ class AffectedBonds:
         return list(filter(None, map(self._terms, sorted(issued.difference(self.ids)))))
 
     def _reaches(self, id: str) -> bool:
-        """Only a rating, a default or a sanction can be news about a bond that it does not name."""
+        """Only a rating, a default or a sanction can affect a bond that it does not name."""
         match self._event, self._terms(id):
             case CorporateAction() as action, Bond() as bond:
                 return defaults(action, bond)

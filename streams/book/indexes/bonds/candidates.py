@@ -12,18 +12,18 @@ from parline.streams.book.market import Facts
 
 @dataclass(frozen=True, eq=False)
 class CandidateUniverse:
-    key: str  # Which a portfolio knows its table by.
+    key: str  # The name under which portfolios find the table.
     universe: Universe
-    table: MonthTerms  # Of the same bonds, in the same rows.
+    table: MonthTerms  # The same bonds as the universe, in the same rows.
 
     @classmethod
     def of(cls, facts: Facts, day: date, lockout: Instant) -> "CandidateUniverse":
-        """It needs no prices, so one serves every pro forma and then the rebalance, until there is more news."""
+        """It needs no prices, so one serves every pro forma and then the rebalance, until another event comes."""
 
-        def build_config() -> CandidateUniverse:
+        def build() -> CandidateUniverse:
             universe = ReferenceData(facts, lockout).universe(day)
             table = MonthTerms(day, universe.bonds, ReferenceData(facts).reports(universe.bonds, day))
-            table.__dict__.update(ids=universe.ids, terms=universe.terms)  # Not worth working out twice.
+            table.__dict__.update(ids=universe.ids, terms=universe.terms)  # Fills its cached properties.
             return cls(f"{day} {lockout}", universe, table)
 
-        return facts.derived(("slate", day, lockout), build_config)
+        return facts.derived(("candidates", day, lockout), build)

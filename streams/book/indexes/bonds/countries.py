@@ -68,17 +68,17 @@ def review_countries(
         return None
     made = month_end(day, -((day.month - rule.review_month) % 12))
     effective = month_end(made, rule.months_to_effect)
-    panel = _Panel(rule, definition.eligibility.exclude_currencies, facts, universe, day, lockout, lockout_fx)
+    reviewer = _Reviewer(rule, definition.eligibility.exclude_currencies, facts, universe, day, lockout, lockout_fx)
     countries = listed(definition.eligibility, facts, day, lockout) or ()
     if before is None:
-        newer, older = ({country: panel.afresh(country, year) for country in countries} for year in _years(made))
+        newer, older = ({country: reviewer.afresh(country, year) for country in countries} for year in _years(made))
     elif before.effective < effective:
         older = before.latest
-        newer = {country: panel.again(country, made.year, older.get(country)) for country in countries}
+        newer = {country: reviewer.again(country, made.year, older.get(country)) for country in countries}
     else:
         newer, older = before.latest, before.previous
     newer, older = (
-        {country: panel.afresh(country, year) if found.lacking else found for country, found in findings.items()}
+        {country: reviewer.afresh(country, year) if found.lacking else found for country, found in findings.items()}
         for year, findings in zip(_years(made), (newer, older), strict=True)
     )
     return Reviews(effective, newer, older)
@@ -89,7 +89,7 @@ def _years(made: date) -> tuple[int, int]:
 
 
 @dataclass(frozen=True)
-class _Panel:
+class _Reviewer:
     rule: CountryReview
     hard_currencies: tuple[str, ...]
     facts: Facts

@@ -1,4 +1,4 @@
-"""The bond indexes among a day's listings."""
+"""The bond indexes that are in force, and their definitions."""
 
 from typing import cast
 

@@ -7,10 +7,8 @@ from functools import cached_property
 from math import isnan
 
 from parline.calculators.dates import month_end
-from parline.calculators.eligibility import PAIRED, is_passing
-from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import Bond, Sanction
-from parline.schemas.events.control import Decision
+from parline.calculators.eligibility import PAIRED, is_temporary
+from parline.schemas.events import Bond, CorporateAction, Decision, Sanction
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.timestamps import ONE_DAY, Instant
@@ -186,7 +184,7 @@ class EffectCalculator:
     def _still_waiting(self) -> bool:
         """Whether this is a new issue that today's rebalance left out only for want of a price, data or time."""
         reasons = (done.choice.why_out(self.fact.event.id) for done in self.rebalanced.values())
-        return self._action == "new_issue" and any(map(is_passing, reasons))
+        return self._action == "new_issue" and any(map(is_temporary, reasons))
 
 
 def _projected(choice: Choice, id: str) -> Figures:

@@ -54,10 +54,8 @@ class BondIndexes(IndexKind[Rebalanced]):
             "cash": marks.cash + marks.repaid,
             "mtd_return": line.slope * prices.bid + line.total - 1,
         }
-        exposure, problems = (
-            Exposure(day, held.currencies, held.part, held.weight, line),
-            marked.problems(index.id, held),
-        )
+        exposure = Exposure(day, held.currencies, held.part, held.weight, line)
+        problems = marked.problems(index.id, held)
         return Valuation(held.ids, slots, exposure, prices, columns, problems=problems, has_returns=True)
 
     def launch(self, index: ActiveIndex, market: Market, rebalanced: Rebalances) -> Roll[Rebalanced]:
@@ -111,10 +109,9 @@ class BondIndexes(IndexKind[Rebalanced]):
         return pro_forma.missing_data(market, day, self.portfolios)
 
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> AnalyticsInput:
-        held, quotes = self.portfolios[index.id], market.prices_by_slot(index).bid[self._slots(index, market)]
-        return AnalyticsInput(
-            index, day, self.tables[held.table], held, base, quotes, market.spot, FactsView.of(market)
-        )
+        held = self.portfolios[index.id]
+        table, quotes = self.tables[held.table], market.prices_by_slot(index).bid[self._slots(index, market)]
+        return AnalyticsInput(index, day, table, held, base, quotes, market.spot, FactsView.of(market))
 
     @staticmethod
     def closing_weights(columns: Mapping[str, Floats]) -> Floats:

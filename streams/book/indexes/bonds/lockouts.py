@@ -1,9 +1,9 @@
-"""When an index stops taking news for a rebalance."""
+"""When an index stops taking events for a rebalance."""
 
 from datetime import date
 
 from parline.calculators.dates import month_end
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Decision
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.market import ActiveIndex, Market
@@ -24,7 +24,7 @@ def lockout_day(index: ActiveIndex, market: Market, rebalance: date) -> date:
 
 
 def lockout(index: ActiveIndex, market: Market, rebalance: date) -> Instant:
-    """The last moment at which news counts. What counted at the launch is never too late afterwards."""
+    """The last moment at which an announcement counts. It is never before the launch, which took in all it knew."""
 
     def find() -> Instant:
         cutoff = market.config.cutoff

@@ -11,13 +11,13 @@ from msgspec import Struct
 from parline.calculators.arrays import Floats, Ints, Mask, Per100
 from parline.calculators.coupons import Terms
 from parline.calculators.levels import Dollars
-from parline.schemas.events.bonds import Bond, Pool
+from parline.schemas.events import Bond, Pool
 from parline.schemas.messages import Member
 from parline.streams.book.indexes.bonds.countries import Reviews
 
 
 class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
-    """The terms that a rebalance saw, which stand all month. Indexes that rebalance together share one."""
+    """The terms that a rebalance saw, which hold all month. Indexes that rebalance together share this table."""
 
     base: date
     bonds: list[Bond]
@@ -47,19 +47,19 @@ class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
 
 class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
     base: date
-    table: str
-    ids: list[str]  # In order.
-    rows: Ints  # In the table.
+    table: str  # The key of its `MonthTerms`.
+    ids: list[str]  # Sorted.
+    rows: Ints  # Each member's row in the table.
     currencies: list[str]
     part: Ints  # Each member's currency, as a place in `currencies`.
     par: Floats
     rating: Ints
     entrant: Mask
     weight: Floats  # NaN if a fixing that it needs was missing.
-    base_clean: Per100  # Like the next, times a linker's ratio.
-    base_accrued: Per100
-    bond_steps: dict[str, int] = {}  # Of the bonds that are being phased in or out, the steps that are held.
-    country_steps: dict[str, int] = {}  # Of every country, where new ones are phased in.
+    base_clean: Per100  # For a linker, multiplied by its index ratio.
+    base_accrued: Per100  # For a linker, multiplied by its index ratio.
+    bond_steps: dict[str, int] = {}  # The steps held of each bond that is being phased in or out.
+    country_steps: dict[str, int] = {}  # Each country's steps, if the index phases in new ones.
     reviews: Reviews | None = None
 
     @cached_property

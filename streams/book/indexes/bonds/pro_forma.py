@@ -9,7 +9,7 @@ from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import LACKS, UNPRICED
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import Bond
 from parline.schemas.messages import ProForma
 from parline.schemas.ratings import UNRATED, letters
 from parline.schemas.replies import Membership

@@ -8,7 +8,7 @@ import numpy as np
 
 from parline.calculators.eligibility import Verdict
 from parline.calculators.universe import Universe
-from parline.schemas.events.bonds import Bond
+from parline.schemas.events import Bond
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolios
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
@@ -40,7 +40,7 @@ def could_take(index: ActiveIndex, classes: Iterable[BondClass]) -> bool:
 
 
 class Projection:
-    """The bonds are taken to have prices by then. Choosing is dear, so an index chooses only if it is asked."""
+    """The bonds are taken to have prices by then. Choosing is slow, so it is done for an index only on demand."""
 
     def __init__(
         self,
@@ -54,7 +54,7 @@ class Projection:
         def begin() -> tuple[Universe, dict[str, Choice]]:
             return reference.universe(day, ids), {}
 
-        # With no event left out, it is the same for all the events on these bonds, as for a new one and its rating.
+        # With no event left out, all events on these bonds share the result, as a new issue and its rating do.
         key = "projection", day, reference.lockout, *ids
         self._universe, self._choices = begin() if reference.ignoring else market.once(key, begin)
         self._day, self._lockout = day, reference.lockout
@@ -89,12 +89,12 @@ class Projection:
         """None if the index takes none of the bonds."""
         if id not in self._holdings:
             index, holding = self._market.day.indexes[id], None
-            if id in self._portfolios and self._is_worth_asking(index):
+            if id in self._portfolios and self._may_take_any(index):
                 holding = self.choice(index).holding
             self._holdings[id] = holding if holding and np.count_nonzero(holding.members) else None
         return self._holdings[id]
 
-    def _is_worth_asking(self, index: ActiveIndex) -> bool:
+    def _may_take_any(self, index: ActiveIndex) -> bool:
         if could_take(index, self._classes) and (not index.definition.components or self._offers(index)):
             return True
         return not self._universe.row.keys().isdisjoint(forced(index, self._market))

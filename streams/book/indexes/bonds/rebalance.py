@@ -7,7 +7,7 @@ from itertools import repeat
 
 import numpy as np
 
-from parline.calculators.arrays import Floats, Mask
+from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
@@ -48,13 +48,13 @@ class Rebalanced:
 def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfolios, lockout_fx: Dollars) -> Rebalanced:
     """The index after the close of `day`.
 
-    `portfolios` holds its old one and its components' new ones, and `lockout_fx` the fixings of its lock-out.
+    `portfolios` holds its own old portfolio and its components' new ones, and `lockout_fx` the fixings of its lock-out.
     """
     work = _Rebalancing(index, market, day, portfolios, lockout_fx)
     done, rule = work.hold(work.choose(), {}), rules_of(index).rating_phasing
     if rule is None or (before := done.before) is None:
         return done
-    wanted, lenient = done.after, work.choose(lingering=before.members).ids
+    wanted, lenient = done.after, work.choose(phasing_out=before.members).ids
     steps = bond_steps(
         rule,
         work.universe,
@@ -65,15 +65,11 @@ def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfol
     )
     if not steps:
         return done
-    return work.hold(work.choose(lingering=steps), steps, rule.months)
+    return work.hold(work.choose(phasing_out=steps), steps, rule.months)
 
 
 def take_over(
-    index: ActiveIndex,
-    market: Market,
-    portfolios: Portfolios,
-    lockout_fx: Dollars,
-    given: Opening,
+    index: ActiveIndex, market: Market, portfolios: Portfolios, lockout_fx: Dollars, given: Opening
 ) -> Rebalanced:
     """The index after today's close, with the members that another calculator gave it, whatever its rules say."""
     if market.date != month_end(market.date):
@@ -88,33 +84,26 @@ def take_over(
 
 class _Rebalancing:
     def __init__(
-        self,
-        index: ActiveIndex,
-        market: Market,
-        day: date,
-        portfolios: Portfolios,
-        lockout_fx: Dollars,
+        self, index: ActiveIndex, market: Market, day: date, portfolios: Portfolios, lockout_fx: Dollars
     ) -> None:
         self._index, self._market, self._day, self._portfolios = index, market, day, portfolios
         self._before = before = portfolios.get(index.id)
         facts, deadline = market.facts, MAX_INSTANT if before is None else lockout(index, market, day)
-        self._candidates = candidates = market.once(
-            ("slate", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline)
-        )
-        self.universe = universe = candidates.universe
-        self._slots = market.once(("slots", candidates), lambda: market.slots(universe.ids))
-        self._prices = market.prices_by_slot(index)
-        self._priced = market.once(("priced", candidates, index.schedule), self._find_priced)
+        candidates = market.once(("candidates", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline))
+        self._candidates, self.universe = candidates, candidates.universe
+        self._slots = slots = market.once(("slots", candidates), lambda: market.slots(self.universe.ids))
+        self._prices = prices = market.prices_by_slot(index)
+        self._priced = market.once(("priced", candidates, index.schedule), lambda: ~np.isnan(prices.bid[slots]))
         self._opening = market.once(
             ("opening", candidates),
             lambda: mark_table(candidates.table, market, day, sinking_at_par=False, as_of=market.date),
         )
         self._made: dict[str, tuple[Portfolio, ComponentMembers]] = market.once(("made", candidates), dict)
         reviews = before.reviews if before else None
-        reviews = review_countries(rules_of(index), reviews, facts, universe, day, deadline, lockout_fx)
+        reviews = review_countries(rules_of(index), reviews, facts, self.universe, day, deadline, lockout_fx)
         self._conditions = Conditions(deadline, lockout_fx, reviews, self._opening.lacking)
 
-    def choose(self, lingering: Collection[str] = ()) -> Choice:
+    def choose(self, phasing_out: Collection[str] = ()) -> Choice:
         return choose(
             self._index,
             self._market,
@@ -123,11 +112,11 @@ class _Rebalancing:
             before=self._before,
             components=self._components(),
             priced=self._priced,
-            conditions=replace(self._conditions, lingering=lingering),
+            conditions=replace(self._conditions, phasing_out=phasing_out),
         )
 
     def accept(self, given: Opening) -> Choice:
-        """As in any choice, entry is judged in the components, if the index has any."""
+        """Choose the given members. Which of them are entrants is judged in the components, if the index has any."""
         universe = self.universe
         if parts := self._components():
             entering = combined(parts, len(universe)).entrants
@@ -148,9 +137,8 @@ class _Rebalancing:
         marks = self._opening.marks.take(rows)
         clean, accrued = marks.factor * marks.clean(quote), marks.factor * marks.accrued
         if given and (lacking := np.isnan(bid + clean + accrued)).any():
-            raise CannotTakeOver(
-                f"a price, or a figure that values it, is missing for {short_list(np.array(ids)[lacking].tolist())}"
-            )
+            unvalued = short_list(np.array(ids)[lacking].tolist())
+            raise CannotTakeOver(f"a price, or a figure that values it, is missing for {unvalued}")
         currencies, part = universe.words("currency", rows)
         spot = np.array([cross(self._market.fixings.spot, code, currencies[0]) for code in currencies])[part]
         so_far = self._before.country_steps if self._before else {}
@@ -176,14 +164,11 @@ class _Rebalancing:
         problems = [*weights.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
         return Rebalanced(self._before, after, self._candidates.table, choice, problems)
 
-    def _find_priced(self) -> Mask:
-        return ~np.isnan(self._prices.bid[self._slots])
-
     def _components(self) -> list[ComponentMembers]:
         return [self._holding(id) for id in self._index.definition.components if id in self._portfolios]
 
     def _holding(self, index: str) -> ComponentMembers:
-        """A portfolio that has just been chosen from this very slate needs no looking up."""
+        """A portfolio that has just been chosen from these very candidates needs no looking up."""
         portfolio = self._portfolios[index]
         if (made := self._made.get(index)) and made[0] is portfolio:
             return made[1]
@@ -199,9 +184,7 @@ class _Rebalancing:
 
     def _left_out(self, choice: Choice) -> list[Problem]:
         id, ids = self._index.id, self.universe.ids
-        wants = [
-            f"{short_list([ids[row] for row in rows])} for want of {what}"
-            for what, rows in choice.verdict.lacking.items()
-        ]
+        lacking = {what: short_list([ids[row] for row in rows]) for what, rows in choice.verdict.lacking.items()}
+        wants = [f"{bonds} for want of {what}" for what, bonds in lacking.items()]
         message = f"{id} leaves out {'; '.join(wants)}"
         return [Problem("left_out", id, message, "Send what is missing before the next lock-out.")] if wants else []

@@ -12,10 +12,8 @@ from parline.calculators.dates import dates_at
 from parline.calculators.ratings import composite
 from parline.calculators.returns import Endings
 from parline.calculators.universe import Universe
+from parline.schemas.events import Bond, Decision, Pool, Rating, ReferenceEvent, Sanction
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
-from parline.schemas.events.base import ReferenceEvent
-from parline.schemas.events.bonds import Bond, Pool, Rating, Sanction
-from parline.schemas.events.control import Decision
 from parline.schemas.ratings import UNRATED, score
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
 from parline.streams.book.market import Fact, Facts, latest
@@ -27,7 +25,7 @@ _NOT_GIVEN = -1
 
 @dataclass(frozen=True)
 class ReferenceData:
-    """Few bonds have an action, a sanction or a ban, so those few are picked out before any is looked into."""
+    """Few bonds have an action, a sanction or a ban, so for speed those few are picked out first."""
 
     facts: Facts
     lockout: Instant = MAX_INSTANT
@@ -89,7 +87,7 @@ class ReferenceData:
         counted = [
             fact
             for fact in self._about(bond.id, Pool)
-            # A bond that is paid off cannot be held, however late we hear of it.
+            # A bond that is paid off cannot be held, however late that is announced.
             if fact.event.effective <= settlement and (fact.announced <= self.lockout or not fact.event.factor)
         ]
         if len(counted) > 1:
@@ -97,7 +95,7 @@ class ReferenceData:
         return counted[-1].event if counted else None
 
     def _having(self, kind: type[ReferenceEvent], bonds: Sequence[Bond]) -> dict[int, Bond]:
-        """By row, the bonds that have news of a type."""
+        """By row, the bonds that have an event of a type."""
         if not (known := self.facts.known(kind)):
             return {}
         return {row: bond for row, bond in enumerate(bonds) if bond.id in known}
@@ -120,7 +118,7 @@ class ReferenceData:
 
     def _stated(self, id: str) -> Fact[Bond] | None:
         match self._about(id, Bond):
-            case [only]:  # Nearly always, and this runs for every bond.
+            case [only]:  # A short cut for the usual case, as this runs for every bond.
                 return only if only.announced <= self.lockout else None
             case versions:
                 return latest(versions, self.lockout)
@@ -163,8 +161,8 @@ class ReferenceData:
         if report:
             return amount * report.factor
         if bond.sinking:
-            unsunk = bond.unsunk(stated or moment(terms.announced).date())
-            return unsunk and amount * bond.unsunk(day + ONE_DAY) / unsunk
+            outstanding_share = bond.outstanding_share(stated or moment(terms.announced).date())
+            return outstanding_share and amount * bond.outstanding_share(day + ONE_DAY) / outstanding_share
         return amount
 
     def _default(self, bond: Bond, announced_by: Instant) -> date | None:
@@ -173,7 +171,7 @@ class ReferenceData:
         return min(dates, default=None)
 
     def _sanctions(self, bond: Bond) -> list[Sanction]:
-        """All that name it, in order of effect. No lock-out defers them."""
+        """The sanctions that name a bond, in order of effect. No lock-out defers them."""
         facts = (fact for name in names(bond) for fact in self._about(name, Sanction))
         return [fact.event for fact in sorted(facts, key=in_effect)]
 
@@ -201,7 +199,7 @@ def defaults(action: CorporateAction, bond: Bond) -> bool:
 
 
 def names(bond: Bond) -> set[str]:
-    """What a sanction can name it by."""
+    """The names under which a sanction can reach a bond."""
     return {bond.id, bond.issuer, bond.group, bond.country_of_risk}
 
 

@@ -3,13 +3,12 @@
 from collections.abc import Collection
 from datetime import date
 
-from parline.schemas.events.actions import CorporateAction
-from parline.schemas.events.bonds import Bond, Pool, Rating
+from parline.schemas.events import Bond, CorporateAction, Pool, Rating
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call, in_effect
 from parline.streams.book.market import Facts
 
-_REPORTS_KEPT = 3  # Of each pool, so that a revision of a recent one is still known for what it is.
+_REPORTS_KEPT = 3  # Of each pool, so that a revision of a recent one is still recognised.
 
 
 def forget_old_reports(facts: Facts, today: date) -> None:

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 from parline.calculators.arrays import Ints, Mask
 from parline.calculators.eligibility import Candidates, Verdict, judge
 from parline.calculators.universe import Universe
-from parline.schemas.events.control import Decision
+from parline.schemas.events import Decision
 from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.countries import Reviews, listed
 from parline.streams.book.indexes.bonds.definitions import rules_of
@@ -44,7 +44,7 @@ class Conditions:
     lockout_fx: Mapping[str, float]  # The fixings of the lock-out.
     reviews: Reviews | None
     lacking: Mapping[str, list[int]] = field(default_factory=dict)  # By missing market data, the rows that need it.
-    lingering: Collection[str] = ()  # Members that are being phased out.
+    phasing_out: Collection[str] = ()  # Members that are being phased out.
 
 
 @dataclass(frozen=True)
@@ -86,18 +86,18 @@ def choose(
     conditions: Conditions,
 ) -> Choice:
     """The members after the close of `day`. At a launch nothing was held `before`, and no bond counts as entering."""
-    definition, nobody = rules_of(index), np.zeros(len(universe), np.bool_)
+    definition, none = rules_of(index), np.zeros(len(universe), np.bool_)
     drawn = combined(components, len(universe)) if definition.components else None
     if before is None:
-        entering, as_of = nobody, day
+        entering, as_of = none, day
     else:  # Entry is judged in the components, and inherited here.
         entering = ~drawn.members | drawn.entrants if drawn else ~universe.among(before.members)
         as_of = judged_as_of(index, market, day)
     if as_of != day and not definition.components:
         priced = priced & ~entering
-    words = forced(index, market)
+    decided = forced(index, market)
     forced_in, forced_out = (
-        universe.among({id for id, action in words.items() if action == wanted}) if words else nobody
+        universe.among({id for id, action in decided.items() if action == wanted}) if decided else none
         for wanted in ("force_add", "force_remove")
     )
     rules = definition.eligibility
@@ -111,7 +111,7 @@ def choose(
         priced=priced,
         forced_in=forced_in,
         forced_out=forced_out,
-        lingering=universe.among(conditions.lingering) if conditions.lingering else nobody,
+        phasing_out=universe.among(conditions.phasing_out) if conditions.phasing_out else none,
         lacking=conditions.lacking,
         refused=refused,
         lockout_fx=conditions.lockout_fx,
@@ -120,7 +120,7 @@ def choose(
 
 
 def forced(index: ActiveIndex, market: Market) -> Mapping[str, str]:
-    """By bond, an operator's latest word on its place in an index."""
+    """By bond, an operator's latest decision on its place in an index."""
 
     def find() -> dict[str, dict[str, str]]:
         by_index: dict[str, dict[str, str]] = {}

@@ -16,7 +16,7 @@ from parline.calculators.inflation import MissingMonth, PriceIndex
 from parline.calculators.pass_throughs import Delivery, Mortgages, at_cash_prices, mark_pass_throughs
 from parline.calculators.returns import Marks, counted_but_unpaid, indexed, mark, paid_down, sunk
 from parline.schemas.events.bonds import Bond, Inflation, MoneyRate, Pool, Settlement
-from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY
+from parline.schemas.timestamps import ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
@@ -26,14 +26,14 @@ from parline.streams.book.market.market import RATE_KEEPS
 _REPORT_KEEPS = 3  # A pool report that is older than this many payment periods is used with an alert.
 
 
-Shortfalls = dict[str, list[int]]  # By what is wanting, the rows that it affects.
+Shortfalls = dict[str, list[int]]  # For each missing figure, the rows that need it.
 
 
 @dataclass(frozen=True)
 class Marked:
     marks: Marks
     lacking: Shortfalls = field(default_factory=lambda: defaultdict(list))
-    making_do: Shortfalls = field(default_factory=lambda: defaultdict(list))  # With an estimate or old data.
+    making_do: Shortfalls = field(default_factory=lambda: defaultdict(list))  # Valued on estimates or old data.
 
     def problems(self, index: str, held: Portfolio) -> list[Problem]:
         """The reference data that an index's members lack, and what has had to stand in for it."""
@@ -46,19 +46,18 @@ class Marked:
         return found
 
     def _among(self, held: Portfolio, shortfalls: Shortfalls) -> str:
-        if not shortfalls or not self._wanting.take(held.rows).any():
+        if not shortfalls or not self._is_short.take(held.rows).any():
             return ""
         places = {what: np.flatnonzero(np.isin(held.rows, rows)).tolist() for what, rows in sorted(shortfalls.items())}
-        return "; ".join(
-            f"{what} ({short_list([held.ids[at] for at in found])})" for what, found in places.items() if found
-        )
+        named = {what: short_list([held.ids[at] for at in found]) for what, found in places.items() if found}
+        return "; ".join(f"{what} ({ids})" for what, ids in named.items())
 
     @cached_property
-    def _wanting(self) -> Mask:
-        wanting = np.zeros(len(self.marks.factor), np.bool_)
+    def _is_short(self) -> Mask:
+        short = np.zeros(len(self.marks.factor), np.bool_)
         for rows in (*self.lacking.values(), *self.making_do.values()):
-            wanting[rows] = True
-        return wanting
+            short[rows] = True
+        return short
 
 
 def mark_table(
@@ -148,11 +147,13 @@ class _Marker:
         """Each instalment since the base takes its share, with the interest to its date."""
         marks, opened = self._marked.marks.take(rows), self._table.base + ONE_DAY
         paid = [
-            (place, row, due.date, due.share / bond.unsunk(opened))
+            (place, row, due.date, due.share / bond.outstanding_share(opened))
             for place, (row, settled) in enumerate(zip(rows, marks.settlement.tolist(), strict=True))
             for bond in [self._table.bonds[row]]
             for due in bond.sinking
-            if opened < due.date <= settled and due.date < (defaulted[place] or date.max) and bond.unsunk(opened)
+            if opened < due.date <= settled
+            and due.date < (defaulted[place] or date.max)
+            and bond.outstanding_share(opened)
         ]
         if not paid:
             return marks
@@ -197,7 +198,7 @@ class _Marker:
         return Mortgages.of([self._report(row) for row in rows])
 
     def _report(self, row: int) -> Pool:
-        """The latest."""
+        """A pool's latest report. One that is old is noted for an alert."""
         if row not in self._reports:
             bond = self._table.bonds[row]
             report = self._reports[row] = self._reference.report(bond, self._day) or self._table.reports[row]
@@ -209,9 +210,7 @@ class _Marker:
         """When a class's quotes settle and the rate that funds them; then what is missing, and what is old."""
         facts, today = self._market.facts, self._as_of
         for month in (f"{month_end(today, ahead):%Y-%m}" for ahead in (0, 1)):
-            found = latest(
-                (f for f in facts.about(settlement_class, Settlement) if f.event.aspect == month), MAX_INSTANT
-            )
+            found = latest(fact for fact in facts.about(settlement_class, Settlement) if fact.event.aspect == month)
             if found is None:
                 return None, nan, f"the settlement of class {settlement_class} for {month}", None
             if today < found.event.roll:
@@ -225,6 +224,6 @@ class _Marker:
 
 
 def _first_published(facts: Facts, id: str) -> dict[str, float]:
-    """Issuers ignore an agency's later revisions, so each month's first figure stands, unless we were sent it wrong."""
+    """Issuers ignore an agency's later revisions, so each month's first figure counts, unless it was sent wrong."""
     last_wins = sorted(facts.about(id, Inflation), key=lambda fact: (-fact.event.revision, fact.recency), reverse=True)
     return {fact.event.month: fact.event.value for fact in last_wins}

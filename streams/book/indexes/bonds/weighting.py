@@ -12,7 +12,7 @@ from parline.schemas.definitions.bonds import BondDefinition, Cap, Concentration
 from parline.streams.book.market import Problem
 
 _GROUPED_BY = {"issuer": "issuer", "family": "group", "country": "country_of_risk"}
-_CAPPED_SECTORS = ""  # The name of the one group that they make, which no issuer can have.
+_CAPPED_SECTORS = ""  # The capped sectors make one group, under a name that no issuer can have.
 
 
 @dataclass(frozen=True)

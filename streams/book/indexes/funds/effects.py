@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Fund
 from parline.schemas.messages import Effect, EffectStatus, Figures, Member
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import Action, actions_between, after_actions

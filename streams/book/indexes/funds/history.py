@@ -14,8 +14,7 @@ from msgspec import Struct
 
 from parline.calculators.dates import month_end
 from parline.schemas.definitions.funds import HISTORY_MONTHS, EtfDefinition, Optimiser
-from parline.schemas.events.bonds import Bond
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Bond, Fund
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.timestamps import Instant
 from parline.streams.book.market import Market, active_indexes
@@ -33,7 +32,7 @@ class Sessions(Struct, array_like=True, forbid_unknown_fields=True):
     volumes: list[float] = []
 
     def add(self, day: date, rank: Rank, price: float, volume: float) -> None:
-        """A day's price is its highest in rank. Volume is the day's so far, so the largest stands."""
+        """A day keeps the price with the highest rank. Volume is cumulative, so it keeps the largest."""
         at = bisect_left(self.days, day)
         if self.days[at : at + 1] != [day]:
             self.days.insert(at, day)
@@ -79,7 +78,7 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
     def prune(self, market: Market) -> None:
         """Forget old sessions, and facts that were replaced before a month-end and so stood on no data date.
 
-        The others stay, as do splits and distributions, so that a repeat or a revision is known for one.
+        The others stay, as do splits and distributions, so that a repeat or a revision is recognised.
         """
         facts, cutoff, horizon = market.facts, market.config.cutoff, _horizon(market.date)
         for id, sessions in list(self.sessions.items()):
@@ -112,7 +111,7 @@ def _horizon(today: date) -> date:
 
 
 def _optimisers(market: Market) -> Iterator[Optimiser]:
-    """Those of today's indexes, and of all that are to come."""
+    """The optimisers of today's indexes, and of all that are to come."""
     for index, _ in active_indexes.in_force(market.config, market.facts, date.max).values():
         for _, version in index.versions:
             if isinstance(version, EtfDefinition) and version.optimiser:

@@ -28,9 +28,9 @@ class Holding(Struct, frozen=True, forbid_unknown_fields=True):
     month_began: date  # The last month-end that it closed, or its launch.
     ids: list[str]
     basket: Basket
-    growth: Floats  # Each fund's since the month began, with distributions reinvested.
-    fixed: dict[str, float] | None = None  # If a definition set the shares, what it said, before any splits.
-    reconstitution: Reconstitution | None = None  # If the optimiser set them, how.
+    growth: Floats  # Each fund's growth since the month began, with distributions reinvested.
+    fixed: dict[str, float] | None = None  # The definition's shares, before any splits, if it set them.
+    reconstitution: Reconstitution | None = None  # The optimiser's report, if it set the shares.
     problems: list[Problem] = []  # Those of its last rebalance, which last until the next.
 
     @property
@@ -81,9 +81,8 @@ def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: da
         "mtd_return": held.growth * line.slope * prices.bid - 1,
     }
     exposure = Exposure(day, [currency], nothing.astype(np.int64), weight, line, gearing)
-    return Valuation(
-        held.ids, market.slots(held.ids), exposure, prices, columns, divisors, went_ex, problems, from_open=True
-    )
+    slots = market.slots(held.ids)
+    return Valuation(held.ids, slots, exposure, prices, columns, divisors, went_ex, problems, from_open=True)
 
 
 def _weights(values: Floats) -> Floats:

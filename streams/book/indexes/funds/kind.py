@@ -12,8 +12,8 @@ from parline.calculators.arrays import Floats
 from parline.calculators.dates import month_end
 from parline.calculators.divisors import Basket
 from parline.calculators.levels import Base
+from parline.schemas.events import Fund
 from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
-from parline.schemas.events.funds import Fund
 from parline.schemas.messages import Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
@@ -96,15 +96,14 @@ class FundIndexes(IndexKind[Attempt]):
         return isinstance(fact.event, CorporateAction) and fact.event.effective <= market.date
 
     def effects_of(self, fact: AnyFact, market: Market, rebalanced: Attempts, day_started: bool) -> EventEffects:
+        published = self._published(market)
         if isinstance(fact.event, Fund):
-            found = (
-                fund_effect(cast(Fact[Fund], fact), index, held, market, *rebalanced.get(index.id, Attempt(None)))
-                for index, held in self._published(market)
-            )
+            fund, replaced = cast(Fact[Fund], fact), {id: attempt.replaced for id, attempt in rebalanced.items()}
+            found = (fund_effect(fund, index, held, market, replaced.get(index.id)) for index, held in published)
             effects = list(filter(None, found))
             return EventEffects(effects, all(effect.status in ("applied", "cancelled") for effect in effects))
         action = cast(Action, fact)
-        found = (action_effect(action, index, held, market, day_started) for index, held in self._published(market))
+        found = (action_effect(action, index, held, market, day_started) for index, held in published)
         effects = list(filter(None, found))
         return EventEffects(effects, not effects and action.event.effective < market.date)
 
@@ -127,11 +126,9 @@ class FundIndexes(IndexKind[Attempt]):
         if (due := next(iter(self.pro_formas(market, 1, [index.id])), None)) is None:
             return None
         weight = next((member.weight for member in due.members if member.id == id), None)
-        rule = PASSES if weight is not None else due.left_out.get(id, "it is not known to be a fund")
+        rule = PASSES if (qualifies := weight is not None) else due.left_out.get(id, "it is not known to be a fund")
         member, facts = id in self.holdings[index.id].ids, market.facts.evidence([id], data_deadline(due.date, market))
-        return Membership(
-            index.id, id, member, due.date, due.lockout, weight is not None, rule, {}, {"weight": weight}, facts
-        )
+        return Membership(index.id, id, member, due.date, due.lockout, qualifies, rule, {}, {"weight": weight}, facts)
 
     def reconstitution(self, index: ActiveIndex, market: Market, day: date) -> tuple[Reconstitution, bool]:
         if (held := self.holdings.get(index.id)) and held.reconstitution:

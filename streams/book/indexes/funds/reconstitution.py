@@ -9,7 +9,7 @@ import numpy as np
 from parline.calculators.arrays import Floats
 from parline.calculators.optimiser import Infeasible, Limit, Optimum, Unsolved, optimise, redundant, volatility
 from parline.schemas.definitions.funds import EtfDefinition, FundUniverse, Optimiser
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Fund
 from parline.schemas.messages import Member
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.wording import short_list
@@ -77,9 +77,9 @@ class TargetWeights:
                 self._left_out[id] = f"its facts were announced after {data_date(self._day)}"
             elif why := why_ineligible(fund, universe, self._through, sessions, facts, calendar):
                 self._left_out[id] = why
-            elif (record := self._track_record(id)).fault:
-                self._left_out[id] = record.fault
-                self._find("short_history", f"{id} is left out ({record.fault})")
+            elif (record := self._track_record(id)).error:
+                self._left_out[id] = record.error
+                self._find("short_history", f"{id} is left out ({record.error})")
             elif not price > 0:
                 self._left_out[id] = "it has no price"
             else:
@@ -100,8 +100,8 @@ class TargetWeights:
 
     def _optimise(self, funds: list[Fund], records: list[TrackRecord]) -> Optimum | None:
         name = self._rules.risk_benchmark
-        if (benchmark := self._track_record(name)).fault:
-            self._find("short_history", f"{name} cannot set the risk limit ({benchmark.fault})", first=True)
+        if (benchmark := self._track_record(name)).error:
+            self._find("short_history", f"{name} cannot set the risk limit ({benchmark.error})", first=True)
             return None
         if not funds:
             self._find("infeasible", f"no fund is eligible, of the {len(self._left_out)} that have a fund event")
@@ -131,8 +131,8 @@ class TargetWeights:
     def _track_record(self, id: str) -> TrackRecord:
         facts, months = self._market.facts, self._rules.risk_months
         record = track_record(id, self._facts_of(id), self._history, facts, self._through, months)
-        if record.doubt:
-            self._find("short_history", record.doubt)
+        if record.warning:
+            self._find("short_history", record.warning)
         return record
 
     def _find(self, kind: str, finding: str, *, first: bool = False) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from parline.calculators.arrays import Floats
 from parline.calculators.dates import month_end
 from parline.calculators.divisors import total_returns
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Fund
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import actions_between, ex_date
 from parline.streams.book.indexes.funds.history import PriceHistory
@@ -18,8 +18,8 @@ from parline.streams.book.market import Facts
 @dataclass(frozen=True)
 class TrackRecord:
     returns: Floats
-    fault: str | None = None  # Why the returns cannot be used.
-    doubt: str | None = None  # What they lack, although they can be.
+    error: str | None = None  # Why the returns cannot be used.
+    warning: str | None = None  # What the returns lack, if they can still be used.
 
 
 def track_record(
@@ -43,14 +43,14 @@ def track_record(
     returns, first = own(id), next(iter(history.of(id).days), date.max)
     lacking = sum(end < first for end in ends[:-1])
     if np.isnan(returns[lacking:]).any():
-        return TrackRecord(returns, fault="a distribution is as large as its price")
-    doubt = unpriced(id, [end for end in ends if end >= min(first, fund.inception if fund else first)])
+        return TrackRecord(returns, error="a distribution is as large as its price")
+    warning = unpriced(id, [end for end in ends if end >= min(first, fund.inception if fund else first)])
     if lacking:
         short = f"it has {months - lacking} of {months} monthly returns to {day}"
         if fund is None or fund.benchmark is None:
-            return TrackRecord(returns, fault=f"{short}, and no benchmark")
+            return TrackRecord(returns, error=f"{short}, and no benchmark")
         returns[:lacking] = own(fund.benchmark)[:lacking]
         if np.isnan(returns).any():
-            return TrackRecord(returns, fault=f"{short}, and its benchmark {fund.benchmark} lacks some of the rest")
-        doubt = doubt or unpriced(fund.benchmark, ends[: lacking + 1])
-    return TrackRecord(returns, doubt=doubt)
+            return TrackRecord(returns, error=f"{short}, and its benchmark {fund.benchmark} lacks some of the rest")
+        warning = warning or unpriced(fund.benchmark, ends[: lacking + 1])
+    return TrackRecord(returns, warning=warning)

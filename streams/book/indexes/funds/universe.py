@@ -5,7 +5,7 @@ from datetime import date
 from parline.calculators.calendars import Calendar
 from parline.calculators.dates import month_end, months_after
 from parline.schemas.definitions.funds import FundUniverse
-from parline.schemas.events.funds import Fund
+from parline.schemas.events import Fund
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import actions_between
 from parline.streams.book.indexes.funds.history import Sessions

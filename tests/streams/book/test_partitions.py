@@ -19,7 +19,7 @@ def last_close(live):
     return max(day for day, *_ in live.levels)
 
 
-def test_news_at_or_below_the_watermark_is_dropped_and_the_rest_of_its_frame_is_heard(live):
+def test_an_event_at_or_below_the_last_offset_is_dropped_and_the_rest_of_its_frame_is_applied(live):
     live.send(price("A", 100, FRIDAY))
     live.offsets["feed"] -= 1  # Only another message at that offset can show that it was not read again.
     live.send(rating("A", "BB", FRIDAY), rating("B", "BB", FRIDAY))
@@ -32,7 +32,7 @@ def test_news_that_follows_a_month_ends_clock_misses_that_month_end_though_it_is
     assert (live.members(MARCH), live.members("2024-04-30")) == ({"A", "B"}, {"B"})
 
 
-def test_a_clock_that_goes_back_does_not_reopen_the_day_for_its_source(live):
+def test_a_clock_that_goes_back_does_not_reopen_the_day_for_its_partition(live):
     live.send(AFTER_FRIDAY).send(clock("2024-03-01T15:00:00Z")).send(price("A", 102, "2024-03-01T16:00:00Z"))
     assert live.close(FRIDAY).level(FRIDAY, variant="price") == pytest.approx(100)
 

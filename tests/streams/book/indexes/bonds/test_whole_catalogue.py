@@ -9,7 +9,7 @@ from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.messages import Rebalance
 from parline.streams.book import CHECKPOINT
-from parline.streams.demo.simulation import FEWEST_BONDS, simulate
+from parline.streams.simulation import FEWEST_BONDS, simulate
 from support.engine import replay
 
 START, MONTH_END, END = "2024-04-26", "2024-04-30", "2024-05-02"

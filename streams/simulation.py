@@ -10,9 +10,8 @@ import numpy as np
 
 from parline.calculators.calendars import Calendar, global_holidays
 from parline.calculators.dates import month_end, months_after
-from parline.schemas.events import AnyEvent
+from parline.schemas.events import AnyEvent, Fx, Price
 from parline.schemas.events.bonds import Bond, Gni, Inflation, MarketAccess, MoneyRate, Pool, Rating, Settlement
-from parline.schemas.events.market import Fx, Price
 from parline.schemas.timestamps import ONE_DAY
 
 _LADDER = (31, 48, 72, 100, 160, 300)  # Months to run: one for each tenor slice.
@@ -113,9 +112,9 @@ def simulate(bonds: int, start: date, days: int, seed: int = 1) -> Iterator[list
 
 def _issues(count: int, start: date, days: int, random: np.random.Generator) -> Iterator[tuple[Bond, Rating]]:
     shares = np.array([segment.share for segment in _SEGMENTS])
-    drawn = random.choice(len(_SEGMENTS), max(count - FEWEST_BONDS, 0), p=shares / shares.sum()).tolist()
+    book_config = random.choice(len(_SEGMENTS), max(count - FEWEST_BONDS, 0), p=shares / shares.sum()).tolist()
     made = [0] * len(_SEGMENTS)
-    for number, place in enumerate([*list(range(len(_SEGMENTS))) * _ROUNDS, *drawn][:count]):
+    for number, place in enumerate([*list(range(len(_SEGMENTS))) * _ROUNDS, *book_config][:count]):
         segment, nth = _SEGMENTS[place], made[place]
         made[place] += 1
         new = days > 0 and nth >= _ROUNDS and random.random() < days / 3000 and "inflation_index" not in segment.terms

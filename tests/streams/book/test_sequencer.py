@@ -17,14 +17,14 @@ def days(live):
     return sorted({key[0] for key in live.levels})
 
 
-def test_a_slow_source_delays_a_close_and_never_falsifies_it(live):
+def test_a_slow_partition_delays_a_close_and_never_falsifies_it(live):
     live.send(price("A", 101, "2024-03-01T15:00:00Z"), AFTER_FRIDAY, price("A", 110, "2024-03-04T15:00:00Z"))
     assert days(live) == ["2024-02-29"]
     live.send(price("A", 102, "2024-03-01T16:00:00Z"), AFTER_FRIDAY, partition="slow")
     assert live.level("2024-03-01", variant="price") == pytest.approx(100 * (1 + 2 / 101.66))
 
 
-def test_nothing_closes_until_every_source_has_been_heard_from():
+def test_nothing_closes_until_every_partition_has_sent_a_clock():
     assert Live(partitions=("feed", "silent")).send(*listed("A"), AFTER_FRIDAY).levels == {}
 
 
@@ -64,7 +64,7 @@ def test_at_a_gap_closes_stop_with_an_alert_until_the_missing_messages_come(live
     assert [alert.status for alert in live.output.alerts if alert.kind == "gap"] == ["open", "cleared"]
 
 
-def test_news_is_heard_once_no_source_can_bring_any_that_is_earlier(live):
+def test_an_event_is_applied_once_no_partition_can_bring_one_that_is_earlier(live):
     live.send(
         rating("A", "BBB", "2024-03-01T15:00:00Z", received="2024-03-01T15:00:00Z"), clock("2024-03-01T16:00:00Z")
     )
@@ -72,7 +72,7 @@ def test_news_is_heard_once_no_source_can_bring_any_that_is_earlier(live):
     assert live.send(clock("2024-03-01T15:00:00Z"), partition="slow").effects()
 
 
-def test_past_the_limit_on_waiting_events_a_source_that_is_ahead_is_refused_and_nothing_closes_without_it(
+def test_past_the_limit_on_waiting_events_a_partition_that_is_ahead_is_refused_and_nothing_closes_without_it(
     live, monkeypatch
 ):
     monkeypatch.setattr("parline.streams.book.sequencer.MAX_WAITING", 2)

@@ -15,11 +15,13 @@ from support.engine import config, write_events
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    drawn = config(scenario.INDEXES, scenario.START, currencies=["EUR"], approve_all=True)
+    book_config = config(scenario.INDEXES, scenario.START, currencies=["EUR"], approve_all=True)
     path = write_events(tmp_path_factory.mktemp("market") / "events.jsonl", scenario.market(seed=1, days=33))
-    replay = Replay(drawn, archive := {})
-    list(replay.run(read_events([path], drawn.cutoff, warn=pytest.fail), date.fromisoformat(scenario.last_day(33))))
-    checkpoint, *days = (archive[number] for number in replay.book.archive_index.numbers(drawn.start))
+    replay = Replay(book_config, archive := {})
+    list(
+        replay.run(read_events([path], book_config.cutoff, warn=pytest.fail), date.fromisoformat(scenario.last_day(33)))
+    )
+    checkpoint, *days = (archive[number] for number in replay.book.archive_index.numbers(book_config.start))
     return SimpleNamespace(book=replay.book, checkpoint=checkpoint, days=list(map(DAY.decode, days)))
 
 
