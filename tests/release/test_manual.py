@@ -1,5 +1,6 @@
 """Every example in the manual and in `--help`, run as it is written."""
 
+import ast
 import re
 from itertools import takewhile
 from pathlib import Path
@@ -119,6 +120,23 @@ def test_every_link_in_the_manual_leads_somewhere():
                 titles = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
                 anchors = {re.sub(r"[^\w\- ]", "", title.lower()).replace(" ", "-") for title in titles}
                 assert heading in anchors, f"{page.name} links to {file}#{heading}"
+
+
+def functions_in(file):
+    """A module's functions, and its classes' methods as `Class.method`."""
+    module = ast.parse(file.read_text())
+    scopes = [("", module), *((f"{node.name}.", node) for node in module.body if isinstance(node, ast.ClassDef))]
+    kinds = ast.FunctionDef | ast.AsyncFunctionDef
+    return {prefix + node.name for prefix, scope in scopes for node in scope.body if isinstance(node, kinds)}
+
+
+def test_each_function_of_the_walkthrough_is_in_the_file_that_it_links_to():
+    page = ROOT / "docs/walkthrough.md"
+    links = re.findall(r"(?:`([\w.]+)`\s+in\s+)?\[[^\]]+\]\(([^)]+\.py)\)", page.read_text())
+    assert links
+    for name, file in links:
+        assert name, f"name a function before the link to {file}, as in: `name` in [file](path)"
+        assert name in functions_in(page.parent / file), f"{file} does not define {name}"
 
 
 def test_the_readmes_table_lists_every_page():
