@@ -13,7 +13,7 @@ from parline.calculators.eligibility.peers import tranche_key
 from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
 
-__all__ = ["LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict", "is_passing", "judge", "tranche_key"]
+__all__ = ["LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict", "is_temporary", "judge", "tranche_key"]
 
 
 @dataclass(frozen=True)

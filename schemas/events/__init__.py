@@ -18,11 +18,12 @@ from parline.schemas.validation import convert, suggest
 
 __all__ = [
     "TYPES", "AnyEvent", "AnyReferenceEvent", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve", "Decision",
-    "Fund", "Fx", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "field_names", "parse_event",
+    "Fund", "Fx", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "field_names", "parse_event",
 ]  # fmt: skip
 
 AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent
 AnyEvent = Price | Fx | Clock | AnyReferenceEvent
+LevelNeutral = Bond | Rating | Fund | Curve  # These move no level until a rebalance.
 TYPES: dict[str, type[AnyEvent]] = {kind.__struct_config__.tag: kind for kind in get_args(AnyEvent)}
 
 _LOWER_CASE = ("type", "sector", "agency", "action")

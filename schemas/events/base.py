@@ -51,7 +51,7 @@ class ReferenceEvent(Event, frozen=True, kw_only=True):
 
     @property
     def needed_by(self) -> date | None:
-        """If arriving late makes this event a correction, the day on which it takes effect."""
+        """Its effective date, if it corrects closed days when late. It then counts from that or its announcement."""
         return None
 
     def key(self) -> str:

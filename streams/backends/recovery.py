@@ -6,16 +6,17 @@ import uuid
 
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput, Unavailable
-from parline.schemas.frames import FRAME, NO_OFFSET
-from parline.streams.backends.ports import Commit, JournalExpired, Records, Store, ViewStore
+from parline.schemas.frames import NO_OFFSET
+from parline.streams.backends.frames import apply_frame, run_work
+from parline.streams.backends.ports import Commit, Records, Store, ViewStore
 from parline.streams.backends.saved_state import SavedState
-from parline.streams.book import RECOVERY_POINT, Book, Output, Work, rebuild, restore, resume
+from parline.streams.book import RECOVERY_POINT, Book, Output, rebuild, restore
 
 log = logging.getLogger(__name__)
-Recovered = tuple[Book, Commit]
+NewBook = BookConfig | SavedState | None
 
 
-async def recover(store: Store, views: ViewStore, new: BookConfig | SavedState | None, *, history: bool) -> Recovered:
+async def recover(store: Store, views: ViewStore, new: NewBook, *, history: bool) -> tuple[Book, Commit]:
     """`new` is what to begin from if the store has no book. The caller has already fenced any previous owner."""
     if found := await read_book(store, views, history=history):
         book, commit, output = found
@@ -53,31 +54,13 @@ async def read_book(store: Records, views: ViewStore, *, history: bool) -> tuple
     return book, commit, output
 
 
-async def feed(book: Book, position: int, body: bytes, store: Records) -> Output:
-    """Apply one frame. All but plain ticks can take a while, so they go to a thread and leave the event loop free."""
-    if position != book.position + 1:
-        raise JournalExpired(book.position + 1)
-    frame = FRAME.decode(body)
-    return await _run(book.apply(position, frame), store, in_thread=frame.clock is not None or bool(frame.events))
-
-
-async def _run(work: Work, store: Records, *, in_thread: bool) -> Output:
-    """See the book's work through, fetching the archived records that it asks for."""
-    result = await asyncio.to_thread(resume, work) if in_thread else resume(work)
-    records: dict[int, bytes] = {}
-    while not isinstance(result, Output):
-        records |= await store.archived([number for number in result if number not in records])
-        result = await asyncio.to_thread(resume, work, records)
-    return result
-
-
 async def _catch_up(book: Book, store: Records, commit: Commit) -> None:
     """Replay silently what has already been published."""
-    await _run(book.advance(), store, in_thread=False)
+    await run_work(book.advance(), store, in_thread=False)
     while book.position < commit.position:
         for position, body in await store.frames(book.position, wait=1):
             if position <= commit.position:
-                await feed(book, position, body, store)
+                await apply_frame(book, position, body, store)
     if book.archive_index.count != commit.records:
         raise Unavailable(
             f"replaying the journal gives {book.archive_index.count} archive records where there are {commit.records}; "

@@ -10,7 +10,7 @@ from functools import cached_property
 from msgspec import Struct, field
 
 from parline.schemas.config import BookConfig
-from parline.schemas.events import AnyReferenceEvent, Bond, Curve, Decision, Fund, Rating
+from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.messages import Alert, BondReturn, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
@@ -40,9 +40,9 @@ class Book(Struct, dict=True):
     archive_index: ArchiveIndex = field(default_factory=ArchiveIndex)
     operator_queue: OperatorQueue = field(default_factory=OperatorQueue)
     alerts: Alerts = field(default_factory=Alerts)
-    late: Quotes = NO_QUOTES  # Quotes that may be for a closed day, which only the archive can tell.
+    late_quotes: Quotes = NO_QUOTES  # They may be for a closed day, which only the archive can tell.
     corrections: list[Correction] = []
-    rereading: int = NO_OFFSET  # After a rebuild, frames up to this position only refill the sequencer.
+    reread_through: int = NO_OFFSET  # After a rebuild, frames up to this position only refill the sequencer.
     high_low: HighLow = field(default_factory=HighLow)
 
     @classmethod
@@ -51,21 +51,21 @@ class Book(Struct, dict=True):
         return book, Output(archive=[book.checkpoint(), book._recovery_point()])
 
     def apply(self, position: int, frame: Frame) -> Work:
-        """Take in the journal's next frame, and do all that is then due."""
+        """Take in the journal's next frame, and do all that is then due. Nothing happens until the work is resumed."""
         self.position, cutoff = position, self.ledger.config.cutoff
         self.sequencer.add(position, frame, cutoff)
-        if position <= self.rereading:
+        if position <= self.reread_through:
             self.sequencer.discard(cutoff.of(self.ledger.date - ONE_DAY))
         return (yield from self.advance())
 
     def advance(self) -> Work:
         output = Output()
-        while self.position >= self.rereading:
+        while self.position >= self.reread_through:
             for quotes in self.sequencer.take_quotes(self.ledger.cutoff):
                 output.alerts += self._route_quotes(quotes)
-            match state_of(self.ledger, self.sequencer, self.late, self.corrections):
+            match state_of(self.ledger, self.sequencer, self.late_quotes, self.corrections):
                 case State.STARTING_DAY:
-                    output.effects += self.ledger.advance_to(self.ledger.cutoff)
+                    output.effects += self.ledger.start_day()
                 case State.APPLYING_EVENT:
                     output += self._route_event(self.sequencer.pop_event())
                 case State.PLACING_QUOTES:
@@ -119,7 +119,7 @@ class Book(Struct, dict=True):
         quotes, refusal = feed_checks.within_limit(quotes, self.ledger)
         if self.archive_index.days:
             quotes, late = late_quotes.triage(quotes, self.ledger)
-            self.late = Quotes.join([self.late, late]) if late else self.late
+            self.late_quotes = Quotes.join([self.late_quotes, late]) if late else self.late_quotes
         self._apply_quotes(quotes)
         return self._notice(refusal)
 
@@ -147,7 +147,7 @@ class Book(Struct, dict=True):
         return output
 
     def _apply_event(self, incoming: ReceivedEvent) -> Output:
-        if not isinstance(incoming.event, Bond | Rating | Fund | Curve):  # Those move no level before a rebalance.
+        if not isinstance(incoming.event, LevelNeutral):
             self.high_low.dirty = True
             self._invalidate_live_levels()
         return Output(effects=self.ledger.apply_event(incoming))
@@ -173,8 +173,8 @@ class Book(Struct, dict=True):
 
     def _place_late_quotes(self, unsaved: list[Record]) -> Work:
         """Each is a repeat, a correction to a closed day, or a quote that counts from the next close."""
-        due = late_quotes_due(self.ledger, self.sequencer, self.late)
-        quotes, self.late = self.late.where(due), self.late.where(~due).compact()
+        due = late_quotes_due(self.ledger, self.sequencer, self.late_quotes)
+        quotes, self.late_quotes = self.late_quotes.where(due), self.late_quotes.where(~due).compact()
         _, *days = self.archive_index.numbers(late_quotes.first_day_searched(quotes, self.ledger))
         records = yield from fetch(days, unsaved)
         placed = late_quotes.place(quotes, (DAY.decode(records[number]) for number in days), self.ledger)

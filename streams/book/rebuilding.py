@@ -23,7 +23,7 @@ def rebuild(point: RecoveryPoint, records: RecordBodies) -> tuple[Book, Output]:
     ledger.open(point.date)
     point.archive_index.count += 1  # The recovery point is a record too.
     parts = point.sequencer, point.archive_index, point.operator_queue, point.alerts
-    return Book(ledger, point.resume - 1, *parts, rereading=point.position), output
+    return Book(ledger, point.resume - 1, *parts, reread_through=point.position), output
 
 
 def point_for_new_journal(book: Book) -> RecoveryPoint:

@@ -16,9 +16,9 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "book.contents": (Book, "archive_index"),
     "book.desk": (Book, "operator_queue"),
     "book.alerts": (Book, "alerts"),
-    "book.late": (Book, "late"),
+    "book.late": (Book, "late_quotes"),
     "book.corrections": (Book, "corrections"),
-    "book.rereading": (Book, "rereading"),
+    "book.rereading": (Book, "reread_through"),
     "book.ranges": (Book, "high_low"),
     "ledger.charter": (Ledger, "config"),
     "ledger.date": (Ledger, "date"),
@@ -32,7 +32,7 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "ledger.reported": (Ledger, "reported"),
     "ledger.dawned": (Ledger, "day_started"),
 }
-RETIRED = {"book.detailed"}  # Earlier releases stored these, and they hold no state.
+OPTIONAL = {"book.detailed"}  # Parts that are no longer stored, or that were added after the first release.
 _UNCHANGED_BY_TICKS = ("ledger.charter", "ledger.facts", "ledger.families")
 PARTS = {
     name: Format[Any]("snapshot", get_type_hints(owner)[field], _MIGRATIONS.get(name, ()))
@@ -52,9 +52,9 @@ def take_snapshot(book: Book, earlier: Mapping[str, bytes] | None = None) -> dic
 
 def restore(parts: Mapping[str, bytes]) -> Book:
     """A part that is unknown or missing is refused, since going on without it would lose state."""
-    for name in sorted((parts.keys() - RETIRED) ^ PARTS.keys()):
+    for name in sorted((parts.keys() ^ PARTS.keys()) - OPTIONAL):
         raise Unavailable(f"the snapshot {'has the unknown' if name in parts else 'lacks the'} part {name}")
     fields: dict[type, dict[str, Any]] = {Book: {}, Ledger: {}}
     for name, (owner, field) in _FIELDS.items():
-        fields[owner][field] = PARTS[name].decode(parts[name])
+        fields[owner] |= {field: PARTS[name].decode(parts[name])} if name in parts else {}
     return Book(Ledger(**fields[Ledger]), **fields[Book])

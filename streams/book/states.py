@@ -4,12 +4,13 @@ A book waits for a frame, and then takes one step at a time until it has nothing
 puts the open day's quotes on the tape, as their order does not matter. Every other step happens in order of receipt,
 so that the result does not depend on how events were batched or interleaved.
 
-    state           the step                                           may lead to
-    STARTING_DAY    the open day's ex-dates take effect
-    APPLYING_EVENT  an event is kept, or found to be for a closed day  CORRECTING
-    PLACING_QUOTES  the archive shows which day late quotes are for    CORRECTING
-    CORRECTING      closed days are run again, and what differs is restated
-    CLOSING         the open day closes and the next one opens         STARTING_DAY
+    state, most urgent first   its step                                             which may lead to
+    CORRECTING                 run closed days again, and restate what differs
+    PLACING_QUOTES             find in the archive which day late quotes are for    CORRECTING
+    STARTING_DAY               report the effects of the open day's ex-dates
+    APPLYING_EVENT             keep an event, or find that it is for a closed day   CORRECTING
+    CLOSING                    close the open day, and open the next                STARTING_DAY
+    WAITING                    bring the alerts up to date, and stop
 """
 
 from collections.abc import Sequence

@@ -98,7 +98,7 @@ def reconcile(
     if unknown := sorted(columns.keys() - COLUMNS):
         raise BadInput(f"--column: we have no column {unknown[0]}; {suggest(unknown[0], COLUMNS)}")
     aliases = options.pairs_from(alias, "--alias", "UST=us-treasury")
-    layout = Layout(columns, aliases, index, options.cell_format_from(date_order, decimal, None))
+    layout = Layout(columns, aliases, index, TableReader(date_order, decimal).cell_format)
     found = reconciling.reconcile(ours, theirs, layout, tolerance, warn)
     _print_lines(as_text(found))
     if out:

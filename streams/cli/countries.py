@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
+from parline.streams.cli.reading import TableReader
 
 
 def country_review(
@@ -33,7 +34,7 @@ def country_review(
     from parline.schemas.files.countries import read_incomes, read_profiles
     from parline.streams.tools.country_reviews import Reviews, rule_of
 
-    chosen, cell_format = Catalogue().select([index])[-1], options.cell_format_from(date_order, decimal, None)
+    chosen, cell_format = Catalogue().select([index])[-1], TableReader(date_order, decimal).cell_format
     rule, bank = rule_of(chosen), read_incomes(file, cell_format)
     reviews = Reviews(chosen, rule, bank, read_profiles(profiles, cell_format, options.warn) if profiles else [])
     if not (years := reviews.limits):

@@ -12,7 +12,6 @@ from parline.schemas.errors import BadInput, shown
 
 if TYPE_CHECKING:
     from parline.schemas.config import PriceTolerance
-    from parline.schemas.files.cell_formats import CellFormat
     from parline.schemas.timestamps import Cutoff
 
 DEFAULT_PORT = 8642
@@ -104,12 +103,6 @@ def tolerances_from(texts: list[str] | None) -> "dict[str, PriceTolerance]":
             )
         tolerances[name] = PriceTolerance(alert, hold)
     return tolerances
-
-
-def cell_format_from(date_order: str | None, decimal: str | None, zone: str | None) -> "CellFormat":
-    from parline.schemas.files.cell_formats import CellFormat
-
-    return CellFormat.of(date_order, decimal, zone)
 
 
 def pairs_from(texts: list[str] | None, option: str, example: str) -> dict[str, str]:

@@ -11,6 +11,7 @@ from typer import Argument
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
 from parline.streams.cli.options import dated
+from parline.streams.cli.reading import TableReader
 
 if TYPE_CHECKING:
     from parline.schemas.files.cell_formats import CellFormat
@@ -33,7 +34,7 @@ def performance(
     from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
     rows = []
-    for series, closes in sorted(_read(levels, options.cell_format_from(date_order, decimal, None)).items()):
+    for series, closes in sorted(_read(levels, TableReader(date_order, decimal).cell_format).items()):
         first, last = start or min(closes), end or max(closes)
         for day in (first, last):
             if day not in closes:

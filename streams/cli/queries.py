@@ -64,7 +64,7 @@ def proforma(
     if holdings and size is None:
         raise BadInput("--holdings needs the fund's net assets; add --size")
     if size is not None:
-        held = read_fund_holdings(holdings, options.cell_format_from(None, decimal, None)) if holdings else {}
+        held = read_fund_holdings(holdings, TableReader(decimal=decimal).cell_format) if holdings else {}
         _show(url, as_json, lambda client: client.trades(index, size, held), query_output.as_csv)
     elif members:
         _show(url, as_json, lambda client: client.pro_forma_members(index), query_output.as_csv)

@@ -23,7 +23,9 @@ class TableReader:
 
     @property
     def cell_format(self) -> "CellFormat":
-        return options.cell_format_from(self.date_order, self.decimal, self.zone)
+        from parline.schemas.files.cell_formats import CellFormat
+
+        return CellFormat.of(self.date_order, self.decimal, self.zone)
 
 
 @dataclass(frozen=True)

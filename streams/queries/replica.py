@@ -8,8 +8,9 @@ from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.backends.frames import apply_frame
 from parline.streams.backends.ports import Backend, Records
-from parline.streams.backends.recovery import feed, read_book
+from parline.streams.backends.recovery import read_book
 from parline.streams.queries.queries import Queries
 
 T = TypeVar("T")
@@ -78,7 +79,7 @@ class Replica:
                 raise Unavailable("the journal cannot be read; try again shortly")
             for position, body in frames:
                 if position <= target:
-                    await feed(book, position, body, records)
+                    await apply_frame(book, position, body, records)
 
 
 async def _answer(question: _Question, queries: Queries) -> None:

@@ -25,9 +25,6 @@ class Spool(Mapping[K, bytes]):
         self._file.seek(start)
         return self._file.read(size)
 
-    def __contains__(self, key: object) -> bool:
-        return key in self._places
-
     def __iter__(self) -> Iterator[K]:
         return iter(self._places)
 

@@ -16,8 +16,9 @@ from parline.schemas.config import BookConfig
 from parline.schemas.messages import Close, Level, Sample
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import SECOND, Instant, moment
+from parline.streams.backends.frames import apply_frame
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
-from parline.streams.backends.recovery import feed, recover
+from parline.streams.backends.recovery import recover
 from parline.streams.backends.saved_state import SavedState
 from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import Alerts, Book, Output, Problem, take_snapshot
@@ -82,7 +83,7 @@ class Runner:
         while not stopping():
             output, wait = Output(), min(task.due for task in self._tasks) - time.monotonic()
             for position, body in await self._store.frames(self.book.position, max(wait, _SHORTEST_WAIT)):
-                output += await feed(self.book, position, body, self._store)
+                output += await apply_frame(self.book, position, body, self._store)
                 if not self._options.history:
                     self._latency.note_ticks()
                 if output.archive:

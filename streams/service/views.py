@@ -39,9 +39,9 @@ def indexes(book: Book) -> ViewFields:
     for id, index in market.day.indexes.items():
         if index.published:
             rules, last = index.definition, ledger.last_closes.get(id)
-            coming = ledger.kinds.of(rules).next_rebalance(index, market) if last else None
+            day, lockout = ledger.kinds.of(rules).next_rebalance(index, market) if last else (None, None)
             about = rules.name or id, str(rules.__struct_config__.tag), rules.currency, last.closed if last else None
-            listed[id] = encode(Listed(id, *about, *((coming[0], moment(coming[1])) if coming else (None, None))))
+            listed[id] = encode(Listed(id, *about, day, None if lockout is None else moment(lockout)))
     return listed
 
 

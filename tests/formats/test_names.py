@@ -59,6 +59,14 @@ def test_a_snapshot_with_an_unknown_or_a_missing_part_is_refused():
         restore(parts)
 
 
+def test_a_part_that_was_added_after_a_snapshot_was_taken_has_its_default(monkeypatch):
+    parts = take_snapshot(Live().send(*listed("A")).close("2024-02-29").book)
+    monkeypatch.setattr("parline.streams.book.snapshot.OPTIONAL", {"book.position"})
+    assert restore(parts).position == 1
+    del parts["book.position"]
+    assert restore(parts).position == -1
+
+
 def test_a_restatement_has_the_ref_that_stored_approvals_name_it_by():
     # Version 1 gave these two, and a journal that is read again must find them.
     live = Live().send(*listed("A")).close("2024-02-29").send(price("A", 101, "2024-03-01", close=True))

@@ -15,7 +15,7 @@ from parline.schemas.quotes import ROW
 from parline.streams.backends.kafka.links import LINK
 from parline.streams.backends.ports import COMMIT
 from parline.streams.book import CHECKPOINT, DAY, RECOVERY_POINT
-from parline.streams.book.snapshot import PARTS, RETIRED
+from parline.streams.book.snapshot import OPTIONAL, PARTS
 from parline.streams.exports import daily_folder
 from parline.streams.tools import audit
 from support.surface import NEEDS, breaks
@@ -40,7 +40,7 @@ def pinned():
 def current():
     kinds = {f"{name}/{one.version}": one.kind for name, one in FORMATS.items()} | JSON_FILES
     columns = {f"{name}={ROW[name].str}" for name in ROW.names}
-    return names_in(kinds) | {"snapshot": {*PARTS, *RETIRED}, "quote-columns": columns}
+    return names_in(kinds) | {"snapshot": {*PARTS, *OPTIONAL}, "quote-columns": columns}
 
 
 def names_in(kinds):

@@ -41,11 +41,12 @@ class Restated:
         return False
 
 
-def restate(amendment: Amendment, live: Ledger, index: ArchiveIndex, records: RecordBodies) -> Restated:
+def restate(amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, records: RecordBodies) -> Restated:
     """Rerun from the checkpoint before the amendment's day to the present. The `live` ledger is left as it is."""
-    ledger, days = archive.read(index.numbers(amendment.day), records)
-    next_day = dict(pairwise([*index.days, live.date]))
-    first = next((day for day in index.days if day >= amendment.day), live.date)  # Some days have no record.
+    ledger, days = archive.read(archive_index.numbers(amendment.day), records)
+    next_day = dict(pairwise([*archive_index.days, live.date]))
+    # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
+    first = next((day for day in archive_index.days if day >= amendment.day), live.date)
 
     def amended(inputs: D) -> D:
         return amendment.applied_to(inputs) if inputs.date == first else inputs
@@ -61,13 +62,13 @@ def restate(amendment: Amendment, live: Ledger, index: ArchiveIndex, records: Re
         restated.constituents += result.constituents
         if old.date == first or official or new.effects != old.effects:
             restated.records.append(("day", old.date, DAY.encode(new)))
-        if next_day[old.date] in index.checkpoints:
+        if next_day[old.date] in archive_index.checkpoints:
             ledger.open(next_day[old.date])
             restated.records.append(("checkpoint", ledger.date, CHECKPOINT.encode(ledger)))
 
     ledger.load_day(amended(live.inputs()))
     if live.day_started:
-        ledger.advance_to(ledger.cutoff)
+        ledger.start_day()
     restated.effects = list(_new_effects(published + live.reported, implied + ledger.reported, amendment))
     return restated
 

@@ -103,9 +103,9 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
     def effects_of(self, fact: AnyFact, market: Market, rebalanced: Mapping[str, R], day_started: bool) -> EventEffects:
         return EventEffects([], finished=True)
 
-    def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date, Instant] | None:
+    def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date | None, Instant | None]:
         """The coming rebalance and its lock-out, for an index that has one every month."""
-        return None
+        return None, None
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterable[ProForma]:
         """The rebalances of some indexes at the next `months` month-ends, on today's facts and prices."""

@@ -7,6 +7,7 @@ from msgspec import Struct, field
 
 from parline.schemas.definitions import Definition
 from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
+from parline.schemas.definitions.funds import EtfDefinition
 from parline.streams.book.indexes.bonds.kind import BondIndexes
 from parline.streams.book.indexes.cash import CashIndexes
 from parline.streams.book.indexes.funds.kind import FundIndexes
@@ -27,4 +28,5 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
                 return self.bonds
             case CashDefinition():
                 return self.cash
-        return self.funds
+            case EtfDefinition():
+                return self.funds

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parline.calculators.arrays import Floats, Mask
-from parline.calculators.levels import Entry, Series, all_series
+from parline.calculators.levels import Entry, all_series
 from parline.schemas.messages import Level, rounded
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Cutoff, Instant
@@ -89,7 +89,8 @@ class LevelMessages:
             *map(_listed, (self._previous, levels - self._previous, high_low.high, high_low.low)),
             self._divisors, fresh.tolist(), status.tolist(), repeat(position),
         )  # fmt: skip
-        return list(map(Level, *columns)) + [_blank(id, one, when, position) for id, one in self._unlaunched]
+        blank: tuple[Any, ...] = None, None, when, None, None, None, None, None, 0.0, "suspended", position
+        return list(map(Level, *columns)) + [Level(id, *series, *blank) for id, series in self._unlaunched]
 
     def _held(self, figures: LevelColumns, halted: Collection[str]) -> Mask:
         held = np.zeros(len(self._ids), np.bool_) if figures.held is None else figures.held[self._of]
@@ -102,10 +103,6 @@ class LevelMessages:
         if today not in self._trading:
             self._trading[today] = np.array([live.trades(today) for live in self._indexes], np.bool_)[self._of]
         return self._trading[today]
-
-
-def _blank(index: str, series: Series, when: datetime, position: int) -> Level:
-    return Level(index, *series, None, None, when, None, None, None, None, None, 0.0, "suspended", position)
 
 
 def _listed(figures: Floats) -> list[Any]:

@@ -66,12 +66,9 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
             (self.days if kind == "day" else self.checkpoints)[date.fromisoformat(day)] = number
         self.count = number + 1
 
-    def checkpoint_before(self, day: date) -> date:
-        return max((opened for opened in self.checkpoints if opened <= day), default=min(self.checkpoints))
-
     def numbers(self, since: date, through: date = date.max) -> list[int]:
-        """The records that a rerun needs: the checkpoint before `since`, then each day from there."""
-        start = self.checkpoint_before(since)
+        """The records that a rerun needs: the last checkpoint by `since`, then each day from there."""
+        start = max((opened for opened in self.checkpoints if opened <= since), default=min(self.checkpoints))
         return [self.checkpoints[start], *(number for day, number in self.days.items() if start <= day <= through)]
 
 

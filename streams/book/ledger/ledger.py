@@ -148,7 +148,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         """Keep an event as a fact, and return the effects that are new because of it."""
         if (fact := self.resolve_version(incoming)) is None:
             return []
-        effects = self.advance_to(fact.first_received)
+        effects = self.start_day() if fact.first_received >= self.day_start else []
         revision = fact.event.revision if fact.key in self.facts.by_key else None
         self.facts.keep(fact)
         self.events.append(incoming)
@@ -165,16 +165,16 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             effects += self._update_effects(other, market, {})
         return effects
 
-    def advance_to(self, time: Instant) -> list[Effect]:
-        """Start the open day if `time` has reached it, and return the effects of its ex-dates."""
-        if self.day_started or time < self.day_start:
+    def start_day(self) -> list[Effect]:
+        """Start the open day, unless it has started, and return the effects of its ex-dates."""
+        if self.day_started:
             return []
         self.day_started = True
         return self._update_due_effects(self.market(), {})
 
     def close(self) -> DayResult:
         """Close the open day, and open the next."""
-        effects, market = self.advance_to(self.cutoff), self.market(closing=True)
+        effects, market = self.start_day(), self.market(closing=True)
         closes, rebalances, constituents, valuations = [], [], [], {}
         records = defaultdict[type, dict[str, Any]](dict)
         for id, index in market.day.indexes.items():

@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from datetime import date
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -55,7 +54,7 @@ class Market:
     _known: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
-    def date(self) -> date:
+    def date(self) -> dt.date:
         return self.day.date
 
     @cached_property

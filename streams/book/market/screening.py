@@ -132,14 +132,14 @@ class Screened:
 
     def _screen(self, slot: int, start: int, stop: int) -> None:
         id, rows = self._ids[slot], self._rows[start:stop]
-        limits, trusted = limits_for(id, self._facts, self._config), self._trusted(id, rows)
+        tolerance, trusted = tolerance_for(id, self._facts, self._config), self._trusted(id, rows)
         prices, times = rows["price"].tolist(), rows["ts"].tolist()
-        counts = screening.screen(map(screening.Quote, prices, trusted.tolist()), limits.hold)
+        counts = screening.screen(map(screening.Quote, prices, trusted.tolist()), tolerance.hold)
         self._counts[start:stop] = counts
         last = prices[0]
         for place, price in enumerate(prices):
             waiting = not any(counts[place:])
-            if waiting or (counts[place] and not trusted[place] and abs(price / last - 1) > limits.alert):
+            if waiting or (counts[place] and not trusted[place] and abs(price / last - 1) > tolerance.alert):
                 self.exceptions.append(PriceException(id, price, last, times[place], waiting))
             last = price if counts[place] else last
 
@@ -160,7 +160,7 @@ class Screened:
         return np.asarray(trusted[:-1])
 
 
-def limits_for(id: str, facts: Facts, config: BookConfig) -> PriceTolerance:
+def tolerance_for(id: str, facts: Facts, config: BookConfig) -> PriceTolerance:
     return config.tolerances["fx" if id.startswith(FX_PREFIX) else "bond" if facts.knows(id, Bond) else "fund"]
 
 

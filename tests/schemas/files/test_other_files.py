@@ -1,4 +1,4 @@
-"""The files of a country review and of an enquiry are read as event files are."""
+"""The files of a country review and of an query are read as event files are."""
 
 from datetime import date
 

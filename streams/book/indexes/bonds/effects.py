@@ -102,10 +102,10 @@ class EffectCalculator:
                     yield self._effect(index, id, "applied", today, reason, (before, after))
 
     def _call(self, index: ActiveIndex, call: CorporateAction, status: EffectStatus, leaves: date) -> Effect:
-        felt = index.schedule.next_close(max(call.effective, self.market.date))
-        reason = f"it is valued at the call price of {call.price:g} from {felt}, and leaves on {leaves}"
+        effective = index.schedule.next_close(max(call.effective, self.market.date))
+        reason = f"it is valued at the call price of {call.price:g} from {effective}, and leaves on {leaves}"
         change: tuple[Figures, Figures] = {"member": True}, {"member": False}
-        return self._effect(index, call.id, status, leaves, reason, change, felt)
+        return self._effect(index, call.id, status, leaves, reason, change, effective)
 
     def _effect(
         self,
@@ -115,7 +115,7 @@ class EffectCalculator:
         rebalance: date,
         reason: str,
         change: tuple[Figures, Figures],
-        felt: date | None = None,
+        effective: date | None = None,
     ) -> Effect:
         return Effect(
             event_id=self.fact.event_id,
@@ -124,7 +124,7 @@ class EffectCalculator:
             id=id,
             index=index.id,
             status=status,
-            effective=felt or rebalance,
+            effective=effective or rebalance,
             rebalance=rebalance,
             reason=reason,
             before=change[0],

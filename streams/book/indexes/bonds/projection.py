@@ -60,10 +60,10 @@ class Projection:
         self._day, self._lockout = day, reference.lockout
         self._market, self._portfolios, self._lockout_fx = market, portfolios, lockout_fx
         self._classes, self._priced = classes_of(self._universe.bonds), np.ones(len(self._universe), np.bool_)
-        self._holdings: dict[str, ComponentMembers | None] = {}
+        self._members: dict[str, ComponentMembers | None] = {}
 
     def takes_any(self, index: ActiveIndex) -> bool:
-        return self._holding(index.id) is not None
+        return self._members_of(index.id) is not None
 
     def choice(self, index: ActiveIndex) -> Choice:
         if index.id not in self._choices:
@@ -85,14 +85,14 @@ class Projection:
             conditions=Conditions(self._lockout, self._lockout_fx.get(index.id, {}), held.reviews),
         )
 
-    def _holding(self, id: str) -> ComponentMembers | None:
+    def _members_of(self, id: str) -> ComponentMembers | None:
         """None if the index takes none of the bonds."""
-        if id not in self._holdings:
-            index, holding = self._market.day.indexes[id], None
+        if id not in self._members:
+            index, found = self._market.day.indexes[id], None
             if id in self._portfolios and self._may_take_any(index):
-                holding = self.choice(index).holding
-            self._holdings[id] = holding if holding and np.count_nonzero(holding.members) else None
-        return self._holdings[id]
+                found = self.choice(index).held
+            self._members[id] = found if found and np.count_nonzero(found.members) else None
+        return self._members[id]
 
     def _may_take_any(self, index: ActiveIndex) -> bool:
         if could_take(index, self._classes) and (not index.definition.components or self._offers(index)):
@@ -100,4 +100,4 @@ class Projection:
         return not self._universe.row.keys().isdisjoint(forced(index, self._market))
 
     def _offers(self, index: ActiveIndex) -> list[ComponentMembers]:
-        return list(filter(None, map(self._holding, index.definition.components)))
+        return list(filter(None, map(self._members_of, index.definition.components)))

@@ -160,14 +160,14 @@ class _Rebalancing:
             country_steps=weights.country_steps,
             reviews=self._conditions.reviews,
         )
-        self._made[self._index.id] = after, choice.holding
+        self._made[self._index.id] = after, choice.held
         problems = [*weights.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
         return Rebalanced(self._before, after, self._candidates.table, choice, problems)
 
     def _components(self) -> list[ComponentMembers]:
-        return [self._holding(id) for id in self._index.definition.components if id in self._portfolios]
+        return [self._members_of(id) for id in self._index.definition.components if id in self._portfolios]
 
-    def _holding(self, index: str) -> ComponentMembers:
+    def _members_of(self, index: str) -> ComponentMembers:
         """A portfolio that has just been chosen from these very candidates needs no looking up."""
         portfolio = self._portfolios[index]
         if (made := self._made.get(index)) and made[0] is portfolio:

@@ -55,14 +55,14 @@ class Choice:
 
     @cached_property
     def rows(self) -> Ints:
-        return self.holding.members.nonzero()[0]
+        return self.held.members.nonzero()[0]
 
     @cached_property
     def ids(self) -> list[str]:
         return list(map(self.universe.ids.__getitem__, self.rows.tolist()))
 
     @cached_property
-    def holding(self) -> ComponentMembers:
+    def held(self) -> ComponentMembers:
         members = self.verdict.members
         return ComponentMembers(members, members & self.entering)
 

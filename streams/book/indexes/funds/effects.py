@@ -19,8 +19,8 @@ def action_effect(
     event = action.event
     if event.id not in held.ids or event.effective <= held.closed:
         return None
-    place, felt = held.ids.index(event.id), index.schedule.next_close(event.effective)
-    applied = day_started and felt <= market.date
+    place, effective = held.ids.index(event.id), index.schedule.next_close(event.effective)
+    applied = day_started and effective <= market.date
     actions = actions_between(market.facts, held.ids, held.closed, event.effective)
     step = actions.index(action)
     sides: list[Figures] = []
@@ -40,8 +40,8 @@ def action_effect(
         id=event.id,
         index=index.id,
         status="applied" if applied else "scheduled",
-        effective=felt,
-        reason=f"{what} before the open on {felt}",
+        effective=effective,
+        reason=f"{what} before the open on {effective}",
         before=sides[0],
         after=sides[1],
     )
