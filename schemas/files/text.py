@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import json
+import re
 import unicodedata
 import zlib
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from parline.schemas.errors import BadInput
 
 # Latin-1 takes any bytes, so UnicodeDammit never goes on to a guess by chardet. What only Latin-1 takes is refused.
 _ENCODINGS = ["utf-8", "cp1252", "latin-1"]
+_NOT_ASCII = re.compile(rb'[\x80-\xff][^\r\n\t,;|"<]*')  # From a field's first such byte to its end.
 _END_OF_FILE = b"\x1a"  # Which `copy a+b` still appends.
 BLOCK_BYTES = 8_000_000
 
@@ -44,24 +46,15 @@ class Content:
     def blocks(self) -> Iterator[Block]:
         """Its text with no byte-order mark, whether it was saved as UTF-8, as UTF-16 or as Windows-1252."""
         line = 1
-        for data in self._whole_lines():
-            if line == 1 and b"\x00" in data[:200]:
-                raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
-            yield Block(line, data if data.isascii() else self._as_utf8(data, line))
-            line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
-
-    def _as_utf8(self, data: bytes, first: int) -> bytes:
-        """Each line is decoded by itself, so files that were saved differently and then joined are read rightly."""
-        from bs4 import UnicodeDammit  # Slow to import, and a file of plain ASCII does not need it.
-
-        lines = data.splitlines(keepends=True)
-        for at in (at for at, line in enumerate(lines) if not line.isascii()):
-            found = UnicodeDammit(b" " + lines[at], _ENCODINGS)  # The space stops it from dropping a leading ÿþ.
-            if found.original_encoding == _ENCODINGS[-1]:
-                raise BadInput(f"{self.path}, line {first + at}: holds bytes that are not text; save it as UTF-8")
-            # A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
-            lines[at] = unicodedata.normalize("NFC", str(found.unicode_markup)[1:].replace("\ufeff", "")).encode()
-        return b"".join(lines)
+        try:
+            for data in self._whole_lines():
+                if line == 1 and b"\x00" in data[:200]:
+                    raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
+                yield Block(line, data if data.isascii() else _as_utf8(data))
+                line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
+        except UnicodeDecodeError as error:
+            line += error.object.count(b"\n", 0, error.start)
+            raise BadInput(f"{self.path}, line {line}: holds bytes that are not text; save it as UTF-8") from None
 
     def _whole_lines(self) -> Iterator[bytes]:
         encoding = json.detect_encoding(self.head)  # It knows UTF-16 with no byte-order mark. UnicodeDammit does not.
@@ -91,3 +84,21 @@ def read_utf8(path: Path) -> bytes:
 
 def read_text(path: Path) -> str:
     return read_utf8(path).decode()
+
+
+def _as_utf8(data: bytes) -> bytes:
+    """Each field is decoded by itself, so that one in another encoding cannot garble the names beside it."""
+    from bs4 import UnicodeDammit  # Slow to import, and a file of plain ASCII does not need it.
+
+    decoded: dict[bytes, bytes] = {}
+
+    def field(match: re.Match[bytes]) -> bytes:
+        if match[0] not in decoded:
+            found = UnicodeDammit(b" " + match[0], _ENCODINGS)  # The space stops it from dropping a leading ÿþ.
+            if found.original_encoding == _ENCODINGS[-1]:
+                raise UnicodeDecodeError(_ENCODINGS[0], data, *match.span(), "not text")
+            decoded[match[0]] = str(found.unicode_markup)[1:].encode()
+        return decoded[match[0]]
+
+    # A Mac may write é as two characters, and files that were joined have a byte-order mark in the middle.
+    return unicodedata.normalize("NFC", _NOT_ASCII.sub(field, data).decode().replace("\ufeff", "")).encode()

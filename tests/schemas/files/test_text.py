@@ -47,9 +47,20 @@ def test_windows_text_that_looks_like_a_byte_order_mark_or_like_utf_8_is_kept(re
 
 @pytest.mark.parametrize(
     ("data", "line"),
-    [(b"id\nA\x81\n", 2), (b'<?xml version="1.0" encoding="koi8-r"?>\n<a>\x81</a>', 2), (b"a\rb\r\nc\n\x8d", 4)],
-    ids=["not windows", "not windows but declared", "any line endings"],
+    [(b"id\nA\x81\n", 2), (b'<?xml version="1.0" encoding="koi8-r"?>\n<a>\x81</a>', 2), (b"a\r\nb\n\x8d", 3)],
+    ids=["not windows", "not windows but declared", "further down"],
 )
 def test_bytes_that_are_not_in_one_of_our_encodings_are_refused(read, data, line):
     with pytest.raises(BadInput, match=rf"bonds\.csv, line {line}: holds bytes that are not text; save it as UTF-8"):
         read(data)
+
+
+@pytest.mark.parametrize("row", ["rating,Société,{}", '{{"id": "Société", "event_id": "{}"}}', "Société\t{}"])
+def test_a_field_in_another_encoding_does_not_garble_the_name_beside_it(read, row):
+    assert read(row.format("caf?").encode().replace(b"?", b"\xe9")) == row.format("café")
+
+
+@pytest.mark.parametrize("damage", [b"a", b"\x00\xd8a\x00", b"\x1a"], ids=["cut", "half a pair", "end of file"])
+def test_damaged_utf_16_is_refused(read, damage):
+    with pytest.raises(BadInput, match=r"bonds\.csv, line \d: holds bytes that are not text"):
+        read(TEXT.encode("utf-16") + damage)
