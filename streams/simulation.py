@@ -112,9 +112,9 @@ def simulate(bonds: int, start: date, days: int, seed: int = 1) -> Iterator[list
 
 def _issues(count: int, start: date, days: int, random: np.random.Generator) -> Iterator[tuple[Bond, Rating]]:
     shares = np.array([segment.share for segment in _SEGMENTS])
-    book_config = random.choice(len(_SEGMENTS), max(count - FEWEST_BONDS, 0), p=shares / shares.sum()).tolist()
+    drawn = random.choice(len(_SEGMENTS), max(count - FEWEST_BONDS, 0), p=shares / shares.sum()).tolist()
     made = [0] * len(_SEGMENTS)
-    for number, place in enumerate([*list(range(len(_SEGMENTS))) * _ROUNDS, *book_config][:count]):
+    for number, place in enumerate([*list(range(len(_SEGMENTS))) * _ROUNDS, *drawn][:count]):
         segment, nth = _SEGMENTS[place], made[place]
         made[place] += 1
         new = days > 0 and nth >= _ROUNDS and random.random() < days / 3000 and "inflation_index" not in segment.terms

@@ -52,8 +52,8 @@ def take_snapshot(book: Book, earlier: Mapping[str, bytes] | None = None) -> dic
 
 def restore(parts: Mapping[str, bytes]) -> Book:
     """A part that is unknown or missing is refused, since going on without it would lose state."""
-    for name in sorted((parts.keys() ^ PARTS.keys()) - OPTIONAL):
-        raise Unavailable(f"the snapshot {'has the unknown' if name in parts else 'lacks the'} part {name}")
+    if odd := min((parts.keys() ^ PARTS.keys()) - OPTIONAL, default=None):
+        raise Unavailable(f"the snapshot {'has the unknown' if odd in parts else 'lacks the'} part {odd}")
     fields: dict[type, dict[str, Any]] = {Book: {}, Ledger: {}}
     for name, (owner, field) in _FIELDS.items():
         fields[owner] |= {field: PARTS[name].decode(parts[name])} if name in parts else {}

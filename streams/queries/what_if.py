@@ -46,7 +46,7 @@ def what_if(book: Book, scenario: Scenario) -> Outcome:
 
 
 def _levels(trial: Book) -> dict[SeriesKey, float | None]:
-    """They come from a new book, since events were put straight into the ledger, past the old one's live levels."""
+    """A new book is made each time, because live levels do not notice events that go straight to the ledger."""
     return {SeriesKey.of(one): one.level for one in Book(trial.ledger, sequencer=trial.sequencer).levels()}
 
 

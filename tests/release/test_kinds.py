@@ -9,5 +9,7 @@ _ASKING = re.compile(r"\b(Bond|Cash|Etf)Definition\b|\b(Bond|Cash|Fund)Indexes\b
 
 def test_only_the_kinds_themselves_name_a_kind():
     naming = {path for path in (ROOT / "streams").rglob("*.py") if _ASKING.search(path.read_text())}
-    inside = {path for path in naming if path.is_relative_to(ROOT / "streams/book/indexes")}
-    assert inside and naming == inside
+    indexes = ROOT / "streams/book/indexes"
+    allowed = {indexes / "kinds.py", indexes / "cash.py", *indexes.glob("bonds/*.py"), *indexes.glob("funds/*.py")}
+    assert indexes / "kinds.py" in naming
+    assert naming <= allowed

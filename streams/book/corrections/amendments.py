@@ -13,7 +13,7 @@ from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.schemas.wording import short_list
 from parline.streams.book.ledger import Ledger
-from parline.streams.book.ledger.ledger import D
+from parline.streams.book.ledger.ledger import AnyDay
 from parline.streams.book.market import AnyFact, ReceivedEvent
 
 
@@ -56,7 +56,7 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
         events = (_describe(one.event) for one in self.events)
         return short_list([*events, *map(str, sorted(set(versions(self.quotes))))])
 
-    def applied_to(self, inputs: D) -> D:
+    def applied_to(self, inputs: AnyDay) -> AnyDay:
         """Each event goes straight after the last version that it replaces, or else at the end of the day."""
         events = inputs.events
         for late in self.events:

@@ -14,7 +14,7 @@ from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.ledger import Constituents, DayResult, Ledger, archive
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordBodies, RecordKind
 from parline.streams.book.ledger.effects import cancelled
-from parline.streams.book.ledger.ledger import D
+from parline.streams.book.ledger.ledger import AnyDay
 
 
 @dataclass
@@ -48,7 +48,7 @@ def restate(amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, rec
     # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
     first = next((day for day in archive_index.days if day >= amendment.day), live.date)
 
-    def amended(inputs: D) -> D:
+    def amended(inputs: AnyDay) -> AnyDay:
         return amendment.applied_to(inputs) if inputs.date == first else inputs
 
     restated, cause, published, implied = Restated(ledger), amendment.cause, list[Effect](), list[Effect]()

@@ -1,6 +1,5 @@
 """What the book asks of each kind of index."""
 
-from abc import abstractmethod
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -76,21 +75,21 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
 
     decisions: ClassVar[Collection[str]] = ()  # Which of the decisions about a rebalance an operator may make.
 
-    @abstractmethod
     def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
         """The holdings as they will stand at the close of `day`, at the market's prices."""
+        raise NotImplementedError
 
-    @abstractmethod
     def launch(self, index: ActiveIndex, market: Market, rebalanced: Mapping[str, R]) -> Roll[R]:
         """Take up the first holdings. A roll without weights says that it cannot be done today, and why."""
+        raise NotImplementedError
 
-    @abstractmethod
     def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Mapping[str, R]) -> Roll[R]:
         """Carry the holdings past today's close, rebalancing if that is due."""
+        raise NotImplementedError
 
-    @abstractmethod
     def prune(self, market: Market) -> set[str]:
         """Drop what no index needs after today's close, and name the instruments that have gone for good."""
+        raise NotImplementedError
 
     def tracks(self, fact: AnyFact, market: Market) -> bool:
         """Whether an event may yet have an effect to report."""

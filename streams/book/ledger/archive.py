@@ -11,7 +11,7 @@ from msgspec import Struct, field
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect, Rebalance
-from parline.streams.book.ledger.ledger import D, DayInputs, DayResult, Ledger
+from parline.streams.book.ledger.ledger import AnyDay, DayInputs, DayResult, Ledger
 
 RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored as a "mark".
 RecordBodies = Mapping[int, bytes]  # By number.
@@ -77,7 +77,7 @@ def read(numbers: Sequence[int], records: RecordBodies) -> tuple[Ledger, Iterato
     return CHECKPOINT.decode(records[numbers[0]]), (DAY.decode(records[number]) for number in numbers[1:])
 
 
-def rerun(ledger: Ledger, days: Iterable[D]) -> Iterator[tuple[D, DayResult]]:
+def rerun(ledger: Ledger, days: Iterable[AnyDay]) -> Iterator[tuple[AnyDay, DayResult]]:
     """Close days again, one at a time. Rebuilds, restatements, audits and queries about the past all come here."""
     for day in days:
         ledger.load_day(day)

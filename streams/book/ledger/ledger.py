@@ -30,7 +30,7 @@ from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.resends import resend_of
 
-D = TypeVar("D", bound="DayInputs")
+AnyDay = TypeVar("AnyDay", bound="DayInputs")
 Rebalances = Mapping[type, Mapping[str, Any]]  # The records of one close's rebalances, by kind and then by index.
 
 
