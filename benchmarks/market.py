@@ -10,8 +10,9 @@ import orjson
 from parline.schemas.frames import FRAME
 from parline.schemas.messages import Rebalance
 from parline.schemas.timestamps import format_stamp, parse_stamp
-from parline.streams.book import Book, Output, finish
+from parline.streams.book import Book, Output, in_parts
 from parline.streams.intake import Batch, Intake
+from parline.streams.replay.spool import Spool
 from support.engine import config
 
 START = "2024-02-29"
@@ -84,7 +85,9 @@ class Engine:
 
     def __init__(self, market):
         book_config, self.offset = config(definitions(), START), -1
-        (self.book, _), self.cutoff = Book.create(book_config), book_config.cutoff
+        (self.book, output), self.cutoff = Book.create(book_config), book_config.cutoff
+        self.archive = Spool()
+        self._store(output)
         self.send(list(map(orjson.dumps, market.reference())))
         self.weights = defaultdict(dict)
         for message in self.close(date.fromisoformat(START)).official:
@@ -106,8 +109,14 @@ class Engine:
     def send(self, messages, appended=None):
         output = Output()
         for frame in self.journal(messages, appended):
-            output += finish(self.book.apply(self.book.position + 1, FRAME.decode(frame)), {})
+            for part in in_parts(self.book.apply(self.book.position + 1, FRAME.decode(frame)), self.archive):
+                self._store(part)
+                output += part
         return output
+
+    def _store(self, output):
+        for record in output.archive:
+            self.archive[record.number] = record.body
 
     def close(self, day):
         return self.send([orjson.dumps({"type": "clock", "ts": format_stamp(self.cutoff.of(day) + 1)})])

@@ -1,7 +1,7 @@
 """How splits and distributions move an ETF index's shares, prices and divisors."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from math import nan
 from typing import NamedTuple
@@ -17,10 +17,21 @@ class Basket:
     prices: Floats
     price_divisor: float
     total_divisor: float
+    rates: Floats | None = None  # From each fund's currency into the index's, unless they are all in that.
 
     @property
     def value(self) -> float:
-        return float((self.shares * self.prices).sum())
+        return float(self.worth(self.prices).sum())
+
+    def worth(self, per_share: Floats) -> Floats:
+        """An amount on each fund's share, as an amount on the whole holding in the index's currency."""
+        return self.shares * per_share if self.rates is None else self.shares * per_share * self.rates
+
+    def replaced_by(self, shares: Floats, prices: Floats, rates: Floats | None) -> "Basket":
+        """Other holdings, with divisors that leave both levels where they are."""
+        new = replace(self, shares=shares, prices=prices, rates=rates)
+        scale = new.value / self.value if self.value > 0 else nan
+        return replace(new, price_divisor=self.price_divisor * scale, total_divisor=self.total_divisor * scale)
 
 
 class ExDate(NamedTuple):
@@ -37,13 +48,12 @@ def go_ex(basket: Basket, *, ratio: Floats, cash: Floats, special: Floats) -> Ba
     All the cash is reinvested through the total-return divisor. `special` is the part of it that is
     special, which the price divisor makes up for as well. A basket that is worth nothing has no divisors.
     """
-    shares, prices = basket.shares * ratio, basket.prices / ratio
+    split = replace(basket, shares=basket.shares * ratio, prices=basket.prices / ratio - cash)
     value = basket.value if basket.value > 0 else nan
-    return Basket(
-        shares=shares,
-        prices=prices - cash,
-        price_divisor=basket.price_divisor * (1 - float((shares * special).sum()) / value),
-        total_divisor=basket.total_divisor * (1 - float((shares * cash).sum()) / value),
+    return replace(
+        split,
+        price_divisor=basket.price_divisor * (1 - float(split.worth(special).sum()) / value),
+        total_divisor=basket.total_divisor * (1 - float(split.worth(cash).sum()) / value),
     )
 
 

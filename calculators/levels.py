@@ -92,6 +92,7 @@ class Entry:
     base: Base
     hedge: Hedge
     series: list[Series]
+    rates: int = 0  # Which of the sets of spot rates it is converted at.
 
 
 class Pricer:
@@ -102,7 +103,7 @@ class Pricer:
         columns: list[Ints] = []
         intercepts: list[tuple[float, float]] = []
         legs: list[tuple[int, int, float, float, float, float, int]] = []
-        self._pairs: dict[tuple[str, str], int] = {}
+        self._pairs: dict[tuple[int, str, str], int] = {}
         self._count = 0
         for entry in entries:
             exposure, first_part = entry.exposure, len(slopes)
@@ -123,7 +124,7 @@ class Pricer:
                 for part, currency in enumerate(exposure.currencies or [series.currency], first_part):
                     gearing, offset, scale, locked = _leg(entry, series, currency)
                     offset += gearing * intercepts[part][series.variant == "price"]
-                    pair = self._pairs.setdefault((currency, series.currency), len(self._pairs))
+                    pair = self._pairs.setdefault((entry.rates, currency, series.currency), len(self._pairs))
                     legs.append((self._count, part, gearing, offset, scale, locked, pair))
                 self._count += 1
         self._parts = SparseMatrix(slopes, columns, width)
@@ -131,9 +132,9 @@ class Pricer:
             np.array([leg[place] for leg in legs], int if place in (0, 1, 6) else float) for place in range(7)
         )
 
-    def levels(self, prices: Floats, spot: Dollars) -> Floats:
+    def levels(self, prices: Floats, *spots: Dollars) -> Floats:
         """One level for each series of each entry, in order. NaN where a price or a rate is missing."""
-        rates = np.array([cross(spot, *pair) for pair in self._pairs])
+        rates = np.array([cross(spots[which], source, target) for which, source, target in self._pairs])
         unhedged = self._parts.times(prices)[self._part] * self._gearing + self._offset
         values = unhedged * rates[self._pair] * self._scale + self._locked
         return np.bincount(self._series, values, self._count).astype(np.float64)
@@ -148,7 +149,7 @@ def _leg(entry: Entry, series: Series, currency: str) -> tuple[float, float, flo
     base, day = entry.base, entry.exposure.day
     level, spot = base.levels.get(str(series), nan), cross(base.spot, currency, series.currency)
     gearing = entry.exposure.gearing.get("price" if series.variant == "price" else "total", 1.0)
-    if series.variant != "hedged" or currency == series.currency:
+    if series.variant != "hedged" or currency == series.currency or currency not in base.weights:
         return gearing, 0.0, level / spot, 0.0
     sold = entry.hedge.ratio * base.weights[currency]
     premium = cross(base.forward, currency, series.currency) / spot - 1

@@ -1,33 +1,74 @@
 """Screening: holding back a quote that is implausibly far from the last."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 TOLERANCE = 1e-12  # So that a move of exactly the limit passes, despite floating-point rounding.
+SLIP = 5  # A quote this many times the last, or this fraction of it, is a slip of units.
 
 
 class Quote(NamedTuple):
     price: float
-    trusted: bool  # Accepted before, released by an operator, or the first after a split or a default.
+    ts: int
+    source: int
+    trusted: bool = False  # Accepted before, released by an operator, or the first after a split or a default.
+    official: bool = False  # A price marked `close`, or a fixing.
+    used: bool = False  # By the last close.
+    overrides: bool = False  # An operator's price, which every source is screened against from then on.
 
 
-def screen(quotes: Iterable[Quote], limit: float) -> list[bool]:
+class Verdict(NamedTuple):
+    counts: bool
+    against: Quote | None  # What it was screened against, if anything.
+
+
+def is_slip(price: float, last: float) -> bool:
+    return not 1 / SLIP - TOLERANCE <= price / last <= SLIP + TOLERANCE
+
+
+def screen(
+    quotes: Sequence[Quote], limit: float, stale_by: int, adjusted: Callable[[Quote, Quote], float]
+) -> list[Verdict]:
     """Which of one instrument's quotes count, given in order of time.
 
-    A quote more than `limit` from the last that counted is held. A later one within `limit` of it
-    confirms both. Once another quote counts, those still held are forgotten.
+    A quote is screened against its source's last that counted or, if that was by `stale_by`, against anyone's.
+    One that is more than `limit` from it is held, unless it is official and that near what the last close used.
+    A later quote within `limit` confirms it, though a source cannot confirm its own slip of units. Once a source's
+    quote counts, those of that source that are still held are forgotten.
+
+    `adjusted` gives an earlier quote's price after any ex-dates up to a later quote. Either price will do.
     """
-    counts: list[bool] = []
-    last: float | None = None
-    held: dict[int, float] = {}
-    for place, (price, trusted) in enumerate(quotes):
-        confirmed = [earlier for earlier, level in held.items() if abs(price / level - 1) <= limit + TOLERANCE]
-        good = trusted or last is None or bool(confirmed) or abs(price / last - 1) <= limit + TOLERANCE
-        counts.append(good)
+
+    def near(earlier: Quote, later: Quote) -> bool:
+        prices = earlier.price, adjusted(earlier, later)
+        return any(price > 0 and abs(later.price / price - 1) <= limit + TOLERANCE for price in prices)
+
+    def confirms(later: Quote, place: int) -> bool:
+        earlier, last = quotes[place], verdicts[place].against
+        own_slip = later.source == earlier.source and last is not None and is_slip(earlier.price, last.price)
+        return near(earlier, later) and (later.trusted or not own_slip)
+
+    verdicts: list[Verdict] = []
+    counted: list[Quote] = []
+    by_source: dict[int, Quote] = {}
+    held: list[int] = []
+    used = [quote for quote in quotes if quote.used]
+    for place, quote in enumerate(quotes):
+        last = by_source.get(quote.source)
+        if last is None or last.ts <= stale_by:
+            last = next((other for other in reversed(counted) if other.ts < quote.ts), None)
+        confirmed = [earlier for earlier in held if confirms(quote, earlier)]
+        counts = quote.trusted or last is None or bool(confirmed) or near(last, quote)
+        counts = counts or (quote.official and any(near(other, quote) for other in used))
+        verdicts.append(Verdict(counts, last))
+        if not counts:
+            held.append(place)
+            continue
         for earlier in confirmed:
-            counts[earlier] = True
-        if good:
-            last, held = price, {}
-        else:
-            held[place] = price
-    return counts
+            verdicts[earlier] = verdicts[earlier]._replace(counts=True)
+            by_source[quotes[earlier].source] = quotes[earlier]
+            verdicts[place] = Verdict(True, quotes[earlier])
+        held = [earlier for earlier in held if earlier not in confirmed and quotes[earlier].source != quote.source]
+        by_source = {} if quote.overrides else by_source | {quote.source: quote}
+        counted.append(quote)
+    return verdicts

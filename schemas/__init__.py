@@ -1,3 +1,3 @@
 """What goes in and what comes out: events, messages, definitions and stored formats."""
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"

@@ -1,12 +1,12 @@
-"""Reading JSON messages. Runs of plain ticks take a fast path, and all else goes through `parse_event`.
+"""Reading JSON messages. Ticks, terms and ratings take a fast path, and all else goes through `parse_event`.
 
 The fast path never reports an error. It leaves anything doubtful to `parse_event`, so the two cannot disagree.
 """
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from itertools import chain, groupby
-from types import NoneType
 from typing import Annotated, Any, NamedTuple
 
 import msgspec
@@ -17,10 +17,10 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyEvent, parse_event
+from parline.schemas.events import AnyEvent, Bond, Rating, accept_if_tidy, parse_event
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.fields import MAX_TEXT, Amount, Positive
-from parline.schemas.quotes import Quotes, Rows, blank_rows
+from parline.schemas.quotes import Quotes, Rows, blank_rows, quote_id
 from parline.schemas.timestamps import SECOND, Cutoff, format_stamp, parse_stamp
 
 MAX_MESSAGE_BYTES = 1_000_000
@@ -37,6 +37,7 @@ class _Tick(msgspec.Struct, tag="price", forbid_unknown_fields=True, gc=False):
     volume: Amount | None = None
     close: bool = False
     received: str | None = None
+    source: _Id | None = None
 
 
 class _Columns(msgspec.Struct, tag="prices", forbid_unknown_fields=True):
@@ -49,9 +50,11 @@ class _Columns(msgspec.Struct, tag="prices", forbid_unknown_fields=True):
     volume: list[Amount | None] | None = None
     close: list[bool] | bool = False
     received: list[str] | str | None = None
+    source: list[_Id | None] | _Id | None = None
 
 
-_decode = msgspec.json.Decoder(_Tick | _Columns | list[_Tick]).decode
+_decode = msgspec.json.Decoder(_Tick | _Columns | list[_Tick] | Bond | Rating).decode
+_formatted = lru_cache(maxsize=1)(format_stamp)  # The messages of a batch often have one time of receipt.
 
 
 class Ticks(NamedTuple):
@@ -73,12 +76,15 @@ def read_messages(
     for kind, group in groupby(_decode_all(values), key=type):
         run = list(group)
         places, start = range(start, start + len(run)), start + len(run)
-        if kind is not NoneType and (ticks := _ticks(run, places, received)):
+        if kind in (_Tick, _Columns, list) and (ticks := _ticks(run, places, received)):
             yield ticks
             continue
-        for place in places:
-            receipt = None if received is None else format_stamp(int(received[place]))
-            yield from read_message(place, values[place], cutoff, receipt)
+        for place, found in zip(places, run, strict=True):
+            receipt = None if received is None else _formatted(received.item(place))
+            if isinstance(found, Bond | Rating) and (event := accept_if_tidy(found, cutoff, received=receipt)):
+                yield Read(place, None, event)
+            else:
+                yield from read_message(place, values[place], cutoff, receipt)
 
 
 def read_message(place: int, value: bytes | None, cutoff: Cutoff, received: str | None) -> Iterator[Read]:
@@ -143,7 +149,7 @@ def has_plausible_times(rows: Rows, cutoff: Cutoff) -> bool:
 
 
 def _decode_all(values: Sequence[Any]) -> list[object]:
-    """Each message as ticks, or None where it is anything else."""
+    """Each message as ticks, terms or a rating, or None where it is anything else."""
     decoded: list[object] = []
     for value in values:
         try:
@@ -162,7 +168,8 @@ def _ticks(run: list[Any], places: range, received: NDArray[np.int64] | None) ->
             messages, columns = messages.repeat(list(map(len, run))), _columns(list(chain.from_iterable(run)))
         else:
             columns = _columns(run)
-        return Ticks(messages, Quotes(columns["id"], _rows(columns, None if received is None else received[messages])))
+        rows = _rows(columns, None if received is None else received[messages])
+        return Ticks(messages, Quotes(_quote_ids(columns), rows))
     except ValueError:
         return None
 
@@ -174,7 +181,8 @@ def _columns(ticks: list[_Tick]) -> dict[str, list[Any]]:
         "id": [tick.id for tick in ticks],
         "price": [tick.price for tick in ticks],
     }
-    if [1 for tick in ticks if tick.ask or tick.close or tick.volume is not None or tick.received is not None]:
+    if [1 for t in ticks if t.source or t.ask or t.close or t.volume is not None or t.received is not None]:
+        columns["source"] = [tick.source for tick in ticks]
         columns["ask"], columns["volume"] = [tick.ask for tick in ticks], [tick.volume for tick in ticks]
         columns["close"], columns["received"] = [tick.close for tick in ticks], [tick.received for tick in ticks]
     return columns
@@ -193,6 +201,14 @@ def _joined(messages: list[_Columns]) -> dict[str, list[Any]]:
                 raise ValueError("the lists differ in length")
             columns[name] += part if isinstance(part, list) else [part] * len(message.id)
     return columns
+
+
+def _quote_ids(columns: dict[str, list[Any]]) -> list[str]:
+    if not (sources := list(set(columns.get("source", ())) - {None})):
+        return columns["id"]
+    if not are_plain_ids(sources):
+        raise ValueError("these need a closer look")
+    return list(map(quote_id, columns["id"], columns["source"]))
 
 
 def _rows(columns: dict[str, list[Any]], received: NDArray[np.int64] | None) -> Rows:

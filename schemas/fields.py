@@ -19,6 +19,9 @@ Text = Annotated[
         description=f"text of 1 to {MAX_TEXT} characters on one line",
     ),
 ]
+Identifiers = Annotated[
+    tuple[Text, ...], Meta(max_length=20, description='a list of up to 20 other ids, as ["912810RD2"]')
+]
 When = Annotated[
     str, Meta(max_length=40, description="a time with an offset or a date, as 2024-03-26T14:30:00Z or 2024-03-26")
 ]

@@ -24,6 +24,8 @@ class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     quote_offsets: NDArray[np.int64]
     events: list[tuple[int, AnyReferenceEvent]] = field(name="news")  # Each with its offset.
     clock: Stamp | None = None  # The time that the partition had reached after these events.
+    # If a scheduler sent that clock: which one, and the time by its steady clock, which nobody can set.
+    steady: tuple[str, Instant] | None = None
 
 
 FRAME = Format("frame", Frame)

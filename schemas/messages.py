@@ -165,6 +165,17 @@ class Suspicion(Struct, frozen=True):
     held: bool
     impact_bp: float  # The impact on `index`, which is the index that the quote affects most.
     index: str | None
+    source: str | None = None
+
+
+class UnknownId(Struct, frozen=True):
+    """An id that is quoted, and that neither an instrument's terms nor an index's definition has."""
+
+    id: str
+    source: str | None
+    quotes: int  # Since the last cut-off, or since the book was last started or restated.
+    ts: dt.datetime  # Of the latest, as is `price`.
+    price: float
 
 
 class Preview(Struct, frozen=True):

@@ -1,4 +1,7 @@
-"""Prices and FX rates as columns, which is the only form in which the book sees them."""
+"""Prices and FX rates as columns, which is the only form in which the book sees them.
+
+A quote's source is part of its identity, so it travels in the id: see `quote_id`.
+"""
 
 import re
 from collections.abc import Sequence
@@ -19,16 +22,40 @@ ROW = np.dtype(
         ("price", "<f8"),  # For a currency pair, its spot.
         ("ask", "<f8"),  # For a currency pair, its one-month forward. NaN where there is none.
         ("volume", "<f8"),
-        ("slot", "<i4"),  # The instrument, as a position in a list of ids.
+        ("slot", "<i4"),  # The instrument and the source, as a position in a list of ids.
         ("revision", "<i4"),
         ("official", "?"),  # A price marked `close`, or a fixing.
         ("cancelled", "?"),
         ("accepted", "?"),  # Passed screening at an earlier close, and is not screened again.
+        ("fixing", "?"),  # A rate that says outright that it is a fixing.
+        ("used", "?"),  # The last close used it.
         ("event", "<u8"),  # A hash of its `event_id`, or 0.
     ],
     align=True,
 )
 Rows = NDArray[Any]
+OUTRANKS_ANY_FEED = 2**31 - 1  # The revision number of an operator's price.
+OPERATOR = "\x7f"  # The source of an operator's price. No event's text can hold this character, or the next.
+_BEFORE_SOURCE = "\x1f"
+
+
+def quote_id(instrument: str, source: str | None) -> str:
+    return f"{instrument}{_BEFORE_SOURCE}{source}" if source else instrument
+
+
+def split_quote_id(id: str) -> tuple[str, str]:
+    """The instrument and the source, which is empty if the quote named none."""
+    instrument, _, source = id.partition(_BEFORE_SOURCE)
+    return instrument, source
+
+
+def shown_source(source: str) -> str | None:
+    return "operator" if source == OPERATOR else source or None
+
+
+def shown_quote_id(id: str) -> str:
+    instrument, source = split_quote_id(id)
+    return f"{instrument} from {shown_source(source)}" if source else instrument
 
 
 def blank_rows(count: int) -> Rows:
@@ -59,15 +86,15 @@ class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         ids, rows = [], []
         for slot, event in enumerate(events):
             if isinstance(event, Price):
-                ids.append(event.id)
-                figures, official = (event.price, event.ask, event.volume), event.close
+                ids.append(quote_id(event.id, event.source))
+                figures, official, fixing = (event.price, event.ask, event.volume), event.close, False
             else:
                 pair, spot, forward = as_quoted(event.pair), event.spot, event.forward_1m
                 if pair != event.pair:  # Both directions are one series, so that each is screened against the other.
                     spot, forward = 1 / spot, forward and 1 / forward
-                ids.append(FX_PREFIX + pair)
-                figures, official = (spot, forward, None), event.fixing
-            flags = official, event.cancelled, False, _hashed(event.event_id)
+                ids.append(quote_id(FX_PREFIX + pair, event.source))
+                figures, official, fixing = (spot, forward, None), event.fixing is not False, bool(event.fixing)
+            flags = official, event.cancelled, False, fixing, False, _hashed(event.event_id)
             rows.append((event.announced, event.receipt, *figures, slot, event.revision, *flags))
         return cls(ids, np.array(rows, ROW))
 
@@ -101,14 +128,15 @@ class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def events(self) -> list[Price | Fx]:
         events: list[Price | Fx] = []
-        for ts, received, price, ask, volume, slot, revision, official, cancelled, _, event in self.rows.tolist():
-            id, ask, volume = self.ids[slot], _none_if_nan(ask), _none_if_nan(volume)
-            common = {"ts": format_stamp(ts), "received": format_stamp(received)}
+        for ts, received, price, ask, volume, slot, revision, *flags, event in self.rows.tolist():
+            (id, source), ask, volume = split_quote_id(self.ids[slot]), _none_if_nan(ask), _none_if_nan(volume)
+            official, cancelled, _, fixing, _ = flags
+            common = {"ts": format_stamp(ts), "received": format_stamp(received), "source": shown_source(source)}
             fields: dict[str, Any] = common | {"revision": revision, "cancelled": cancelled}
             fields["event_id"] = f"#{event:016x}" if event else None
             if id.startswith(FX_PREFIX):
-                pair = id.removeprefix(FX_PREFIX)
-                events.append(Fx(pair=pair, spot=price, forward_1m=ask, fixing=official, **fields))
+                pair, says = id.removeprefix(FX_PREFIX), None if official and not fixing else fixing
+                events.append(Fx(pair=pair, spot=price, forward_1m=ask, fixing=says, **fields))
             else:
                 events.append(Price(id=id, price=price, ask=ask, volume=volume, close=official, **fields))
         return events

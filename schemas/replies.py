@@ -38,6 +38,7 @@ class Status(Struct, frozen=True):
     position: int
     waiting: int
     clocks: dict[str, dt.datetime | None]
+    unknown_ids: int = 0  # How many ids that no instrument has were quoted since the last cut-off.
 
 
 class Listed(Struct, frozen=True):
@@ -124,6 +125,7 @@ class Constituent(Struct, frozen=True):
     accrued: float | None = None
     factor: float | None = None
     cash: float | None = None
+    source: str | None = None  # Whose price it has, or `operator`.
 
 
 class Contribution(Struct, frozen=True):

@@ -66,6 +66,13 @@ def format_stamp(stamp: Stamp) -> str:
     return moment(stamp).isoformat().replace("+00:00", "Z")
 
 
+def check_zone(zone: str) -> None:
+    try:
+        ZoneInfo(zone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise BadInput(f"time zone {shown(zone)} is unknown; name one such as Europe/London") from None
+
+
 @lru_cache(maxsize=4096)
 def _local(day: date, at: time, zone: str) -> Instant:
     return instant(datetime.combine(day, at, ZoneInfo(zone)))
@@ -78,18 +85,15 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     zone: str = "America/New_York"
 
     def __post_init__(self) -> None:
-        try:
-            ZoneInfo(self.zone)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise BadInput(f"time zone {shown(self.zone)} is unknown; name one such as Europe/London") from None
+        check_zone(self.zone)
 
     def of(self, day: date) -> Instant:
         """The day's cut-off, which is inclusive. A Sunday month-end has Saturday's."""
         sunday_month_end = day.weekday() == 6 and (day + ONE_DAY).day == 1
         return _local(day - ONE_DAY if sunday_month_end else day, self.at, self.zone)
 
-    def local(self, day: date, at: time = time.min) -> Instant:
-        return _local(day, at, self.zone)
+    def local(self, day: date, at: time = time.min, zone: str | None = None) -> Instant:
+        return _local(day, at, zone or self.zone)
 
     def date_of(self, when: Instant) -> date:
         """The calendar date of an instant."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from parline.schemas.decoding import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, AnyReferenceEvent, Clock, ControlEvent, Fx, Price
+from parline.schemas.events.market import SCHEDULER
 from parline.schemas.frames import Frame
 from parline.schemas.messages import DeadLetter
 from parline.schemas.quotes import Quotes
@@ -68,6 +69,8 @@ class Intake:
             elif isinstance(result, Clock):
                 time = result.announced if self.history else run.appended[first]
                 draft.clock, draft.clock_at = max(time, draft.clock or time, key=self.cutoff.resolve), first
+                if draft.clock == time and not self.history and (result.event_id or "").startswith(SCHEDULER):
+                    draft.steady = result.event_id or "", result.announced
             elif isinstance(result, Price | Fx):
                 draft.singles.append((run.offsets[first], result))
             elif result is not None:
@@ -93,6 +96,7 @@ class _Draft:
     events: list[tuple[int, AnyReferenceEvent]] = field(default_factory=list)
     clock: Stamp | None = None
     clock_at: int = 0  # The index in the batch of the message that held the clock.
+    steady: tuple[str, Instant] | None = None
 
     def add_quotes(self, quotes: Quotes, offsets: NDArray[np.int64]) -> None:
         self._flush_singles()
@@ -112,6 +116,7 @@ class _Draft:
             quote_offsets=np.concatenate([np.empty(0, np.int64), *(offsets for _, offsets in self.quotes)]),
             events=self.events,
             clock=self.clock,
+            steady=self.steady,
         )
 
     def _flush_singles(self) -> None:

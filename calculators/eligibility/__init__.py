@@ -9,11 +9,11 @@ import numpy as np
 from parline.calculators.arrays import Ints, Mask
 from parline.calculators.eligibility import credit, kind, peers, size, term
 from parline.calculators.eligibility.case import LACKS, PAIRED, UNPRICED, UNSEASONED, Candidates, Case, Tests
-from parline.calculators.eligibility.peers import tranche_key
+from parline.calculators.eligibility.peers import is_private, tranche_key
 from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
 
-__all__ = ["LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict", "is_temporary", "judge", "tranche_key"]
+__all__ = ["LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict", "is_private", "is_temporary", "judge", "tranche_key"]
 
 
 @dataclass(frozen=True)

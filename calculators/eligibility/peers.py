@@ -15,6 +15,10 @@ def tranche_key(bond: Bond) -> Hashable:
     return bond.issuer, bond.currency, bond.dated_date, bond.maturity, bond.coupon
 
 
+def is_private(bond: Bond) -> bool:
+    return "144a" in bond.features or "reg_s" in bond.features
+
+
 def paired(case: Case) -> Tests:
     """A preferred tranche displaces the others once it is priced. A Reg S one does so even before."""
     bonds, order = case.bonds, case.rules.paired

@@ -84,7 +84,7 @@ class Catalogue:
             for change in sorted(changes, key=lambda change: change["since"]):
                 if fixed := sorted({"id", "kind", "currency"} & change.keys()):
                     raise BadInput(f"changes.{fixed[0]} would make it another index; define a new one instead")
-                table = _merge(table, _without(change, "since"))
+                table = _merge(table, _without(change, "since") | _shares_named(change))
                 versions.append((change["since"], _definition(table)))
         return versions
 
@@ -147,9 +147,21 @@ def _definition(table: Table) -> Definition:
     if not isinstance(kind, str) or kind not in _KINDS:
         problem = "kind is missing" if kind is None else f"kind {shown(kind)} is unknown"
         raise BadInput(f"{problem}; {suggest(kind, _KINDS)}")
-    definition = convert(table, _KINDS[kind])
+    definition = convert(table | _snap_and_zone(table.get("snap")), _KINDS[kind])
     definition.check()
     return definition
+
+
+def _snap_and_zone(snap: object) -> Table:
+    """The two settings that a snap such as "16:00 Europe/London" stands for."""
+    if not (isinstance(snap, str) and (found := re.fullmatch(r"(\d\d?):(\d\d)(:\d\d)?(?:\s+(\S+))?", snap.strip()))):
+        return {}
+    return {"snap": f"{found[1]:0>2}:{found[2]}{found[3] or ':00'}"} | ({"snap_zone": found[4]} if found[4] else {})
+
+
+def _shares_named(change: Table) -> Table:
+    shares = change.get("shares")
+    return {"shares_since": dict.fromkeys(shares, change["since"])} if isinstance(shares, dict) else {}
 
 
 def _tenors(table: Table) -> list[re.Match[str]]:

@@ -3,15 +3,24 @@
 from datetime import time
 from typing import Annotated, ClassVar, TypeVar
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import astuple
 
+from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.fields import CalendarName, Currency, Day, IndexId, Share, Text, check_currency
+from parline.schemas.timestamps import check_zone
 
 BusinessDays = Annotated[int, Meta(ge=0, le=10_000, description="a number of business days")]
 Months = Annotated[int, Meta(ge=0, le=1200, description="a whole number of months")]
 Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
+Minutes = Annotated[int, Meta(ge=0, le=1440, description="a whole number of minutes, up to 1440")]
+Sources = Annotated[tuple[Text, ...], Meta(max_length=50, description='a list of sources, as ["vendor-a", "vendor-b"]')]
 S = TypeVar("S", bound="Settings")
+T = TypeVar("T")
+
+
+def given(setting: T | UnsetType, otherwise: T) -> T:
+    return otherwise if setting is UNSET else setting
 
 
 class Settings(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -41,6 +50,11 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     stale_below: Share = 0.5  # A level with less of its weight freshly priced is stale.
     hold_close_below: Share = 0.0  # A close with less of its weight freshly priced waits for an operator.
     correction_days: BusinessDays = 1  # How long a close is restated without an operator's approval.
+    snap_zone: Text | UnsetType = UNSET  # The time zone of `snap`, if not that of the book's cut-off.
+    sources: Sources | UnsetType = UNSET  # Whose quotes count, best first. If unset, the latest of anyone's.
+    source_timeout_minutes: Minutes | UnsetType = UNSET  # How far a source may lag the others and still be used live.
+    source_tolerance: Share | UnsetType = UNSET  # How far apart two sources' closes may be without an alert.
+    unpriced_days: BusinessDays | UnsetType = UNSET  # How long a member may have no price without an alert.
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -54,3 +68,9 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     def check(self) -> None:
         """Refuse settings that make no sense together. Like an event's check, it runs on input alone."""
         check_currency(self.currency)
+        sources = given(self.sources, ())
+        if twice := [source for source in sources if sources.count(source) > 1]:
+            raise BadInput(f"sources has {shown(twice[0])} twice; list each once, best first")
+        if self.snap_zone is not UNSET:
+            with errors_at("snap"):
+                check_zone(self.snap_zone)

@@ -1,8 +1,9 @@
 """Definitions of ETF indexes: a basket of fixed shares, or a universe and an optimiser that sets them."""
 
+from datetime import date
 from typing import Annotated
 
-from msgspec import Meta, field
+from msgspec import UNSET, Meta, UnsetType, field
 
 from parline.schemas.definitions.base import BaseDefinition, BusinessDays, Month, Months, Settings
 from parline.schemas.errors import BadInput
@@ -55,13 +56,15 @@ class Optimiser(Settings, frozen=True, kw_only=True):
 
 
 class EtfDefinition(BaseDefinition, frozen=True, kw_only=True, tag="etf"):
-    """An index of funds, all traded in its currency."""
+    """An index of funds. Each is traded in the index's currency, unless its `fund` event gives another."""
 
     calendar: CalendarName = "nyse"
     correction_days: BusinessDays = 5
     shares: Shares | None = None
     universe: FundUniverse = FundUniverse()
     optimiser: Optimiser | None = None
+    # The catalogue notes here when a dated change last named each fund. If unset, a change resets every fund's shares.
+    shares_since: dict[Text, date] | UnsetType = UNSET
 
     def check(self) -> None:
         super().check()

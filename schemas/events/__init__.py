@@ -1,8 +1,11 @@
 """The events that Parline takes in, and the one way in which they are read."""
 
+from operator import attrgetter
 from typing import Any, get_args
 
 import msgspec
+from msgspec.inspect import StrType, type_info
+from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.actions import CorporateAction
@@ -14,11 +17,12 @@ from parline.schemas.events.funds import Fund
 from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.timestamps import Cutoff
-from parline.schemas.validation import convert, suggest
+from parline.schemas.validation import convert, suggest, unwrap
 
 __all__ = [
     "TYPES", "AnyEvent", "AnyReferenceEvent", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve", "Decision",
-    "Fund", "Fx", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "field_names", "parse_event",
+    "Fund", "Fx", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "accept_if_tidy",
+    "field_names", "parse_event",
 ]  # fmt: skip
 
 AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent
@@ -28,6 +32,10 @@ TYPES: dict[str, type[AnyEvent]] = {kind.__struct_config__.tag: kind for kind in
 
 _LOWER_CASE = ("type", "sector", "agency", "action")
 _UPPER_CASE = ("currency", "country", "day_count", "pair")
+_FREE_TEXT = {  # Gives an event's fields that take any text, and so may have spaces around it.
+    kind: attrgetter(*(one.name for one in type_info(kind).fields if isinstance(unwrap(one.type), StrType)))  # type: ignore[attr-defined]
+    for kind in (Bond, Rating)
+}
 
 
 def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) -> AnyEvent:
@@ -41,7 +49,21 @@ def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) ->
     if not isinstance(name, str) or name not in TYPES:
         problem = "type is missing" if name is None else f"type {shown(name)} is unknown"
         raise BadInput(f"{problem}; {suggest(name, TYPES)}")
-    event = convert(fields, TYPES[name])
+    return _checked(convert(fields, TYPES[name]), cutoff)
+
+
+def accept_if_tidy(event: Bond | Rating, cutoff: Cutoff, *, received: str | None) -> AnyEvent | None:
+    """What `parse_event` would make of an event that was decoded as it stood, or None if that is in doubt."""
+    for text in _FREE_TEXT[type(event)](event) + getattr(event, "identifiers", ()):
+        if text and text != text.strip():
+            return None
+    try:
+        return _checked(event if received is None else replace(event, received=received), cutoff)
+    except BadInput:
+        return None
+
+
+def _checked(event: AnyEvent, cutoff: Cutoff) -> AnyEvent:
     event.check()
     ts, receipt = event.announced, event.receipt
     if not isinstance(event, Clock):  # A live clock is timed by its receipt, so its sender's `ts` may be wrong.
@@ -60,4 +82,6 @@ def _tidy(data: dict[str, Any]) -> dict[str, Any]:
         for name in names:
             if isinstance(word := fields.get(name), str):
                 fields[name] = case(word)
+    if isinstance(others := fields.get("identifiers"), list):
+        fields["identifiers"] = [other.strip() if isinstance(other, str) else other for other in others]
     return fields

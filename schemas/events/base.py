@@ -2,10 +2,11 @@
 
 from datetime import date
 from hashlib import sha256
-from typing import Annotated
+from typing import Annotated, Any
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from parline.schemas.fields import Text, When
 from parline.schemas.timestamps import Stamp, parse_stamp
@@ -53,6 +54,11 @@ class ReferenceEvent(Event, frozen=True, kw_only=True):
     def needed_by(self) -> date | None:
         """Its effective date, if it corrects closed days when late. It then counts from that or its announcement."""
         return None
+
+    def says_the_same(self, other: "ReferenceEvent", **changes: Any) -> bool:
+        """Whether two events differ only in their times, their ids and their revisions, once `changes` are made."""
+        envelope = {"ts": other.ts, "received": other.received, "event_id": other.event_id, "revision": other.revision}
+        return replace(self, id=other.id, **envelope, **changes) == other
 
     def key(self) -> str:
         """The identity that all versions of one event share."""

@@ -5,6 +5,7 @@ from typing import Literal
 from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput
 from parline.schemas.events.base import ReferenceEvent
+from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.fields import CalendarName, Day, IndexId, Positive, Text, check_years
 
 
@@ -26,8 +27,11 @@ class Holiday(ReferenceEvent, frozen=True, kw_only=True, tag="holiday"):
 DecisionAction = Literal[
     "release_price", "override_price", "ban", "force_add", "force_remove", "unforce",
     "approve", "reject", "hold_close", "release_close", "postpone",
-    "define", "cease", "resubmit", "accept_gap", "confirm",
+    "define", "cease", "resubmit", "accept_gap", "accept_clock", "confirm",
 ]  # fmt: skip
+ALL_BOOKS = "*"
+ABOUT_INSTRUMENTS = ("release_price", "override_price", "ban")  # Only these can be sent to all books.
+OUT_OF_TURN = ("accept_gap", "accept_clock")  # These count at once, as the clocks that they would wait for are stopped.
 _NEEDS = {
     "override_price": ("price", "date"),
     "define": ("date", "indexes"),
@@ -46,7 +50,10 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     price: Positive | None = None
     index: IndexId | None = None
     indexes: tuple[Index, ...] = ()  # For `define`: index `id`, after the components that it draws on.
-    book: Text | None = None  # The named book that the decision is for, or None for the journal's first book.
+    book: Text | None = None  # The named book that the decision is for, `ALL_BOOKS`, or None for the journal's first.
+    ask: Positive | None = None  # For `override_price`, as is `forward_1m`.
+    forward_1m: Positive | None = None
+    source: Text | None = None  # For `release_price`: whose quote is released, if not that of every source.
 
     @property
     def aspect(self) -> str:
@@ -59,12 +66,24 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
         for field in _NEEDS.get(self.action, ()):
             if not getattr(self, field):
                 raise BadInput(f"{field} is missing; {self.action} needs it")
+        if self.book == ALL_BOOKS and self.action not in (*ABOUT_INSTRUMENTS, "confirm"):
+            raise BadInput(f"{self.action} is for one book; all books can be sent {', '.join(ABOUT_INSTRUMENTS)}")
+        self._check_figures()
         defined: set[str] = set()
         for index in self.indexes:
             index.check(defined)
             defined.add(index.id)
         if self.action == "define" and self.id not in defined:
             raise BadInput(f"indexes does not define {self.id}; send it with `parline ops define`")
+
+    def _check_figures(self) -> None:
+        second = "forward_1m" if self.id.startswith(FX_PREFIX) else "ask"
+        allowed = {"override_price": second, "release_price": "source"}.get(self.action)
+        for field in ("ask", "forward_1m", "source"):
+            if getattr(self, field) and field != allowed:
+                raise BadInput(f"{field} means nothing in {self.action} of {self.id}; remove it")
+        if (figure := self.ask or self.forward_1m) and self.price and not 0.7 < figure / self.price < 1.3:
+            raise BadInput(f"{second} {figure:g} is far from the price of {self.price:g}; check both")
 
 
 ControlEvent = Holiday | Decision

@@ -9,6 +9,7 @@ from parline.schemas.events.base import Event
 from parline.schemas.fields import Amount, Positive, Text, check_currency
 
 FX_PREFIX = "fx:"  # Currency pairs are quoted beside other instruments, under ids such as fx:EURUSD.
+SCHEDULER = "scheduler-"  # What the `event_id` of a scheduler's clocks begins with.
 _QUOTED_FIRST = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF")
 
 
@@ -29,6 +30,7 @@ class Price(Event, frozen=True, kw_only=True, tag="price"):
     ask: Positive | None = None
     volume: Amount | None = None
     close: bool = False
+    source: Text | None = None
 
     def check(self) -> None:
         if self.id.startswith(FX_PREFIX):
@@ -41,7 +43,8 @@ class Fx(Event, frozen=True, kw_only=True, tag="fx"):
     pair: Annotated[str, Meta(pattern=r"^[A-Z]{6}$(?!\n)", description="two currency codes, as EURUSD")]
     spot: Positive
     forward_1m: Positive | None = None
-    fixing: bool = True
+    fixing: bool | None = None  # A rate that does not say counts as a fixing, unless one of its day says so.
+    source: Text | None = None
 
     def check(self) -> None:
         check_currency(self.pair[:3], "pair")

@@ -12,7 +12,7 @@ from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.documents import read_json
 from parline.schemas.files.lookalike_ids import lookalike_ids
 from parline.schemas.files.tables import Found, read_table
-from parline.schemas.quotes import Quotes
+from parline.schemas.quotes import Quotes, split_quote_id
 from parline.schemas.timestamps import Cutoff
 
 Warn = Callable[[str], None]
@@ -68,14 +68,20 @@ def good_events(
     everything: Iterable[Found], warn: Warn, on_error: Callable[[BadInput], None]
 ) -> Iterator[Quotes | AnyReferenceEvent]:
     """Yield the good events, and hand warnings and errors to the callbacks."""
-    names = set[str]()  # Complete by the time that `lookalike_ids`, a generator, first reads it.
-    for found in chain(_batch_quotes(everything), lookalike_ids(names)):
+    names, quoted = set[str](), set[str]()
+
+    def lookalikes() -> Iterator[BadInput | Warning]:
+        parts = list(map(split_quote_id, quoted))
+        yield from lookalike_ids(names.union(instrument for instrument, _ in parts))
+        yield from lookalike_ids(source for _, source in parts)
+
+    for found in chain(_batch_quotes(everything), lookalikes()):
         if isinstance(found, Warning):
             warn(str(found))
         elif isinstance(found, BadInput):
             on_error(found)
         elif isinstance(found, Quotes):
-            names.update(found.ids)
+            quoted.update(found.ids)
             yield found
         elif not isinstance(found, Clock):  # Clocks are dropped, as the replay or the feed makes its own.
             names.update((found.id, found.issuer) if isinstance(found, Bond) else (found.id,))

@@ -100,6 +100,8 @@ def reader_of(name: str, info: inspect.Type, meaning: str = "") -> Reader:
             return partial(_number, unit="price" if name in ("price", "ask") else unit)
         case inspect.VarTupleType(item_type=inspect.LiteralType() as item):
             return partial(_words, word=reader_of(name, item))
+        case inspect.VarTupleType(item_type=inspect.Metadata(type=inspect.StrType())):
+            return _names
         case inspect.StrType():
             return _code if meaning.startswith(("an ISO", "two currency")) else _name
     return _nested
@@ -133,6 +135,11 @@ def _name(_: Dialect, text: str, field: str) -> str:
             "download the file again, or save the column as text"
         )
     return str(text) if text.isascii() else unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
+def _names(dialect: Dialect, text: str, field: str) -> list[str]:
+    """Split a list at punctuation only, as a name such as `HYG US Equity` has spaces."""
+    return [_name(dialect, part, field) for part in map(str.strip, re.split(r"[,;|\[\]\"']", text)) if part]
 
 
 def _nested(_: Dialect, text: str, field: str) -> object:

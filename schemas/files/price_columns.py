@@ -19,9 +19,9 @@ from parline.schemas.fields import MAX_TEXT
 from parline.schemas.files.cells import is_mangled
 from parline.schemas.files.grids import Line
 from parline.schemas.files.numbers import Mark
-from parline.schemas.files.sheet import Sheet
+from parline.schemas.files.sheet import MISSING, Sheet
 from parline.schemas.files.text import Block
-from parline.schemas.quotes import Quotes, blank_rows
+from parline.schemas.quotes import Quotes, blank_rows, quote_id
 from parline.schemas.timestamps import SECOND, Cutoff, parse_stamp
 
 _NO_QUOTE = ("", "N/A")
@@ -29,6 +29,7 @@ _WORDS = pa.dictionary(pa.int32(), pa.string())
 _COLUMNS = {
     "type": _WORDS,
     "id": _WORDS,
+    "source": pa.string(),
     "ts": pa.string(),
     "received": pa.string(),
     "price": pa.float64(),
@@ -133,7 +134,26 @@ def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
         if np.count_nonzero((figures >= low) & (figures <= _HIGHEST)) + table[name].null_count < len(figures):
             raise ValueError("a figure is out of range")
         rows[name] = figures
-    return Quotes(names, rows)
+    return (
+        _with_sources(Quotes(names, rows), table["source"]) if "source" in table.column_names else Quotes(names, rows)
+    )
+
+
+def _with_sources(quotes: Quotes, column: pa.ChunkedArray) -> Quotes:
+    coded = column.fill_null("").combine_chunks().dictionary_encode()
+    sources = coded.dictionary.to_pylist()
+    for source in filter(None, sources):
+        if (
+            not are_plain_ids([source])
+            or len(source) > MAX_TEXT
+            or _needs_cleaning(source)
+            or source.upper() in MISSING
+        ):
+            raise ValueError("a source needs a closer look")
+    pairs = quotes.rows["slot"].astype(np.int64) * len(sources) + coded.indices.to_numpy()
+    distinct, quotes.rows["slot"] = np.unique(pairs, return_inverse=True)
+    named = (divmod(pair, len(sources)) for pair in distinct.tolist())
+    return Quotes([quote_id(quotes.ids[id], sources[source]) for id, source in named], quotes.rows)
 
 
 def _needs_cleaning(id: str) -> bool:

@@ -43,6 +43,8 @@ def tidied(table: dict[str, Any], fields: Fields) -> dict[str, Any]:
 def _value(name: str, value: object, info: inspect.Type) -> object:
     bare = unwrap(info)
     match value, bare:
+        case str(), inspect.TimeType():  # It may name a time zone.
+            return value
         case str() as text, _ if not isinstance(bare, inspect.CollectionType):
             with suppress(BadInput):
                 return reader_of(name, info)(Dialect(AUTO, lambda: [text]), text, name)

@@ -10,7 +10,7 @@ from parline.calculators.analytics.figures import measure
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.calendars import known_holidays
 from parline.calculators.coupons import Terms
-from parline.schemas.config import BookConfig
+from parline.schemas.config import DEFAULT_TOLERANCES, BookConfig
 from parline.schemas.errors import BadInput
 from parline.schemas.events import Bond
 from parline.schemas.files import Events
@@ -27,7 +27,7 @@ def bond_table(
     events: Events, settlement: date, cutoff: Cutoff, volatility_bp: float | None, warn: Callable[[str], None]
 ) -> bytes:
     """A CSV file with a row for each bond. `volatility_bp` takes the place of every curve's own."""
-    facts = Facts.of(events.reference_events, cutoff)
+    facts = Facts.of(events.reference_events, cutoff, settlement)
     bonds = [terms.event for id in facts.subjects(Bond) if (terms := facts.latest(id, Bond))]
     if not bonds:
         raise BadInput("the files hold no bond events; add the file that has the bonds' terms")
@@ -35,7 +35,9 @@ def bond_table(
     # Holidays matter to the coming ex-dividend date, and to the whole life of a bond that counts business days.
     ends = (bond.maturity.year for bond in bonds if bond.day_count == _COUNTED_IN_BUSINESS_DAYS)
     holidays = known_holidays(range(settlement.year - 2, max([settlement.year + 2, *ends]) + 1))
-    ledger = Ledger(BookConfig(start=settlement, indexes=[], holidays=holidays), settlement, facts)
+    ledger = Ledger(
+        BookConfig(start=settlement, indexes=[], holidays=holidays, tolerances=DEFAULT_TOLERANCES), settlement, facts
+    )
     ledger.apply_quotes(events.quotes.resolved(cutoff))
     clean, quoted = _latest_prices(ledger, ids)
     if later := np.array(ids)[quoted >= cutoff.local(settlement + ONE_DAY)].tolist():
@@ -60,8 +62,6 @@ def bond_table(
 
 def _latest_prices(ledger: Ledger, ids: list[str]) -> tuple[Floats, Ints]:
     """Each id's price and its time. No price is held back, as there is no operator here to release it."""
-    tape, rows = ledger.tape, ledger.tape.effective_quotes(())
-    last = np.full(len(tape.ids) + 1, -1)
-    np.maximum.at(last, rows["slot"], np.arange(len(rows)))
-    chosen = last[tape.find(ids)]
-    return np.append(rows["price"], np.nan)[chosen], np.append(rows["ts"], MIN_INSTANT)[chosen]
+    quotes = ledger.market().screened
+    chosen = quotes.last(np.ones(len(quotes.rows), np.bool_))[quotes.index.find(ids)]
+    return np.append(quotes.rows["price"], np.nan)[chosen], np.append(quotes.rows["ts"], MIN_INSTANT)[chosen]

@@ -14,7 +14,6 @@ from parline.calculators.arrays import DAY, Floats, Ints, Words
 from parline.calculators.dates import add_months, as_dates
 from parline.calculators.returns import growth
 from parline.schemas.analytics import Grouping
-from parline.schemas.events import Bond, Rating
 from parline.streams.analytics.reference import curves_on, securities
 from parline.streams.book import AnalyticsInput, Facts
 
@@ -102,8 +101,7 @@ class Members:
 
     def _facts_by(self, close: date) -> Facts:
         """The facts that a close knew, without terms and ratings, which are many and are in the table already."""
-        facts = (fact for fact in self._first.known.facts if not isinstance(fact.event, Bond | Rating))
-        return Facts({fact.key: fact for fact in facts if fact.first_day <= close})
+        return self._first.known.without_terms(close)
 
     def _securities(self, close: date, facts: Facts) -> Securities:
         settlement = np.datetime64(close) + self._terms.settlement_days * DAY

@@ -11,7 +11,7 @@ from parline.schemas.codec import Format
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import SECOND, Instant
-from parline.streams.book import Output
+from parline.streams.book import Output, Part
 
 ViewFields = dict[str, bytes]
 Views = dict[str, ViewFields]  # By name, such as "levels" or "rebalance:2024-04-30:deferred".
@@ -25,6 +25,11 @@ class Commit(Struct, frozen=True, forbid_unknown_fields=True):
     position: int  # All that the journal gives rise to up to here has been published.
     records: int  # In the archive.
     history: bool
+    # Set while the next frame's output is published only in part. With `records`, it is that part's progress.
+    events: int | None = None
+
+    def has_published(self, part: Part) -> bool:
+        return self.events is not None and part.progress <= (self.records, self.events)
 
     def check_mode(self, history: bool) -> None:
         """Live clocks would close a history's days through today, and history would arrive live all at once."""
@@ -80,6 +85,8 @@ class Records(Protocol):
     async def last_commit(self) -> Commit | None: ...
 
     async def last_recovery_point(self) -> bytes: ...
+
+    async def catalogue(self) -> list[tuple[int, str]]: ...
 
     async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
 

@@ -10,7 +10,7 @@ from parline.schemas.frames import NO_OFFSET
 from parline.streams.backends.frames import apply_frame, run_work
 from parline.streams.backends.ports import Commit, Records, Store, ViewStore
 from parline.streams.backends.saved_state import SavedState
-from parline.streams.book import RECOVERY_POINT, Book, Output, rebuild, restore
+from parline.streams.book import RECOVERY_POINT, ArchiveIndex, Book, Output, follow_archive, rebuild, restore
 
 log = logging.getLogger(__name__)
 NewBook = BookConfig | SavedState | None
@@ -55,12 +55,23 @@ async def read_book(store: Records, views: ViewStore, *, history: bool) -> tuple
 
 
 async def _catch_up(book: Book, store: Records, commit: Commit) -> None:
-    """Replay silently what has already been published."""
-    await run_work(book.advance(), store, in_thread=False)
+    """Replay silently the frames whose output has all been published. The runner finishes one that was under way."""
+    if book.position <= commit.position:
+        await run_work(book.advance(), store, in_thread=False)
     while book.position < commit.position:
         for position, body in await store.frames(book.position, wait=1):
             if position <= commit.position:
                 await apply_frame(book, position, body, store)
+    if commit.events is not None:
+        return
+    if book.archive_index.count < commit.records:
+        archive_index = ArchiveIndex()
+        for number, key in await store.catalogue():
+            if number < commit.records:
+                archive_index.note(number, key)
+        if archive_index.days.keys() == book.archive_index.days.keys():
+            records = await store.archived(archive_index.numbers(book.ledger.date))
+            await asyncio.to_thread(follow_archive, book, archive_index, records)
     if book.archive_index.count != commit.records:
         raise Unavailable(
             f"replaying the journal gives {book.archive_index.count} archive records where there are {commit.records}; "

@@ -3,7 +3,7 @@
 `states.py` says which step comes next. The steps are here, and each returns what it gives rise to.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Iterator
 from datetime import date
 from functools import cached_property
 
@@ -12,25 +12,32 @@ from msgspec import Struct, field
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral
 from parline.schemas.frames import NO_OFFSET, Frame
-from parline.schemas.messages import Alert, BondReturn, Level
+from parline.schemas.messages import Alert, BondReturn, Effect, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book import feed_checks
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.corrections import late_quotes
-from parline.streams.book.corrections.amendments import Amendment, Correction, day_due
-from parline.streams.book.corrections.restatement import Restated, restate
+from parline.streams.book.corrections.amendments import Amendment, Correction
+from parline.streams.book.corrections.late_events import day_due
+from parline.streams.book.corrections.openings import Openings
+from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
-from parline.streams.book.market import Problem, ReceivedEvent
+from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
 from parline.streams.book.operators import decisions
 from parline.streams.book.operators.queue import OperatorQueue
-from parline.streams.book.output import Output, Work, fetch
+from parline.streams.book.output import Output, Part, Steps, Work
 from parline.streams.book.recovery_point import RecoveryPoint
+from parline.streams.book.resend_times import ResendTimes
 from parline.streams.book.sequencer import Sequencer
 from parline.streams.book.states import State, late_quotes_due, state_of
+
+_EVENTS_IN_A_STEP = 10_000
+_EFFECTS_IN_A_PART = 20_000  # Output is committed once it has so many, or any archive record, before the next step.
+_RECORDS_AT_ONCE = 16
 
 
 class Book(Struct, dict=True):
@@ -44,6 +51,7 @@ class Book(Struct, dict=True):
     corrections: list[Correction] = []
     reread_through: int = NO_OFFSET  # After a rebuild, frames up to this position only refill the sequencer.
     high_low: HighLow = field(default_factory=HighLow)
+    resends: ResendTimes = field(default_factory=ResendTimes)
 
     @classmethod
     def create(cls, config: BookConfig) -> tuple["Book", Output]:
@@ -52,32 +60,47 @@ class Book(Struct, dict=True):
 
     def apply(self, position: int, frame: Frame) -> Work:
         """Take in the journal's next frame, and do all that is then due. Nothing happens until the work is resumed."""
-        self.position, cutoff = position, self.ledger.config.cutoff
+        self.position, cutoff, problems = position, self.ledger.config.cutoff, self.sequencer.problems()
         self.sequencer.add(position, frame, cutoff)
         if position <= self.reread_through:
             self.sequencer.discard(cutoff.of(self.ledger.date - ONE_DAY))
-        return (yield from self.advance())
+        return (
+            yield from self.advance(changed=position == self.reread_through or problems != self.sequencer.problems())
+        )
 
-    def advance(self) -> Work:
-        output = Output()
+    def advance(self, *, changed: bool = True) -> Work:
+        """`changed` says whether what is wrong may have changed since the alerts were last updated."""
+        output, committed = Output(), self._progress
         while self.position >= self.reread_through:
-            for quotes in self.sequencer.take_quotes(self.ledger.cutoff):
-                output.alerts += self._route_quotes(quotes)
-            match state_of(self.ledger, self.sequencer, self.late_quotes, self.corrections):
+            notices = [
+                one for quotes in self.sequencer.take_quotes(self.ledger.cutoff) for one in self._route_quotes(quotes)
+            ]
+            state = state_of(self.ledger, self.sequencer, self.late_quotes, self.corrections)
+            is_due = output.archive or len(output.effects) >= _EFFECTS_IN_A_PART
+            if output and is_due and state is not State.WAITING and self._progress > committed:
+                yield Part(output, committed := self._progress)
+                output = Output()
+            output.alerts += notices
+            match state:
                 case State.STARTING_DAY:
                     output.effects += self.ledger.start_day()
                 case State.APPLYING_EVENT:
-                    output += self._route_event(self.sequencer.pop_event())
+                    output += self._route_events()
                 case State.PLACING_QUOTES:
-                    output += yield from self._place_late_quotes(output.archive)
+                    output += yield from self._place_late_quotes()
                 case State.CORRECTING:
-                    output += yield from self._correct(self.corrections.pop(0), output.archive)
+                    output = yield from self._correct(self.corrections.pop(0), output)
                 case State.CLOSING:
                     output += self._close()
                 case State.WAITING:
-                    output.alerts += self._update_alerts(self.sequencer.watermark)
+                    output.alerts += self._update_alerts(self.sequencer.watermark) if changed else ()
                     break
+            changed = True
         return output
+
+    @property
+    def _progress(self) -> tuple[int, int]:
+        return self.archive_index.count, len(self.ledger.events)
 
     @property
     def now(self) -> Instant:
@@ -112,6 +135,14 @@ class Book(Struct, dict=True):
         fact = self.ledger.resolve_version(ReceivedEvent(event, self.ledger.config.cutoff.resolve(event.receipt)))
         return fact is not None and day_due(fact, self.ledger) <= through
 
+    def forget_caches(self) -> None:
+        for name in ("live_levels", "_openings"):
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def _openings(self) -> Openings:
+        return Openings()
+
     def checkpoint(self) -> Record:
         return self.archive_index.add("checkpoint", self.ledger.date, CHECKPOINT.encode(self.ledger))
 
@@ -125,41 +156,78 @@ class Book(Struct, dict=True):
 
     def _apply_quotes(self, quotes: Quotes) -> None:
         rows = self.ledger.apply_quotes(quotes)
-        self.high_low.note(quotes, {id for kind in self.ledger.kinds for id in kind.tick_by_tick()})
+        self.high_low.note(quotes, rows, self.ledger)
         if "live_levels" in self.__dict__ and not self.live_levels.write(rows):
             self._invalidate_live_levels()
 
-    def _route_event(self, incoming: ReceivedEvent) -> Output:
-        """An event is a repeat, an operator's decision, a correction to a closed day, or simply today's."""
-        if (fact := self.ledger.resolve_version(incoming)) is None:
-            return Output()
-        if isinstance(fact.event, Decision):
-            return self._decide(fact.event, fact.event_id, incoming.received)
-        incoming = ReceivedEvent(fact.event, incoming.received, fact.announced if fact.replaced else None)
+    def _route_events(self) -> Output:
+        """Take an operator's decision, or else the events that were received at one instant."""
+        if isinstance((first := self.sequencer.events[0].incoming).event, Decision):
+            fact = self.ledger.resolve_version(self.sequencer.pop_event())
+            return self._decide(first.event, fact.event_id, first.received) if fact else Output()
+        alerts: list[Alert] = []
+        return Output(effects=self._keep(self._todays(first.received, alerts)), alerts=alerts)
+
+    def _todays(self, instant: Instant, alerts: list[Alert]) -> Iterator[tuple[ReceivedEvent, AnyFact]]:
+        """An event is a repeat, a correction to a closed day, or simply today's. Each is kept before the next is read."""
+        ledger, being_corrected = self.ledger, set[str]()
+        for _ in range(_EVENTS_IN_A_STEP):
+            incoming = self.sequencer.next_event(instant)
+            if incoming is None or isinstance(incoming.event, Decision):
+                return
+            if being_corrected and ledger.facts.current(incoming.event.id) in being_corrected:
+                return  # It can be judged only once that correction is made.
+            if self.resends.note(self.sequencer.pop_event().event, ledger) or not (
+                fact := ledger.resolve_version(incoming)
+            ):
+                continue
+            is_version = fact.event is incoming.event  # Otherwise it is a copy of an action, or is outranked.
+            original = fact.key if fact.key != incoming.key else None
+            incoming = ReceivedEvent(
+                incoming.event, instant, fact.announced if is_version and fact.replaced else None, original
+            )
+            if is_version and self._queue_if_late(incoming, fact):
+                being_corrected.add(ledger.facts.current(incoming.event.id))
+                continue
+            if repeat := self.resends.overtaking(fact, ledger):
+                yield from ledger.resolved([ReceivedEvent(repeat, instant)])
+            alerts += self._notice(feed_checks.conflict(fact, ledger.facts))
+            yield incoming, fact
+
+    def _queue_if_late(self, incoming: ReceivedEvent, fact: AnyFact) -> bool:
+        """Events that come together for one day make one correction."""
         due = day_due(fact, self.ledger) if self.archive_index.days else self.ledger.date
         # If an earlier version awaits approval, this one joins it, so that nobody approves what has been replaced.
         waiting = self.operator_queue.withdraw(fact.key) or Amendment(due)
-        if waiting.events or due < self.ledger.date:
-            self.corrections.append(Correction(Amendment(min(due, waiting.day), events=[*waiting.events, incoming])))
-            return Output()
-        output = Output(alerts=self._notice(feed_checks.conflict(fact, self.ledger.facts)))
-        output += self._apply_event(incoming)
-        return output
+        if not waiting.events and due == self.ledger.date:
+            return False
+        day = min(due, waiting.day)
+        if not any(one.amendment.day == day for one in self.corrections):
+            self.corrections.append(Correction(Amendment(day)))
+        next(one for one in self.corrections if one.amendment.day == day).amendment.events.extend(
+            [*waiting.events, incoming]
+        )
+        return True
 
-    def _apply_event(self, incoming: ReceivedEvent) -> Output:
-        if not isinstance(incoming.event, LevelNeutral):
+    def _keep(self, resolved: Iterator[tuple[ReceivedEvent, AnyFact]]) -> list[Effect]:
+        ledger = self.ledger
+        count, names = len(ledger.events), ledger.facts.names.version
+        effects = ledger.keep(resolved)
+        if names != ledger.facts.names.version or not all(
+            isinstance(one.event, LevelNeutral) for one in ledger.events[count:]
+        ):
             self.high_low.dirty = True
             self._invalidate_live_levels()
-        return Output(effects=self.ledger.apply_event(incoming))
+        return effects
 
     def _decide(self, decision: Decision, event_id: str, received: Instant) -> Output:
         made, problem = decisions.accept(decision, event_id, self.ledger, self.operator_queue)
         output = Output()
         for one in made:
-            output += self._apply_event(ReceivedEvent(one, received))
+            output.effects += self._keep(self.ledger.resolved([ReceivedEvent(one, received)]))
             match one:  # Most decisions are facts that the ledger reads for itself. These are the others.
                 case Decision(action="override_price"):
-                    output.alerts += self._route_quotes(decisions.override(one, received, self.ledger.config.cutoff))
+                    output.alerts += self._route_quotes(decisions.override(one, received, self.ledger))
                 case Decision(action="approve", id=ref):
                     self.corrections.append(Correction(self.operator_queue.restatements.pop(ref).amendment, True))
                 case Decision(action="reject", id=ref):
@@ -171,41 +239,68 @@ class Book(Struct, dict=True):
         output.alerts += self._notice(problem)
         return output
 
-    def _place_late_quotes(self, unsaved: list[Record]) -> Work:
+    def _place_late_quotes(self) -> Work:
         """Each is a repeat, a correction to a closed day, or a quote that counts from the next close."""
         due = late_quotes_due(self.ledger, self.sequencer, self.late_quotes)
-        quotes, self.late_quotes = self.late_quotes.where(due), self.late_quotes.where(~due).compact()
-        _, *days = self.archive_index.numbers(late_quotes.first_day_searched(quotes, self.ledger))
-        records = yield from fetch(days, unsaved)
-        placed = late_quotes.place(quotes, (DAY.decode(records[number]) for number in days), self.ledger)
+        quotes, self.late_quotes = self.late_quotes.where(due).compact(), self.late_quotes.where(~due).compact()
+        search, since = late_quotes.Search(quotes, self.ledger), late_quotes.first_day_searched(quotes, self.ledger)
+        yield from _read(self.archive_index.days_from(since), lambda body: search.add(DAY.decode(body)))
+        placed = search.place()
         self.corrections += map(Correction, placed.amendments)
         self._apply_quotes(placed.forward)
         return Output(alerts=self._notice(placed.problem))
 
-    def _correct(self, correction: Correction, unsaved: list[Record]) -> Work:
-        """Fetch the closed days, run them again with the amendment, and adopt the result or ask an operator."""
-        amendment = correction.amendment
-        records = yield from fetch(self.archive_index.numbers(amendment.day), unsaved)
-        restated = restate(amendment, self.ledger, self.archive_index, records)
-        if restated.needs_approval() and not (correction.approved or self.ledger.config.approve_all):
-            return self._await_approval(amendment, restated)
-        return self._adopt(restated)
-
-    def _await_approval(self, amendment: Amendment, restated: Restated) -> Output:
-        """Closed days wait for an operator, but the events count from today without one."""
-        self.operator_queue.await_approval(amendment, restated.official)
-        output = Output()
-        for incoming in amendment.events:
-            output += self._apply_event(incoming)
+    def _correct(self, correction: Correction, output: Output) -> Work:
+        """Run the closed days again with an amendment, and adopt the result or ask an operator. Adds to `output`."""
+        amendment, days = correction.amendment, list[RestatedDay]()
+        rerun = self._rerun(amendment)
+        yield from _read(rerun.numbers, (lambda body: days.append(rerun.take(body))) if rerun.is_short else rerun.take)
+        if not (rerun.changes_anything or len(amendment.quotes)):
+            output.effects += self._keep(self.ledger.resolved(amendment.events))
+        elif not correction.approved and (yield from self._needs_approval(rerun, amendment.day)):
+            # Closed days wait for an operator, but the days to come do not.
+            self.operator_queue.await_approval(amendment, rerun.changes)
+            output.effects += self._keep(self.ledger.resolved(amendment.events))
+            self._apply_quotes(Quotes.join([amendment.quotes, rerun.carried()]))
+        elif rerun.is_short:
+            for day in days:
+                output += self._publish(day)
+            output.effects += self._adopt(rerun)
+        else:  # It was too long to keep, so it is run once more and committed as it goes.
+            rerun = self._rerun(amendment)
+            for start in range(0, len(rerun.numbers), _RECORDS_AT_ONCE):
+                records = yield (numbers := rerun.numbers[start : start + _RECORDS_AT_ONCE])
+                for day in (rerun.take(records[number]) for number in numbers):
+                    if day.records and output.archive:
+                        yield Part(output, self._progress)
+                        output = Output()
+                    output += self._publish(day)
+            output.effects += self._adopt(rerun)
         return output
 
-    def _adopt(self, restated: Restated) -> Output:
-        self.ledger = restated.ledger
-        self.high_low.forget({message.index for message in restated.official})  # They rest on the old closes.
-        self._invalidate_live_levels()
-        official = self.operator_queue.withhold(restated.official)
-        records = [self.archive_index.add(*record) for record in restated.records]
-        return Output(official, restated.effects, archive=records, constituents=restated.constituents)
+    def _rerun(self, amendment: Amendment) -> Rerun:
+        return Rerun(amendment, self.ledger, self.archive_index, self._openings)
+
+    def _needs_approval(self, rerun: Rerun, day: date) -> Steps[bool]:
+        """Whether it reaches back too far, or owes something to an upgrade, which a run without the amendment shows."""
+        if self.ledger.config.approve_all or not rerun.changes_anything:
+            return False
+        if rerun.is_beyond_a_window() or not rerun.other_release:
+            return rerun.is_beyond_a_window()
+        control = self._rerun(Amendment(day))
+        yield from _read(control.numbers, control.take)
+        return control.changes_anything
+
+    def _publish(self, day: RestatedDay) -> Output:
+        self.high_low.forget({message.index for message in day.official})  # They rest on the old closes.
+        records = [self.archive_index.add(*record) for record in day.records]
+        return Output(self.operator_queue.withhold(day.official), archive=records, constituents=day.constituents)
+
+    def _adopt(self, rerun: Rerun) -> list[Effect]:
+        effects = rerun.finish()
+        self.forget_caches()
+        self.ledger, self._openings, self.high_low.dirty = rerun.ledger, rerun.openings, True
+        return effects
 
     def _close(self) -> Output:
         ledger, day, start = self.ledger, self.ledger.date, self.ledger.config.start
@@ -219,9 +314,13 @@ class Book(Struct, dict=True):
         self._invalidate_live_levels()
         official = self.operator_queue.withhold([*result.closes, *result.rebalances])
         alerts = self._update_alerts(ledger.config.cutoff.of(day))
+        self.archive_index.note_release(day)
         records = [self.archive_index.add("day", day, DAY.encode(ArchivedDay.of(result)))]
+        if day >= start:
+            self._openings.keep(ledger)
         if ledger.date == start or (ledger.date > start and ledger.date.day == 1):
             records.append(self.checkpoint())
+            self.resends.forget_gone(ledger.facts)
         return Output(official, result.closing_effects, alerts, [*records, self._recovery_point()], result.constituents)
 
     def _skip_empty_days(self) -> Output:
@@ -233,12 +332,14 @@ class Book(Struct, dict=True):
 
     def _recovery_point(self) -> Record:
         resume, sequencer = self.sequencer.rewound(self.position)
-        parts = sequencer, self.archive_index, self.operator_queue, self.alerts
+        parts = sequencer, self.archive_index, self.operator_queue, self.alerts, self.resends
         return RecoveryPoint(self.position, resume, self.ledger.date, *parts).archived()
 
     def _update_alerts(self, now: Instant) -> list[Alert]:
-        problems = [problem for found in self.ledger.problems.values() for problem in found]
-        return self.alerts.update([*problems, *self.sequencer.blocked.values(), *self.operator_queue.problems()], now)
+        problems = [
+            problem for found in (*self.ledger.problems.values(), *self.ledger.doubts.values()) for problem in found
+        ]
+        return self.alerts.update([*problems, *self.sequencer.problems(), *self.operator_queue.problems()], now)
 
     def _notice(self, problem: Problem | None) -> list[Alert]:
         """An alert about one event. Unlike an alert about a state, it is never cleared."""
@@ -246,3 +347,11 @@ class Book(Struct, dict=True):
 
     def _invalidate_live_levels(self) -> None:
         self.__dict__.pop("live_levels", None)
+
+
+def _read(numbers: list[int], take: Callable[[bytes], object]) -> Steps[None]:
+    """Ask the runner for archived records, a few at a time."""
+    for start in range(0, len(numbers), _RECORDS_AT_ONCE):
+        records = yield (wanted := numbers[start : start + _RECORDS_AT_ONCE])
+        for number in wanted:
+            take(records[number])

@@ -5,13 +5,13 @@ from datetime import date, timedelta
 from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
-from parline.schemas.events import Decision
-from parline.schemas.quotes import Quotes
+from parline.schemas.events import AnyReferenceEvent, Decision
+from parline.schemas.events.control import ALL_BOOKS
+from parline.schemas.quotes import OUTRANKS_ANY_FEED, Quotes
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.streams.book.book import Book
 from parline.streams.book.ledger import DayInputs, Ledger
 from parline.streams.book.ledger.archive import ArchivedDay
-from parline.streams.book.operators.decisions import OUTRANKS_ANY_FEED
 from parline.streams.book.output import Output, finish
 from parline.streams.book.recovery_point import RecoveryPoint
 
@@ -32,11 +32,11 @@ class NamedBookBuilder:
         return max(point.date, self._ours.day_of(self._theirs.of(point.date - ONE_DAY)))
 
     def add(self, day: ArchivedDay, point: RecoveryPoint) -> None:
-        """Take one of the first book's days as a day before the launch, without what its operators decided.
+        """Take one of the first book's days as a day before the launch, without what was decided for it alone.
 
         Corrected quotes that still await approval there are in no archived day. They restate nothing here, so count.
         """
-        events = [incoming for incoming in day.events if not isinstance(incoming.event, Decision)]
+        events = [incoming for incoming in day.events if _is_for_all_books(incoming.event)]
         after = max((other for other in point.archive_index.days if other < day.date), default=date.min)
         waiting = (pending.amendment for pending in point.operator_queue.restatements.values())
         quotes = Quotes.join([day.quotes, *(one.quotes for one in waiting if after < one.day <= day.date)])
@@ -51,8 +51,8 @@ class NamedBookBuilder:
         the partitions' own clocks, as the first book's had passed events that are still to be read.
         """
         self._ledger.open(point.date)
-        book = Book(self._ledger, point.resume - 1, replace(point.sequencer, floor=MIN_INSTANT))
-        parts = book.sequencer, book.archive_index, book.operator_queue, book.alerts
+        book = Book(self._ledger, point.resume - 1, replace(point.sequencer, floor=MIN_INSTANT), resends=point.resends)
+        parts = book.sequencer, book.archive_index, book.operator_queue, book.alerts, book.resends
         own = RecoveryPoint(book.position, point.resume, point.date, *parts)
         output = Output(archive=[book.checkpoint(), own.archived()])
         output += finish(book.advance(), {})
@@ -68,3 +68,7 @@ class NamedBookBuilder:
             rows["ts"][times == self._theirs.of(day)] = self._ours.of(day)
             day -= ONE_DAY
         return Quotes(quotes.ids, rows)
+
+
+def _is_for_all_books(event: AnyReferenceEvent) -> bool:
+    return not isinstance(event, Decision) or event.book == ALL_BOOKS

@@ -1,13 +1,15 @@
-"""What a book gives its runner: its output, and on the way any requests for archived records."""
+"""What a book gives its runner: its output, in parts if the work is long, and any requests for archived records."""
 
 from collections import ChainMap
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
-from typing import Any, Self, cast
+from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from parline.schemas.messages import Alert, Effect, Official
 from parline.streams.book.ledger import Constituents
 from parline.streams.book.ledger.archive import Record, RecordBodies
+
+T = TypeVar("T")
 
 
 @dataclass
@@ -29,27 +31,41 @@ class Output:
         return self
 
 
+class Part(NamedTuple):
+    """Output that must be committed before a long piece of work goes on."""
+
+    output: Output
+    # The archive's count of records, and the open day's of events. Each part is further on than the one before.
+    progress: tuple[int, int]
+
+
 # The book does no I/O. Where it needs the archive it yields the records' numbers, and is sent their bodies.
-Work = Generator[list[int], RecordBodies, Output]
+Steps = Generator[list[int] | Part, RecordBodies, T]
+Work = Steps[Output]
 
 
-def fetch(numbers: list[int], unsaved: list[Record]) -> Generator[list[int], RecordBodies, RecordBodies]:
-    """Ask the runner for records. It does not have those that the same frame gave rise to, which are `unsaved`."""
-    own = {record.number: record.body for record in unsaved}
-    return ChainMap(own, cast(Any, (yield [number for number in numbers if number not in own])))
-
-
-def resume(work: Work, records: RecordBodies | None = None) -> list[int] | Output:
-    """Start some work, or go on with the records that it asked for. It gives its next request, or else its output."""
+def resume(work: Work, records: RecordBodies | None = None) -> list[int] | Part | Output:
+    """Start some work, or go on with it. It gives its next request or part, or else the last of its output."""
     try:
         return next(work) if records is None else work.send(records)
     except StopIteration as done:
         return cast(Output, done.value)
 
 
-def finish(work: Work, archive: RecordBodies) -> Output:
-    """For a runner that has the whole archive at hand."""
+def in_parts(work: Work, archive: RecordBodies) -> Iterator[Output]:
+    """For a runner that has the whole archive at hand, and adds each part's records to it."""
     result = resume(work)
     while not isinstance(result, Output):
+        if isinstance(result, Part):
+            yield result.output
         result = resume(work, archive)
-    return result
+    yield result
+
+
+def finish(work: Work, archive: RecordBodies) -> Output:
+    """All of some work's output at once."""
+    whole, written = Output(), dict[int, bytes]()
+    for part in in_parts(work, ChainMap(written, cast(Any, archive))):
+        written |= {record.number: record.body for record in part.archive}
+        whole += part
+    return whole

@@ -4,7 +4,7 @@ from parline.schemas.frames import NO_OFFSET
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.book import Book
 from parline.streams.book.ledger import archive
-from parline.streams.book.ledger.archive import RecordBodies
+from parline.streams.book.ledger.archive import ArchiveIndex, RecordBodies
 from parline.streams.book.market import Problem
 from parline.streams.book.output import Output
 from parline.streams.book.recovery_point import RecoveryPoint
@@ -23,11 +23,28 @@ def rebuild(point: RecoveryPoint, records: RecordBodies) -> tuple[Book, Output]:
     ledger.open(point.date)
     point.archive_index.count += 1  # The recovery point is a record too.
     parts = point.sequencer, point.archive_index, point.operator_queue, point.alerts
-    return Book(ledger, point.resume - 1, *parts, reread_through=point.position), output
+    return Book(ledger, point.resume - 1, *parts, reread_through=point.position, resends=point.resends), output
+
+
+def follow_archive(book: Book, archive_index: ArchiveIndex, records: RecordBodies) -> None:
+    """Make the closed days those of the archive, where an earlier release made a correction that this one would not.
+
+    It needs the records that `archive_index.numbers(book.ledger.date)` names.
+    """
+    live, (ledger, days) = book.ledger, archive.read(archive_index.numbers(book.ledger.date), records)
+    for _ in archive.rerun(ledger, days):
+        pass
+    ledger.load_day(live.inputs())
+    if live.day_started:
+        ledger.start_day()
+    book.ledger, book.archive_index = ledger, archive_index
+    book.forget_caches()
 
 
 def point_for_new_journal(book: Book) -> RecoveryPoint:
     """A recovery point from which a replay's book can go on as a service, whose journal is still empty."""
     opens = book.ledger.date
     sequencer = Sequencer(floor=book.ledger.config.cutoff.of(opens - ONE_DAY) + 1)
-    return RecoveryPoint(NO_OFFSET, 0, opens, sequencer, book.archive_index, book.operator_queue, book.alerts)
+    return RecoveryPoint(
+        NO_OFFSET, 0, opens, sequencer, book.archive_index, book.operator_queue, book.alerts, book.resends
+    )

@@ -8,6 +8,7 @@ from parline.schemas.codec import Format
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.ledger.archive import ArchiveIndex, Record
 from parline.streams.book.operators.queue import OperatorQueue
+from parline.streams.book.resend_times import ResendTimes
 from parline.streams.book.sequencer import Sequencer
 
 
@@ -21,6 +22,7 @@ class RecoveryPoint(Struct, frozen=True, forbid_unknown_fields=True):
     archive_index: ArchiveIndex = field(name="contents")
     operator_queue: OperatorQueue = field(name="desk")
     alerts: Alerts
+    resends: ResendTimes = field(default_factory=ResendTimes)
 
     def archived(self) -> Record:
         """Add this to its archive's index. The index that is stored therefore does not count the point itself."""

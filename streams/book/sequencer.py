@@ -1,20 +1,23 @@
 """Between the journal and the ledger: drops repeats, stops at gaps, keeps the watermark, and orders events."""
 
 import heapq
+from hashlib import blake2b
 
 import numpy as np
 from msgspec import Struct, field
+from msgspec.msgpack import encode
 from msgspec.structs import replace
 
-from parline.schemas.events import Decision
+from parline.schemas.events import Bond, Decision, Fund
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant, format_stamp
+from parline.streams.book.clock_jumps import TOLERANCE, ClockCheck
 from parline.streams.book.market import Problem, ReceivedEvent
 
 MAX_WAITING = 10_000_000  # Quotes.
 _EVENT_SIZE = 10  # Any other event counts as this many quotes.
-_TYPE_ORDER = {"bond": 0, "fund": 0, "decision": 2}  # Within an instant, terms come first and decisions last.
+_TYPE_ORDER = {Bond: 0, Fund: 0, Decision: 2}  # Within an instant, terms come first and decisions last.
 
 
 class PartitionState(Struct, frozen=True, forbid_unknown_fields=True):
@@ -22,9 +25,10 @@ class PartitionState(Struct, frozen=True, forbid_unknown_fields=True):
     clock: Instant = MIN_INSTANT
     last_quote: Instant = field(default=MIN_INSTANT, name="priced")  # The receipt of its latest quote.
     appended: Instant = 0  # When the message at `last_offset` reached the partition.
+    check: ClockCheck = ClockCheck()
 
 
-class Origin(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
+class Origin(Struct, frozen=True, order=True, array_like=True, forbid_unknown_fields=True):
     """The frame that a waiting event came in, and the state of its partition before that frame."""
 
     position: int
@@ -41,13 +45,10 @@ class WaitingQuotes(Struct, frozen=True, forbid_unknown_fields=True):
         return (self.earliest, self.origin.position) < (other.earliest, other.origin.position)
 
 
-class WaitingEvent(Struct, frozen=True, forbid_unknown_fields=True):
+class WaitingEvent(Struct, frozen=True, order=True, gc=False, forbid_unknown_fields=True):
     order: tuple[Instant, int, int, str]
     origin: Origin
     incoming: ReceivedEvent = field(name="heard")
-
-    def __lt__(self, other: "WaitingEvent") -> bool:
-        return (self.order, self.origin.position) < (other.order, other.origin.position)
 
 
 class Sequencer(Struct, forbid_unknown_fields=True):
@@ -60,6 +61,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
     quotes: list[WaitingQuotes] = []  # A heap.
     events: list[WaitingEvent] = field(default_factory=list, name="news")  # A heap.
     waiting: int = 0  # The size of both heaps, as `MAX_WAITING` counts it.
+    accepted_jumps: list[int] = []  # The positions at which operators accepted a jump of the clock.
 
     @property
     def watermark(self) -> Instant:
@@ -80,6 +82,10 @@ class Sequencer(Struct, forbid_unknown_fields=True):
     def earliest(self) -> Instant:
         return min(self.quotes[0].earliest if self.quotes else MAX_INSTANT, self.next_event_time)
 
+    def problems(self) -> list[Problem]:
+        jumps = (one.check.jump for _, one in sorted(self.partitions.items()) if one.check.jump)
+        return [*self.blocked.values(), *[jump.problem() for jump in jumps if jump.confirmed][:1]]
+
     def add(self, position: int, frame: Frame, cutoff: Cutoff) -> None:
         before = self.partitions.get(frame.partition, PartitionState(clock=self.floor))
         if frame.first <= before.last_offset and frame.appended[0] > before.appended:
@@ -87,8 +93,10 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             before = self.partitions[frame.partition] = replace(before, last_offset=NO_OFFSET)
         if frame.last <= before.last_offset:
             return
-        # The watermark stands still at a gap, so the decision to accept one cannot wait its turn.
-        decisions = (event for at, event in frame.events if at > before.last_offset and isinstance(event, Decision))
+        # The watermark stands still at a gap or a jump, so the decision to accept one cannot wait its turn.
+        decisions = [event for at, event in frame.events if at > before.last_offset and isinstance(event, Decision)]
+        if position not in self.accepted_jumps and any(one.action == "accept_clock" for one in decisions):
+            self.accepted_jumps = [*self.accepted_jumps, position]
         self.gaps_to_accept += [one.id for one in decisions if one.action == "accept_gap" and one.id in self.blocked]
         if self._refuses(frame, before):
             return
@@ -106,12 +114,16 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         for offset, event in frame.events:
             if offset > before.last_offset:
                 incoming = ReceivedEvent(event, max(cutoff.resolve(event.receipt), before.clock))
-                order = incoming.received, _TYPE_ORDER.get(event.type, 1), event.revision, event.digest()
-                heapq.heappush(self.events, WaitingEvent(order, origin, incoming))
+                heapq.heappush(self.events, WaitingEvent(_order(incoming), origin, incoming))
                 self.waiting += _EVENT_SIZE
-        clock = before.clock if frame.clock is None else max(before.clock, cutoff.resolve(frame.clock))
-        appended = max(before.appended, frame.appended[1])
-        self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended)
+        clock, check, appended = before.clock, before.check, max(before.appended, frame.appended[1])
+        if frame.clock is not None:
+            check = check.after(time := cutoff.resolve(frame.clock), frame.steady, position, self.accepted_jumps)
+            clock = clock if check.jump else max(clock, time)
+            if frame.steady and not check.jump and appended > clock + TOLERANCE:
+                self._bring_back(frame.partition, clock, cutoff)
+                last_quote = min(last_quote, clock)
+        self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended, check)
 
     def take_quotes(self, through: Instant) -> list[Quotes]:
         """Quotes need not wait for the clocks, as their order within a day does not matter."""
@@ -156,6 +168,26 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         heapq.heappush(self.quotes, WaitingQuotes(int(quotes.rows["received"].min()), origin, quotes))
         self.waiting += len(quotes)
 
+    def _bring_back(self, partition: str, now: Instant, cutoff: Cutoff) -> None:
+        """What came while the clock was ahead counts as received now. If its sender was ahead too, it is from now."""
+        ahead = now + TOLERANCE
+        for place, waiting in enumerate(self.quotes):
+            if waiting.origin.partition == partition and (early := waiting.quotes.rows["received"] > ahead).any():
+                rows = waiting.quotes.rows.copy()
+                from_ahead = early & (rows["ts"] > max(ahead, cutoff.of(cutoff.date_of(now))))
+                rows["received"][early], rows["ts"][from_ahead] = now, now
+                self.quotes[place] = WaitingQuotes(
+                    int(rows["received"].min()), waiting.origin, Quotes(waiting.quotes.ids, rows)
+                )
+        for place, one in enumerate(self.events):
+            if one.origin.partition == partition and one.incoming.received > ahead:
+                event = replace(one.incoming.event, received=format_stamp(now))
+                if cutoff.resolve(event.announced) > max(ahead, cutoff.of(cutoff.date_of(now))):
+                    event = replace(event, ts=format_stamp(now))
+                self.events[place] = WaitingEvent(_order(incoming := ReceivedEvent(event, now)), one.origin, incoming)
+        heapq.heapify(self.quotes)
+        heapq.heapify(self.events)
+
     def _refuses(self, frame: Frame, partition: PartitionState) -> bool:
         """A refused frame leaves its partition's clock where it was, so no day closes without its events."""
         name = frame.partition
@@ -175,3 +207,13 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         self.blocked.pop(name, None)
         self.gaps_to_accept = [other for other in self.gaps_to_accept if other != name]
         return False
+
+
+def _order(incoming: ReceivedEvent) -> tuple[Instant, int, int, str]:
+    """Ties go by content, so that the order is the same however the partitions interleave."""
+    event = incoming.event
+    if isinstance(event, Decision):
+        content = event.digest()
+    else:  # This does for the digest, at a fifth of the cost.
+        content = blake2b(encode(replace(event, ts=event.announced, received=None)), digest_size=16).hexdigest()
+    return incoming.received, _TYPE_ORDER.get(type(event), 1), event.revision, content

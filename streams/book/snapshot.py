@@ -7,8 +7,10 @@ from parline.schemas.codec import Format, Migration
 from parline.schemas.errors import Unavailable
 from parline.streams.book.book import Book
 from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.effects import group_by_instrument
 
-_MIGRATIONS: dict[str, list[Migration]] = {}  # By stored name. Each part has a version of its own.
+# By stored name. Each part has a version of its own.
+_MIGRATIONS: dict[str, list[Migration]] = {"ledger.effects": [group_by_instrument]}
 # By stored name, the field that each part holds. A stored name never changes.
 _FIELDS: dict[str, tuple[type, str]] = {
     "book.position": (Book, "position"),
@@ -20,6 +22,7 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "book.corrections": (Book, "corrections"),
     "book.rereading": (Book, "reread_through"),
     "book.ranges": (Book, "high_low"),
+    "book.resends": (Book, "resends"),
     "ledger.charter": (Ledger, "config"),
     "ledger.date": (Ledger, "date"),
     "ledger.facts": (Ledger, "facts"),
@@ -31,8 +34,11 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "ledger.news": (Ledger, "events"),
     "ledger.reported": (Ledger, "reported"),
     "ledger.dawned": (Ledger, "day_started"),
+    "ledger.doubts": (Ledger, "doubts"),
+    "ledger.members_changed": (Ledger, "members_changed"),
 }
-OPTIONAL = {"book.detailed"}  # Parts that are no longer stored, or that were added after the first release.
+# Parts that are no longer stored, or that were added after the first release.
+OPTIONAL = {"book.detailed", "book.resends", "ledger.doubts", "ledger.members_changed"}
 _UNCHANGED_BY_TICKS = ("ledger.charter", "ledger.facts", "ledger.families")
 PARTS = {
     name: Format[Any]("snapshot", get_type_hints(owner)[field], _MIGRATIONS.get(name, ()))

@@ -33,7 +33,7 @@ class IndexView(IndexValue):
             raise BadInput(f"{id} has not launched; ask after its first close")
         now = ledger.value_now(index, market)
         actions = list(_actions(market.facts, now.valuation.ids, now.last.closed, now.valuation.exposure.day))
-        return cls(index, now.last, now.valuation, market.spot, market.closing, actions)
+        return cls(index, now.last, now.valuation, market.spot(index), market.closing, actions)
 
     @property
     def date(self) -> dt.date:
@@ -66,7 +66,7 @@ class IndexView(IndexValue):
         """Every holding, with the largest first."""
         ids, exposure, prices = self.valuation.ids, self.valuation.exposure, self.valuation.prices
         weights, fx = self.weights(), self.valuation.rates(self.spot, self.index.definition.currency)
-        stale = self.valuation.is_stale(self.index.schedule.fresh_after(self.date))
+        stale = self.valuation.is_stale(self.index)
         names = "price", "mtd_return", "par", "shares", "accrued", "factor", "cash"
         columns = {name: self._column(name) for name in names}
         columns |= {"weight": _figures(weights), "opening_weight": _figures(exposure.weight), "fx": _figures(fx)}
@@ -77,6 +77,7 @@ class IndexView(IndexValue):
                 currency=exposure.currencies[exposure.part[at]],
                 stale=bool(stale[at]),
                 held=bool(prices.held[at]),
+                source=prices.source[at],
                 **{name: column[at] for name, column in columns.items()},
             )
 

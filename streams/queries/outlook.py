@@ -1,5 +1,6 @@
 """A pro forma as a subscriber wants it: what changes, why, and what a fund must trade."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from math import fsum, isclose, isfinite
 from typing import Literal
@@ -50,13 +51,16 @@ def turnover(before: Sequence[Member], after: Sequence[Member]) -> float | None:
 def trades(ledger: Ledger, market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
     """What gives a fund the pro forma's weights, at the prices that those weights are made from."""
     weights = {member.id: member.weight for member in coming.members}
-    ids = sorted(weights.keys() | fund.holdings.keys())
+    holdings = defaultdict[str, float](float)
+    for id, size in fund.holdings.items():
+        holdings[market.facts.current(id)] += size
+    ids = sorted(weights.keys() | holdings.keys())
     index = market.published(coming.index)
     values = ledger.kinds.of(index.definition).unit_values(index, market, coming, ids)
     if unvalued := [id for id, value in zip(ids, values.tolist(), strict=True) if not value > 0]:
         lacking = short_list(unvalued)
         raise BadInput(f"holdings: the book lacks the terms, price or rate of {lacking}; leave such ones out")
-    held, wanted = (np.array([column.get(id, 0.0) for id in ids]) for column in (fund.holdings, weights))
+    held, wanted = (np.array([column.get(id, 0.0) for id in ids]) for column in (holdings, weights))
     own, target = held * values / fund.size, wanted * fund.size / values
     if not np.isfinite([own, target]).all():
         raise BadInput(f"{coming.index} has no weights for a fund of that size; check the size and the index's alerts")

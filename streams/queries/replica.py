@@ -17,6 +17,7 @@ T = TypeVar("T")
 log = logging.getLogger(__name__)
 IDLE_SECONDS = 120
 _MAX_WAITING = 100
+_TRIES = 10  # To copy the book between one frame and the next.
 _LONGEST_REST = 2  # Seconds.
 
 
@@ -64,11 +65,15 @@ class Replica:
                 question.answer.set_exception(error)
 
     async def _copy(self, records: Records) -> Queries:
-        if (found := await read_book(records, self._backend.views, history=self._backend.history)) is None:
-            raise Unavailable("there is no book yet; start one with `parline run`")
-        book, commit, _ = found
-        await asyncio.to_thread(book.ledger.share, book.ledger.facts)
-        return Queries(book, commit.book, records)
+        for _try in range(_TRIES):
+            if (found := await read_book(records, self._backend.views, history=self._backend.history)) is None:
+                raise Unavailable("there is no book yet; start one with `parline run`")
+            book, commit, _ = found
+            if max(book.position, book.reread_through) <= commit.position:
+                await asyncio.to_thread(book.ledger.share, book.ledger.facts)
+                return Queries(book, commit.book, records)
+            await asyncio.sleep(1)
+        raise Unavailable("the book is in the middle of a long piece of work; try again shortly")
 
     async def _catch_up(self, queries: Queries, records: Records) -> None:
         """Go no further than the book's owner has, so as to show nothing that is not yet committed."""

@@ -11,7 +11,7 @@ from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput, errors_at
 from parline.schemas.events import AnyEvent, Clock, Decision, Fx, Price, parse_event
 from parline.schemas.messages import Effect, ProForma
-from parline.schemas.quotes import Quotes
+from parline.schemas.quotes import OPERATOR, Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Instant, format_stamp
@@ -54,6 +54,8 @@ def _try(trial: Book, event: AnyEvent, now: Instant) -> list[Effect]:
     if isinstance(event, Clock):
         raise BadInput("a what-if cannot move time on; leave out the clock")
     if isinstance(event, Price | Fx):
+        if not (event.source or event.revision or event.cancelled):
+            event = replace(event, source=OPERATOR)  # So that it counts whatever an index's sources are.
         quotes = Quotes.of([event]).resolved(trial.ledger.config.cutoff)
         quotes.rows["received"], quotes.rows["accepted"] = now, True  # A shock is meant, so it is not held.
         trial.ledger.apply_quotes(quotes)

@@ -13,7 +13,7 @@ from parline.schemas.frames import Frame
 from parline.schemas.quotes import NO_QUOTES, Quotes, revises_by_id
 from parline.schemas.timestamps import ONE_DAY, Instant, format_stamp
 from parline.streams.backends import saved_state
-from parline.streams.book import Book, Output, finish
+from parline.streams.book import Book, Output, in_parts
 from parline.streams.replay.event_days import EventDays
 from parline.streams.replay.spool import Spool
 
@@ -58,7 +58,10 @@ class Replay:
             events=[(position, event) for event in events],
             clock=clock,
         )
-        self._store(output := finish(self.book.apply(position, frame), self._archive))
+        output = Output()
+        for part in in_parts(self.book.apply(position, frame), self._archive):
+            self._store(part)
+            output += part
         return output
 
     def _store(self, output: Output) -> None:

@@ -23,11 +23,12 @@ from parline.streams.replay.spool import Spool
 Columns = dict[str, Any]
 _TYPES = {
     "date": pa.timestamp("us"),
-    **dict.fromkeys(("index", "variant", "currency", "id"), pa.string()),
+    **dict.fromkeys(("index", "variant", "currency", "id", "source"), pa.string()),
     **dict.fromkeys(("stale", "held"), pa.bool_()),
 }
 _FIGURES = (
     "par", "shares", "weight", "price", "accrued", "factor", "cash", "fx", "opening_fx", "mtd_return", "stale", "held",
+    "source",
 )  # fmt: skip
 _HEADERS = {
     "levels.csv": ("date", "index", "variant", "currency", "level"),

@@ -22,6 +22,19 @@ def now() -> Instant:
     return time.time_ns() // 1000
 
 
+def _since_boot() -> int:
+    """Microseconds, with any for which the machine was suspended."""
+    return time.clock_gettime_ns(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC)) // 1000
+
+
+_BOOTED = now() - _since_boot()
+
+
+def steady_now() -> Instant:
+    """The time as it would be had nobody set the host's clock since this process began."""
+    return _BOOTED + _since_boot()
+
+
 def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = False, json_logs: bool = False) -> None:
     """Run `main` with an event that SIGTERM and Ctrl-C set."""
 

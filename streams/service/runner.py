@@ -16,14 +16,14 @@ from parline.schemas.config import BookConfig
 from parline.schemas.messages import Close, Level, Sample
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import SECOND, Instant, moment
-from parline.streams.backends.frames import apply_frame
+from parline.streams.backends.frames import apply_frame, run_work
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
 from parline.streams.backends.recovery import recover
 from parline.streams.backends.saved_state import SavedState
 from parline.streams.backends.status import HEARTBEAT_SECONDS
-from parline.streams.book import Alerts, Book, Output, Problem, take_snapshot
+from parline.streams.book import Alerts, Book, Output, Part, Problem, take_snapshot, unknown_ids
 from parline.streams.config import differences
-from parline.streams.runtime.process import now
+from parline.streams.runtime.process import now, steady_now
 from parline.streams.service import views, watchdog
 from parline.streams.service.analytics import AnalyticsTask
 from parline.streams.service.latency import LatencyTracker
@@ -47,11 +47,14 @@ class Runner:
     def __init__(self, book: Book, commit: Commit, store: Store, view_store: ViewStore, options: RunOptions) -> None:
         self.book, self._commit, self._store, self._views, self._options = book, commit, store, view_store, options
         self._started, self._owner = now(), f"{socket.gethostname()}:{os.getpid()}"
+        self._unpublished = Output()  # That of whole frames, which is gathered for one commit.
+        self._clock_lead = now() - steady_now()
         self._levels: dict[str, Level] = {}
         self._levels_at: Instant = 0
         self._level_view: ViewFields = {}
         self._written: dict[str, set[str]] = {}
         self._sampled: dict[str, float] = {}
+        self._unknown_ids = 0
         self._watchdog_alerts, self._latency = Alerts(), LatencyTracker(book)
         self._analytics = AnalyticsTask(book, self._send_analytics)
         self._overtaken = False  # Whether an event came while the last pro forma was being worked out.
@@ -63,6 +66,7 @@ class Runner:
             PeriodicTask(self._write_pending, 0, state=lambda: book.state_version),
             PeriodicTask(self._send_returns, 0.025),
             PeriodicTask(self._write_status, 0.5),
+            PeriodicTask(self._write_unknown_ids, 2, share=0.01, state=lambda: book.position),
             PeriodicTask(self._write_pro_formas, 1, state=lambda: (book.state_version, len(book.ledger.tape.ids))),
             PeriodicTask(self._save, 30, share=0.02, state=lambda: book.position),
             PeriodicTask(self._analytics.analyse, 2, share=0.05, state=lambda: book.position),
@@ -75,36 +79,54 @@ class Runner:
         if options.config and (changed := differences(options.config, book.ledger, compare_start=options.start_given)):
             message = f"the service goes on as it was set up, not as it was started: {'; '.join(changed)}"
             action = "To add or change an index from a date, run `parline ops define`."
-            await runner._publish(Output(alerts=[Problem("settings", "charter", message, action).alert(now())]))
+            await runner._store_output(Output(alerts=[Problem("settings", "charter", message, action).alert(now())]))
         return runner
 
     async def run(self, stopping: Callable[[], bool]) -> None:
         """Any exception leaves the book ahead of what was committed, so it must be dropped and recovered."""
+        if self._commit.events is not None and self.book.position > self._commit.position:
+            await self._publish(await run_work(self.book.advance(), self._store, self._publish_part, in_thread=True))
         while not stopping():
-            output, wait = Output(), min(task.due for task in self._tasks) - time.monotonic()
+            wait = min(task.due for task in self._tasks) - time.monotonic()
             for position, body in await self._store.frames(self.book.position, max(wait, _SHORTEST_WAIT)):
-                output += await apply_frame(self.book, position, body, self._store)
+                output = await apply_frame(self.book, position, body, self._store, self._publish_part)
+                self._unpublished += output
                 if not self._options.history:
                     self._latency.note_ticks()
-                if output.archive:
-                    await self._publish(output)
-                    output = Output()
-            await self._publish(output)
-            for task in self._tasks:  # All output is committed by now, so nothing that they show is taken back.
+                if output.archive or self._commit.events is not None:
+                    await self._publish(Output())
+            await self._publish(Output())
+            # All output is committed by now, so nothing that they show is taken back.
+            for task in self._tasks if self._commit.events is None else ():
                 await task.run_if_due()
         await self._save()
 
     async def _publish(self, output: Output) -> None:
-        if output:
-            self._commit = replace(self._commit, position=self.book.position, records=self.book.archive_index.count)
-            await self._store.commit(output, self._commit)
-            self._analytics.note(output.constituents)
-            for raised in output.alerts:
-                fields = {"event": "alert", "kind": raised.kind, "subject": raised.subject, "status": raised.status}
-                log.warning("%s alert, %s: %s", raised.kind, raised.status, raised.message, extra=fields)
-            for day, count in Counter(one.date for one in output.official if isinstance(one, Close)).items():
-                fields = {"event": "close", "date": day.isoformat()}
-                log.info("published %d closes of %s", count, day, extra=fields)
+        """Commit all that the frames so far have given rise to, and `output` with it."""
+        self._unpublished += output
+        has_finished = self._commit.events is not None and self.book.position > self._commit.position
+        if self._unpublished or has_finished:
+            records = self.book.archive_index.count
+            self._commit = replace(self._commit, position=self.book.position, records=records, events=None)
+            await self._store_output(self._unpublished)
+
+    async def _publish_part(self, part: Part) -> None:
+        if not self._commit.has_published(part):
+            self._unpublished += part.output
+            records, events = part.progress
+            self._commit = replace(self._commit, position=self.book.position - 1, records=records, events=events)
+            await self._store_output(self._unpublished)
+
+    async def _store_output(self, output: Output) -> None:
+        self._unpublished = Output()
+        await self._store.commit(output, self._commit)
+        self._analytics.note(output.constituents)
+        for raised in output.alerts:
+            fields = {"event": "alert", "kind": raised.kind, "subject": raised.subject, "status": raised.status}
+            log.warning("%s alert, %s: %s", raised.kind, raised.status, raised.message, extra=fields)
+        for day, count in Counter(one.date for one in output.official if isinstance(one, Close)).items():
+            fields = {"event": "close", "date": day.isoformat()}
+            log.info("published %d closes of %s", count, day, extra=fields)
 
     async def _resend_levels(self) -> None:
         self._levels.clear()
@@ -156,13 +178,20 @@ class Runner:
     async def _write_status(self) -> None:
         book, present, options = self.book, now(), self._options
         problems = book.live_levels.problems()
+        if abs((lead := present - steady_now()) - self._clock_lead) > watchdog.LAG:  # The host's clock has been set.
+            self._started, self._clock_lead = present, lead
         if not options.history:
             problems += watchdog.overdue(book, present, started=self._started, silence=options.silence)
         changed = self._watchdog_alerts.update(problems, book.now if options.history else present)
         await self._publish(Output(alerts=changed))
-        status = views.status(book, self._owner, present, history=options.history)
+        status = views.status(book, self._owner, present, history=options.history, unknown_ids=self._unknown_ids)
         fields = {"book": encode(status), "latency": encode(self._latency.latency)}
         self._write_views({"status": fields} | views.for_operators(book, self._watchdog_alerts.open.values()))
+
+    async def _write_unknown_ids(self) -> None:
+        found = unknown_ids(self.book.ledger)
+        self._unknown_ids = len(found)
+        self._write_views({"unknown-ids": views.unknown(found)})
 
     async def _save(self) -> None:
         version = self.book.state_version

@@ -6,14 +6,17 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.json import encode
 
-from parline.schemas.messages import Alert, Effect, Level
+from parline.schemas.messages import Alert, Effect, Level, UnknownId
+from parline.schemas.quotes import quote_id
 from parline.schemas.replies import Listed, Status
 from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, moment
 from parline.streams.backends.ports import ViewFields, Views
 from parline.streams.book import Book
 
+UNKNOWN_IDS_LISTED = 10_000
 
-def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
+
+def status(book: Book, owner: str, now: Instant, *, history: bool, unknown_ids: int) -> Status:
     ledger, sequencer = book.ledger, book.sequencer
     cutoff, watermark = ledger.config.cutoff, sequencer.watermark
     return Status(
@@ -31,6 +34,7 @@ def status(book: Book, owner: str, now: Instant, *, history: bool) -> Status:
         position=book.position,
         waiting=sequencer.waiting,
         clocks={name: _known(partition.clock) for name, partition in sorted(sequencer.partitions.items())},
+        unknown_ids=unknown_ids,
     )
 
 
@@ -53,9 +57,13 @@ def for_operators(book: Book, watchdog_alerts: Iterable[Alert]) -> Views:
     alerts = *book.alerts.open.values(), *watchdog_alerts
     return {
         "alerts": {f"{alert.kind}:{alert.subject}": encode(alert) for alert in alerts},
-        "exceptions": {one.id: encode(one) for one in book.live_levels.ranked_exceptions()},
+        "exceptions": {quote_id(one.id, one.source): encode(one) for one in book.live_levels.ranked_exceptions()},
         "restatements": {ref: encode(pending.preview) for ref, pending in book.operator_queue.restatements.items()},
     }
+
+
+def unknown(ids: list[UnknownId]) -> ViewFields:
+    return {quote_id(one.id, one.source): encode(one) for one in ids[:UNKNOWN_IDS_LISTED]}
 
 
 def pending(book: Book) -> Views:

@@ -15,6 +15,8 @@ def overdue(book: Book, now: Instant, *, started: Instant, silence: int) -> Iter
     ledger, partitions = book.ledger, book.sequencer.partitions
     if now < started + LAG:  # It is still catching up.
         return
+    if any(partition.check.jump for partition in partitions.values()):  # That has an alert of its own.
+        return
     action = "Check that the intakes and the scheduler are running. Closes wait, and none is lost."
     for name, partition in partitions.items():
         if partition.clock < now - LAG:

@@ -18,12 +18,12 @@ from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Close
-from parline.schemas.quotes import ROW, Quotes
+from parline.schemas.quotes import ROW, Quotes, quote_id, split_quote_id
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
 from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, DayInputs, Ledger, ReceivedEvent, rerun
 
-BUNDLE_VERSION = 1
+BUNDLE_VERSION = 2  # Version 1 is read as it is. It had no sources.
 Files = dict[str, bytes]
 
 
@@ -57,13 +57,17 @@ class _Quote(Struct, omit_defaults=True):
     official: bool = False
     cancelled: bool = False
     accepted: bool = False
+    fixing: bool = False
+    used: bool = False
     event: int = 0
+    source: str | None = None
 
 
 class _Event(Struct, omit_defaults=True):
     event: AnyReferenceEvent
     received: dt.datetime
     announced: dt.datetime | None = None
+    original: str | None = None
 
 
 class _Inputs(Struct):
@@ -161,23 +165,26 @@ def _recompute(files: Files) -> tuple[Ledger, list[Close]]:
 def _day(body: bytes) -> DayInputs:
     inputs = msgspec.json.decode(body, type=_Inputs)
     rows = [
-        (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:])
+        (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:-1])
         for slot, quote in enumerate(inputs.quotes)
     ]
     events = [
-        ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None)
+        ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None, one.original)
         for one in inputs.events
     ]
-    return DayInputs(inputs.date, Quotes([quote.id for quote in inputs.quotes], np.array(rows, ROW)), events)
+    return DayInputs(
+        inputs.date, Quotes([quote_id(quote.id, quote.source) for quote in inputs.quotes], np.array(rows, ROW)), events
+    )
 
 
 def _inputs(day: ArchivedDay) -> _Inputs:
-    quotes = [
-        _Quote(day.quotes.ids[slot], moment(ts), moment(received), price, ask, volume, *flags)
-        for ts, received, price, ask, volume, slot, *flags in day.quotes.rows.tolist()
-    ]
+    quotes = []
+    for ts, received, price, ask, volume, slot, *flags in day.quotes.rows.tolist():
+        id, source = split_quote_id(day.quotes.ids[slot])
+        quotes.append(_Quote(id, moment(ts), moment(received), price, ask, volume, *[*flags, source or None]))
     events = [
-        _Event(one.event, moment(one.received), moment(one.announced) if one.announced else None) for one in day.events
+        _Event(one.event, moment(one.received), moment(one.announced) if one.announced else None, one.original)
+        for one in day.events
     ]
     return _Inputs(day.date, events, quotes)
 

@@ -7,13 +7,7 @@ import pytest
 from support.engine import ROOT, parline, read_csv, shared
 
 FOLDER = ROOT / "tests/cases"
-_FAULTS = {"returning-country": "Parline phases in a country that comes back, which should come back in full"}
-SIMULATED = [
-    pytest.param(name, marks=pytest.mark.xfail(reason=_FAULTS[name], raises=AssertionError, strict=True))
-    if name in _FAULTS
-    else name
-    for name in sorted(file.parent.name for file in FOLDER.glob("*/args"))
-]
+SIMULATED = sorted(file.parent.name for file in FOLDER.glob("*/args"))
 
 
 class Case:

@@ -15,6 +15,7 @@ from parline.schemas.fields import (
     Country,
     Currency,
     Day,
+    Identifiers,
     Positive,
     Text,
     check_country,
@@ -53,6 +54,7 @@ class Bond(ReferenceEvent, frozen=True, kw_only=True, tag="bond"):
     ex_dividend_days: Annotated[int, Meta(ge=0, le=15, description="business days from 0 to 15, as 7")] = 0
     record_days: Annotated[int, Meta(ge=0, le=21, description="calendar days from 0 to 21, as 8")] = 0
     features: tuple[Feature, ...] = ()
+    identifiers: Identifiers = ()
 
     family: Text | None = None
     industry: Industry | None = None
@@ -152,14 +154,15 @@ class Bond(ReferenceEvent, frozen=True, kw_only=True, tag="bond"):
         check_years(capital_value=self.capital_value.date if self.capital_value else None)
         if self.maturity <= self.dated_date:
             raise BadInput(f"maturity {self.maturity} is not after dated_date {self.dated_date}; check both")
-        dates = {name: [getattr(self, name)] for name in ("first_coupon", "last_coupon", "first_call", "floats_from")}
-        dates |= {name: [entry.date for entry in getattr(self, name)] for name in ("calls", "puts", "sinking")}
-        for field, days in dates.items():
-            for day in filter(None, days):
+        for field in ("first_coupon", "last_coupon", "first_call", "floats_from", "calls", "puts", "sinking"):
+            if not (given := getattr(self, field)):
+                continue
+            days = [given] if isinstance(given, date) else [entry.date for entry in given]
+            for day in days:
                 callable_at_once = day == self.dated_date and field in ("first_call", "calls")
                 if not (self.dated_date < day <= self.maturity or callable_at_once):
                     raise BadInput(f"{field} {day} is outside the bond's life; check it against maturity")
-            if len(days) > 1 and any(earlier >= later for earlier, later in pairwise(days)):
+            if any(earlier >= later for earlier, later in pairwise(days)):
                 raise BadInput(f"{field} is out of order; list each date once, earliest first")
         if self.first_coupon and self.last_coupon and self.last_coupon < self.first_coupon:
             raise BadInput(f"last_coupon {self.last_coupon} is before first_coupon; check both")

@@ -1,5 +1,6 @@
 """Amendments: the inputs that a closed day should have had."""
 
+from collections import defaultdict
 from datetime import date
 from hashlib import sha256
 from typing import NamedTuple
@@ -9,12 +10,11 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from parline.schemas.events import AnyReferenceEvent, CorporateAction
-from parline.schemas.quotes import NO_QUOTES, Quotes
+from parline.schemas.quotes import NO_QUOTES, OPERATOR, Quotes, quote_id, shown_quote_id
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.schemas.wording import short_list
-from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.ledger import AnyDay
-from parline.streams.book.market import AnyFact, ReceivedEvent
+from parline.streams.book.market import ReceivedEvent
 
 
 class Version(NamedTuple):
@@ -31,7 +31,7 @@ class Version(NamedTuple):
 
     def __str__(self) -> str:
         state = "cancelled" if self.cancelled else f"{self.price:g}"
-        return f"the quote of {self.id} at {format_stamp(self.ts)} is {state}"
+        return f"the quote of {shown_quote_id(self.id)} at {format_stamp(self.ts)} is {state}"
 
 
 def versions(quotes: Quotes) -> list[Version]:
@@ -48,7 +48,8 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
     @property
     def ref(self) -> str:
         """What an operator approves it by. Stored approvals name it, so the `repr` of a `Version` must not change."""
-        content = repr((self.day, sorted(set(versions(self.quotes))), [one.event.digest() for one in self.events]))
+        quotes = {one._replace(id=one.id.removesuffix(quote_id("", OPERATOR))) for one in versions(self.quotes)}
+        content = repr((self.day, sorted(quotes), [one.event.digest() for one in self.events]))
         return sha256(content.encode()).hexdigest()[:12]
 
     @property
@@ -58,11 +59,13 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
 
     def applied_to(self, inputs: AnyDay) -> AnyDay:
         """Each event goes straight after the last version that it replaces, or else at the end of the day."""
-        events = inputs.events
+        last_version = {one.key: at for at, one in enumerate(inputs.events)} if self.events else {}
+        after = defaultdict[int, list[ReceivedEvent]](list)
         for late in self.events:
-            key = late.event.key()
-            place = max((at + 1 for at, one in enumerate(events) if one.event.key() == key), default=len(events))
-            events = [*events[:place], late, *events[place:]]
+            after[last_version.get(late.key, len(inputs.events))].append(late)
+        events = [one for at, old in enumerate(inputs.events) for one in (old, *after.get(at, ()))] + after[
+            len(inputs.events)
+        ]
         return replace(inputs, quotes=Quotes.join([inputs.quotes, self.quotes]), events=events)
 
 
@@ -71,16 +74,6 @@ class Correction(Struct, frozen=True, forbid_unknown_fields=True):
 
     amendment: Amendment
     approved: bool = False
-
-
-def day_due(fact: AnyFact, ledger: Ledger) -> date:
-    """The day whose close an event should first have counted in. If that is closed, it is a correction."""
-    event, due = fact.event, ledger.date
-    if (old := ledger.facts.first_version(fact.key)) and (event.revision > old.revision or event.cancelled):
-        due = old.first_day  # A revision counts as received when its original was.
-    if event.needed_by and not event.cancelled:
-        due = min(due, ledger.config.cutoff.day_of(fact.announced), event.needed_by)
-    return due
 
 
 def _describe(event: AnyReferenceEvent) -> str:

@@ -1,18 +1,17 @@
 """Which quotes are corrections, and which closed day each belongs to."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable
 from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from parline.schemas.events.market import FX_PREFIX
-from parline.schemas.quotes import Quotes, revises_by_id
-from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
+from parline.schemas.quotes import Quotes, quote_id, revises_by_id, shown_quote_id, split_quote_id
+from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, SECOND, Cutoff, Instant
 from parline.schemas.wording import short_list
 from parline.streams.book.corrections.amendments import Amendment, Version, versions
-from parline.streams.book.ledger import Ledger
-from parline.streams.book.ledger.archive import ArchivedDay
+from parline.streams.book.ledger import DayInputs, Ledger
 from parline.streams.book.market import Problem
 
 SEARCHED = timedelta(days=35)  # How far back a revision's `event_id` is looked for, at the least.
@@ -35,25 +34,45 @@ def triage(quotes: Quotes, ledger: Ledger) -> tuple[Quotes, Quotes | None]:
     late = (ts <= cutoff.of(ledger.date - ONE_DAY)) | (rows["official"] & ~is_fx & (ts < midnight))
 
     # A late quote that is newer than the carried ones revises nothing. If none is carried, only the archive can tell.
-    carried, slots = ledger.tape.carried, ledger.tape.find(quotes.ids)[rows["slot"]]
+    current = _renamed(quotes, ledger.facts.current, ledger)
+    carried, slots = ledger.tape.carried, ledger.tape.find(current.ids)[rows["slot"]]
     newest = np.full(len(ledger.tape.ids) + 1, MIN_INSTANT)
     np.maximum.at(newest, carried["slot"], carried["ts"])
     unplaced |= late & (rows["official"] | (ts <= newest[slots]) | (newest[slots] == MIN_INSTANT))
     plain = quotes.where(~unplaced)
     if unplaced.any():  # Feeds resend their last quote of a quiet bond every day.
         known = set(versions(Quotes(ledger.tape.ids, carried.compress(np.isin(carried["slot"], slots[unplaced])))))
-        unplaced[unplaced] = [version not in known for version in versions(quotes.where(unplaced))]
+        unplaced[unplaced] = [version not in known for version in versions(current.where(unplaced))]
     return plain, quotes.where(unplaced).compact() if unplaced.any() else None
 
 
 def first_day_searched(quotes: Quotes, ledger: Ledger) -> date:
-    earliest = ledger.config.cutoff.date_of(int(quotes.rows["ts"].min()))
+    earliest = ledger.config.cutoff.date_of(int(quotes.rows["ts"].min()) - 60 * SECOND)  # A quote may come that early.
     return min(earliest, ledger.date - SEARCHED) if revises_by_id(quotes.rows).any() else earliest
 
 
-def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed:
+class Search:
+    """A search of the archive for earlier versions of some quotes. Give it the days in order, and then place them."""
+
+    def __init__(self, quotes: Quotes, ledger: Ledger) -> None:
+        self._quotes, self._ledger = _renamed(quotes, ledger.facts.current, ledger), ledger
+        self._events = quotes.rows["event"][revises_by_id(quotes.rows)]
+        self._history: list[tuple[date, Quotes]] = []
+
+    def add(self, day: DayInputs) -> None:
+        earlier, wanted = _renamed(day.quotes, self._ledger.facts.current, self._ledger), set(self._quotes.ids)
+        ours = earlier.where(np.array([id in wanted for id in earlier.ids], np.bool_)[earlier.rows["slot"]])
+        times = np.append(self._quotes.rows["ts"], ours.rows["ts"][np.isin(ours.rows["event"], self._events)])
+        self._history.append((day.date, ours.where(np.isin(ours.rows["ts"], times)).compact()))
+
+    def place(self) -> Placed:
+        if len(self._events):
+            self.add(self._ledger.inputs())
+        return _place(self._quotes, self._history, self._ledger)
+
+
+def _place(quotes: Quotes, history: list[tuple[date, Quotes]], ledger: Ledger) -> Placed:
     """Sort late quotes into amendments and those that count from the next close. Repeats are dropped."""
-    history = list(_candidates(quotes, days, ledger))
     quotes, unmatched = _with_original_times(quotes, history)
     seen, first_day = set[Version](), dict[tuple[str, Instant], date]()
     for day, candidates in history:
@@ -67,10 +86,11 @@ def place(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Placed
         day = min(original, _own_day(version, ledger.config.cutoff)) if version.official else original
         due.append(day.toordinal() if day < today and version not in seen else 0)
         forward.append(original == today and version not in seen)
+    named = _renamed(quotes, ledger.facts.first_id, ledger)  # A closed day may not have known today's ids.
     amendments = [
-        Amendment(date.fromordinal(day), quotes.where(np.equal(due, day)).compact()) for day in sorted(set(due) - {0})
+        Amendment(date.fromordinal(day), named.where(np.equal(due, day)).compact()) for day in sorted(set(due) - {0})
     ]
-    message = f"no original was found for a revised quote of {short_list(unmatched)}, so it stands by itself"
+    message = f"no original was found for a revised quote of {short_list(list(map(shown_quote_id, unmatched)))}, so it stands by itself"
     problem = Problem("unmatched_revision", "quotes", message, "Send it with its original's ts.")
     return Placed(amendments, quotes.where(np.array(forward)), problem if unmatched else None)
 
@@ -80,20 +100,10 @@ def _own_day(version: Version, cutoff: Cutoff) -> date:
     return cutoff.day_of(version.ts) if version.id.startswith(FX_PREFIX) else cutoff.date_of(version.ts)
 
 
-def _candidates(quotes: Quotes, days: Iterable[ArchivedDay], ledger: Ledger) -> Iterator[tuple[date, Quotes]]:
-    """Day by day, the earlier quotes that may be versions of these. Today's come last."""
-    wanted, times, events = set(quotes.ids), quotes.rows["ts"], quotes.rows["event"][revises_by_id(quotes.rows)]
-
-    def related(earlier: Quotes) -> Quotes:
-        named = np.array([id in wanted for id in earlier.ids], np.bool_)[earlier.rows["slot"]]
-        ours = earlier.where(named)
-        shared_times = np.append(times, ours.rows["ts"][np.isin(ours.rows["event"], events)])
-        return ours.where(np.isin(ours.rows["ts"], shared_times)).compact()
-
-    for day in days:
-        yield day.date, related(day.quotes)
-    if len(events):
-        yield ledger.date, related(ledger.inputs().quotes)
+def _renamed(quotes: Quotes, name: Callable[[str], str], ledger: Ledger) -> Quotes:
+    if not ledger.facts.names.current:
+        return quotes
+    return Quotes([quote_id(name(id), source) for id, source in map(split_quote_id, quotes.ids)], quotes.rows)
 
 
 def _with_original_times(quotes: Quotes, history: list[tuple[date, Quotes]]) -> tuple[Quotes, list[str]]:

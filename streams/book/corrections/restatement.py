@@ -1,76 +1,125 @@
 """Correcting history: rerun the archived days with the right inputs, and publish what differs."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import pairwise
+from typing import NamedTuple
 
+import numpy as np
+from msgspec.msgpack import encode
 from msgspec.structs import replace
 
 from parline.schemas import VERSION
 from parline.schemas.messages import Close, Effect, Official, Restatement
+from parline.schemas.quotes import Quotes
 from parline.schemas.series import SeriesKey
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.ledger import Constituents, DayResult, Ledger, archive
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordBodies, RecordKind
+from parline.streams.book.corrections.openings import KEPT, Openings
+from parline.streams.book.ledger import Constituents, DayResult, Ledger
+from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordKind
 from parline.streams.book.ledger.effects import cancelled
 from parline.streams.book.ledger.ledger import AnyDay
 
+Holding = tuple[str, str, str]  # An event, an index and an instrument.
 
-@dataclass
-class Restated:
-    """What an amendment would do. Nothing has changed until the book adopts it."""
+
+class RestatedDay(NamedTuple):
+    official: list[Official]
+    constituents: list[Constituents]
+    records: list[tuple[RecordKind, date, bytes]]  # For the archive, in order.
+
+
+class Rerun:
+    """What an amendment would do. Give it the archive's records that `numbers` names, in turn, and then finish it.
+
+    It keeps no day's output, so it can be of any length. The `live` ledger is left as it is.
+    """
 
     ledger: Ledger
-    official: list[Official] = field(default_factory=list)
-    effects: list[Effect] = field(default_factory=list)
-    constituents: list[Constituents] = field(default_factory=list)
-    records: list[tuple[RecordKind, date, bytes]] = field(default_factory=list)  # For the archive, in order.
-    other_engine: bool = False  # Whether some of the days were closed by another release of Parline.
 
-    def needs_approval(self) -> bool:
-        """Whether it reaches back beyond an index's window, or may owe something to an upgrade."""
-        indexes, today = self.ledger.day.indexes, self.ledger.date
-        for index, day in {(message.index, message.date) for message in self.official}:
-            active = indexes.get(index)
-            if self.other_engine or not active:
+    def __init__(self, amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, openings: Openings) -> None:
+        self._amendment, self._cause, self._live = amendment, amendment.cause, live
+        self._next_day, self._checkpoints = (
+            dict(pairwise([*archive_index.days, live.date])),
+            set(archive_index.checkpoints),
+        )
+        # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
+        self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
+        self._published, self._implied = dict[Holding, Effect](), dict[Holding, Effect]()
+        self._earliest: dict[str, date] = {}  # By index, the first day whose figures change.
+        self._opening = openings.of(self._first, archive_index)
+        self.numbers = archive_index.days_from(self._first) if self._opening else archive_index.numbers(amendment.day)
+        self.changes: list[Restatement] = []
+        self.openings = Openings({day: ledger for day, ledger in openings.items() if day <= self._first})
+        self.other_release = False  # Whether some of the days were closed by another release of Parline.
+        if self._opening:
+            self.ledger = self._opening
+
+    @property
+    def is_short(self) -> bool:
+        """Whether all its days' output can be kept in memory."""
+        return self._first >= self._live.date - KEPT
+
+    @property
+    def changes_anything(self) -> bool:
+        return bool(self._earliest)
+
+    def take(self, body: bytes) -> RestatedDay:
+        if self._opening is None:
+            self.ledger = self._opening = CHECKPOINT.decode(body)
+            return RestatedDay([], [], [])
+        old, ledger = self._amended(DAY.decode(body)), self.ledger
+        ledger.load_day(old)
+        result = ledger.close()
+        self.other_release |= old.engine != VERSION
+        if old.date < self._first:
+            return RestatedDay([], [], [])
+        new, official = _compare(old, result, self._cause)
+        self._note(old.effects, new.effects)
+        for message in official:
+            self._earliest.setdefault(message.index, message.date)
+        self.changes += [message for message in official if isinstance(message, Restatement)]
+        day = RestatedDay(official, result.constituents, [])
+        if old.date == self._first or official or _states(new.effects) != _states(old.effects):
+            day.records.append(("day", old.date, DAY.encode(new)))
+        ledger.open(self._next_day[old.date])
+        if ledger.date in self._checkpoints:
+            day.records.append(("checkpoint", ledger.date, CHECKPOINT.encode(ledger)))
+        if ledger.date >= self._live.date - KEPT:
+            self.openings.keep(ledger)
+        return day
+
+    def carried(self) -> Quotes:
+        """What the amended days would leave on the tape for the amendment's instruments."""
+        tape, index = self.ledger.tape, self.ledger.tape.index(self.ledger.facts.names)
+        amended = index.instrument[tape.find(self._amendment.quotes.ids)]
+        return Quotes(tape.ids, tape.carried).where(np.isin(index.instrument[tape.carried["slot"]], amended)).compact()
+
+    def is_beyond_a_window(self) -> bool:
+        """Whether it reaches back further than an index is restated without an operator."""
+        indexes, today = self._live.day.indexes, self._live.date
+        for index, day in self._earliest.items():
+            if (active := indexes.get(index)) is None:
                 return True
             calendar = active.schedule.calendar
             if calendar.days_after(day, calendar.on_or_after(today)) > active.definition.correction_days:
                 return True
         return False
 
+    def finish(self) -> list[Effect]:
+        """Bring its ledger up to the live one's present, and return what subscribers must then be told."""
+        self.ledger.load_day(self._amended(self._live.inputs()))
+        if self._live.day_started:
+            self.ledger.start_day()
+        self._note(self._live.reported, self.ledger.reported)
+        return list(_new_effects(self._published, self._implied, self._cause))
 
-def restate(amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, records: RecordBodies) -> Restated:
-    """Rerun from the checkpoint before the amendment's day to the present. The `live` ledger is left as it is."""
-    ledger, days = archive.read(archive_index.numbers(amendment.day), records)
-    next_day = dict(pairwise([*archive_index.days, live.date]))
-    # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
-    first = next((day for day in archive_index.days if day >= amendment.day), live.date)
+    def _amended(self, inputs: AnyDay) -> AnyDay:
+        return self._amendment.applied_to(inputs) if inputs.date == self._first else inputs
 
-    def amended(inputs: AnyDay) -> AnyDay:
-        return amendment.applied_to(inputs) if inputs.date == first else inputs
-
-    restated, cause, published, implied = Restated(ledger), amendment.cause, list[Effect](), list[Effect]()
-    for old, result in archive.rerun(ledger, map(amended, days)):
-        restated.other_engine |= old.engine != VERSION
-        if old.date < first:
-            continue
-        new, official = _compare(old, result, cause)
-        published, implied = published + old.effects, implied + new.effects
-        restated.official += official
-        restated.constituents += result.constituents
-        if old.date == first or official or new.effects != old.effects:
-            restated.records.append(("day", old.date, DAY.encode(new)))
-        if next_day[old.date] in archive_index.checkpoints:
-            ledger.open(next_day[old.date])
-            restated.records.append(("checkpoint", ledger.date, CHECKPOINT.encode(ledger)))
-
-    ledger.load_day(amended(live.inputs()))
-    if live.day_started:
-        ledger.start_day()
-    restated.effects = list(_new_effects(published + live.reported, implied + ledger.reported, amendment))
-    return restated
+    def _note(self, published: list[Effect], implied: list[Effect]) -> None:
+        for last, effects in ((self._published, published), (self._implied, implied)):
+            last.update(((effect.event_id, effect.index, effect.id), effect) for effect in effects)
 
 
 def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedDay, list[Official]]:
@@ -98,20 +147,22 @@ def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedD
     return replace(new, closes=closes, versions=versions), official
 
 
-def _new_effects(published: list[Effect], implied: list[Effect], amendment: Amendment) -> Iterator[Effect]:
+def _states(effects: list[Effect]) -> list[bytes]:
+    """The effects, whatever their order, which depends on how events were batched."""
+    return sorted(map(encode, effects))
+
+
+def _new_effects(
+    published: Mapping[Holding, Effect], implied: Mapping[Holding, Effect], cause: str
+) -> Iterator[Effect]:
     """What subscribers must be told, so that their latest effect for each holding is the true one."""
 
-    def holding(effect: Effect) -> tuple[str, str, str]:
-        return effect.event_id, effect.index, effect.id
-
     def state(effect: Effect) -> tuple[object, ...]:
-        return *holding(effect), effect.revision, effect.status, effect.effective
+        return effect.revision, effect.status, effect.effective
 
-    last_published, last_implied = ({holding(effect): effect for effect in effects} for effects in (published, implied))
-    for key, effect in last_published.items():
-        if key not in last_implied and effect.status != "cancelled":
-            yield cancelled(effect, f"history was restated: {amendment.cause}")
-    for key, effect in last_implied.items():
-        if state(effect) != (state(last_published[key]) if key in last_published else None):
-            if key in last_published or effect.status != "cancelled":
-                yield effect
+    for key, effect in published.items():
+        if key not in implied and effect.status != "cancelled":
+            yield cancelled(effect, f"history was restated: {cause}")
+    for key, effect in implied.items():
+        if state(effect) != state(published[key]) if key in published else effect.status != "cancelled":
+            yield effect

@@ -31,7 +31,7 @@ class CashIndexes(IndexKind[None]):
         interest = one * deposit.daily * (day - base.day).days
         growth = Growth(slope=0 * one, total=1 + interest, price=one)
         exposure = Exposure(day, [index.definition.currency], np.zeros(1, np.int64), one, growth)
-        prices = Prices(100 * one, 100 * one, np.array([MAX_INSTANT]), np.zeros(1, np.bool_))
+        prices = Prices(100 * one, 100 * one, np.array([MAX_INSTANT]), np.zeros(1, np.bool_), np.array([None]))
         columns = {"price": prices.bid, "accrued": 100 * interest, "mtd_return": interest}
         return Valuation([deposit.series], np.array([-1]), exposure, prices, columns)
 

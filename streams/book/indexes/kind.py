@@ -1,6 +1,6 @@
 """What the book asks of each kind of index."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
@@ -12,6 +12,7 @@ from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Dollars, Entry, Exposure, Pricer, Series
 from parline.schemas.definitions.base import Hedge
+from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
@@ -38,6 +39,7 @@ class Valuation:
     problems: list[Problem] = field(default_factory=list)
     from_open: bool = False  # Whether growth is measured from the day's open, and not from the last month-end.
     has_returns: bool = False  # Whether each holding's return is published on the `returns` stream.
+    priced_by: Ints | int = 0  # How each holding is priced, as a place in its index's `schedules`.
 
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
         entry = Entry(self.exposure, np.arange(len(self.ids)), base, hedge, series)
@@ -47,9 +49,10 @@ class Valuation:
         """What a unit of each holding's currency is worth in another."""
         return np.array([cross(spot, code, into) for code in self.exposure.currencies])[self.exposure.part]
 
-    def is_stale(self, fresh_after: Instant) -> Mask:
-        """A holding that needs no quote, such as a bond that is valued at its call price, is never stale."""
-        return np.asarray((self.prices.ts <= fresh_after) & (self.exposure.growth.slope != 0))
+    def is_stale(self, index: ActiveIndex, business_days: int = 1) -> Mask:
+        """Which holdings have had no price for so long. One that needs none, such as a called bond, is never stale."""
+        fresh_after = np.array([one.fresh_after(self.exposure.day, business_days) for one in index.schedules])
+        return np.asarray((self.prices.ts <= fresh_after[self.priced_by]) & (self.exposure.growth.slope != 0))
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,14 @@ class Roll(Generic[R]):
     members: list[Member] | None = None  # The new members, if it rebalanced.
     problems: list[Problem] = field(default_factory=list)
     record: R | None = None
+    may_need: Collection[str] = ()  # The currencies that its holdings may be in before the month is out.
+
+
+class Tracked(NamedTuple):
+    """An event whose effects are wanted."""
+
+    fact: AnyFact
+    only: Set[str] | None = None  # The instruments on which they may have changed, if not all.
 
 
 class EventEffects(NamedTuple):
@@ -99,8 +110,28 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         """Whether today can have changed the status of a tracked event's effects."""
         return False
 
-    def effects_of(self, fact: AnyFact, market: Market, rebalanced: Mapping[str, R], day_started: bool) -> EventEffects:
-        return EventEffects([], finished=True)
+    def effects_of(
+        self, events: Sequence[Tracked], market: Market, rebalanced: Mapping[str, R], day_started: bool
+    ) -> list[EventEffects]:
+        return [EventEffects([], finished=True) for _ in events]
+
+    def bears_on(self, event: AnyReferenceEvent, market: Market) -> Set[Hashable] | None:
+        """What a tracked event's effects depend on, if that is known. Events that share none of it go in one batch."""
+        return None
+
+    def weights_of(self, id: str) -> dict[str, float]:
+        """An instrument's weight in each index that holds it, as of the last rebalance or close."""
+        return {}
+
+    def rename(self, new_ids: Mapping[str, str]) -> None:
+        """Hold some instruments under their new ids."""
+
+    def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> None:
+        """Make the days to come right for an event that closed days have gone without, or have had an `old` version of."""
+
+    def check(self, id: str, market: Market) -> Iterable[Problem]:
+        """What is implausible in the facts about an instrument, given how it is held."""
+        return ()
 
     def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date | None, Instant | None]:
         """The coming rebalance and its lock-out, for an index that has one every month."""
@@ -133,6 +164,10 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
     def closing_weights(columns: Mapping[str, Floats]) -> Floats:
         """Each member's share of the index at a close, from the columns of its constituents."""
         return columns["weight"]
+
+    def named_ids(self, market: Market) -> Iterable[str]:
+        """The instruments whose quotes it may need even if they have no terms."""
+        return ()
 
     def tick_by_tick(self) -> Iterable[str]:
         """The instruments whose every tick is kept, so that a day's high and low can be corrected."""

@@ -12,6 +12,7 @@ from parline.streams.book.indexes.bonds.kind import BondIndexes
 from parline.streams.book.indexes.cash import CashIndexes
 from parline.streams.book.indexes.funds.kind import FundIndexes
 from parline.streams.book.indexes.kind import IndexKind
+from parline.streams.book.market import Market
 
 
 class IndexKinds(Struct, forbid_unknown_fields=True):
@@ -21,6 +22,11 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
 
     def __iter__(self) -> Iterator[IndexKind[Any]]:
         return iter((self.bonds, self.cash, self.funds))
+
+    def weights_of(self, id: str, market: Market) -> dict[str, float]:
+        """An instrument's weight in each published index that holds it."""
+        indexes, held = market.day.indexes, (one for kind in self for one in kind.weights_of(id).items())
+        return {index: weight for index, weight in held if index in indexes and indexes[index].published}
 
     def of(self, definition: Definition) -> IndexKind[Any]:
         match definition:

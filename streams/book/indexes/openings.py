@@ -65,7 +65,8 @@ def opening_of(index: ActiveIndex, market: Market) -> Opening:
         return [fact.event for fact in facts if fact.event.date == market.date]
 
     levels = {Series(one.variant, one.currency): one for one in todays(OpeningLevel)}
-    return Opening(levels, dict(sorted({one.member: one for one in todays(OpeningMember)}.items())))
+    members = {market.facts.current(one.member): one for one in todays(OpeningMember)}
+    return Opening(levels, dict(sorted(members.items())))
 
 
 def launch(

@@ -12,19 +12,19 @@ from parline.streams.book.intraday.level_messages import LiveIndex
 
 
 class BondReturns:
-    """Every holding of every index that is not made of others, found by its slot."""
+    """Every holding of every index that is not made of others, found by its column of the price vector."""
 
     def __init__(self, indexes: Sequence[LiveIndex]) -> None:
         self._indexes = [one for one in indexes if one.valuation.has_returns and not one.index.definition.components]
-        self._starts = np.cumsum([0, *(len(index.slots) for index in self._indexes)])
-        slots = np.concatenate([np.empty(0, np.int64), *(index.slots for index in self._indexes)])
-        self._holdings = np.argsort(slots, kind="stable")
-        self._slots = slots[self._holdings]
+        self._starts = np.cumsum([0, *(len(index.columns) for index in self._indexes)])
+        columns = np.concatenate([np.empty(0, np.int64), *(index.columns for index in self._indexes)])
+        self._holdings = np.argsort(columns, kind="stable")
+        self._columns = columns[self._holdings]
 
-    def of(self, slots: Ints, prices: Floats, when: datetime, position: int) -> list[BondReturn]:
-        firsts, ends = (np.searchsorted(self._slots, slots, side).tolist() for side in ("left", "right"))
+    def of(self, columns: Ints, prices: Floats, when: datetime, position: int) -> list[BondReturn]:
+        firsts, ends = (np.searchsorted(self._columns, columns, side).tolist() for side in ("left", "right"))
         messages = []
-        for first, end, quote in zip(firsts, ends, prices[slots].tolist(), strict=True):
+        for first, end, quote in zip(firsts, ends, prices[columns].tolist(), strict=True):
             holdings = self._holdings[first:end]
             owners = np.searchsorted(self._starts, holdings, "right") - 1
             for owner, place in zip(owners.tolist(), (holdings - self._starts[owners]).tolist(), strict=True):

@@ -5,13 +5,13 @@ from collections.abc import Collection, Iterable
 import numpy as np
 from msgspec import Struct, field
 
-from parline.calculators.arrays import Floats
+from parline.calculators.arrays import Floats, Mask
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.ledger import Ledger
+from parline.streams.book.market import ActiveIndex, Market, Tape
 from parline.streams.book.market.screening import Screened
-from parline.streams.book.market.tape import effective_quotes
 
 MAX_FUND_TICKS = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards until the close.
 
@@ -39,10 +39,15 @@ class HighLow(Struct, forbid_unknown_fields=True):
         self.high, self.low = (np.where(gone, np.nan, known) for known in (self.high, self.low))
         self.dirty = True
 
-    def note(self, quotes: Quotes, funds: Collection[str]) -> None:
-        if not funds or self.length > MAX_FUND_TICKS or not (held := [id in funds for id in quotes.ids]).count(True):
+    def note(self, quotes: Quotes, rows: Rows, ledger: Ledger) -> None:
+        """Keep the ticks of funds that indexes hold. `rows` are the same quotes under the tape's slots."""
+        funds = [id for kind in ledger.kinds for id in kind.tick_by_tick()]
+        if not funds or self.length > MAX_FUND_TICKS:
             return
-        ticks = quotes.where(np.array(held)[quotes.rows["slot"]]).compact()
+        index = ledger.tape.index(ledger.facts.names)
+        if not (held := np.isin(index.instrument[rows["slot"]], index.find(funds))).any():
+            return
+        ticks = quotes.where(held).compact()
         self.fund_ticks.append(ticks)
         self.length += len(ticks)
         if len(self.fund_ticks) > 1000:
@@ -55,20 +60,39 @@ class HighLow(Struct, forbid_unknown_fields=True):
             self.newest[id] = max(latest, self.newest.get(id, MIN_INSTANT))
 
     def recompute(
-        self, baskets: Iterable[tuple[str, Valuation, Floats]], ledger: Ledger
+        self, baskets: Iterable[tuple[ActiveIndex, Valuation, Floats]], ledger: Ledger
     ) -> dict[str, tuple[float, float]]:
         """If they may be wrong, each index's true high and low as multiples of its level at the prices given."""
         if not self.dirty or self.length > MAX_FUND_TICKS:
             return {}
         self.dirty, self.fund_ticks = False, [Quotes.join(self.fund_ticks)]
         ticks, found = self.fund_ticks[0], {}
-        counted = Screened(effective_quotes(ticks.rows), ticks.ids, ledger.facts, ledger.config).counted
+        # As they are all carried, none is thinned.
+        quotes = Market(ledger.config, ledger.day, ledger.facts, Tape(list(ticks.ids), ticks.rows), False).screened
         for index, valuation, prices in baskets:
-            today = counted.compress(counted["ts"] >= ledger.config.cutoff.local(valuation.exposure.day))
             exposure = valuation.exposure
-            path = _path(Quotes(ticks.ids, today), valuation) / (exposure.weight * exposure.growth.slope * prices).sum()
-            found[index] = float(path.max(initial=1)), float(path.min(initial=1))
+            used = _live_at_the_time(quotes, index) & (quotes.rows["ts"] >= ledger.config.cutoff.local(exposure.day))
+            today = quotes.rows.compress(used)
+            today["slot"] = quotes.instruments[used]
+            path = (
+                _path(Quotes(quotes.index.ids, today), valuation)
+                / (exposure.weight * exposure.growth.slope * prices).sum()
+            )
+            found[index.id] = float(path.max(initial=1)), float(path.min(initial=1))
         return found
+
+
+def _live_at_the_time(quotes: Screened, index: ActiveIndex) -> Mask:
+    """The quotes that count, bar those that came while a better source was within its timeout."""
+    if (sources := index.schedule.sources) is None:
+        return quotes.counts
+    ts, rank = quotes.rows["ts"], np.where(quotes.counts, quotes.index.ranks(sources.preferred)[quotes.sources], -1)
+    used = rank >= 0
+    for better in np.unique(rank[used]).tolist():
+        last = np.maximum.accumulate(np.where(rank == better, np.arange(len(ts)), -1))
+        recent = (last >= 0) & (quotes.instruments[last] == quotes.instruments) & (ts - ts[last] <= sources.timeout)
+        used &= (rank >= better) | ~recent
+    return used
 
 
 def _path(ticks: Quotes, valuation: Valuation) -> Floats:

@@ -24,16 +24,20 @@ _LIVE, _STALE = np.array("live", object), np.array("stale", object)
 class LiveIndex:
     """What does not change about an index from one tick to the next."""
 
-    def __init__(self, value: IndexValue, cutoff: Cutoff, width: int) -> None:
+    def __init__(self, value: IndexValue, cutoff: Cutoff, width: int, blocks: list[int]) -> None:
+        """`blocks` gives the block of the price vector for each of the index's schedules."""
         index, valuation = value.index, value.valuation
         self.index, self.valuation, self.last_close = index, valuation, value.last
-        self.slots = valuation.slots % width  # An id with no slot gets the blank at the end.
+        # An id with no slot gets the blank at the end of its block.
+        self.columns = valuation.slots % width + width * np.array(blocks)[valuation.priced_by]
         self.since = cutoff.of(self.last_close.closed)
         weight, quoted = valuation.exposure.weight, valuation.exposure.growth.slope != 0
         self.quoted_weight = weight * quoted
         self.unquoted = round(float(weight[~quoted].sum()), 12)  # Cash and called bonds, which are always fresh.
         shown = [one for one in all_series(index.currencies) if self.last_close.base.shows(one)]
-        self.entry = Entry(valuation.exposure, self.slots, self.last_close.base, index.definition.hedge, shown)
+        self.entry = Entry(
+            valuation.exposure, self.columns, self.last_close.base, index.definition.hedge, shown, blocks[0]
+        )
 
     def trades(self, today: date) -> bool:
         """Whether the day of its next close has begun, and is a business day."""

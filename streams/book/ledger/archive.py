@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect, Rebalance
+from parline.streams.book.ledger.effects import group_by_instrument
 from parline.streams.book.ledger.ledger import AnyDay, DayInputs, DayResult, Ledger
 
 RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored as a "mark".
@@ -42,7 +43,7 @@ class ArchivedDay(DayInputs, frozen=True):
 
 
 DAY = Format("day", ArchivedDay)
-CHECKPOINT = Format("checkpoint", Ledger)
+CHECKPOINT = Format("checkpoint", Ledger, [lambda stored: stored | {"effects": group_by_instrument(stored["effects"])}])
 
 
 def _digest(rebalance: Rebalance) -> str:
@@ -55,6 +56,7 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
     days: dict[date, int] = {}
     checkpoints: dict[date, int] = {}
     count: int = 0
+    release: tuple[str, date] = ("", date.min)  # The release of Parline that closed the last day, and its first day.
 
     def add(self, kind: RecordKind, day: date, body: bytes) -> Record:
         self.note(self.count, key := f"{kind}/{day}")
@@ -66,9 +68,19 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
             (self.days if kind == "day" else self.checkpoints)[date.fromisoformat(day)] = number
         self.count = number + 1
 
+    def note_release(self, day: date) -> None:
+        if self.release[0] != VERSION:
+            self.release = VERSION, day if self.days else date.min
+
+    def checkpoint_for(self, day: date) -> date:
+        return max((opened for opened in self.checkpoints if opened <= day), default=min(self.checkpoints))
+
+    def days_from(self, since: date) -> list[int]:
+        return [number for day, number in self.days.items() if day >= since]
+
     def numbers(self, since: date, through: date = date.max) -> list[int]:
         """The records that a rerun needs: the last checkpoint by `since`, then each day from there."""
-        start = max((opened for opened in self.checkpoints if opened <= since), default=min(self.checkpoints))
+        start = self.checkpoint_for(since)
         return [self.checkpoints[start], *(number for day, number in self.days.items() if start <= day <= through)]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Base, Series, all_series, rebase
@@ -16,6 +17,7 @@ from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import IndexKind, R, Roll, Valuation
+from parline.streams.book.ledger.plausibility import members
 from parline.streams.book.market import ActiveIndex, Market, Problem
 
 
@@ -55,7 +57,7 @@ def close_index(
     index: ActiveIndex, kind: IndexKind[R], last: LastClose | None, market: Market, rebalanced: Mapping[str, R]
 ) -> IndexClose:
     """Value the holdings and then roll them. A launch has nothing to value until it has taken up its first."""
-    today, rates, series = market.date, market.fixings, all_series(index.currencies)
+    today, rates, series = market.date, market.fixings(index), all_series(index.currencies)
     if last:
         valuation = kind.value(index, last.base, market, today)
         analytics = kind.analytics_input(index, last.base, market, today)
@@ -65,10 +67,12 @@ def close_index(
     else:
         roll, levels = openings.launch(index, kind, market, rebalanced)
         if roll.weights is None:
-            return IndexClose(roll, None, roll.problems)
+            return IndexClose(roll, None, [*roll.problems, *members.unheard_source(index, market)])
     if roll.weights is not None:
         base = rebase(today, levels, roll.weights, index.currencies, rates.spot, rates.forward)
-        levels, month_problems = base.levels, roll.problems
+        levels, month_problems = base.levels, [*roll.problems, *members.old_forwards(index, base, market)]
+    if new := sorted((rates.spot.keys() - base.spot.keys()).intersection(roll.may_need)):
+        base = replace(base, spot=base.spot | {code: rates.spot[code] for code in new})
     if not last:
         valuation = kind.value(index, base, market, today)
         analytics = kind.analytics_input(index, base, market, today)
@@ -76,7 +80,7 @@ def close_index(
     last_close = LastClose(today, levels, base, month_problems)
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
     weight, prices = valuation.exposure.weight, valuation.prices
-    stale = valuation.is_stale(index.schedule.fresh_after(today))
+    stale = valuation.is_stale(index)
     fresh = round(float(weight[~stale].sum()), 12) if len(weight) else 1.0
     closes = [
         Close(
@@ -94,10 +98,13 @@ def close_index(
         *valuation.problems,
         *month_problems,
         *roll.problems,
+        *members.quiet_members(index, valuation, market),
+        *members.sources_apart(index, valuation, market),
+        *members.unheard_source(index, market),
     ]
     fx = valuation.rates(rates.spot, index.definition.currency)
     opening_fx = valuation.rates((last.base if last else base).spot, index.definition.currency)
-    flags: dict[str, Any] = {"stale": stale, "held": prices.held}
+    flags: dict[str, Any] = {"stale": stale, "held": prices.held, "source": prices.source}
     columns = {"weight": weight, "fx": fx, "opening_fx": opening_fx} | flags | valuation.columns
     constituents = Constituents(today, index.id, valuation.ids, columns, analytics, type(kind))
     return IndexClose(roll, last_close, problems, closes, constituents, valuation)
@@ -153,8 +160,8 @@ def _warnings(index: ActiveIndex, base: Base, fresh: float, market: Market) -> l
         problems.append(Problem("stale", id, message, "Unless its market was shut, check the price feed."))
     needed, since = {*base.weights, *index.currencies}, index.schedule.fresh_after(today)
     if len(needed) > 1:
-        fixed = market.once(("fixed", since), lambda: market.screened.fixings(market.tape.pairs, since).spot)
-        if rolled := sorted(code for code in needed if code in market.fixings.spot and code not in fixed):
+        fixed = market.fixed_since(index, since)
+        if rolled := sorted(code for code in needed if code in market.fixings(index).spot and code not in fixed):
             message = f"{id} closed on {today} with the last fixing for {short_list(rolled)} rolled"
             problems.append(Problem("missing_fixing", id, message, "Send the day's fixing to restate the close."))
     return problems

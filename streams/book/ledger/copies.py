@@ -8,13 +8,21 @@ from msgspec import Struct
 
 def copy_mutable(value: Any) -> Any:
     """A deep copy that stops at frozen structs, and leaves out cached properties."""
-    match value:
-        case Struct() if not value.__struct_config__.frozen:
-            return type(value)(**{name: copy_mutable(getattr(value, name)) for name in value.__struct_fields__})
-        case dict():
-            return {key: copy_mutable(item) for key, item in value.items()}
-        case list():
-            return list(map(copy_mutable, value))
-        case set() | np.ndarray():
-            return value.copy()
-    return value
+    if not _is_mutable(value):
+        return value
+    if isinstance(value, Struct):
+        return type(value)(**{name: copy_mutable(getattr(value, name)) for name in value.__struct_fields__})
+    # The items of a collection are all of one kind, so the first tells whether they need copying.
+    if isinstance(value, dict) and _is_mutable(next(iter(value.values()), None)):
+        return {key: copy_mutable(item) for key, item in value.items()}
+    if isinstance(value, list) and _is_mutable(next(iter(value), None)):
+        return list(map(copy_mutable, value))
+    return value.copy()
+
+
+def _is_mutable(value: object) -> bool:
+    return (
+        not value.__struct_config__.frozen
+        if isinstance(value, Struct)
+        else isinstance(value, dict | list | set | np.ndarray)
+    )

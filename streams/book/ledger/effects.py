@@ -1,14 +1,17 @@
 """Publishing effects: the difference between what the facts imply and what was last published."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Set
+from itertools import chain
+from typing import Any
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events import Bond, ControlEvent, Decision
 from parline.schemas.messages import Effect
 from parline.streams.book.indexes.kind import EventEffects
-from parline.streams.book.market import AnyFact, Facts
+
+ByInstrument = dict[str, tuple[Effect, ...]]
 
 
 def cancelled(effect: Effect, reason: str, revision: int | None = None) -> Effect:
@@ -18,11 +21,23 @@ def cancelled(effect: Effect, reason: str, revision: int | None = None) -> Effec
 
 class Effects(Struct, forbid_unknown_fields=True):
     # By the key of each event that is not finished, the last effect that was published for each holding.
-    published: dict[str, list[Effect]] = field(default_factory=dict, name="said")
+    published: dict[str, ByInstrument] = field(default_factory=dict, name="said")
 
-    def update(self, key: str, found: EventEffects, cancel_reason: str, revision: int | None = None) -> list[Effect]:
-        """Take an event's effects as they now stand, and return those that subscribers have yet to be told."""
-        published, implied, changes = _by_holding(self.published.get(key, [])), _by_holding(found.effects), []
+    def update(
+        self,
+        key: str,
+        found: EventEffects,
+        cancel_reason: str,
+        revision: int | None = None,
+        only: Set[str] | None = None,
+    ) -> list[Effect]:
+        """Take an event's effects as they now stand, on all instruments or `only` some, and return those that are news."""
+        known = self.published.setdefault(key, {})
+        if not known and not found.finished:  # A short cut for a new event.
+            known.update(_by_instrument(found.effects))
+            return found.effects
+        ids = known if only is None else sorted(known.keys() & {*only, *(effect.id for effect in found.effects)})
+        published, implied, changes = _by_holding(chain(*(known[id] for id in ids))), _by_holding(found.effects), []
         for holding, old in published.items():
             new = implied.get(holding)
             replaced = revision is not None and (new is None or new.event_id != old.event_id)
@@ -32,31 +47,41 @@ class Effects(Struct, forbid_unknown_fields=True):
             last = published.get(holding)
             if last is None or revision is not None or (last.status != "applied" and _state(last) != _state(new)):
                 changes.append(new)
-        if found.finished:
-            self.published.pop(key, None)
-        else:
-            self.published[key] = list((published | _by_holding(changes)).values())
+        if found.finished and only is None:
+            del self.published[key]
+        elif changes:
+            known.update(_by_instrument((published | _by_holding(changes)).values()))
         return changes
 
+    def rename(self, new_ids: Mapping[str, str], keys: Iterable[str]) -> None:
+        """Go on with some events' effects under new ids. A rename's own effects tell subscribers, and keep the old."""
+        for known in filter(None, map(self.published.get, keys)):
+            for old in sorted(known.keys() & new_ids.keys()):
+                if known[old][0].action != "rename":
+                    known[new_ids[old]] = tuple(replace(effect, id=new_ids[old]) for effect in known.pop(old))
+
     def pending(self) -> Iterator[tuple[str, Effect]]:
-        for key, effects in self.published.items():
-            yield from ((key, effect) for effect in effects if effect.status in ("scheduled", "deferred"))
-
-    def affected_by(self, fact: AnyFact, facts: Facts) -> list[AnyFact]:
-        """The other unfinished events whose effects this one can change."""
-        event = fact.event
-        if not self.published:
-            return []
-        if isinstance(event, ControlEvent) and not (isinstance(event, Decision) and facts.knows(event.id, Bond)):
-            keys = set(self.published) if not isinstance(event, Decision) or event.action == "postpone" else set()
-        else:
-            bonds = facts.bonds_under(event.id)
-            issuers = [terms.event.issuer for id in bonds for terms in facts.about(id, Bond)]
-            keys = {other.key for id in {*bonds, *issuers} for other in facts.all_about(id)}
-        return [facts.by_key[key] for key in sorted(keys & self.published.keys() - {fact.key}) if key in facts.by_key]
+        for key, known in self.published.items():
+            yield from ((key, one) for one in chain(*known.values()) if one.status in ("scheduled", "deferred"))
 
 
-def _by_holding(effects: list[Effect]) -> dict[tuple[str, str], Effect]:
+def group_by_instrument(stored: dict[str, Any]) -> dict[str, Any]:
+    """Migrate from version 1, which kept each event's effects in one list."""
+    grouped: dict[str, dict[str, list[Any]]] = {key: {} for key in stored["said"]}
+    for key, effects in stored["said"].items():
+        for effect in effects:
+            grouped[key].setdefault(effect["id"], []).append(effect)
+    return stored | {"said": grouped}
+
+
+def _by_instrument(effects: Iterable[Effect]) -> ByInstrument:
+    found = defaultdict(list)
+    for effect in effects:
+        found[effect.id].append(effect)
+    return {id: tuple(own) for id, own in found.items()}
+
+
+def _by_holding(effects: Iterable[Effect]) -> dict[tuple[str, str], Effect]:
     return {(effect.index, effect.id): effect for effect in effects}
 
 

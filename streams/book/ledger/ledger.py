@@ -6,7 +6,7 @@ is all that a correction, a rebuild or an audit needs of it.
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -15,23 +15,27 @@ from msgspec import Struct, field
 
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Index
-from parline.schemas.events import ControlEvent
+from parline.schemas.events import Bond, ControlEvent, CorporateAction, Fund
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.indexes.kind import EventEffects, IndexKind, Valuation
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effects import Effects
+from parline.streams.book.ledger.plausibility import facts as fact_checks
+from parline.streams.book.ledger.plausibility import quotes as quote_checks
+from parline.streams.book.ledger.reporter import Reporter
 from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
-from parline.streams.book.market.resends import resend_of
+from parline.streams.book.market.carry import carry
+from parline.streams.book.market.resends import Resendable, repeated_by
 
 AnyDay = TypeVar("AnyDay", bound="DayInputs")
-Rebalances = Mapping[type, Mapping[str, Any]]  # The records of one close's rebalances, by kind and then by index.
 
 
 class DayInputs(Struct, frozen=True, forbid_unknown_fields=True):
@@ -69,6 +73,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     events: list[ReceivedEvent] = field(default_factory=list, name="news")  # The open day's, in the order applied.
     reported: list[Effect] = []  # The effects of the open day so far, which go to the archive with it.
     day_started: bool = field(default=False, name="dawned")  # Whether the open day's ex-dates have begun.
+    doubts: dict[str, list[Problem]] = {}  # By instrument, what is implausible in the facts about it.
+    members_changed: dt.date = dt.date.max  # The last close that changed any index's members or tried to, if known.
+
+    def __post_init__(self) -> None:
+        self.facts.date = self.date
 
     @cached_property
     def day(self) -> Day:
@@ -90,6 +99,10 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def in_force(self, day: dt.date = dt.date.max) -> dict[str, Index]:
         """Every index that is defined by a day, or by default at all."""
         return {id: index for id, (index, _) in in_force(self.config, self.facts, day).items()}
+
+    def has_quoted(self, id: str) -> bool:
+        """Whether any source has quoted an instrument, under any of its ids."""
+        return bool(self.tape.index(self.facts.names).find([id])[0] >= 0)
 
     def inputs(self) -> DayInputs:
         """The open day's so far."""
@@ -128,11 +141,12 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def open(self, day: dt.date) -> None:
         self.date = day
         self.__dict__.pop("day", None)
+        self.facts.open(day)
+        self._follow_renames()
 
     def load_day(self, inputs: DayInputs) -> None:
         self.open(inputs.date)
-        for incoming in inputs.events:
-            self.apply_event(incoming)
+        self.apply_events(inputs.events)
         self.apply_quotes(inputs.quotes)
 
     def apply_quotes(self, quotes: Quotes) -> Rows:
@@ -145,38 +159,42 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         return self.facts.resolve_version(incoming, self.config.cutoff, self.date)
 
     def apply_event(self, incoming: ReceivedEvent) -> list[Effect]:
-        """Keep an event as a fact, and return the effects that are new because of it."""
-        if (fact := self.resolve_version(incoming)) is None:
-            return []
-        effects = self.start_day() if fact.first_received >= self.day_start else []
-        revision = fact.event.revision if fact.key in self.facts.by_key else None
-        self.facts.keep(fact)
-        self.events.append(incoming)
-        if earlier := resend_of(fact, self.facts):  # A resend has no effects, and only the latest one is kept.
-            if resend_of(earlier, self.facts):
-                self.facts.drop(earlier)
-            return effects
-        if isinstance(fact.event, ControlEvent):  # It may change the calendars or the indexes in force.
-            self.open(self.date)
-        market = self.market()
-        if fact.key in self.effects.published or self._tracked_by(fact, market):
-            effects += self._update_effects(fact, market, {}, revision)
-        for other in self.effects.affected_by(fact, self.facts) if self.last_closes else ():
-            effects += self._update_effects(other, market, {})
-        return effects
+        return self.apply_events([incoming])
+
+    def apply_events(self, events: Iterable[ReceivedEvent]) -> list[Effect]:
+        """Keep events as facts, and return the effects that are new because of them."""
+        return self.keep(self.resolved(events))
+
+    def resolved(self, events: Iterable[ReceivedEvent]) -> Iterator[tuple[ReceivedEvent, AnyFact]]:
+        return ((one, fact) for one in events if (fact := self.resolve_version(one)))
+
+    def keep(self, resolved: Iterable[tuple[ReceivedEvent, AnyFact]]) -> list[Effect]:
+        """Each event is kept before the next is asked for, so that it can be resolved against the last."""
+        before, reporter = len(self.reported), self._reporter(self.market())
+        for incoming, fact in resolved:
+            starts_day = not self.day_started and fact.first_received >= self.day_start
+            if starts_day or not reporter.admits(fact):
+                self.reported += reporter.report()
+                if starts_day:
+                    self.start_day()
+                (reporter := self._reporter(self.market())).admits(fact)
+            self.events.append(incoming)
+            self._keep(fact, reporter)
+        self.reported += reporter.report()
+        return self.reported[before:]
 
     def start_day(self) -> list[Effect]:
         """Start the open day, unless it has started, and return the effects of its ex-dates."""
         if self.day_started:
             return []
         self.day_started = True
-        return self._update_due_effects(self.market(), {})
+        return self._report_due(self._reporter(self.market()))
 
     def close(self) -> DayResult:
         """Close the open day, and open the next."""
         effects, market = self.start_day(), self.market(closing=True)
-        closes, rebalances, constituents, valuations = [], [], [], {}
-        records = defaultdict[type, dict[str, Any]](dict)
+        closes, rebalances, constituents, valuations = [], [], [], []
+        records, launched = defaultdict[type, dict[str, Any]](dict), bool(self.last_closes)
         for id, index in market.day.indexes.items():
             if not index.schedule.closes(self.date):
                 continue
@@ -185,62 +203,100 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             self.problems[id] = closed.problems if index.published or not closed.last_close else []
             if closed.roll.record is not None:
                 records[type(kind)][id] = closed.roll.record
+            if closed.roll.record is not None or closed.roll.members is not None or id not in self.last_closes:
+                self.members_changed = self.date
             if closed.last_close:
                 self.last_closes[id] = closed.last_close
             if index.published and closed.valuation and closed.constituents:
                 closes += closed.closes
                 rebalances += [] if closed.roll.members is None else [Rebalance(self.date, id, closed.roll.members)]
                 constituents.append(closed.constituents)
-                valuations[id] = closed.valuation, index.currencies
-        if valuations:
-            self.problems[""] = price_exceptions.problems(price_exceptions.rank(market.screened.exceptions, valuations))
-        effects += self._update_due_effects(market, records)
+                valuations.append((index, closed.valuation))
+        if valuations or not market.day.indexes:  # With no indexes at all, it is only checking a feed.
+            self._check_close(market, valuations, everything=not launched and self.date == self.config.start)
+        effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
         result = DayResult(self.inputs(), closes, rebalances, constituents, self.reported, effects)
         self._open_next_day(market)
         return result
+
+    def _keep(self, fact: AnyFact, reporter: Reporter) -> None:
+        facts, event, old = self.facts, fact.event, self.facts.get(fact.key)
+        earlier = None if old or not isinstance(event, Resendable) else repeated_by(event, fact.announced, facts)
+        facts.keep(fact)
+        if earlier:  # A resend has no effects, and only the latest one is kept.
+            if not earlier.event.event_id and repeated_by(earlier.event, earlier.announced - 1, facts):
+                facts.drop(earlier)
+            return
+        if isinstance(event, ControlEvent):  # It may change the calendars or the indexes in force.
+            self.open(self.date)
+            reporter.market = self.market()
+        self._follow_renames()
+        is_copy, market = old is not None and old.digest == fact.digest, reporter.market
+        if isinstance(event, CorporateAction) and event.is_for_funds and not is_copy:
+            self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
+            for kind in self.kinds:
+                kind.catch_up(old, cast(AnyFact, facts.get(fact.key)), self.market())
+        reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
+        if self.last_closes and (isinstance(event, Bond | Fund | CorporateAction) or event.id in self.doubts):
+            id = facts.current(event.id)
+            self._check(
+                {id, *(one.subject for one in self.doubts.get(id, ())), *([old.event.id] if old else [])}, market
+            )
+
+    def _follow_renames(self) -> None:
+        if new_ids := self.facts.take_renames():
+            for kind in self.kinds:
+                kind.rename(new_ids)
+            bonds = [fact.event for id in new_ids for fact in self.facts.about(id, Bond)]
+            subjects = set(new_ids).union(*map(ReferenceData(self.facts).names, bonds))
+            self.effects.rename(new_ids, (fact.key for id in subjects for fact in self.facts.all_about(id)))
+            for id in self.doubts.keys() & new_ids.keys():
+                del self.doubts[id]
+
+    def _check_close(
+        self, market: Market, valuations: list[tuple[ActiveIndex, Valuation]], *, everything: bool
+    ) -> None:
+        """Facts are checked as they come. Here they are checked again where a price or the date may have a bearing."""
+        plain = (one for one in market.screened.exceptions if one.held or not one.actions)
+        queue = price_exceptions.rank(plain, valuations)
+        self.problems[""] = [*price_exceptions.problems(queue), *quote_checks.odd_asks(market, self.kinds)]
+        for problem in quote_checks.not_borne_out(market, self.kinds):
+            self.doubts[problem.subject] = [*self.doubts.get(problem.subject, ()), problem]
+        acted_on = {fact.event.id for fact in self.facts.every(CorporateAction) if market.is_recent(fact.event)}
+        acted_on |= (
+            self.doubts.keys()
+            if self.members_changed == self.date
+            else self.facts.known(CorporateAction) & self.doubts.keys()
+        )
+        self._check(acted_on.union(self.facts.known(Bond), self.facts.known(Fund)) if everything else acted_on, market)
+
+    def _check(self, ids: set[str], market: Market) -> None:
+        for id in sorted(ids):
+            if found := fact_checks.check(id, self.doubts.pop(id, []), market, self.kinds):
+                self.doubts[id] = found
 
     def _next_close(self, index: ActiveIndex, market: Market) -> dt.date:
         earliest = max(market.date, self.last_closes[index.id].closed + ONE_DAY)
         return market.date if market.closing else index.schedule.next_close(earliest)
 
     def _open_next_day(self, market: Market) -> None:
-        carried, active = market.screened.carry(market.day.pricing_points), market.day.indexes
-        self.tape = self.tape.roll(carried, set().union(*(kind.prune(market) for kind in self.kinds)))
+        quotes, active = market.screened, market.day.indexes
+        carried, gone = (
+            carry(quotes, market.day.pricing_points),
+            set().union(*(kind.prune(market) for kind in self.kinds)),
+        )
+        self.tape = self.tape.roll(carried, quotes.index, gone)
+        if self.last_closes.keys() - active:
+            self.members_changed = self.date
         self.last_closes = {id: last for id, last in self.last_closes.items() if id in active}
         self.problems = {id: found for id, found in self.problems.items() if id in active or not id}
         self.events, self.reported, self.day_started = [], [], False
         self.open(self.date + ONE_DAY)
 
-    def _tracked_by(self, fact: AnyFact, market: Market) -> IndexKind[Any] | None:
-        return next((kind for kind in self.kinds if kind.tracks(fact, market)), None)
+    def _reporter(self, market: Market) -> Reporter:
+        return Reporter(self.effects, self.kinds, market, self.day_started)
 
-    def _update_effects(
-        self, fact: AnyFact, market: Market, made: Rebalances, revision: int | None = None
-    ) -> list[Effect]:
-        """`revision` is given when the event has just replaced an earlier version of itself."""
-        kind = None if fact.event.cancelled else self._tracked_by(fact, market)
-        if kind is None:
-            found = EventEffects([], finished=True)
-        elif self.date < self.config.start or (self.date == self.config.start and not market.closing):
-            found = EventEffects([], finished=False)  # Nothing has launched yet.
-        else:
-            found = kind.effects_of(fact, market, made.get(type(kind), {}), self.day_started)
-        cancel_reason = (
-            "the event was cancelled" if fact.event.cancelled
-            else "a later version replaced the event" if revision is not None
-            else "the index does not hold the instrument, and will not take it"
-        )  # fmt: skip
-        return self._report(self.effects.update(fact.key, found, cancel_reason, revision))
-
-    def _update_due_effects(self, market: Market, made: Rebalances) -> list[Effect]:
-        effects = []
-        for key in list(self.effects.published):
-            if (fact := self.facts.by_key.get(key)) is None:  # Its bond has left the book.
-                effects += self._report(self.effects.update(key, EventEffects([], True), "the bond is redeemed"))
-            elif not (kind := self._tracked_by(fact, market)) or kind.is_due(fact, market, made.get(type(kind), {})):
-                effects += self._update_effects(fact, market, made)
-        return effects
-
-    def _report(self, effects: list[Effect]) -> list[Effect]:
+    def _report_due(self, reporter: Reporter) -> list[Effect]:
+        effects = [*reporter.add_due(), *reporter.report()]
         self.reported += effects
         return effects

@@ -1,39 +1,45 @@
 """Held quotes and outliers, ranked by how far each moves, or would move, an index."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from parline.calculators.levels import Exposure
+from parline.calculators.screening import is_slip
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.messages import Suspicion
 from parline.schemas.timestamps import moment
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.kind import Valuation
-from parline.streams.book.market import Problem
-from parline.streams.book.market.screening import PriceException, currencies_of
+from parline.streams.book.market import ActiveIndex, Problem
+from parline.streams.book.market.rates import currencies_of
+from parline.streams.book.market.screening import PriceException
 
 
-def rank(
-    exceptions: Iterable[PriceException], valuations: Mapping[str, tuple[Valuation, Sequence[str]]]
-) -> list[Suspicion]:
-    """Each instrument's latest exception. `valuations` holds each index's valuation and currencies."""
-    latest = {exception.id: exception for exception in exceptions}
-    impact: dict[str, tuple[float, str | None]] = dict.fromkeys(latest, (0.0, None))
-    pairs = {id: currencies_of([id.removeprefix(FX_PREFIX)]) for id in latest if id.startswith(FX_PREFIX)}
-    for index, (valuation, published) in valuations.items() if latest else ():
-        exposure, moves = valuation.exposure, {}
+def rank(exceptions: Iterable[PriceException], valuations: Sequence[tuple[ActiveIndex, Valuation]]) -> list[Suspicion]:
+    """The latest exception of each instrument and source."""
+    latest = {(one.id, one.source): one for one in exceptions}
+    impact: dict[tuple[str, str | None], tuple[float, str | None]] = dict.fromkeys(latest, (0.0, None))
+    by_id = defaultdict[str, list[PriceException]](list)
+    for one in latest.values():
+        by_id[one.id].append(one)
+    pairs = {id: currencies_of([id.removeprefix(FX_PREFIX)]) for id in by_id if id.startswith(FX_PREFIX)}
+    for index, valuation in valuations if latest else ():
+        exposure, moves = valuation.exposure, []
         for place, id in enumerate(valuation.ids):
-            if id in latest:
-                moves[id] = exposure.weight[place] * exposure.growth.slope[place] * (latest[id].price - latest[id].last)
+            for one in by_id.get(id, ()):
+                moves.append((one, exposure.weight[place] * exposure.growth.slope[place] * (one.price - one.last)))
         for id, codes in pairs.items():
-            share = max(_exposed(exposure, currency, codes) for currency in published)
-            moves[id] = share * (latest[id].price / latest[id].last - 1)
-        for id, move in moves.items():
-            if abs(move) * 1e4 > impact[id][0]:
-                impact[id] = abs(float(move)) * 1e4, index
-    queue = [Suspicion(s.id, s.price, s.last, moment(s.ts), s.held, *impact[s.id]) for s in latest.values()]
-    return sorted(queue, key=lambda suspicion: (-suspicion.impact_bp, suspicion.id))
+            share = max(_exposed(exposure, currency, codes) for currency in index.currencies)
+            moves += [(one, share * (one.price / one.last - 1)) for one in by_id[id]]
+        for one, move in moves:
+            if abs(move) * 1e4 > impact[one.id, one.source][0] and any(s.counts(one.source) for s in index.schedules):
+                impact[one.id, one.source] = abs(float(move)) * 1e4, index.id
+    queue = [
+        Suspicion(s.id, s.price, s.last, moment(s.ts), s.held, *impact[key], s.source) for key, s in latest.items()
+    ]
+    return sorted(queue, key=lambda suspicion: (-suspicion.impact_bp, suspicion.id, suspicion.source or ""))
 
 
 def _exposed(exposure: Exposure, currency: str, codes: set[str]) -> float:
@@ -43,14 +49,29 @@ def _exposed(exposure: Exposure, currency: str, codes: set[str]) -> float:
 
 
 def problems(queue: list[Suspicion], subject: str = "quotes") -> list[Problem]:
-    def named(held: bool) -> list[str]:
-        return [f"{s.id} ({s.last:g} to {s.price:g}, {s.impact_bp:.1f} bp)" for s in queue if s.held == held]
-
     found = []
-    if held := named(True):
+    if held := [one for one in queue if one.held]:
         action = "Release a true one with `parline ops release-price`; a later quote near it also does."
-        found.append(Problem("held", subject, f"held as too far from the last: {short_list(held)}", action))
-    if outliers := named(False):
+        if any(map(_is_slip, held)):
+            action += " A slip of units needs that command, or another source's quote."
+        message, cause = f"held as too far from the last: {_named(held)}", short_list(sorted(map(_name, held)), 50)
+        found.append(Problem("held", subject, message, action, cause))
+    if outliers := [one for one in queue if not one.held]:
         action = "They count. If one is wrong, send it again with the same ts and the right value."
-        found.append(Problem("outlier", subject, f"large moves: {short_list(outliers)}", action))
+        found.append(Problem("outlier", subject, f"large moves: {_named(outliers)}", action))
     return found
+
+
+def _named(queue: list[Suspicion]) -> str:
+    def one(s: Suspicion) -> str:
+        return f"{_name(s)} ({s.last:g} to {s.price:g}, {'a slip of units, ' * _is_slip(s)}{s.impact_bp:.1f} bp)"
+
+    return short_list(list(map(one, queue)))
+
+
+def _name(suspicion: Suspicion) -> str:
+    return f"{suspicion.id} from {suspicion.source}" if suspicion.source else suspicion.id
+
+
+def _is_slip(suspicion: Suspicion) -> bool:
+    return suspicion.held and suspicion.last > 0 and is_slip(suspicion.price, suspicion.last)

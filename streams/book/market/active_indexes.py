@@ -6,8 +6,10 @@ from datetime import date
 from parline.calculators.calendars import Calendar, Calendars
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Definition, Index
+from parline.schemas.definitions.base import given
 from parline.schemas.events.control import Decision, Holiday
-from parline.streams.book.market.close_schedule import CloseSchedule
+from parline.schemas.timestamps import SECOND
+from parline.streams.book.market.close_schedule import CloseSchedule, Snap, Sources
 from parline.streams.book.market.facts import Facts
 
 
@@ -19,10 +21,16 @@ class ActiveIndex:
     schedule: CloseSchedule
     currencies: tuple[str, ...]
     published: bool
+    # If its components are not all priced alike: each chain of them, and how the members that it holds are priced.
+    by_component: tuple[tuple[tuple[str, ...], CloseSchedule], ...] = ()
 
     @property
     def id(self) -> str:
         return self.definition.id
+
+    @property
+    def schedules(self) -> list[CloseSchedule]:
+        return [self.schedule, *(schedule for _, schedule in self.by_component)]
 
 
 def calendars(config: BookConfig, facts: Facts) -> Calendars:
@@ -50,14 +58,38 @@ def indexes_on(config: BookConfig, facts: Facts, by_name: Calendars, day: date) 
         calendar = by_name[definition.calendar]
         if definition.add_holidays or definition.remove_holidays:
             calendar = Calendar({*calendar.holidays, *definition.add_holidays} - {*definition.remove_holidays})
-        schedule = CloseSchedule(calendar, config.cutoff, start, definition.snap, definition.closes_at_month_end)
-        found[id] = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)
+        snap, sources = _snap(definition), _sources(definition)
+        schedule = CloseSchedule(calendar, config.cutoff, start, snap, definition.closes_at_month_end, sources)
+        own = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)
+        found[id] = _priced_as_components(own, [found[name] for name in definition.components if name in found])
 
     for id, (index, _) in indexes.items():
         if index.published:
             visit(id, ())
             found[id] = replace(found[id], published=True)
     return found
+
+
+def _snap(definition: Definition) -> Snap | None:
+    return Snap(definition.snap, given(definition.snap_zone, None)) if definition.snap else None
+
+
+def _sources(definition: Definition) -> Sources | None:
+    preferred, minutes = given(definition.sources, ()), given(definition.source_timeout_minutes, 15)
+    return Sources(preferred, minutes * 60 * SECOND) if preferred else None
+
+
+def _priced_as_components(index: ActiveIndex, components: list[ActiveIndex]) -> ActiveIndex:
+    """A composite that sets no snap, or no sources, takes those of the component that holds each member."""
+    own = index.schedule
+    chains = [
+        ((one.id, *chain), replace(own, snap=own.snap or theirs.snap, sources=own.sources or theirs.sources))
+        for one in components
+        for chain, theirs in one.by_component or [((), one.schedule)]
+    ]
+    if len({schedule for _, schedule in chains}) > 1:
+        return replace(index, by_component=tuple(chains))
+    return replace(index, schedule=chains[0][1]) if chains else index
 
 
 def in_force(config: BookConfig, facts: Facts, day: date) -> dict[str, tuple[Index, date]]:
@@ -67,7 +99,7 @@ def in_force(config: BookConfig, facts: Facts, day: date) -> dict[str, tuple[Ind
         decision = fact.event
         if decision.date is None or decision.date > day:
             continue
-        for index in decision.indexes:
+        for index in decision.indexes if decision.action == "define" else ():
             old, start = indexes.get(index.id, (None, max(decision.date, config.start)))
             if index.id == decision.id or old is None:
                 indexes[index.id] = Index(index.versions, published=index.id == decision.id), start

@@ -1,108 +1,74 @@
-"""Every reference event that the book has received, in its winning version."""
+"""Every reference event that the book has received, in its winning version.
 
-from collections import defaultdict
+`by_key` has the events as they were sent. All else gives them under today's ids, and takes any of an instrument's ids.
+"""
+
+import datetime as dt
 from collections.abc import Callable, Hashable, Iterable, Iterator, Set
-from datetime import date
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 from msgspec import Struct, to_builtins
-from msgspec.structs import replace
 
-from parline.schemas.events import AnyReferenceEvent, Bond, ReferenceEvent
+from parline.calculators.eligibility import is_private, tranche_key
+from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Fund, ReferenceEvent
 from parline.schemas.replies import Evidence
-from parline.schemas.timestamps import MAX_INSTANT, SECOND, Cutoff, Instant
+from parline.schemas.timestamps import MAX_INSTANT, Cutoff, Instant
+from parline.streams.book.market.fact import Action, AnyFact, Fact, N, ReceivedEvent, latest
+from parline.streams.book.market.fact_index import FactIndex
+from parline.streams.book.market.names import Names
+from parline.streams.book.market.versions import original_of, standing
 
-N = TypeVar("N", bound=ReferenceEvent, covariant=True)
 E = TypeVar("E", bound=ReferenceEvent)
 T = TypeVar("T")
 _DERIVED_KEPT = 4  # Enough for two lock-outs in each of two months. Each result may be as large as the facts.
-
-
-class ReceivedEvent(Struct, frozen=True, array_like=True, forbid_unknown_fields=True):
-    """An event, with the time of receipt that the book gave it."""
-
-    event: AnyReferenceEvent
-    received: Instant
-    announced: Instant | None = None  # Kept for a revision, which a rerun may apply before its original.
 
 
 class FirstVersion(NamedTuple):
     """What is kept of an event, even a forgotten one, to tell which day a revision of it would correct."""
 
     revision: int
-    first_day: date
-
-
-class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False, forbid_unknown_fields=True):
-    event: N
-    key: str
-    digest: str
-    announced: Instant  # The time that is compared with a lock-out.
-    received: Instant
-    first_received: Instant  # Of the event's first version.
-    first_day: date  # The day whose close that version first counted in.
-    replaced: tuple[str, ...] = ()  # Digests of earlier versions, so that a repeat of one changes nothing.
-
-    @property
-    def event_id(self) -> str:
-        return self.event.event_id or self.digest
-
-    @property
-    def recency(self) -> tuple[Instant, Instant, str]:
-        """Of several events that state the same thing, the one with the greatest recency counts."""
-        return self.announced, self.first_received, self.digest
-
-
-AnyFact = Fact[AnyReferenceEvent]
-
-
-def latest(facts: Iterable[Fact[N]], by: Instant = MAX_INSTANT) -> Fact[N] | None:
-    """The most recent of those announced by an instant."""
-    return max((fact for fact in facts if fact.announced <= by), key=lambda fact: fact.recency, default=None)
+    first_day: dt.date
 
 
 class Facts(Struct, dict=True, forbid_unknown_fields=True):
     by_key: dict[str, AnyFact] = {}
     forgotten: dict[str, FirstVersion] = {}
+    date: dt.date = dt.date.min  # The renames that are effective by this day have taken effect.
 
     @classmethod
-    def of(cls, events: Iterable[AnyReferenceEvent], cutoff: Cutoff) -> "Facts":
-        """The winning version of each event, as a book that had received them all would have it."""
-        facts, received = cls(), (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events)
+    def of(cls, events: Iterable[AnyReferenceEvent], cutoff: Cutoff, day: dt.date = dt.date.max) -> "Facts":
+        """The winning version of each event, as a book that had received them all would have it on a day."""
+        facts, received = cls(date=day), (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events)
         for incoming in sorted(received, key=lambda one: one.received):
-            if fact := facts.resolve_version(incoming, cutoff, date.min):
+            if fact := facts.resolve_version(incoming, cutoff, dt.date.min):
                 facts.keep(fact)
         return facts
 
-    def resolve_version(self, incoming: ReceivedEvent, cutoff: Cutoff, day: date) -> AnyFact | None:
-        """The fact that an event would become, or None if it is a repeat or is outranked."""
-        event = incoming.event
-        key, digest, announced = event.key(), event.digest(), incoming.announced or cutoff.resolve(event.announced)
-        fact = Fact(event, key, digest, announced, incoming.received, incoming.received, day)
-        old = self.by_key.get(key)
-        if old is None:
-            return fact
-        if digest == old.digest or digest in old.replaced or _rank(fact, cutoff) < _rank(old, cutoff):
-            return None
-        # A revision stamped after its original had arrived tells when it was revised, not when the news
-        # broke. Nor does restating a bond's terms make it a new issue.
-        if announced > old.first_received + 60 * SECOND:
-            if event.revision > old.event.revision or isinstance(event, Bond):
-                announced = old.announced
-        return replace(
-            fact,
-            announced=announced,
-            first_received=old.first_received,
-            first_day=old.first_day,
-            replaced=(*old.replaced, old.digest),
-        )
+    def open(self, day: dt.date) -> None:
+        self._index.open(day)
+        self.date = day
+
+    def resolve_version(self, incoming: ReceivedEvent, cutoff: Cutoff, day: dt.date) -> AnyFact | None:
+        """The fact that an event would become, or None if it would change nothing.
+
+        A copy of a corporate action is only noted, so the fact that it gives has the digest of the one that stands.
+        """
+        event, key = incoming.event, incoming.key
+        if isinstance(event, CorporateAction) and key not in self.by_key and not incoming.original:
+            cancelled = self._index.cancelled.get(self.current(event.id), {}).values()
+            original = original_of(event, [*self.about(event.id, CorporateAction), *cancelled], cutoff)
+            key = original.key if original else key
+        announced = incoming.announced or cutoff.resolve(event.announced)
+        fact = Fact(event, key, event.digest(), announced, incoming.received, incoming.received, day)
+        return standing(self.by_key[key], fact, cutoff) if key in self.by_key else fact
 
     def keep(self, fact: AnyFact) -> None:
+        index = self._index
         if fact.key in self.by_key:
-            self.drop(self.by_key[fact.key])
-        self._index.add(fact)
+            self.drop(fact)
         self.by_key[fact.key] = fact
+        index.add(fact)
 
     def first_version(self, key: str) -> FirstVersion | None:
         fact = self.by_key.get(key)
@@ -114,12 +80,35 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         self.drop(fact)
 
     def drop(self, fact: Fact[ReferenceEvent]) -> None:
-        self._index.remove(fact)
+        self._index.remove(self.by_key[fact.key])
         del self.by_key[fact.key]
+
+    @property
+    def names(self) -> Names:
+        return self._index.names
+
+    def current(self, id: str) -> str:
+        """The id that an instrument or an issuer goes by today."""
+        return self._index.names.current.get(id, id)
+
+    def first_id(self, id: str) -> str:
+        """The id by which the book first knew an instrument, which therefore names it on any day."""
+        terms = [*self.about(id, Bond), *self.about(id, Fund)]
+        first = min(terms, key=lambda fact: (fact.first_received, fact.key), default=None)
+        return self.by_key[first.key].event.id if first else self.names.first(id)
+
+    def take_renames(self) -> dict[str, str]:
+        """Today's id for each that has ceased to be current since this was last called."""
+        former, self._index.former_ids = self._index.former_ids, set()
+        return {id: self.current(id) for id in former if self.current(id) != id}
+
+    def get(self, key: str) -> AnyFact | None:
+        return cast(AnyFact | None, self._index.get(key))
 
     def about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         """The events of one type about one instrument, issuer or index, bar the cancelled ones."""
-        found = self._index.subjects[kind].get(id)
+        subjects = self._index.subjects[kind]
+        found = subjects.get(id) or subjects.get(self.current(id))
         return cast("list[Fact[N]]", list(found.values())) if found else []
 
     def latest(self, id: str, kind: type[N], by: Instant = MAX_INSTANT) -> Fact[N] | None:
@@ -130,6 +119,10 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         found = [fact for about in self._index.subjects[kind].values() for fact in about.values()]
         return cast("list[Fact[N]]", found)
 
+    def actions(self, *kinds: str) -> list[Action]:
+        """All the corporate actions of some kinds, bar the cancelled ones, in no order that can be relied on."""
+        return [fact for kind in kinds for fact in self._index.actions.get(kind, {}).values()]
+
     def subjects(self, kind: type[ReferenceEvent]) -> list[str]:
         return sorted(self._index.subjects[kind])
 
@@ -138,21 +131,42 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return self._index.subjects[kind].keys()
 
     def knows(self, id: str, kind: type[ReferenceEvent]) -> bool:
-        return id in self._index.subjects[kind]
+        return self.current(id) in self._index.subjects[kind]
+
+    def has_terms(self, id: str) -> bool:
+        return self.knows(id, Bond) or self.knows(id, Fund)
 
     def all_about(self, id: str) -> Iterator[Fact[ReferenceEvent]]:
+        id = self.current(id)
         for subjects in list(self._index.subjects.values()):
-            yield from list(subjects.get(id, {}).values())
+            if id in subjects:
+                yield from list(subjects[id].values())
+
+    def issuer_mergers(self) -> list[Action]:
+        """Oldest first."""
+        mergers = (fact for fact in self.actions("merger") if not fact.event.ends_fund)
+        return sorted(mergers, key=lambda fact: fact.recency)
 
     def bonds_under(self, id: str) -> list[str]:
-        """The bonds that an event about `id` concerns: the bond itself, or all of an issuer's."""
+        """The bonds that an event about `id` concerns: the bond itself, or an issuer's and those of its predecessors."""
+        if self.knows(id := self.current(id), Bond) and id not in self._index.issued:
+            return [id]
+        issuers, mergers = [id], [fact.event for fact in self.issuer_mergers()]
+        for issuer in issuers:
+            issuers += [one.id for one in mergers if self.current(one.into or "") == issuer and one.id not in issuers]
         own = {id} if self.knows(id, Bond) else set()
-        return sorted(own.union(self._index.issued.get(id, {}).values()))
+        return sorted(own.union(*(self._index.issued.get(issuer, {}).values() for issuer in issuers)))
+
+    def tranches_of(self, bond: Bond) -> set[str]:
+        """A bond, and those that in some version of their terms may displace it or give way to it as its tranches."""
+        key = tranche_key(bond)
+        paired = is_private(bond) or key in self._index.private
+        return {bond.id, *(self._index.tranches.get(key, {}).values() if paired else ())}
 
     def evidence(self, subjects: Iterable[str], deadline: Instant) -> list[Evidence]:
-        """Every event about some subjects, oldest first, each with whether it was announced by a deadline."""
+        """Every event about some subjects, oldest first and as it was sent, with whether it met a deadline."""
         found = sorted((fact for id in subjects for fact in self.all_about(id)), key=lambda fact: fact.recency)
-        return [Evidence(fact.announced <= deadline, to_builtins(fact.event)) for fact in found]
+        return [Evidence(fact.announced <= deadline, to_builtins(self.by_key[fact.key].event)) for fact in found]
 
     def shared(self, event: E) -> E:
         """Our own copy of an event, if we hold an equal one, so that the other copy can be freed."""
@@ -172,38 +186,5 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         self._index.derived = {}
 
     @cached_property
-    def _index(self) -> "_Index":
-        return _Index(self.by_key.values())
-
-
-def _rank(fact: AnyFact, cutoff: Cutoff) -> tuple[int, Instant, Instant, str]:
-    """Among versions of one event, the greatest wins."""
-    return fact.event.revision, cutoff.resolve(fact.event.announced), fact.received, fact.digest
-
-
-class _Index:
-    def __init__(self, facts: Iterable[Fact[ReferenceEvent]]) -> None:
-        self.subjects: dict[type[ReferenceEvent], dict[str, dict[str, Fact[ReferenceEvent]]]] = defaultdict(dict)
-        self.issued: dict[str, dict[str, str]] = {}  # Each issuer's bond ids, by the key of their event.
-        self.derived: dict[Hashable, Any] = {}  # In order of last use.
-        for fact in facts:
-            self.add(fact)
-
-    def add(self, fact: Fact[ReferenceEvent]) -> None:
-        self.derived = {}
-        event = fact.event
-        if not event.cancelled:
-            self.subjects[type(event)].setdefault(event.id, {})[fact.key] = fact
-            if isinstance(event, Bond):
-                self.issued.setdefault(event.issuer, {})[fact.key] = event.id
-
-    def remove(self, fact: Fact[ReferenceEvent]) -> None:
-        self.derived = {}
-        event = fact.event
-        if not event.cancelled:
-            subjects = self.subjects[type(event)]
-            del subjects[event.id][fact.key]
-            if not subjects[event.id]:
-                del subjects[event.id]
-            if isinstance(event, Bond):
-                del self.issued[event.issuer][fact.key]
+    def _index(self) -> FactIndex:
+        return FactIndex(self.by_key, self.date)

@@ -10,12 +10,17 @@ import numpy as np
 
 from parline.calculators.arrays import Ints
 from parline.calculators.calendars import Calendars
+from parline.calculators.dates import months_after
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
-from parline.schemas.timestamps import MAX_INSTANT, Instant
+from parline.schemas.events import Bond, CorporateAction
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant
 from parline.streams.book.market.active_indexes import ActiveIndex
+from parline.streams.book.market.close_schedule import CloseSchedule, PricingPoint
 from parline.streams.book.market.facts import Facts
-from parline.streams.book.market.screening import Prices, PricingPoint, Rates, Screened, latest_rates
+from parline.streams.book.market.prices import Prices, closing_prices, live_prices
+from parline.streams.book.market.rates import Fixings, Rates, latest_rates
+from parline.streams.book.market.screening import Screened
 from parline.streams.book.market.tape import Tape
 
 T = TypeVar("T")
@@ -32,11 +37,16 @@ class Day:
 
     @cached_property
     def pricing_points(self) -> set[PricingPoint]:
-        return {index.schedule.pricing_point(self.date) for index in self.indexes.values()}
+        return {schedule.pricing_point(self.date) for index in self.indexes.values() for schedule in index.schedules}
 
     @cached_property
     def snaps(self) -> list[Instant]:
         return sorted({point.snap for point in self.pricing_points} - {MAX_INSTANT})
+
+    @cached_property
+    def close_before_last(self) -> dt.date:
+        calendar = self.calendars["global"]
+        return calendar.on_or_before(calendar.on_or_before(self.date - ONE_DAY) - ONE_DAY)
 
 
 @dataclass(frozen=True)
@@ -59,22 +69,13 @@ class Market:
 
     @cached_property
     def screened(self) -> Screened:
-        return Screened(self.tape.effective_quotes(self.day.snaps), self.tape.ids, self.facts, self.config)
+        return self.screen(None)
 
-    @cached_property
-    def latest(self) -> Prices:
-        return self.screened.latest()
-
-    @cached_property
-    def fixings(self) -> Rates:
-        return self.screened.fixings(self.tape.pairs)
-
-    @cached_property
-    def spot(self) -> dict[str, float]:
-        """Dollars per unit of each currency: the fixings at a close, and the latest rates at any other time."""
-        if self.closing:
-            return self.fixings.spot
-        return latest_rates(self.tape.pairs, self.latest.bid, self.latest.ts, self.config.cutoff)
+    def screen(self, only: Ints | None) -> Screened:
+        """Screen the tape as it is now, or only some instruments, which are given by their own slots."""
+        index = self.tape.index(self.facts.names)
+        rows = self.tape.effective_quotes(self.day.snaps, index, only)
+        return Screened(rows, index, self.facts, self.config, self.config.cutoff.of(self.day.close_before_last))
 
     def published(self, id: str) -> ActiveIndex:
         index = self.day.indexes.get(id)
@@ -83,19 +84,70 @@ class Market:
         return index
 
     def prices(self, index: ActiveIndex, ids: Sequence[str]) -> Prices:
-        return self.prices_by_slot(index).take(self.slots(ids))
+        return self.prices_by_slot(index.schedule).take(self.slots(ids))
 
-    def prices_by_slot(self, index: ActiveIndex) -> Prices:
-        """Every instrument's price, as an index would take it."""
-        if not self.closing:
-            return self.latest
-        point = index.schedule.pricing_point(self.date)
-        return self.once(point, lambda: self.screened.closing(point))
+    def prices_by_slot(self, schedule: CloseSchedule) -> Prices:
+        """Every instrument's price, as an index on a schedule would take it."""
+        return (
+            self.prices_at(schedule.pricing_point(self.date)) if self.closing else self.live(self.live_point(schedule))
+        )
+
+    def prices_at(self, point: PricingPoint) -> Prices:
+        return self.once(("close", point), lambda: closing_prices(self.screened, point))
+
+    def live(self, point: PricingPoint | None) -> Prices:
+        return self.once(("live", point), lambda: live_prices(self.screened, point))
+
+    def live_point(self, schedule: CloseSchedule) -> PricingPoint | None:
+        """What decides an index's prices during the day. All the indexes with no list of sources share None."""
+        return schedule.pricing_point(schedule.next_close(self.date)) if schedule.sources else None
+
+    def last_quote(self, id: str) -> tuple[float, Instant] | None:
+        """The price and the time of an instrument's latest quote that counts. It reads no more of the tape than that."""
+        slots = self.tape.index(self.facts.names).find([id])
+        if slots[0] < 0:
+            return None
+        quotes = self.screened if self.closing else self.screen(slots)
+        places = quotes.places_of(int(slots[0]))
+        counted = quotes.rows[places][quotes.counts[places]]
+        return (float(counted["price"][-1]), int(counted["ts"][-1])) if len(counted) else None
+
+    def fixings(self, index: ActiveIndex) -> Rates:
+        fixings = self._fixings(index)
+        return self.once(fixings, fixings.rates)
+
+    def last_fixings(self, index: ActiveIndex) -> dict[str, float]:
+        """Dollars per unit of each currency, as the last close had them."""
+        return self._fixings(index).carried()
+
+    def fixed_since(self, index: ActiveIndex, since: Instant) -> set[str]:
+        fixings = self._fixings(index)
+        return self.once((fixings, since), lambda: fixings.fixed_since(since))
+
+    def spot(self, index: ActiveIndex) -> dict[str, float]:
+        """Dollars per unit of each currency: the fixings at a close, and the latest rates at any other time."""
+        if self.closing:
+            return self.fixings(index).spot
+        prices = self.live(point := self.live_point(index.schedule))
+        pairs = {slot: pair for slot, pair in self.screened.index.pairs.items() if slot < len(prices.bid) - 1}
+        return self.once(("spot", point), lambda: latest_rates(pairs, prices.bid, prices.ts, self.config.cutoff))
 
     def slots(self, ids: Sequence[str]) -> Ints:
-        """Each id's slot, or -1 if it had none when the tape was read."""
-        width, slots = len(self.latest.bid) - 1, self.tape.find(ids)
-        return np.where(slots < width, slots, -1)
+        """The slot of each instrument's quotes, or -1 if it had none when the tape was read."""
+        quotes, funged = self.screened, self._funged
+        slots = quotes.index.find([funged.get(id, id) for id in ids] if funged else ids)
+        return np.where(slots < quotes.width - 1, slots, -1)
+
+    def is_recent(self, event: CorporateAction) -> bool:
+        """Whether an action is still to come, or less than a month past. A doubt about it is dropped after that."""
+        return event.effective > self._month_ago
+
+    def is_funge(self, event: CorporateAction) -> bool:
+        """Whether an exchange leaves nothing of a bond, and gives one with the same coupon and maturity."""
+        old, new = (self.facts.latest(id, Bond) for id in (event.id, event.into or ""))
+        if not (event.action == "exchange" and event.amount == 0 and old and new):
+            return False
+        return (old.event.coupon, old.event.maturity) == (new.event.coupon, new.event.maturity)
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         """Do some work once for this market, however many indexes need it."""
@@ -103,3 +155,23 @@ class Market:
             self._known[key] = work()
         result: T = self._known[key]
         return result
+
+    def _fixings(self, index: ActiveIndex) -> Fixings:
+        schedule = index.schedule if index.schedule.sources else None
+        return self.once(("fixings", schedule), lambda: Fixings(self.screened, schedule))
+
+    @cached_property
+    def _month_ago(self) -> dt.date:
+        return months_after(self.date, -1)
+
+    @cached_property
+    def _funged(self) -> dict[str, str]:
+        """By old tranche, the bond whose quotes it now takes. It keeps its own until that bond has one."""
+        quotes, found = self.screened, dict[str, str]()
+        for fact in sorted(self.facts.actions("exchange"), key=lambda fact: (fact.event.effective, fact.recency)):
+            if fact.event.into and fact.event.effective <= self.date and self.is_funge(fact.event):
+                old, into = fact.event.id, self.facts.current(fact.event.into)
+                if quotes.counts[quotes.places_of(int(quotes.index.find([into])[0]))].any():
+                    into = found.get(into, into)
+                    found = {id: into if bond == old else bond for id, bond in found.items()} | {old: into}
+        return found

@@ -1,21 +1,28 @@
 """Terms and ratings that are sent again, unchanged, under a new time, as a daily security master sends them."""
 
-from msgspec.structs import replace
-
-from parline.schemas.events import Bond, Rating, ReferenceEvent
+from parline.schemas.events import Bond, Rating
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
-from parline.streams.book.market.facts import Fact, Facts
+from parline.schemas.timestamps import Instant
+from parline.streams.book.market.fact import Fact, latest
+from parline.streams.book.market.facts import Facts
+
+Resendable = Bond | Rating
 
 
-def resend_of(fact: Fact[ReferenceEvent], facts: Facts) -> Fact[ReferenceEvent] | None:
-    """The earlier fact that this one merely repeats, if any. An event with an id of its own is never a resend."""
-    event = fact.event
-    if not isinstance(event, Bond | Rating) or event.event_id or event.revision or event.cancelled or fact.replaced:
+def repeated_by(event: Resendable, announced: Instant, facts: Facts) -> Fact[Resendable] | None:
+    """The fact that stood when an event was announced, if the event says just what that does."""
+    known: list[Fact[Resendable]] = facts.about(event.id, type(event))
+    if len(known) != 1:  # Nearly always there is one, and this runs for every line of a master.
+        known = list(filter(None, [latest((one for one in known if one.event.aspect == event.aspect), announced)]))
+    if not known or (fact := known[0]).announced > announced or not facts.by_key[fact.key].event.says_the_same(event):
         return None
-    alike = (one for one in facts.about(event.id, type(event)) if one.event.aspect == event.aspect)
-    earlier = max((one for one in alike if one.recency < fact.recency), key=lambda one: one.recency, default=None)
-    if earlier is None or replace(earlier.event, ts=event.ts, received=event.received) != event:
+    if event.revision and (event.revision, event.event_id) != (fact.event.revision, fact.event.event_id):
         return None
-    actions = facts.about(event.id, CorporateAction) if isinstance(event, Bond) else []
-    overtaken = any(one.event.action in AMOUNT_ACTIONS and one.announced >= earlier.announced for one in actions)
-    return None if overtaken else earlier
+    if event.event_id not in (None, fact.event.event_id) and event.key() in facts.by_key:
+        return None
+    # After an action has stated another amount, the old one is news again.
+    actions = facts.about(event.id, CorporateAction) if isinstance(event, Bond) else ()
+    overtaken = any(
+        one.event.action in AMOUNT_ACTIONS and fact.announced <= one.announced < announced for one in actions
+    )
+    return None if overtaken else fact

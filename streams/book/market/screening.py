@@ -1,7 +1,5 @@
-"""Which quotes count, and which of them an index uses."""
+"""Which quotes count, and which are held."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
@@ -9,173 +7,127 @@ from typing import NamedTuple
 import numpy as np
 
 from parline.calculators import screening
-from parline.calculators.arrays import Floats, Ints, Mask
-from parline.calculators.currencies import Rate, dollar_values
+from parline.calculators.arrays import Ints, Mask
+from parline.calculators.screening import Quote
 from parline.schemas.config import BookConfig, PriceTolerance
 from parline.schemas.events import Bond, CorporateAction, Decision
+from parline.schemas.events.actions import EX_DATE_ACTIONS
 from parline.schemas.events.market import FX_PREFIX
-from parline.schemas.quotes import Rows
-from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff, Instant
+from parline.schemas.quotes import OUTRANKS_ANY_FEED, Rows, shown_source
+from parline.schemas.timestamps import Instant
+from parline.streams.book.market.ex_dates import actions_between, adjusted
+from parline.streams.book.market.fact import Action
 from parline.streams.book.market.facts import Facts
-from parline.streams.book.market.tape import DEPTH
-
-
-class PricingPoint(NamedTuple):
-    """Which prices a close uses: those marked `close` on `day`, or else the latest by `snap`."""
-
-    day: date
-    snap: Instant
-
-
-@dataclass(frozen=True)
-class Prices:
-    bid: Floats  # NaN where there is none.
-    ask: Floats  # The bid where there is none.
-    ts: Ints
-    held: Mask  # Whether a quote that would have been used is held.
-
-    def take(self, slots: Ints) -> "Prices":
-        return Prices(self.bid[slots], self.ask[slots], self.ts[slots], self.held[slots])
-
-
-@dataclass(frozen=True)
-class Rates:
-    """Dollars per unit of each currency."""
-
-    spot: dict[str, float]
-    forward: dict[str, float]
-    held: set[str]
+from parline.streams.book.market.tape_index import TapeIndex
 
 
 class PriceException(NamedTuple):
     id: str
+    source: str | None
     price: float
-    last: float
+    last: float  # Adjusted for the `actions`.
     ts: Instant
     held: bool  # Otherwise it is an outlier, which counts.
+    actions: tuple[Action, ...] = ()  # The splits and distributions that went ex just before it.
 
 
 class Screened:
-    """The tape's effective quotes, each counted or held. Arrays by slot end with a blank, for slot -1."""
+    """The tape's effective quotes in order of instrument and time, each counted or held."""
 
-    def __init__(self, rows: Rows, ids: list[str], facts: Facts, config: BookConfig) -> None:
-        self._rows, self._ids, self._facts, self._config = rows, ids, facts, config
-        self._counts = np.ones(len(rows), np.bool_)
+    def __init__(self, rows: Rows, index: TapeIndex, facts: Facts, config: BookConfig, stale_by: Instant) -> None:
+        """A source that has not quoted since `stale_by` is screened against the others."""
+        self.index, self.config, self._facts, self._stale_by = index, config, facts, stale_by
+        slots = rows["slot"].astype(np.int64)
+        if not index.plain:
+            order = np.lexsort((index.name_order[index.source[slots]], rows["ts"], index.instrument[slots]))
+            rows, slots = rows.take(order), slots[order]
+        self.rows, self.slots = rows, slots
+        self.instruments, self.sources = index.instrument[slots], index.source[slots]
+        self.width = len(index.ids) + 1  # Arrays by slot end with a blank, for slot -1.
+        self.counts = np.ones(len(rows), np.bool_)
         self.exceptions: list[PriceException] = []
-        slots, prices = rows["slot"], rows["price"]
-        jumps = (slots[1:] == slots[:-1]) & (np.abs(prices[1:] / prices[:-1] - 1) > config.tightest_tolerance)
-        for slot in np.unique(slots[1:][jumps]).tolist():
-            self._screen(slot, *np.searchsorted(self._slots, [slot, slot + 1]).tolist())
+        for slot in sorted({*self._that_jump(), *self._that_went_ex()}):
+            self._screen(index.ids[slot], self.places_of(slot))
 
-    @property
-    def counted(self) -> Rows:
-        """The quotes that are not held, in order of slot and time."""
-        return self._rows.compress(self._counts)
-
-    def latest(self) -> Prices:
-        return self._prices(self._last(self._counts), self._last(np.ones_like(self._counts)))
-
-    def closing(self, point: PricingPoint) -> Prices:
-        return self._prices(self._pick(point, self._counts), self._pick(point, np.ones_like(self._counts)))
-
-    def fixings(self, pairs: Mapping[int, str], since: Instant = MIN_INSTANT) -> Rates:
-        """The latest fixings. One without a forward keeps the last forward premium."""
-        rows, cutoff = self._rows, self._config.cutoff
-        official = rows["official"] & (rows["ts"] > since)
-        fixed, quoted, forward = (self._last(mask) for mask in (official & self._counts, official, self._forwards))
-
-        def dollars(places: Ints, figures: Floats) -> dict[str, float]:
-            found = {pair: places[slot] for slot, pair in pairs.items() if places[slot] >= 0}
-            return _through_dollar(((rows["ts"][at], pair, figures[at]) for pair, at in found.items()), cutoff)
-
-        spot, premium = dollars(fixed, rows["price"]), dollars(forward, rows["ask"] / rows["price"])
-        held = currencies_of(pair for slot, pair in pairs.items() if fixed[slot] != quoted[slot])
-        return Rates(spot, {code: spot[code] * premium[code] for code in spot if code in premium}, held)
-
-    def carry(self, pricing_points: Iterable[PricingPoint]) -> Rows:
-        """What a later close can still use, and the quotes that are waiting to be confirmed."""
-        rows, counts = self._rows, self._counts
-        latest, places = self._last(counts), np.arange(len(rows))
-        newest = self._last(np.ones_like(counts))[self._slots]
-        keep = np.append((places > latest[self._slots]) & (places > newest - DEPTH), False)
-        official = [self._last(counts & rows["official"]), self._last(self._forwards)]
-        for chosen in (latest, *official, *(self._pick(point, counts) for point in pricing_points)):
-            keep[chosen] = True
-        carried = rows.compress(keep[:-1])
-        carried["accepted"] = counts[keep[:-1]]
-        return carried
+    def places_of(self, instrument: int) -> slice:
+        return slice(*np.searchsorted(self.instruments, [instrument, instrument + 1]).tolist())
 
     @cached_property
-    def _slots(self) -> Ints:
-        return self._rows["slot"].astype(np.int64)
+    def overrides(self) -> Mask:
+        return np.asarray(self.rows["revision"] == OUTRANKS_ANY_FEED)
 
-    @property
-    def _forwards(self) -> Mask:
-        return np.asarray(self._counts & self._rows["official"] & ~np.isnan(self._rows["ask"]))
-
-    def _last(self, mask: Mask) -> Ints:
-        """For each slot, the place of its last row within `mask`, or -1."""
-        last, places = np.full(len(self._ids) + 1, -1), np.flatnonzero(mask)
-        np.maximum.at(last, self._slots[places], places)
+    def last(self, mask: Mask, by: Ints | None = None) -> Ints:
+        """For each instrument, or each slot that `by` gives the rows, the place of its last row in `mask`, or -1."""
+        last, places = np.full(self.width, -1), np.flatnonzero(mask)
+        np.maximum.at(last, (self.instruments if by is None else by)[places], places)
         return last
 
-    def _pick(self, point: PricingPoint, usable: Mask) -> Ints:
-        ts, cutoff = self._rows["ts"], self._config.cutoff
-        dated = (ts >= cutoff.local(point.day)) & (ts < cutoff.local(point.day + ONE_DAY))
-        marked = self._last(usable & self._rows["official"] & dated)
-        return np.where(marked >= 0, marked, self._last(usable & (ts <= point.snap)))
+    def _that_jump(self) -> list[int]:
+        if not len(self.rows):
+            return []
+        starts, prices = np.flatnonzero(np.diff(self.instruments, prepend=-1)), self.rows["price"]
+        spread = np.maximum.reduceat(prices, starts) / np.minimum.reduceat(prices, starts) - 1
+        return list(self.instruments[starts[spread > self.config.tightest_tolerance]].tolist())
 
-    def _prices(self, chosen: Ints, unscreened: Ints) -> Prices:
-        bid, ask = (np.append(self._rows[name], np.nan)[chosen] for name in ("price", "ask"))
-        ts = np.append(self._rows["ts"], MIN_INSTANT)[chosen]
-        return Prices(bid, np.where(np.isnan(ask), bid, ask), ts, chosen != unscreened)
+    def _that_went_ex(self) -> list[int]:
+        """A price that does not move at an ex-date is as doubtful as one that jumps without."""
+        if not (len(self.rows) and (actions := self._facts.actions(*EX_DATE_ACTIONS))):
+            return []
+        first, last = (self.config.cutoff.date_of(int(ts)) for ts in (self.rows["ts"].min(), self.rows["ts"].max()))
+        funds = {fact.event.id for fact in actions if first < fact.event.effective <= last}
+        return [slot for slot in self.index.find(list(funds)).tolist() if len(self.rows[self.places_of(slot)]) > 1]
 
-    def _screen(self, slot: int, start: int, stop: int) -> None:
-        id, rows = self._ids[slot], self._rows[start:stop]
-        tolerance, trusted = tolerance_for(id, self._facts, self._config), self._trusted(id, rows)
-        prices, times = rows["price"].tolist(), rows["ts"].tolist()
-        counts = screening.screen(map(screening.Quote, prices, trusted.tolist()), tolerance.hold)
-        self._counts[start:stop] = counts
-        last = prices[0]
-        for place, price in enumerate(prices):
-            waiting = not any(counts[place:])
-            if waiting or (counts[place] and not trusted[place] and abs(price / last - 1) > tolerance.alert):
-                self.exceptions.append(PriceException(id, price, last, times[place], waiting))
-            last = price if counts[place] else last
+    def _screen(self, id: str, places: slice) -> None:
+        rows, sources, cutoff = self.rows[places], self.sources[places], self.config.cutoff
+        tolerance, released = tolerance_for(id, self._facts, self.config), self._released(id, rows, sources)
+        ex_dates = actions_between(self._facts, [id], cutoff.date_of(int(rows["ts"][0])), date.max)
 
-    def _trusted(self, id: str, rows: Rows) -> Mask:
-        facts, ts = self._facts, rows["ts"]
-        trusted = np.append(rows["accepted"], False)
-        for subject in {id, *(bond.event.issuer for bond in facts.about(id, Bond))}:
-            for fact in facts.about(subject, CorporateAction):
-                if fact.event.action in ("split", "default"):
-                    trusted[np.searchsorted(ts, self._config.cutoff.local(fact.event.effective))] = True
-                if fact.event.action == "default":  # Prices jump when a default is announced.
-                    trusted[np.searchsorted(ts, fact.announced)] = True
+        def between(earlier: Quote, later: Quote) -> tuple[Action, ...]:
+            return tuple(one for one in ex_dates if earlier.ts < cutoff.local(one.event.effective) <= later.ts)
+
+        splits = [cutoff.local(one.event.effective) for one in ex_dates if one.event.action == "split"]
+        trusted = released | _first_from(splits, rows, sources)
+        columns = rows["price"], rows["ts"], sources, trusted, rows["official"], rows["used"], self.overrides[places]
+        quotes = list(map(Quote, *(column.tolist() for column in columns)))
+        verdicts = screening.screen(
+            quotes, tolerance.hold, self._stale_by, lambda a, b: adjusted(a.price, between(a, b))
+        )
+        self.counts[places] = [verdict.counts for verdict in verdicts]
+        counted_to = {quote.source: quote.ts for quote, one in zip(quotes, verdicts, strict=True) if one.counts}
+        for quote, (counts, against), excused in zip(quotes, verdicts, released.tolist(), strict=True):
+            if against is None or excused or not (counts or quote.ts > counted_to.get(quote.source, against.ts)):
+                continue
+            last = adjusted(against.price, actions := between(against, quote))
+            if not counts or last <= 0 or abs(quote.price / last - 1) > tolerance.alert:
+                source = shown_source(self.index.sources.ids[quote.source])
+                self.exceptions.append(PriceException(id, source, quote.price, last, quote.ts, not counts, actions))
+
+    def _released(self, id: str, rows: Rows, sources: Ints) -> Mask:
+        """The quotes that may be anywhere: those accepted before, released, or the first after a default."""
+        facts, cutoff = self._facts, self.config.cutoff
+        subjects = {id, *(bond.event.issuer for bond in facts.about(id, Bond))}
+        defaults = [
+            one for name in subjects for one in facts.about(name, CorporateAction) if one.event.action == "default"
+        ]
+        # Prices jump when a default is announced, too.
+        times = [time for one in defaults for time in (cutoff.local(one.event.effective), one.announced)]
+        released = rows["accepted"] | _first_from(times, rows, sources)
         for decision in facts.about(id, Decision):
-            if decision.event.action == "release_price":
-                arrived = np.flatnonzero(rows["received"] <= decision.received)
-                trusted[arrived[-1:]] = True
-                trusted[arrived[rows["official"][arrived]][-1:]] = True
-        return np.asarray(trusted[:-1])
+            for source in np.unique(sources).tolist() if decision.event.action == "release_price" else ():
+                if decision.event.source in (None, self.index.sources.ids[source]):
+                    arrived = np.flatnonzero((rows["received"] <= decision.received) & (sources == source))
+                    released[arrived[-1:]] = released[arrived[rows["official"][arrived]][-1:]] = True
+        return np.asarray(released)
+
+
+def _first_from(times: list[Instant], rows: Rows, sources: Ints) -> Mask:
+    """Each source's first quote at or after each of some times, if it is the first of all or the source had one before."""
+    first = np.zeros(len(rows), np.bool_)
+    for start in np.searchsorted(rows["ts"], times).tolist():
+        later, places = np.unique(sources[start:], return_index=True)
+        first[start + places[np.isin(later, sources[:start]) | (places == 0)]] = True
+    return first
 
 
 def tolerance_for(id: str, facts: Facts, config: BookConfig) -> PriceTolerance:
     return config.tolerances["fx" if id.startswith(FX_PREFIX) else "bond" if facts.knows(id, Bond) else "fund"]
-
-
-def latest_rates(pairs: Mapping[int, str], rates: Floats, times: Ints, cutoff: Cutoff) -> dict[str, float]:
-    """Dollars per unit of each currency, from the latest rate and its time in each pair's slot."""
-    quoted = ((times[slot], pair, rates[slot]) for slot, pair in pairs.items() if not np.isnan(rates[slot]))
-    return _through_dollar(quoted, cutoff)
-
-
-def _through_dollar(quotes: Iterable[tuple[Instant, str, float]], cutoff: Cutoff) -> dict[str, float]:
-    """Dollars per unit of each currency, from each pair's time, name and rate."""
-    return dollar_values(
-        Rate(pair, float(value), cutoff.day_of(int(ts)).toordinal()) for ts, pair, value in sorted(quotes)
-    )
-
-
-def currencies_of(pairs: Iterable[str]) -> set[str]:
-    return {code for pair in pairs for code in (pair[:3], pair[3:])} - {"USD"}

@@ -1,6 +1,6 @@
 """The quotes that can still matter: what was carried from the last close, and the day's latest few.
 
-Keeping the latest few of each instrument gives the same rows whatever the order of arrival, so a close,
+Keeping the latest few of each instrument and source gives the same rows whatever the order of arrival, so a close,
 which reads only these, cannot depend on that order.
 """
 
@@ -12,9 +12,10 @@ from msgspec import Struct, field
 
 from parline.calculators.arrays import Ints, Mask
 from parline.calculators.slots import Slots
-from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Instant
+from parline.streams.book.market.names import Names
+from parline.streams.book.market.tape_index import TapeIndex
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
 _DAY = 86_400 * SECOND
@@ -31,10 +32,20 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
     def slots(self) -> Slots:
         return Slots(self.ids)
 
-    @cached_property
-    def pairs(self) -> dict[int, str]:
-        """The currency pairs among the ids, by slot."""
-        return self._pairs_from(0)
+    def index(self, names: Names) -> TapeIndex:
+        """Reading it may add slots. They have no quotes, so nothing depends on when it is read."""
+        index: TapeIndex | None = self.__dict__.get("_index")
+        if index is None or not index.is_for(names):
+            index = self.__dict__["_index"] = TapeIndex(self.slots, names)
+        index.take_in_new_slots()
+        return index
+
+    def quotes_today(self) -> Ints:
+        """How many quotes each slot has had since the day opened, or since this tape was loaded."""
+        kept = np.bincount(join_rows(self.chunks)["slot"], minlength=len(self.ids))
+        thinned = self.__dict__.get("_thinned", ())
+        kept[: len(thinned)] += np.asarray(thinned, np.int64)
+        return kept
 
     def find(self, ids: Sequence[str]) -> Ints:
         """Each id's slot, or -1."""
@@ -42,10 +53,8 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
 
     def place(self, quotes: Quotes) -> Rows:
         """The quotes' rows under this tape's slots, with new ones for new ids."""
-        known, rows = len(self.ids), join_rows([quotes.rows])
+        rows = join_rows([quotes.rows])
         rows["slot"] = self.slots.place(quotes.ids).take(rows["slot"])
-        if len(self.ids) > known:
-            self.pairs.update(self._pairs_from(known))
         return rows
 
     def append(self, rows: Rows, snaps: Sequence[Instant]) -> None:
@@ -57,38 +66,44 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
     def today(self, snaps: Sequence[Instant]) -> Rows:
         """The day's quotes, thinned. An index that snaps early needs the latest before its snap too."""
         if self.backlog or len(self.chunks) != 1:
-            self.chunks, self.backlog = [_distinct(_latest(join_rows(self.chunks), snaps))], 0
+            rows = join_rows(self.chunks)
+            self.chunks, self.backlog = [rows], 0
+            count, self.chunks = self.quotes_today(), [_distinct(_latest(rows, snaps))]
+            self.__dict__["_thinned"] = count - np.bincount(self.chunks[0]["slot"], minlength=len(count))
         return self.chunks[0]
 
-    def effective_quotes(self, snaps: Sequence[Instant], only: Ints | None = None) -> Rows:
-        """The winning version of each quote, in order of slot and time."""
-        if only is None:
-            return effective_quotes(join_rows([self.carried, self.today(snaps)]))
-        wanted = np.zeros(len(self.ids), np.bool_)
-        wanted[only] = True
-        carried, today = (rows.compress(wanted[rows["slot"]]) for rows in (self.carried, join_rows(self.chunks)))
-        return effective_quotes(join_rows([carried, _latest(today, snaps)]))
+    def effective_quotes(self, snaps: Sequence[Instant], index: TapeIndex, only: Ints | None = None) -> Rows:
+        """The winning version of each quote, under today's ids and in order of slot and time.
 
-    def roll(self, carried: Rows, without: Collection[str] = ()) -> "Tape":
-        """The next day's tape."""
-        carried = self._with_cancellations(carried)
+        `only` names some instruments by their own slots.
+        """
+        if only is None:
+            rows = join_rows([self.carried, self.today(snaps)])
+        else:
+            wanted = np.zeros(len(self.ids), np.bool_)
+            wanted[index.slots_of(only)] = True
+            carried, today = (rows.compress(wanted[rows["slot"]]) for rows in (self.carried, join_rows(self.chunks)))
+            rows = join_rows([carried, _latest(today, snaps)])
+        rows = _winners(_under_current_ids(rows, index))
+        return rows.compress(~rows["cancelled"])
+
+    def roll(self, carried: Rows, index: TapeIndex, without: Collection[str] = ()) -> "Tape":
+        """The next day's tape, without the instruments that have gone for good."""
+        carried = self._with_cancellations(carried, index)
         if not without:
             tape = Tape(self.ids, carried)
-            tape.slots, tape.pairs = self.slots, self.pairs
+            tape.__dict__.update(slots=self.slots, _index=index)
             return tape
-        kept = Quotes(self.ids, carried.compress(~np.isin(carried["slot"], self.find(list(without))))).compact()
+        gone = np.isin(index.instrument[carried["slot"]], self.find(list(without)))
+        kept = Quotes(self.ids, carried.compress(~gone)).compact()
         return Tape(kept.ids, kept.rows)
 
-    def _pairs_from(self, first: int) -> dict[int, str]:
-        named = enumerate(self.ids[first:], first)
-        return {slot: id.removeprefix(FX_PREFIX) for slot, id in named if id.startswith(FX_PREFIX)}
-
-    def _with_cancellations(self, carried: Rows) -> Rows:
+    def _with_cancellations(self, carried: Rows, index: TapeIndex) -> Rows:
         """A cancellation is carried for as long as a repeat of its quote would be the latest of its kind."""
         rows = join_rows([self.carried, *self.chunks])
         if not rows["cancelled"].any():
-            return carried
-        rows = _winners(rows)
+            return _distinct(carried)
+        rows = _winners(_under_current_ids(rows, index))
         newest = np.full((2, len(self.ids)), MIN_INSTANT)
         np.maximum.at(newest[0], carried["slot"], np.where(carried["accepted"], carried["ts"], MIN_INSTANT))
         np.maximum.at(newest[1], carried["slot"], np.where(carried["official"], carried["ts"], MIN_INSTANT))
@@ -96,13 +111,21 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
         return _distinct(join_rows([carried, rows.compress(needed)]))
 
 
+def _under_current_ids(rows: Rows, index: TapeIndex) -> Rows:
+    if not index.plain:
+        rows["slot"] = index.current[rows["slot"]]
+    return rows
+
+
 def _latest(rows: Rows, snaps: Iterable[Instant]) -> Rows:
-    """The rows with the last `DEPTH` timestamps of each instrument and UTC day, official or not, between snaps."""
+    """The rows with the last `DEPTH` timestamps of each slot and UTC day, and of each kind of quote, between snaps."""
     if not len(rows):
         return rows
     edges = np.array(sorted(snaps), np.int64)
     ts = rows["ts"]
     group = (rows["slot"] * np.int64(len(edges) + 1) + np.searchsorted(edges, ts)) * 2 + rows["official"]
+    if rows["fixing"].any():
+        group = group * 2 + rows["fixing"]
     day = ts // _DAY - ts.min() // _DAY
     group = group * (day.max() + 1) + day
     if day.max() > 3:  # Years of history have come at once, and would make `newest` huge.
@@ -123,7 +146,7 @@ def _last_few(ts: Ints, group: Ints) -> Mask:
 
 def _content(rows: Rows) -> list[Rows]:
     figures = [np.nan_to_num(rows[name], nan=-1) for name in ("price", "ask", "volume")]
-    return [rows["revision"], rows["official"], rows["cancelled"], *figures]
+    return [rows["revision"], rows["official"], rows["fixing"], rows["cancelled"], *figures]
 
 
 def _identity(rows: Rows) -> list[Rows]:
@@ -162,11 +185,6 @@ def _winners(rows: Rows) -> Rows:
     """One version of each quote. Ties go to the highest revision, an official quote, the last received, in turn."""
     rows = _distinct(rows)
     if _repeats(_identity(rows)).any():
-        rows = _sorted(rows, [*_identity(rows), rows["revision"], rows["official"], rows["received"]])
+        rows = _sorted(rows, [*_identity(rows), rows["revision"], rows["official"], rows["fixing"], rows["received"]])
         rows = rows.compress(np.append(~_repeats(_identity(rows)), True))
     return rows
-
-
-def effective_quotes(rows: Rows) -> Rows:
-    rows = _winners(rows)
-    return rows.compress(~rows["cancelled"])

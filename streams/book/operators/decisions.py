@@ -7,21 +7,20 @@ from graphlib import CycleError, TopologicalSorter
 from parline.calculators.dates import month_end
 from parline.schemas.definitions import Definition
 from parline.schemas.events import Bond, Decision
+from parline.schemas.events.control import ALL_BOOKS, OUT_OF_TURN
 from parline.schemas.events.market import FX_PREFIX, as_quoted
-from parline.schemas.quotes import Quotes, blank_rows
-from parline.schemas.timestamps import Cutoff, Instant
+from parline.schemas.quotes import OPERATOR, OUTRANKS_ANY_FEED, Quotes, blank_rows, quote_id
+from parline.schemas.timestamps import Instant
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Problem
 from parline.streams.book.operators.queue import OperatorQueue
-
-OUTRANKS_ANY_FEED = 2**31 - 1  # The revision number of an operator's price.
 
 
 def accept(
     decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue
 ) -> tuple[list[Decision], Problem | None]:
     """The decisions that now count, and what to tell the operators. A confirmation comes after what it confirms."""
-    if event_id in queue.seen or decision.book != ledger.config.name:  # A repeat, or for another book.
+    if event_id in queue.seen or decision.book not in (ledger.config.name, ALL_BOOKS):  # A repeat, or for another book.
         return [], None
     queue.seen.append(event_id)
     made = [decision]
@@ -33,7 +32,7 @@ def accept(
         made.insert(0, queue.unconfirmed.pop(decision.id))
     if refusal := refusal_reason(made[0], ledger, queue):
         return [], _refused(decision, event_id, refusal)
-    if ledger.config.second_person and decision.action not in ("confirm", "accept_gap"):
+    if ledger.config.second_person and decision.action not in ("confirm", *OUT_OF_TURN):
         queue.unconfirmed[event_id] = decision
         return [], None
     return made, Problem("decision", event_id, _describe(made[0]), "None: it is done.")
@@ -47,7 +46,7 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
         return index in defined and decision.action in ledger.kinds.of(defined[index]).decisions
 
     match decision.action:
-        case "release_price" | "override_price" if id not in ledger.tape.slots and not ledger.facts.knows(id, Bond):
+        case "release_price" | "override_price" if not (ledger.has_quoted(id) or ledger.facts.has_terms(id)):
             if decision.action == "release_price" or len(id) != 9 or id != FX_PREFIX + as_quoted(id[3:]):
                 return f"nothing is known of {id}"
         case "override_price" if day > today:
@@ -76,7 +75,10 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
 def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None:
     """A new definition is checked against every one that the book has had or will have, whatever their dates."""
     made = (fact.event for id in ledger.facts.subjects(Decision) for fact in ledger.facts.about(id, Decision))
-    indexes = [*ledger.config.indexes, *(index for one in (*made, decision) for index in one.indexes)]
+    indexes = [
+        *ledger.config.indexes,
+        *(index for one in (*made, decision) if one.action == "define" for index in one.indexes),
+    ]
     first, draws_on = dict[str, Definition](), defaultdict[str, set[str]](set)
     for definition in (version for index in indexes for _, version in index.versions):
         old = first.setdefault(definition.id, definition)
@@ -99,9 +101,10 @@ def _describe(decision: Decision) -> str:
     return f"{decision.by} decided {decision.action} {decision.id} ({decision.why})"
 
 
-def override(decision: Decision, received: Instant, cutoff: Cutoff) -> Quotes:
-    """An operator's price is the day's official one, and is not screened."""
-    rows = blank_rows(1)
+def override(decision: Decision, received: Instant, ledger: Ledger) -> Quotes:
+    """An operator's price is the day's official one, and is not screened. The feed's quotes stay beneath it."""
+    rows, cutoff = blank_rows(1), ledger.config.cutoff
+    rows["ask"] = decision.ask or decision.forward_1m or float("nan")
     rows["ts"], rows["received"], rows["price"] = cutoff.of(decision.date or date.min), received, decision.price
     rows["revision"], rows["official"], rows["accepted"] = OUTRANKS_ANY_FEED, True, True
-    return Quotes([decision.id], rows)
+    return Quotes([quote_id(decision.id, OPERATOR)], rows)

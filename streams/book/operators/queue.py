@@ -23,15 +23,14 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
     holds: dict[str, date] = {}  # By index, the first date whose figures are withheld.
     withheld: list[Official] = []
 
-    def await_approval(self, amendment: Amendment, official: Iterable[Official]) -> None:
-        changes = [message for message in official if isinstance(message, Restatement)]
+    def await_approval(self, amendment: Amendment, changes: list[Restatement]) -> None:
         preview = Preview(amendment.ref, amendment.cause, changes)
         self.restatements[preview.ref] = PendingRestatement(amendment, preview)
 
     def withdraw(self, key: str) -> Amendment | None:
         """Take back the pending restatement, if there is one, that holds an earlier version of an event."""
         for ref, pending in self.restatements.items():
-            if any(incoming.event.key() == key for incoming in pending.amendment.events):
+            if any(incoming.key == key for incoming in pending.amendment.events):
                 return self.restatements.pop(ref).amendment
         return None
 

@@ -9,7 +9,7 @@ from aiohttp import web
 from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.events import AnyEvent
-from parline.schemas.messages import Alert, Preview, Suspicion
+from parline.schemas.messages import Alert, Preview, Suspicion, UnknownId
 from parline.schemas.replies import Health, Receipt, Refusal, Status
 from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import MAX_WAITING
@@ -62,6 +62,12 @@ async def alerts(context: GatewayContext, query: Paged) -> Iterable[Alert]:
 async def exceptions(context: GatewayContext, query: Paged) -> Iterable[Suspicion]:
     """Held quotes and outliers, with those that matter most to an index first."""
     return sorted(await context.view("exceptions", Suspicion), key=lambda one: -one.impact_bp)
+
+
+@routes.get("/api/unknown-ids")
+async def unknown_ids(context: GatewayContext, query: Paged) -> Iterable[UnknownId]:
+    """The ids that were quoted since the last cut-off and that no instrument has, with the most quoted first."""
+    return sorted(await context.view("unknown-ids", UnknownId), key=lambda one: (-one.quotes, one.id))
 
 
 @routes.get("/api/restatements")

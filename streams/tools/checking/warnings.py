@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from parline.schemas.events import Bond, Rating
-from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
+from parline.schemas.events.actions import CorporateAction
 from parline.schemas.files import Events
-from parline.schemas.quotes import Quotes
+from parline.schemas.quotes import Quotes, shown_quote_id
 from parline.schemas.timestamps import format_stamp
 from parline.schemas.wording import short_list
 
@@ -24,11 +24,14 @@ def find_warnings(events: Events) -> Iterator[str]:
         yield "no coupon reaches 0.2%; they must be in percent, as 4.25, and not fractions"
     if bonds and max(bond.amount for bond in bonds) < 1e6:
         yield "no bond's amount reaches a million; amounts must be in whole units, and not thousands or millions"
-    known = {name for bond in bonds for name in (bond.id, bond.issuer)}
+    actions = [event for event in events.reference_events if isinstance(event, CorporateAction)]
+    known = {name for bond in bonds for name in (bond.id, bond.issuer, *bond.identifiers)}
+    known.update(action.into for action in actions if action.into)
     about_bonds = (
         event.id
         for event in events.reference_events
-        if isinstance(event, Rating) or (isinstance(event, CorporateAction) and event.action not in FUND_ACTIONS)
+        if isinstance(event, Rating)
+        or (isinstance(event, CorporateAction) and not event.is_for_funds and event.action != "rename")
     )
     if unknown := sorted(set(about_bonds) - known):
         yield f"no bond or issuer is named {short_list(unknown)}, so ratings and actions for them will do nothing"
@@ -42,4 +45,8 @@ def _clashes(quotes: Quotes) -> list[str]:
     rows = quotes.rows[np.lexsort([quotes.rows[name] for name in reversed(alike)])]
     same = np.logical_and.reduce([rows[name][1:] == rows[name][:-1] for name in alike])
     clashing = rows[1:][same & (rows["price"][1:] != rows["price"][:-1])]
-    return list(dict.fromkeys(f"{quotes.ids[row['slot']]} at {format_stamp(int(row['ts']))}" for row in clashing))
+    return list(
+        dict.fromkeys(
+            f"{shown_quote_id(quotes.ids[row['slot']])} at {format_stamp(int(row['ts']))}" for row in clashing
+        )
+    )

@@ -44,7 +44,7 @@ def index_holdings(events: Events, config: BookConfig, day: date) -> Holdings:
     (analysis,) = analyse([inputs])
     if not np.isfinite(analysis.columns["weight"]).all():
         raise BadInput(f"{inputs.index.id} cannot be weighed on {day}; `parline replay` says what is missing")
-    facts, holdings = Facts({fact.key: fact for fact in inputs.known.facts}), []
+    facts, holdings = inputs.known.whole(), []
     for place, row in enumerate(inputs.held.rows.tolist()):
         bond = inputs.table.bonds[row]
         known = {name: float(column[place]) for name, column in analysis.columns.items() if isfinite(column[place])}

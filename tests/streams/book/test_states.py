@@ -60,6 +60,6 @@ def test_a_correction_needs_only_the_records_that_it_asks_for(live):
         result = resume(work, {number: live.archive[number] for number in result})
 
     march = ["day/2024-03-01", "day/2024-03-02", "day/2024-03-03"]
-    assert asked == [march, ["checkpoint/2024-03-01", *march]]
+    assert asked == [march, march]
     (restated,) = (one for one in result.official if hasattr(one, "new") and one.variant == "price")
     assert (restated.old, restated.new) == pytest.approx((100 * (1 + 1 / 101.66), 100 * (1 + 2 / 101.66)))

@@ -1,20 +1,21 @@
 """Which bonds an event is about, and which others have a bearing on their places."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Set
 from datetime import date
 from functools import cached_property
 
-from parline.calculators.eligibility import tranche_key
-from parline.schemas.events import AnyReferenceEvent, Bond, Rating, Sanction
-from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
-from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData, defaults, names
-from parline.streams.book.market import ActiveIndex, Facts
+from parline.schemas.definitions.bonds import Eligibility
+from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Rating, Sanction
+from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.market import Market
+
+Cohort = tuple[str, str, str, float | None]  # An issuer, a sector, a currency, and a coupon if that matters.
 
 
 def concerns_bonds(event: AnyReferenceEvent) -> bool:
     if isinstance(event, CorporateAction):
-        return event.action not in FUND_ACTIONS
+        return not event.is_for_funds and event.action != "rename"
     return isinstance(event, Bond | Rating | Sanction)
 
 
@@ -25,13 +26,28 @@ def not_before(event: AnyReferenceEvent) -> date | None:
     return event.dated_date if isinstance(event, Bond) else None
 
 
-class AffectedBonds:
-    """The bonds that one event is about, directly or through their issuer or country."""
+def dependencies(bonds: Iterable[Bond], market: Market) -> set[Hashable]:
+    """What some bonds' places depend on. Bonds that share none of it have no bearing on each other."""
+    found: set[Hashable] = set()
+    for bond in bonds:
+        found.update(market.facts.tranches_of(bond))
+        for rules in _rules_with_peers(bond, market):
+            found.add(_cohort(bond, rules) if rules.nearest_days is None else "the nearest to a date")
+    return found
 
-    def __init__(self, event: AnyReferenceEvent, facts: Facts) -> None:
-        self._event, self._facts, self._terms = event, facts, ReferenceData(facts).terms
-        if isinstance(event, Sanction):
-            candidates = sorted({fact.event.id for fact in facts.every(Bond) if event.id in names(fact.event)})
+
+class AffectedBonds:
+    """The bonds that one event is about, directly or through their issuer or country; or `only` some of those."""
+
+    def __init__(self, event: AnyReferenceEvent, market: Market, only: Set[str] | None = None) -> None:
+        self._event, self._market, facts = event, market, market.facts
+        self._reference = ReferenceData(facts)
+        if only is not None:
+            candidates = sorted(only)
+        elif isinstance(event, Sanction):
+            candidates = sorted(
+                {one.event.id for one in facts.every(Bond) if event.id in self._reference.names(one.event)}
+            )
         else:
             candidates = facts.bonds_under(event.id)
         self.ids = [id for id in candidates if id == event.id or self._reaches(id)]
@@ -41,37 +57,44 @@ class AffectedBonds:
     @cached_property
     def tranches(self) -> list[str]:
         """The other tranches of the same bonds."""
-        keys = set(map(tranche_key, self.versions))
-        return [bond.id for bond in self._siblings if tranche_key(bond) in keys]
+        return sorted(set().union(*map(self._market.facts.tranches_of, self.versions)).difference(self.ids))
 
-    def peers(self, indexes: Iterable[ActiveIndex]) -> set[str]:
-        """The other bonds on which their places in some indexes can depend: tranches, cohorts and rival bills."""
-        wanted: set[tuple[str, str, float | None]] = set()  # Each a sector, a currency, and a coupon if that matters.
-        for rules in (rules_of(index).eligibility for index in indexes):
-            if rules.issuer_minimums or rules.nearest_days is not None:
-                by_coupon = rules.nearest_days is None and all("coupon" in rule.by for rule in rules.issuer_minimums)
-                wanted.update(
-                    (bond.sector, bond.currency, bond.coupon if by_coupon else None)
-                    for bond in self.versions
-                    if rules.admits(bond.currency, bond.classification) and {*rules.require} <= {*bond.features}
-                )
+    def peers(self) -> set[str]:
+        """The other bonds on which their places can depend: tranches, cohorts and rival bills."""
+        market = self._market
+        wanted = {_cohort(bond, rules) for bond in self.versions for rules in _rules_with_peers(bond, market)}
+        issued = {id for issuer in {cohort[0] for cohort in wanted} for id in market.facts.bonds_under(issuer)}
         return set(self.tranches).union(
             bond.id
-            for bond in self._siblings
-            if (bond.sector, bond.currency, None) in wanted or (bond.sector, bond.currency, bond.coupon) in wanted
+            for bond in filter(None, map(self._reference.terms, issued))
+            if not wanted.isdisjoint((bond.issuer, bond.sector, bond.currency, one) for one in (None, bond.coupon))
         )
 
-    @cached_property
-    def _siblings(self) -> list[Bond]:
-        """The issuers' other bonds."""
-        issued = {id for issuer in {bond.issuer for bond in self.versions} for id in self._facts.bonds_under(issuer)}
-        return list(filter(None, map(self._terms, sorted(issued.difference(self.ids)))))
-
     def _reaches(self, id: str) -> bool:
-        """Only a rating, a default or a sanction can affect a bond that it does not name."""
-        match self._event, self._terms(id):
+        """Only a rating, a default, a merger or a sanction can affect a bond that it does not name."""
+        if isinstance(self._event, Rating):
+            return True
+        match self._event, self._reference.terms(id):
             case CorporateAction() as action, Bond() as bond:
-                return defaults(action, bond)
+                return action.action == "merger" or self._reference.defaults(action, bond)
             case Sanction(id=name), Bond() as bond:
-                return name in names(bond)
-        return isinstance(self._event, Rating)
+                return name in self._reference.names(bond)
+        return False
+
+
+def _rules_with_peers(bond: Bond, market: Market) -> list[Eligibility]:
+    """The rules in force that could take a bond, and would judge it together with others."""
+
+    def find() -> list[Eligibility]:
+        every = (rules_of(index).eligibility for index in bond_indexes(market))
+        return [rules for rules in every if rules.issuer_minimums or rules.nearest_days is not None]
+
+    found = market.once("rules with peers", find)
+    return [
+        one for one in found if one.admits(bond.currency, bond.classification) and {*one.require} <= {*bond.features}
+    ]
+
+
+def _cohort(bond: Bond, rules: Eligibility) -> Cohort:
+    by_coupon = rules.nearest_days is None and all("coupon" in rule.by for rule in rules.issuer_minimums)
+    return bond.issuer, bond.sector, bond.currency, bond.coupon if by_coupon else None

@@ -10,10 +10,12 @@ from parline.calculators.arrays import Per100
 from parline.calculators.levels import Base, Dollars
 from parline.calculators.returns import Marks
 from parline.schemas.config import BookConfig
+from parline.schemas.events import Bond, Rating
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Tape
+from parline.streams.book.market.names import linked_ids
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,15 @@ class FactsView:
     def of(cls, market: Market) -> "FactsView":
         facts = market.facts.by_key.values()
         return market.once("facts view", lambda: cls(market.config, market.day, tuple(facts), market.closing))
+
+    def whole(self) -> Facts:
+        return Facts({fact.key: fact for fact in self.facts}, date=self.day.date)
+
+    def without_terms(self, close: dt.date) -> Facts:
+        """The facts that a close knew, under today's ids. Terms and ratings are left out unless they link ids."""
+        known = (one for one in self.facts if one.first_day <= close and not isinstance(one.event, Bond | Rating))
+        links = (one for one in self.facts if linked_ids(one.event))
+        return Facts({fact.key: fact for fact in (*known, *links)}, date=self.day.date)
 
 
 @dataclass(frozen=True)

@@ -50,6 +50,11 @@ class Reviews(Struct, frozen=True, forbid_unknown_fields=True):
         return None if finding.member else f"{country} failed its review, as {finding.reason}"
 
 
+def admitted(rules: Eligibility, reviews: Reviews | None, facts: Facts, day: date, lockout: Instant) -> list[str]:
+    """The countries that are on an index's list at a rebalance, and that no review keeps out."""
+    return [one for one in listed(rules, facts, day, lockout) or () if not (reviews and reviews.refusal(one, day))]
+
+
 def review_countries(
     definition: BondDefinition,
     before: Reviews | None,

@@ -1,126 +1,146 @@
 """What a rating, a new issue, a corporate action or a sanction does to each bond index."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from math import isnan
 
 from parline.calculators.dates import month_end
-from parline.calculators.eligibility import PAIRED, is_temporary
+from parline.calculators.eligibility import PAIRED
 from parline.schemas.events import Bond, CorporateAction, Decision, Sanction
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.timestamps import ONE_DAY, Instant
-from parline.streams.book.indexes.bonds.affected import AffectedBonds, not_before
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
+from parline.streams.book.indexes.bonds.event_groups import BondEvent
 from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
-from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.projection import Projection, classes_of, could_take
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.selection import Choice
-from parline.streams.book.indexes.kind import EventEffects
-from parline.streams.book.market import ActiveIndex, AnyFact, Market
+from parline.streams.book.indexes.bonds.terms_changes import differences
+from parline.streams.book.market import ActiveIndex, Market
+
+Change = tuple[Figures, Figures]
 
 
 @dataclass
 class EffectCalculator:
-    """One event, against the indexes as they stand and the rebalances that today's close has made."""
+    """One of the `independent_groups`, against the indexes as they stand and the rebalances of today's close."""
 
-    fact: AnyFact
+    events: Sequence[BondEvent]
     market: Market
     portfolios: Portfolios
+    tables: Mapping[str, MonthTerms]
     lockout_fx: LockoutFx
     rebalanced: Mapping[str, Rebalanced]
 
     def __post_init__(self) -> None:
-        event, market = self.fact.event, self.market
-        self._affected, self._as_call = AffectedBonds(event, market.facts), as_call(event)
-        self._action = event.action if isinstance(event, CorporateAction) else event.type
-        if isinstance(event, Bond):
-            earlier = [other for other in market.facts.about(event.id, Bond) if other.recency < self.fact.recency]
-            self._action = "terms" if earlier else "new_issue"
-        announced_on = market.config.cutoff.date_of(self.fact.announced)
-        self._soonest = month_end(max(announced_on, not_before(event) or date.min))
-        self._indexes = [index for index in bond_indexes(market) if index.id in self.portfolios]
+        self._timing, self._announced = self.events[0].timing, self.events[0].fact.announced
+        self._event_of = {id: event for event in self.events for id in event.affected.ids}
+        self._tranche_of = {id: event for event in self.events for id in event.affected.tranches}
+        self._indexes = [index for index in bond_indexes(self.market) if index.id in self.portfolios]
         self._projections: dict[tuple[date, Instant], list[Projection]] = {}
+        self._changes: dict[tuple[object, ...], Change] = {}
 
-    def calculate(self) -> EventEffects:
-        effects, finished = list[Effect](), True
+    def calculate(self) -> None:
+        """Add to each event its effects, and say whether it is finished."""
+        everywhere = set(self.events)  # Those that have played out in every index so far.
         for index in self._indexes:
-            if self.market.closing and self._is_applied(index):
-                effects += self._applied(index) if index.published else ()
-            else:
-                finished = False
-                effects += self._coming(index) if index.published and index.id in self._concerned else ()
-        return EventEffects(effects, finished)
+            applied = self._applied_in(index) if self.market.closing else set()
+            everywhere = everywhere if applied is None else everywhere & applied
+            if index.published and index.id in self._concerned:
+                if applied is None or applied:
+                    self._applied(index, applied)
+                if applied is not None:
+                    self._coming(index, applied)
+        for event in self.events:
+            event.finished = event in everywhere
 
-    def _is_applied(self, index: ActiveIndex) -> bool:
-        """Whether the event has played out in an index, with today's close."""
+    def _applied_in(self, index: ActiveIndex) -> set[BondEvent] | None:
+        """The events that have played out in an index with today's close, or None if they all have."""
         today, done = self.market.date, self.rebalanced.get(index.id)
-        if self._as_call:
-            return self._as_call.effective <= today and index.schedule.closes(today)
+        if self._timing.called:
+            return None if self._timing.called <= today and index.schedule.closes(today) else set()
         if not (done and done.before and self._due(index, today) == today):
-            return False
-        return not self._still_waiting or done.choice.takes(self.fact.event.id)
+            return set()
+        return {one for one in self.events if done.choice.takes(one.fact.event.id)} if self._timing.waiting else None
 
-    def _coming(self, index: ActiveIndex) -> Iterator[Effect]:
+    def _coming(self, index: ActiveIndex, applied: set[BondEvent]) -> None:
         due = self._due(index, self.market.date + ONE_DAY if self.market.closing else self.market.date)
-        without, with_it = self._project(due, lockout(index, self.market, due))
-        held = self.portfolios[index.id].members
-        if held.isdisjoint(self._affected.ids) and not (with_it.takes_any(index) or without.takes_any(index)):
+        deadline, held = lockout(index, self.market, due), self.portfolios[index.id].members
+        without, with_it = self._project(due, deadline)
+        if held.isdisjoint(self._event_of.keys()) and not (with_it.takes_any(index) or without.takes_any(index)):
             return
-        before, after, timing = without.choice(index), with_it.choice(index), self._timing(index, due)
-        status: EffectStatus = "deferred" if due > self._soonest else "scheduled"
-        for id in self._affected.ids + list(filter(before.takes, self._displaced(after))):
-            if id in held or before.takes(id) or after.takes(id):
-                change = _change(_projected(before, id), _projected(after, id))
-                if self._as_call:
-                    yield self._call(index, self._as_call, "scheduled", due)
-                elif self._action != "terms" or any(change):
-                    reason = f"{timing}; {_outcome(id in held, after.why_out(id), due)}"
-                    yield self._effect(index, id, status, due, reason, change)
+        before, after, timing = without.choice(index), with_it.choice(index), self._when(index, due)
+        status: EffectStatus = "deferred" if due > self._timing.soonest else "scheduled"
+        was, now = set(before.ids), set(after.ids)
+        for id, event in self._concerning((held & self._event_of.keys()) | was | now, was, after):
+            if event in applied:
+                continue
+            if event.call:
+                self._call(index, event, "scheduled", due)
+                continue
+            if (key := (due, deadline, id, id in was, id in now)) not in self._changes:
+                self._changes[key] = self._change(
+                    _projected(before, id), _projected(after, id), _terms(before, id), _terms(after, id)
+                )
+            if self._timing.action != "terms" or any(self._changes[key]):
+                outcome = _outcome(id in held, None if id in now else after.why_out(id), due)
+                self._add(event, index, id, status, due, f"{self._what(event, timing)}; {outcome}", self._changes[key])
 
-    def _applied(self, index: ActiveIndex) -> Iterator[Effect]:
+    def _applied(self, index: ActiveIndex, applied: set[BondEvent] | None) -> None:
         today, done = self.market.date, self.rebalanced.get(index.id)
         old = done.before if done else self.portfolios[index.id]
-        if old and self._as_call and self._as_call.id in old.members:
-            yield self._call(index, self._as_call, "applied", month_end(today))
-        elif old and done and not self._as_call:
-            yield from self._rebalanced(index, old, done)
+        if old and self._timing.called:
+            for id in sorted(old.members & self._event_of.keys()):
+                self._call(index, self._event_of[id], "applied", month_end(today))
+        elif old and done:
+            ids = (old.members & self._event_of.keys()) | (done.after.members & self._event_of.keys())
+            for id, event in self._concerning(ids, old.members, done.choice):
+                if applied is None or event in applied:
+                    self._rebalanced(event, index, id, old, done)
 
-    def _rebalanced(self, index: ActiveIndex, old: Portfolio, done: Rebalanced) -> Iterator[Effect]:
+    def _rebalanced(self, event: BondEvent, index: ActiveIndex, id: str, old: Portfolio, done: Rebalanced) -> None:
         today, phasing = self.market.date, rules_of(index).rating_phasing
-        for id in self._affected.ids + [id for id in self._displaced(done.choice) if id in old.members]:
-            if id in old.members or done.choice.takes(id):
-                before, after = _change(_held(old, id), _projected(done.choice, id) | _held(done.after, id))
-                if self._action != "terms" or after.keys() - {"weight"}:
-                    reason = _outcome(id in old.members, done.choice.why_out(id), today)
-                    if phasing and (steps := done.after.bond_steps.get(id)):
-                        reason += f", in part: {steps} of {phasing.months} steps"
-                    yield self._effect(index, id, "applied", today, reason, (before, after))
+        terms = self.tables[old.table].bonds[old.rows[old.place[id]]] if id in old.members else None
+        figures = _held(old, id), _projected(done.choice, id) | _held(done.after, id)
+        before, after = self._change(*figures, terms, _terms(done.choice, id))
+        if self._timing.action != "terms" or after.keys() - {"weight"}:
+            reason = _outcome(id in old.members, done.choice.why_out(id), today)
+            if phasing and (steps := done.after.bond_steps.get(id)):
+                reason += f", in part: {steps} of {phasing.months} steps"
+            self._add(event, index, id, "applied", today, reason, (before, after))
 
-    def _call(self, index: ActiveIndex, call: CorporateAction, status: EffectStatus, leaves: date) -> Effect:
-        effective = index.schedule.next_close(max(call.effective, self.market.date))
-        reason = f"it is valued at the call price of {call.price:g} from {effective}, and leaves on {leaves}"
-        change: tuple[Figures, Figures] = {"member": True}, {"member": False}
-        return self._effect(index, call.id, status, leaves, reason, change, effective)
+    def _concerning(self, ids: Set[str], had: Set[str], after: Choice) -> Iterator[tuple[str, BondEvent]]:
+        """The events' bonds among `ids`, and then the tranches that the index `had` and that give way to them."""
+        yield from ((id, self._event_of[id]) for id in sorted(self._event_of.keys() & ids))
+        displaced = (id for id in sorted(self._tranche_of.keys() & had) if after.why_out(id) == PAIRED)
+        yield from ((id, self._tranche_of[id]) for id in displaced)
 
-    def _effect(
+    def _call(self, index: ActiveIndex, event: BondEvent, status: EffectStatus, leaves: date) -> None:
+        assert event.call is not None
+        effective = index.schedule.next_close(max(event.call.effective, self.market.date))
+        reason = f"it is valued at the call price of {event.call.price:g} from {effective}, and leaves on {leaves}"
+        self._add(event, index, event.call.id, status, leaves, reason, ({"member": True}, {"member": False}), effective)
+
+    def _add(
         self,
+        event: BondEvent,
         index: ActiveIndex,
         id: str,
         status: EffectStatus,
         rebalance: date,
         reason: str,
-        change: tuple[Figures, Figures],
+        change: Change,
         effective: date | None = None,
-    ) -> Effect:
-        return Effect(
-            event_id=self.fact.event_id,
-            revision=self.fact.event.revision,
-            action=self._action,
+    ) -> None:
+        effect = Effect(
+            event_id=event.fact.event_id,
+            revision=event.fact.event.revision,
+            action=self._timing.action,
             id=id,
             index=index.id,
             status=status,
@@ -130,61 +150,76 @@ class EffectCalculator:
             before=change[0],
             after=change[1],
         )
+        event.effects.append(effect)
+
+    def _change(self, before: Figures, after: Figures, old: Bond | None, new: Bond | None) -> Change:
+        """Each side without what stays the same."""
+        was, now = (
+            differences(old, new, "issuer") if old and new and self._timing.action in ("terms", "merger") else ({}, {})
+        )
+        return (
+            {name: value for name, value in before.items() if after.get(name) != value} | was,
+            {name: value for name, value in after.items() if before.get(name) != value} | now,
+        )
 
     def _due(self, index: ActiveIndex, earliest: date) -> date:
-        """The first rebalance from `earliest` on that may act on the event."""
-        due = max(self._soonest, month_end(earliest))
-        while self._action not in ("call", "sanction") and self.fact.announced > lockout(index, self.market, due):
+        """The first rebalance from `earliest` on that may act on the events."""
+        due = max(self._timing.soonest, month_end(earliest))
+        while self._timing.action not in ("call", "sanction") and self._announced > lockout(index, self.market, due):
             due = month_end(due, 1)
         return due
 
-    def _timing(self, index: ActiveIndex, due: date) -> str:
-        if isinstance(sanction := self.fact.event, Sanction):
-            sale = "" if sanction.price is None else f", when it is sold at {sanction.price:g}"
-            return f"the measure ({sanction.measure}) takes effect on {sanction.effective}{sale}"
-        if due == self._soonest:
-            timing = f"announced by the {lockout_day(index, self.market, due)} lock-out"
-        elif self._due(index, self._soonest) == due:
-            timing = f"announced after the {lockout_day(index, self.market, self._soonest)} lock-out"
-        else:
-            timing = f"not received, priced or seasoned in time for {month_end(due, -1)}"
-        stops = not_before(self.fact.event) if self._action == "default" else None
-        return f"{timing}; it accrues nothing from {stops}" if stops else timing
+    def _when(self, index: ActiveIndex, due: date) -> str:
+        if due == (soonest := self._timing.soonest):
+            return f"announced by the {lockout_day(index, self.market, due)} lock-out"
+        if self._due(index, soonest) == due:
+            return f"announced after the {lockout_day(index, self.market, soonest)} lock-out"
+        return f"not received, priced or seasoned in time for {month_end(due, -1)}"
+
+    def _what(self, event: BondEvent, when: str) -> str:
+        """When an event counts, and what it does before the rebalance."""
+        if self._timing.action not in ("sanction", "default", "exchange"):
+            return when
+        match event.fact.event:
+            case Sanction() as sanction:
+                sale = "" if sanction.price is None else f", when it is sold at {sanction.price:g}"
+                return f"the measure ({sanction.measure}) takes effect on {sanction.effective}{sale}"
+            case CorporateAction(action="default", effective=day):
+                return f"{when}; it accrues nothing from {day}"
+            case CorporateAction() as exchange if self.market.is_funge(exchange):
+                return f"{when}; it takes the quotes of {exchange.into} from {exchange.effective}"
+        return when
 
     def _project(self, due: date, deadline: Instant) -> list[Projection]:
-        """The rebalance without the event, and with it."""
+        """The rebalance without the events, and with them."""
         if (due, deadline) not in self._projections:
-            market, ids = self.market, sorted(self._affected.peers(self._concerned.values()).union(self._affected.ids))
+            market, ids = self.market, sorted(set(self._event_of).union(*(one.affected.peers() for one in self.events)))
             self._projections[due, deadline] = [
                 Projection(
                     ReferenceData(market.facts, deadline, ignoring), ids, due, market, self.portfolios, self.lockout_fx
                 )
-                for ignoring in (self.fact.key, None)
+                for ignoring in ({event.fact.key for event in self.events}, set())
             ]
         return self._projections[due, deadline]
 
     @cached_property
-    def _concerned(self) -> dict[str, ActiveIndex]:
-        """The indexes that hold any of the event's bonds, or could. Most cannot."""
-        found: dict[str, ActiveIndex] = {}
-        ids, classes = self._affected.ids, classes_of(self._affected.versions)
+    def _concerned(self) -> set[str]:
+        """The indexes that hold any of the events' bonds, or did until this close, or could. For one event, few do."""
+        found, ids = set[str](), self._event_of.keys()
+        classes = classes_of(bond for event in self.events for bond in event.affected.versions)
         forced = {fact.event.index for id in ids for fact in self.market.facts.about(id, Decision)}
         for index in self._indexes:
-            id, components = index.id, index.definition.components
-            admitted = (not components or not found.keys().isdisjoint(components)) and could_take(index, classes)
-            if admitted or id in forced or not self.portfolios[id].members.isdisjoint(ids):
-                found[id] = index
+            id, components, done = index.id, index.definition.components, self.rebalanced.get(index.id)
+            admitted = (not components or not found.isdisjoint(components)) and could_take(index, classes)
+            held = filter(None, (self.portfolios[id], done.before if done else None))
+            if admitted or id in forced or not all(one.members.isdisjoint(ids) for one in held):
+                found.add(id)
         return found
 
-    def _displaced(self, after: Choice) -> list[str]:
-        """The tranches that give way to the event's bond."""
-        return [id for id in self._affected.tranches if after.why_out(id) == PAIRED]
 
-    @cached_property
-    def _still_waiting(self) -> bool:
-        """Whether this is a new issue that today's rebalance left out only for want of a price, data or time."""
-        reasons = (done.choice.why_out(self.fact.event.id) for done in self.rebalanced.values())
-        return self._action == "new_issue" and any(map(is_temporary, reasons))
+def _terms(choice: Choice, id: str) -> Bond | None:
+    row = choice.universe.row.get(id)
+    return None if row is None else choice.universe.bonds[row]
 
 
 def _projected(choice: Choice, id: str) -> Figures:
@@ -200,14 +235,6 @@ def _held(portfolio: Portfolio, id: str) -> Figures:
     figures: Figures = {"member": True, "par": float(portfolio.par[place]), "rating": letters(portfolio.rating[place])}
     weight = float(portfolio.weight[place])
     return figures if isnan(weight) else figures | {"weight": weight}
-
-
-def _change(before: Figures, after: Figures) -> tuple[Figures, Figures]:
-    """Each side without what stays the same."""
-    return (
-        {name: value for name, value in before.items() if after.get(name) != value},
-        {name: value for name, value in after.items() if before.get(name) != value},
-    )
 
 
 def _outcome(held: bool, why_out: str | None, rebalance: date) -> str:

@@ -1,6 +1,7 @@
 """Bond indexes, as the ledger sees them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections import ChainMap
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from datetime import date
 from sys import intern
 
@@ -11,24 +12,27 @@ from parline.calculators.arrays import Floats, Ints
 from parline.calculators.dates import month_end
 from parline.calculators.levels import Base, Exposure
 from parline.calculators.returns import growth
+from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Sanction
 from parline.schemas.messages import ProForma
 from parline.schemas.replies import Membership
 from parline.schemas.timestamps import Instant
 from parline.schemas.wording import short_list
-from parline.streams.book.indexes.bonds import pro_forma
-from parline.streams.book.indexes.bonds.affected import concerns_bonds, not_before
+from parline.streams.book.indexes.bonds import pro_forma, terms_changes
+from parline.streams.book.indexes.bonds.affected import concerns_bonds, dependencies, not_before
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.effects import EffectCalculator
+from parline.streams.book.indexes.bonds.event_groups import BondEvent, independent_groups
 from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
+from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, take_over
 from parline.streams.book.indexes.bonds.reference_data import as_call
 from parline.streams.book.indexes.bonds.retirement import forget_old_reports, retire
 from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
-from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Valuation
+from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
 from parline.streams.book.indexes.openings import Opening, opening_of
-from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Problem
+from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Prices, Problem
 
 Rebalances = Mapping[str, Rebalanced]
 
@@ -43,7 +47,8 @@ class BondIndexes(IndexKind[Rebalanced]):
 
     def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
         held, slots = self.portfolios[index.id], self._slots(index, market)
-        marked, prices = self._marked(index, market, day), market.prices_by_slot(index).take(slots)
+        by_slot, priced_by = self._prices(index, market)
+        marked, prices = self._marked(index, market, day), by_slot.take(slots)
         marks = marked.marks.take(held.rows)
         line = growth(marks, base_clean=held.base_clean, base_accrued=held.base_accrued)
         columns = {
@@ -55,8 +60,8 @@ class BondIndexes(IndexKind[Rebalanced]):
             "mtd_return": line.slope * prices.bid + line.total - 1,
         }
         exposure = Exposure(day, held.currencies, held.part, held.weight, line)
-        problems = marked.problems(index.id, held)
-        return Valuation(held.ids, slots, exposure, prices, columns, problems=problems, has_returns=True)
+        problems, how = marked.problems(index.id, held), 0 if priced_by is None else priced_by[slots]
+        return Valuation(held.ids, slots, exposure, prices, columns, problems=problems, has_returns=True, priced_by=how)
 
     def launch(self, index: ActiveIndex, market: Market, rebalanced: Rebalances) -> Roll[Rebalanced]:
         if waiting := [id for id in index.definition.components if id not in self.portfolios]:
@@ -90,8 +95,36 @@ class BondIndexes(IndexKind[Rebalanced]):
         call = as_call(fact.event)
         return market.closing and (bool(rebalanced) or (call is not None and call.effective <= market.date))
 
-    def effects_of(self, fact: AnyFact, market: Market, rebalanced: Rebalances, day_started: bool) -> EventEffects:
-        return EffectCalculator(fact, market, self.portfolios, self.lockout_fx, rebalanced).calculate()
+    def effects_of(
+        self, events: Sequence[Tracked], market: Market, rebalanced: Rebalances, day_started: bool
+    ) -> list[EventEffects]:
+        found = [BondEvent(one, market, rebalanced) for one in events]
+        for group in independent_groups(found, market):
+            EffectCalculator(group, market, self.portfolios, self.tables, self.lockout_fx, rebalanced).calculate()
+        return [EventEffects(one.effects, one.finished) for one in found]
+
+    def bears_on(self, event: AnyReferenceEvent, market: Market) -> set[Hashable] | None:
+        if isinstance(event, Sanction) or (isinstance(event, CorporateAction) and event.action == "merger"):
+            return None
+        known = [fact.event for id in market.facts.bonds_under(event.id) for fact in market.facts.about(id, Bond)]
+        return dependencies([*known, event] if isinstance(event, Bond) else known, market) | {event.id}
+
+    def weights_of(self, id: str) -> dict[str, float]:
+        return {index: held.weight.item(held.place[id]) for index, held in self.portfolios.items() if id in held.place}
+
+    def rename(self, new_ids: Mapping[str, str]) -> None:
+        self.portfolios = {id: held.renamed(new_ids) for id, held in self.portfolios.items()}
+        self.tables = {key: table.renamed(new_ids) for key, table in self.tables.items()}
+
+    def check(self, id: str, market: Market) -> Iterator[Problem]:
+        if (terms := market.facts.latest(id, Bond)) is None:
+            return
+        for key, table in self.tables.items():
+            if (row := table.row.get(id)) is not None and any(terms_changes.differences(table.bonds[row], terms.event)):
+                weights = {index: w for index, w in self.weights_of(id).items() if self.portfolios[index].table == key}
+                yield from terms_changes.changed_terms(table.bonds[row], terms, weights) if weights else ()
+        if market.facts.knows(id, CorporateAction):
+            yield from terms_changes.amount_taken_back(terms, market, self.weights_of(id))
 
     def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date, Instant]:
         return month_end(market.date), lockout(index, market, month_end(market.date))
@@ -100,7 +133,7 @@ class BondIndexes(IndexKind[Rebalanced]):
         return pro_forma.pro_formas(market, months, only, self.portfolios, self.lockout_fx)
 
     def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
-        return pro_forma.unit_values(index, market, coming, ids)
+        return pro_forma.unit_values(index, market, coming, ids, self.portfolios)
 
     def explain(self, index: ActiveIndex, market: Market, id: str) -> Membership:
         return pro_forma.explain(index, market, id, self.portfolios, self.lockout_fx)
@@ -110,8 +143,8 @@ class BondIndexes(IndexKind[Rebalanced]):
 
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> AnalyticsInput:
         held = self.portfolios[index.id]
-        table, quotes = self.tables[held.table], market.prices_by_slot(index).bid[self._slots(index, market)]
-        return AnalyticsInput(index, day, table, held, base, quotes, market.spot, FactsView.of(market))
+        table, quotes = self.tables[held.table], self._prices(index, market)[0].bid[self._slots(index, market)]
+        return AnalyticsInput(index, day, table, held, base, quotes, market.spot(index), FactsView.of(market))
 
     @staticmethod
     def closing_weights(columns: Mapping[str, Floats]) -> Floats:
@@ -126,6 +159,11 @@ class BondIndexes(IndexKind[Rebalanced]):
             table.bonds[:] = map(facts.shared, table.bonds)
         for portfolio in self.portfolios.values():
             portfolio.ids[:] = map(intern, portfolio.ids)
+
+    def _prices(self, index: ActiveIndex, market: Market) -> tuple[Prices, Ints | None]:
+        """Components close first, so by a composite's turn they may no longer hold what it is to be valued with."""
+        before_close = market.once("portfolios before the close", lambda: dict(self.portfolios))
+        return prices_by_slot(index, market, ChainMap(before_close, self.portfolios))
 
     def _slots(self, index: ActiveIndex, market: Market) -> Ints:
         """Where an index's members are on the tape. Each bond is looked for once, however many indexes hold it."""
@@ -143,7 +181,7 @@ class BondIndexes(IndexKind[Rebalanced]):
         rules = rules_of(index)
         if rules.eligibility.minimum_usd or rules.country_review:
             if index.id not in self.portfolios or market.date <= lockout_day(index, market, month_end(market.date)):
-                self.lockout_fx[index.id] = market.fixings.spot
+                self.lockout_fx[index.id] = market.fixings(index).spot
 
     def _rebalance(
         self, index: ActiveIndex, market: Market, rebalanced: Rebalances, opening: Opening | None = None
@@ -156,7 +194,7 @@ class BondIndexes(IndexKind[Rebalanced]):
             done = rebalance(index, market, market.date, self.portfolios, lockout_fx)
         after, has_weights = done.after, not np.isnan(done.after.weight).any()
         if not has_weights and done.before is None:
-            lacking = [code for code in after.currencies if code not in market.fixings.spot]
+            lacking = [code for code in after.currencies if code not in market.fixings(index).spot]
             message = f"{index.id} cannot launch: there is no fixing for {short_list(lacking)}"
             return Roll(problems=[Problem("suspended", index.id, message, "Send the fixings.")])
         self.portfolios[index.id] = after

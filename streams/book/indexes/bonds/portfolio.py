@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats, Ints, Mask, Per100
 from parline.calculators.coupons import Terms
@@ -26,6 +27,16 @@ class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
     @cached_property
     def ids(self) -> list[str]:
         return [bond.id for bond in self.bonds]
+
+    @cached_property
+    def row(self) -> dict[str, int]:
+        return dict(zip(self.ids, range(len(self.ids)), strict=True))
+
+    def renamed(self, new_ids: Mapping[str, str]) -> "MonthTerms":
+        if self.row.keys().isdisjoint(new_ids.keys()):
+            return self
+        bonds = [replace(bond, id=new_ids[bond.id]) if bond.id in new_ids else bond for bond in self.bonds]
+        return replace(self, bonds=bonds)
 
     @cached_property
     def terms(self) -> Terms:
@@ -48,7 +59,7 @@ class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
 class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
     base: date
     table: str  # The key of its `MonthTerms`.
-    ids: list[str]  # Sorted.
+    ids: list[str]  # In the order that they had at the rebalance, which was sorted.
     rows: Ints  # Each member's row in the table.
     currencies: list[str]
     part: Ints  # Each member's currency, as a place in `currencies`.
@@ -59,7 +70,7 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
     base_clean: Per100  # For a linker, multiplied by its index ratio.
     base_accrued: Per100  # For a linker, multiplied by its index ratio.
     bond_steps: dict[str, int] = {}  # The steps held of each bond that is being phased in or out.
-    country_steps: dict[str, int] = {}  # Each country's steps, if the index phases in new ones.
+    country_steps: dict[str, int] = {}  # Each admitted country's steps, if the index phases in new ones.
     reviews: Reviews | None = None
 
     @cached_property
@@ -73,6 +84,12 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
     @property
     def weight_by_currency(self) -> dict[str, float]:
         return dict(zip(self.currencies, np.bincount(self.part, self.weight).tolist(), strict=True))
+
+    def renamed(self, new_ids: Mapping[str, str]) -> "Portfolio":
+        if self.members.isdisjoint(new_ids.keys()):
+            return self
+        steps = {new_ids.get(id, id): count for id, count in self.bond_steps.items()}
+        return replace(self, ids=[new_ids.get(id, id) for id in self.ids], bond_steps=steps)
 
     def listed(self) -> list[Member]:
         return list(map(Member, self.ids, self.weight.tolist(), self.par.tolist()))

@@ -18,8 +18,9 @@ from parline.schemas.wording import PASSES
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolios
+from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import rebalance
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData, names
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.market import ActiveIndex, Market
 
@@ -44,16 +45,16 @@ def explain(index: ActiveIndex, market: Market, id: str, held: Portfolios, fx: L
     day = month_end(market.date) if before else max(market.date, index.schedule.start)
     for one in _with_components(index.id, market):  # The index itself is the last.
         if one.id not in rules:
-            done = rebalance(one, market, day, portfolios, fx.get(one.id, market.fixings.spot))
+            done = rebalance(one, market, day, portfolios, fx.get(one.id, market.fixings(one).spot))
             portfolios[one.id], rules[one.id] = done.after, done.choice.why_out(id) or PASSES
     universe, after = done.choice.universe, done.after
     figures: dict[str, float | str | None] = {}
     if (row := universe.row.get(id)) is not None:
         grade = int(universe.rating[row])
         figures = {"rating": None if grade == UNRATED else letters(grade), "amount": float(universe.amount[row])}
-    figures["price"] = float(market.prices(index, [id]).bid[0])
+    figures["price"] = float(prices_by_slot(index, market, portfolios)[0].bid[market.slots([id])[0]])
     figures["weight"] = float(after.weight[after.place[id]]) if id in after.members else None
-    subjects = {id}.union(*(names(fact.event) for fact in market.facts.about(id, Bond)))
+    subjects = {id}.union(*(ReferenceData(market.facts).names(fact.event) for fact in market.facts.about(id, Bond)))
     return Membership(
         index=index.id,
         id=id,
@@ -68,22 +69,23 @@ def explain(index: ActiveIndex, market: Market, id: str, held: Portfolios, fx: L
     )
 
 
-def unit_values(index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
+def unit_values(index: ActiveIndex, market: Market, coming: ProForma, ids: list[str], held: Portfolios) -> Floats:
     """Each bond's price with its interest to the rebalance, for one unit of par."""
     rules, universe = rules_of(index), ReferenceData(market.facts).universe(coming.date, ids)
     table = MonthTerms(coming.date, universe.bonds, universe.reports)
     marks = mark_table(table, market, coming.date, sinking_at_par=False, as_of=market.date).marks
-    prices, at_ask = market.prices(index, universe.ids), set(coming.adds if rules.entrants_at == "ask" else ())
+    prices = prices_by_slot(index, market, held)[0].take(market.slots(universe.ids))
+    at_ask = set(coming.adds if rules.entrants_at == "ask" else ())
     clean = marks.clean(np.where(universe.among(at_ask), prices.ask, prices.bid))
-    rates = np.array([cross(market.spot, bond.currency, rules.currency) for bond in universe.bonds])
+    rates = np.array([cross(market.spot(index), bond.currency, rules.currency) for bond in universe.bonds])
     values = dict(zip(universe.ids, (marks.factor * (clean + marks.accrued) / 100 * rates).tolist(), strict=True))
-    return np.array([values.get(id, np.nan) for id in ids])
+    return np.array([values.get(market.facts.current(id), np.nan) for id in ids])
 
 
 def missing_data(market: Market, day: date, held: Portfolios) -> Iterator[tuple[str, str, str]]:
     for index in bond_indexes(market):
         others = {id: portfolio for id, portfolio in held.items() if id != index.id}
-        choice = rebalance(index, market, day, others, market.fixings.spot).choice
+        choice = rebalance(index, market, day, others, market.fixings(index).spot).choice
         for id in choice.universe.ids:
             reason = choice.why_out(id) or ""
             if reason in _MISSING or reason.startswith(LACKS):

@@ -1,13 +1,12 @@
 """The month-end rebalance: one pure function of the facts, a lock-out and the day's prices."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import repeat
 
 import numpy as np
 
-from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
@@ -15,10 +14,11 @@ from parline.calculators.levels import Dollars
 from parline.schemas.timestamps import MAX_INSTANT
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
-from parline.streams.book.indexes.bonds.countries import review_countries
+from parline.streams.book.indexes.bonds.countries import admitted, review_countries
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.lockouts import lockout
+from parline.streams.book.indexes.bonds.lockouts import judged_as_of, lockout
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, combined
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
@@ -92,8 +92,8 @@ class _Rebalancing:
         candidates = market.once(("candidates", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline))
         self._candidates, self.universe = candidates, candidates.universe
         self._slots = slots = market.once(("slots", candidates), lambda: market.slots(self.universe.ids))
-        self._prices = prices = market.prices_by_slot(index)
-        self._priced = market.once(("priced", candidates, index.schedule), lambda: ~np.isnan(prices.bid[slots]))
+        self._prices, _ = prices_by_slot(index, market, portfolios)
+        self._priced = ~np.isnan(self._prices.bid[slots])
         self._opening = market.once(
             ("opening", candidates),
             lambda: mark_table(candidates.table, market, day, sinking_at_par=False, as_of=market.date),
@@ -140,8 +140,10 @@ class _Rebalancing:
             unvalued = short_list(np.array(ids)[lacking].tolist())
             raise CannotTakeOver(f"a price, or a figure that values it, is missing for {unvalued}")
         currencies, part = universe.words("currency", rows)
-        spot = np.array([cross(self._market.fixings.spot, code, currencies[0]) for code in currencies])[part]
-        so_far = self._before.country_steps if self._before else {}
+        spot = np.array([cross(self._market.fixings(self._index).spot, code, currencies[0]) for code in currencies])[
+            part
+        ]
+        so_far = self._country_steps()
         weights = compute_weights(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
         after = Portfolio(
             base=self._day,
@@ -157,11 +159,11 @@ class _Rebalancing:
             base_clean=clean,
             base_accrued=accrued,
             bond_steps=steps,
-            country_steps=weights.country_steps,
+            country_steps=self._waiting_countries(so_far) | weights.country_steps,
             reviews=self._conditions.reviews,
         )
         self._made[self._index.id] = after, choice.held
-        problems = [*weights.problems, *self._wide_asks(ids, quote / bid), *self._left_out(choice)]
+        problems = [*weights.problems, *self._left_out(choice)]
         return Rebalanced(self._before, after, self._candidates.table, choice, problems)
 
     def _components(self) -> list[ComponentMembers]:
@@ -175,12 +177,26 @@ class _Rebalancing:
         entrants = {portfolio.ids[place] for place in np.flatnonzero(portfolio.entrant).tolist()}
         return ComponentMembers(self.universe.among(portfolio.members), self.universe.among(entrants))
 
-    def _wide_asks(self, ids: list[str], over_bid: Floats) -> list[Problem]:
-        id, wide = self._index.id, np.abs(over_bid - 1) > self._market.config.tolerances["bond"].hold
-        if not wide.any():
-            return []
-        message = f"{short_list(np.array(ids)[wide].tolist())} entered {id} at an ask far from the bid"
-        return [Problem("wide_ask", id, message, "If an ask is wrong, send a corrected price.")]
+    def _country_steps(self) -> dict[str, int]:
+        """The steps that each country had. One that the index had admitted, but had no steps for, has them all."""
+        before, rules = self._before, rules_of(self._index)
+        if before is None or rules.country_phasing is None or not before.ids:
+            return {}
+        deadline = lockout(self._index, self._market, before.base)
+        as_of = judged_as_of(self._index, self._market, before.base)
+        settled = admitted(rules.eligibility, before.reviews, self._market.facts, as_of, deadline)
+        return dict.fromkeys(settled, rules.country_phasing.months) | before.country_steps
+
+    def _waiting_countries(self, so_far: Mapping[str, int]) -> dict[str, int]:
+        """The steps of the countries that are admitted, should they have no bonds now. A new one has none yet."""
+        rules, conditions = rules_of(self._index), self._conditions
+        if rules.country_phasing is None or not so_far:
+            return {}
+        as_of = judged_as_of(self._index, self._market, self._day)
+        countries = admitted(rules.eligibility, conditions.reviews, self._market.facts, as_of, conditions.lockout)
+        if rules.eligibility.countries is None:  # With no list, a country is admitted once it has been held.
+            countries = list(so_far)
+        return {country: rules.country_phasing.months if so_far.get(country) else 0 for country in countries}
 
     def _left_out(self, choice: Choice) -> list[Problem]:
         id, ids = self._index.id, self.universe.ids

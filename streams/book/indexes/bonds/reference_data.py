@@ -1,11 +1,13 @@
 """What the facts say about each bond, as of a lock-out."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.dates import dates_at
@@ -16,7 +18,7 @@ from parline.schemas.events import Bond, Decision, Pool, Rating, ReferenceEvent,
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
 from parline.schemas.ratings import UNRATED, score
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
-from parline.streams.book.market import Fact, Facts, latest
+from parline.streams.book.market import Action, Fact, Facts, latest
 
 N = TypeVar("N", bound=ReferenceEvent)
 _AGENCIES = {"sp": 0, "moodys": 1, "fitch": 2}
@@ -29,13 +31,13 @@ class ReferenceData:
 
     facts: Facts
     lockout: Instant = MAX_INSTANT
-    ignoring: str | None = None  # The key of an event to leave out, to see what difference it makes.
+    ignoring: Set[str] = frozenset()  # The keys of events to leave out, to see what difference they make.
 
     def universe(self, day: date, ids: Iterable[str] | None = None) -> Universe:
         """The bonds that were announced in time, of all or of some, as they stand after the close of `day`."""
         everything = self.facts.subjects(Bond) if ids is None else ids
         terms = [fact for id in everything if (fact := self._stated(id))]
-        bonds = [fact.event for fact in terms]
+        bonds = self._under_successors([fact.event for fact in terms])
         reports, size = self.reports(bonds, day), len(bonds)
         in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
         named = self._sanctioned(bonds)
@@ -94,6 +96,53 @@ class ReferenceData:
             counted.sort(key=in_effect)
         return counted[-1].event if counted else None
 
+    def issuers(self, bond: Bond) -> dict[str, date]:
+        """A bond's issuer and those that it has merged with, each with the day from which its default takes the bond."""
+        if not self._mergers:
+            return {bond.issuer: date.min}
+        stated = self.facts.latest(bond.id, Bond)
+        issuer = stated.event.issuer if stated else bond.issuer
+        found = {issuer: date.min}
+        while (merger := self._mergers.get(issuer)) and (issuer := self._into(merger)) not in found:
+            found[issuer] = merger.event.effective
+        return {bond.issuer: date.min} | found
+
+    def names(self, bond: Bond) -> set[str]:
+        """The names under which a sanction can reach a bond."""
+        return {bond.id, bond.group, bond.country_of_risk, *self.issuers(bond)}
+
+    def defaults(self, action: CorporateAction, bond: Bond) -> bool:
+        """An issuer's default takes all its bonds but those given in a restructuring, which are new securities."""
+        if action.action != "default" or action.id == bond.id:
+            return action.action == "default"
+        reborn = "restructured" in bond.features and bond.dated_date > action.effective
+        return not reborn and self.issuers(bond).get(action.id, date.min) <= action.effective
+
+    @cached_property
+    def _mergers(self) -> dict[str, Action]:
+        """Each issuer's latest, whenever it was announced."""
+        return {fact.event.id: fact for fact in self.facts.issuer_mergers() if fact.key not in self.ignoring}
+
+    def _into(self, merger: Action) -> str:
+        return self.facts.current(merger.event.into or "")
+
+    def _under_successors(self, bonds: list[Bond]) -> list[Bond]:
+        """After a merger that met the lock-out, a bond has the successor for its issuer, and that one's family."""
+        in_time = {issuer: self._into(fact) for issuer, fact in self._mergers.items() if fact.announced <= self.lockout}
+        changes = {}
+        for issuer in in_time.keys() & {bond.issuer for bond in bonds} if in_time else ():
+            chain = [issuer]
+            while chain[-1] in in_time and in_time[chain[-1]] not in chain:
+                chain.append(in_time[chain[-1]])
+            theirs = filter(None, map(self.terms, self.facts.bonds_under(chain[-1])))
+            family = next((bond.family for bond in theirs if bond.issuer == chain[-1]), None)
+            changes[issuer] = {"issuer": chain[-1], "family": family}
+        return (
+            [replace(one, **changes[one.issuer]) if one.issuer in changes else one for one in bonds]
+            if changes
+            else bonds
+        )
+
     def _having(self, kind: type[ReferenceEvent], bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that have an event of a type."""
         if not (known := self.facts.known(kind)):
@@ -104,17 +153,18 @@ class ReferenceData:
         """By row, the bonds that have a corporate action, or whose issuer has."""
         if not (known := self.facts.known(CorporateAction)):
             return {}
-        return {row: bond for row, bond in enumerate(bonds) if bond.id in known or bond.issuer in known}
+        issuers = known | set(map(self._into, self._mergers.values())) if self._mergers else known
+        return {row: bond for row, bond in enumerate(bonds) if bond.id in known or bond.issuer in issuers}
 
     def _sanctioned(self, bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that a sanction has ever named."""
         if not (known := self.facts.known(Sanction)):
             return {}
-        return {row: bond for row, bond in enumerate(bonds) if not known.isdisjoint(names(bond))}
+        return {row: bond for row, bond in enumerate(bonds) if not known.isdisjoint(self.names(bond))}
 
     def _about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         found = self.facts.about(id, kind)
-        return [fact for fact in found if fact.key != self.ignoring] if self.ignoring else found
+        return [fact for fact in found if fact.key not in self.ignoring] if self.ignoring else found
 
     def _stated(self, id: str) -> Fact[Bond] | None:
         match self._about(id, Bond):
@@ -166,13 +216,13 @@ class ReferenceData:
         return amount
 
     def _default(self, bond: Bond, announced_by: Instant) -> date | None:
-        actions = self._about(bond.id, CorporateAction) + self._about(bond.issuer, CorporateAction)
-        dates = (f.event.effective for f in actions if f.announced <= announced_by and defaults(f.event, bond))
+        actions = (fact for id in (bond.id, *self.issuers(bond)) for fact in self._about(id, CorporateAction))
+        dates = (f.event.effective for f in actions if f.announced <= announced_by and self.defaults(f.event, bond))
         return min(dates, default=None)
 
     def _sanctions(self, bond: Bond) -> list[Sanction]:
         """The sanctions that name a bond, in order of effect. No lock-out defers them."""
-        facts = (fact for name in names(bond) for fact in self._about(name, Sanction))
+        facts = (fact for name in self.names(bond) for fact in self._about(name, Sanction))
         return [fact.event for fact in sorted(facts, key=in_effect)]
 
     def _sanctions_in_force(self, bond: Bond, day: date) -> list[Sanction]:
@@ -190,17 +240,6 @@ def in_effect(fact: Fact[Pool] | Fact[Sanction]) -> tuple[date, tuple[Instant, I
 
 def as_call(event: ReferenceEvent) -> CorporateAction | None:
     return event if isinstance(event, CorporateAction) and event.action == "call" else None
-
-
-def defaults(action: CorporateAction, bond: Bond) -> bool:
-    """An issuer's default takes all its bonds but those given in a restructuring, which are new securities."""
-    reborn = "restructured" in bond.features and bond.dated_date > action.effective
-    return action.action == "default" and (action.id == bond.id or not reborn)
-
-
-def names(bond: Bond) -> set[str]:
-    """The names under which a sanction can reach a bond."""
-    return {bond.id, bond.issuer, bond.group, bond.country_of_risk}
 
 
 def _prices(size: int, events: Mapping[int, CorporateAction | Sanction]) -> Floats:

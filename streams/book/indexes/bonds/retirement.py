@@ -5,10 +5,11 @@ from datetime import date
 
 from parline.schemas.events import Bond, CorporateAction, Pool, Rating
 from parline.streams.book.indexes.bonds.portfolio import Portfolio
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call, in_effect
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData, in_effect
 from parline.streams.book.market import Facts
 
 _REPORTS_KEPT = 3  # Of each pool, so that a revision of a recent one is still recognised.
+_KEPT = ("call", "rename")  # So that a repeat of a bond's terms, under any of its ids, cannot revive it.
 
 
 def forget_old_reports(facts: Facts, today: date) -> None:
@@ -19,7 +20,7 @@ def forget_old_reports(facts: Facts, today: date) -> None:
 
 
 def retire(facts: Facts, today: date, portfolios: Collection[Portfolio]) -> set[str]:
-    """Forget matured and called bonds, and name them. A call is kept, so that a repeat of the bond cannot revive it."""
+    """Forget matured and called bonds, and name them."""
     reference, gone = ReferenceData(facts), set()
     matured = {fact.event.id for fact in facts.every(Bond) if fact.event.maturity <= today}
     for bond in filter(None, map(reference.terms, matured.union(facts.known(CorporateAction)))):
@@ -27,8 +28,10 @@ def retire(facts: Facts, today: date, portfolios: Collection[Portfolio]) -> set[
         ended = min(bond.maturity, call.effective if call else date.max) <= today
         if ended and not any(bond.id in held.members for held in portfolios):
             gone.add(bond.id)
-    for fact in (fact for id in sorted(gone) for fact in facts.all_about(id)):
+    for fact in [fact for id in sorted(gone) for fact in facts.all_about(id)]:
         event = fact.event
-        if isinstance(event, Bond | Rating | Pool) or (isinstance(event, CorporateAction) and not as_call(event)):
+        if isinstance(event, Bond | Rating | Pool) or (
+            isinstance(event, CorporateAction) and event.action not in _KEPT
+        ):
             facts.forget(fact)
     return gone

@@ -125,7 +125,7 @@ def forced(index: ActiveIndex, market: Market) -> Mapping[str, str]:
     def find() -> dict[str, dict[str, str]]:
         by_index: dict[str, dict[str, str]] = {}
         for fact in sorted(market.facts.every(Decision), key=lambda fact: (fact.received, fact.digest)):
-            if fact.event.index:
+            if fact.event.index and fact.event.action in ("force_add", "force_remove", "unforce"):
                 by_index.setdefault(fact.event.index, {})[fact.event.id] = fact.event.action
         return by_index
 

@@ -94,7 +94,7 @@ def _country_steps(rule: Phasing, capped: Mapping[str, float], before: Mapping[s
     """A large new country starts at one step. Into an empty index, all come at once."""
 
     def step(country: str) -> int:
-        if country in before:
+        if before.get(country):
             return min(before[country] + 1, rule.months)
         return 1 if before and capped[country] >= rule.threshold - SLACK else rule.months
 

@@ -1,4 +1,4 @@
-"""A fund's splits and distributions, and what they do to a basket and to a carried price."""
+"""What corporate actions do to a basket, and to a carried price."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -7,51 +7,58 @@ from itertools import groupby
 
 import numpy as np
 
-from parline.calculators.divisors import Basket, ExDate, go_ex
-from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
+from parline.calculators.arrays import Floats
+from parline.calculators.divisors import Basket, go_ex
+from parline.schemas.events import CorporateAction
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market import ActiveIndex, Fact, Facts, Market, Prices
-
-Action = Fact[CorporateAction]
-
-
-def actions_between(facts: Facts, ids: Iterable[str], after: date, through: date) -> list[Action]:
-    """In the order in which they apply: by ex-date, with splits first."""
-    found = [
-        fact
-        for id in ids
-        for fact in facts.about(id, CorporateAction)
-        if fact.event.action in FUND_ACTIONS and after < fact.event.effective <= through
-    ]
-    return sorted(found, key=lambda fact: (fact.event.effective, fact.event.action != "split", fact.recency))
-
-
-def ex_date(action: Action) -> ExDate:
-    event = action.event
-    if event.action == "split":
-        return ExDate(event.effective, ratio=event.ratio or 1)
-    return ExDate(event.effective, cash=event.cash or 0)
+from parline.streams.book.market import Action, ActiveIndex, Facts, Market, Prices
+from parline.streams.book.market.ex_dates import actions_between, adjusted, ex_date
 
 
 def after_actions(basket: Basket, ids: Sequence[str], actions: Sequence[Action]) -> Basket:
     for _, same_day in groupby(actions, key=lambda fact: fact.event.effective):
-        ratio, cash, special = np.ones(len(ids)), np.zeros(len(ids)), np.zeros(len(ids))
-        for action in same_day:
-            place, step = ids.index(action.event.id), ex_date(action)
-            ratio[place] *= step.ratio
-            cash[place] += step.cash
-            special[place] += step.cash * action.event.special
+        ratio, cash, special = _figures(ids, same_day)
         basket = go_ex(basket, ratio=ratio, cash=cash, special=special)
     return basket
 
 
+def as_if_ex(basket: Basket, ids: Sequence[str], action: Action, *, priced_since: bool, undo: bool) -> Basket:
+    """A basket that has passed an ex-date, as if it had had an action then, or with `undo` had not.
+
+    Prices that were struck since are left as they are, as the market has already adjusted them.
+    """
+    ratio, cash, special = _figures(ids, [action])
+    if undo:
+        ratio, cash, special = 1 / ratio, -cash, -special
+    before = replace(basket, prices=(basket.prices + cash) * ratio) if priced_since else basket
+    return go_ex(before, ratio=ratio, cash=cash, special=special)
+
+
+def ending(facts: Facts, id: str, through: date) -> Action | None:
+    """The delisting or the merger that has ended a fund by a day."""
+    ends = (one for one in facts.about(id, CorporateAction) if one.event.ends_fund and one.event.effective <= through)
+    return min(ends, key=lambda fact: (fact.event.effective, fact.recency), default=None)
+
+
 def adjusted_prices(index: ActiveIndex, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
     """The funds' prices, adjusted where they are from before an ex-date, and when each such fund went ex."""
-    prices, cutoff = market.prices(index, ids), market.config.cutoff
-    bid, went_ex = prices.bid.copy(), {}
+    return adjust(market.prices(index, ids), market, ids, day)
+
+
+def adjust(prices: Prices, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
+    bid, cutoff, went_ex = prices.bid.copy(), market.config.cutoff, {}
     for place in np.flatnonzero(~np.isnan(bid)).tolist():
-        quoted = cutoff.date_of(int(prices.ts[place]))
-        for step in map(ex_date, actions_between(market.facts, [ids[place]], quoted, day)):
-            bid[place] = bid[place] / step.ratio - step.cash
-            went_ex[ids[place]] = cutoff.local(step.day)
+        if actions := actions_between(market.facts, [ids[place]], cutoff.date_of(int(prices.ts[place])), day):
+            bid[place], went_ex[ids[place]] = adjusted(bid[place], actions), cutoff.local(actions[-1].event.effective)
     return replace(prices, bid=bid), went_ex
+
+
+def _figures(ids: Sequence[str], actions: Iterable[Action]) -> tuple[Floats, Floats, Floats]:
+    """Each fund's new shares for an old one, its cash on a share, and the part of that which is special."""
+    ratio, cash, special = np.ones(len(ids)), np.zeros(len(ids)), np.zeros(len(ids))
+    for action in actions:
+        place, step = ids.index(action.event.id), ex_date(action)
+        ratio[place] *= step.ratio
+        cash[place] += step.cash
+        special[place] += step.cash * action.event.special
+    return ratio, cash, special

@@ -1,4 +1,4 @@
-"""What a split, a distribution or a fund's new facts do to one index."""
+"""What a corporate action, or a fund's new facts, do to one index."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -6,22 +6,27 @@ from datetime import date
 from parline.schemas.events import Fund
 from parline.schemas.messages import Effect, EffectStatus, Figures, Member
 from parline.schemas.timestamps import ONE_DAY
-from parline.streams.book.indexes.funds.actions import Action, actions_between, after_actions
+from parline.streams.book.indexes.funds.actions import after_actions, ending
 from parline.streams.book.indexes.funds.holding import Holding, rules_of
 from parline.streams.book.indexes.funds.schedule import coming, data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_outside
-from parline.streams.book.market import ActiveIndex, Fact, Market
+from parline.streams.book.indexes.funds.valuation import after_mergers, merged
+from parline.streams.book.market import Action, ActiveIndex, Fact, Market
+from parline.streams.book.market.ex_dates import actions_between
 
 
-def action_effect(
+def ex_date_effect(
     action: Action, index: ActiveIndex, held: Holding, market: Market, day_started: bool
 ) -> Effect | None:
     event = action.event
-    if event.id not in held.ids or event.effective <= held.closed:
+    if event.effective <= held.closed:
+        return None
+    held, passed = after_mergers(held, index, market, event.effective)
+    if event.id not in held.ids:
         return None
     place, effective = held.ids.index(event.id), index.schedule.next_close(event.effective)
     applied = day_started and effective <= market.date
-    actions = actions_between(market.facts, held.ids, held.closed, event.effective)
+    actions = actions_between(market.facts, held.ids, passed, event.effective)
     step = actions.index(action)
     sides: list[Figures] = []
     for basket in (after_actions(held.basket, held.ids, actions[:count]) for count in (step, step + 1)):
@@ -33,17 +38,66 @@ def action_effect(
         else:
             sides.append({})
     what = f"each share becomes {event.ratio:g}" if event.action == "split" else f"{event.cash:g} a share is reinvested"
+    return _effect(action, index, applied, effective, f"{what} before the open on {effective}", *sides)
+
+
+def merger_effect(
+    action: Action, index: ActiveIndex, held: Holding, market: Market, day_started: bool
+) -> Effect | None:
+    event = action.event
+    before, eve = after_mergers(held, index, market, event.effective, before=action)
+    if event.id not in before.ids or ending(market.facts, event.id, event.effective) != action:
+        return None
+    effective = index.schedule.next_close(max(event.effective, held.closed + ONE_DAY))
+    applied, into = day_started and effective <= market.date, market.facts.current(event.into or "")
+    shares = float(before.basket.shares[before.ids.index(event.id)])
+    old: Figures = {"member": True, "shares": shares}
+    new: Figures = {"member": False, "into": into, "shares_of_into": shares * (event.ratio or 1)}
+    if applied:
+        old, new = old | _divisors(before), new | _divisors(merged(before, action, index, market, eve))
+    reason = f"each share becomes {event.ratio:g} of {into} before the open on {effective}"
+    return _effect(action, index, applied, effective, reason, old, new)
+
+
+def delisting_effect(
+    action: Action, index: ActiveIndex, held: Holding, market: Market, left: tuple[Holding, Holding] | None
+) -> Effect | None:
+    """`left` is the basket before and after, if delisted funds have left it at this close."""
+    event = action.event
+    applied = left is not None and event.id in left[0].ids and event.id not in left[1].ids
+    effective = market.date if applied else index.schedule.next_close(max(event.effective, market.date))
+    if not (applied or (event.id in held.ids and effective > held.closed)):
+        return None
+    old, new = map(_divisors, left) if left and applied else ({}, {})
+    reason = (
+        f"it is valued at {f'{event.price:g}' if event.price else 'its last price'} on {effective}, and then leaves"
+    )
+    return _effect(action, index, applied, effective, reason, {"member": True, **old}, {"member": False, **new})
+
+
+def _divisors(held: Holding) -> Figures:
+    basket = held.basket
+    return (
+        {"total_divisor": basket.total_divisor, "price_divisor": basket.price_divisor}
+        if basket.total_divisor > 0
+        else {}
+    )
+
+
+def _effect(
+    action: Action, index: ActiveIndex, applied: bool, effective: date, reason: str, before: Figures, after: Figures
+) -> Effect:
     return Effect(
         event_id=action.event_id,
-        revision=event.revision,
-        action=event.action,
-        id=event.id,
+        revision=action.event.revision,
+        action=action.event.action,
+        id=action.event.id,
         index=index.id,
         status="applied" if applied else "scheduled",
         effective=effective,
-        reason=f"{what} before the open on {effective}",
-        before=sides[0],
-        after=sides[1],
+        reason=reason,
+        before=before,
+        after=after,
     )
 
 
@@ -72,11 +126,11 @@ def fund_effect(
         )
 
     if last and fact.first_day <= last.date and fact.announced <= data_deadline(last.date, market):
-        if before is None or not _concerns(fact.event, index, [*before, *held.members]):
+        if before is None or not _concerns(fact.event, index, [*before, *held.members], market):
             return None
         reason = last.left_out.get(id, f"the optimiser weighs it on its facts of {last.lockout}")
         return effect("applied", last.date, reason, _figures(id, before), _figures(id, last.members))
-    if _concerns(fact.event, index, held.members):
+    if _concerns(fact.event, index, held.members, market):
         for missed, (day, _) in enumerate(coming(held, index, market)):
             if fact.announced <= data_deadline(day, market):
                 if missed:
@@ -85,8 +139,9 @@ def fund_effect(
     return None
 
 
-def _concerns(fund: Fund, index: ActiveIndex, members: Sequence[Member]) -> bool:
-    return any(member.id == fund.id for member in members) or not why_outside(fund, rules_of(index).universe)
+def _concerns(fund: Fund, index: ActiveIndex, members: Sequence[Member], market: Market) -> bool:
+    is_member = any(member.id == fund.id for member in members)
+    return is_member or not why_outside(fund, rules_of(index).universe, market.facts)
 
 
 def _figures(id: str, members: Sequence[Member]) -> Figures:

@@ -5,7 +5,7 @@ are applied when returns are read, so the order in which the two arrive cannot m
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import pairwise
 
@@ -52,9 +52,12 @@ class Sessions(Struct, array_like=True, forbid_unknown_fields=True):
         at = bisect_right(self.days, day)
         return (self.days[at - 1], self.prices[at - 1]) if at else None
 
-    def volume(self, day: date) -> float:
+    def has(self, day: date) -> bool:
         at = bisect_left(self.days, day)
-        return self.volumes[at] if self.days[at : at + 1] == [day] else 0
+        return self.days[at : at + 1] == [day]
+
+    def volume(self, day: date) -> float:
+        return self.volumes[bisect_left(self.days, day)] if self.has(day) else 0
 
 
 class PriceHistory(Struct, forbid_unknown_fields=True):
@@ -64,16 +67,27 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
         return self.sessions.get(id, Sessions())
 
     def record(self, market: Market) -> None:
-        """Take in a close's quotes. Those that are carried come again each day, and change nothing."""
+        """Take in a close's quotes, from each day's best source. Those that are carried come again, and change nothing."""
         if not (ids := self._wanted(market)):
             return
-        rows, cutoff, horizon = market.screened.counted, market.config.cutoff, _horizon(market.date)
-        rows = rows.compress(np.isin(rows["slot"], market.tape.find(ids)))
-        columns = rows["slot"], rows["ts"], rows["official"], rows["price"], np.nan_to_num(rows["volume"])
-        for slot, ts, official, price, volume in zip(*(column.tolist() for column in columns), strict=True):
-            if (day := cutoff.date_of(ts)) >= horizon:
+        quotes, cutoff, horizon = market.screened, market.config.cutoff, _horizon(market.date)
+        ranks = quotes.index.ranks(_sources(market))[quotes.sources]
+        places = np.flatnonzero(quotes.counts & (ranks >= 0) & np.isin(quotes.instruments, quotes.index.find(ids)))
+        places, best = places[np.argsort(-ranks[places], kind="stable")], dict[tuple[int, date], int]()
+        rows, carried = quotes.rows.take(places), (quotes.rows["accepted"] & ~quotes.overrides)[places]
+        columns = quotes.instruments[places], ranks[places], carried, rows["ts"], rows["official"], rows["price"]
+        figures = zip(*(one.tolist() for one in (*columns, np.nan_to_num(rows["volume"]))), strict=True)
+        for slot, rank, was_carried, ts, official, price, volume in figures:
+            if (day := cutoff.date_of(ts)) >= horizon and best.setdefault((slot, day), rank) == rank:
                 sessions = self.sessions.setdefault(market.tape.ids[slot], Sessions())
-                sessions.add(day, (official, ts <= cutoff.of(day), ts), price, volume)
+                if not (was_carried and sessions.has(day)):
+                    sessions.add(day, (official, ts <= cutoff.of(day), ts), price, volume)
+
+    def rename(self, new_ids: Mapping[str, str]) -> None:
+        for old in sorted(new_ids.keys() & self.sessions.keys()):
+            moved, kept = self.sessions.pop(old), self.sessions.setdefault(new_ids[old], Sessions())
+            for session in zip(moved.days, moved.ranks, moved.prices, moved.volumes, strict=True):
+                kept.add(*session)
 
     def prune(self, market: Market) -> None:
         """Forget old sessions, and facts that were replaced before a month-end and so stood on no data date.
@@ -95,10 +109,10 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
         """Funds and benchmarks, and for an optimiser's sake whatever else is neither a bond nor a currency."""
         facts, optimisers = market.facts, list(_optimisers(market))
         funds = facts.subjects(Fund)
-        known = {*funds, *(optimiser.risk_benchmark for optimiser in optimisers)}
-        known.update(fact.event.benchmark or id for id in funds for fact in facts.about(id, Fund))
+        benchmarks = [fact.event.benchmark or fact.event.id for fact in facts.every(Fund)]
+        known = {*funds, *map(facts.current, [*benchmarks, *(optimiser.risk_benchmark for optimiser in optimisers)])}
         # The tape also names instruments whose quotes are still waiting, which depends on how they were framed.
-        quoted = np.unique(market.screened.counted["slot"]).tolist() if optimisers else []
+        quoted = np.unique(market.screened.instruments[market.screened.counts]).tolist() if optimisers else []
         others = (id for id in map(market.tape.ids.__getitem__, quoted) if id not in known)
         unknown = [id for id in others if not (facts.knows(id, Bond) or id.startswith(FX_PREFIX))]
         unknown.sort(key=lambda id: (id not in self.sessions, id))
@@ -108,6 +122,12 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
 def _horizon(today: date) -> date:
     """Before the first month-end of the longest window, with two months in which to find a price for it."""
     return month_end(today, -HISTORY_MONTHS - 4)
+
+
+def _sources(market: Market) -> tuple[str, ...]:
+    """There is one history, so it follows the first optimised index that has a list of sources."""
+    optimised = (index.schedule.sources for index in market.day.indexes.values() if index.definition.rule(Optimiser))
+    return next((sources.preferred for sources in optimised if sources), ())
 
 
 def _optimisers(market: Market) -> Iterator[Optimiser]:

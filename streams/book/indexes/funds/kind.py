@@ -1,6 +1,6 @@
 """ETF indexes, as the ledger sees them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple, cast
 
@@ -10,30 +10,33 @@ from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
 from parline.calculators.dates import month_end
-from parline.calculators.divisors import Basket
 from parline.calculators.levels import Base
-from parline.schemas.events import Fund
-from parline.schemas.events.actions import FUND_ACTIONS, CorporateAction
-from parline.schemas.messages import Member, ProForma
+from parline.schemas.definitions.base import given
+from parline.schemas.definitions.funds import EtfDefinition
+from parline.schemas.events import CorporateAction, Fund
+from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
-from parline.schemas.wording import PASSES, short_list
-from parline.streams.book.indexes.funds.actions import Action, adjusted_prices
-from parline.streams.book.indexes.funds.effects import action_effect, fund_effect
+from parline.schemas.wording import PASSES
+from parline.streams.book.indexes.funds import after_close, checks, effects, fixed_shares
 from parline.streams.book.indexes.funds.history import PriceHistory
-from parline.streams.book.indexes.funds.holding import Holding, rules_of, take_up, value
+from parline.streams.book.indexes.funds.holding import Holding, bought, rules_of, take_up
+from parline.streams.book.indexes.funds.late_actions import caught_up
 from parline.streams.book.indexes.funds.reconstitution import TargetWeights
 from parline.streams.book.indexes.funds.schedule import coming, data_deadline, is_rebalance_month, month_ended
 from parline.streams.book.indexes.funds.takeover import given_holding, with_divisors
-from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Valuation
+from parline.streams.book.indexes.funds.valuation import value
+from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
 from parline.streams.book.indexes.openings import opening_of
-from parline.streams.book.market import ActiveIndex, AnyFact, Fact, Market, Problem
+from parline.streams.book.market import Action, ActiveIndex, AnyFact, Fact, Market, Problem
+from parline.streams.book.market.active_indexes import in_force
 
 
 class Attempt(NamedTuple):
-    """A rebalance that was due at a close."""
+    """The changes of members that were due at a close."""
 
-    replaced: list[Member] | None  # The old members, or None if no new shares could be set.
+    replaced: list[Member] | None = None  # The old members, if new shares were set.
+    left: tuple[Holding, Holding] | None = None  # The basket before and after delisted funds left it, if any did.
 
 
 Attempts = Mapping[str, Attempt]
@@ -56,24 +59,31 @@ class FundIndexes(IndexKind[Attempt]):
             held = self.holdings.pop(index.id, None)
         if held:
             self.holdings[index.id] = with_divisors(held, index, opening) if opening else held
-            return Roll({index.definition.currency: 1.0}, held.members, roll.problems, roll.record)
+            problems = [*roll.problems, *checks.bonds_in(held, index, market)]
+            weights = held.weight_by_currency(index.definition.currency)
+            return Roll(weights, held.members, problems, roll.record, _currencies(index, market))
         message = f"{index.id} cannot launch: {'; '.join(problem.message for problem in roll.problems)}"
         suspended = Problem("suspended", index.id, message, "Send what is missing; it tries again at each close.")
         return Roll(problems=[suspended, *roll.problems], record=roll.record)
 
     def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Attempts) -> Roll[Attempt]:
         held, rules, today = self.holdings[index.id], rules_of(index), market.date
-        divisors, columns, ended = valuation.divisors, valuation.columns, month_ended(held, index, today)
-        self.holdings[index.id] = replace(
-            held,
-            closed=today,
-            month_began=today if ended else held.month_began,
-            basket=Basket(columns["shares"], valuation.prices.bid, divisors["price"], divisors["total"]),
-            growth=np.ones(len(held.ids)) if ended else 1 + columns["mtd_return"],
-        )
-        is_due = rules.shares not in (None, held.fixed) or (ended and is_rebalance_month(rules, ended))
+        ended = month_ended(held, index, today)
+        closed = after_close.closed(held, index, valuation, market)
+        kept, problems = after_close.without_delisted(closed, index, market)
+        left = (closed, kept) if kept is not closed else None
+        kept, changes = after_close.in_current_currencies(kept, index, market)
+        self.holdings[index.id] = replace(kept, month_began=today, growth=np.ones(len(kept.ids))) if ended else kept
+        is_due = fixed_shares.has_changed(rules, held) or (ended and is_rebalance_month(rules, ended))
         roll = self._rebalance(index, market, ended or today) if is_due else Roll(problems=held.problems)
-        return Roll({rules.currency: 1.0} if ended else None, roll.members, roll.problems, roll.record)
+        now = self.holdings[index.id]
+        return Roll(
+            weights=now.weight_by_currency(rules.currency) if ended else None,
+            members=roll.members or (now.members if now.ids != held.ids else None),
+            problems=[*roll.problems, *problems, *changes, *checks.bonds_in(now, index, market)],
+            record=(roll.record or Attempt())._replace(left=left) if left else roll.record,
+            may_need=_currencies(index, market),
+        )
 
     def prune(self, market: Market) -> set[str]:
         self.holdings = {id: held for id, held in self.holdings.items() if id in market.day.indexes}
@@ -88,24 +98,38 @@ class FundIndexes(IndexKind[Attempt]):
         event, start = fact.event, market.config.start
         if isinstance(event, Fund):
             return fact.first_day > start or fact.announced > data_deadline(start, market)
-        return isinstance(event, CorporateAction) and event.action in FUND_ACTIONS and event.effective > start
+        return isinstance(event, CorporateAction) and event.is_for_funds and event.effective > start
 
     def is_due(self, fact: AnyFact, market: Market, rebalanced: Attempts) -> bool:
         if market.closing:
             return bool(rebalanced) or market.date == market.config.start
         return isinstance(fact.event, CorporateAction) and fact.event.effective <= market.date
 
-    def effects_of(self, fact: AnyFact, market: Market, rebalanced: Attempts, day_started: bool) -> EventEffects:
-        published = self._published(market)
-        if isinstance(fact.event, Fund):
-            fund, replaced = cast(Fact[Fund], fact), {id: attempt.replaced for id, attempt in rebalanced.items()}
-            found = (fund_effect(fund, index, held, market, replaced.get(index.id)) for index, held in published)
-            effects = list(filter(None, found))
-            return EventEffects(effects, all(effect.status in ("applied", "cancelled") for effect in effects))
-        action = cast(Action, fact)
-        found = (action_effect(action, index, held, market, day_started) for index, held in published)
-        effects = list(filter(None, found))
-        return EventEffects(effects, not effects and action.event.effective < market.date)
+    def effects_of(
+        self, events: Sequence[Tracked], market: Market, rebalanced: Attempts, day_started: bool
+    ) -> list[EventEffects]:
+        return [self._effects_of(one.fact, market, rebalanced, day_started) for one in events]
+
+    def weights_of(self, id: str) -> dict[str, float]:
+        holders = ((index, held) for index, held in self.holdings.items() if id in held.ids)
+        return {index: float(held.weights[held.ids.index(id)]) for index, held in holders}
+
+    def rename(self, new_ids: Mapping[str, str]) -> None:
+        self.history.rename(new_ids)
+        for index, held in self.holdings.items():
+            if not new_ids.keys().isdisjoint(held.ids):
+                self.holdings[index] = held.holding(
+                    one._replace(id=new_ids.get(one.id, one.id)) for one in held.positions
+                )
+
+    def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> None:
+        if isinstance(new.event, CorporateAction):
+            for id, held in self.holdings.items():
+                if index := market.day.indexes.get(id):
+                    self.holdings[id] = caught_up(held, index, market, cast(Action | None, old), cast(Action, new))
+
+    def check(self, id: str, market: Market) -> Iterator[Problem]:
+        return checks.implausible_actions(id, market, self.weights_of(id))
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> list[Reconstitution]:
         """An optimised index's next reconstitution is always given, however far off. A fixed basket has none."""
@@ -120,7 +144,8 @@ class FundIndexes(IndexKind[Attempt]):
         return found
 
     def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
-        return adjusted_prices(index, market, ids, market.date)[0].bid
+        values = {one.id: one.price * one.rate for one in bought(dict.fromkeys(ids, 1.0), index, market)}
+        return np.array([values[id] for id in ids])
 
     def explain(self, index: ActiveIndex, market: Market, id: str) -> Membership | None:
         if (due := next(iter(self.pro_formas(market, 1, [index.id])), None)) is None:
@@ -135,6 +160,14 @@ class FundIndexes(IndexKind[Attempt]):
             return held.reconstitution, True
         return TargetWeights(index, rules_of(index), day, self.history, market).report([]), False
 
+    def named_ids(self, market: Market) -> Iterator[str]:
+        for index, _ in in_force(market.config, market.facts, date.max).values():
+            for rules in (version for _, version in index.versions if isinstance(version, EtfDefinition)):
+                yield from [rules.optimiser.risk_benchmark] if rules.optimiser else rules.shares or ()
+        yield from filter(None, (fact.event.benchmark for fact in market.facts.every(Fund)))
+        yield from filter(None, (fact.event.into for fact in market.facts.actions("merger")))
+        yield from self.tick_by_tick()
+
     def tick_by_tick(self) -> Iterator[str]:
         return (id for held in self.holdings.values() for id in held.ids)
 
@@ -142,6 +175,21 @@ class FundIndexes(IndexKind[Attempt]):
         for id, held in self.holdings.items():
             if (index := market.day.indexes.get(id)) and index.published:
                 yield index, held
+
+    def _effects_of(self, fact: AnyFact, market: Market, rebalanced: Attempts, day_started: bool) -> EventEffects:
+        def effect(index: ActiveIndex, held: Holding) -> Effect | None:
+            attempt, action = rebalanced.get(index.id, Attempt()), cast(Action, fact)
+            if isinstance(fact.event, Fund):
+                return effects.fund_effect(cast(Fact[Fund], fact), index, held, market, attempt.replaced)
+            if action.event.action == "delisting":
+                return effects.delisting_effect(action, index, held, market, attempt.left)
+            at_open = effects.merger_effect if action.event.action == "merger" else effects.ex_date_effect
+            return at_open(action, index, held, market, day_started)
+
+        found = list(filter(None, (effect(index, held) for index, held in self._published(market))))
+        if isinstance(fact.event, CorporateAction):
+            return EventEffects(found, not found and fact.event.effective < market.date)
+        return EventEffects(found, all(one.status in ("applied", "cancelled") for one in found))
 
     def _record(self, market: Market) -> None:
         market.once("history recorded", lambda: self.history.record(market))
@@ -153,24 +201,25 @@ class FundIndexes(IndexKind[Attempt]):
         if rules.optimiser:
             self._record(market)
             target = TargetWeights(index, rules, day, self.history, market)
-            shares = {member.id: member.shares or 0.0 for member in target.members}
+            positions = bought({member.id: member.shares or 0.0 for member in target.members}, index, market)
             problems, report = target.problems, target.report(before)
         else:
-            problems, report = _unpriced(index, market), None
-            shares = {} if problems else rules.shares or {}
-        if shares:
-            held = take_up(shares, index, market, old)
-            self.holdings[id] = replace(held, fixed=rules.shares, reconstitution=report, problems=problems)
-        elif old:
+            (positions, problems), report = fixed_shares.positions_named(index, market, old), None
+        if positions:
+            held, since = take_up(positions, market.date, old), given(rules.shares_since, {})
+            self.holdings[id] = replace(
+                held, fixed=rules.shares, shares_since=since, reconstitution=report, problems=problems
+            )
+            return Roll(None, self.holdings[id].members, problems, Attempt(before))
+        if old:
             message = f"{id} could not be rebalanced, and keeps its shares"
             problems = [Problem("not_rebalanced", id, message, "See its other alerts."), *problems]
             self.holdings[id] = replace(old, problems=problems)
-        return Roll(None, self.holdings[id].members if shares else None, problems, Attempt(before if shares else None))
+        return Roll(problems=problems, record=Attempt())
 
 
-def _unpriced(index: ActiveIndex, market: Market) -> list[Problem]:
-    ids = sorted(rules_of(index).shares or ())
-    prices = adjusted_prices(index, market, ids, market.date)[0].bid
-    unpriced = [id for id, price in zip(ids, prices, strict=True) if not price > 0]
-    message = f"there is no price for {short_list(unpriced)}, which {index.id} is to hold"
-    return [Problem("unpriced", index.id, message, "Send the prices; it tries at each close.")] if unpriced else []
+def _currencies(index: ActiveIndex, market: Market) -> set[str]:
+    """Those that an index may have to convert between, as a merger or a change can bring in any fund."""
+    stated = market.once("fund currencies", lambda: {fact.event.currency for fact in market.facts.every(Fund)})
+    foreign = {code for code in stated if code and code != index.definition.currency}
+    return foreign and foreign | {index.definition.currency}

@@ -13,8 +13,9 @@ from parline.schemas.events import Fund
 from parline.schemas.messages import Member
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.wording import short_list
-from parline.streams.book.indexes.funds.actions import adjusted_prices
+from parline.streams.book.indexes.funds.actions import ending
 from parline.streams.book.indexes.funds.history import PriceHistory
+from parline.streams.book.indexes.funds.holding import bought
 from parline.streams.book.indexes.funds.risk import TrackRecord, track_record
 from parline.streams.book.indexes.funds.schedule import data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_ineligible
@@ -67,14 +68,16 @@ class TargetWeights:
         return Reconstitution(*heading, adds, drops, members, left_out, self._binding, *self._figures, alerts)
 
     def _select(self, universe: FundUniverse) -> list[tuple[Fund, TrackRecord, float]]:
-        """The eligible funds in order of id, each with its returns and its price."""
+        """The eligible funds in order of id, each with its returns and its price in the index's currency."""
         facts, calendar, eligible = self._market.facts, self._index.schedule.calendar, []
         ids = facts.subjects(Fund)
-        prices = adjusted_prices(self._index, self._market, ids, self._market.date)[0].bid.tolist()
+        prices = [one.price * one.rate for one in bought(dict.fromkeys(ids, 1.0), self._index, self._market)]
         for id, price in zip(ids, prices, strict=True):
             fund, sessions = self._facts_of(id), self._history.of(id)
             if fund is None:
                 self._left_out[id] = f"its facts were announced after {data_date(self._day)}"
+            elif end := ending(facts, id, self._day):
+                self._left_out[id] = f"it has ended, with {end.event}"
             elif why := why_ineligible(fund, universe, self._through, sessions, facts, calendar):
                 self._left_out[id] = why
             elif (record := self._track_record(id)).error:
@@ -107,7 +110,7 @@ class TargetWeights:
             self._find("infeasible", f"no fund is eligible, of the {len(self._left_out)} that have a fund event")
             return None
         returns, limit = np.column_stack([record.returns for record in records]), volatility(benchmark.returns)
-        yields = np.array([fund.yield_ - fund.expense_ratio for fund in funds])
+        yields = np.array([(fund.yield_ or 0) - (fund.expense_ratio or 0) for fund in funds])
         if cause := _why_singular(funds, returns):
             self._find("singular_covariance", f"the covariance is singular, as {cause}")
         try:
@@ -153,6 +156,6 @@ def _limits(funds: list[Fund], rules: Optimiser) -> list[Limit]:
     sectors, small = np.array([fund.sector for fund in funds]), rules.small_funds
     limits = [Limit(name, np.isin(sectors, band.sectors), band.floor, band.cap) for name, band in rules.bands.items()]
     for fund, itself in zip(funds, np.eye(len(funds), dtype=np.bool_), strict=True):
-        is_small = small is not None and fund.assets < small.assets_below
+        is_small = small is not None and (fund.assets or 0) < small.assets_below
         limits.append(Limit(fund.id, itself, 0, min(rules.fund_cap, small.cap if small and is_small else 1)))
     return limits

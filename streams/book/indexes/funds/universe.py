@@ -7,20 +7,24 @@ from parline.calculators.dates import month_end, months_after
 from parline.schemas.definitions.funds import FundUniverse
 from parline.schemas.events import Fund
 from parline.schemas.timestamps import ONE_DAY
-from parline.streams.book.indexes.funds.actions import actions_between
 from parline.streams.book.indexes.funds.history import Sessions
 from parline.streams.book.market import Facts
+from parline.streams.book.market.ex_dates import actions_between
+
+_NEEDED = ("sponsor", "sector", "inception", "assets", "yield_", "expense_ratio")
 
 
-def why_outside(fund: Fund, rules: FundUniverse) -> str | None:
+def why_outside(fund: Fund, rules: FundUniverse, facts: Facts) -> str | None:
     """Rule: "Selection Universe"."""
-    if rules.sponsors is not None and fund.sponsor.casefold() not in map(str.casefold, rules.sponsors):
+    if lacking := [name.rstrip("_") for name in _NEEDED if getattr(fund, name) is None]:
+        return f"its fund event lacks {', '.join(lacking)}"
+    if rules.sponsors is not None and str(fund.sponsor).casefold() not in map(str.casefold, rules.sponsors):
         return f"its sponsor is {fund.sponsor}"
     if rules.listed_in is not None and fund.listed_in not in rules.listed_in:
         return f"it is listed in {fund.listed_in}"
     if rules.sectors is not None and fund.sector not in rules.sectors:
         return f"its sector is {fund.sector}"
-    if fund.id in rules.exclude:
+    if fund.id in map(facts.current, rules.exclude):
         return "the definition excludes it by name"
     return None
 
@@ -29,8 +33,9 @@ def why_ineligible(
     fund: Fund, rules: FundUniverse, day: date, sessions: Sessions, facts: Facts, calendar: Calendar
 ) -> str | None:
     """Rule: "Security Selection", in its order. `day` is the month-end to which the screens look."""
-    if why := why_outside(fund, rules):
+    if why := why_outside(fund, rules, facts):
         return why
+    assert fund.inception is not None and fund.assets is not None
     if months_after(fund.inception, rules.months_traded) > day:
         return f"it began trading on {fund.inception}, less than {rules.months_traded} months before {day}"
     if fund.assets < rules.minimum_assets:

@@ -177,10 +177,19 @@ def test_an_etf_index_has_five_business_days(day, at_once):
     assert (bool(live.restatements), bool(live.alerts("restatement"))) == (at_once, not at_once)
 
 
-def test_days_closed_by_another_release_are_never_restated_unasked(monkeypatch):
-    monkeypatch.setattr("parline.streams.book.corrections.restatement.VERSION", "99.0")
-    live = corrected_on("2024-03-04")
-    assert (len(live.alerts("restatement")), live.restatements) == (1, [])
+@pytest.mark.parametrize(("reproduced", "waits"), [(True, False), (False, True)])
+def test_days_closed_by_another_release_are_restated_unasked_only_if_this_one_reproduces_them(
+    monkeypatch, reproduced, waits
+):
+    with monkeypatch.context() as earlier_release:
+        if not reproduced:
+            earlier_release.setattr("parline.calculators.levels.BASE_LEVEL", 100.01)
+        live = Live("us-corporate").send(*listed("A"), price("A", 101, "2024-03-01")).close("2024-03-03")
+    for module in ("restatement", "openings"):
+        monkeypatch.setattr(f"parline.streams.book.corrections.{module}.VERSION", "99.0")
+    live.send(price("A", 100.5, "2024-02-29", revision=1, received="2024-03-04T14:00:00Z"))
+    live.send(clock("2024-03-04T15:00:00Z"))
+    assert (bool(live.alerts("restatement")), bool(live.restatements)) == (waits, not waits)
 
 
 def test_a_second_correction_is_a_third_version():

@@ -39,7 +39,8 @@ def test_whatever_a_copy_lives_through_its_original_is_unchanged(run):
 
 def test_a_decoded_ledger_holds_each_fact_and_each_bonds_terms_no_second_time(run):
     held = run.book.ledger.facts
-    ledger = CHECKPOINT.decode(stored := CHECKPOINT.encode(run.book.ledger))
+    ledger = CHECKPOINT.decode(CHECKPOINT.encode(run.book.ledger))
+    stored = CHECKPOINT.encode(ledger)
     ledger.share(held)
 
     terms = [bond for table in ledger.kinds.bonds.tables.values() for bond in table.bonds]

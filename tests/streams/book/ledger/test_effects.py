@@ -120,7 +120,7 @@ def test_terms_and_ratings_that_are_sent_again_each_day_report_nothing_and_do_no
     daily = [event for day in range(1, 29) for event in listed("B", ts=f"2024-03-{day:02}")]
     result = run(*daily)
     assert (result.effects(), result.members(MARCH)) == ([], {"A", "B"})
-    assert len(list(result.book.ledger.facts.all_about("B"))) == 4
+    assert len(list(result.book.ledger.facts.all_about("B"))) == 2
 
 
 def test_terms_that_are_sent_again_after_a_tender_put_the_amount_back_and_say_so():

@@ -1,0 +1,55 @@
+"""Telling a jump of the clock that stamps a partition's messages from time that has really passed.
+
+A scheduler's steady time keeps one distance from the time at which its clocks are appended, unless that has jumped.
+After an outage either both have moved on, or the scheduler is a new one, which is believed.
+"""
+
+from collections.abc import Sequence
+
+from msgspec import Struct
+from msgspec.structs import replace
+
+from parline.schemas.timestamps import SECOND, Instant, format_stamp
+from parline.streams.book.market import Problem
+
+TOLERANCE = 60 * SECOND
+_SCHEDULERS_KEPT = 8
+
+
+class Jump(Struct, frozen=True, forbid_unknown_fields=True):
+    position: int  # In the journal, of the first clock that showed it.
+    size: Instant
+    to: Instant
+    confirmed: bool = False  # By a second clock. One alone may only have been slow to arrive.
+
+    def problem(self) -> Problem:
+        message = (
+            f"the clock that stamps messages jumped from {format_stamp(self.to - self.size)} to {format_stamp(self.to)}, "
+            "so the book's clocks are stopped and nothing closes"
+        )
+        action = "Set it back, and all goes on by itself. If the new time is right, run `parline ops accept-clock`."
+        return Problem("clock_jump", "clock", message, action)
+
+
+class ClockCheck(Struct, frozen=True, forbid_unknown_fields=True):
+    leads: dict[str, Instant] = {}  # By scheduler, how far ahead of its steady time its clocks have been appended.
+    jump: Jump | None = None  # While there is one, the partition's clock stands still.
+
+    def after(
+        self, time: Instant, steady: tuple[str, Instant] | None, position: int, accepted: Sequence[int]
+    ) -> "ClockCheck":
+        """Take in a clock. `accepted` has the positions at which operators have accepted a jump."""
+        jump = self.jump
+        if jump and any(jump.position < at <= position for at in accepted):
+            return ClockCheck({steady[0]: time - steady[1]} if steady else {})
+        if steady is None:
+            return self
+        scheduler, lead = steady[0], time - steady[1]
+        # A scheduler that starts while the time is wrong has taken that for its own.
+        usual = self.leads.get(scheduler, lead - jump.size if jump and jump.confirmed and time >= jump.to else lead)
+        others = dict([one for one in self.leads.items() if one[0] != scheduler][1 - _SCHEDULERS_KEPT :])
+        if lead - usual <= TOLERANCE:
+            return ClockCheck(others | {scheduler: max(usual, lead)})
+        return ClockCheck(
+            others | {scheduler: usual}, replace(jump, confirmed=True) if jump else Jump(position, lead - usual, time)
+        )

@@ -1,0 +1,119 @@
+"""What is doubtful in the facts about one instrument."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache
+
+from parline.schemas.events import Bond, CorporateAction, Decision, Fund
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.impact import Impact
+from parline.streams.book.indexes.kinds import IndexKinds
+from parline.streams.book.market import Action, Facts, Market, Problem
+from parline.streams.book.market.names import linked_ids
+
+_CUSIP, _ISIN = 9, 12  # Their lengths.
+Weights = Callable[[str], Mapping[str, float]]  # Gives an instrument's weight in each index that holds it.
+
+
+def check(id: str, before: list[Problem], market: Market, kinds: IndexKinds) -> list[Problem]:
+    """`before` is what was last found, of which only a price that did not bear out an action cannot be found again."""
+    facts = market.facts
+    if facts.current(id) != id:
+        return []
+    weights = cache(lambda id: kinds.weights_of(id, market))
+    found = [problem for kind in kinds for problem in kind.check(id, market)]
+    if actions := [one for one in facts.about(id, CorporateAction) if market.is_recent(one.event)]:
+        found += _ambiguous(id, actions, market, weights)
+        found += [one for one in before if one.kind == "not_borne_out" and _stands(one, actions, market)]
+    for twin in twins(id, facts):
+        cusip, isin = sorted((id, twin), key=len)
+        both = Impact.of(1, weights(cusip) or weights(isin))
+        message = f"{cusip} and {isin} have the CUSIP and the ISIN of one security, which may count twice: {both}"
+        action = f'Send the terms of {isin} with "identifiers": ["{cusip}"], and the two become one.'
+        found.append(Problem("same_security", isin, message, action, cusip, both.bp))
+    if facts.names.current:
+        found += _wrongly_linked(id, facts, weights)
+    return found
+
+
+def twins(id: str, facts: Facts) -> list[str]:
+    """The other instruments that have the CUSIP within an ISIN of this one's, or the ISIN around its CUSIP."""
+    if not facts.has_terms(id):
+        return []
+    others = set[str]()
+    for name in facts.names.of(id):
+        if len(name) == _ISIN and name[:2].isalpha():
+            others.add(name[2:-1])
+        elif len(name) == _CUSIP:
+            others.update(f"{country}{name}{digit}" for country in ("US", "CA") for digit in range(10))
+    return sorted({facts.current(other) for other in others if facts.has_terms(other)} - {facts.current(id)})
+
+
+def _ambiguous(id: str, actions: list[Action], market: Market, weights: Weights) -> Iterator[Problem]:
+    by_aspect = defaultdict[str, list[Action]](list)
+    for fact in sorted(actions, key=lambda fact: (fact.received, fact.recency)):
+        by_aspect[fact.event.aspect].append(fact)
+    pairs: list[tuple[CorporateAction, CorporateAction, str]] = []
+    for *others, last in by_aspect.values():
+        event, counts = last.event, "both count" if last.event.is_for_funds else "the later counts"
+        if not (event.revision and last.replaced):  # A revision shows that someone has looked.
+            pairs += [(other.event, event, counts) for other in others]
+        for fact in (*others, last):
+            rivals = (
+                one for one in fact.outranked if (one.aspect, one.revision) == (event.aspect, fact.event.revision)
+            )
+            pairs += [(one, fact.event, "the second counts") for one in rivals if not one.says_the_same(fact.event)]
+    if pairs:
+        impact = Impact.of(max(_stake(first, second, market) for first, second, _ in pairs), weights(id))
+        named = short_list(
+            [f"{_sent(first)} and {_sent(second)}, of which {counts}" for first, second, counts in pairs]
+        )
+        message = f"two actions may be one: {named}; that is up to {impact}"
+        action = "Send the wrong one again with cancelled true, or the right one with a higher revision."
+        yield Problem("ambiguous", id, message, action, named, impact.bp)
+
+
+def _sent(action: CorporateAction) -> str:
+    return f"{action} sent at {action.ts}" + (f" as {action.event_id}" if action.event_id else "")
+
+
+def _stake(first: CorporateAction, second: CorporateAction, market: Market) -> float:
+    """How far it can move the instrument's value to count the wrong one, or both."""
+    if first.action == "distribution":
+        price, _ = market.last_quote(first.id) or (float("inf"), 0)
+        return max(first.cash or 0, second.cash or 0) / price
+    if first.action == "split":
+        return abs((first.ratio or 1) - 1)
+    one, other = (action.price or action.amount or action.ratio or 0 for action in (first, second))
+    return abs(one - other) / max(one, other) if one or other else 0
+
+
+def _stands(problem: Problem, actions: list[Action], market: Market) -> bool:
+    """Until its action is revised, cancelled or a month past, or an operator has spoken for the price."""
+    action = next((one for one in actions if one.digest == problem.cause), None)
+    if action is None:
+        return False
+    ex_date, decisions = (
+        market.config.cutoff.local(action.event.effective),
+        market.facts.about(problem.subject, Decision),
+    )
+    return not any(one.event.action == "release_price" and one.received >= ex_date for one in decisions)
+
+
+def _wrongly_linked(id: str, facts: Facts, weights: Weights) -> Iterator[Problem]:
+    """An identifier that another instrument had first, or ids that join bonds which cannot be one."""
+    terms = sorted([*facts.about(id, Bond), *facts.about(id, Fund)], key=lambda fact: fact.recency)
+    latest = {facts.by_key[fact.key].event.id: fact.event for fact in terms}  # By the id that each was sent under.
+    taken = sorted({other for one in latest.values() for other in linked_ids(one) if facts.current(other) != id})
+    kinds = {(one.currency, one.coupon, one.maturity) for one in latest.values() if isinstance(one, Bond)}
+    if taken:
+        fault = f"{id} lists {short_list([f'{one}, which names {facts.current(one)}' for one in taken])}"
+    elif len(kinds) > 1 and not any(
+        one.event.action == "rename" and one.event.revision for one in facts.about(id, CorporateAction)
+    ):
+        fault = f"{' and '.join(latest)} are taken for one bond, but differ in currency, coupon or maturity"
+    else:
+        return
+    impact = Impact.of(1, weights(id))
+    action = "Send the wrong terms or rename again with a higher revision, mended or cancelled."
+    yield Problem("wrong_identifier", id, f"{fault}; it is {impact}", action, fault, impact.bp)

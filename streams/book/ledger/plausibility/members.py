@@ -1,0 +1,115 @@
+"""What is doubtful in the prices and rates of one index's close."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from parline.calculators.arrays import Floats, Ints, Mask
+from parline.calculators.currencies import cross
+from parline.calculators.levels import Base
+from parline.calculators.screening import TOLERANCE
+from parline.schemas.definitions.base import given
+from parline.schemas.quotes import shown_source
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.impact import Impact
+from parline.streams.book.indexes.kind import Valuation
+from parline.streams.book.market import ActiveIndex, Market, Problem
+from parline.streams.book.market.close_schedule import PricingPoint
+from parline.streams.book.market.prices import marked_on
+from parline.streams.book.market.problems import MOST_NAMED
+
+_FORWARD_KEEPS = 5  # Business days.
+
+
+def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
+    days, weight, ts = given(index.definition.unpriced_days, 5), valuation.exposure.weight, valuation.prices.ts
+    quiet = valuation.is_stale(index, days) & ~np.isnan(valuation.prices.bid) if days else np.zeros(len(ts), np.bool_)
+    for at in _largest(quiet & (ts > 0), weight):
+        id, since = valuation.ids[at], market.config.cutoff.date_of(int(ts[at]))
+        impact = Impact.of(0.01, {index.id: float(weight[at])})
+        message = f"{id} has had no price that counts since {since}; each 1% that it has moved is {impact}"
+        action = f"Send its price, or use `parline ops override-price {id}`. If it has a new id or has ended, send that action."
+        yield Problem("unpriced_member", id, message, action, str(since), impact.bp)
+
+
+def sources_apart(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
+    """Members whose `close` prices differ between sources that count."""
+    if market.screened.index.plain:
+        return
+    quotes, tolerance = market.screened, given(index.definition.source_tolerance, 0.01) + TOLERANCE
+    for place, schedule in enumerate(index.schedules):
+        point = schedule.pricing_point(market.date)
+        extremes = market.once(("extremes", point), partial(_extremes, market, point))
+        low, high = (places[valuation.slots] for places in extremes)
+        prices = np.append(quotes.rows["price"], np.nan)
+        apart = prices[high] / prices[low] - 1
+        needed = (
+            (valuation.priced_by == place)
+            & (valuation.exposure.growth.slope != 0)
+            & (valuation.prices.source != "operator")
+        )
+        for at in _largest(needed & (apart > tolerance), apart * valuation.exposure.weight):
+            id, impact = (
+                valuation.ids[at],
+                Impact.of(float(apart[at]), {index.id: float(valuation.exposure.weight[at])}),
+            )
+            names = [
+                shown_source(quotes.index.sources.ids[quotes.sources[end[at]]]) or "no source" for end in (low, high)
+            ]
+            message = (
+                f"{id} closed at {prices[low[at]]:g} from {names[0]} and at {prices[high[at]]:g} from {names[1]} on "
+                f"{point.day}, which is {impact}; that index uses {valuation.prices.bid[at]:g}"
+            )
+            action = f"If the wrong one is used, have it revised, or use `parline ops override-price {id}`."
+            yield Problem("sources_apart", id, message, action, " ".join(sorted(names)), impact.bp)
+
+
+def unheard_source(index: ActiveIndex, market: Market) -> Iterator[Problem]:
+    """A first source that has never quoted, while one that is not listed has, is likely to be misspelt."""
+    if sources := index.schedule.sources:
+        quotes = market.screened
+        heard = market.once(
+            "sources", lambda: {quotes.index.sources.ids[at] for at in np.unique(quotes.sources).tolist()}
+        )
+        unlisted = sorted(source for source in heard if not index.schedule.counts(shown_source(source)))
+        if unlisted and (first := sources.preferred[0]) not in heard:
+            message = f"{index.id} has had no quote from its first source, {first}, and ignores those from {short_list(unlisted)}"
+            yield Problem("unheard_source", index.id, message, "Check the spelling in the feed and in the definition.")
+
+
+def old_forwards(index: ActiveIndex, base: Base, market: Market) -> Iterator[Problem]:
+    """The forwards on which a new month's hedges are struck."""
+    times, calendar = market.fixings(index).forward_times, index.schedule.calendar
+    for code in sorted(times.keys() & base.forward.keys()) if index.definition.hedge.ratio else ():
+        sold = max(
+            sum(w for held, w in base.weights.items() if held != into and code in (held, into))
+            for into in index.currencies
+        )
+        quoted = market.config.cutoff.date_of(times[code])
+        if sold and calendar.days_after(quoted, market.date) > _FORWARD_KEEPS:
+            premium = cross(base.forward, code, "USD") / cross(base.spot, code, "USD") - 1
+            impact = Impact.of(premium, {index.id: sold * index.definition.hedge.ratio})
+            message = (
+                f"the hedge of {market.date} is struck on the {code} forward of {quoted}, whose premium is {impact}"
+            )
+            action = "Send that day's fixing again with a higher revision and forward_1m, or use `parline ops override-price`."
+            yield Problem("old_forward", code, message, action, str(market.date), impact.bp)
+
+
+def _largest(mask: Mask, sizes: Floats) -> list[int]:
+    """One more than can be named, so that it is known that there are more."""
+    places = np.flatnonzero(mask)
+    return list(places[np.argsort(-sizes[places], kind="stable")[: MOST_NAMED + 1]].tolist())
+
+
+def _extremes(market: Market, point: PricingPoint) -> tuple[Ints, Ints]:
+    """By instrument, the places of the lowest and the highest of its sources' closes."""
+    quotes = market.screened
+    preferred = point.schedule.sources.preferred if point.schedule and point.schedule.sources else ()
+    marked = quotes.counts & marked_on(quotes, point) & (quotes.index.ranks(preferred)[quotes.sources] >= 0)
+    places = np.unique(quotes.last(marked & ~quotes.overrides, quotes.slots))[1:]
+    places = places[np.argsort(quotes.rows["price"][places], kind="stable")]
+    low, high = np.full((2, quotes.width), -1)
+    high[quotes.instruments[places]], low[quotes.instruments[places[::-1]]] = places, places[::-1]
+    return low, high

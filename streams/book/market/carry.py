@@ -1,0 +1,36 @@
+"""The quotes that go from one day's tape to the next."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from parline.schemas.quotes import Rows
+from parline.streams.book.market.close_schedule import PricingPoint
+from parline.streams.book.market.prices import closing_places
+from parline.streams.book.market.rates import Fixings
+from parline.streams.book.market.screening import Screened
+from parline.streams.book.market.tape import DEPTH
+
+
+def carry(quotes: Screened, points: Collection[PricingPoint]) -> Rows:
+    """What a later close can still use, from each source, and the quotes that are waiting to be confirmed."""
+    rows, counts, slots = quotes.rows, quotes.counts, quotes.slots
+    keep, used = np.zeros((2, len(rows) + 1), np.bool_)
+    official = counts & rows["official"]
+    for kind in (counts, official, official & ~np.isnan(rows["ask"])):
+        keep[quotes.last(kind, slots)] = True
+    waiting = np.arange(len(rows)) > quotes.last(counts, slots)[slots]
+    for _ in range(DEPTH if waiting.any() else 0):
+        keep[quotes.last(waiting & ~keep[:-1], slots)] = True
+    for point in points:
+        chosen = closing_places(quotes, point, counts)
+        keep[chosen] = True
+        chosen[list(quotes.index.pairs)] = -1
+        used[chosen] = True
+        if quotes.overrides.any():
+            keep[closing_places(quotes, point, counts & ~quotes.overrides)] = True
+    for fixings in (Fixings(quotes, schedule) for schedule in {point.schedule for point in points}):
+        used[fixings.spots] = keep[fixings.spots] = keep[fixings.overridden] = keep[fixings.forwards] = True
+    carried = rows.compress(keep[:-1])
+    carried["accepted"], carried["used"] = counts[keep[:-1]], used[:-1][keep[:-1]]
+    return carried
