@@ -86,7 +86,7 @@ class Engine:
     def __init__(self, market):
         book_config, self.offset = config(definitions(), START), -1
         (self.book, output), self.cutoff = Book.create(book_config), book_config.cutoff
-        self.archive = Spool()
+        self.archive = Spool().__enter__()  # On disk, until the process ends.
         self._store(output)
         self.send(list(map(orjson.dumps, market.reference())))
         self.weights = defaultdict(dict)

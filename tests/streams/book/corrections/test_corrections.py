@@ -4,7 +4,7 @@ import pytest
 
 from support import scenario
 from support.engine import replay
-from support.events import action, bond, decision, fx, listed, price, rating
+from support.events import action, bond, clock, decision, fx, listed, price, rating
 from support.live import Live
 
 BASE = [
