@@ -6,7 +6,7 @@ from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
-from parline.streams.book.ledger.unknown_ids import unknown_ids
+from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
 from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent
 from parline.streams.book.named_books import NamedBookBuilder
 from parline.streams.book.output import Output, Part, Work, finish, in_parts, resume
@@ -23,5 +23,5 @@ __all__ = [  # noqa: RUF022
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs", "rerun",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
-    "unknown_ids",
+    "unknown_among", "unknown_ids",
 ]  # fmt: skip

@@ -1,10 +1,11 @@
 """The commands that check event files, and reconcile a replay with another calculator."""
 
 import sys
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -12,6 +13,9 @@ from parline.schemas.errors import BadInput
 from parline.streams.cli import options
 from parline.streams.cli.options import DEFAULT_CUTOFF, Currencies, CutoffText, Indexes, Paths, dated, warn
 from parline.streams.cli.reading import TableReader, with_reader
+
+if TYPE_CHECKING:
+    from parline.streams.tools.checking.missing_data import MissingData
 
 _IDS_SHOWN = 12
 
@@ -23,18 +27,19 @@ def check(
     start: Annotated[date | None, dated("The launch. By default, the first priced day.")] = None,
     end: Annotated[date | None, dated("The last close. By default, the last priced day.")] = None,
     currency: Currencies = None,
-    in_full: Annotated[bool, Option("--all", help="Name every bond that is left out, and not the first few.")] = False,
+    in_full: Annotated[bool, Option("--all", help="Name every id in a list, and not the first few.")] = False,
     cutoff: CutoffText = DEFAULT_CUTOFF,
     *,
     reader: TableReader,
 ) -> None:
-    """List every fault in event files and, with --index, what the indexes would lack.
+    """List every fault in event files, what is implausible in them and, with --index, what the indexes would lack.
 
     Example: parline check examples/events --index us-corporate
     """
     from parline.streams.config import build_config
     from parline.streams.tools.checking.errors import read_despite_errors
     from parline.streams.tools.checking.missing_data import find_missing_data, priced_days
+    from parline.streams.tools.checking.unknown_ids import count_unknown_ids
     from parline.streams.tools.checking.warnings import find_warnings
 
     parsed_cutoff = options.cutoff_from(cutoff)
@@ -45,25 +50,19 @@ def check(
         warn(warning)
     _print_lines([f"Sound events: {len(events.quotes) + len(events.reference_events):,}. Faults: {len(errors):,}."])
     failures = [f"the files have {len(errors):,} fault{'s' * (len(errors) > 1)}"] if errors else []
-    if index:
-        first, last = priced_days(events, parsed_cutoff) or (None, None)
-        if (start := start or first) is None:
-            raise BadInput("the files have no prices, so no index can launch; add some, or give --start")
+    first, last = priced_days(events, parsed_cutoff) or (None, None)
+    if start := start or first:
         if (end := end or max(last or start, start)) < start:
             raise BadInput(f"--end {end} is before the launch on {start}; swap them")
-        config = build_config(index, start, currencies=currency or (), cutoff=parsed_cutoff, approve_all=True)
-        missing, lines = find_missing_data(config, events, end), []
-        for (id, want), bonds in missing.bonds.items():
-            named = list(bonds)[: None if in_full else _IDS_SHOWN]
-            rest = f" and {len(bonds) - len(named):,} more (--all names them)" if len(named) < len(bonds) else ""
-            since = min(bonds.values())
-            lines.append(f"{id} leaves out bonds that lack {want}, from {since}: {', '.join(named)}{rest}")
-        for alert, *later in missing.alerts.values():
-            again = f" (and {len(later):,} more like it)" if later else ""
-            lines.append(f"{alert.message}{again}. {alert.action}")
-        heading = f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}"
-        _print_lines([heading, *(f"  {one}" for one in lines)])
+        config = build_config(index or (), start, currencies=currency or (), cutoff=parsed_cutoff, approve_all=True)
+        missing = find_missing_data(config, events, end)
+        lines = [*_findings(missing, in_full), *_unknown(count_unknown_ids(config, events), in_full)]
+        if lines or index:
+            heading = f"From {start} to {end}{':' if lines else ', the indexes lack nothing.'}"
+            _print_lines([heading, *(f"  {one}" for one in lines)])
         failures += [f"{id} would lack a level or members" for id in sorted(missing.unusable)]
+    elif index:
+        raise BadInput("the files have no prices, so no index can launch; add some, or give --start")
     if failures:
         raise BadInput(f"{'; '.join(failures)}; mend what is listed above")
 
@@ -105,6 +104,27 @@ def reconcile(
         write_file(out, [as_csv(found)])
     if strict and not found.agrees:
         raise Exit(1)
+
+
+def _findings(missing: "MissingData", in_full: bool) -> Iterator[str]:
+    for (id, want), bonds in missing.bonds.items():
+        yield f"{id} leaves out bonds that lack {want}, from {min(bonds.values())}: {_listed(list(bonds), in_full)}"
+    for alert, *later in missing.alerts.values():
+        again = f" (and {len(later):,} more like it)" if later else ""
+        yield f"{alert.message}{again}. {alert.action}"
+
+
+def _unknown(quotes: Counter[str], in_full: bool) -> Iterator[str]:
+    if quotes:
+        ids = _listed([f"{id} ({count:,})" for id, count in quotes.most_common()], in_full)
+        mend = "Add their terms or an index that names them, or list them among an instrument's identifiers"
+        yield f"quotes under ids that no instrument has, {quotes.total():,} in all: {ids}. {mend}."
+
+
+def _listed(ids: list[str], in_full: bool) -> str:
+    named = ids[: None if in_full else _IDS_SHOWN]
+    rest = f" and {len(ids) - len(named):,} more (--all names them)" if len(named) < len(ids) else ""
+    return ", ".join(named) + rest
 
 
 def _print_lines(lines: Iterable[str]) -> None:

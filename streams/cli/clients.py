@@ -155,6 +155,7 @@ def status(url: Url = None) -> None:
     Example: parline status --url http://127.0.0.1:8642
     """
     book, alerts = fetch(url, "/api/status"), fetch(url, "/api/alerts")
+    unknown = book.get("unknown_ids")
     lag = "none, as time comes from the feed" if book["history"] else f"{book['lag_seconds']} s"
     for name, value in (
         ("owner", f"{book['owner']}, as of {book['updated']}"),
@@ -164,6 +165,7 @@ def status(url: Url = None) -> None:
         ("last close", book["last_close"] or f"none; the launch is on {book['start']}"),
         ("open day", f"{book['open_day']}, until {book['cutoff']}"),
         ("journal", f"position {book['position']}, with {book['waiting']:,} waiting"),
+        ("unknown ids", f"{unknown:,}; `parline ops unknown-ids` lists them" if unknown else "none"),
         ("open alerts", len(alerts)),
     ):
         print(f"{name:12} {value}")

@@ -1,17 +1,16 @@
 """`parline ops`: operators' decisions. Each is a journalled event that says who made it and why."""
 
 import datetime as dt
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
-from parline.schemas.errors import BadInput
 from parline.streams.cli import options
 from parline.streams.cli.clients import fetch, with_service
-from parline.streams.cli.options import Url
+from parline.streams.cli.ops_listings import LISTINGS
+from parline.streams.cli.options import Url, note
 
 if TYPE_CHECKING:
     from parline.streams.cli.remote.gateway import HttpRemote
@@ -22,6 +21,7 @@ ops = Typer(name="ops", no_args_is_help=True, rich_markup_mode=None, help=_HELP)
 
 By = Annotated[str, Option(envvar="PARLINE_OPERATOR", help="Who is deciding.")]
 Why = Annotated[str, Option(help="The reason, for the record.")]
+AllBooks = Annotated[bool, Option("--all-books", help="Decide for every book on the journal, and not this one alone.")]
 Day = Annotated[dt.date, Option(parser=options.day, metavar="DATE", help="The date that it is for, or from.")]
 
 
@@ -36,14 +36,20 @@ def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any
     with_service(run, url)
 
 
-def _note(text: str) -> None:
-    """Print advice for the operator on stderr, so that it stays out of what a script reads."""
-    print(text, file=sys.stderr)
+def _books(all_books: bool) -> str | None:
+    return "*" if all_books else None
 
 
 def _plain(action: str) -> Callable[..., None]:
     def command(id: str, by: By, why: Why, url: Url = None) -> None:
         _decide(url, action, id, by, why)
+
+    return command
+
+
+def _for_any_book(action: str) -> Callable[..., None]:
+    def command(id: str, by: By, why: Why, url: Url = None, all_books: AllBooks = False) -> None:
+        _decide(url, action, id, by, why, book=_books(all_books))
 
     return command
 
@@ -63,8 +69,7 @@ def _in_index(action: str) -> Callable[..., None]:
 
 
 for _make, _example, _reason, _help in (
-    (_plain, "release-price XS0001", "confirmed by two dealers", "Count a held quote. Name a pair as fx:EURUSD."),
-    (_plain, "ban XS0001", "no prices for a month", "Ban a bond as illiquid, for good, from the next rebalance."),
+    (_for_any_book, "ban XS0001", "no prices", "Ban a bond as illiquid, for good, from the next rebalance."),
     (_plain, "approve 5f1c2ab9e07d", "material", "Make a restatement that `preview` has shown."),
     (_dated, "hold-close us-corporate --date 2024-03-28", "vendor outage", "Withhold an index's closes from a date."),
     (_plain, "release-close us-corporate", "prices checked", "Publish an index's withheld closes."),
@@ -74,10 +79,38 @@ for _make, _example, _reason, _help in (
     (_in_index, "unforce XS0001 --index us-corporate", "committee", "Let an index's rules judge a bond again."),
     (_dated, "cease my-index --date 2024-07-01", "no users", "Stop publishing an index from a date."),
     (_plain, "accept-gap prices/0", "records expired", "Go on past input that is lost. It needs no second person."),
-    (_plain, "confirm 9b2e4c10a7d3", "checked", "Be the second person for another operator's decision."),
+    (_for_any_book, "confirm 9b2e4c10a7d3", "checked", "Be the second person for another operator's decision."),
 ):
     _name = _example.split()[0]
     ops.command(_name, help=_help + _EXAMPLE.format(_example, _reason))(_make(_name.replace("-", "_")))
+
+
+@ops.command()
+def release_price(
+    id: str,
+    by: By,
+    why: Why,
+    url: Url = None,
+    source: Annotated[str | None, Option(help="Release this source's quote alone.")] = None,
+    all_books: AllBooks = False,
+) -> None:
+    """Count a held quote. Name a pair as fx:EURUSD.
+
+    Example: parline ops release-price XS0001 --by desk-1 --why "confirmed by two dealers"
+    """
+    _decide(url, "release_price", id, by, why, source=source, book=_books(all_books))
+
+
+@ops.command()
+def accept_clock(by: By, why: Why, url: Url = None) -> None:
+    """Go on from the time that the clock has jumped to, closing the days in between. It needs no second person.
+
+    Example: parline ops accept-clock --by desk-1 --why "the host's clock had been slow"
+    """
+    if any(alert["kind"] == "clock_jump" for alert in fetch(url, "/api/alerts")):
+        _decide(url, "accept_clock", "clock", by, why)
+    else:
+        note("The clock has not jumped, so there is nothing to accept.")
 
 
 @ops.command()
@@ -87,18 +120,29 @@ def reject(id: str, by: By, why: Why, url: Url = None) -> None:
     Example: parline ops reject 5f1c2ab9e07d --by desk-1 --why "immaterial"
     """
     _decide(url, "reject", id, by, why)
-    _note("Rejecting does not withdraw the event. If it is wrong, send it with a higher revision, mended or cancelled.")
+    note("Rejecting does not withdraw the event. If it is wrong, send it with a higher revision, mended or cancelled.")
 
 
 @ops.command()
-def override_price(id: str, price: float, date: Day, by: By, why: Why, url: Url = None) -> None:
+def override_price(
+    id: str,
+    price: float,
+    date: Day,
+    by: By,
+    why: Why,
+    url: Url = None,
+    ask: Annotated[float | None, Option(help="A new ask. Otherwise it keeps its distance from the bid.")] = None,
+    forward_1m: Annotated[float | None, Option(help="A pair's new forward. Otherwise it keeps its distance.")] = None,
+    all_books: AllBooks = False,
+) -> None:
     """Set a day's closing price or fixing, above any feed's. For a closed day it is a correction.
 
     Example: parline ops override-price XS0001 98.25 --date 2024-03-28 --by desk-1 --why "vendor error"
     """
-    _decide(url, "override_price", id, by, why, price=price, date=date)
+    second: dict[str, Any] = {"ask": ask, "forward_1m": forward_1m}
+    _decide(url, "override_price", id, by, why, price=price, date=date, **second, book=_books(all_books))
     if date.isoformat() < fetch(url, "/api/status")["open_day"]:
-        _note(f"{date} is closed, so its restatement may wait for approval; see `parline ops preview`.")
+        note(f"{date} is closed, so its restatement may wait for approval; see `parline ops preview`.")
 
 
 @ops.command()
@@ -140,37 +184,7 @@ def resubmit(
     _decide(url, "resubmit", ref, by, why, first=send)
 
 
-@ops.command()
-def preview(ref: Annotated[str | None, Argument(help="Show this one's closes.")] = None, url: Url = None) -> None:
-    """List the restatements that are waiting for approval, or show what one would change.
-
-    Example: parline ops preview 5f1c2ab9e07d
-    """
-    waiting = [one for one in fetch(url, "/api/restatements") if ref in (None, one["ref"])]
-    if ref and not waiting:
-        raise BadInput(f"no restatement {ref} is waiting; `parline ops preview` lists those that are")
-    if not waiting:
-        _note("No restatement is waiting.")
-    for one in waiting:
-        print(f"{one['ref']}  {len(one['changes'])} closes  {one['cause']}")
-        for change in one["changes"] if ref else ():
-            old, new = change["old"], change["new"]
-            size = f"{(new / old - 1) * 1e4:+.2f} bp" if old and new else ""
-            print(" ", *(change[name] for name in ("date", "index", "variant", "currency")), old, "->", new, size)
-
-
-@ops.command()
-def exceptions(url: Url = None) -> None:
-    """List held quotes and the open day's outliers, with those that matter most to an index first.
-
-    Example: parline ops exceptions
-    """
-    if not (queue := fetch(url, "/api/exceptions")):
-        _note("No quote is held, and the open day has no outlier.")
-    for one in sorted(queue, key=lambda one: -one["impact_bp"]):
-        move = f"{one['last']:g} -> {one['price']:g} at {one['ts']}"
-        state = "held" if one["held"] else "outlier"
-        print(f"{one['impact_bp']:9.2f} bp  {state:7}  {one['id']}  {move}  {one['index'] or ''}")
-
+for _listing in LISTINGS:
+    ops.command()(_listing)
 
 COMMANDS = (ops,)

@@ -113,3 +113,8 @@ def pairs_from(texts: list[str] | None, option: str, example: str) -> dict[str, 
 
 def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
+
+
+def note(text: str) -> None:
+    """Print advice on stderr, so that it stays out of what a script reads."""
+    print(text, file=sys.stderr)

@@ -40,7 +40,7 @@ async def run(gateway: GatewayConfig, day_seconds: float, stop: asyncio.Event) -
         def send(events: Sequence[AnyEvent]) -> Awaitable[object]:
             return backend.submit([message for _, message in as_messages(events)])
 
-        await asyncio.gather(Narrator().follow(backend, stop), play(send, day_seconds, stop))
+        await asyncio.gather(Narrator(backend).follow(stop), play(send, day_seconds, stop))
 
     print(f"SIMULATED MARKET: nothing here is real, and a day lasts {day_seconds:g} seconds. Ctrl-C stops it.")
     with TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""A small simulated market, with a distribution and a downgrade each month. Nothing in it is real."""
+"""A small simulated market, with a vendor's outage, a distribution and a downgrade each month. Nothing in it is real."""
 
 from collections.abc import Iterator
 from datetime import date, time
@@ -37,7 +37,8 @@ def steps() -> Iterator[list[AnyEvent]]:
         if _CALENDAR.is_open(day):
             opens, lockout = _CUTOFF.local(day, time(9, 30)), _CALENDAR.lockout(day)
             events: list[AnyEvent] = list(_curves(format_stamp(opens)))
-            if day == _CALENDAR.on_or_before(_CALENDAR.on_or_before(lockout - ONE_DAY) - ONE_DAY):
+            has_outage = day == _CALENDAR.on_or_before(_CALENDAR.on_or_before(lockout - ONE_DAY) - ONE_DAY)
+            if has_outage:
                 events.append(_distribution(format_stamp(opens), _CALENDAR.on_or_after(day + ONE_DAY)))
             if day == _CALENDAR.on_or_before(lockout - ONE_DAY):
                 quotes[ids.index("SIM-HIGH")] -= 0.4
@@ -47,7 +48,8 @@ def steps() -> Iterator[list[AnyEvent]]:
                 now = opens + step * 26 * 60 * SECOND
                 quotes *= 1 + 4e-4 * risk * random.normal() + 2e-4 * random.normal(size=len(ids))
                 ticks = _ticks(format_stamp(now), ids, quotes.round(4).tolist(), last=step == STEPS_A_DAY - 1)
-                yield [*events, *ticks, Clock(ts=format_stamp(now + SECOND))]
+                events += [tick for tick in ticks if not (has_outage and tick.source == "vendor-a")]
+                yield [*events, Clock(ts=format_stamp(now + SECOND))]
                 events = []
         if _CALENDAR.is_open(day) or day == month_end(day):
             yield [Clock(ts=format_stamp(_CUTOFF.of(day) + SECOND))]
@@ -71,9 +73,13 @@ def _bonds() -> Iterator[tuple[Bond, Rating]]:
             yield bond, Rating(ts=ts, id=id, agency="sp", rating=grade)
 
 
-def _ticks(ts: str, ids: list[str], quotes: list[float], *, last: bool) -> Iterator[AnyEvent]:
+def _ticks(ts: str, ids: list[str], quotes: list[float], *, last: bool) -> Iterator[Price | Fx]:
     for id, quote in zip(ids[:-1], quotes, strict=False):
-        yield Price(ts=ts, id=id, price=quote, ask=None if id in FUNDS else round(quote + 0.2, 4))
+        if id in FUNDS:
+            yield Price(ts=ts, id=id, price=quote, source="vendor-a")
+            yield Price(ts=ts, id=id, price=round(quote, 2), source="vendor-b")
+        else:
+            yield Price(ts=ts, id=id, price=quote, ask=round(quote + 0.2, 4))
     yield Fx(ts=ts, pair=ids[-1], spot=quotes[-1], forward_1m=round(quotes[-1] * 1.0002, 6), fixing=last)
 
 

@@ -2,31 +2,47 @@
 
 import asyncio
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 
 import msgspec
 
 from parline.schemas.messages import Close, Effect, Level, Official, Rebalance, Stream
 from parline.schemas.timestamps import Cutoff, instant
 from parline.streams.backends.ports import Backend
+from parline.streams.demo.market import FUNDS
+from parline.streams.queries.replica import Replica
+from parline.streams.runtime.process import first_of
 
-_HEADLINE = ("us-treasury", "us-corporate", "us-high-yield", "demo-basket")
+_BASKET = "demo-basket"
+_HEADLINE = ("us-treasury", "us-corporate", "us-high-yield", _BASKET)
 
 
 class Narrator:
-    def __init__(self) -> None:
+    def __init__(self, backend: Backend) -> None:
+        self._backend, self._replica = backend, Replica(backend)
         self._levels: dict[str, float] = {}
         self._printed = 0.0
+        self._sources = ""
 
-    async def follow(self, backend: Backend, stop: asyncio.Event) -> None:
-        async def read(stream: Stream, say: Callable[[bytes], None]) -> None:
-            async for batch in backend.follow(stream):
-                if stop.is_set():
-                    return
+    async def follow(self, stop: asyncio.Event) -> None:
+        async def read(stream: Stream, say: Callable[[bytes], Awaitable[None] | None]) -> None:
+            async for batch in self._backend.follow(stream):
                 for message in batch:
-                    say(message.body)
+                    if saying := say(message.body):
+                        await saying
 
-        await asyncio.gather(read("levels", self._level), read("effects", _effect), read("official", _official))
+        streams = read("levels", self._level), read("effects", _effect), read("official", _official)
+        await first_of(stop.wait(), self._replica.serve(), read("official", self._source), *streams)
+
+    async def _source(self, body: bytes) -> None:
+        """Say whose prices the basket closed on, whenever that changes."""
+        close: Official = msgspec.json.decode(body, type=Official)
+        if isinstance(close, Close) and (close.index, close.variant) == (_BASKET, "total"):
+            funds = await self._replica.ask(lambda queries: queries.constituents(_BASKET, close.date, len(FUNDS)))
+            sources = " and ".join(sorted({str(fund.source) for fund in funds}))
+            if self._sources not in ("", sources):
+                _say(close.date, "source", f"{_BASKET} closed on prices from {sources}, in place of {self._sources}")
+            self._sources = sources
 
     def _level(self, body: bytes) -> None:
         level = msgspec.json.decode(body, type=Level)

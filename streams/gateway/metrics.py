@@ -66,6 +66,7 @@ async def _book_metrics(context: GatewayContext) -> list[Metric]:
     metrics = [
         _gauge("journal_position", "The last frame that the book has applied.", status.position),
         _gauge("waiting_events", "Events that are waiting for a clock.", status.waiting),
+        _gauge("unknown_ids", "Ids quoted since the last cut-off that no instrument has.", status.unknown_ids),
         _gauges("lag_seconds", "How far the book is behind the present on an input.", "source", lags),
         _gauges("last_close_timestamp_seconds", "The date of the last close, at midnight UTC.", "index", closes),
         _gauges("open_alerts", "Open alerts.", "kind", alerts),

@@ -29,8 +29,11 @@ class _Question(NamedTuple):
 class Replica:
     """One task answers in turn, so that a caller who gives up cannot leave the copy half changed."""
 
-    def __init__(self, backend: Backend, published: Callable[[], Awaitable[int]]) -> None:
-        """`published` gives the furthest position in the journal from which the book's owner has published."""
+    def __init__(self, backend: Backend, published: Callable[[], Awaitable[int]] | None = None) -> None:
+        """`published` gives the furthest position in the journal from which the book's owner has published.
+
+        Without it, the copy goes no further than the last commit.
+        """
         self._backend, self._published = backend, published
         self._questions = asyncio.Queue[_Question]()
 
@@ -78,7 +81,7 @@ class Replica:
     async def _catch_up(self, queries: Queries, records: Records) -> None:
         """Go no further than the book's owner has, so as to show nothing that is not yet committed."""
         book, commit = queries.book, await records.last_commit()
-        target = max(await self._published(), commit.position if commit else -1)
+        target = max(await self._published() if self._published else -1, commit.position if commit else -1)
         while book.position < target:
             if not (frames := await records.frames(book.position, wait=10)):
                 raise Unavailable("the journal cannot be read; try again shortly")

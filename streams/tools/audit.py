@@ -3,7 +3,7 @@
 import datetime as dt
 import zipfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from hashlib import sha256
 from pathlib import Path
 from typing import Protocol
@@ -22,6 +22,7 @@ from parline.schemas.quotes import ROW, Quotes, quote_id, split_quote_id
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
 from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, DayInputs, Ledger, ReceivedEvent, rerun
+from parline.streams.tools.corrected_rules import corrected_since
 
 BUNDLE_VERSION = 2  # Version 1 is read as it is. It had no sources.
 Files = dict[str, bytes]
@@ -133,7 +134,10 @@ def verify(files: Files, expected: str | None = None) -> Manifest:
         level = levels.get((close.date, SeriesKey.of(close)))
         # Another processor may round a sum differently, but only in the last digits.
         if level is None or abs(level - close.level) > 1e-12 * close.level:
-            raise NotVerified(f"{SeriesKey.of(close)} recomputes as {level}, not {close.level}")
+            fault = f"{SeriesKey.of(close)} recomputes as {level}, not {close.level}"
+            rules = corrected_since(manifest.closed_by, CHECKPOINT.decode(files["opening.bin"]), _days(files))
+            cause = f". Release {manifest.closed_by} closed it, and a rule has been corrected: {'; or '.join(rules)}"
+            raise NotVerified(fault + cause if rules else fault)
     return manifest
 
 
@@ -157,9 +161,12 @@ def read_bundle(path: Path) -> Files:
 def _recompute(files: Files) -> tuple[Ledger, list[Close]]:
     """The ledger after the bundle's last day, and that day's closes."""
     ledger = CHECKPOINT.decode(files["opening.bin"])
-    days = (_day(files[name]) for name in sorted(files) if name.startswith("inputs/"))
-    closes = [result.closes for _, result in rerun(ledger, days)]
+    closes = [result.closes for _, result in rerun(ledger, _days(files))]
     return ledger, closes[-1] if closes else []
+
+
+def _days(files: Files) -> Iterator[DayInputs]:
+    return (_day(files[name]) for name in sorted(files) if name.startswith("inputs/"))
 
 
 def _day(body: bytes) -> DayInputs:

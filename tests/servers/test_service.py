@@ -217,13 +217,14 @@ def test_it_refuses_topics_that_would_break_a_promise(kafka):
         assert fault in run.stderr
 
 
-def test_the_demo_shows_ticks_a_distribution_a_missed_lock_out_and_a_rebalance(embedded):
+def test_the_demo_shows_ticks_a_failover_a_distribution_a_missed_lock_out_and_a_rebalance(embedded):
     command = [PARLINE, "demo", "--port", embedded.port, "--day-seconds", "0.5"]
     embedded.processes.append(demo := Process(command, embedded.folder / "demo.log", env=embedded.env).start())
 
     # Levels, effects and rebalances are told as each stream delivers them, so they may come in any order.
     sights = ("SIMULATED", embedded.url, " levels ", "total_divisor", "after the 2024-04-25 lock-out")
-    demo.wait_for(lambda: all(sight in demo.log for sight in (*sights, "2024-04-30  rebalance")))
+    sources = [f"2024-04-{day}  source     demo-basket closed on prices from vendor-{to}" for day, to in [(23, "b"), (24, "a")]]
+    demo.wait_for(lambda: all(sight in demo.log for sight in (*sights, *sources, "2024-04-30  rebalance")))
     assert embedded.request("/healthz")[1]["simulated"]
     assert embedded.level("global-treasury", "hedged")["level"] > 0
     assert demo.stop() == 0

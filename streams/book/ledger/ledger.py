@@ -194,7 +194,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         """Close the open day, and open the next."""
         effects, market = self.start_day(), self.market(closing=True)
         closes, rebalances, constituents, valuations = [], [], [], []
-        records, launched = defaultdict[type, dict[str, Any]](dict), bool(self.last_closes)
+        records = defaultdict[type, dict[str, Any]](dict)
         for id, index in market.day.indexes.items():
             if not index.schedule.closes(self.date):
                 continue
@@ -212,8 +212,9 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
                 rebalances += [] if closed.roll.members is None else [Rebalance(self.date, id, closed.roll.members)]
                 constituents.append(closed.constituents)
                 valuations.append((index, closed.valuation))
-        if valuations or not market.day.indexes:  # With no indexes at all, it is only checking a feed.
-            self._check_close(market, valuations, everything=not launched and self.date == self.config.start)
+        # With no indexes at all, it is only checking a feed.
+        if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
+            self._check_close(market, valuations, everything=self.date == self.config.start)
         effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
         result = DayResult(self.inputs(), closes, rebalances, constituents, self.reported, effects)
         self._open_next_day(market)
@@ -237,7 +238,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             for kind in self.kinds:
                 kind.catch_up(old, cast(AnyFact, facts.get(fact.key)), self.market())
         reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
-        if self.last_closes and (isinstance(event, Bond | Fund | CorporateAction) or event.id in self.doubts):
+        if self.date > self.config.start and (isinstance(event, Bond | Fund | CorporateAction) or event.id in self.doubts):
             id = facts.current(event.id)
             self._check(
                 {id, *(one.subject for one in self.doubts.get(id, ())), *([old.event.id] if old else [])}, market

@@ -25,6 +25,7 @@ export function alerts(open, exceptions) {
       el("div", "item", badge(one.kind.replaceAll("_", " "), "warn"), " ", one.message, el("p", "muted", one.action))),
     ...exceptions.map((one) =>
       el("div", "item", badge(one.held ? "held" : "outlier"), " ", el("strong", "", one.id), ` ${one.last} → ${one.price}`,
+        one.source && ` from ${one.source}`,
         one.index && el("p", "muted", `${number(one.impact_bp)} bp of ${one.index}`))),
   ];
   return items.length ? items : empty("Nothing needs attention.");
@@ -41,6 +42,7 @@ export function health(status) {
       ["Cut-off", status.cutoff.split(" ")[0]],
       ["Journal", number(Math.max(0, status.position), 0)],
       ["Waiting", number(status.waiting, 0)],
+      status.unknown_ids > 0 && ["Unknown ids", el("span", "warn", number(status.unknown_ids, 0))],
     ]),
     table(Object.entries(status.clocks), [["Input", ([name]) => name], ["Behind by", ([, clock]) => behind(clock), "n"]], "No input has been heard from."),
   ];
@@ -124,6 +126,7 @@ export function constituents(rows) {
       [funds ? "Shares" : "Par", (one) => amount(one.shares ?? one.par), "n"],
       ["Weight", (one) => percent(one.weight, 3), "n"],
       ["Price", (one) => number(one.price, 3), "n"],
+      ...(rows.some((one) => one.source) ? [["Source", (one) => one.source ?? ""]] : []),
       ["Accrued", (one) => number(one.accrued, 3), "n"],
       ["Month to date", (one) => signed(one.mtd_return == null ? null : 100 * one.mtd_return, 3, "%"), "n"],
       ["Quote", (one) => badge(one.held ? "held" : one.stale ? "stale" : "live"), "n"],
