@@ -33,7 +33,7 @@ class Feed:
     def master(self, *, named=False, more_par=0):
         ts, events = self.stamp(), [one for one in self.market.reference() if one["type"] != "price"]
         for event in events:
-            event |= {"ts": ts} | ({"event_id": f"{event['id']} {ts}"} if named else {})
+            event |= {"ts": ts, "received": ts} | ({"event_id": f"{event['id']} {ts}"} if named else {})
             if more_par and event["type"] == "bond":
                 event["amount"] += more_par
         return events

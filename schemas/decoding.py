@@ -54,6 +54,7 @@ class _Columns(msgspec.Struct, tag="prices", forbid_unknown_fields=True):
 
 
 _decode = msgspec.json.Decoder(_Tick | _Columns | list[_Tick] | Bond | Rating).decode
+_WHOLE = (Bond, Rating)  # These are decoded as the events themselves.
 _formatted = lru_cache(maxsize=1)(format_stamp)  # The messages of a batch often have one time of receipt.
 
 
@@ -81,7 +82,7 @@ def read_messages(
             continue
         for place, found in zip(places, run, strict=True):
             receipt = None if received is None else _formatted(received.item(place))
-            if isinstance(found, Bond | Rating) and (event := accept_if_tidy(found, cutoff, received=receipt)):
+            if isinstance(found, _WHOLE) and (event := accept_if_tidy(found, cutoff, received=receipt)):
                 yield Read(place, None, event)
             else:
                 yield from read_message(place, values[place], cutoff, receipt)

@@ -105,7 +105,7 @@ class Restatement(Struct, frozen=True, tag_field="kind", tag="restatement"):
 Official = Close | Rebalance | Restatement
 
 
-class Effect(Struct, frozen=True, kw_only=True):
+class Effect(Struct, gc=False, frozen=True, kw_only=True):
     """What one event does to one holding of one index."""
 
     event_id: str

@@ -71,7 +71,7 @@ class Intake:
                 draft.clock, draft.clock_at = max(time, draft.clock or time, key=self.cutoff.resolve), first
                 if draft.clock == time and not self.history and (result.event_id or "").startswith(SCHEDULER):
                     draft.steady = result.event_id or "", result.announced
-            elif isinstance(result, Price | Fx):
+            elif isinstance(result, (Price, Fx)):
                 draft.singles.append((run.offsets[first], result))
             elif result is not None:
                 draft.events.append((run.offsets[first], result))

@@ -57,8 +57,9 @@ class ReferenceEvent(Event, frozen=True, kw_only=True):
 
     def says_the_same(self, other: "ReferenceEvent", **changes: Any) -> bool:
         """Whether two events differ only in their times, their ids and their revisions, once `changes` are made."""
-        envelope = {"ts": other.ts, "received": other.received, "event_id": other.event_id, "revision": other.revision}
-        return replace(self, id=other.id, **envelope, **changes) == other
+        ts, received, event_id, revision = other.ts, other.received, other.event_id, other.revision
+        same = replace(self, id=other.id, ts=ts, received=received, event_id=event_id, revision=revision)
+        return (replace(same, **changes) if changes else same) == other
 
     def key(self) -> str:
         """The identity that all versions of one event share."""

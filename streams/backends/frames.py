@@ -25,7 +25,6 @@ async def run_work(work: Work, store: Records, commit: CommitPart = None, *, in_
     while not isinstance(result, Output):
         if isinstance(result, Part) and commit:
             await commit(result)
-        result = await asyncio.to_thread(
-            resume, work, None if isinstance(result, Part) else await store.archived(result)
-        )
+        records = None if isinstance(result, Part) else await store.archived(result)
+        result = await asyncio.to_thread(resume, work, records)
     return result

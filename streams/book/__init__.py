@@ -20,7 +20,8 @@ __all__ = [  # noqa: RUF022
     "Book", "Work", "Output", "Part", "resume", "in_parts", "finish", "Alerts", "Problem", "MAX_WAITING",
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
-    "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs", "rerun",
+    "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
+    "rerun",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
     "unknown_among", "unknown_ids",

@@ -43,9 +43,8 @@ class Alerts(Struct, forbid_unknown_fields=True):
             kept += ranked[:MOST_NAMED]
             if len(ranked) > MOST_NAMED:
                 message = f"more instruments have the alert {kind} than the {MOST_NAMED} that are named"
-                kept.append(
-                    Problem(kind, "others", message, "Look for one cause in the feed. Each is named as another clears.")
-                )
+                action = "Look for one cause in the feed. Each is named as another clears."
+                kept.append(Problem(kind, "others", message, action))
         return kept
 
 

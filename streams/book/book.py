@@ -3,9 +3,10 @@
 `states.py` says which step comes next. The steps are here, and each returns what it gives rise to.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable, Iterator
 from datetime import date
 from functools import cached_property
+from itertools import chain
 
 from msgspec import Struct, field
 
@@ -18,10 +19,11 @@ from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book import feed_checks
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.corrections import late_quotes
-from parline.streams.book.corrections.amendments import Amendment, Correction
+from parline.streams.book.corrections.amendments import Correction
 from parline.streams.book.corrections.late_events import day_due
 from parline.streams.book.corrections.openings import Openings
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
+from parline.streams.book.event_routing import EventRouter
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.ledger import Ledger
@@ -29,15 +31,14 @@ from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, Ar
 from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
 from parline.streams.book.operators import decisions
 from parline.streams.book.operators.queue import OperatorQueue
-from parline.streams.book.output import Output, Part, Steps, Work
+from parline.streams.book.output import Output, Part, Work, progress, read_records
 from parline.streams.book.recovery_point import RecoveryPoint
 from parline.streams.book.resend_times import ResendTimes
+from parline.streams.book.restating import Restating
 from parline.streams.book.sequencer import Sequencer
 from parline.streams.book.states import State, late_quotes_due, state_of
 
-_EVENTS_IN_A_STEP = 10_000
 _EFFECTS_IN_A_PART = 20_000  # Output is committed once it has so many, or any archive record, before the next step.
-_RECORDS_AT_ONCE = 16
 
 
 class Book(Struct, dict=True):
@@ -64,17 +65,15 @@ class Book(Struct, dict=True):
         self.sequencer.add(position, frame, cutoff)
         if position <= self.reread_through:
             self.sequencer.discard(cutoff.of(self.ledger.date - ONE_DAY))
-        return (
-            yield from self.advance(changed=position == self.reread_through or problems != self.sequencer.problems())
-        )
+        changed = position == self.reread_through or problems != self.sequencer.problems()
+        return (yield from self.advance(changed=changed))
 
     def advance(self, *, changed: bool = True) -> Work:
         """`changed` says whether what is wrong may have changed since the alerts were last updated."""
         output, committed = Output(), self._progress
         while self.position >= self.reread_through:
-            notices = [
-                one for quotes in self.sequencer.take_quotes(self.ledger.cutoff) for one in self._route_quotes(quotes)
-            ]
+            todays = self.sequencer.take_quotes(self.ledger.cutoff)
+            notices = [alert for quotes in todays for alert in self._route_quotes(quotes)]
             state = state_of(self.ledger, self.sequencer, self.late_quotes, self.corrections)
             is_due = output.archive or len(output.effects) >= _EFFECTS_IN_A_PART
             if output and is_due and state is not State.WAITING and self._progress > committed:
@@ -100,7 +99,7 @@ class Book(Struct, dict=True):
 
     @property
     def _progress(self) -> tuple[int, int]:
-        return self.archive_index.count, len(self.ledger.events)
+        return progress(self.archive_index, self.ledger)
 
     @property
     def now(self) -> Instant:
@@ -165,49 +164,10 @@ class Book(Struct, dict=True):
         if isinstance((first := self.sequencer.events[0].incoming).event, Decision):
             fact = self.ledger.resolve_version(self.sequencer.pop_event())
             return self._decide(first.event, fact.event_id, first.received) if fact else Output()
-        alerts: list[Alert] = []
-        return Output(effects=self._keep(self._todays(first.received, alerts)), alerts=alerts)
-
-    def _todays(self, instant: Instant, alerts: list[Alert]) -> Iterator[tuple[ReceivedEvent, AnyFact]]:
-        """An event is a repeat, a correction to a closed day, or simply today's. Each is kept before the next is read."""
-        ledger, being_corrected = self.ledger, set[str]()
-        for _ in range(_EVENTS_IN_A_STEP):
-            incoming = self.sequencer.next_event(instant)
-            if incoming is None or isinstance(incoming.event, Decision):
-                return
-            if being_corrected and ledger.facts.current(incoming.event.id) in being_corrected:
-                return  # It can be judged only once that correction is made.
-            if self.resends.note(self.sequencer.pop_event().event, ledger) or not (
-                fact := ledger.resolve_version(incoming)
-            ):
-                continue
-            is_version = fact.event is incoming.event  # Otherwise it is a copy of an action, or is outranked.
-            original = fact.key if fact.key != incoming.key else None
-            incoming = ReceivedEvent(
-                incoming.event, instant, fact.announced if is_version and fact.replaced else None, original
-            )
-            if is_version and self._queue_if_late(incoming, fact):
-                being_corrected.add(ledger.facts.current(incoming.event.id))
-                continue
-            if repeat := self.resends.overtaking(fact, ledger):
-                yield from ledger.resolved([ReceivedEvent(repeat, instant)])
-            alerts += self._notice(feed_checks.conflict(fact, ledger.facts))
-            yield incoming, fact
-
-    def _queue_if_late(self, incoming: ReceivedEvent, fact: AnyFact) -> bool:
-        """Events that come together for one day make one correction."""
-        due = day_due(fact, self.ledger) if self.archive_index.days else self.ledger.date
-        # If an earlier version awaits approval, this one joins it, so that nobody approves what has been replaced.
-        waiting = self.operator_queue.withdraw(fact.key) or Amendment(due)
-        if not waiting.events and due == self.ledger.date:
-            return False
-        day = min(due, waiting.day)
-        if not any(one.amendment.day == day for one in self.corrections):
-            self.corrections.append(Correction(Amendment(day)))
-        next(one for one in self.corrections if one.amendment.day == day).amendment.events.extend(
-            [*waiting.events, incoming]
-        )
-        return True
+        parts = self.ledger, self.sequencer, self.resends, self.operator_queue, self.corrections
+        router = EventRouter(*parts, has_closed_days=bool(self.archive_index.days))
+        effects = self._keep(router.todays(first.received))
+        return Output(effects=effects, alerts=[one.alert(self.sequencer.watermark) for one in router.conflicts])
 
     def _keep(self, resolved: Iterator[tuple[ReceivedEvent, AnyFact]]) -> list[Effect]:
         ledger = self.ledger
@@ -244,7 +204,7 @@ class Book(Struct, dict=True):
         due = late_quotes_due(self.ledger, self.sequencer, self.late_quotes)
         quotes, self.late_quotes = self.late_quotes.where(due).compact(), self.late_quotes.where(~due).compact()
         search, since = late_quotes.Search(quotes, self.ledger), late_quotes.first_day_searched(quotes, self.ledger)
-        yield from _read(self.archive_index.days_from(since), lambda body: search.add(DAY.decode(body)))
+        yield from read_records(self.archive_index.days_from(since), lambda body: search.add(DAY.decode(body)))
         placed = search.place()
         self.corrections += map(Correction, placed.amendments)
         self._apply_quotes(placed.forward)
@@ -252,44 +212,20 @@ class Book(Struct, dict=True):
 
     def _correct(self, correction: Correction, output: Output) -> Work:
         """Run the closed days again with an amendment, and adopt the result or ask an operator. Adds to `output`."""
-        amendment, days = correction.amendment, list[RestatedDay]()
-        rerun = self._rerun(amendment)
-        yield from _read(rerun.numbers, (lambda body: days.append(rerun.take(body))) if rerun.is_short else rerun.take)
-        if not (rerun.changes_anything or len(amendment.quotes)):
+        amendment = correction.amendment
+        restating = Restating(amendment, self.ledger, self.archive_index, self._openings)
+        yield from restating.try_out()
+        if not (restating.rerun.changes_anything or len(amendment.quotes)):
             output.effects += self._keep(self.ledger.resolved(amendment.events))
-        elif not correction.approved and (yield from self._needs_approval(rerun, amendment.day)):
+        elif not correction.approved and (yield from restating.needs_approval()):
             # Closed days wait for an operator, but the days to come do not.
-            self.operator_queue.await_approval(amendment, rerun.changes)
+            self.operator_queue.await_approval(amendment, restating.rerun.changes)
             output.effects += self._keep(self.ledger.resolved(amendment.events))
-            self._apply_quotes(Quotes.join([amendment.quotes, rerun.carried()]))
-        elif rerun.is_short:
-            for day in days:
-                output += self._publish(day)
-            output.effects += self._adopt(rerun)
-        else:  # It was too long to keep, so it is run once more and committed as it goes.
-            rerun = self._rerun(amendment)
-            for start in range(0, len(rerun.numbers), _RECORDS_AT_ONCE):
-                records = yield (numbers := rerun.numbers[start : start + _RECORDS_AT_ONCE])
-                for day in (rerun.take(records[number]) for number in numbers):
-                    if day.records and output.archive:
-                        yield Part(output, self._progress)
-                        output = Output()
-                    output += self._publish(day)
-            output.effects += self._adopt(rerun)
+            self._apply_quotes(Quotes.join([amendment.quotes, restating.rerun.carried()]))
+        else:
+            output = yield from restating.publish(output, self._publish)
+            output.effects += self._adopt(restating.rerun)
         return output
-
-    def _rerun(self, amendment: Amendment) -> Rerun:
-        return Rerun(amendment, self.ledger, self.archive_index, self._openings)
-
-    def _needs_approval(self, rerun: Rerun, day: date) -> Steps[bool]:
-        """Whether it reaches back too far, or owes something to an upgrade, which a run without the amendment shows."""
-        if self.ledger.config.approve_all or not rerun.changes_anything:
-            return False
-        if rerun.is_beyond_a_window() or not rerun.other_release:
-            return rerun.is_beyond_a_window()
-        control = self._rerun(Amendment(day))
-        yield from _read(control.numbers, control.take)
-        return control.changes_anything
 
     def _publish(self, day: RestatedDay) -> Output:
         self.high_low.forget({message.index for message in day.official})  # They rest on the old closes.
@@ -336,9 +272,7 @@ class Book(Struct, dict=True):
         return RecoveryPoint(self.position, resume, self.ledger.date, *parts).archived()
 
     def _update_alerts(self, now: Instant) -> list[Alert]:
-        problems = [
-            problem for found in (*self.ledger.problems.values(), *self.ledger.doubts.values()) for problem in found
-        ]
+        problems = chain(*self.ledger.problems.values(), *self.ledger.doubts.values())
         return self.alerts.update([*problems, *self.sequencer.problems(), *self.operator_queue.problems()], now)
 
     def _notice(self, problem: Problem | None) -> list[Alert]:
@@ -347,11 +281,3 @@ class Book(Struct, dict=True):
 
     def _invalidate_live_levels(self) -> None:
         self.__dict__.pop("live_levels", None)
-
-
-def _read(numbers: list[int], take: Callable[[bytes], object]) -> Steps[None]:
-    """Ask the runner for archived records, a few at a time."""
-    for start in range(0, len(numbers), _RECORDS_AT_ONCE):
-        records = yield (wanted := numbers[start : start + _RECORDS_AT_ONCE])
-        for number in wanted:
-            take(records[number])

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 from msgspec import Struct
 from msgspec.structs import replace
 
-from parline.schemas.timestamps import SECOND, Instant, format_stamp
+from parline.schemas.events import AnyReferenceEvent
+from parline.schemas.quotes import Quotes
+from parline.schemas.timestamps import SECOND, Cutoff, Instant, format_stamp
 from parline.streams.book.market import Problem
 
 TOLERANCE = 60 * SECOND
@@ -23,10 +25,8 @@ class Jump(Struct, frozen=True, forbid_unknown_fields=True):
     confirmed: bool = False  # By a second clock. One alone may only have been slow to arrive.
 
     def problem(self) -> Problem:
-        message = (
-            f"the clock that stamps messages jumped from {format_stamp(self.to - self.size)} to {format_stamp(self.to)}, "
-            "so the book's clocks are stopped and nothing closes"
-        )
+        before, after = format_stamp(self.to - self.size), format_stamp(self.to)
+        message = f"the clock that stamps messages jumped from {before} to {after}, so no day closes"
         action = "Set it back, and all goes on by itself. If the new time is right, run `parline ops accept-clock`."
         return Problem("clock_jump", "clock", message, action)
 
@@ -50,6 +50,23 @@ class ClockCheck(Struct, frozen=True, forbid_unknown_fields=True):
         others = dict([one for one in self.leads.items() if one[0] != scheduler][1 - _SCHEDULERS_KEPT :])
         if lead - usual <= TOLERANCE:
             return ClockCheck(others | {scheduler: max(usual, lead)})
-        return ClockCheck(
-            others | {scheduler: usual}, replace(jump, confirmed=True) if jump else Jump(position, lead - usual, time)
-        )
+        jump = replace(jump, confirmed=True) if jump else Jump(position, lead - usual, time)
+        return ClockCheck(others | {scheduler: usual}, jump)
+
+
+def quotes_brought_back(quotes: Quotes, now: Instant, cutoff: Cutoff) -> Quotes:
+    """What came while the clock was ahead counts as received now. If its sender was ahead too, it is from now."""
+    rows = quotes.rows.copy()
+    ahead = rows["received"] > now + TOLERANCE
+    rows["received"][ahead], rows["ts"][ahead & (rows["ts"] > _latest_ts(now, cutoff))] = now, now
+    return Quotes(quotes.ids, rows)
+
+
+def event_brought_back(event: AnyReferenceEvent, now: Instant, cutoff: Cutoff) -> AnyReferenceEvent:
+    is_ahead = cutoff.resolve(event.announced) > _latest_ts(now, cutoff)
+    return replace(event, ts=format_stamp(now) if is_ahead else event.ts, received=format_stamp(now))
+
+
+def _latest_ts(now: Instant, cutoff: Cutoff) -> Instant:
+    """A bare date stands for its cut-off, which may be later today."""
+    return max(now + TOLERANCE, cutoff.of(cutoff.date_of(now)))

@@ -1,15 +1,16 @@
 """What a book gives its runner: its output, in parts if the work is long, and any requests for archived records."""
 
 from collections import ChainMap
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self, TypeVar, cast
 
 from parline.schemas.messages import Alert, Effect, Official
-from parline.streams.book.ledger import Constituents
-from parline.streams.book.ledger.archive import Record, RecordBodies
+from parline.streams.book.ledger import Constituents, Ledger
+from parline.streams.book.ledger.archive import ArchiveIndex, Record, RecordBodies
 
 T = TypeVar("T")
+RECORDS_AT_ONCE = 16
 
 
 @dataclass
@@ -35,13 +36,25 @@ class Part(NamedTuple):
     """Output that must be committed before a long piece of work goes on."""
 
     output: Output
-    # The archive's count of records, and the open day's of events. Each part is further on than the one before.
-    progress: tuple[int, int]
+    progress: tuple[int, int]  # Each part is further on than the one before.
+
+
+def progress(archive_index: ArchiveIndex, ledger: Ledger) -> tuple[int, int]:
+    """The archive's count of records, and the open day's of events."""
+    return archive_index.count, len(ledger.events)
 
 
 # The book does no I/O. Where it needs the archive it yields the records' numbers, and is sent their bodies.
 Steps = Generator[list[int] | Part, RecordBodies, T]
 Work = Steps[Output]
+
+
+def read_records(numbers: list[int], take: Callable[[bytes], object]) -> Steps[None]:
+    """Ask the runner for archived records, a few at a time."""
+    for start in range(0, len(numbers), RECORDS_AT_ONCE):
+        records = yield (wanted := numbers[start : start + RECORDS_AT_ONCE])
+        for number in wanted:
+            take(records[number])
 
 
 def resume(work: Work, records: RecordBodies | None = None) -> list[int] | Part | Output:

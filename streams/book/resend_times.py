@@ -1,5 +1,8 @@
 """When terms and ratings were last sent again. That is all that is kept of a repeat, and no day's inputs have it."""
 
+from collections.abc import Sequence
+from itertools import groupby
+from operator import attrgetter
 from typing import cast
 
 from msgspec import Struct
@@ -16,16 +19,18 @@ from parline.streams.book.market.resends import Resendable, repeated_by
 class ResendTimes(Struct, forbid_unknown_fields=True):
     latest: dict[str, Instant] = {}  # By the key of the fact that was repeated.
 
-    def note(self, event: AnyReferenceEvent, ledger: Ledger) -> bool:
-        """Whether an event is such a repeat."""
-        if not isinstance(event, Resendable):
-            return False
-        announced = ledger.config.cutoff.resolve(event.announced)
-        if (fact := repeated_by(event, announced, ledger.facts)) is None:
-            return False
-        if announced > self.latest.get(fact.key, fact.announced):
-            self.latest[fact.key] = announced
-        return True
+    def without_repeats(self, events: Sequence[AnyReferenceEvent], ledger: Ledger) -> list[AnyReferenceEvent]:
+        """The events that are no such repeats. The times of the others are noted."""
+        news, facts = [], ledger.facts
+        for _, stamped_alike in groupby(events, attrgetter("ts")):
+            announced = None
+            for event in stamped_alike:
+                announced = announced or ledger.config.cutoff.resolve(event.announced)
+                if not (isinstance(event, Resendable) and (fact := repeated_by(event, announced, facts))):
+                    news.append(event)
+                elif announced > self.latest.get(fact.key, fact.announced):
+                    self.latest[fact.key] = announced
+        return news
 
     def overtaking(self, fact: AnyFact, ledger: Ledger) -> Resendable | None:
         """The repeat that came before an event but was announced after it, and so has the last word after all."""
@@ -39,10 +44,8 @@ class ResendTimes(Struct, forbid_unknown_fields=True):
             stood = latest(alike, fact.announced)
         if stood is None or (resent := self.latest.get(stood.key, MIN_INSTANT)) <= fact.announced:
             return None
-        repeat = replace(
-            facts.by_key[stood.key].event, ts=format_stamp(resent), received=None, event_id=None, revision=0
-        )
-        return cast(Resendable, repeat)
+        sent = cast(Resendable, facts.by_key[stood.key].event)
+        return replace(sent, ts=format_stamp(resent), received=None, event_id=None, revision=0)
 
     def forget_gone(self, facts: Facts) -> None:
         self.latest = {key: time for key, time in self.latest.items() if key in facts.by_key}

@@ -1,23 +1,26 @@
 """Between the journal and the ledger: drops repeats, stops at gaps, keeps the watermark, and orders events."""
 
 import heapq
-from hashlib import blake2b
+from collections.abc import Callable, Sequence
+from itertools import groupby
 
 import numpy as np
 from msgspec import Struct, field
-from msgspec.msgpack import encode
 from msgspec.structs import replace
 
-from parline.schemas.events import Bond, Decision, Fund
+from parline.schemas.events import AnyReferenceEvent, Bond, Decision, Fund
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant, format_stamp
-from parline.streams.book.clock_jumps import TOLERANCE, ClockCheck
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
+from parline.streams.book.clock_jumps import TOLERANCE, ClockCheck, event_brought_back, quotes_brought_back
 from parline.streams.book.market import Problem, ReceivedEvent
+from parline.streams.book.market.resends import Resendable
 
 MAX_WAITING = 10_000_000  # Quotes.
 _EVENT_SIZE = 10  # Any other event counts as this many quotes.
 _TYPE_ORDER = {Bond: 0, Fund: 0, Decision: 2}  # Within an instant, terms come first and decisions last.
+_BATCH_ORDER = -1  # Before them all, so that an instant's repeats are judged against the same facts however they came.
+Events = Sequence[AnyReferenceEvent]
 
 
 class PartitionState(Struct, frozen=True, forbid_unknown_fields=True):
@@ -49,6 +52,9 @@ class WaitingEvent(Struct, frozen=True, order=True, gc=False, forbid_unknown_fie
     order: tuple[Instant, int, int, str]
     origin: Origin
     incoming: ReceivedEvent = field(name="heard")
+    # Terms and ratings that came together wait as one batch, which begins with that event. Most are repeats, which
+    # are dropped as the batch is opened and so are never put in order.
+    batch: tuple[AnyReferenceEvent, ...] = ()
 
 
 class Sequencer(Struct, forbid_unknown_fields=True):
@@ -111,11 +117,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             received = quotes.rows["received"] = np.maximum(quotes.rows["received"], before.clock)
             last_quote = max(last_quote, int(received.max()))
             self._wait(quotes, origin)
-        for offset, event in frame.events:
-            if offset > before.last_offset:
-                incoming = ReceivedEvent(event, max(cutoff.resolve(event.receipt), before.clock))
-                heapq.heappush(self.events, WaitingEvent(_order(incoming), origin, incoming))
-                self.waiting += _EVENT_SIZE
+        self._queue([event for at, event in frame.events if at > before.last_offset], origin, cutoff)
         clock, check, appended = before.clock, before.check, max(before.appended, frame.appended[1])
         if frame.clock is not None:
             check = check.after(time := cutoff.resolve(frame.clock), frame.steady, position, self.accepted_jumps)
@@ -147,9 +149,15 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             return None
         return first if first.received <= self.watermark or first.event.received is None else None
 
+    def open_batches(self, through: Instant, without_repeats: Callable[[Events], Events]) -> None:
+        """Put in order the events of the batches that are due, so that the next to be popped is a single event."""
+        while self.next_event(through) and self.events[0].batch:
+            waiting = self._pop()
+            for event in without_repeats(waiting.batch):
+                self._push(ReceivedEvent(event, waiting.incoming.received), waiting.origin)
+
     def pop_event(self) -> ReceivedEvent:
-        self.waiting -= _EVENT_SIZE
-        return heapq.heappop(self.events).incoming
+        return self._pop().incoming
 
     def discard(self, through: Instant) -> None:
         self.take_quotes(through)
@@ -168,25 +176,34 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         heapq.heappush(self.quotes, WaitingQuotes(int(quotes.rows["received"].min()), origin, quotes))
         self.waiting += len(quotes)
 
+    def _queue(self, events: Events, origin: Origin, cutoff: Cutoff) -> None:
+        for (_, _, in_batch), group in groupby(events, _batch_key):
+            batch = tuple(group)
+            received = max(cutoff.resolve(batch[0].receipt), origin.before.clock)
+            for event in batch[:1] if in_batch else batch:
+                self._push(ReceivedEvent(event, received), origin, batch if in_batch else ())
+
+    def _push(self, incoming: ReceivedEvent, origin: Origin, batch: tuple[AnyReferenceEvent, ...] = ()) -> None:
+        order = (incoming.received, _BATCH_ORDER, 0, "") if batch else _order(incoming)
+        heapq.heappush(self.events, WaitingEvent(order, origin, incoming, batch))
+        self.waiting += _EVENT_SIZE * max(len(batch), 1)
+
+    def _pop(self) -> WaitingEvent:
+        self.waiting -= _EVENT_SIZE * max(len(self.events[0].batch), 1)
+        return heapq.heappop(self.events)
+
     def _bring_back(self, partition: str, now: Instant, cutoff: Cutoff) -> None:
-        """What came while the clock was ahead counts as received now. If its sender was ahead too, it is from now."""
-        ahead = now + TOLERANCE
-        for place, waiting in enumerate(self.quotes):
-            if waiting.origin.partition == partition and (early := waiting.quotes.rows["received"] > ahead).any():
-                rows = waiting.quotes.rows.copy()
-                from_ahead = early & (rows["ts"] > max(ahead, cutoff.of(cutoff.date_of(now))))
-                rows["received"][early], rows["ts"][from_ahead] = now, now
-                self.quotes[place] = WaitingQuotes(
-                    int(rows["received"].min()), waiting.origin, Quotes(waiting.quotes.ids, rows)
-                )
-        for place, one in enumerate(self.events):
-            if one.origin.partition == partition and one.incoming.received > ahead:
-                event = replace(one.incoming.event, received=format_stamp(now))
-                if cutoff.resolve(event.announced) > max(ahead, cutoff.of(cutoff.date_of(now))):
-                    event = replace(event, ts=format_stamp(now))
-                self.events[place] = WaitingEvent(_order(incoming := ReceivedEvent(event, now)), one.origin, incoming)
-        heapq.heapify(self.quotes)
-        heapq.heapify(self.events)
+        """Give what came on a partition while its clock was ahead the present as its time of receipt."""
+        quotes, events, self.quotes, self.events, self.waiting = self.quotes, self.events, [], [], 0
+        for waiting in quotes:
+            is_ours = waiting.origin.partition == partition
+            self._wait(quotes_brought_back(waiting.quotes, now, cutoff) if is_ours else waiting.quotes, waiting.origin)
+        for one in events:
+            if one.origin.partition == partition and one.incoming.received > now + TOLERANCE:
+                brought = [event_brought_back(event, now, cutoff) for event in one.batch or [one.incoming.event]]
+                self._queue(brought, one.origin, cutoff)
+            else:
+                self._push(one.incoming, one.origin, one.batch)
 
     def _refuses(self, frame: Frame, partition: PartitionState) -> bool:
         """A refused frame leaves its partition's clock where it was, so no day closes without its events."""
@@ -209,11 +226,11 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         return False
 
 
+def _batch_key(event: AnyReferenceEvent) -> tuple[str, bool, bool]:
+    return event.received or event.ts, event.received is None, isinstance(event, Resendable)
+
+
 def _order(incoming: ReceivedEvent) -> tuple[Instant, int, int, str]:
     """Ties go by content, so that the order is the same however the partitions interleave."""
     event = incoming.event
-    if isinstance(event, Decision):
-        content = event.digest()
-    else:  # This does for the digest, at a fifth of the cost.
-        content = blake2b(encode(replace(event, ts=event.announced, received=None)), digest_size=16).hexdigest()
-    return incoming.received, _TYPE_ORDER.get(type(event), 1), event.revision, content
+    return incoming.received, _TYPE_ORDER.get(type(event), 1), event.revision, event.digest()

@@ -1,4 +1,4 @@
-"""A small simulated market, with a vendor's outage, a distribution and a downgrade each month. Nothing in it is real."""
+"""A small simulated market, with a vendor's outage, a distribution and a downgrade each month. None of it is real."""
 
 from collections.abc import Iterator
 from datetime import date, time

@@ -179,9 +179,8 @@ def _day(body: bytes) -> DayInputs:
         ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None, one.original)
         for one in inputs.events
     ]
-    return DayInputs(
-        inputs.date, Quotes([quote_id(quote.id, quote.source) for quote in inputs.quotes], np.array(rows, ROW)), events
-    )
+    ids = [quote_id(quote.id, quote.source) for quote in inputs.quotes]
+    return DayInputs(inputs.date, Quotes(ids, np.array(rows, ROW)), events)
 
 
 def _inputs(day: ArchivedDay) -> _Inputs:

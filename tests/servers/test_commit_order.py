@@ -146,7 +146,7 @@ def test_news_at_or_below_the_watermark_is_dropped_and_an_old_frame_does_not_tak
         (frame,), _ = INTAKE.pack(batch)
         sequencer.add(position, frame, Cutoff())
 
-    assert sorted(waiting.incoming.event.id for waiting in sequencer.events) == ["A", "B", "C", "D"]
+    assert sorted(event.id for waiting in sequencer.events for event in waiting.batch) == ["A", "B", "C", "D"]
 
 
 async def test_an_effect_is_published_once_though_its_commit_fails_and_its_snapshot_is_lost(tmp_path, monkeypatch):

@@ -223,7 +223,9 @@ def test_the_demo_shows_ticks_a_failover_a_distribution_a_missed_lock_out_and_a_
 
     # Levels, effects and rebalances are told as each stream delivers them, so they may come in any order.
     sights = ("SIMULATED", embedded.url, " levels ", "total_divisor", "after the 2024-04-25 lock-out")
-    sources = [f"2024-04-{day}  source     demo-basket closed on prices from vendor-{to}" for day, to in [(23, "b"), (24, "a")]]
+    sources = [
+        f"2024-04-{day}  source     demo-basket closed on prices from vendor-{to}" for day, to in [(23, "b"), (24, "a")]
+    ]
     demo.wait_for(lambda: all(sight in demo.log for sight in (*sights, *sources, "2024-04-30  rebalance")))
     assert embedded.request("/healthz")[1]["simulated"]
     assert embedded.level("global-treasury", "hedged")["level"] > 0

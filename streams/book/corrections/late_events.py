@@ -37,9 +37,9 @@ def _may_change(event: AnyReferenceEvent, since: date, ledger: Ledger, old: AnyF
         case Sanction():
             return event.effective < today
         case CorporateAction(action="default"):  # Once it is known it bars entry, and excuses a fall in price.
-            return rebalanced or (
-                _is_held(event, ledger) and (event.effective < today or _may_be_held(event, since, ledger))
-            )
+            if rebalanced or not _is_held(event, ledger):
+                return rebalanced
+            return event.effective < today or _had_quote_held(event, since, ledger)
         case CorporateAction() if event.waits_for_rebalance:
             return rebalanced or (event.into is not None and event.effective < today)
         case CorporateAction():
@@ -55,7 +55,7 @@ def _is_held(action: CorporateAction, ledger: Ledger) -> bool:
     return any(kind.weights_of(id) for id in ids for kind in ledger.kinds)
 
 
-def _may_be_held(default: CorporateAction, since: date, ledger: Ledger) -> bool:
+def _had_quote_held(default: CorporateAction, since: date, ledger: Ledger) -> bool:
     """Whether a close from a day on may have held back a quote of the bonds. The tape tells only of the last close."""
     if any(since < last.closed for last in ledger.last_closes.values()):
         return True

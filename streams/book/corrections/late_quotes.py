@@ -90,7 +90,8 @@ def _place(quotes: Quotes, history: list[tuple[date, Quotes]], ledger: Ledger) -
     amendments = [
         Amendment(date.fromordinal(day), named.where(np.equal(due, day)).compact()) for day in sorted(set(due) - {0})
     ]
-    message = f"no original was found for a revised quote of {short_list(list(map(shown_quote_id, unmatched)))}, so it stands by itself"
+    orphans = short_list(list(map(shown_quote_id, unmatched)))
+    message = f"no original was found for a revised quote of {orphans}, so it stands by itself"
     problem = Problem("unmatched_revision", "quotes", message, "Send it with its original's ts.")
     return Placed(amendments, quotes.where(np.array(forward)), problem if unmatched else None)
 

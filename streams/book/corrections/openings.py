@@ -20,8 +20,5 @@ class Openings(dict[date, Ledger]):
     def of(self, day: date, archive_index: ArchiveIndex) -> Ledger | None:
         """None too if another release closed some of the days since the checkpoint, as a rerun might then differ."""
         release, since = archive_index.release
-        return (
-            self[day].copy()
-            if day in self and release == VERSION and since < archive_index.checkpoint_for(day)
-            else None
-        )
+        is_usable = day in self and release == VERSION and since < archive_index.checkpoint_for(day)
+        return self[day].copy() if is_usable else None

@@ -39,10 +39,8 @@ class Rerun:
 
     def __init__(self, amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, openings: Openings) -> None:
         self._amendment, self._cause, self._live = amendment, amendment.cause, live
-        self._next_day, self._checkpoints = (
-            dict(pairwise([*archive_index.days, live.date])),
-            set(archive_index.checkpoints),
-        )
+        self._next_day = dict(pairwise([*archive_index.days, live.date]))
+        self._checkpoints = set(archive_index.checkpoints)
         # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
         self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
         self._published, self._implied = dict[Holding, Effect](), dict[Holding, Effect]()

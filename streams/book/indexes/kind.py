@@ -127,7 +127,7 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         """Hold some instruments under their new ids."""
 
     def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> None:
-        """Make the days to come right for an event that closed days have gone without, or have had an `old` version of."""
+        """Make the days to come right for an event that closed days lacked, or had an `old` version of."""
 
     def check(self, id: str, market: Market) -> Iterable[Problem]:
         """What is implausible in the facts about an instrument, given how it is held."""

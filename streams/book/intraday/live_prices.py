@@ -21,10 +21,8 @@ class LivePrices:
         quotes = market.screened
         self._market, self._index, self.width = market, quotes.index, quotes.width
         self._blocks = {point: place for place, point in enumerate(dict.fromkeys([*points] or [None]))}
-        self._limit, self._stale_by = (
-            market.config.tightest_tolerance,
-            market.config.cutoff.of(market.day.close_before_last),
-        )
+        self._limit = market.config.tightest_tolerance
+        self._stale_by = market.config.cutoff.of(market.day.close_before_last)
         self._price, self._ts, self._held = _by_slot(quotes)
         self._direct = self._index.plain and list(self._blocks) == [None]  # The slots are then themselves the vector.
         if self._direct:
@@ -121,11 +119,8 @@ class LivePrices:
         self.read()
         # A quote from before an ex-date may change the price that stands in, which only a valuation can adjust.
         screened = set(instruments.tolist())
-        return not any(
-            self.ts[at] < until < MAX_INSTANT
-            for at, (_, until) in self._stand_ins.items()
-            if at % self.width in screened
-        )
+        stand_ins = ((at, until) for at, (_, until) in self._stand_ins.items() if at % self.width in screened)
+        return not any(self.ts[at] < until < MAX_INSTANT for at, until in stand_ins)
 
     def _choose_sources(self) -> None:
         instruments, self.version = np.flatnonzero(self._touched), self.version + 1

@@ -31,7 +31,7 @@ class Effects(Struct, forbid_unknown_fields=True):
         revision: int | None = None,
         only: Set[str] | None = None,
     ) -> list[Effect]:
-        """Take an event's effects as they now stand, on all instruments or `only` some, and return those that are news."""
+        """Take an event's effects as they now stand, on all instruments or `only` some, and return the news."""
         known = self.published.setdefault(key, {})
         if not known and not found.finished:  # A short cut for a new event.
             known.update(_by_instrument(found.effects))

@@ -15,7 +15,7 @@ from msgspec import Struct, field
 
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Index
-from parline.schemas.events import Bond, ControlEvent, CorporateAction, Fund
+from parline.schemas.events import Bond, ControlEvent, CorporateAction
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
@@ -27,8 +27,8 @@ from parline.streams.book.ledger import price_exceptions
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effects import Effects
-from parline.streams.book.ledger.plausibility import facts as fact_checks
-from parline.streams.book.ledger.plausibility import quotes as quote_checks
+from parline.streams.book.ledger.plausibility.doubts import Doubts
+from parline.streams.book.ledger.plausibility.quotes import odd_asks
 from parline.streams.book.ledger.reporter import Reporter
 from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
@@ -214,7 +214,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
                 valuations.append((index, closed.valuation))
         # With no indexes at all, it is only checking a feed.
         if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
-            self._check_close(market, valuations, everything=self.date == self.config.start)
+            self._check_close(market, valuations)
         effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
         result = DayResult(self.inputs(), closes, rebalances, constituents, self.reported, effects)
         self._open_next_day(market)
@@ -232,17 +232,13 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             self.open(self.date)
             reporter.market = self.market()
         self._follow_renames()
-        is_copy, market = old is not None and old.digest == fact.digest, reporter.market
+        is_copy = old is not None and old.digest == fact.digest
         if isinstance(event, CorporateAction) and event.is_for_funds and not is_copy:
             self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
             for kind in self.kinds:
                 kind.catch_up(old, cast(AnyFact, facts.get(fact.key)), self.market())
         reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
-        if self.date > self.config.start and (isinstance(event, Bond | Fund | CorporateAction) or event.id in self.doubts):
-            id = facts.current(event.id)
-            self._check(
-                {id, *(one.subject for one in self.doubts.get(id, ())), *([old.event.id] if old else [])}, market
-            )
+        Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
 
     def _follow_renames(self) -> None:
         if new_ids := self.facts.take_renames():
@@ -254,27 +250,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             for id in self.doubts.keys() & new_ids.keys():
                 del self.doubts[id]
 
-    def _check_close(
-        self, market: Market, valuations: list[tuple[ActiveIndex, Valuation]], *, everything: bool
-    ) -> None:
-        """Facts are checked as they come. Here they are checked again where a price or the date may have a bearing."""
+    def _check_close(self, market: Market, valuations: list[tuple[ActiveIndex, Valuation]]) -> None:
         plain = (one for one in market.screened.exceptions if one.held or not one.actions)
         queue = price_exceptions.rank(plain, valuations)
-        self.problems[""] = [*price_exceptions.problems(queue), *quote_checks.odd_asks(market, self.kinds)]
-        for problem in quote_checks.not_borne_out(market, self.kinds):
-            self.doubts[problem.subject] = [*self.doubts.get(problem.subject, ()), problem]
-        acted_on = {fact.event.id for fact in self.facts.every(CorporateAction) if market.is_recent(fact.event)}
-        acted_on |= (
-            self.doubts.keys()
-            if self.members_changed == self.date
-            else self.facts.known(CorporateAction) & self.doubts.keys()
-        )
-        self._check(acted_on.union(self.facts.known(Bond), self.facts.known(Fund)) if everything else acted_on, market)
-
-    def _check(self, ids: set[str], market: Market) -> None:
-        for id in sorted(ids):
-            if found := fact_checks.check(id, self.doubts.pop(id, []), market, self.kinds):
-                self.doubts[id] = found
+        self.problems[""] = [*price_exceptions.problems(queue), *odd_asks(market, self.kinds)]
+        Doubts(self.doubts, market, self.kinds).check_close(members_changed=self.members_changed == self.date)
 
     def _next_close(self, index: ActiveIndex, market: Market) -> dt.date:
         earliest = max(market.date, self.last_closes[index.id].closed + ONE_DAY)
@@ -282,10 +262,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     def _open_next_day(self, market: Market) -> None:
         quotes, active = market.screened, market.day.indexes
-        carried, gone = (
-            carry(quotes, market.day.pricing_points),
-            set().union(*(kind.prune(market) for kind in self.kinds)),
-        )
+        carried = carry(quotes, market.day.pricing_points)
+        gone = set().union(*(kind.prune(market) for kind in self.kinds))
         self.tape = self.tape.roll(carried, quotes.index, gone)
         if self.last_closes.keys() - active:
             self.members_changed = self.date

@@ -55,7 +55,7 @@ class Reporter:
                 so_far |= only
 
     def add_due(self) -> list[Effect]:
-        """Take in the events that today may have moved on. Those whose bonds have left the book are cancelled at once."""
+        """Take in the events that today may have moved on, and cancel those whose bonds have left the book."""
         effects = []
         for key in list(self.effects.published):
             if (fact := self.market.facts.get(key)) is None:
@@ -69,9 +69,7 @@ class Reporter:
         market, start = self.market, self.market.config.start
         events = [Tracked(self._fact(key), only) for key, only in self._wanted.items() if key in market.facts.by_key]
         trackers = [None if one.fact.event.cancelled else self._tracker(one.fact) for one in events]
-        found = {
-            one.fact.key: EventEffects([], finished=kind is None) for one, kind in zip(events, trackers, strict=True)
-        }
+        found = {one.fact.key: EventEffects([], kind is None) for one, kind in zip(events, trackers, strict=True)}
         if market.date > start or (market.date == start and market.closing):  # Before that, nothing has launched.
             for kind in {type(kind): kind for kind in trackers if kind}.values():
                 own = [one for one, tracker in zip(events, trackers, strict=True) if type(tracker) is type(kind)]
@@ -79,10 +77,8 @@ class Reporter:
                 found |= {one.fact.key: result for one, result in zip(own, results, strict=True)}
         effects = []
         for fact, only in events:
-            revision = self._revisions.get(fact.key)
-            effects += self.effects.update(
-                fact.key, found[fact.key], _why_cancelled(fact.event, revision), revision, only
-            )
+            reason = _why_cancelled(fact.event, revision := self._revisions.get(fact.key))
+            effects += self.effects.update(fact.key, found[fact.key], reason, revision, only)
         return effects
 
     def _fact(self, key: str) -> AnyFact:
@@ -121,9 +117,8 @@ class Reporter:
         bonds = facts.bonds_under(event.id)
         terms = [one.event for id in bonds for one in facts.about(id, Bond)]
         own = {other.key for id in bonds for other in facts.all_about(id)} & published.keys()
-        issuers = {
-            other.key for id in {bond.issuer for bond in terms} for other in facts.all_about(id)
-        } & published.keys()
+        of_issuers = (other.key for id in {bond.issuer for bond in terms} for other in facts.all_about(id))
+        issuers = published.keys() & of_issuers
         near = set[str]().union(*map(facts.tranches_of, terms)) if issuers else set()
         return [(key, None if key in own else near) for key in sorted((own | issuers) - {fact.key})]
 

@@ -76,18 +76,14 @@ class CloseSchedule:
 
     def first_closes(self, ts: Ints, official: Mask) -> tuple[Ints, Mask]:
         """For each quote, the ordinal of the first close that could use it, and whether it is that day's `close`."""
-        around = {
-            moment(day * _DAY).date() + ahead * ONE_DAY
-            for day in np.unique(ts // _DAY).tolist()
-            for ahead in (-1, 0, 1, 2)
-        }
+        utc_days = [moment(day * _DAY).date() for day in np.unique(ts // _DAY).tolist()]
+        around = {day + ahead * ONE_DAY for day in utc_days for ahead in (-1, 0, 1, 2)}
         days = sorted(set(map(self._next_with_own_prices, around)))
         midnights, snaps = np.array([self.cutoff.local(day) for day in days]), list(map(self._snap, days))
         dated = np.searchsorted([self.cutoff.local(day + ONE_DAY) for day in days], ts, "right")
         marked = official & (ts >= midnights[dated])
-        return np.array([day.toordinal() for day in days], np.int64)[
-            np.where(marked, dated, np.searchsorted(snaps, ts))
-        ], marked
+        ordinals = np.array([day.toordinal() for day in days], np.int64)
+        return ordinals[np.where(marked, dated, np.searchsorted(snaps, ts))], marked
 
     def _closes_regularly(self, day: date) -> bool:
         return self.calendar.is_open(day) or (self.closes_at_month_end and day == month_end(day))

@@ -148,7 +148,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return sorted(mergers, key=lambda fact: fact.recency)
 
     def bonds_under(self, id: str) -> list[str]:
-        """The bonds that an event about `id` concerns: the bond itself, or an issuer's and those of its predecessors."""
+        """The bonds that an event about `id` concerns: the bond itself, or an issuer's and its predecessors'."""
         if self.knows(id := self.current(id), Bond) and id not in self._index.issued:
             return [id]
         issuers, mergers = [id], [fact.event for fact in self.issuer_mergers()]

@@ -88,9 +88,9 @@ class Market:
 
     def prices_by_slot(self, schedule: CloseSchedule) -> Prices:
         """Every instrument's price, as an index on a schedule would take it."""
-        return (
-            self.prices_at(schedule.pricing_point(self.date)) if self.closing else self.live(self.live_point(schedule))
-        )
+        if self.closing:
+            return self.prices_at(schedule.pricing_point(self.date))
+        return self.live(self.live_point(schedule))
 
     def prices_at(self, point: PricingPoint) -> Prices:
         return self.once(("close", point), lambda: closing_prices(self.screened, point))
@@ -103,7 +103,7 @@ class Market:
         return schedule.pricing_point(schedule.next_close(self.date)) if schedule.sources else None
 
     def last_quote(self, id: str) -> tuple[float, Instant] | None:
-        """The price and the time of an instrument's latest quote that counts. It reads no more of the tape than that."""
+        """The price and time of an instrument's latest quote that counts. It screens no other instrument."""
         slots = self.tape.index(self.facts.names).find([id])
         if slots[0] < 0:
             return None

@@ -68,9 +68,8 @@ def choose_source(
     usable = (rank >= 0) & (ts >= newest[instrument] - (sources.timeout if sources else 0))
     place = best_of(instrument, usable, width, rank, index.name_order[index.source[slots]])
     is_held = np.zeros(width, np.bool_)
-    is_held[index.instrument[held][ranks[index.source[held]] >= np.append(rank, 0)[place][index.instrument[held]]]] = (
-        True
-    )
+    rank_used = np.append(rank, 0)[place]
+    is_held[index.instrument[held][ranks[index.source[held]] >= rank_used[index.instrument[held]]]] = True
     return np.append(slots, -1)[place], is_held
 
 
@@ -89,9 +88,8 @@ def closing_places(quotes: Screened, point: PricingPoint, usable: Mask) -> Ints:
 def marked_on(quotes: Screened, point: PricingPoint) -> Mask:
     """The quotes that are marked `close` and dated the day of a pricing point."""
     ts, cutoff = quotes.rows["ts"], quotes.config.cutoff
-    return np.asarray(
-        quotes.rows["official"] & (ts >= cutoff.local(point.day)) & (ts < cutoff.local(point.day + ONE_DAY))
-    )
+    on_the_day = (ts >= cutoff.local(point.day)) & (ts < cutoff.local(point.day + ONE_DAY))
+    return np.asarray(quotes.rows["official"] & on_the_day)
 
 
 def best_of(groups: Ints, usable: Mask, width: int, *ranks: NDArray[Any]) -> Ints:

@@ -50,9 +50,8 @@ class Fixings:
         spot, ratio = self._dollars(fixed, prices[fixed]), self._dollars(self.forwards, premium)
         quoted = self._best(np.ones_like(self._quotes.counts))
         held = currencies_of(pair for slot, pair in pairs.items() if fixed[slot] != quoted[slot])
-        times = sorted(
-            (int(rows["ts"][self.forwards[at]]), pair) for at, pair in pairs.items() if self.forwards[at] >= 0
-        )
+        with_forwards = ((self.forwards[slot], pair) for slot, pair in pairs.items() if self.forwards[slot] >= 0)
+        times = sorted((int(rows["ts"][place]), pair) for place, pair in with_forwards)
         forward = {code: spot[code] * ratio[code] for code in spot if code in ratio}
         return Rates(spot, forward, held, {code: ts for ts, pair in times for code in currencies_of([pair])})
 
@@ -72,9 +71,8 @@ class Fixings:
 
     def _dollars(self, places: Ints, figures: Floats) -> dict[str, float]:
         times = np.append(self._quotes.rows["ts"], MIN_INSTANT)[places]
-        return latest_rates(
-            self._quotes.index.pairs, np.where(places < 0, np.nan, figures), times, self._quotes.config.cutoff
-        )
+        known = np.where(places < 0, np.nan, figures)
+        return latest_rates(self._quotes.index.pairs, known, times, self._quotes.config.cutoff)
 
 
 def latest_rates(pairs: Mapping[int, str], rates: Floats, times: Ints, cutoff: Cutoff) -> dict[str, float]:

@@ -20,9 +20,7 @@ def repeated_by(event: Resendable, announced: Instant, facts: Facts) -> Fact[Res
         return None
     if event.event_id not in (None, fact.event.event_id) and event.key() in facts.by_key:
         return None
-    # After an action has stated another amount, the old one is news again.
-    actions = facts.about(event.id, CorporateAction) if isinstance(event, Bond) else ()
-    overtaken = any(
-        one.event.action in AMOUNT_ACTIONS and fact.announced <= one.announced < announced for one in actions
-    )
-    return None if overtaken else fact
+    for action in facts.about(fact.event.id, CorporateAction) if isinstance(event, Bond) else ():
+        if action.event.action in AMOUNT_ACTIONS and fact.announced <= action.announced < announced:
+            return None  # After an action has stated another amount, the old one is news again.
+    return fact

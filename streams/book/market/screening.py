@@ -121,7 +121,7 @@ class Screened:
 
 
 def _first_from(times: list[Instant], rows: Rows, sources: Ints) -> Mask:
-    """Each source's first quote at or after each of some times, if it is the first of all or the source had one before."""
+    """Each source's first quote from each of some times on, if it is the first of all or the source is not new."""
     first = np.zeros(len(rows), np.bool_)
     for start in np.searchsorted(rows["ts"], times).tolist():
         later, places = np.unique(sources[start:], return_index=True)

@@ -87,12 +87,11 @@ def _rules_with_peers(bond: Bond, market: Market) -> list[Eligibility]:
 
     def find() -> list[Eligibility]:
         every = (rules_of(index).eligibility for index in bond_indexes(market))
-        return [rules for rules in every if rules.issuer_minimums or rules.nearest_days is not None]
+        with_peers = (rules for rules in every if rules.issuer_minimums or rules.nearest_days is not None)
+        admitting = (rules for rules in with_peers if rules.admits(bond.currency, bond.classification))
+        return [rules for rules in admitting if {*rules.require} <= {*bond.features}]
 
-    found = market.once("rules with peers", find)
-    return [
-        one for one in found if one.admits(bond.currency, bond.classification) and {*one.require} <= {*bond.features}
-    ]
+    return market.once(("rules with peers", bond.currency, bond.sector, bond.industry, bond.features), find)
 
 
 def _cohort(bond: Bond, rules: Eligibility) -> Cohort:

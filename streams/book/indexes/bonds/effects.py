@@ -1,10 +1,12 @@
 """What a rating, a new issue, a corporate action or a sanction does to each bond index."""
 
-from collections.abc import Iterator, Mapping, Sequence, Set
+from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from math import isnan
+
+from msgspec.structs import replace
 
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import PAIRED
@@ -43,7 +45,8 @@ class EffectCalculator:
         self._tranche_of = {id: event for event in self.events for id in event.affected.tranches}
         self._indexes = [index for index in bond_indexes(self.market) if index.id in self.portfolios]
         self._projections: dict[tuple[date, Instant], list[Projection]] = {}
-        self._changes: dict[tuple[object, ...], Change] = {}
+        # A bond's effect is mostly the same in each of its indexes, so it is worked out once.
+        self._alike: dict[Hashable, dict[Hashable, Effect | None]] = {}
 
     def calculate(self) -> None:
         """Add to each event its effects, and say whether it is finished."""
@@ -77,26 +80,29 @@ class EffectCalculator:
         before, after, timing = without.choice(index), with_it.choice(index), self._when(index, due)
         status: EffectStatus = "deferred" if due > self._timing.soonest else "scheduled"
         was, now = set(before.ids), set(after.ids)
+        alike = self._alike.setdefault((due, deadline, timing), {})
         for id, event in self._concerning((held & self._event_of.keys()) | was | now, was, after):
             if event in applied:
                 continue
             if event.call:
-                self._call(index, event, "scheduled", due)
+                event.effects.append(self._call(index, event, "scheduled", due))
                 continue
-            if (key := (due, deadline, id, id in was, id in now)) not in self._changes:
-                self._changes[key] = self._change(
-                    _projected(before, id), _projected(after, id), _terms(before, id), _terms(after, id)
-                )
-            if self._timing.action != "terms" or any(self._changes[key]):
-                outcome = _outcome(id in held, None if id in now else after.why_out(id), due)
-                self._add(event, index, id, status, due, f"{self._what(event, timing)}; {outcome}", self._changes[key])
+            why_out = None if id in now else after.why_out(id)
+            if (key := (id, id in held, id in was, why_out)) not in alike:
+                figures = _projected(before, id), _projected(after, id)
+                change = self._change(*figures, _terms(before, id), _terms(after, id))
+                reason = f"{self._what(event, timing)}; {_outcome(id in held, why_out, due)}"
+                is_news = self._timing.action != "terms" or any(change)
+                alike[key] = self._effect(event, index, id, status, due, reason, change) if is_news else None
+            if effect := alike[key]:
+                event.effects.append(replace(effect, index=index.id))
 
     def _applied(self, index: ActiveIndex, applied: set[BondEvent] | None) -> None:
         today, done = self.market.date, self.rebalanced.get(index.id)
         old = done.before if done else self.portfolios[index.id]
         if old and self._timing.called:
             for id in sorted(old.members & self._event_of.keys()):
-                self._call(index, self._event_of[id], "applied", month_end(today))
+                self._event_of[id].effects.append(self._call(index, self._event_of[id], "applied", month_end(today)))
         elif old and done:
             ids = (old.members & self._event_of.keys()) | (done.after.members & self._event_of.keys())
             for id, event in self._concerning(ids, old.members, done.choice):
@@ -112,7 +118,7 @@ class EffectCalculator:
             reason = _outcome(id in old.members, done.choice.why_out(id), today)
             if phasing and (steps := done.after.bond_steps.get(id)):
                 reason += f", in part: {steps} of {phasing.months} steps"
-            self._add(event, index, id, "applied", today, reason, (before, after))
+            event.effects.append(self._effect(event, index, id, "applied", today, reason, (before, after)))
 
     def _concerning(self, ids: Set[str], had: Set[str], after: Choice) -> Iterator[tuple[str, BondEvent]]:
         """The events' bonds among `ids`, and then the tranches that the index `had` and that give way to them."""
@@ -120,13 +126,14 @@ class EffectCalculator:
         displaced = (id for id in sorted(self._tranche_of.keys() & had) if after.why_out(id) == PAIRED)
         yield from ((id, self._tranche_of[id]) for id in displaced)
 
-    def _call(self, index: ActiveIndex, event: BondEvent, status: EffectStatus, leaves: date) -> None:
+    def _call(self, index: ActiveIndex, event: BondEvent, status: EffectStatus, leaves: date) -> Effect:
         assert event.call is not None
         effective = index.schedule.next_close(max(event.call.effective, self.market.date))
         reason = f"it is valued at the call price of {event.call.price:g} from {effective}, and leaves on {leaves}"
-        self._add(event, index, event.call.id, status, leaves, reason, ({"member": True}, {"member": False}), effective)
+        leaving: Change = {"member": True}, {"member": False}
+        return replace(self._effect(event, index, event.call.id, status, leaves, reason, leaving), effective=effective)
 
-    def _add(
+    def _effect(
         self,
         event: BondEvent,
         index: ActiveIndex,
@@ -135,28 +142,25 @@ class EffectCalculator:
         rebalance: date,
         reason: str,
         change: Change,
-        effective: date | None = None,
-    ) -> None:
-        effect = Effect(
+    ) -> Effect:
+        return Effect(
             event_id=event.fact.event_id,
             revision=event.fact.event.revision,
             action=self._timing.action,
             id=id,
             index=index.id,
             status=status,
-            effective=effective or rebalance,
+            effective=rebalance,
             rebalance=rebalance,
             reason=reason,
             before=change[0],
             after=change[1],
         )
-        event.effects.append(effect)
 
     def _change(self, before: Figures, after: Figures, old: Bond | None, new: Bond | None) -> Change:
         """Each side without what stays the same."""
-        was, now = (
-            differences(old, new, "issuer") if old and new and self._timing.action in ("terms", "merger") else ({}, {})
-        )
+        has_terms = self._timing.action in ("terms", "merger")
+        was, now = differences(old, new, "issuer") if old and new and has_terms else ({}, {})
         return (
             {name: value for name, value in before.items() if after.get(name) != value} | was,
             {name: value for name, value in after.items() if before.get(name) != value} | now,

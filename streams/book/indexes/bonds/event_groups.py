@@ -38,10 +38,8 @@ class BondEvent:
         if isinstance(event, Bond):
             earlier = any(other.recency < self.fact.recency for other in market.facts.about(event.id, Bond))
             action = "terms" if earlier else "new_issue"
-        day, reasons = (
-            cutoff.date_of(self.fact.announced),
-            (one.choice.why_out(event.id) for one in rebalanced.values()),
-        )
+        day = cutoff.date_of(self.fact.announced)
+        reasons = (one.choice.why_out(event.id) for one in rebalanced.values())
         self.timing = Timing(
             action,
             day,

@@ -25,7 +25,8 @@ class BondClass(NamedTuple):
 
 
 def classes_of(bonds: Iterable[Bond]) -> set[BondClass]:
-    return {BondClass(bond.currency, bond.classification, bond.country_of_risk) for bond in bonds}
+    alike = {(bond.currency, bond.sector, bond.industry, bond.country_of_risk): bond for bond in bonds}
+    return {BondClass(bond.currency, bond.classification, bond.country_of_risk) for bond in alike.values()}
 
 
 def could_take(index: ActiveIndex, classes: Iterable[BondClass]) -> bool:

@@ -97,7 +97,7 @@ class ReferenceData:
         return counted[-1].event if counted else None
 
     def issuers(self, bond: Bond) -> dict[str, date]:
-        """A bond's issuer and those that it has merged with, each with the day from which its default takes the bond."""
+        """A bond's issuer and its successors, each with the day from which its default takes the bond."""
         if not self._mergers:
             return {bond.issuer: date.min}
         stated = self.facts.latest(bond.id, Bond)
@@ -137,11 +137,7 @@ class ReferenceData:
             theirs = filter(None, map(self.terms, self.facts.bonds_under(chain[-1])))
             family = next((bond.family for bond in theirs if bond.issuer == chain[-1]), None)
             changes[issuer] = {"issuer": chain[-1], "family": family}
-        return (
-            [replace(one, **changes[one.issuer]) if one.issuer in changes else one for one in bonds]
-            if changes
-            else bonds
-        )
+        return [replace(one, **changes[one.issuer]) if one.issuer in changes else one for one in bonds]
 
     def _having(self, kind: type[ReferenceEvent], bonds: Sequence[Bond]) -> dict[int, Bond]:
         """By row, the bonds that have an event of a type."""

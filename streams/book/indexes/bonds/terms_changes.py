@@ -1,6 +1,7 @@
 """Terms that have changed under a bond since the month began, which holds to the old ones."""
 
 from collections.abc import Iterator, Mapping
+from operator import attrgetter
 
 from parline.schemas.events import Bond, CorporateAction
 from parline.schemas.events.actions import AMOUNT_ACTIONS
@@ -14,6 +15,9 @@ _RESTATE = "To restate instead, send the terms with the ts or event_id of the ol
 
 def differences(old: Bond, new: Bond, *others: str) -> tuple[Figures, Figures]:
     """The terms that value a bond, and any `others`, where they differ."""
+    terms = attrgetter(*_VALUED_BY, *others)
+    if terms(old) == terms(new):
+        return {}, {}
     names = [name for name in (*_VALUED_BY, *others) if getattr(old, name) != getattr(new, name)]
     return {name: _figure(getattr(old, name)) for name in names}, {name: _figure(getattr(new, name)) for name in names}
 
@@ -33,19 +37,14 @@ def amount_taken_back(terms: Fact[Bond], market: Market, weights: Mapping[str, f
     id, amount = terms.event.id, terms.event.amount
     actions = (one for one in market.facts.about(id, CorporateAction) if one.event.action in AMOUNT_ACTIONS)
     action = latest(actions)
-    if (
-        action
-        and action.announced < terms.announced
-        and action.event.amount != amount
-        and market.is_recent(action.event)
-    ):
-        if (earlier := market.facts.latest(id, Bond, action.announced)) and earlier.event.amount == amount > 0:
-            impact = Impact.of((action.event.amount or 0) / amount - 1, weights)
-            message = (
-                f"terms of {id} give the amount of {amount:,.0f} again, and undo {action.event}: {impact} in weight"
-            )
-            mend = "If the action stands, send the terms with its amount."
-            yield Problem("amount_undone", id, message, mend, action.digest, impact.bp)
+    if not (action and action.announced < terms.announced and market.is_recent(action.event)):
+        return
+    earlier = market.facts.latest(id, Bond, action.announced)
+    if earlier and action.event.amount != earlier.event.amount == amount > 0:
+        impact = Impact.of((action.event.amount or 0) / amount - 1, weights)
+        message = f"terms of {id} give the amount of {amount:,.0f} again, and undo {action.event}: {impact} in weight"
+        mend = "If the action stands, send the terms with its amount."
+        yield Problem("amount_undone", id, message, mend, action.digest, impact.bp)
 
 
 def _figure(term: object) -> float | str:

@@ -20,16 +20,13 @@ def closed(held: Holding, index: ActiveIndex, valuation: Valuation, market: Mark
 
 def without_delisted(held: Holding, index: ActiveIndex, market: Market) -> tuple[Holding, list[Problem]]:
     """The last funds cannot leave, as a basket of nothing has no level. They stay at their final prices."""
-    if not (
-        market.facts.actions("delisting") and (gone := [id for id in held.ids if ending(market.facts, id, market.date)])
-    ):
+    if not (gone := [id for id in held.ids if ending(market.facts, id, market.date)]):
         return held, []
     if len(gone) < len(held.ids):
         return held.holding(one for one in held.positions if one.id not in gone), []
     message = f"all the funds of {index.id} have been delisted, and it holds its level"
-    return held, [
-        Problem("no_members", index.id, message, "Give it other funds with `parline ops define`, or cease it.")
-    ]
+    action = "Give it other funds with `parline ops define`, or cease it."
+    return held, [Problem("no_members", index.id, message, action)]
 
 
 def in_current_currencies(held: Holding, index: ActiveIndex, market: Market) -> tuple[Holding, list[Problem]]:

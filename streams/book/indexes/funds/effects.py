@@ -69,19 +69,15 @@ def delisting_effect(
     if not (applied or (event.id in held.ids and effective > held.closed)):
         return None
     old, new = map(_divisors, left) if left and applied else ({}, {})
-    reason = (
-        f"it is valued at {f'{event.price:g}' if event.price else 'its last price'} on {effective}, and then leaves"
-    )
+    price = f"{event.price:g}" if event.price else "its last price"
+    reason = f"it is valued at {price} on {effective}, and then leaves"
     return _effect(action, index, applied, effective, reason, {"member": True, **old}, {"member": False, **new})
 
 
 def _divisors(held: Holding) -> Figures:
     basket = held.basket
-    return (
-        {"total_divisor": basket.total_divisor, "price_divisor": basket.price_divisor}
-        if basket.total_divisor > 0
-        else {}
-    )
+    divisors: Figures = {"total_divisor": basket.total_divisor, "price_divisor": basket.price_divisor}
+    return divisors if basket.total_divisor > 0 else {}
 
 
 def _effect(

@@ -67,7 +67,7 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
         return self.sessions.get(id, Sessions())
 
     def record(self, market: Market) -> None:
-        """Take in a close's quotes, from each day's best source. Those that are carried come again, and change nothing."""
+        """Take in a close's quotes, from each day's best source. Carried ones come again, and change nothing."""
         if not (ids := self._wanted(market)):
             return
         quotes, cutoff, horizon = market.screened, market.config.cutoff, _horizon(market.date)

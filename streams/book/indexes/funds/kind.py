@@ -118,9 +118,8 @@ class FundIndexes(IndexKind[Attempt]):
         self.history.rename(new_ids)
         for index, held in self.holdings.items():
             if not new_ids.keys().isdisjoint(held.ids):
-                self.holdings[index] = held.holding(
-                    one._replace(id=new_ids.get(one.id, one.id)) for one in held.positions
-                )
+                renamed = (one._replace(id=new_ids.get(one.id, one.id)) for one in held.positions)
+                self.holdings[index] = held.holding(renamed)
 
     def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> None:
         if isinstance(new.event, CorporateAction):
@@ -206,10 +205,8 @@ class FundIndexes(IndexKind[Attempt]):
         else:
             (positions, problems), report = fixed_shares.positions_named(index, market, old), None
         if positions:
-            held, since = take_up(positions, market.date, old), given(rules.shares_since, {})
-            self.holdings[id] = replace(
-                held, fixed=rules.shares, shares_since=since, reconstitution=report, problems=problems
-            )
+            held = replace(take_up(positions, market.date, old), reconstitution=report, problems=problems)
+            self.holdings[id] = replace(held, fixed=rules.shares, shares_since=given(rules.shares_since, {}))
             return Roll(None, self.holdings[id].members, problems, Attempt(before))
         if old:
             message = f"{id} could not be rebalanced, and keeps its shares"

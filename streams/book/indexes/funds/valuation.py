@@ -21,7 +21,7 @@ from parline.streams.book.market.ex_dates import actions_between
 def after_mergers(
     held: Holding, index: ActiveIndex, market: Market, day: date, before: Action | None = None
 ) -> tuple[Holding, date]:
-    """The basket after the mergers up to a day's open, or up to one of them, and the last ex-date that it has passed."""
+    """The basket after the mergers up to a day's open, or `before` one of them, and the last day that it has passed."""
     passed, done = held.closed, set[str]()
     while market.facts.actions("merger"):
         endings = filter(None, (ending(market.facts, id, day) for id in held.ids))
@@ -64,9 +64,8 @@ def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: da
         message = f"{short_list(np.array(held.ids)[~sound].tolist())} pays out all of its price, or has none"
         problems.append(Problem("suspended", index.id, message, "Correct the distribution or the price."))
         opened = dataclasses.replace(opened, price_divisor=np.nan, total_divisor=np.nan)
-    at_base, now = (
-        dataclasses.replace(opened, rates=held.rates(spot, own)) for spot in (base.spot, market.spot(index))
-    )
+    at_base = dataclasses.replace(opened, rates=held.rates(base.spot, own))
+    now = dataclasses.replace(opened, rates=held.rates(market.spot(index), own))
     divisors = {"total": opened.total_divisor, "price": opened.price_divisor}
     gearing = {
         variant: at_base.value / divisors[variant] / base.levels.get(str(Series(variant, own)), np.nan)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import partial
 
 from parline.schemas.events import Bond, CorporateAction, Decision, Fund
 from parline.schemas.wording import short_list
@@ -20,7 +20,7 @@ def check(id: str, before: list[Problem], market: Market, kinds: IndexKinds) -> 
     facts = market.facts
     if facts.current(id) != id:
         return []
-    weights = cache(lambda id: kinds.weights_of(id, market))
+    weights = partial(kinds.weights_of, market=market)
     found = [problem for kind in kinds for problem in kind.check(id, market)]
     if actions := [one for one in facts.about(id, CorporateAction) if market.is_recent(one.event)]:
         found += _ambiguous(id, actions, market, weights)
@@ -41,7 +41,7 @@ def twins(id: str, facts: Facts) -> list[str]:
     if not facts.has_terms(id):
         return []
     others = set[str]()
-    for name in facts.names.of(id):
+    for name in facts.names.of(id) if facts.names.current else [id]:
         if len(name) == _ISIN and name[:2].isalpha():
             others.add(name[2:-1])
         elif len(name) == _CUSIP:
@@ -59,15 +59,12 @@ def _ambiguous(id: str, actions: list[Action], market: Market, weights: Weights)
         if not (event.revision and last.replaced):  # A revision shows that someone has looked.
             pairs += [(other.event, event, counts) for other in others]
         for fact in (*others, last):
-            rivals = (
-                one for one in fact.outranked if (one.aspect, one.revision) == (event.aspect, fact.event.revision)
-            )
+            version = event.aspect, fact.event.revision
+            rivals = (one for one in fact.outranked if (one.aspect, one.revision) == version)
             pairs += [(one, fact.event, "the second counts") for one in rivals if not one.says_the_same(fact.event)]
     if pairs:
         impact = Impact.of(max(_stake(first, second, market) for first, second, _ in pairs), weights(id))
-        named = short_list(
-            [f"{_sent(first)} and {_sent(second)}, of which {counts}" for first, second, counts in pairs]
-        )
+        named = short_list([f"{_sent(one)} and {_sent(other)}, of which {counts}" for one, other, counts in pairs])
         message = f"two actions may be one: {named}; that is up to {impact}"
         action = "Send the wrong one again with cancelled true, or the right one with a higher revision."
         yield Problem("ambiguous", id, message, action, named, impact.bp)
@@ -93,10 +90,8 @@ def _stands(problem: Problem, actions: list[Action], market: Market) -> bool:
     action = next((one for one in actions if one.digest == problem.cause), None)
     if action is None:
         return False
-    ex_date, decisions = (
-        market.config.cutoff.local(action.event.effective),
-        market.facts.about(problem.subject, Decision),
-    )
+    ex_date = market.config.cutoff.local(action.event.effective)
+    decisions = market.facts.about(problem.subject, Decision)
     return not any(one.event.action == "release_price" and one.received >= ex_date for one in decisions)
 
 
@@ -106,11 +101,10 @@ def _wrongly_linked(id: str, facts: Facts, weights: Weights) -> Iterator[Problem
     latest = {facts.by_key[fact.key].event.id: fact.event for fact in terms}  # By the id that each was sent under.
     taken = sorted({other for one in latest.values() for other in linked_ids(one) if facts.current(other) != id})
     kinds = {(one.currency, one.coupon, one.maturity) for one in latest.values() if isinstance(one, Bond)}
+    actions = (fact.event for fact in facts.about(id, CorporateAction))
     if taken:
         fault = f"{id} lists {short_list([f'{one}, which names {facts.current(one)}' for one in taken])}"
-    elif len(kinds) > 1 and not any(
-        one.event.action == "rename" and one.event.revision for one in facts.about(id, CorporateAction)
-    ):
+    elif len(kinds) > 1 and not any(one.action == "rename" and one.revision for one in actions):
         fault = f"{' and '.join(latest)} are taken for one bond, but differ in currency, coupon or maturity"
     else:
         return

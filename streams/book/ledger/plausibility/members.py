@@ -29,7 +29,7 @@ def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> I
         id, since = valuation.ids[at], market.config.cutoff.date_of(int(ts[at]))
         impact = Impact.of(0.01, {index.id: float(weight[at])})
         message = f"{id} has had no price that counts since {since}; each 1% that it has moved is {impact}"
-        action = f"Send its price, or use `parline ops override-price {id}`. If it has a new id or has ended, send that action."
+        action = f"Send its price, or its rename or its end, or use `parline ops override-price {id}`."
         yield Problem("unpriced_member", id, message, action, str(since), impact.bp)
 
 
@@ -38,25 +38,18 @@ def sources_apart(index: ActiveIndex, valuation: Valuation, market: Market) -> I
     if market.screened.index.plain:
         return
     quotes, tolerance = market.screened, given(index.definition.source_tolerance, 0.01) + TOLERANCE
+    exposure = valuation.exposure
     for place, schedule in enumerate(index.schedules):
         point = schedule.pricing_point(market.date)
         extremes = market.once(("extremes", point), partial(_extremes, market, point))
         low, high = (places[valuation.slots] for places in extremes)
         prices = np.append(quotes.rows["price"], np.nan)
         apart = prices[high] / prices[low] - 1
-        needed = (
-            (valuation.priced_by == place)
-            & (valuation.exposure.growth.slope != 0)
-            & (valuation.prices.source != "operator")
-        )
-        for at in _largest(needed & (apart > tolerance), apart * valuation.exposure.weight):
-            id, impact = (
-                valuation.ids[at],
-                Impact.of(float(apart[at]), {index.id: float(valuation.exposure.weight[at])}),
-            )
-            names = [
-                shown_source(quotes.index.sources.ids[quotes.sources[end[at]]]) or "no source" for end in (low, high)
-            ]
+        needed = (valuation.priced_by == place) & (exposure.growth.slope != 0) & (valuation.prices.source != "operator")
+        for at in _largest(needed & (apart > tolerance), apart * exposure.weight):
+            id, impact = valuation.ids[at], Impact.of(float(apart[at]), {index.id: float(exposure.weight[at])})
+            sources = (quotes.index.sources.ids[quotes.sources[end[at]]] for end in (low, high))
+            names = [shown_source(source) or "no source" for source in sources]
             message = (
                 f"{id} closed at {prices[low[at]]:g} from {names[0]} and at {prices[high[at]]:g} from {names[1]} on "
                 f"{point.day}, which is {impact}; that index uses {valuation.prices.bid[at]:g}"
@@ -69,12 +62,11 @@ def unheard_source(index: ActiveIndex, market: Market) -> Iterator[Problem]:
     """A first source that has never quoted, while one that is not listed has, is likely to be misspelt."""
     if sources := index.schedule.sources:
         quotes = market.screened
-        heard = market.once(
-            "sources", lambda: {quotes.index.sources.ids[at] for at in np.unique(quotes.sources).tolist()}
-        )
+        heard = market.once("sources", lambda: {quotes.index.sources.ids[at] for at in np.unique(quotes.sources)})
         unlisted = sorted(source for source in heard if not index.schedule.counts(shown_source(source)))
         if unlisted and (first := sources.preferred[0]) not in heard:
-            message = f"{index.id} has had no quote from its first source, {first}, and ignores those from {short_list(unlisted)}"
+            ignored = short_list(unlisted)
+            message = f"{index.id} has had no quote from its first source, {first}, and ignores those from {ignored}"
             yield Problem("unheard_source", index.id, message, "Check the spelling in the feed and in the definition.")
 
 
@@ -90,10 +82,8 @@ def old_forwards(index: ActiveIndex, base: Base, market: Market) -> Iterator[Pro
         if sold and calendar.days_after(quoted, market.date) > _FORWARD_KEEPS:
             premium = cross(base.forward, code, "USD") / cross(base.spot, code, "USD") - 1
             impact = Impact.of(premium, {index.id: sold * index.definition.hedge.ratio})
-            message = (
-                f"the hedge of {market.date} is struck on the {code} forward of {quoted}, whose premium is {impact}"
-            )
-            action = "Send that day's fixing again with a higher revision and forward_1m, or use `parline ops override-price`."
+            message = f"the hedge of {market.date} is struck on the {code} forward of {quoted}, a premium of {impact}"
+            action = "Revise that day's fixing to give forward_1m, or use `parline ops override-price --forward-1m`."
             yield Problem("old_forward", code, message, action, str(market.date), impact.bp)
 
 

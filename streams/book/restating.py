@@ -1,0 +1,61 @@
+"""Making one correction: trying it on the archived days, judging whether it needs approval, and publishing it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from parline.streams.book.corrections.amendments import Amendment
+from parline.streams.book.corrections.openings import Openings
+from parline.streams.book.corrections.restatement import Rerun, RestatedDay
+from parline.streams.book.ledger import Ledger
+from parline.streams.book.ledger.archive import ArchiveIndex
+from parline.streams.book.output import RECORDS_AT_ONCE, Output, Part, Steps, Work, progress, read_records
+
+
+@dataclass
+class Restating:
+    amendment: Amendment
+    live: Ledger
+    archive_index: ArchiveIndex
+    openings: Openings
+    rerun: Rerun = field(init=False)
+    _days: list[RestatedDay] = field(default_factory=list)  # Kept only if the rerun is short.
+
+    def try_out(self) -> Steps[None]:
+        """Run the closed days again, and change nothing."""
+        rerun = self.rerun = self._start(self.amendment)
+
+        def take(body: bytes) -> None:
+            day = rerun.take(body)
+            if rerun.is_short:
+                self._days.append(day)
+
+        yield from read_records(rerun.numbers, take)
+
+    def needs_approval(self) -> Steps[bool]:
+        """Whether it reaches back too far, or owes something to an upgrade, which a run without it shows."""
+        if self.live.config.approve_all or not self.rerun.changes_anything:
+            return False
+        if (too_far := self.rerun.is_beyond_a_window()) or not self.rerun.other_release:
+            return too_far
+        control = self._start(Amendment(self.amendment.day))
+        yield from read_records(control.numbers, control.take)
+        return control.changes_anything
+
+    def publish(self, output: Output, publish_day: Callable[[RestatedDay], Output]) -> Work:
+        """Add each day to `output`. Days that were too many to keep are run once more, and committed as they go."""
+        if self.rerun.is_short:
+            for day in self._days:
+                output += publish_day(day)
+            return output
+        rerun = self.rerun = self._start(self.amendment)
+        for start in range(0, len(rerun.numbers), RECORDS_AT_ONCE):
+            records = yield (numbers := rerun.numbers[start : start + RECORDS_AT_ONCE])
+            for day in (rerun.take(records[number]) for number in numbers):
+                if day.records and output.archive:
+                    yield Part(output, progress(self.archive_index, self.live))
+                    output = Output()
+                output += publish_day(day)
+        return output
+
+    def _start(self, amendment: Amendment) -> Rerun:
+        return Rerun(amendment, self.live, self.archive_index, self.openings)
