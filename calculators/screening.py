@@ -34,7 +34,7 @@ def screen(
     A quote is screened against its source's last that counted or, if that was by `stale_by`, against anyone's.
     One that is more than `limit` from it is held, unless it is official and that near what the last close used.
     A later quote within `limit` confirms it, though a source cannot confirm its own slip of units. Once a source's
-    quote counts, those of that source that are still held are forgotten.
+    quote counts, those of that source that are still held are forgotten, and so are anyone's earlier slips.
 
     `adjusted` gives an earlier quote's price after any ex-dates up to a later quote. Either price will do.
     """
@@ -43,10 +43,16 @@ def screen(
         prices = earlier.price, adjusted(earlier, later)
         return any(price > 0 and abs(later.price / price - 1) <= limit + TOLERANCE for price in prices)
 
+    def slipped(place: int) -> bool:
+        last = verdicts[place].against
+        return last is not None and is_slip(quotes[place].price, last.price)
+
     def confirms(later: Quote, place: int) -> bool:
-        earlier, last = quotes[place], verdicts[place].against
-        own_slip = later.source == earlier.source and last is not None and is_slip(earlier.price, last.price)
-        return near(earlier, later) and (later.trusted or not own_slip)
+        own_slip = later.source == quotes[place].source and slipped(place)
+        return near(quotes[place], later) and (later.trusted or not own_slip)
+
+    def refutes(later: Quote, place: int) -> bool:
+        return later.source == quotes[place].source or (later.ts > quotes[place].ts and slipped(place))
 
     verdicts: list[Verdict] = []
     counted: list[Quote] = []
@@ -68,7 +74,7 @@ def screen(
             verdicts[earlier] = verdicts[earlier]._replace(counts=True)
             by_source[quotes[earlier].source] = quotes[earlier]
             verdicts[place] = Verdict(True, quotes[earlier])
-        held = [earlier for earlier in held if earlier not in confirmed and quotes[earlier].source != quote.source]
+        held = [earlier for earlier in held if earlier not in confirmed and not refutes(quote, earlier)]
         by_source = {} if quote.overrides else by_source | {quote.source: quote}
         counted.append(quote)
     return verdicts

@@ -134,21 +134,16 @@ def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
         if np.count_nonzero((figures >= low) & (figures <= _HIGHEST)) + table[name].null_count < len(figures):
             raise ValueError("a figure is out of range")
         rows[name] = figures
-    return (
-        _with_sources(Quotes(names, rows), table["source"]) if "source" in table.column_names else Quotes(names, rows)
-    )
+    quotes = Quotes(names, rows)
+    return _with_sources(quotes, table["source"]) if "source" in table.column_names else quotes
 
 
 def _with_sources(quotes: Quotes, column: pa.ChunkedArray) -> Quotes:
     coded = column.fill_null("").combine_chunks().dictionary_encode()
     sources = coded.dictionary.to_pylist()
     for source in filter(None, sources):
-        if (
-            not are_plain_ids([source])
-            or len(source) > MAX_TEXT
-            or _needs_cleaning(source)
-            or source.upper() in MISSING
-        ):
+        is_plain = are_plain_ids([source]) and len(source) <= MAX_TEXT and not _needs_cleaning(source)
+        if not is_plain or source.upper() in MISSING:
             raise ValueError("a source needs a closer look")
     pairs = quotes.rows["slot"].astype(np.int64) * len(sources) + coded.indices.to_numpy()
     distinct, quotes.rows["slot"] = np.unique(pairs, return_inverse=True)

@@ -11,7 +11,7 @@ from typing import Protocol
 import msgspec
 import numpy as np
 from msgspec import Struct, field
-from msgspec.structs import astuple
+from msgspec.structs import astuple, replace
 
 from parline.schemas import VERSION
 from parline.schemas.codec import check_version
@@ -187,7 +187,8 @@ def _inputs(day: ArchivedDay) -> _Inputs:
     quotes = []
     for ts, received, price, ask, volume, slot, *flags in day.quotes.rows.tolist():
         id, source = split_quote_id(day.quotes.ids[slot])
-        quotes.append(_Quote(id, moment(ts), moment(received), price, ask, volume, *[*flags, source or None]))
+        quote = _Quote(id, moment(ts), moment(received), price, ask, volume, *flags)
+        quotes.append(replace(quote, source=source) if source else quote)
     events = [
         _Event(one.event, moment(one.received), moment(one.announced) if one.announced else None, one.original)
         for one in day.events

@@ -20,9 +20,11 @@ def _has_repeats(market: Market) -> bool:
 
 
 def _has_jumps(market: Market) -> bool:
-    quotes = market.screened
-    moves = np.abs(np.diff(np.log(quotes.rows["price"])))[np.diff(quotes.instruments) == 0]
-    return bool(quotes.exceptions) or bool((moves > np.log1p(market.config.tolerances["fund"].hold)).any())
+    """Whether a quote has moved far enough to be held, without a split to explain it."""
+    quotes, splits = market.screened, [fact.event.id for fact in market.facts.actions("split")]
+    follows = (np.diff(quotes.instruments) == 0) & ~np.isin(quotes.instruments[1:], quotes.index.find(splits))
+    moves = np.abs(np.diff(np.log(quotes.rows["price"])))[follows]
+    return bool((moves > np.log1p(min(one.hold for one in market.config.tolerances.values()))).any())
 
 
 def _has_wide_asks(market: Market) -> bool:

@@ -1,7 +1,7 @@
 """Stored samples of every format, which every later release must open. Never rewrite one.
 
-A set's folder is named for its formats' version and its recipe. `1` was made by `make_plain`, below, and `1-waiting`
-by `waiting.py`. When a format gets a new version, add sets beside the others:
+A set's folder is named for its formats' version and its recipe. `1` was made by `make_plain`, below, and the others
+by `waiting.py` and `corrected.py`. When a format gets a new version, add sets beside the others:
 
     PYTHONPATH=tests .venv/bin/python tests/formats/samples.py tests/formats/2
     PYTHONPATH=tests .venv/bin/python tests/formats/samples.py tests/formats/2-waiting
@@ -12,7 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from formats import stores, waiting
+from formats import corrected, stores, waiting
 
 from support.events import action, decision, fx, listed, price, rating
 from support.scenario import BASKET
@@ -51,7 +51,7 @@ def make_plain(target, embedded, kafka):
 
 
 def make(target):
-    recipe = waiting.make if target.name.endswith("-waiting") else make_plain
+    recipe = {"waiting": waiting.make, "corrected": corrected.make}.get(target.name.partition("-")[2], make_plain)
     target.mkdir()
     with TemporaryDirectory() as name, ExitStack() as stack:
         broker, redis = Broker(folder := Path(name)), RedisServer(folder)

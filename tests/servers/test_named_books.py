@@ -39,7 +39,7 @@ def test_books_that_join_at_the_start_and_after_the_journal_has_expired_give_rep
     late.command("verify", "--date", "2024-03-14", *late.archive)
 
 
-def test_events_reach_every_book_and_a_decision_only_the_one_that_it_was_sent_to(kafka, tmp_path):
+def test_events_reach_every_book_and_a_decision_only_its_own_unless_it_is_for_all(kafka, tmp_path):
     state, second = tmp_path / "book.zip", kafka.another_book()
     past = write_events(tmp_path / "past.jsonl", listed("A"))
     days = "--start", "2024-02-29", "--end", "2024-03-01"
@@ -68,3 +68,7 @@ def test_events_reach_every_book_and_a_decision_only_the_one_that_it_was_sent_to
     assert levels[1] == {"2024-03-04": 100, "2024-03-05": pytest.approx(100 * (1 + 2 / 101.70))}
     answers = [[one["kind"] for one in book.read("alerts") if one["kind"] != "stale"] for book in (kafka, second)]
     assert answers == [["decision"], ["decision", "decision", "close_held"]]
+
+    second.command("ops", "override-price", "A", 105, "--all-books", *ops[2:], "--date", "2024-03-07")
+    for book in (kafka, second):
+        book.wait(lambda book=book: book.request("/api/indexes/us-corporate/constituents")[1][0]["price"] == 105)

@@ -140,7 +140,8 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=4), inner, max_size=2),
     max_leaves=3,
 )  # fmt: skip
-SEEDS = [TICK | {"ask": 91, "received": TS}, bond("A", TS), rating("A", "A", TS), fx("EURUSD", 1.1, TS), clock(TS)]
+FAST = [TICK | {"ask": 91, "received": TS, "source": "one"}, bond("A", TS, identifiers=["B"]), rating("A", "A", TS)]
+SEEDS = [*FAST, fx("EURUSD", 1.1, TS), clock(TS)]
 SEEDS += [action("A", "call", TS, "2024-03-05", price=100), decision("define", "x", TS, date="2024-04-01", indexes=[])]
 
 
@@ -159,14 +160,16 @@ def test_whatever_is_sent_gives_frames_that_can_be_read_back_or_dead_letters(mes
     assert [FRAME.decode(FRAME.encode(frame)).events for frame in frames] == [frame.events for frame in frames]
 
 
-@settings(max_examples=300)
-@given(mutants(SEEDS[:1]))
+@settings(max_examples=600)
+@given(mutants(FAST))
 def test_the_fast_path_accepts_only_what_the_full_reader_does_and_reads_it_the_same(message):
     for found in read_messages([message], Cutoff()):
         if isinstance(found, Ticks):
             (slow,) = read_message(0, message, Cutoff(), None)
             assert not isinstance(slow.result, BadInput)
             assert found.quotes.events() == Quotes.of([slow.result]).events()
+        else:
+            assert repr(found) in map(repr, read_message(0, message, Cutoff(), None))
 
 
 @pytest.mark.parametrize("ts", [TS, [TS, TS], "2024-03-01"])

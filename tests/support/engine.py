@@ -106,10 +106,10 @@ class Published:
         return [message for message in self.output.official if isinstance(message, Restatement)]
 
 
-def replay(events, indexes, start="2024-02-29", end="2024-03-31", **settings):
+def replay(events, indexes, start="2024-02-29", end="2024-03-31", warn=pytest.fail, **settings):
     drawn = config(indexes, start, **{"approve_all": True} | settings)
     with TemporaryDirectory() as folder, Spool() as archive:
-        read = read_events([write_events(Path(folder, "events.jsonl"), events)], drawn.cutoff, warn=pytest.fail)
+        read = read_events([write_events(Path(folder, "events.jsonl"), events)], drawn.cutoff, warn=warn)
         run = Replay(drawn, archive)
         published = Published(run.book)
         for _, output in run.run(read, date.fromisoformat(end)):

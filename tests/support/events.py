@@ -1,5 +1,7 @@
 """Events as users write them, with defaults that make a plain, eligible instrument."""
 
+from datetime import date, timedelta
+
 
 def bond(id, ts="2024-01-02", **terms):
     """A 3.6% 30/360 bond, which accrues 0.01 a day and pays 1.80 on 15 March and 15 September."""
@@ -46,3 +48,15 @@ def clock(ts):
 def listed(id, grade="A", at=100.0, ts="2024-02-29", **terms):
     """A bond with its rating and a price, all known by `ts`."""
     return [bond(id, ts, **terms), rating(id, grade, ts), price(id, at, ts)]
+
+
+def daily(id, value, first, last, **more):
+    """A price on each weekday."""
+    first, last = date.fromisoformat(first), date.fromisoformat(last)
+    days = (first + timedelta(count) for count in range((last - first).days + 1))
+    return [price(id, value, day.isoformat(), **more) for day in days if day.weekday() < 5]
+
+
+def unnamed(event):
+    """As a feed that gives no event ids would send it."""
+    return {name: value for name, value in event.items() if name != "event_id"}

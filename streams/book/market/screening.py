@@ -121,11 +121,12 @@ class Screened:
 
 
 def _first_from(times: list[Instant], rows: Rows, sources: Ints) -> Mask:
-    """Each source's first quote from each of some times on, if it is the first of all or the source is not new."""
-    first = np.zeros(len(rows), np.bool_)
+    """The first quote from each of some times on. So is each older source's, unless it is a slip beside that one."""
+    first, prices = np.zeros(len(rows), np.bool_), rows["price"]
     for start in np.searchsorted(rows["ts"], times).tolist():
         later, places = np.unique(sources[start:], return_index=True)
-        first[start + places[np.isin(later, sources[:start]) | (places == 0)]] = True
+        for place in start + places[np.isin(later, sources[:start]) | (places == 0)]:
+            first[place] |= not screening.is_slip(prices[place], prices[start])
     return first
 
 

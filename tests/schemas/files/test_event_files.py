@@ -241,3 +241,20 @@ def test_a_folder_says_what_it_passes_over(tmp_path):
     warnings = []
     assert len(read_events([tmp_path], Cutoff(), warn=warnings.append).quotes) == 2
     assert ["notes.txt: not read" in warning for warning in warnings] == [True]
+
+
+@pytest.mark.parametrize("first", ["vendor a", " vendor a "], ids=["as columns", "row by row"])
+def test_a_table_of_prices_may_name_sources(read, first):
+    rows = [f"price,2024-03-04,A,{figure},{source}" for figure, source in ((1, first), (2, "b"), (3, ""))]
+    events = read("\n".join(["type,ts,id,price,source", *rows])).quotes.events()
+    assert sorted((one.price, one.id, one.source) for one in events) == [
+        (1, "A", "vendor a"),
+        (2, "A", "b"),
+        (3, "A", None),
+    ]
+
+
+@pytest.mark.parametrize("cell", ["037833100;AAPL US", "037833100 | AAPL US", '"[""037833100"", ""AAPL US""]"'])
+def test_a_cell_may_list_identifiers(read, cell):
+    (fund,) = read(f"type,ts,id,identifiers\nfund,2024-03-04,A,{cell}\n").reference_events
+    assert fund.identifiers == ("037833100", "AAPL US")

@@ -5,7 +5,7 @@ import pytest
 from parline.schemas.errors import BadInput
 from parline.streams.cli.checking import check
 from support.engine import ROOT, parline, write_events
-from support.events import bond, listed, price, rating
+from support.events import action, bond, listed, price, rating
 
 
 def test_every_fault_in_every_file_is_listed(tmp_path):
@@ -52,3 +52,17 @@ def test_a_currency_with_no_fixing_fails(tmp_path, capsys):
 def test_what_is_valid_but_looks_wrong(tmp_path, capsys, events, doubt):
     check([write_events(tmp_path / "a.jsonl", events)])
     assert re.fullmatch(f"warning: .*{doubt}.*\n", capsys.readouterr().err)
+
+
+def test_with_no_index_it_still_finds_what_is_implausible_and_counts_quotes_under_unknown_ids(tmp_path, capsys):
+    fund = [
+        {"type": "fund", "ts": "2024-02-29", "id": "F"},
+        price("F", 100, "2024-02-29"),
+        price("F", 100, "2024-03-04"),
+    ]
+    strays = [price("STRAY", 1, "2024-03-01", source=source) for source in "ab"]
+    doubts = [action("F", "split", "2024-03-01", "2024-03-04", ratio=2), price("A", 100, "2024-03-01", ask=1002.5)]
+    check([write_events(tmp_path / "a.jsonl", [*listed("A"), *fund, *strays, *doubts])])
+    ask, split, unknown = capsys.readouterr().out.splitlines()[2:]
+    assert "the ask of 1002.5 for A is far from its bid" in ask and "does not bear out the split of F" in split
+    assert "no instrument has, 2 in all: STRAY (2)." in unknown

@@ -140,9 +140,8 @@ class _Rebalancing:
             unvalued = short_list(np.array(ids)[lacking].tolist())
             raise CannotTakeOver(f"a price, or a figure that values it, is missing for {unvalued}")
         currencies, part = universe.words("currency", rows)
-        spot = np.array([cross(self._market.fixings(self._index).spot, code, currencies[0]) for code in currencies])[
-            part
-        ]
+        fixings = self._market.fixings(self._index).spot
+        spot = np.array([cross(fixings, code, currencies[0]) for code in currencies])[part]
         so_far = self._country_steps()
         weights = compute_weights(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
         after = Portfolio(

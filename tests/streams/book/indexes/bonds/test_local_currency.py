@@ -133,6 +133,12 @@ def test_a_block_keeps_new_issues_out_and_old_ones_in_even_after_the_lock_out(na
     assert published.effects(id="NEW", action="sanction")[0]["after"] == {"member": False}
 
 
+def test_a_country_that_stayed_on_the_list_while_it_was_sanctioned_comes_back_in_full():
+    away = [sanction("BRA", "divest", "2024-03-20"), sanction("BRA", "lift", "2024-04-10")]
+    published = replay([*world(START, ELEVEN), *away], INDEX, end=APRIL)
+    assert [published.weights(day).get("BRA", 0) for day in (START, MARCH, APRIL)] == pytest.approx([0.09, 0, 0.09])
+
+
 def test_a_forced_sale_within_the_month_fixes_the_value_and_a_lifted_sanction_lets_the_bond_back():
     events = [
         *world(START, {"MEX": 20}),

@@ -1,0 +1,120 @@
+"""Actions, terms and ratings that come more than once. The basket holds 10 A and 10 B at 100, over a divisor of 20."""
+
+import pytest
+
+from parline.streams.book import DAY
+from support.engine import replay
+from support.events import action, bond, clock, daily, listed, price, rating, unnamed
+from support.live import Live
+
+START, EX_DATE = "2024-02-29", "2024-03-07"
+BASKET = 'id = "basket"\nkind = "etf"\ncurrency = "USD"\nshares = {A = 10, B = 10}\n'
+
+
+def run(ex_price, *events, end="2024-03-08"):
+    prices = [*daily("A", 100, START, "2024-03-06"), *daily("A", ex_price, EX_DATE, end), *daily("B", 100, START, end)]
+    return replay([*prices, *events], BASKET, START, end)
+
+
+def split(ts, **more):
+    return unnamed(action("A", "split", ts, EX_DATE, **{"ratio": 2} | more))
+
+
+def pays(cash, ts, **more):
+    return unnamed(action("A", "distribution", ts, EX_DATE, cash=cash, **more))
+
+
+@pytest.mark.parametrize("days", [("04", "05", "06"), ("06", "07", "08"), ("04", "04")])
+def test_an_action_in_each_days_file_counts_once_with_no_alert_and_no_restatement(days):
+    published = run(50, *(split(f"2024-03-{day}") for day in days))
+    assert published.level("2024-03-08") == pytest.approx(100)
+    assert [one["status"] for one in published.effects()] == ["scheduled", "applied"]
+    assert published.alerts() == published.restatements == []
+
+
+def test_a_copy_with_an_event_id_is_the_same_action_as_one_without():
+    published = run(50, split("2024-03-04"), split("2024-03-05") | {"event_id": "vendor-1"})
+    assert published.level("2024-03-08") == pytest.approx(100)
+
+
+@pytest.mark.parametrize("copy", ["2024-03-01", "2024-03-04"])
+@pytest.mark.parametrize(("change", "level"), [({"ratio": 4}, 150), ({"cancelled": True}, 75)])
+def test_a_revision_of_any_copy_applies_to_the_action_and_a_later_copy_does_not_undo_it(copy, change, level):
+    revised = split(copy, revision=1, received="2024-03-05", **change)
+    published = run(50, split("2024-03-01"), split("2024-03-04"), revised, split("2024-03-06"))
+    assert published.level("2024-03-08") == pytest.approx(level)  # (40 x 50 + 1000) / 20, or (10 x 50 + 1000) / 20.
+
+
+def test_the_first_announcement_decides_whether_an_action_met_the_lock_out():
+    tenders = [unnamed(action("A", "tender", f"2024-03-{day}", "2024-03-28", amount=5e8)) for day in (22, 27)]
+    assert replay([*listed("A"), *listed("B"), *tenders], "us-corporate").weights("2024-03-31") == pytest.approx(
+        {"A": 1 / 3, "B": 2 / 3}
+    )
+
+
+@pytest.mark.parametrize("second", [{"component": "long_gain"}, {"special": True}])
+def test_distributions_of_different_kinds_all_count(second):
+    published = run(97, pays(1, "2024-03-04"), pays(2, "2024-03-04", **second))
+    assert published.level("2024-03-08") == pytest.approx(100)
+    assert published.alerts() == []
+
+
+@pytest.mark.parametrize(("ts", "cash"), [("2024-03-06", 0.5 + 0.52), ("2024-03-04", 0.52)])
+def test_an_estimate_and_a_final_figure_count_as_sent_and_raise_one_alert_that_names_both(ts, cash):
+    published = run(99.48, pays(0.5, "2024-03-04"), pays(0.52, ts, received="2024-03-06"))
+    assert published.level("2024-03-08") == pytest.approx(1994.8 / (20 * (1 - cash / 200)))
+    (alert,) = published.alerts()
+    assert (alert.kind, alert.subject) == ("ambiguous", "A")
+    assert all(part in alert.message for part in ("cash 0.5)", "cash 0.52)", "26.0 bp of basket"))  # 0.52% of half.
+
+
+@pytest.mark.parametrize(("settled", "end"), [(True, "2024-03-08"), (False, "2024-04-09")])
+def test_that_alert_clears_with_a_cancellation_or_a_month_after_the_date(settled, end):
+    cancellation = [pays(0.5, "2024-03-04", cancelled=True, revision=1, received="2024-03-06")] * settled
+    published = run(99.48, pays(0.5, "2024-03-04"), pays(0.52, "2024-03-05"), *cancellation, end=end)
+    assert [(one.kind, one.status) for one in published.output.alerts] == [
+        ("ambiguous", "open"),
+        ("ambiguous", "cleared"),
+    ]
+    assert (published.level(end) == pytest.approx(100)) == settled
+
+
+@pytest.mark.parametrize("event_id", [lambda one, day: None, lambda one, day: one, lambda one, day: f"{one} {day}"])
+def test_a_master_that_says_nothing_new_has_no_effect_and_is_not_archived(event_id):
+    def master(day):
+        events = [bond("A", day), rating("A", "A", day)]
+        return [event | {"event_id": event_id(event["type"], day)} for event in events]
+
+    live = Live().send(*master(START), price("A", 100, START)).close(START)
+    live.send(*master("2024-03-01")).close("2024-03-01").send(*master("2024-03-04")).close("2024-03-04")
+    days = [DAY.decode(record.body) for record in live.output.archive if record.key.startswith("day/2024-03")]
+    assert [day.events for day in days] == [[]] * 4
+    assert live.effects() == [] and {alert.kind for alert in live.alerts()} <= {"stale"}
+
+
+@pytest.mark.parametrize("lose_the_book", [False, True])
+def test_a_repeat_still_has_the_last_word_over_older_news_that_comes_after_it(lose_the_book):
+    live = Live().send(*listed("A"), *listed("B")).close(START).send(rating("A", "A", "2024-03-05")).close("2024-03-05")
+    live = live.rebuild() if lose_the_book else live
+    live.send(rating("A", "BB", "2024-03-04", received="2024-03-06")).close("2024-03-31")
+    assert live.members("2024-03-31") == {"A", "B"}
+
+
+def test_a_rating_that_goes_back_to_what_it_was_is_news():
+    ratings = [rating("A", "BB", "2024-03-04"), rating("A", "A", "2024-03-05")]
+    assert replay([*listed("A"), *listed("B"), *ratings], "us-corporate").members("2024-03-31") == {"A", "B"}
+
+
+def test_news_that_changes_no_close_adds_nothing_to_the_archive_however_early_it_was_announced():
+    live = Live().send(*listed("A", ts="2024-02-28"), *listed("B")).close("2024-03-20")
+    records, late = len(live.output.archive), {"received": "2024-03-21T13:00:00Z"}
+    live.send(
+        action("A", "call", "2024-02-28", "2024-04-22", price=100, **late),
+        action("B", "tender", "2024-03-05", "2024-03-06", amount=6e8, **late),
+        action("NOBODY", "split", "2024-03-05", "2024-03-06", ratio=2, **late),
+        rating("B", "BBB", START, revision=1, **late),
+        clock("2024-03-21T13:00:01Z"),
+    )
+    assert len(live.output.archive) == records
+    assert {one["action"] for one in live.effects()} >= {"call", "tender"}
+    assert live.restatements == [] and not live.book.operator_queue.restatements
