@@ -76,7 +76,7 @@ def _delayed(rng, events):
 
 
 def _resent(rng, events, calendar):
-    """Each morning's file has all that stands: terms with today's amounts, ratings, and actions. It has no event ids."""
+    """Each morning's file has all that stands: terms with today's amounts, ratings and actions, with no event ids."""
     news = sorted((one for one in events if one["type"] not in ("price", "fx")), key=_time)
     for day in calendar[1:]:
         ts, standing = f"{day}T11:00:00Z", {}

@@ -1,4 +1,4 @@
-"""Funds that end, merge or trade in another currency. The basket is 10 A at 100 and 20 B at 50, over a divisor of 20."""
+"""Funds that end, merge or trade in another currency. The basket is 10 A at 100 and 20 B at 50, over 20."""
 
 import pytest
 
