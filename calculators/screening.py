@@ -15,6 +15,7 @@ class Quote(NamedTuple):
     official: bool = False  # A price marked `close`, or a fixing.
     used: bool = False  # By the last close.
     overrides: bool = False  # An operator's price, which every source is screened against from then on.
+    accepted: bool = False  # It counted at an earlier close.
 
 
 class Verdict(NamedTuple):
@@ -59,10 +60,14 @@ def screen(
     by_source: dict[int, Quote] = {}
     held: list[int] = []
     used = [quote for quote in quotes if quote.used]
+    first_accepted = next((quote for quote in quotes if quote.accepted), None)
     for place, quote in enumerate(quotes):
         last = by_source.get(quote.source)
         if last is None or last.ts <= stale_by:
-            last = next((other for other in reversed(counted) if other.ts < quote.ts), None)
+            # A quote that was held may be older than any that has been carried.
+            last = next((other for other in reversed(counted) if other.ts < quote.ts), first_accepted)
+        if last is None and counted and is_slip(quote.price, counted[0].price):  # Two first quotes, in different units.
+            last = counted[0]
         confirmed = [earlier for earlier in held if confirms(quote, earlier)]
         counts = quote.trusted or last is None or bool(confirmed) or near(last, quote)
         counts = counts or (quote.official and any(near(other, quote) for other in used))

@@ -35,9 +35,8 @@ def bond_table(
     # Holidays matter to the coming ex-dividend date, and to the whole life of a bond that counts business days.
     ends = (bond.maturity.year for bond in bonds if bond.day_count == _COUNTED_IN_BUSINESS_DAYS)
     holidays = known_holidays(range(settlement.year - 2, max([settlement.year + 2, *ends]) + 1))
-    ledger = Ledger(
-        BookConfig(start=settlement, indexes=[], holidays=holidays, tolerances=DEFAULT_TOLERANCES), settlement, facts
-    )
+    config = BookConfig(start=settlement, indexes=[], holidays=holidays, tolerances=DEFAULT_TOLERANCES)
+    ledger = Ledger(config, settlement, facts)
     ledger.apply_quotes(events.quotes.resolved(cutoff))
     clean, quoted = _latest_prices(ledger, ids)
     if later := np.array(ids)[quoted >= cutoff.local(settlement + ONE_DAY)].tolist():
@@ -62,6 +61,6 @@ def bond_table(
 
 def _latest_prices(ledger: Ledger, ids: list[str]) -> tuple[Floats, Ints]:
     """Each id's price and its time. No price is held back, as there is no operator here to release it."""
-    quotes = ledger.market().screened
-    chosen = quotes.last(np.ones(len(quotes.rows), np.bool_))[quotes.index.find(ids)]
+    quotes = (market := ledger.market()).screened
+    chosen = quotes.last(np.ones(len(quotes.rows), np.bool_))[market.slots(ids)]
     return np.append(quotes.rows["price"], np.nan)[chosen], np.append(quotes.rows["ts"], MIN_INSTANT)[chosen]

@@ -28,6 +28,10 @@ class Commit(Struct, frozen=True, forbid_unknown_fields=True):
     # Set while the next frame's output is published only in part. With `records`, it is that part's progress.
     events: int | None = None
 
+    @property
+    def is_partial(self) -> bool:
+        return self.events is not None
+
     def has_published(self, part: Part) -> bool:
         return self.events is not None and part.progress <= (self.records, self.events)
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import uuid
+from collections.abc import Sequence
 
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput, Unavailable
@@ -10,10 +11,11 @@ from parline.schemas.frames import NO_OFFSET
 from parline.streams.backends.frames import apply_frame, run_work
 from parline.streams.backends.ports import Commit, Records, Store, ViewStore
 from parline.streams.backends.saved_state import SavedState
-from parline.streams.book import RECOVERY_POINT, ArchiveIndex, Book, Output, follow_archive, rebuild, restore
+from parline.streams.book import RECOVERY_POINT, ArchiveIndex, Book, Output, Part, follow_archive, rebuild, restore
 
 log = logging.getLogger(__name__)
 NewBook = BookConfig | SavedState | None
+_OWN_RECORDS_KEPT = 64
 
 
 async def recover(store: Store, views: ViewStore, new: NewBook, *, history: bool) -> tuple[Book, Commit]:
@@ -54,15 +56,38 @@ async def read_book(store: Records, views: ViewStore, *, history: bool) -> tuple
     return book, commit, output
 
 
+class _OwnRecords:
+    """The archive, with the latest records of a replay in place of the stored ones.
+
+    They are the same, unless an earlier release made a correction that this one skips, and so numbered them otherwise.
+    """
+
+    def __init__(self, store: Records) -> None:
+        self._store, self._bodies = store, dict[int, bytes]()
+
+    def keep(self, output: Output) -> None:
+        self._bodies |= {record.number: record.body for record in output.archive}
+        for number in list(self._bodies)[:-_OWN_RECORDS_KEPT]:
+            del self._bodies[number]
+
+    async def keep_part(self, part: Part) -> None:
+        self.keep(part.output)
+
+    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
+        stored = await self._store.archived([number for number in numbers if number not in self._bodies])
+        return stored | {number: self._bodies[number] for number in numbers if number in self._bodies}
+
+
 async def _catch_up(book: Book, store: Records, commit: Commit) -> None:
     """Replay silently the frames whose output has all been published. The runner finishes one that was under way."""
+    own = _OwnRecords(store)
     if book.position <= commit.position:
-        await run_work(book.advance(), store, in_thread=False)
+        own.keep(await run_work(book.advance(), own, own.keep_part, in_thread=False))
     while book.position < commit.position:
         for position, body in await store.frames(book.position, wait=1):
             if position <= commit.position:
-                await apply_frame(book, position, body, store)
-    if commit.events is not None:
+                own.keep(await apply_frame(book, position, body, own, own.keep_part))
+    if commit.is_partial:
         return
     if book.archive_index.count < commit.records:
         archive_index = ArchiveIndex()

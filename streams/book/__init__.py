@@ -2,6 +2,7 @@
 
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.book import Book
+from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
@@ -18,6 +19,7 @@ from parline.streams.book.snapshot import restore, take_snapshot
 __all__ = [  # noqa: RUF022
     # Running a book.
     "Book", "Work", "Output", "Part", "resume", "in_parts", "finish", "Alerts", "Problem", "MAX_WAITING",
+    "CLOCK_TOLERANCE",
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import chain
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral
@@ -20,8 +21,8 @@ from parline.streams.book import feed_checks
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.corrections import late_quotes
 from parline.streams.book.corrections.amendments import Correction
-from parline.streams.book.corrections.late_events import day_due
-from parline.streams.book.corrections.openings import Openings
+from parline.streams.book.corrections.late_events import day_due, may_change_closes
+from parline.streams.book.corrections.recent_ledgers import RecentLedgers
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.event_routing import EventRouter
 from parline.streams.book.intraday.high_low import HighLow
@@ -132,15 +133,17 @@ class Book(Struct, dict=True):
     def would_correct(self, event: AnyReferenceEvent, through: date) -> bool:
         """Whether an event, if it came now, would belong to a day up to `through`."""
         fact = self.ledger.resolve_version(ReceivedEvent(event, self.ledger.config.cutoff.resolve(event.receipt)))
-        return fact is not None and day_due(fact, self.ledger) <= through
+        if fact is None or (due := day_due(fact, self.ledger)) > through:
+            return False
+        return may_change_closes(fact, due, self.ledger)
 
     def forget_caches(self) -> None:
-        for name in ("live_levels", "_openings"):
+        for name in ("live_levels", "_recent"):
             self.__dict__.pop(name, None)
 
     @cached_property
-    def _openings(self) -> Openings:
-        return Openings()
+    def _recent(self) -> RecentLedgers:
+        return RecentLedgers()
 
     def checkpoint(self) -> Record:
         return self.archive_index.add("checkpoint", self.ledger.date, CHECKPOINT.encode(self.ledger))
@@ -213,14 +216,15 @@ class Book(Struct, dict=True):
     def _correct(self, correction: Correction, output: Output) -> Work:
         """Run the closed days again with an amendment, and adopt the result or ask an operator. Adds to `output`."""
         amendment = correction.amendment
-        restating = Restating(amendment, self.ledger, self.archive_index, self._openings)
+        restating = Restating(amendment, self.ledger, self.archive_index, self._recent)
         yield from restating.try_out()
         if not (restating.rerun.changes_anything or len(amendment.quotes)):
-            output.effects += self._keep(self.ledger.resolved(amendment.events))
+            late = (replace(one, due=amendment.day) for one in amendment.events)
+            output.effects += self._keep(self.ledger.resolved([*amendment.repeats, *late]))
         elif not correction.approved and (yield from restating.needs_approval()):
             # Closed days wait for an operator, but the days to come do not.
             self.operator_queue.await_approval(amendment, restating.rerun.changes)
-            output.effects += self._keep(self.ledger.resolved(amendment.events))
+            output.effects += self._keep(self.ledger.resolved([*amendment.repeats, *amendment.events]))
             self._apply_quotes(Quotes.join([amendment.quotes, restating.rerun.carried()]))
         else:
             output = yield from restating.publish(output, self._publish)
@@ -235,7 +239,7 @@ class Book(Struct, dict=True):
     def _adopt(self, rerun: Rerun) -> list[Effect]:
         effects = rerun.finish()
         self.forget_caches()
-        self.ledger, self._openings, self.high_low.dirty = rerun.ledger, rerun.openings, True
+        self.ledger, self._recent, self.high_low.dirty = rerun.ledger, rerun.recent, True
         return effects
 
     def _close(self) -> Output:
@@ -253,7 +257,7 @@ class Book(Struct, dict=True):
         self.archive_index.note_release(day)
         records = [self.archive_index.add("day", day, DAY.encode(ArchivedDay.of(result)))]
         if day >= start:
-            self._openings.keep(ledger)
+            self._recent.keep(ledger)
         if ledger.date == start or (ledger.date > start and ledger.date.day == 1):
             records.append(self.checkpoint())
             self.resends.forget_gone(ledger.facts)

@@ -6,15 +6,17 @@ After an outage either both have moved on, or the scheduler is a new one, which 
 
 from collections.abc import Sequence
 
+import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
+from parline.calculators.arrays import Ints, Mask
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import SECOND, Cutoff, Instant, format_stamp
 from parline.streams.book.market import Problem
 
-TOLERANCE = 60 * SECOND
+CLOCK_TOLERANCE = 60 * SECOND
 _SCHEDULERS_KEPT = 8
 
 
@@ -27,12 +29,12 @@ class Jump(Struct, frozen=True, forbid_unknown_fields=True):
     def problem(self) -> Problem:
         before, after = format_stamp(self.to - self.size), format_stamp(self.to)
         message = f"the clock that stamps messages jumped from {before} to {after}, so no day closes"
-        action = "Set it back, and all goes on by itself. If the new time is right, run `parline ops accept-clock`."
+        action = "Set it back. If the time is right and this alert stays open, run `parline ops accept-clock`."
         return Problem("clock_jump", "clock", message, action)
 
 
 class ClockCheck(Struct, frozen=True, forbid_unknown_fields=True):
-    leads: dict[str, Instant] = {}  # By scheduler, how far ahead of its steady time its clocks have been appended.
+    offsets: dict[str, Instant] = {}  # By scheduler, how far ahead of its steady time its clocks have been appended.
     jump: Jump | None = None  # While there is one, the partition's clock stands still.
 
     def after(
@@ -44,29 +46,30 @@ class ClockCheck(Struct, frozen=True, forbid_unknown_fields=True):
             return ClockCheck({steady[0]: time - steady[1]} if steady else {})
         if steady is None:
             return self
-        scheduler, lead = steady[0], time - steady[1]
-        # A scheduler that starts while the time is wrong has taken that for its own.
-        usual = self.leads.get(scheduler, lead - jump.size if jump and jump.confirmed and time >= jump.to else lead)
-        others = dict([one for one in self.leads.items() if one[0] != scheduler][1 - _SCHEDULERS_KEPT :])
-        if lead - usual <= TOLERANCE:
-            return ClockCheck(others | {scheduler: max(usual, lead)})
-        jump = replace(jump, confirmed=True) if jump else Jump(position, lead - usual, time)
+        scheduler, offset = steady[0], time - steady[1]
+        usual = self.offsets.get(scheduler, offset)
+        if scheduler not in self.offsets and jump and jump.confirmed and time >= jump.to:
+            usual -= jump.size  # It may have started while the time was wrong, and taken that for its own.
+        others = dict([one for one in self.offsets.items() if one[0] != scheduler][1 - _SCHEDULERS_KEPT :])
+        if offset - usual <= CLOCK_TOLERANCE:
+            return ClockCheck(others | {scheduler: max(usual, offset)})
+        jump = replace(jump, confirmed=True) if jump else Jump(position, offset - usual, time)
         return ClockCheck(others | {scheduler: usual}, jump)
 
 
 def quotes_brought_back(quotes: Quotes, now: Instant, cutoff: Cutoff) -> Quotes:
     """What came while the clock was ahead counts as received now. If its sender was ahead too, it is from now."""
     rows = quotes.rows.copy()
-    ahead = rows["received"] > now + TOLERANCE
-    rows["received"][ahead], rows["ts"][ahead & (rows["ts"] > _latest_ts(now, cutoff))] = now, now
+    ahead = rows["received"] > now + CLOCK_TOLERANCE
+    rows["received"][ahead], rows["ts"][ahead & _is_ahead(rows["ts"], now, cutoff)] = now, now
     return Quotes(quotes.ids, rows)
 
 
 def event_brought_back(event: AnyReferenceEvent, now: Instant, cutoff: Cutoff) -> AnyReferenceEvent:
-    is_ahead = cutoff.resolve(event.announced) > _latest_ts(now, cutoff)
+    is_ahead = _is_ahead(np.array([cutoff.resolve(event.announced)]), now, cutoff).item()
     return replace(event, ts=format_stamp(now) if is_ahead else event.ts, received=format_stamp(now))
 
 
-def _latest_ts(now: Instant, cutoff: Cutoff) -> Instant:
-    """A bare date stands for its cut-off, which may be later today."""
-    return max(now + TOLERANCE, cutoff.of(cutoff.date_of(now)))
+def _is_ahead(ts: Ints, now: Instant, cutoff: Cutoff) -> Mask:
+    """Today's bare date is not, though it stands for a cut-off that may be still to come."""
+    return np.asarray((ts > now + CLOCK_TOLERANCE) & (ts != cutoff.of(cutoff.date_of(now))))

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 
-from parline.schemas.events import Decision
+from msgspec.structs import replace
+
+from parline.schemas.events import CorporateAction, Decision, Fund
 from parline.schemas.timestamps import Instant
 from parline.streams.book import feed_checks
 from parline.streams.book.corrections.amendments import Amendment, Correction
-from parline.streams.book.corrections.late_events import day_due
+from parline.streams.book.corrections.late_events import day_due, may_change_closes
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
 from parline.streams.book.operators.queue import OperatorQueue
@@ -28,42 +31,69 @@ class EventRouter:
     corrections: list[Correction]
     has_closed_days: bool
     conflicts: list[Problem] = field(default_factory=list)
+    _being_corrected: set[str] = field(default_factory=set)
 
     def todays(self, instant: Instant) -> Iterator[tuple[ReceivedEvent, AnyFact]]:
         """The open day's events among those received at an instant. Each must be kept before the next is read."""
-        ledger, sequencer, being_corrected = self.ledger, self.sequencer, set[str]()
+        ledger, sequencer = self.ledger, self.sequencer
         sequencer.open_batches(instant, lambda batch: self.resends.without_repeats(batch, ledger))
         for _ in range(_EVENTS_IN_A_STEP):
             incoming = sequencer.next_event(instant)
             if incoming is None or isinstance(event := incoming.event, Decision):
                 return
-            if ledger.facts.current(event.id) in being_corrected:
+            if ledger.facts.current(event.id) in self._being_corrected:
                 return  # It can be judged only once that correction is made.
             sequencer.pop_event()
-            if not (self.resends.without_repeats([event], ledger) and (fact := ledger.resolve_version(incoming))):
-                continue
-            is_version = fact.event is event  # Otherwise it is a copy of an action, or is outranked.
-            announced = fact.announced if is_version and fact.replaced else None
-            incoming = ReceivedEvent(event, instant, announced, fact.key if fact.key != incoming.key else None)
-            if is_version and self._queue_if_late(incoming, fact):
-                being_corrected.add(ledger.facts.current(event.id))
-                continue
-            if repeat := self.resends.overtaking(fact, ledger):
-                yield from ledger.resolved([ReceivedEvent(repeat, instant)])
-            if conflict := feed_checks.conflict(fact, ledger.facts):
-                self.conflicts.append(conflict)
-            yield incoming, fact
+            if self.resends.without_repeats([event], ledger):
+                yield from self._route(incoming)
 
-    def _queue_if_late(self, incoming: ReceivedEvent, fact: AnyFact) -> bool:
-        """Events that come together for one day make one correction."""
-        due = day_due(fact, self.ledger) if self.has_closed_days else self.ledger.date
+    def _route(self, incoming: ReceivedEvent) -> Iterator[tuple[ReceivedEvent, AnyFact]]:
+        ledger, event = self.ledger, incoming.event
+        repeated = self.resends.take_revised(event, ledger.facts)
+        if (fact := ledger.resolve_version(replace(incoming, announced=repeated))) is None:
+            return
+        incoming = replace(incoming, original=fact.key if fact.key != incoming.key else None)
+        if fact.event is not event:  # It is a copy of an action, or is outranked, and is only noted.
+            yield incoming, fact
+            return
+        incoming = replace(incoming, announced=fact.announced if fact.replaced or repeated else None)
+        due = day_due(fact, ledger, revises_repeat=bool(repeated)) if self.has_closed_days else ledger.date
+        later = self.resends.take_later(fact, ledger)
+        if self._queue_if_late(incoming, fact, due, later):
+            self._being_corrected.add(ledger.facts.current(event.id))
+            return
+        yield from ledger.resolved([later] if later else [])
+        if conflict := feed_checks.conflict(fact, ledger.facts):
+            self.conflicts.append(conflict)
+        if self.has_closed_days and event.needed_by and event.needed_by < ledger.date:
+            due = min(event.needed_by, ledger.config.cutoff.day_of(fact.announced))
+            incoming, fact = replace(incoming, due=due), replace(fact, due=due)
+        yield incoming, fact
+
+    def _queue_if_late(self, incoming: ReceivedEvent, fact: AnyFact, due: date, later: ReceivedEvent | None) -> bool:
+        """`later` is a repeat that the event has made news."""
+        ledger = self.ledger
+        if due < ledger.date and not may_change_closes(fact, due, ledger):
+            due = ledger.date
         # If an earlier version awaits approval, this one joins it, so that nobody approves what has been replaced.
         waiting = self.operator_queue.withdraw(fact.key)
-        if not waiting and due == self.ledger.date:
+        if not waiting and due == ledger.date:
             return False
-        day, earlier = (min(due, waiting.day), waiting.events) if waiting else (due, [])
-        correction = next((one for one in self.corrections if one.amendment.day == day), None)
-        if correction is None:
-            self.corrections.append(correction := Correction(Amendment(day)))
-        correction.amendment.events.extend([*earlier, incoming])
+        waiting = waiting or Amendment(due)
+        amendment = self._amendment(min(due, waiting.day), _is_for_funds(incoming))
+        amendment.events.extend([*waiting.events, incoming])
+        amendment.repeats.extend([*waiting.repeats, *([later] if later else [])])
         return True
+
+    def _amendment(self, day: date, for_funds: bool) -> Amendment:
+        """Events that come together for one day make one correction. Funds' have their own, with a longer window."""
+        for amendment in (one.amendment for one in self.corrections):
+            if amendment.day == day and amendment.events and _is_for_funds(amendment.events[0]) == for_funds:
+                return amendment
+        self.corrections.append(Correction(amendment := Amendment(day)))
+        return amendment
+
+
+def _is_for_funds(incoming: ReceivedEvent) -> bool:
+    event = incoming.event
+    return event.is_for_funds if isinstance(event, CorporateAction) else isinstance(event, Fund)

@@ -3,6 +3,7 @@
 from parline.schemas.frames import NO_OFFSET
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.book import Book
+from parline.streams.book.corrections.amendments import Correction
 from parline.streams.book.ledger import archive
 from parline.streams.book.ledger.archive import ArchiveIndex, RecordBodies
 from parline.streams.book.market import Problem
@@ -39,6 +40,9 @@ def follow_archive(book: Book, archive_index: ArchiveIndex, records: RecordBodie
         ledger.start_day()
     book.ledger, book.archive_index = ledger, archive_index
     book.forget_caches()
+    # Some of these may be in the archive already. Trying each again leaves only those that still change a close.
+    waiting, book.operator_queue.restatements = book.operator_queue.restatements, {}
+    book.corrections += (Correction(pending.amendment) for pending in waiting.values())
 
 
 def point_for_new_journal(book: Book) -> RecoveryPoint:

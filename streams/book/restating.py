@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.corrections.openings import Openings
+from parline.streams.book.corrections.recent_ledgers import RecentLedgers
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import ArchiveIndex
@@ -16,7 +16,7 @@ class Restating:
     amendment: Amendment
     live: Ledger
     archive_index: ArchiveIndex
-    openings: Openings
+    recent: RecentLedgers
     rerun: Rerun = field(init=False)
     _days: list[RestatedDay] = field(default_factory=list)  # Kept only if the rerun is short.
 
@@ -58,4 +58,4 @@ class Restating:
         return output
 
     def _start(self, amendment: Amendment) -> Rerun:
-        return Rerun(amendment, self.live, self.archive_index, self.openings)
+        return Rerun(amendment, self.live, self.archive_index, self.recent)

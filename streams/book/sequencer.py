@@ -12,7 +12,7 @@ from parline.schemas.events import AnyReferenceEvent, Bond, Decision, Fund
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
-from parline.streams.book.clock_jumps import TOLERANCE, ClockCheck, event_brought_back, quotes_brought_back
+from parline.streams.book.clock_jumps import CLOCK_TOLERANCE, ClockCheck, event_brought_back, quotes_brought_back
 from parline.streams.book.market import Problem, ReceivedEvent
 from parline.streams.book.market.resends import Resendable
 
@@ -121,15 +121,19 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         clock, check, appended = before.clock, before.check, max(before.appended, frame.appended[1])
         if frame.clock is not None:
             check = check.after(time := cutoff.resolve(frame.clock), frame.steady, position, self.accepted_jumps)
-            clock = clock if check.jump else max(clock, time)
-            if frame.steady and not check.jump and appended > clock + TOLERANCE:
+            # Where there is a scheduler, only its clocks can show that a long time has really passed.
+            is_unvouched = check.offsets and not frame.steady and time > clock + CLOCK_TOLERANCE
+            clock = clock if check.jump or is_unvouched else max(clock, time)
+            if frame.steady and not check.jump and appended > clock + CLOCK_TOLERANCE:
                 self._bring_back(frame.partition, clock, cutoff)
-                last_quote = min(last_quote, clock)
+                last_quote, appended = min(last_quote, clock), frame.appended[1]
         self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended, check)
 
     def take_quotes(self, through: Instant) -> list[Quotes]:
         """Quotes need not wait for the clocks, as their order within a day does not matter."""
         taken = []
+        if any(partition.check.jump for partition in self.partitions.values()):  # Later ones may have wrong times.
+            through = min(through, self.watermark + CLOCK_TOLERANCE)
         while self.quotes and self.quotes[0].earliest <= through:
             waiting = heapq.heappop(self.quotes)
             quotes, self.waiting = waiting.quotes, self.waiting - len(waiting.quotes)
@@ -199,7 +203,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             is_ours = waiting.origin.partition == partition
             self._wait(quotes_brought_back(waiting.quotes, now, cutoff) if is_ours else waiting.quotes, waiting.origin)
         for one in events:
-            if one.origin.partition == partition and one.incoming.received > now + TOLERANCE:
+            if one.origin.partition == partition and one.incoming.received > now + CLOCK_TOLERANCE:
                 brought = [event_brought_back(event, now, cutoff) for event in one.batch or [one.incoming.event]]
                 self._queue(brought, one.origin, cutoff)
             else:

@@ -51,6 +51,8 @@ def check(
     _print_lines([f"Sound events: {len(events.quotes) + len(events.reference_events):,}. Faults: {len(errors):,}."])
     failures = [f"the files have {len(errors):,} fault{'s' * (len(errors) > 1)}"] if errors else []
     first, last = priced_days(events, parsed_cutoff) or (None, None)
+    if not (first or index) and events.reference_events:  # Terms and actions alone are checked as of the first.
+        first = parsed_cutoff.day_of(min(parsed_cutoff.resolve(one.receipt) for one in events.reference_events))
     if start := start or first:
         if (end := end or max(last or start, start)) < start:
             raise BadInput(f"--end {end} is before the launch on {start}; swap them")
@@ -118,7 +120,7 @@ def _unknown(quotes: Counter[str], in_full: bool) -> Iterator[str]:
     if quotes:
         ids = _listed([f"{id} ({count:,})" for id, count in quotes.most_common()], in_full)
         mend = "Add their terms or an index that names them, or list them among an instrument's identifiers"
-        yield f"quotes under ids that no instrument has, {quotes.total():,} in all: {ids}. {mend}."
+        yield f"quotes and funds' actions under ids that no instrument has, {quotes.total():,} in all: {ids}. {mend}."
 
 
 def _listed(ids: list[str], in_full: bool) -> str:

@@ -6,6 +6,7 @@ from math import fsum, isclose, isfinite
 from typing import Literal
 
 import numpy as np
+from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import Member, ProForma
@@ -18,9 +19,13 @@ _REASONS = {"add": PASSES, "drop": "it no longer qualifies", "resize": "its size
 
 def outlook(ledger: Ledger, coming: ProForma, held: Sequence[Member], yesterday: ProForma | None) -> Outlook:
     why = reasons(ledger, coming)
-    since = changes(yesterday.members, coming.members, why) if yesterday else []
+    since = changes(under_todays_ids(yesterday.members, ledger), coming.members, why) if yesterday else []
     size, moved = len(coming.members), turnover(held, coming.members)
     return Outlook(coming.date, coming.index, coming.lockout, size, moved, changes(held, coming.members, why), since)
+
+
+def under_todays_ids(members: Sequence[Member], ledger: Ledger) -> list[Member]:
+    return [replace(member, id=ledger.facts.current(member.id)) for member in members]
 
 
 def reasons(ledger: Ledger, coming: ProForma) -> dict[str, str]:

@@ -72,7 +72,7 @@ class Replica:
             if (found := await read_book(records, self._backend.views, history=self._backend.history)) is None:
                 raise Unavailable("there is no book yet; start one with `parline run`")
             book, commit, _ = found
-            if max(book.position, book.reread_through) <= commit.position:
+            if book.reread_through <= commit.position and not (commit.is_partial and book.position > commit.position):
                 await asyncio.to_thread(book.ledger.share, book.ledger.facts)
                 return Queries(book, commit.book, records)
             await asyncio.sleep(1)

@@ -16,7 +16,7 @@ from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenari
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.streams.book import Book, Ledger, ReceivedEvent
-from parline.streams.queries.outlook import changes, reasons, turnover
+from parline.streams.queries.outlook import changes, reasons, turnover, under_todays_ids
 from parline.streams.queries.pro_formas import MONTHS, ProFormas
 
 _DECISIONS = ("ban", "force_add", "force_remove", "unforce", "postpone", "release_price")
@@ -98,6 +98,7 @@ def _shifts(ledger: Ledger, was: ProFormas, now: Iterator[ProForma]) -> Iterator
     for new in now:
         why[new.index] = why.get(new.index, {}) | reasons(ledger, new)
         if (old := was.get(new.index, new.date)) and old.members != new.members:
-            changed, moved = changes(old.members, new.members, why[new.index]), turnover(old.members, new.members)
+            before = under_todays_ids(old.members, ledger)
+            changed, moved = changes(before, new.members, why[new.index]), turnover(before, new.members)
             if changed or moved:
                 yield RebalanceShift(new.date, new.index, moved, changed)

@@ -84,7 +84,7 @@ class Runner:
 
     async def run(self, stopping: Callable[[], bool]) -> None:
         """Any exception leaves the book ahead of what was committed, so it must be dropped and recovered."""
-        if self._commit.events is not None and self.book.position > self._commit.position:
+        if self._commit.is_partial and self.book.position > self._commit.position:
             await self._publish(await run_work(self.book.advance(), self._store, self._publish_part, in_thread=True))
         while not stopping():
             wait = min(task.due for task in self._tasks) - time.monotonic()
@@ -93,18 +93,18 @@ class Runner:
                 self._unpublished += output
                 if not self._options.history:
                     self._latency.note_ticks()
-                if output.archive or self._commit.events is not None:
+                if output.archive or self._commit.is_partial:
                     await self._publish(Output())
             await self._publish(Output())
             # All output is committed by now, so nothing that they show is taken back.
-            for task in self._tasks if self._commit.events is None else ():
+            for task in () if self._commit.is_partial else self._tasks:
                 await task.run_if_due()
         await self._save()
 
     async def _publish(self, output: Output) -> None:
         """Commit all that the frames so far have given rise to, and `output` with it."""
         self._unpublished += output
-        has_finished = self._commit.events is not None and self.book.position > self._commit.position
+        has_finished = self._commit.is_partial and self.book.position > self._commit.position
         if self._unpublished or has_finished:
             records = self.book.archive_index.count
             self._commit = replace(self._commit, position=self.book.position, records=records, events=None)

@@ -12,9 +12,9 @@ from msgspec.json import encode
 from parline.schemas.messages import TRANSIENT, DeadLetter, Stream
 from parline.streams.backends.ports import Commit, Outgoing, Records, Stored, ViewFields, Views, outgoing
 from parline.streams.backends.sqlite.database import Database
-from parline.streams.book import RECOVERY_POINT, Output
+from parline.streams.book import CLOCK_TOLERANCE, RECOVERY_POINT, Output
 from parline.streams.intake import Batch, Intake
-from parline.streams.runtime.process import Notifier, now, steady_now
+from parline.streams.runtime.process import Notifier, now
 
 PARTITION = "http"
 _BROADCASTS_KEPT = 64  # The batches that are queued for a slow follower. Older ones are dropped.
@@ -67,7 +67,7 @@ class SqliteBackend(DatabaseArchive):
     async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
         _, last, appended = self._database.end()
         # The journal's time does not step back with the wall clock, unless that is undoing a jump.
-        appended = max(now(), min(appended, steady_now()))
+        appended = appended if 0 < appended - (present := now()) <= CLOCK_TOLERANCE else present
         offsets = range(last + 1, last + 1 + len(messages))
         frames, letters = self.intake.pack(Batch(PARTITION, last, offsets, [appended] * len(messages), messages))
         self._database.append(frames, appended, [Outgoing("dead-letters", PARTITION, encode(one)) for one in letters])

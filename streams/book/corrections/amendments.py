@@ -44,6 +44,7 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
     day: date
     quotes: Quotes = NO_QUOTES
     events: list[ReceivedEvent] = field(default_factory=list, name="news")
+    repeats: list[ReceivedEvent] = []  # Of what the events replace. Each is now news, on the day of its receipt.
 
     @property
     def ref(self) -> str:
@@ -63,9 +64,8 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
         after = defaultdict[int, list[ReceivedEvent]](list)
         for late in self.events:
             after[last_version.get(late.key, len(inputs.events))].append(late)
-        events = [one for at, old in enumerate(inputs.events) for one in (old, *after.get(at, ()))] + after[
-            len(inputs.events)
-        ]
+        events = [one for at, old in enumerate(inputs.events) for one in (old, *after.get(at, ()))]
+        events += after[len(inputs.events)]
         return replace(inputs, quotes=Quotes.join([inputs.quotes, self.quotes]), events=events)
 
 

@@ -10,30 +10,42 @@ from parline.streams.book.market import AnyFact
 from parline.streams.book.market.names import linked_ids
 
 
-def day_due(fact: AnyFact, ledger: Ledger) -> date:
-    """The day whose close an event should first have counted in, or the open day if it can change no closed one."""
-    event, due, facts = fact.event, ledger.date, ledger.facts
-    old, first = facts.by_key.get(fact.key), facts.first_version(fact.key)
-    if old and old.digest == fact.digest:  # Only a copy has been noted.
-        return due
+def day_due(fact: AnyFact, ledger: Ledger, *, revises_repeat: bool = False) -> date:
+    """The day whose close an event should first have counted in, which may be the open day."""
+    event, due, announced_on = fact.event, ledger.date, ledger.config.cutoff.day_of(fact.announced)
+    first = ledger.facts.first_version(fact.key)
     if first and (event.revision > first.revision or event.cancelled):
         due = first.first_day  # A revision counts as received when its original was.
-    if event.needed_by and not event.cancelled:
-        due = min(due, ledger.config.cutoff.day_of(fact.announced), event.needed_by)
-    if due == ledger.date or (first and not old):  # What a forgotten version said is unknown.
-        return due
-    versions = [one.event for one in (old, fact) if one and not one.event.cancelled]
-    return due if any(_may_change(one, due, ledger, old) for one in versions) else ledger.date
+    elif revises_repeat:
+        due = min(due, announced_on)
+    return min(due, announced_on, event.needed_by) if event.needed_by and not event.cancelled else due
 
 
-def _may_change(event: AnyReferenceEvent, since: date, ledger: Ledger, old: AnyFact | None) -> bool:
+def may_change_closes(fact: AnyFact, since: date, ledger: Ledger) -> bool:
     """False only if it is plain, without running them again, that an event is nothing to the closes from a day on."""
+    old = ledger.facts.by_key.get(fact.key)
+    if old is None and fact.key in ledger.facts.forgotten:  # What that version said is unknown.
+        return True
+    if isinstance(fact.event, Bond | Fund) and _counts_at_once(fact) != _counts_at_once(old):
+        return True
+    return any(_may_change(one.event, since, ledger) for one in (old, fact) if one and not one.event.cancelled)
+
+
+def _counts_at_once(terms: AnyFact | None) -> tuple[tuple[str, ...], str | None]:
+    """The parts of an instrument's terms that do not wait for a rebalance: its other ids, and a fund's currency."""
+    if terms is None or terms.event.cancelled:
+        return (), None
+    return linked_ids(terms.event), terms.event.currency if isinstance(terms.event, Fund) else None
+
+
+def _may_change(event: AnyReferenceEvent, since: date, ledger: Ledger) -> bool:
     rebalanced, today = ledger.members_changed >= since, ledger.date
     match event:
-        case Rating():
+        case Rating() | Bond() | Fund():
             return rebalanced
-        case Bond() | Fund():
-            return rebalanced or (old is not None and linked_ids(old.event) != linked_ids(event))
+        case CorporateAction(action="rename", into=str(into)):  # It joins the ids as soon as it is known.
+            is_in_use = event.effective < today or ledger.has_quoted(into) or any(ledger.facts.all_about(into))
+            return is_in_use and (rebalanced or _is_held(event, ledger))
         case Sanction():
             return event.effective < today
         case CorporateAction(action="default"):  # Once it is known it bars entry, and excuses a fall in price.

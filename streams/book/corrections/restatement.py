@@ -14,11 +14,12 @@ from parline.schemas.messages import Close, Effect, Official, Restatement
 from parline.schemas.quotes import Quotes
 from parline.schemas.series import SeriesKey
 from parline.streams.book.corrections.amendments import Amendment
-from parline.streams.book.corrections.openings import KEPT, Openings
+from parline.streams.book.corrections.recent_ledgers import KEPT, RecentLedgers
 from parline.streams.book.ledger import Constituents, DayResult, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordKind
 from parline.streams.book.ledger.effects import cancelled
 from parline.streams.book.ledger.ledger import AnyDay
+from parline.streams.book.market import ReceivedEvent
 
 Holding = tuple[str, str, str]  # An event, an index and an instrument.
 
@@ -37,21 +38,22 @@ class Rerun:
 
     ledger: Ledger
 
-    def __init__(self, amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, openings: Openings) -> None:
+    def __init__(self, amendment: Amendment, live: Ledger, archive_index: ArchiveIndex, recent: RecentLedgers) -> None:
         self._amendment, self._cause, self._live = amendment, amendment.cause, live
         self._next_day = dict(pairwise([*archive_index.days, live.date]))
         self._checkpoints = set(archive_index.checkpoints)
         # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
         self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
         self._published, self._implied = dict[Holding, Effect](), dict[Holding, Effect]()
+        self._others = _other_events(amendment, live, self._first)
         self._earliest: dict[str, date] = {}  # By index, the first day whose figures change.
-        self._opening = openings.of(self._first, archive_index)
-        self.numbers = archive_index.days_from(self._first) if self._opening else archive_index.numbers(amendment.day)
+        self._start = recent.of(self._first, archive_index)
+        self.numbers = archive_index.days_from(self._first) if self._start else archive_index.numbers(amendment.day)
         self.changes: list[Restatement] = []
-        self.openings = Openings({day: ledger for day, ledger in openings.items() if day <= self._first})
+        self.recent = RecentLedgers({day: ledger for day, ledger in recent.items() if day <= self._first})
         self.other_release = False  # Whether some of the days were closed by another release of Parline.
-        if self._opening:
-            self.ledger = self._opening
+        if self._start:
+            self.ledger = self._start
 
     @property
     def is_short(self) -> bool:
@@ -63,10 +65,10 @@ class Rerun:
         return bool(self._earliest)
 
     def take(self, body: bytes) -> RestatedDay:
-        if self._opening is None:
-            self.ledger = self._opening = CHECKPOINT.decode(body)
+        if self._start is None:
+            self.ledger = self._start = CHECKPOINT.decode(body)
             return RestatedDay([], [], [])
-        old, ledger = self._amended(DAY.decode(body)), self.ledger
+        old, ledger = self._amended(archived := DAY.decode(body)), self.ledger
         ledger.load_day(old)
         result = ledger.close()
         self.other_release |= old.engine != VERSION
@@ -78,13 +80,13 @@ class Rerun:
             self._earliest.setdefault(message.index, message.date)
         self.changes += [message for message in official if isinstance(message, Restatement)]
         day = RestatedDay(official, result.constituents, [])
-        if old.date == self._first or official or _states(new.effects) != _states(old.effects):
+        if old is not archived or official or _states(new.effects) != _states(old.effects):
             day.records.append(("day", old.date, DAY.encode(new)))
         ledger.open(self._next_day[old.date])
         if ledger.date in self._checkpoints:
             day.records.append(("checkpoint", ledger.date, CHECKPOINT.encode(ledger)))
         if ledger.date >= self._live.date - KEPT:
-            self.openings.keep(ledger)
+            self.recent.keep(ledger)
         return day
 
     def carried(self) -> Quotes:
@@ -113,11 +115,28 @@ class Rerun:
         return list(_new_effects(self._published, self._implied, self._cause))
 
     def _amended(self, inputs: AnyDay) -> AnyDay:
-        return self._amendment.applied_to(inputs) if inputs.date == self._first else inputs
+        if inputs.date == self._first:
+            inputs = self._amendment.applied_to(inputs)
+        others = [one for day, one in self._others if day <= inputs.date and one not in inputs.events]
+        self._others = [(day, one) for day, one in self._others if day > inputs.date]
+        return Amendment(inputs.date, events=others).applied_to(inputs) if others else inputs
 
     def _note(self, published: list[Effect], implied: list[Effect]) -> None:
-        for last, effects in ((self._published, published), (self._implied, implied)):
-            last.update(((effect.event_id, effect.index, effect.id), effect) for effect in effects)
+        self._published.update((_holding(effect), effect) for effect in published)
+        for effect in implied:
+            if effect.status == "cancelled" and _holding(effect) not in self._implied:  # It was told before these days.
+                self._published.setdefault(_holding(effect), replace(effect, status="scheduled"))
+            self._implied[_holding(effect)] = effect
+
+
+def _other_events(amendment: Amendment, live: Ledger, first: date) -> list[tuple[date, ReceivedEvent]]:
+    """By day, what goes with an amendment: its repeats, and late events that changed no close but may do with it."""
+    day_of = live.config.cutoff.day_of
+    others = [(max(day_of(one.received), first), one) for one in amendment.repeats]
+    for fact in sorted((one for one in live.facts.by_key.values() if one.due), key=lambda fact: fact.recency):
+        if (day := max(fact.due or first, first)) < day_of(fact.received):
+            others.append((day, ReceivedEvent(fact.event, fact.received, fact.announced, fact.key, fact.due)))
+    return others
 
 
 def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedDay, list[Official]]:
@@ -143,6 +162,10 @@ def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedD
         if old.rebalances.get(rebalance.index) != new.rebalances[rebalance.index]:
             official.append(replace(rebalance, version=next_version(rebalance.index)))
     return replace(new, closes=closes, versions=versions), official
+
+
+def _holding(effect: Effect) -> Holding:
+    return effect.event_id, effect.index, effect.id
 
 
 def _states(effects: list[Effect]) -> list[bytes]:

@@ -12,10 +12,11 @@ from functools import cached_property
 from typing import Any, TypeVar, cast
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Index
-from parline.schemas.events import Bond, ControlEvent, CorporateAction
+from parline.schemas.events import AnyReferenceEvent, Bond, ControlEvent, CorporateAction
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
@@ -33,7 +34,9 @@ from parline.streams.book.ledger.reporter import Reporter
 from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.carry import carry
+from parline.streams.book.market.names import linked_ids
 from parline.streams.book.market.resends import Resendable, repeated_by
+from parline.streams.book.market.versions import superseded
 
 AnyDay = TypeVar("AnyDay", bound="DayInputs")
 
@@ -223,6 +226,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def _keep(self, fact: AnyFact, reporter: Reporter) -> None:
         facts, event, old = self.facts, fact.event, self.facts.get(fact.key)
         earlier = None if old or not isinstance(event, Resendable) else repeated_by(event, fact.announced, facts)
+        unattached = self._unattached_actions(event)
         facts.keep(fact)
         if earlier:  # A resend has no effects, and only the latest one is kept.
             if not earlier.event.event_id and repeated_by(earlier.event, earlier.announced - 1, facts):
@@ -233,12 +237,28 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             reporter.market = self.market()
         self._follow_renames()
         is_copy = old is not None and old.digest == fact.digest
-        if isinstance(event, CorporateAction) and event.is_for_funds and not is_copy:
+        reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
+        for was, key in [*([] if is_copy else [(old, fact.key)]), *((None, key) for key in unattached)]:
+            self._catch_up(was, cast(AnyFact, facts.get(key)))
+        if isinstance(event, CorporateAction) or linked_ids(event):
+            for action in superseded(facts.about(event.id, CorporateAction)):
+                cancelled = replace(facts.by_key[action.key].event, cancelled=True)
+                received = max(fact.received, action.received + 1)
+                for _, version in self.resolved([ReceivedEvent(cancelled, received, original=action.key)]):
+                    self._keep(version, reporter)
+        Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
+
+    def _unattached_actions(self, event: AnyReferenceEvent) -> list[str]:
+        """The keys of the actions under ids that no index holds, and that an event is about to join to others."""
+        ids = {self.facts.current(id) for id in (event.id, *linked_ids(event))}
+        loose = (id for id in sorted(ids) if len(ids) > 1 and not any(kind.weights_of(id) for kind in self.kinds))
+        return [fact.key for id in loose for fact in self.facts.about(id, CorporateAction)]
+
+    def _catch_up(self, old: AnyFact | None, new: AnyFact) -> None:
+        if isinstance(event := new.event, CorporateAction) and event.is_for_funds:
             self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
             for kind in self.kinds:
-                kind.catch_up(old, cast(AnyFact, facts.get(fact.key)), self.market())
-        reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
-        Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
+                kind.catch_up(old, new, self.market())
 
     def _follow_renames(self) -> None:
         if new_ids := self.facts.take_renames():

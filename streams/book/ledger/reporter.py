@@ -59,7 +59,8 @@ class Reporter:
         effects = []
         for key in list(self.effects.published):
             if (fact := self.market.facts.get(key)) is None:
-                effects += self.effects.update(key, EventEffects([], True), "the bond is redeemed")
+                reason = "the bond is redeemed, or later facts stand"
+                effects += self.effects.update(key, EventEffects([], True), reason)
             elif not (kind := self._tracker(fact)) or kind.is_due(fact, self.market, self._rebalanced(kind)):
                 self._wanted[key] = None
         return effects
@@ -128,4 +129,5 @@ def _why_cancelled(event: AnyReferenceEvent, revision: int | None) -> str:
         return "the event was cancelled"
     if revision is not None:
         return "a later version replaced the event"
-    return "the index does not hold the instrument, and will not take it"
+    reason = "the index does not hold the instrument, and will not take it"
+    return f"other terms stand, or {reason}" if isinstance(event, Bond) else reason

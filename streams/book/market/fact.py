@@ -19,6 +19,7 @@ class ReceivedEvent(Struct, frozen=True, array_like=True, forbid_unknown_fields=
     received: Instant
     announced: Instant | None = None  # Kept for a revision, which a rerun may apply before its original.
     original: str | None = None  # The key of the action that it repeats or revises, if that is not its own key.
+    due: date | None = None  # The closed day that it belongs to, if it was kept as a later day's for changing no close.
 
     @property
     def key(self) -> str:
@@ -39,6 +40,7 @@ class Fact(Struct, Generic[N], frozen=True, array_like=True, gc=False, forbid_un
     replaced: tuple[str, ...] = ()  # Digests of earlier versions, so that a repeat of one changes nothing.
     copies: tuple[str, ...] = ()  # The other keys that a corporate action has been sent under.
     outranked: tuple[CorporateAction, ...] = ()  # Its other versions, which may be sent again under any new time.
+    due: date | None = None  # As in `ReceivedEvent`.
 
     @property
     def event_id(self) -> str:

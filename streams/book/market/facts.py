@@ -60,7 +60,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
             original = original_of(event, [*self.about(event.id, CorporateAction), *cancelled], cutoff)
             key = original.key if original else key
         announced = incoming.announced or cutoff.resolve(event.announced)
-        fact = Fact(event, key, event.digest(), announced, incoming.received, incoming.received, day)
+        fact = Fact(event, key, event.digest(), announced, incoming.received, incoming.received, day, due=incoming.due)
         return standing(self.by_key[key], fact, cutoff) if key in self.by_key else fact
 
     def keep(self, fact: AnyFact) -> None:
@@ -143,9 +143,8 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
                 yield from list(subjects[id].values())
 
     def issuer_mergers(self) -> list[Action]:
-        """Oldest first."""
-        mergers = (fact for fact in self.actions("merger") if not fact.event.ends_fund)
-        return sorted(mergers, key=lambda fact: fact.recency)
+        """Oldest first. Funds' mergers are among them, and name no issuer, as an issuer's may have a ratio too."""
+        return sorted(self.actions("merger"), key=lambda fact: fact.recency)
 
     def bonds_under(self, id: str) -> list[str]:
         """The bonds that an event about `id` concerns: the bond itself, or an issuer's and its predecessors'."""

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,6 +45,12 @@ class Day:
         return sorted({point.snap for point in self.pricing_points} - {MAX_INSTANT})
 
     @cached_property
+    def source_lists(self) -> set[tuple[str, ...]]:
+        """An empty one takes anyone's quotes."""
+        schedules = (schedule for index in self.indexes.values() for schedule in index.schedules)
+        return {one.sources.preferred if one.sources else () for one in schedules} or {()}
+
+    @cached_property
     def close_before_last(self) -> dt.date:
         calendar = self.calendars["global"]
         return calendar.on_or_before(calendar.on_or_before(self.date - ONE_DAY) - ONE_DAY)
@@ -75,7 +82,9 @@ class Market:
         """Screen the tape as it is now, or only some instruments, which are given by their own slots."""
         index = self.tape.index(self.facts.names)
         rows = self.tape.effective_quotes(self.day.snaps, index, only)
-        return Screened(rows, index, self.facts, self.config, self.config.cutoff.of(self.day.close_before_last))
+        stale_by = self.config.cutoff.of(self.day.close_before_last)
+        ranks = np.max([index.ranks(preferred) for preferred in self.day.source_lists], axis=0)
+        return Screened(rows, index, self.facts, self.config, stale_by, ranks)
 
     def published(self, id: str) -> ActiveIndex:
         index = self.day.indexes.get(id)
@@ -109,7 +118,7 @@ class Market:
             return None
         quotes = self.screened if self.closing else self.screen(slots)
         places = quotes.places_of(int(slots[0]))
-        counted = quotes.rows[places][quotes.counts[places]]
+        counted = quotes.rows[places][quotes.counts[places] & (quotes.ranks[quotes.sources[places]] >= 0)]
         return (float(counted["price"][-1]), int(counted["ts"][-1])) if len(counted) else None
 
     def fixings(self, index: ActiveIndex) -> Rates:
@@ -134,7 +143,7 @@ class Market:
 
     def slots(self, ids: Sequence[str]) -> Ints:
         """The slot of each instrument's quotes, or -1 if it had none when the tape was read."""
-        quotes, funged = self.screened, self._funged
+        quotes, funged = self.screened, self.funged
         slots = quotes.index.find([funged.get(id, id) for id in ids] if funged else ids)
         return np.where(slots < quotes.width - 1, slots, -1)
 
@@ -143,11 +152,12 @@ class Market:
         return event.effective > self._month_ago
 
     def is_funge(self, event: CorporateAction) -> bool:
-        """Whether an exchange leaves nothing of a bond, and gives one with the same coupon and maturity."""
+        """Whether an exchange leaves nothing of a bond, and gives one with the same coupon, maturity and currency."""
         old, new = (self.facts.latest(id, Bond) for id in (event.id, event.into or ""))
         if not (event.action == "exchange" and event.amount == 0 and old and new):
             return False
-        return (old.event.coupon, old.event.maturity) == (new.event.coupon, new.event.maturity)
+        terms = attrgetter("coupon", "maturity", "currency")
+        return terms(old.event) == terms(new.event)
 
     def once(self, key: Hashable, work: Callable[[], T]) -> T:
         """Do some work once for this market, however many indexes need it."""
@@ -165,13 +175,15 @@ class Market:
         return months_after(self.date, -1)
 
     @cached_property
-    def _funged(self) -> dict[str, str]:
-        """By old tranche, the bond whose quotes it now takes. It keeps its own until that bond has one."""
+    def funged(self) -> dict[str, str]:
+        """By old tranche, the bond whose quotes it now takes. It keeps its own until every index can price that."""
         quotes, found = self.screened, dict[str, str]()
+        points = self.day.pricing_points or {PricingPoint(self.date, MAX_INSTANT)}
         for fact in sorted(self.facts.actions("exchange"), key=lambda fact: (fact.event.effective, fact.recency)):
             if fact.event.into and fact.event.effective <= self.date and self.is_funge(fact.event):
                 old, into = fact.event.id, self.facts.current(fact.event.into)
-                if quotes.counts[quotes.places_of(int(quotes.index.find([into])[0]))].any():
+                slot = min(quotes.index.find([into]).item(), quotes.width - 1)
+                if all(self.prices_at(point).bid[slot] > 0 for point in points):
                     into = found.get(into, into)
                     found = {id: into if bond == old else bond for id, bond in found.items()} | {old: into}
         return found

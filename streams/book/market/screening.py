@@ -34,8 +34,14 @@ class PriceException(NamedTuple):
 class Screened:
     """The tape's effective quotes in order of instrument and time, each counted or held."""
 
-    def __init__(self, rows: Rows, index: TapeIndex, facts: Facts, config: BookConfig, stale_by: Instant) -> None:
-        """A source that has not quoted since `stale_by` is screened against the others."""
+    def __init__(
+        self, rows: Rows, index: TapeIndex, facts: Facts, config: BookConfig, stale_by: Instant, ranks: Ints
+    ) -> None:
+        """A source that has not quoted since `stale_by` is screened against the others.
+
+        `ranks` has each source's best rank in any index. Those that no index uses have no bearing on the rest.
+        """
+        self.ranks = ranks
         self.index, self.config, self._facts, self._stale_by = index, config, facts, stale_by
         slots = rows["slot"].astype(np.int64)
         if not index.plain:
@@ -47,7 +53,12 @@ class Screened:
         self.counts = np.ones(len(rows), np.bool_)
         self.exceptions: list[PriceException] = []
         for slot in sorted({*self._that_jump(), *self._that_went_ex()}):
-            self._screen(index.ids[slot], self.places_of(slot))
+            places = np.r_[self.places_of(slot)]
+            rank = ranks[self.sources[places]]
+            order = np.lexsort((-rank, rows["ts"][places]))  # At one time, the best source is the one to go by.
+            places, is_used = places[order], rank[order] >= 0
+            self.exceptions += self._screen(index.ids[slot], places[is_used])
+            self._screen(index.ids[slot], places[~is_used])
 
     def places_of(self, instrument: int) -> slice:
         return slice(*np.searchsorted(self.instruments, [instrument, instrument + 1]).tolist())
@@ -77,7 +88,9 @@ class Screened:
         funds = {fact.event.id for fact in actions if first < fact.event.effective <= last}
         return [slot for slot in self.index.find(list(funds)).tolist() if len(self.rows[self.places_of(slot)]) > 1]
 
-    def _screen(self, id: str, places: slice) -> None:
+    def _screen(self, id: str, places: Ints) -> list[PriceException]:
+        if len(places) < 2:
+            return []
         rows, sources, cutoff = self.rows[places], self.sources[places], self.config.cutoff
         tolerance, released = tolerance_for(id, self._facts, self.config), self._released(id, rows, sources)
         ex_dates = actions_between(self._facts, [id], cutoff.date_of(int(rows["ts"][0])), date.max)
@@ -88,19 +101,21 @@ class Screened:
         splits = [cutoff.local(one.event.effective) for one in ex_dates if one.event.action == "split"]
         trusted = released | _first_from(splits, rows, sources)
         columns = rows["price"], rows["ts"], sources, trusted, rows["official"], rows["used"], self.overrides[places]
-        quotes = list(map(Quote, *(column.tolist() for column in columns)))
+        quotes = list(map(Quote, *(column.tolist() for column in (*columns, rows["accepted"]))))
         verdicts = screening.screen(
             quotes, tolerance.hold, self._stale_by, lambda a, b: adjusted(a.price, between(a, b))
         )
         self.counts[places] = [verdict.counts for verdict in verdicts]
         counted_to = {quote.source: quote.ts for quote, one in zip(quotes, verdicts, strict=True) if one.counts}
+        found = []
         for quote, (counts, against), excused in zip(quotes, verdicts, released.tolist(), strict=True):
             if against is None or excused or not (counts or quote.ts > counted_to.get(quote.source, against.ts)):
                 continue
             last = adjusted(against.price, actions := between(against, quote))
             if not counts or last <= 0 or abs(quote.price / last - 1) > tolerance.alert:
                 source = shown_source(self.index.sources.ids[quote.source])
-                self.exceptions.append(PriceException(id, source, quote.price, last, quote.ts, not counts, actions))
+                found.append(PriceException(id, source, quote.price, last, quote.ts, not counts, actions))
+        return found
 
     def _released(self, id: str, rows: Rows, sources: Ints) -> Mask:
         """The quotes that may be anywhere: those accepted before, released, or the first after a default."""

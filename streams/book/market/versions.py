@@ -1,7 +1,8 @@
 """Which of an event's versions stands, and which corporate actions are one action sent twice."""
 
+from collections import defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import date, timedelta
 
 from msgspec.structs import replace
 
@@ -72,3 +73,21 @@ def _amends(action: CorporateAction, other: CorporateAction) -> bool:
 
 def _has_said(stands: CorporateAction, outranked: Sequence[CorporateAction], action: CorporateAction) -> bool:
     return any(one.says_the_same(action, cancelled=action.cancelled) for one in (stands, *outranked))
+
+
+def superseded(actions: Sequence[Action]) -> list[Action]:
+    """Those of an instrument's actions that have turned out to be a copy of another, or an earlier version of it."""
+
+    def supersedes(other: Action, fact: Action) -> bool:
+        one, event = other.event, fact.event
+        if (one.event_id and event.event_id) or one.aspect != event.aspect:
+            return False
+        if one.revision == event.revision:
+            return other.recency < fact.recency and one.says_the_same(event)
+        return one.revision > event.revision and other.received >= fact.received
+
+    by_date = defaultdict[date, list[Action]](list)
+    for fact in sorted(actions, key=lambda fact: fact.recency):
+        by_date[fact.event.effective].append(fact)
+    alike = (group for group in by_date.values() if len(group) > 1)
+    return [fact for group in alike for fact in group if any(supersedes(other, fact) for other in group)]

@@ -49,6 +49,8 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
         case "release_price" | "override_price" if not (ledger.has_quoted(id) or ledger.facts.has_terms(id)):
             if decision.action == "release_price" or len(id) != 9 or id != FX_PREFIX + as_quoted(id[3:]):
                 return f"nothing is known of {id}"
+        case "override_price" if day == today and (into := ledger.market().funged.get(ledger.facts.current(id))):
+            return f"{id} takes the quotes of {into}; override those"
         case "override_price" if day > today:
             return f"{day} is not open yet; the open day is {today}"
         case "ban" | "force_add" | "force_remove" | "unforce" if not ledger.facts.knows(id, Bond):

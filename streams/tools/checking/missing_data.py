@@ -3,15 +3,18 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
 
 import numpy as np
 
 from parline.calculators.dates import month_end
 from parline.schemas.config import BookConfig
+from parline.schemas.events import ControlEvent
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.files import Events
 from parline.schemas.messages import Alert
 from parline.schemas.timestamps import Cutoff
+from parline.streams.book import ReceivedEvent
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
 
@@ -34,7 +37,10 @@ def priced_days(events: Events, cutoff: Cutoff) -> tuple[date, date] | None:
 
 
 def find_missing_data(config: BookConfig, events: Events, end: date) -> MissingData:
-    """`bonds` gives, by index and by what is wanted, each bond that is out for want of it and the day it first is."""
+    """`bonds` gives, by index and by what is wanted, each bond that is out for want of it and the day it first is.
+
+    Events that come after `end` are checked against the book as it is then.
+    """
     found, published = MissingData(), {index.id for index in config.indexes if index.published}
     with Spool[int]() as archive:
         run = Replay(config, archive)
@@ -47,4 +53,11 @@ def find_missing_data(config: BookConfig, events: Events, end: date) -> MissingD
                 market, kinds = run.book.ledger.market(), run.book.ledger.kinds
                 for index, want, id in (one for kind in kinds for one in kind.missing_data(market, day)):
                     found.bonds[index, want].setdefault(id, day)
+        ledger, cutoff = run.book.ledger, config.cutoff
+        received = (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events.reference_events)
+        later = (one for one in received if one.received > cutoff.of(end) and not isinstance(one.event, ControlEvent))
+        ledger.apply_events(sorted(later))
+        for problem in chain(*ledger.doubts.values()):
+            if not found.alerts[problem.kind, problem.subject]:
+                found.alerts[problem.kind, problem.subject].append(problem.alert(ledger.cutoff))
     return found

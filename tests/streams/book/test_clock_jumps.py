@@ -90,3 +90,15 @@ def test_one_clock_that_was_slow_to_arrive_raises_no_alert():
     host.time += 600 * SECOND
     host.send(clock(format_stamp(host.time - 599 * SECOND)) | {"event_id": f"{SCHEDULER}0"})
     assert host.tick().jumps == [] and host.book.sequencer.watermark == host.time
+
+
+def test_a_feeds_own_clock_does_not_vouch_for_a_jump():
+    host = Host().set_ahead(TEN_DAYS)
+    assert host.send(clock(host.shown)).tick().last_close is None
+
+
+def test_a_tick_from_a_few_hours_ahead_does_not_beat_the_true_ones_that_follow():
+    host = Host().send(*listed("B")).set_ahead(3 * 3600 * SECOND).tick()
+    host.send(price("A", 110, host.shown)).set_ahead(0).tick()
+    host.send(price("A", 100, host.shown)).tick(1, 6 * 3600 * SECOND)
+    assert host.weights("2024-03-01") == {"A": 0.5, "B": 0.5}

@@ -11,7 +11,7 @@ from parline.streams.cli import app
 from parline.streams.client import BadInput
 from support import funds, scenario
 from support.events import action, decision, price, rating
-from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, InProcess
+from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, START, InProcess
 from support.services import TOKEN
 
 POINTS = 50 / DIRTY  # Of the index, for a point on the price of either of its bonds.
@@ -183,3 +183,9 @@ def test_each_index_has_its_pro_forma_however_many_were_asked_about_before_it(tm
         client = service.send(*LAUNCH, through="2024-02-29").client
 
         assert [(one.index, one.members) for one in map(client.pro_forma, names)] == [(name, 2) for name in names]
+
+
+def test_questions_are_answered_after_a_restart_from_a_snapshot_that_is_ahead_of_the_last_commit(tmp_path):
+    with InProcess(tmp_path) as service:
+        service.send(*LAUNCH, through=START).send(price("A", 102, "2024-03-01T15:00:00Z")).stop()
+        assert service.start().client.constituents("us-corporate")[0].price == 102

@@ -66,3 +66,10 @@ def test_with_no_index_it_still_finds_what_is_implausible_and_counts_quotes_unde
     ask, split, unknown = capsys.readouterr().out.splitlines()[2:]
     assert "the ask of 1002.5 for A is far from its bid" in ask and "does not bear out the split of F" in split
     assert "no instrument has, 2 in all: STRAY (2)." in unknown
+
+
+@pytest.mark.parametrize("prices", [[], [price("F", 100, "2024-02-29")]])
+def test_actions_are_checked_though_no_price_follows_them(tmp_path, capsys, prices):
+    splits = [action("F", "split", "2024-03-04", "2024-03-20", ratio=ratio, event_id=str(ratio)) for ratio in (2, 3)]
+    check([write_events(tmp_path / "a.jsonl", [*prices, *splits])])
+    assert "two actions may be one" in capsys.readouterr().out

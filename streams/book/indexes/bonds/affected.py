@@ -8,13 +8,15 @@ from parline.schemas.definitions.bonds import Eligibility
 from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Rating, Sanction
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.market import Market
+from parline.streams.book.market import Facts, Market
 
 Cohort = tuple[str, str, str, float | None]  # An issuer, a sector, a currency, and a coupon if that matters.
 
 
-def concerns_bonds(event: AnyReferenceEvent) -> bool:
+def concerns_bonds(event: AnyReferenceEvent, facts: Facts) -> bool:
     if isinstance(event, CorporateAction):
+        if event.action == "merger" and facts.bonds_under(event.id):
+            return True
         return not event.is_for_funds and event.action != "rename"
     return isinstance(event, Bond | Rating | Sanction)
 

@@ -88,8 +88,8 @@ class BondIndexes(IndexKind[Rebalanced]):
 
     def tracks(self, fact: AnyFact, market: Market) -> bool:
         """The launch takes in all that came before it, so only what waits for a later date is left to report."""
-        start = market.config.start
-        return concerns_bonds(fact.event) and (market.date > start or (not_before(fact.event) or start) > start)
+        event, start = fact.event, market.config.start
+        return concerns_bonds(event, market.facts) and (market.date > start or (not_before(event) or start) > start)
 
     def is_due(self, fact: AnyFact, market: Market, rebalanced: Rebalances) -> bool:
         call = as_call(fact.event)

@@ -35,9 +35,9 @@ def as_if_ex(basket: Basket, ids: Sequence[str], action: Action, *, priced_since
 
 
 def ending(facts: Facts, id: str, through: date) -> Action | None:
-    """The delisting or the merger that has ended a fund by a day."""
+    """The delisting or the merger that has ended a fund by a day. Of two on one date, the later announced counts."""
     ends = (one for one in facts.about(id, CorporateAction) if one.event.ends_fund and one.event.effective <= through)
-    return min(ends, key=lambda fact: (fact.event.effective, fact.recency), default=None)
+    return max(ends, key=lambda fact: (through - fact.event.effective, fact.recency), default=None)
 
 
 def adjusted_prices(index: ActiveIndex, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:

@@ -3,17 +3,27 @@
 from collections.abc import Iterator, Mapping
 from datetime import date
 
+from msgspec import to_builtins
+
 from parline.schemas.events import Bond, CorporateAction, Fund
+from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.holding import Holding
 from parline.streams.book.indexes.impact import Impact
 from parline.streams.book.market import ActiveIndex, Market, Problem
 from parline.streams.book.market.ex_dates import actions_between, adjusted
 
 _LARGE = 0.2  # A distribution of more than this share of the price is probably in the wrong units.
+_READ_BY_OPTIMISER = {"sponsor", "sector", "inception", "assets", "yield", "expense_ratio"}
 
 
-def bonds_in(held: Holding, index: ActiveIndex, market: Market) -> Iterator[Problem]:
+def implausible_members(held: Holding, index: ActiveIndex, market: Market) -> Iterator[Problem]:
+    """Bonds, and funds that the definition names twice."""
     for place, id in enumerate(held.ids):
+        if len(names := [name for name in held.fixed or () if market.facts.current(name) == id]) > 1:
+            whole = Impact.of(1, {index.id: float(held.weights[place])})
+            message = f"{index.id} names {' and '.join(names)}, which are taken for one fund that is {whole}"
+            action = "Cancel the rename or mend the identifiers. If they are one fund, name it once."
+            yield Problem("wrong_identifier", id, message, action, " ".join(names), whole.bp)
         if terms := market.facts.latest(id, Bond):
             lost = Impact.of(terms.event.coupon / held.basket.prices[place], {index.id: float(held.weights[place])})
             message = f"{id} is a bond, which earns no interest in a basket: that is {lost} a year"
@@ -30,6 +40,17 @@ def implausible_actions(id: str, market: Market, weights: Mapping[str, float]) -
             yield Problem("no_ratio", id, message, action, merger.digest, whole.bp)
     if any(one.event.action == "distribution" and one.event.effective >= market.date for one in actions):
         yield from _large_distributions(id, market, weights)
+
+
+def lost_figures(id: str, market: Market, weights: Mapping[str, float]) -> Iterator[Problem]:
+    """A fund's event replaces all its facts, so one that only adds identifiers takes away what an optimiser reads."""
+    facts = [fact.event for fact in sorted(market.facts.about(id, Fund), key=lambda fact: fact.recency)]
+    if weights and len(facts) > 1:
+        had, has = (to_builtins(one).keys() & _READ_BY_OPTIMISER for one in facts[-2:])
+        if lost := short_list(sorted(had - has)):
+            whole = Impact.of(1, weights)
+            message = f"the latest facts of {id} lack its {lost}, so an optimiser will leave it out; it is {whole}"
+            yield Problem("terms_changed", id, message, "Send the fund event again in full.", lost, whole.bp)
 
 
 def _large_distributions(id: str, market: Market, weights: Mapping[str, float]) -> Iterator[Problem]:

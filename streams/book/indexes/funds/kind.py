@@ -59,7 +59,7 @@ class FundIndexes(IndexKind[Attempt]):
             held = self.holdings.pop(index.id, None)
         if held:
             self.holdings[index.id] = with_divisors(held, index, opening) if opening else held
-            problems = [*roll.problems, *checks.bonds_in(held, index, market)]
+            problems = [*roll.problems, *checks.implausible_members(held, index, market)]
             weights = held.weight_by_currency(index.definition.currency)
             return Roll(weights, held.members, problems, roll.record, _currencies(index, market))
         message = f"{index.id} cannot launch: {'; '.join(problem.message for problem in roll.problems)}"
@@ -80,7 +80,7 @@ class FundIndexes(IndexKind[Attempt]):
         return Roll(
             weights=now.weight_by_currency(rules.currency) if ended else None,
             members=roll.members or (now.members if now.ids != held.ids else None),
-            problems=[*roll.problems, *problems, *changes, *checks.bonds_in(now, index, market)],
+            problems=[*roll.problems, *problems, *changes, *checks.implausible_members(now, index, market)],
             record=(roll.record or Attempt())._replace(left=left) if left else roll.record,
             may_need=_currencies(index, market),
         )
@@ -128,7 +128,9 @@ class FundIndexes(IndexKind[Attempt]):
                     self.holdings[id] = caught_up(held, index, market, cast(Action | None, old), cast(Action, new))
 
     def check(self, id: str, market: Market) -> Iterator[Problem]:
-        return checks.implausible_actions(id, market, self.weights_of(id))
+        weights = self.weights_of(id)
+        yield from checks.implausible_actions(id, market, weights)
+        yield from checks.lost_figures(id, market, weights)
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> list[Reconstitution]:
         """An optimised index's next reconstitution is always given, however far off. A fixed basket has none."""

@@ -1,10 +1,15 @@
 """What is doubtful in the facts about one instrument."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from datetime import timedelta
 from functools import partial
+from itertools import combinations
 
+from msgspec.structs import replace
+
+from parline.calculators.screening import is_slip
 from parline.schemas.events import Bond, CorporateAction, Decision, Fund
+from parline.schemas.events.actions import EX_DATE_ACTIONS
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.impact import Impact
 from parline.streams.book.indexes.kinds import IndexKinds
@@ -12,6 +17,8 @@ from parline.streams.book.market import Action, Facts, Market, Problem
 from parline.streams.book.market.names import linked_ids
 
 _CUSIP, _ISIN = 9, 12  # Their lengths.
+_PAR = 100.0
+_MOVED_BY = timedelta(days=20)  # Less than the time from one monthly distribution to the next.
 Weights = Callable[[str], Mapping[str, float]]  # Gives an instrument's weight in each index that holds it.
 
 
@@ -23,7 +30,7 @@ def check(id: str, before: list[Problem], market: Market, kinds: IndexKinds) -> 
     weights = partial(kinds.weights_of, market=market)
     found = [problem for kind in kinds for problem in kind.check(id, market)]
     if actions := [one for one in facts.about(id, CorporateAction) if market.is_recent(one.event)]:
-        found += _ambiguous(id, actions, market, weights)
+        found += [*_ambiguous(id, actions, market, weights), *_odd_prices(id, actions, market, weights)]
         found += [one for one in before if one.kind == "not_borne_out" and _stands(one, actions, market)]
     for twin in twins(id, facts):
         cusip, isin = sorted((id, twin), key=len)
@@ -50,24 +57,47 @@ def twins(id: str, facts: Facts) -> list[str]:
 
 
 def _ambiguous(id: str, actions: list[Action], market: Market, weights: Weights) -> Iterator[Problem]:
-    by_aspect = defaultdict[str, list[Action]](list)
-    for fact in sorted(actions, key=lambda fact: (fact.received, fact.recency)):
-        by_aspect[fact.event.aspect].append(fact)
     pairs: list[tuple[CorporateAction, CorporateAction, str]] = []
-    for *others, last in by_aspect.values():
-        event, counts = last.event, "both count" if last.event.is_for_funds else "the later counts"
-        if not (event.revision and last.replaced):  # A revision shows that someone has looked.
-            pairs += [(other.event, event, counts) for other in others]
-        for fact in (*others, last):
-            version = event.aspect, fact.event.revision
-            rivals = (one for one in fact.outranked if (one.aspect, one.revision) == version)
-            pairs += [(one, fact.event, "the second counts") for one in rivals if not one.says_the_same(fact.event)]
+    for other, fact in combinations(sorted(actions, key=lambda fact: fact.recency), 2):
+        if _may_be_one(other, fact):
+            counts = "both count" if fact.event.action in EX_DATE_ACTIONS else "one counts"
+            pairs.append((other.event, fact.event, counts))
+    for fact in actions:
+        rivals = (
+            one for one in fact.outranked if (one.aspect, one.revision) == (fact.event.aspect, fact.event.revision)
+        )
+        pairs += [(one, fact.event, "the second counts") for one in rivals if not one.says_the_same(fact.event)]
     if pairs:
         impact = Impact.of(max(_stake(first, second, market) for first, second, _ in pairs), weights(id))
         named = short_list([f"{_sent(one)} and {_sent(other)}, of which {counts}" for one, other, counts in pairs])
         message = f"two actions may be one: {named}; that is up to {impact}"
-        action = "Send the wrong one again with cancelled true, or the right one with a higher revision."
+        action = "Send the wrong one again with cancelled true. If two distributions are right, give each a component."
         yield Problem("ambiguous", id, message, action, named, impact.bp)
+
+
+def _may_be_one(first: Action, second: Action) -> bool:
+    """They are alike, or end a fund on one day, or one is a revision that has lost its original by moving its date."""
+    one, other = first.event, second.event
+    if one.aspect == other.aspect or (one.ends_fund and other.ends_fund):
+        return True
+    is_orphan = any(fact.event.revision and not (fact.event.event_id or fact.replaced) for fact in (first, second))
+    is_near = abs(one.effective - other.effective) <= _MOVED_BY and one.revision != other.revision
+    return is_orphan and is_near and replace(one, effective=other.effective).aspect == other.aspect
+
+
+def _odd_prices(id: str, actions: list[Action], market: Market, weights: Weights) -> Iterator[Problem]:
+    """A call that is a slip of units from par, or a delisting far from the fund's last price."""
+    for fact in actions:
+        event, near = fact.event, None
+        if event.price and event.action == "call" and is_slip(event.price, _PAR):
+            near = _PAR
+        elif event.price and event.action == "delisting" and (last := market.last_quote(id)):
+            near = last[0] if abs(event.price / last[0] - 1) > market.config.tolerances["fund"].hold else None
+        if event.price and near:
+            impact = Impact.of(event.price / near - 1, weights(id))
+            message = f"{event} is far from a price of {near:g}, which is {impact}"
+            action = "If its price is wrong, send it again with a higher revision."
+            yield Problem("action_price", id, message, action, fact.digest, impact.bp)
 
 
 def _sent(action: CorporateAction) -> str:
@@ -96,15 +126,21 @@ def _stands(problem: Problem, actions: list[Action], market: Market) -> bool:
 
 
 def _wrongly_linked(id: str, facts: Facts, weights: Weights) -> Iterator[Problem]:
-    """An identifier that another instrument had first, or ids that join bonds which cannot be one."""
+    """An identifier that another instrument had first, or ids that join instruments which cannot be one."""
     terms = sorted([*facts.about(id, Bond), *facts.about(id, Fund)], key=lambda fact: fact.recency)
     latest = {facts.by_key[fact.key].event.id: fact.event for fact in terms}  # By the id that each was sent under.
     taken = sorted({other for one in latest.values() for other in linked_ids(one) if facts.current(other) != id})
     kinds = {(one.currency, one.coupon, one.maturity) for one in latest.values() if isinstance(one, Bond)}
-    actions = (fact.event for fact in facts.about(id, CorporateAction))
+    sent = (facts.by_key[fact.key].event for fact in facts.about(id, CorporateAction))
+    renames = [one for one in sent if isinstance(one, CorporateAction) and one.action == "rename"]
+    new_ids = {one.into for one in renames}
+    given_up = ((old, one) for old in renames for one in renames if old.effective < one.effective)
+    reused = [one for old, one in given_up if old.id == one.into and one.id not in new_ids]
     if taken:
         fault = f"{id} lists {short_list([f'{one}, which names {facts.current(one)}' for one in taken])}"
-    elif len(kinds) > 1 and not any(one.action == "rename" and one.revision for one in actions):
+    elif reused:
+        fault = f"{reused[0]} uses an id that another instrument has had, so the two are taken for one"
+    elif len(kinds) > 1 and not any(one.revision for one in renames):
         fault = f"{' and '.join(latest)} are taken for one bond, but differ in currency, coupon or maturity"
     else:
         return

@@ -25,8 +25,8 @@ _FORWARD_KEEPS = 5  # Business days.
 def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
     days, weight, ts = given(index.definition.unpriced_days, 5), valuation.exposure.weight, valuation.prices.ts
     quiet = valuation.is_stale(index, days) & ~np.isnan(valuation.prices.bid) if days else np.zeros(len(ts), np.bool_)
-    for at in _largest(quiet & (ts > 0), weight):
-        id, since = valuation.ids[at], market.config.cutoff.date_of(int(ts[at]))
+    for at in _largest(quiet, weight):
+        id, since = valuation.ids[at], market.config.cutoff.date_of(int(ts[at])) if ts[at] > 0 else "it joined"
         impact = Impact.of(0.01, {index.id: float(weight[at])})
         message = f"{id} has had no price that counts since {since}; each 1% that it has moved is {impact}"
         action = f"Send its price, or its rename or its end, or use `parline ops override-price {id}`."

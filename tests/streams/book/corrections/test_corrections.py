@@ -185,7 +185,7 @@ def test_days_closed_by_another_release_are_restated_unasked_only_if_this_one_re
         if not reproduced:
             earlier_release.setattr("parline.calculators.levels.BASE_LEVEL", 100.01)
         live = Live("us-corporate").send(*listed("A"), price("A", 101, "2024-03-01")).close("2024-03-03")
-    for module in ("restatement", "openings"):
+    for module in ("restatement", "recent_ledgers"):
         monkeypatch.setattr(f"parline.streams.book.corrections.{module}.VERSION", "99.0")
     live.send(price("A", 100.5, "2024-02-29", revision=1, received="2024-03-04T14:00:00Z"))
     live.send(clock("2024-03-04T15:00:00Z"))

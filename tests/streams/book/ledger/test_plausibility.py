@@ -118,3 +118,38 @@ def test_a_bond_in_a_basket():
 def test_a_funds_merger_with_no_ratio():
     published = funds(100, fund("A"), action("A", "merger", "2024-03-04", EX_DATE, into="B"))
     assert_alert(published, "no_ratio", "A", "5,000.0 bp of basket")
+
+
+def test_a_slip_in_the_price_of_a_call_or_a_delisting():
+    called = bonds(*listed("A"), action("A", "call", "2024-03-04", "2024-03-20", price=1010), end="2024-03-05")
+    assert_alert(called, "action_price", "A", "(price 1,010) is far from a price of 100", "22,750.0 bp")
+    delisted = funds(100, action("A", "delisting", "2024-03-04", "2024-03-20", price=1))
+    assert_alert(delisted, "action_price", "A", "4,950.0 bp of basket")
+
+
+def test_a_merger_into_an_id_that_is_never_quoted():
+    assert_alert(
+        funds(100, action("A", "merger", "2024-03-04", EX_DATE, into="TYPO", ratio=2)), "unpriced_member", "TYPO"
+    )
+
+
+def test_a_fund_that_is_both_delisted_and_merged():
+    ends = (
+        action("A", "delisting", "2024-03-01", EX_DATE),
+        action("A", "merger", "2024-03-04", EX_DATE, into="B", ratio=1),
+    )
+    assert_alert(funds(100, *ends), "ambiguous", "A", "the delisting of A", "the merger of A")
+
+
+@pytest.mark.parametrize(
+    ("renames", "fault"),
+    [([("A", "B")], "basket names A and B"), ([("A", "X"), ("OTHER", "A")], "another instrument has had")],
+)
+def test_a_rename_that_would_make_two_funds_one(renames, fault):
+    sent = [action(old, "rename", START, f"2024-03-0{4 + at}", into=new) for at, (old, new) in enumerate(renames)]
+    assert any(fault in alert.message for alert in funds(100, *sent).book.alerts.open.values())
+
+
+def test_a_fund_event_that_drops_what_an_optimiser_reads():
+    only_ids = {"type": "fund", "ts": "2024-03-04", "id": "A", "identifiers": ["A LN"]}
+    assert_alert(funds(100, fund("A"), only_ids), "terms_changed", "A", "lack its assets", "again in full")

@@ -88,13 +88,24 @@ def test_only_a_funge_takes_the_other_tranches_quotes(terms, left, bonds):
     assert published.level("2024-03-06", variant="price") == fall(5, bonds)
 
 
+@pytest.mark.parametrize("stock_terms", [{}, {"ratio": 1.5}])
 @pytest.mark.parametrize(("announced", "march"), [("2024-03-25", {"B"}), ("2024-03-26", {"A", "B"})])
-def test_after_a_merger_that_met_the_lock_out_a_bond_has_its_successors_rating(announced, march):
+def test_after_a_merger_that_met_the_lock_out_a_bond_has_its_successors_rating(announced, march, stock_terms):
     issuers = [bond("A", START), rating("A Inc", "A", START), price("A", 100, START), rating("Buyer", "BB", START)]
-    merger = action("A Inc", "merger", announced, "2024-03-26", into="Buyer")
+    merger = action("A Inc", "merger", announced, "2024-03-26", into="Buyer", **stock_terms)
     published = replay([*issuers, *listed("B"), merger], "us-corporate", end="2024-04-30")
     assert (published.members("2024-03-31"), published.members("2024-04-30")) == (march, {"B"})
     assert published.effects(id="A")[-1]["status"] == "applied"
+
+
+def test_an_old_tranche_keeps_its_price_until_its_index_can_price_the_other_and_then_takes_no_override():
+    index = 'id = "mine"\nextends = "us-corporate"\nsources = ["ours"]\n'
+    funge = [bond("NEW", "2024-03-01"), action("OLD", "exchange", "2024-03-01", "2024-03-04", amount=0, into="NEW")]
+    quotes = [price("NEW", 90, "2024-03-04", source="theirs"), price("NEW", 95, "2024-03-05", source="ours")]
+    override = decision("override_price", "OLD", "2024-03-06", price=99, date="2024-03-06")
+    published = replay([*listed("OLD"), *funge, *quotes, override], index, end="2024-03-06")
+    assert [published.level(f"2024-03-0{day}", variant="price") for day in (4, 6)] == [fall(0), fall(5)]
+    assert "OLD takes the quotes of NEW" in published.alerts("refused")[0].message
 
 
 def test_merged_issuers_share_a_cap():

@@ -118,3 +118,61 @@ def test_news_that_changes_no_close_adds_nothing_to_the_archive_however_early_it
     assert len(live.output.archive) == records
     assert {one["action"] for one in live.effects()} >= {"call", "tender"}
     assert live.restatements == [] and not live.book.operator_queue.restatements
+
+
+def named(event_id, grade, day, **more):
+    return rating("A", grade, f"2024-03-{day}", event_id=event_id, **more)
+
+
+@pytest.mark.parametrize("received", ["2024-03-28", "2024-04-01"], ids=["before the rebalance", "after it"])
+@pytest.mark.parametrize(
+    ("sent", "late", "stays"),
+    [
+        ([named("r1", "BBB", "04"), named("r2", "BBB", "11")], named("r1", "BB", "04", revision=1), True),
+        ([named("r1", "BB", "04"), named("r2", "BB", "11")], named("r1", "BB", "04", cancelled=True), False),
+        ([named("r1", "BB", "04"), named("r1", "BB", "11")], named("r1", "BBB", "04", revision=1), True),
+        ([named("r2", "A", "11")], named("r2", "BB", "11", revision=1), False),
+        ([named("r2", "A", "11")], named("r2", "BB", "27", revision=1), False),
+        ([named("r2", "A", "11"), named("r3", "A", "12")], named("r2", "BB", "11", revision=1), True),
+    ],
+)
+def test_a_repeat_counts_as_the_event_that_it_is_when_it_or_its_original_is_revised(sent, late, stays, received):
+    published = replay(
+        [*listed("A"), *listed("B"), *sent, late | {"received": received}], "us-corporate", end="2024-04-02"
+    )
+    assert ("A" in published.members("2024-03-31")) == stays
+
+
+def test_the_repeat_that_met_the_lock_out_is_remembered_after_later_ones():
+    masters = [rating("A", "A", f"2024-03-{day:02}") for day in range(1, 29)]
+    late = rating("A", "BB", "2024-03-20", received="2024-03-29")
+    assert "A" in replay([*listed("A"), *listed("B"), *masters, late], "us-corporate").members("2024-03-31")
+
+
+@pytest.mark.parametrize("received", ["2024-03-06", "2024-03-08"])
+def test_a_revision_of_the_right_one_of_two_unnamed_actions_replaces_the_other(received):
+    published = run(
+        97, pays(2, "2024-03-01"), pays(3, "2024-03-04"), pays(3, "2024-03-04", revision=1, received=received)
+    )
+    assert published.level("2024-03-08") == pytest.approx(100)
+    assert published.output.alerts[-1].status == "cleared"
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [
+        [pays(2, "2024-03-01") | {"event_id": "one"}, pays(2, "2024-03-04", revision=1) | {"event_id": "other"}],
+        [pays(2, "2024-03-01"), pays(2, "2024-03-01", revision=1, received="2024-03-04") | {"effective": "2024-03-08"}],
+    ],
+    ids=["two event ids", "a new date"],
+)
+def test_while_both_actions_count_the_alert_stays_open(sent):
+    assert [one.kind for one in run(98, *sent).book.alerts.open.values()] == ["ambiguous"]
+
+
+@pytest.mark.parametrize("also_under_its_own_id", [False, True])
+@pytest.mark.parametrize("linked", ["2024-03-05", "2024-03-08"])
+def test_an_action_under_an_id_that_is_linked_later_counts_once_from_then(linked, also_under_its_own_id):
+    fund = {"type": "fund", "ts": linked, "id": "A", "identifiers": ["A LN"]}
+    actions = [split("2024-03-01") | {"id": "A LN"}, *[split("2024-03-04")] * also_under_its_own_id]
+    assert run(50, *actions, fund).level("2024-03-08") == pytest.approx(100)

@@ -4,7 +4,7 @@ import pytest
 
 from parline.schemas.errors import BadInput
 from support.engine import config, replay
-from support.events import action, clock, decision, fx, listed, price
+from support.events import action, clock, daily, decision, fx, listed, price
 from support.live import Live
 
 START, FRIDAY, MONDAY = "2024-02-29", "2024-03-01", "2024-03-04"
@@ -165,3 +165,15 @@ def test_a_composite_prices_each_member_as_its_component_does_and_a_snap_may_nam
 def test_a_definition_that_makes_no_sense_is_refused(setting, fault):
     with pytest.raises(BadInput, match=fault):
         config(ANYONE + setting, START)
+
+
+def test_a_source_that_no_index_lists_confirms_nothing():
+    assert run(quote("first", 150, "15:00"), quote("unlisted", 150, "16:00")).level(FRIDAY) == pytest.approx(100)
+
+
+@pytest.mark.parametrize("source", ["second", "unlisted"])
+def test_a_source_that_has_always_quoted_in_pence_is_never_fallen_back_on(source):
+    pounds = [*daily("A", 100, START, FRIDAY, source="first"), price("A", 101, "2024-03-07", source="first")]
+    published = replay([*pounds, *daily("A", 10_000, START, "2024-03-07", source=source)], LISTED, START, "2024-03-07")
+    assert [published.level(day) for day in (MONDAY, "2024-03-07")] == pytest.approx([100, 101])
+    assert bool(published.alerts("held")) == (source == "second")

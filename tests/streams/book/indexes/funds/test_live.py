@@ -102,7 +102,8 @@ def test_only_so_many_unknown_instruments_are_recorded_and_never_a_bond(monkeypa
 
 
 def test_old_sessions_and_facts_that_never_stood_on_a_month_end_are_forgotten():
-    facts = [fund("HY", day) for day in ("2023-11-15", "2023-11-30", "2023-12-01", "2023-12-20", "2024-02-01")]
+    days = "2023-11-15", "2023-11-30", "2023-12-01", "2023-12-20", "2024-02-01"
+    facts = [fund("HY", day, assets=1e9 + place) for place, day in enumerate(days)]
     quotes = [price("HY", 100, day) for day in ("2018-09-28", "2019-01-31", LAUNCH)] + [price("GONE", 9, "2018-09-28")]
     published = run(facts + quotes)
     assert list(recorded(published, "HY")) == ["2019-01-31", LAUNCH]

@@ -37,14 +37,15 @@ def test_the_old_shares_make_the_rebalance_days_close_and_the_new_ones_the_next(
 
 
 def test_new_facts_are_scheduled_deferred_or_overtaken():
-    late, early = fund("IG1", "2024-05-01", event_id="late", assets=1), fund("GOV2", "2024-04-29", event_id="early")
+    late = fund("IG1", "2024-05-01", event_id="late", assets=1)
+    early, same = fund("GOV2", "2024-04-29", event_id="early", assets=2e9), fund("HY", "2024-04-29", event_id="same")
     rival = fund("RIVAL", "2024-05-02", event_id="rival", sponsor="Acme", sector="government")
-    published = run([*MARKET, early, SWITCH | {"received": "2024-05-06"}, late, rival], LAUNCH, NEXT)
+    published = run([*MARKET, early, same, SWITCH | {"received": "2024-05-06"}, late, rival], LAUNCH, NEXT)
     assert published.weights(REBALANCE) == SWITCHED
     assert story(published, "switch") == [("scheduled", NEXT), ("applied", NEXT)]
     assert story(published, "early") == [("scheduled", NEXT), ("cancelled", NEXT)]
     assert story(published, "late") == [("deferred", "2024-09-03"), ("scheduled", "2024-09-03")]  # After Labor Day.
-    assert story(published, "rival") == []
+    assert story(published, "rival") == story(published, "same") == []
     applied = published.effects(event_id="switch")[-1]
     assert (applied["rebalance"], applied["before"]) == (REBALANCE, {"member": False, "weight": 0})
     assert (applied["after"]["member"], applied["after"]["weight"]) == (True, pytest.approx(0.1))

@@ -9,7 +9,7 @@ from parline.streams.book.ledger.archive import ArchiveIndex
 KEPT = timedelta(days=8)  # Five business days, and a holiday among them.
 
 
-class Openings(dict[date, Ledger]):
+class RecentLedgers(dict[date, Ledger]):
     """They are not stored, as a rerun from the checkpoint gives the same. Copies of a ledger share most of it."""
 
     def keep(self, ledger: Ledger) -> None:
