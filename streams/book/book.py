@@ -218,7 +218,7 @@ class Book(Struct, dict=True):
         amendment = correction.amendment
         restating = Restating(amendment, self.ledger, self.archive_index, self._recent)
         yield from restating.try_out()
-        if not (restating.rerun.changes_anything or len(amendment.quotes)):
+        if restating.is_needless():
             late = (replace(one, due=amendment.day) for one in amendment.events)
             output.effects += self._keep(self.ledger.resolved([*amendment.repeats, *late]))
         elif not correction.approved and (yield from restating.needs_approval()):

@@ -6,10 +6,10 @@ from datetime import date
 
 from msgspec.structs import replace
 
-from parline.schemas.events import CorporateAction, Decision, Fund
+from parline.schemas.events import Decision
 from parline.schemas.timestamps import Instant
 from parline.streams.book import feed_checks
-from parline.streams.book.corrections.amendments import Amendment, Correction
+from parline.streams.book.corrections.amendments import Amendment, Correction, is_for_funds
 from parline.streams.book.corrections.late_events import day_due, may_change_closes
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
@@ -80,7 +80,7 @@ class EventRouter:
         if not waiting and due == ledger.date:
             return False
         waiting = waiting or Amendment(due)
-        amendment = self._amendment(min(due, waiting.day), _is_for_funds(incoming))
+        amendment = self._amendment(min(due, waiting.day), is_for_funds(incoming.event))
         amendment.events.extend([*waiting.events, incoming])
         amendment.repeats.extend([*waiting.repeats, *([later] if later else [])])
         return True
@@ -88,12 +88,7 @@ class EventRouter:
     def _amendment(self, day: date, for_funds: bool) -> Amendment:
         """Events that come together for one day make one correction. Funds' have their own, with a longer window."""
         for amendment in (one.amendment for one in self.corrections):
-            if amendment.day == day and amendment.events and _is_for_funds(amendment.events[0]) == for_funds:
+            if amendment.day == day and amendment.events and is_for_funds(amendment.events[0].event) == for_funds:
                 return amendment
         self.corrections.append(Correction(amendment := Amendment(day)))
         return amendment
-
-
-def _is_for_funds(incoming: ReceivedEvent) -> bool:
-    event = incoming.event
-    return event.is_for_funds if isinstance(event, CorporateAction) else isinstance(event, Fund)

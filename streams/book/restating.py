@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from parline.streams.book.corrections.amendments import Amendment
+from parline.streams.book.corrections.amendments import Amendment, is_for_funds
 from parline.streams.book.corrections.recent_ledgers import RecentLedgers
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import ArchiveIndex
+from parline.streams.book.market.names import linked_ids
 from parline.streams.book.output import RECORDS_AT_ONCE, Output, Part, Steps, Work, progress, read_records
 
 
@@ -30,6 +31,12 @@ class Restating:
                 self._days.append(day)
 
         yield from read_records(rerun.numbers, take)
+
+    def is_needless(self) -> bool:
+        """Whether the events can be kept as the open day's. What one replaces may have left a mark on the holdings."""
+        replaced = filter(None, (self.live.facts.by_key.get(one.key) for one in self.amendment.events))
+        has_left_a_mark = any(is_for_funds(old.event) or linked_ids(old.event) for old in replaced)
+        return not (self.rerun.changes_anything or len(self.amendment.quotes) or has_left_a_mark)
 
     def needs_approval(self) -> Steps[bool]:
         """Whether it reaches back too far, or owes something to an upgrade, which a run without it shows."""

@@ -9,12 +9,13 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyReferenceEvent, CorporateAction
+from parline.schemas.events import AnyReferenceEvent, CorporateAction, Fund
 from parline.schemas.quotes import NO_QUOTES, OPERATOR, Quotes, quote_id, shown_quote_id
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.schemas.wording import short_list
 from parline.streams.book.ledger.ledger import AnyDay
 from parline.streams.book.market import ReceivedEvent
+from parline.streams.book.market.names import linked_ids
 
 
 class Version(NamedTuple):
@@ -59,13 +60,18 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
         return short_list([*events, *map(str, sorted(set(versions(self.quotes))))])
 
     def applied_to(self, inputs: AnyDay) -> AnyDay:
-        """Each event goes straight after the last version that it replaces, or else at the end of the day."""
-        last_version = {one.key: at for at, one in enumerate(inputs.events)} if self.events else {}
-        after = defaultdict[int, list[ReceivedEvent]](list)
+        """Each event goes straight after the last version that it replaces, or else at the end of the day.
+
+        It goes before a version that joined ids, which then never counts, as holdings that are joined cannot be parted.
+        """
+        places: dict[str, int] = {}
+        for at, one in enumerate(inputs.events) if self.events else ():
+            places[one.key] = min(places.get(one.key, at), at) if linked_ids(one.event) else at + 1
+        before = defaultdict[int, list[ReceivedEvent]](list)
         for late in self.events:
-            after[last_version.get(late.key, len(inputs.events))].append(late)
-        events = [one for at, old in enumerate(inputs.events) for one in (old, *after.get(at, ()))]
-        events += after[len(inputs.events)]
+            before[places.get(late.key, len(inputs.events))].append(late)
+        events = [one for at, old in enumerate(inputs.events) for one in (*before.get(at, ()), old)]
+        events += before[len(inputs.events)]
         return replace(inputs, quotes=Quotes.join([inputs.quotes, self.quotes]), events=events)
 
 
@@ -74,6 +80,10 @@ class Correction(Struct, frozen=True, forbid_unknown_fields=True):
 
     amendment: Amendment
     approved: bool = False
+
+
+def is_for_funds(event: AnyReferenceEvent) -> bool:
+    return event.is_for_funds if isinstance(event, CorporateAction) else isinstance(event, Fund)
 
 
 def _describe(event: AnyReferenceEvent) -> str:

@@ -26,16 +26,16 @@ def may_change_closes(fact: AnyFact, since: date, ledger: Ledger) -> bool:
     old = ledger.facts.by_key.get(fact.key)
     if old is None and fact.key in ledger.facts.forgotten:  # What that version said is unknown.
         return True
-    if isinstance(fact.event, Bond | Fund) and _counts_at_once(fact) != _counts_at_once(old):
+    if (old or isinstance(fact.event, Bond | Fund)) and _counts_at_once(fact) != _counts_at_once(old):
         return True
     return any(_may_change(one.event, since, ledger) for one in (old, fact) if one and not one.event.cancelled)
 
 
-def _counts_at_once(terms: AnyFact | None) -> tuple[tuple[str, ...], str | None]:
-    """The parts of an instrument's terms that do not wait for a rebalance: its other ids, and a fund's currency."""
-    if terms is None or terms.event.cancelled:
+def _counts_at_once(fact: AnyFact | None) -> tuple[tuple[str, ...], str | None]:
+    """The ids that an event joins and the currency that it gives a fund, which count whether or not it is held."""
+    if fact is None or fact.event.cancelled:
         return (), None
-    return linked_ids(terms.event), terms.event.currency if isinstance(terms.event, Fund) else None
+    return linked_ids(fact.event), fact.event.currency if isinstance(fact.event, Fund) else None
 
 
 def _may_change(event: AnyReferenceEvent, since: date, ledger: Ledger) -> bool:

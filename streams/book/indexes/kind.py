@@ -165,6 +165,10 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         """Each member's share of the index at a close, from the columns of its constituents."""
         return columns["weight"]
 
+    def defined_ids(self, market: Market) -> Iterable[str]:
+        """The instruments that definitions name."""
+        return ()
+
     def named_ids(self, market: Market) -> Iterable[str]:
         """The instruments whose quotes it may need even if they have no terms."""
         return ()

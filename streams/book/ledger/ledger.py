@@ -12,19 +12,17 @@ from functools import cached_property
 from typing import Any, TypeVar, cast
 
 from msgspec import Struct, field
-from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Index
-from parline.schemas.events import AnyReferenceEvent, Bond, ControlEvent, CorporateAction
+from parline.schemas.events import ControlEvent, CorporateAction
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
-from parline.streams.book.ledger import price_exceptions
+from parline.streams.book.ledger import identity, price_exceptions
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effects import Effects
@@ -36,7 +34,6 @@ from parline.streams.book.market.active_indexes import calendars, in_force, inde
 from parline.streams.book.market.carry import carry
 from parline.streams.book.market.names import linked_ids
 from parline.streams.book.market.resends import Resendable, repeated_by
-from parline.streams.book.market.versions import superseded
 
 AnyDay = TypeVar("AnyDay", bound="DayInputs")
 
@@ -145,7 +142,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         self.date = day
         self.__dict__.pop("day", None)
         self.facts.open(day)
-        self._follow_renames()
+        self._rename(self.facts.take_renames())
 
     def load_day(self, inputs: DayInputs) -> None:
         self.open(inputs.date)
@@ -226,7 +223,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def _keep(self, fact: AnyFact, reporter: Reporter) -> None:
         facts, event, old = self.facts, fact.event, self.facts.get(fact.key)
         earlier = None if old or not isinstance(event, Resendable) else repeated_by(event, fact.announced, facts)
-        unattached = self._unattached_actions(event)
+        unattached = identity.unattached_actions(event, facts, self.kinds)
+        sent_as = facts.by_key.get(fact.key, fact).event.id
         facts.keep(fact)
         if earlier:  # A resend has no effects, and only the latest one is kept.
             if not earlier.event.event_id and repeated_by(earlier.event, earlier.announced - 1, facts):
@@ -235,38 +233,28 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         if isinstance(event, ControlEvent):  # It may change the calendars or the indexes in force.
             self.open(self.date)
             reporter.market = self.market()
-        self._follow_renames()
+        if old and linked_ids(old.event):
+            self._rename(identity.undone_rename(old.event.id, sent_as, reporter.market, self.kinds))
+        self._rename(facts.take_renames())
         is_copy = old is not None and old.digest == fact.digest
         reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
-        for was, key in [*([] if is_copy else [(old, fact.key)]), *((None, key) for key in unattached)]:
-            self._catch_up(was, cast(AnyFact, facts.get(key)))
-        if isinstance(event, CorporateAction) or linked_ids(event):
-            for action in superseded(facts.about(event.id, CorporateAction)):
-                cancelled = replace(facts.by_key[action.key].event, cancelled=True)
-                received = max(fact.received, action.received + 1)
-                for _, version in self.resolved([ReceivedEvent(cancelled, received, original=action.key)]):
-                    self._keep(version, reporter)
+        if not is_copy:
+            self._catch_up(old, fact.key)
+        for key in unattached:
+            self._catch_up(None, key)
+        for _, cancellation in self.resolved(identity.cancellations(fact, facts)):
+            self._keep(cancellation, reporter)
         Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
 
-    def _unattached_actions(self, event: AnyReferenceEvent) -> list[str]:
-        """The keys of the actions under ids that no index holds, and that an event is about to join to others."""
-        ids = {self.facts.current(id) for id in (event.id, *linked_ids(event))}
-        loose = (id for id in sorted(ids) if len(ids) > 1 and not any(kind.weights_of(id) for kind in self.kinds))
-        return [fact.key for id in loose for fact in self.facts.about(id, CorporateAction)]
-
-    def _catch_up(self, old: AnyFact | None, new: AnyFact) -> None:
-        if isinstance(event := new.event, CorporateAction) and event.is_for_funds:
+    def _catch_up(self, old: AnyFact | None, key: str) -> None:
+        if (new := self.facts.get(key)) and isinstance(event := new.event, CorporateAction) and event.is_for_funds:
             self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
             for kind in self.kinds:
                 kind.catch_up(old, new, self.market())
 
-    def _follow_renames(self) -> None:
-        if new_ids := self.facts.take_renames():
-            for kind in self.kinds:
-                kind.rename(new_ids)
-            bonds = [fact.event for id in new_ids for fact in self.facts.about(id, Bond)]
-            subjects = set(new_ids).union(*map(ReferenceData(self.facts).names, bonds))
-            self.effects.rename(new_ids, (fact.key for id in subjects for fact in self.facts.all_about(id)))
+    def _rename(self, new_ids: dict[str, str]) -> None:
+        if new_ids:
+            identity.rename(new_ids, self.facts, self.kinds, self.effects)
             for id in self.doubts.keys() & new_ids.keys():
                 del self.doubts[id]
 

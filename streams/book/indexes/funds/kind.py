@@ -161,10 +161,13 @@ class FundIndexes(IndexKind[Attempt]):
             return held.reconstitution, True
         return TargetWeights(index, rules_of(index), day, self.history, market).report([]), False
 
-    def named_ids(self, market: Market) -> Iterator[str]:
+    def defined_ids(self, market: Market) -> Iterator[str]:
         for index, _ in in_force(market.config, market.facts, date.max).values():
             for rules in (version for _, version in index.versions if isinstance(version, EtfDefinition)):
                 yield from [rules.optimiser.risk_benchmark] if rules.optimiser else rules.shares or ()
+
+    def named_ids(self, market: Market) -> Iterator[str]:
+        yield from self.defined_ids(market)
         yield from filter(None, (fact.event.benchmark for fact in market.facts.every(Fund)))
         yield from filter(None, (fact.event.into for fact in market.facts.actions("merger")))
         yield from self.tick_by_tick()

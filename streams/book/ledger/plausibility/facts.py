@@ -14,6 +14,7 @@ from parline.schemas.wording import short_list
 from parline.streams.book.indexes.impact import Impact
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.market import Action, Facts, Market, Problem
+from parline.streams.book.market.ex_dates import actions_between, adjusted
 from parline.streams.book.market.names import linked_ids
 
 _CUSIP, _ISIN = 9, 12  # Their lengths.
@@ -92,7 +93,9 @@ def _odd_prices(id: str, actions: list[Action], market: Market, weights: Weights
         if event.price and event.action == "call" and is_slip(event.price, _PAR):
             near = _PAR
         elif event.price and event.action == "delisting" and (last := market.last_quote(id)):
-            near = last[0] if abs(event.price / last[0] - 1) > market.config.tolerances["fund"].hold else None
+            since = actions_between(market.facts, [id], market.config.cutoff.date_of(last[1]), event.effective)
+            price, limit = adjusted(last[0], since), market.config.tolerances["fund"].hold
+            near = price if abs(event.price - price) > limit * price else None
         if event.price and near:
             impact = Impact.of(event.price / near - 1, weights(id))
             message = f"{event} is far from a price of {near:g}, which is {impact}"

@@ -40,6 +40,23 @@ def test_a_link_between_ids_that_is_withdrawn(link):
     assert published.restatements and published.level("2024-03-05", variant="price") == pytest.approx(100)
 
 
+@pytest.mark.parametrize(("index", "events"), [("us-corporate", listed("A")), (BASKET, FUNDS)])
+@pytest.mark.parametrize(("announced", "effective"), [("01", "05"), ("01", "07"), ("07", "07")])
+def test_a_rename_that_is_withdrawn_after_it_took_effect_gives_the_holding_its_id_back(
+    index, events, announced, effective
+):
+    rename = action("A", "rename", f"2024-03-{announced}T12:00:00Z", f"2024-03-{effective}", into="X")
+    quotes = [price("A", 101, END), price("X", 90, END)]
+    published = replay([*events, rename, rename | WITHDRAWN, *quotes], index, START, END)
+    assert published.level(END) == pytest.approx(replay([*events, quotes[0]], index, START, END).level(END))
+
+
+def test_cancelling_a_rename_that_joined_two_funds_parts_them():
+    rename = action("A", "rename", "2024-03-01", "2024-03-01", into="B")
+    published = replay([*FUNDS, rename, rename | WITHDRAWN, price("A", 104, "2024-03-05")], BASKET, START, END)
+    assert published.level("2024-03-05") == pytest.approx(102)
+
+
 def test_a_late_rename_cancels_the_entry_of_what_was_taken_for_a_new_issue():
     twin = [bond("N", "2024-03-04", issuer="A Inc"), rating("N", "A", "2024-03-04"), *daily("N", 98, "2024-03-05", END)]
     published = replay(

@@ -1,0 +1,45 @@
+"""What must follow when ids are joined or parted, or when two actions turn out to be one."""
+
+from collections.abc import Iterator, Mapping
+
+from msgspec.structs import replace
+
+from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.indexes.kinds import IndexKinds
+from parline.streams.book.ledger.effects import Effects
+from parline.streams.book.market import AnyFact, Facts, Market, ReceivedEvent
+from parline.streams.book.market.names import linked_ids
+from parline.streams.book.market.versions import superseded
+
+
+def unattached_actions(event: AnyReferenceEvent, facts: Facts, kinds: IndexKinds) -> list[str]:
+    """The keys of the actions under ids that no index holds, and that an event is about to join to others."""
+    if not linked_ids(event) or len(ids := {facts.current(id) for id in (event.id, *linked_ids(event))}) == 1:
+        return []
+    loose = (id for id in sorted(ids) if not any(kind.weights_of(id) for kind in kinds))
+    return [fact.key for id in loose for fact in facts.about(id, CorporateAction)]
+
+
+def undone_rename(given: str, sent_as: str, market: Market, kinds: IndexKinds) -> dict[str, str]:
+    """The way back from the id that a link had given, if the link is gone and that id is no instrument's own."""
+    own = market.facts.current(sent_as)
+    if given == own or market.facts.has_terms(given) or any(given in kind.defined_ids(market) for kind in kinds):
+        return {}
+    return {given: own}
+
+
+def rename(new_ids: Mapping[str, str], facts: Facts, kinds: IndexKinds, effects: Effects) -> None:
+    for kind in kinds:
+        kind.rename(new_ids)
+    bonds = [fact.event for id in new_ids for fact in facts.about(id, Bond)]
+    subjects = set(new_ids).union(*map(ReferenceData(facts).names, bonds))
+    effects.rename(new_ids, (fact.key for id in subjects for fact in facts.all_about(id)))
+
+
+def cancellations(fact: AnyFact, facts: Facts) -> Iterator[ReceivedEvent]:
+    """Of the actions that a fact, now that it is kept, shows to be copies or earlier versions of others."""
+    if isinstance(fact.event, CorporateAction) or linked_ids(fact.event):
+        for action in superseded(facts.about(fact.event.id, CorporateAction)):
+            cancelled = replace(facts.by_key[action.key].event, cancelled=True)
+            yield ReceivedEvent(cancelled, max(fact.received, action.received + 1), original=action.key)
