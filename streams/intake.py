@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from parline.schemas.decoding import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyEvent, AnyReferenceEvent, Clock, ControlEvent, Fx, Price
+from parline.schemas.events import AnyEvent, AnyReferenceEvent, Clock, ControlEvent, Fx, Price, ReferenceEvent
 from parline.schemas.events.market import SCHEDULER
 from parline.schemas.frames import Frame
 from parline.schemas.messages import DeadLetter
@@ -64,6 +64,8 @@ class Intake:
                 draft = _Draft(run.offsets[first - 1], first)
             if isinstance(found, Ticks):
                 draft.add_quotes(found.quotes, offsets[found.messages])
+            elif isinstance(result, ReferenceEvent):
+                draft.events.append((run.offsets[first], result))
             elif isinstance(result, BadInput):
                 letters.append(_dead_letter(run, found, result, arrays))
             elif isinstance(result, Clock):
@@ -71,10 +73,8 @@ class Intake:
                 draft.clock, draft.clock_at = max(time, draft.clock or time, key=self.cutoff.resolve), first
                 if draft.clock == time and not self.history and (result.event_id or "").startswith(SCHEDULER):
                     draft.steady = result.event_id or "", result.announced
-            elif isinstance(result, (Price, Fx)):
-                draft.singles.append((run.offsets[first], result))
             elif result is not None:
-                draft.events.append((run.offsets[first], result))
+                draft.singles.append((run.offsets[first], result))
         yield draft.frame(run, self.partitions, len(run.offsets) - 1)
 
     def _validate(self, found: Read, appended: Instant, allows_control: bool) -> AnyEvent | BadInput:

@@ -54,8 +54,8 @@ def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) ->
 
 def accept_if_tidy(event: Bond | Rating, cutoff: Cutoff, *, received: str | None) -> AnyEvent | None:
     """What `parse_event` would make of an event that was decoded as it stood, or None if that is in doubt."""
-    for text in _FREE_TEXT[type(event)](event) + getattr(event, "identifiers", ()):
-        if text and text != text.strip():
+    for text in filter(None, _FREE_TEXT[type(event)](event) + getattr(event, "identifiers", ())):
+        if text != text.strip():
             return None
     try:
         return _checked(event if received is None else replace(event, received=received), cutoff)
@@ -66,7 +66,8 @@ def accept_if_tidy(event: Bond | Rating, cutoff: Cutoff, *, received: str | None
 def _checked(event: AnyEvent, cutoff: Cutoff) -> AnyEvent:
     event.check()
     ts, receipt = event.announced, event.receipt
-    if not isinstance(event, Clock):  # A live clock is timed by its receipt, so its sender's `ts` may be wrong.
+    # A live clock is timed by its receipt, so its sender's `ts` may be wrong.
+    if ts != receipt and not isinstance(event, Clock):
         cutoff.check_order(ts, receipt)
     return event
 

@@ -20,7 +20,8 @@ def repeated_by(event: Resendable, announced: Instant, facts: Facts) -> Fact[Res
         return None
     if event.event_id not in (None, fact.event.event_id) and event.key() in facts.by_key:
         return None
-    for action in facts.about(fact.event.id, CorporateAction) if isinstance(event, Bond) else ():
+    is_acted_on = fact.event.id in facts.known(CorporateAction) and isinstance(event, Bond)
+    for action in facts.about(fact.event.id, CorporateAction) if is_acted_on else ():
         if action.event.action in AMOUNT_ACTIONS and fact.announced <= action.announced < announced:
             return None  # After an action has stated another amount, the old one is news again.
     return fact
