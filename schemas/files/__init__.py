@@ -84,7 +84,8 @@ def good_events(
             quoted.update(found.ids)
             yield found
         elif not isinstance(found, Clock):  # Clocks are dropped, as the replay or the feed makes its own.
-            names.update((found.id, found.issuer) if isinstance(found, Bond) else (found.id,))
+            others = (getattr(found, field, None) for field in ("issuer", "into"))
+            names.update([found.id, *filter(None, others), *getattr(found, "identifiers", ())])
             yield found
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.backends.frames import apply_frame
-from parline.streams.backends.ports import Backend, Records
+from parline.streams.backends.ports import Backend, Commit, Records
 from parline.streams.backends.recovery import read_book
 from parline.streams.queries.queries import Queries
 
@@ -80,7 +80,7 @@ class Replica:
 
     async def _catch_up(self, queries: Queries, records: Records) -> None:
         """Go no further than the book's owner has, so as to show nothing that is not yet committed."""
-        book, commit = queries.book, await records.last_commit()
+        book, commit = queries.book, await _whole_commit(records)
         target = max(await self._published() if self._published else -1, commit.position if commit else -1)
         while book.position < target:
             if not (frames := await records.frames(book.position, wait=10)):
@@ -88,6 +88,17 @@ class Replica:
             for position, body in frames:
                 if position <= target:
                     await apply_frame(book, position, body, records)
+
+
+async def _whole_commit(records: Records) -> Commit | None:
+    """The last commit. If a frame's output is published in part, which a caller may have seen, wait for the rest."""
+    first = commit = await records.last_commit()
+    for _ in range(_TRIES):
+        if not (first and commit and commit.is_partial and commit.position == first.position):
+            break
+        await asyncio.sleep(0.2)
+        commit = await records.last_commit()
+    return commit
 
 
 async def _answer(question: _Question, queries: Queries) -> None:

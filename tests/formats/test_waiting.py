@@ -7,7 +7,17 @@ from pathlib import Path
 
 import pytest
 from formats import stores
-from formats.waiting import AFTER_3_APRIL, STOPPED_AT, accept_gap, confirmed, open_alerts, run_to, send, status
+from formats.waiting import (
+    AFTER_3_APRIL,
+    STOPPED_AT,
+    WAITING_DIVISOR,
+    accept_gap,
+    confirmed,
+    open_alerts,
+    run_to,
+    send,
+    status,
+)
 
 from support.events import clock
 
@@ -57,7 +67,7 @@ def start(service, recovered, *arguments):
     process.wait_for(lambda: status(service))
 
 
-def everything_still_waits(service, gap):
+def everything_still_waits(service, gap, divisor):
     book = status(service)
     # Two quotes are waiting, and a split, which counts as ten.
     assert (book["time"], book["open_day"], book["waiting"]) == (STOPPED_AT, "2024-04-04", 12)
@@ -74,7 +84,7 @@ def everything_still_waits(service, gap):
     (effect,) = service.request("/api/pending")[1]
     assert (effect["event_id"], effect["status"], effect["effective"]) == ("downgrade", "deferred", "2024-04-30")
     # The open day's ticks count. The last came after the last commit, so a rebuilt book reads it only once it is up.
-    service.wait(lambda: service.level("basket").get("level") == basket(53, 51))
+    service.wait(lambda: service.level("basket").get("level") == basket(53, 51, divisor))
 
 
 def the_gap_stops_the_close_until_it_is_accepted(service, gap):
@@ -92,7 +102,7 @@ def the_gap_stops_the_close_until_it_is_accepted(service, gap):
     assert published(service.closes(), "us-corporate", "price", "2024-04-04") == [("2024-04-04", corporate(103, 101))]
 
 
-def the_held_closes_are_published_once_on_release(service):
+def the_held_closes_are_published_once_on_release(service, divisor):
     assert not [one for one in service.read("official") if one["date"] >= HELD_FROM.get(one["index"], "9999")]
     releases = (event for index in HELD_FROM for event in confirmed("release_close", index, "2024-04-05T13"))
     run_to(service, "2024-04-05T14:00:00Z", *releases)
@@ -102,8 +112,8 @@ def the_held_closes_are_published_once_on_release(service):
     # FUND-A's price of 2 April was corrected before the stop. The correction for 3 April was waiting for a clock.
     assert published(closes, "basket", "total", "2024-04-02") == [
         ("2024-04-02", basket(49.5, 50)),
-        ("2024-04-03", basket(52, 50)),
-        ("2024-04-04", basket(53, 51)),
+        ("2024-04-03", basket(52, 50, divisor)),
+        ("2024-04-04", basket(53, 51, divisor)),
     ]
     # 3.6% over 360 days is a basis point a day: 31 of them in March, and then one on 100.31 for each day of April.
     april = [(f"2024-04-0{day}", pytest.approx(100.31 * (1 + day / 10_000), rel=1e-12)) for day in (1, 2, 3, 4)]
@@ -141,10 +151,11 @@ def the_decision_and_the_waiting_events_count(service):
     service.wait(lambda: ("downgrade", "applied") in {(e["event_id"], e["status"]) for e in service.read("effects")})
 
 
-def carries_on(service, gap):
-    everything_still_waits(service, gap)
+def carries_on(samples, service, gap):
+    divisor = 19.8 if samples.name == "1-waiting" else WAITING_DIVISOR  # That release left it out until approval.
+    everything_still_waits(service, gap, divisor)
     the_gap_stops_the_close_until_it_is_accepted(service, gap)
-    the_held_closes_are_published_once_on_release(service)
+    the_held_closes_are_published_once_on_release(service, divisor)
     the_restatements_are_previewed_and_approved(service)
     the_decision_and_the_waiting_events_count(service)
     bundle = service.folder / "exported.zip"
@@ -158,7 +169,7 @@ def test_a_sqlite_file_carries_on_with_all_that_was_waiting(samples, embedded, r
     if recovered == ARCHIVE:
         stores.alter_database(embedded, "DELETE FROM snapshot")
     start(embedded, recovered)
-    carries_on(embedded, gap="http")
+    carries_on(samples, embedded, gap="http")
 
 
 @pytest.mark.parametrize("recovered", [SNAPSHOT, ARCHIVE], ids=["snapshot", "archive"])
@@ -167,7 +178,7 @@ def test_kafka_and_redis_carry_on_with_all_that_was_waiting(samples, kafka, reco
     if recovered == ARCHIVE:
         kafka.forget_redis()
     start(kafka, recovered)
-    carries_on(kafka, gap="fx/0")
+    carries_on(samples, kafka, gap="fx/0")
 
 
 def test_the_bundle_of_a_restated_close_still_verifies(samples, embedded):

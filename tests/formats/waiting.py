@@ -1,4 +1,4 @@
-"""The set `1-waiting`: a book that was stopped at 16:00 UTC on 4 April 2024, with something in every queue.
+"""The sets `N-waiting`: a book that was stopped at 16:00 UTC on 4 April 2024, with something in every queue.
 
 | File | Holds |
 |---|---|
@@ -23,6 +23,8 @@ from support.scenario import BASKET
 
 CASH = 'id = "cash"\nkind = "cash"\ncurrency = "USD"\nrate = "deposit"\ndays_in_year = 360\n'
 STOPPED_AT = "2024-04-04T16:00:00Z"
+# While FUND-B's late distribution waits, it counts from 3 April: 30 x 0.50 of 10 x 49.5 + 30 x 50.5.
+WAITING_DIVISOR = 19.8 * (1 - 15 / 2010)
 
 
 def by_maker(what, id, ts, **more):
@@ -175,4 +177,4 @@ def _make_on_kafka(target, service, settings):
 
 def _tick_after_the_mark(service):
     send(service, AFTER_THE_MARK)
-    service.wait(lambda: service.level("basket")["level"] == pytest.approx((10 * 53 + 30 * 51) / 19.8))
+    service.wait(lambda: service.level("basket")["level"] == pytest.approx((10 * 53 + 30 * 51) / WAITING_DIVISOR))

@@ -258,3 +258,8 @@ def test_a_table_of_prices_may_name_sources(read, first):
 def test_a_cell_may_list_identifiers(read, cell):
     (fund,) = read(f"type,ts,id,identifiers\nfund,2024-03-04,A,{cell}\n").reference_events
     assert fund.identifiers == ("037833100", "AAPL US")
+
+
+def test_an_identifier_that_is_nearly_a_quotes_id_is_warned_of(read):
+    read("type,ts,id,identifiers,price\nfund,2024-03-04,A,Aapl us,\nprice,2024-03-04,AAPL US,,1\n")
+    assert read.warnings == ['"AAPL US" and "Aapl us" count as two names; if they are one, spell it one way']
