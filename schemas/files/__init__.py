@@ -7,7 +7,7 @@ from itertools import chain
 from pathlib import Path
 
 from parline.schemas.errors import BadInput
-from parline.schemas.events import AnyReferenceEvent, Bond, Clock, Fx, Price
+from parline.schemas.events import AnyReferenceEvent, Clock, Fx, Price
 from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.documents import read_json
 from parline.schemas.files.lookalike_ids import lookalike_ids
