@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from datetime import timedelta
 from functools import partial
-from itertools import combinations
+from itertools import takewhile
 
 from msgspec.structs import replace
 
@@ -59,15 +59,13 @@ def twins(id: str, facts: Facts) -> list[str]:
 
 def _ambiguous(id: str, actions: list[Action], market: Market, weights: Weights) -> Iterator[Problem]:
     pairs: list[tuple[CorporateAction, CorporateAction, str]] = []
-    for other, fact in combinations(sorted(actions, key=lambda fact: fact.recency), 2):
-        if _may_be_one(other, fact):
-            counts = "both count" if fact.event.action in EX_DATE_ACTIONS else "one counts"
-            pairs.append((other.event, fact.event, counts))
-    for fact in actions:
-        rivals = (
-            one for one in fact.outranked if (one.aspect, one.revision) == (fact.event.aspect, fact.event.revision)
-        )
-        pairs += [(one, fact.event, "the second counts") for one in rivals if not one.says_the_same(fact.event)]
+    actions = sorted(actions, key=lambda fact: (fact.event.effective, fact.recency))
+    for place, fact in enumerate(actions):
+        event, counts = fact.event, "both count" if fact.event.action in EX_DATE_ACTIONS else "one counts"
+        near = takewhile(partial(_is_near, fact), actions[place + 1 :])
+        pairs += [(event, other.event, counts) for other in near if _may_be_one(fact, other)]
+        rivals = (one for one in fact.outranked if (one.aspect, one.revision) == (event.aspect, event.revision))
+        pairs += [(one, event, "the second counts") for one in rivals if not one.says_the_same(event)]
     if pairs:
         impact = Impact.of(max(_stake(first, second, market) for first, second, _ in pairs), weights(id))
         named = short_list([f"{_sent(one)} and {_sent(other)}, of which {counts}" for one, other, counts in pairs])
@@ -76,14 +74,18 @@ def _ambiguous(id: str, actions: list[Action], market: Market, weights: Weights)
         yield Problem("ambiguous", id, message, action, named, impact.bp)
 
 
+def _is_near(first: Action, later: Action) -> bool:
+    return later.event.effective - first.event.effective <= _MOVED_BY
+
+
 def _may_be_one(first: Action, second: Action) -> bool:
     """They are alike, or end a fund on one day, or one is a revision that has lost its original by moving its date."""
     one, other = first.event, second.event
-    if one.aspect == other.aspect or (one.ends_fund and other.ends_fund):
+    if one.aspect == other.aspect or (one.ends_fund and other.ends_fund and one.effective == other.effective):
         return True
     is_orphan = any(fact.event.revision and not (fact.event.event_id or fact.replaced) for fact in (first, second))
-    is_near = abs(one.effective - other.effective) <= _MOVED_BY and one.revision != other.revision
-    return is_orphan and is_near and replace(one, effective=other.effective).aspect == other.aspect
+    moved = replace(one, effective=other.effective)
+    return is_orphan and one.revision != other.revision and moved.aspect == other.aspect
 
 
 def _odd_prices(id: str, actions: list[Action], market: Market, weights: Weights) -> Iterator[Problem]:
