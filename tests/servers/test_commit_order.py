@@ -5,7 +5,6 @@ from datetime import UTC, datetime
 
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
-from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 from msgspec.json import encode
 
 from parline.schemas.errors import Unavailable
@@ -30,7 +29,7 @@ from parline.streams.service.runner import Runner, RunOptions
 from support.engine import PATIENCE, config
 from support.events import clock, listed, rating
 from support.servers import until
-from support.topics import held, send
+from support.topics import held, limit_messages, send
 
 INTAKE = Intake(len(topics.INPUTS), history=True, cutoff=Cutoff())
 
@@ -41,10 +40,7 @@ def alerting(message):
 
 @pytest.mark.parametrize(("topic", "group"), [("prices", "ticks"), ("ratings", "news")])
 async def test_input_is_not_acknowledged_unless_the_journal_has_taken_it(cluster, topic, group):
-    async with cluster.started(cluster.admin()) as admin:
-        await admin.alter_configs(
-            [ConfigResource(ConfigResourceType.TOPIC, cluster.name("journal"), {"max.message.bytes": "100"})]
-        )
+    await limit_messages(cluster, "journal", 100)
     await send(cluster, topic, encode(rating("A", "AAA")))
 
     stop, partitions = asyncio.Event(), dict.fromkeys(topics.EVENT_TOPICS, 1)

@@ -1,8 +1,14 @@
 """Writing and reading a cluster's topics from a test's own event loop."""
 
+import asyncio
+from contextlib import suppress
+
 from aiokafka import TopicPartition
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
+from aiokafka.errors import MessageSizeTooLargeError
 
 from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
+from support.engine import PATIENCE
 
 
 async def send(cluster, topic, *values, **settings):
@@ -15,3 +21,14 @@ async def held(cluster, topic):
     partition = TopicPartition(cluster.name(topic), 0)
     async with cluster.started(cluster.consumer(**SHORT_FETCH)) as consumer:
         return [record async for record in read_range(consumer, partition, *await bounds(consumer, partition))]
+
+
+async def limit_messages(cluster, topic, size):
+    """Return once the broker refuses a larger message, which is some time after it has agreed to the setting."""
+    name = cluster.name(topic)
+    async with cluster.started(cluster.admin()) as admin:
+        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, name, {"max.message.bytes": str(size)})])
+    async with cluster.started(cluster.producer()) as producer, asyncio.timeout(PATIENCE):
+        with suppress(MessageSizeTooLargeError):
+            while True:
+                await producer.send_and_wait(name, bytes(size + 1), partition=0)
