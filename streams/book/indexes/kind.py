@@ -126,8 +126,9 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
     def rename(self, new_ids: Mapping[str, str]) -> None:
         """Hold some instruments under their new ids."""
 
-    def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> None:
+    def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> list[Effect]:
         """Make the days to come right for an event that closed days lacked, or had an `old` version of."""
+        return []
 
     def check(self, id: str, market: Market) -> Iterable[Problem]:
         """What is implausible in the facts about an instrument, given how it is held."""

@@ -1,6 +1,7 @@
 """What must follow when ids are joined or parted, or when two actions turn out to be one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from typing import cast
 
 from msgspec.structs import replace
 
@@ -8,7 +9,7 @@ from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.ledger.effects import Effects
-from parline.streams.book.market import AnyFact, Facts, Market, ReceivedEvent
+from parline.streams.book.market import Action, AnyFact, Facts, Market, ReceivedEvent
 from parline.streams.book.market.names import linked_ids
 from parline.streams.book.market.versions import superseded
 
@@ -37,9 +38,32 @@ def rename(new_ids: Mapping[str, str], facts: Facts, kinds: IndexKinds, effects:
     effects.rename(new_ids, (fact.key for id in subjects for fact in facts.all_about(id)))
 
 
-def cancellations(fact: AnyFact, facts: Facts) -> Iterator[ReceivedEvent]:
-    """Of the actions that a fact, now that it is kept, shows to be copies or earlier versions of others."""
+def superseded_by(fact: AnyFact, facts: Facts) -> list[Action]:
+    """The actions that a fact, now that it is kept, shows to be copies or earlier versions of others."""
     if isinstance(fact.event, CorporateAction) or linked_ids(fact.event):
-        for action in superseded(facts.about(fact.event.id, CorporateAction)):
-            cancelled = replace(facts.by_key[action.key].event, cancelled=True)
-            yield ReceivedEvent(cancelled, max(fact.received, action.received + 1), original=action.key)
+        return superseded(facts.about(fact.event.id, CorporateAction))
+    return []
+
+
+def cancellation(action: Action, cause: AnyFact, facts: Facts) -> ReceivedEvent:
+    cancelled = replace(facts.by_key[action.key].event, cancelled=True)
+    return ReceivedEvent(cancelled, max(cause.received, action.received + 1), original=action.key)
+
+
+def catching_up(cancelled: list[Action], unattached: list[str], facts: Facts) -> list[tuple[Action | None, Action]]:
+    """Each fund's action that holdings have yet to take in, with the one in whose place it stands.
+
+    Splits come first, as cash is paid on the shares that they leave.
+    """
+
+    def standing(key: str) -> Action:
+        return cast(Action, facts.get(key))
+
+    counted = [action for action in cancelled if action.key not in unattached]
+    changes = []
+    for new in (action for action in map(standing, unattached) if not action.event.cancelled):
+        if old := next((action for action in counted if action.event.aspect == new.event.aspect), None):
+            counted.remove(old)
+        changes.append((old, new))
+    changes += [(old, standing(old.key)) for old in counted]
+    return sorted((one for one in changes if one[1].event.is_for_funds), key=lambda one: one[1].event.action != "split")

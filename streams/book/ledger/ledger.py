@@ -29,7 +29,7 @@ from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.ledger.plausibility.doubts import Doubts
 from parline.streams.book.ledger.plausibility.quotes import odd_asks
 from parline.streams.book.ledger.reporter import Reporter
-from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
+from parline.streams.book.market import Action, ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.carry import carry
 from parline.streams.book.market.names import linked_ids
@@ -222,35 +222,48 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     def _keep(self, fact: AnyFact, reporter: Reporter) -> None:
         facts, event, old = self.facts, fact.event, self.facts.get(fact.key)
-        earlier = None if old or not isinstance(event, Resendable) else repeated_by(event, fact.announced, facts)
-        unattached = identity.unattached_actions(event, facts, self.kinds)
-        sent_as = facts.by_key.get(fact.key, fact).event.id
-        facts.keep(fact)
-        if earlier:  # A resend has no effects, and only the latest one is kept.
+        if not old and isinstance(event, Resendable) and (earlier := repeated_by(event, fact.announced, facts)):
+            facts.keep(fact)  # A resend has no effects, and only the latest one is kept.
             if not earlier.event.event_id and repeated_by(earlier.event, earlier.announced - 1, facts):
                 facts.drop(earlier)
             return
-        if isinstance(event, ControlEvent):  # It may change the calendars or the indexes in force.
+        unattached = identity.unattached_actions(event, facts, self.kinds)
+        self._file(fact, old, reporter)
+        if old is None or old.digest != fact.digest:
+            self._catch_up(old, fact.key)
+        if (superseded := identity.superseded_by(fact, facts)) or unattached:
+            self._count_once(fact, superseded, unattached, reporter)
+        Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
+
+    def _file(self, fact: AnyFact, old: AnyFact | None, reporter: Reporter) -> None:
+        """Put a fact in the place of its `old` version, and follow any change of ids."""
+        sent_as = self.facts.by_key.get(fact.key, fact).event.id
+        self.facts.keep(fact)
+        if isinstance(fact.event, ControlEvent):  # It may change the calendars or the indexes in force.
             self.open(self.date)
             reporter.market = self.market()
         if old and linked_ids(old.event):
             self._rename(identity.undone_rename(old.event.id, sent_as, reporter.market, self.kinds))
-        self._rename(facts.take_renames())
-        is_copy = old is not None and old.digest == fact.digest
-        reporter.add(fact.key, replaced=old is not None and not is_copy, launched=bool(self.last_closes))
-        if not is_copy:
-            self._catch_up(old, fact.key)
-        for key in unattached:
-            self._catch_up(None, key)
-        for _, cancellation in self.resolved(identity.cancellations(fact, facts)):
-            self._keep(cancellation, reporter)
-        Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
+        self._rename(self.facts.take_renames())
+        reporter.add(fact.key, replaced=old is not None and old.digest != fact.digest, launched=bool(self.last_closes))
 
-    def _catch_up(self, old: AnyFact | None, key: str) -> None:
-        if (new := self.facts.get(key)) and isinstance(event := new.event, CorporateAction) and event.is_for_funds:
-            self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
-            for kind in self.kinds:
-                kind.catch_up(old, new, self.market())
+    def _count_once(self, cause: AnyFact, superseded: list[Action], unattached: list[str], reporter: Reporter) -> None:
+        """Cancel the actions that others supersede, and bring in those that a link has given to a held instrument."""
+        for action in superseded:
+            if cancelled := self.resolve_version(identity.cancellation(action, cause, self.facts)):
+                self._file(cancelled, self.facts.get(action.key), reporter)
+        for old, new in identity.catching_up(superseded, unattached, self.facts):
+            effects = self._catch_up(old, new.key)
+            if new.key in unattached and self.kinds.weights_of(new.event.id, reporter.market):
+                self.reported += effects
+                reporter.add(new.key, replaced=False, launched=True)
+
+    def _catch_up(self, old: AnyFact | None, key: str) -> list[Effect]:
+        new = self.facts.get(key)
+        if not (new and isinstance(event := new.event, CorporateAction) and event.is_for_funds):
+            return []
+        self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
+        return [effect for kind in self.kinds for effect in kind.catch_up(old, new, self.market())]
 
     def _rename(self, new_ids: dict[str, str]) -> None:
         if new_ids:

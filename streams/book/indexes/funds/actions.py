@@ -17,21 +17,9 @@ from parline.streams.book.market.ex_dates import actions_between, adjusted, ex_d
 
 def after_actions(basket: Basket, ids: Sequence[str], actions: Sequence[Action]) -> Basket:
     for _, same_day in groupby(actions, key=lambda fact: fact.event.effective):
-        ratio, cash, special = _figures(ids, same_day)
+        ratio, cash, special = figures_of(ids, same_day)
         basket = go_ex(basket, ratio=ratio, cash=cash, special=special)
     return basket
-
-
-def as_if_ex(basket: Basket, ids: Sequence[str], action: Action, *, priced_since: bool, undo: bool) -> Basket:
-    """A basket that has passed an ex-date, as if it had had an action then, or with `undo` had not.
-
-    Prices that were struck since are left as they are, as the market has already adjusted them.
-    """
-    ratio, cash, special = _figures(ids, [action])
-    if undo:
-        ratio, cash, special = 1 / ratio, -cash, -special
-    before = replace(basket, prices=(basket.prices + cash) * ratio) if priced_since else basket
-    return go_ex(before, ratio=ratio, cash=cash, special=special)
 
 
 def ending(facts: Facts, id: str, through: date) -> Action | None:
@@ -53,7 +41,7 @@ def adjust(prices: Prices, market: Market, ids: list[str], day: date) -> tuple[P
     return replace(prices, bid=bid), went_ex
 
 
-def _figures(ids: Sequence[str], actions: Iterable[Action]) -> tuple[Floats, Floats, Floats]:
+def figures_of(ids: Sequence[str], actions: Iterable[Action]) -> tuple[Floats, Floats, Floats]:
     """Each fund's new shares for an old one, its cash on a share, and the part of that which is special."""
     ratio, cash, special = np.ones(len(ids)), np.zeros(len(ids)), np.zeros(len(ids))
     for action in actions:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from datetime import date
 
+from parline.calculators.divisors import Basket
 from parline.schemas.events import Fund
 from parline.schemas.messages import Effect, EffectStatus, Figures, Member
 from parline.schemas.timestamps import ONE_DAY
@@ -24,21 +25,35 @@ def ex_date_effect(
     held, passed = after_mergers(held, index, market, event.effective)
     if event.id not in held.ids:
         return None
-    place, effective = held.ids.index(event.id), index.schedule.next_close(event.effective)
+    effective = index.schedule.next_close(event.effective)
     applied = day_started and effective <= market.date
     actions = actions_between(market.facts, held.ids, passed, event.effective)
     step = actions.index(action)
-    sides: list[Figures] = []
-    for basket in (after_actions(held.basket, held.ids, actions[:count]) for count in (step, step + 1)):
-        if event.action == "split":
-            sides.append({"shares": float(basket.shares[place])})
-        elif applied and basket.total_divisor > 0:  # Divisors rest on the last close before the ex-date.
-            special: Figures = {"price_divisor": basket.price_divisor} if event.special else {}
-            sides.append({"total_divisor": basket.total_divisor} | special)
-        else:
-            sides.append({})
-    what = f"each share becomes {event.ratio:g}" if event.action == "split" else f"{event.cash:g} a share is reinvested"
-    return _effect(action, index, applied, effective, f"{what} before the open on {effective}", *sides)
+    baskets = (after_actions(held.basket, held.ids, actions[:count]) for count in (step, step + 1))
+    sides = (_ex_date_figures(action, held.ids, basket, applied) for basket in baskets)
+    return _effect(action, index, applied, effective, f"{_what(action)} before the open on {effective}", *sides)
+
+
+def late_effect(action: Action, index: ActiveIndex, before: Holding, after: Holding, market: Market) -> Effect:
+    """Of a split or a distribution that a basket has caught up with."""
+    effective = index.schedule.next_close(max(market.date, after.closed + ONE_DAY))
+    reason = f"{_what(action)} from {effective}, as it was not known for this fund on {action.event.effective}"
+    sides = (_ex_date_figures(action, held.ids, held.basket, applied=True) for held in (before, after))
+    return _effect(action, index, True, effective, reason, *sides)
+
+
+def _what(action: Action) -> str:
+    event = action.event
+    return f"each share becomes {event.ratio:g}" if event.action == "split" else f"{event.cash:g} a share is reinvested"
+
+
+def _ex_date_figures(action: Action, ids: Sequence[str], basket: Basket, applied: bool) -> Figures:
+    if action.event.action == "split":
+        return {"shares": float(basket.shares[ids.index(action.event.id)])}
+    if not (applied and basket.total_divisor > 0):  # Divisors rest on the last close before the ex-date.
+        return {}
+    special: Figures = {"price_divisor": basket.price_divisor} if action.event.special else {}
+    return {"total_divisor": basket.total_divisor} | special
 
 
 def merger_effect(

@@ -170,9 +170,43 @@ def test_while_both_actions_count_the_alert_stays_open(sent):
     assert [one.kind for one in run(98, *sent).book.alerts.open.values()] == ["ambiguous"]
 
 
-@pytest.mark.parametrize("also_under_its_own_id", [False, True])
-@pytest.mark.parametrize("linked", ["2024-03-05", "2024-03-08"])
-def test_an_action_under_an_id_that_is_linked_later_counts_once_from_then(linked, also_under_its_own_id):
-    fund = {"type": "fund", "ts": linked, "id": "A", "identifiers": ["A LN"]}
-    actions = [split("2024-03-01") | {"id": "A LN"}, *[split("2024-03-04")] * also_under_its_own_id]
-    assert run(50, *actions, fund).level("2024-03-08") == pytest.approx(100)
+def link(ts):
+    return {"type": "fund", "ts": ts, "id": "A", "identifiers": ["A LN"]}
+
+
+def applied(published):
+    return [effect for effect in published.effects() if effect["status"] == "applied"]
+
+
+@pytest.mark.parametrize("under_its_own_id", [None, "2024-03-01", "2024-03-05"], ids=["never", "first", "second"])
+@pytest.mark.parametrize("linked", ["2024-03-06", "2024-03-08"])
+@pytest.mark.parametrize(
+    ("ex_price", "sent"),
+    [(50, lambda ts: [split(ts)]), (90, lambda ts: [pays(10, ts)]), (45, lambda ts: [pays(5, ts), split(ts)])],
+    ids=["split", "distribution", "both"],
+)
+def test_an_action_under_an_id_that_is_linked_later_counts_once_from_then(ex_price, sent, linked, under_its_own_id):
+    others = [one | {"id": "A LN"} for one in sent("2024-03-04")]
+    published = run(ex_price, *others, *(sent(under_its_own_id) if under_its_own_id else []), link(linked))
+    assert published.level("2024-03-08") == pytest.approx(100)
+    assert sorted(effect["action"] for effect in applied(published)) == sorted(one["action"] for one in others)
+
+
+def test_a_distribution_that_is_linked_after_a_later_split_was_paid_on_the_old_shares():
+    earlier = pays(10, "2024-03-01") | {"id": "A LN", "effective": "2024-03-06"}
+    published = run(45, earlier, split("2024-03-01"), link("2024-03-08"))
+    assert [published.level(day) for day in (EX_DATE, "2024-03-08")] == pytest.approx([95, 100])
+    late = applied(published)[-1]
+    assert (late["effective"], late["before"]) == ("2024-03-08", {"total_divisor": pytest.approx(20)})
+    assert late["after"] == {"total_divisor": pytest.approx(19)}
+
+
+def test_a_revision_that_is_linked_after_the_ex_date_takes_the_place_of_what_was_paid():
+    revised = pays(10, "2024-03-04", revision=1) | {"id": "A LN"}
+    assert run(90, pays(30, "2024-03-01"), revised, link("2024-03-08")).level("2024-03-08") == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("what", "terms"), [("delisting", {}), ("merger", {"into": "B", "ratio": 1})])
+def test_the_end_of_a_fund_that_is_linked_after_its_date_has_an_effect(what, terms):
+    published = run(100, action("A LN", what, "2024-03-01", "2024-03-05", **terms), link("2024-03-08"))
+    assert [(one["action"], one["id"], one["effective"]) for one in applied(published)] == [(what, "A", "2024-03-08")]

@@ -96,3 +96,13 @@ def test_a_split_that_is_too_late_to_restate_unasked_still_counts_for_the_days_t
     (ref,) = live.book.operator_queue.restatements
     live.send(*[decision("reject", ref, "2024-03-15T14:00:00Z")] * rejected).close("2024-03-15")
     assert levels(live, "2024-03-14", "2024-03-15") == [90, 100]
+
+
+@pytest.mark.parametrize(("change", "ex_price"), [({"cancelled": True}, 100), ({"cash": 2}, 98), ({"cash": 25}, 75)])
+def test_a_wrong_distribution_that_is_mended_too_late_to_restate_unasked_is_right_for_the_days_to_come(
+    change, ex_price
+):
+    paid = action("A", "distribution", START, FRIDAY, cash=10)
+    live = Live(BASKET).send(*OPENING, paid, price("A", ex_price, FRIDAY)).close("2024-03-14")
+    live.send(paid | change | {"revision": 1, "received": "2024-03-15T13:00:00Z"}).close("2024-03-15")
+    assert levels(live, "2024-03-14", "2024-03-15") == [(10 * ex_price + 1000) / 19, 100]
