@@ -17,7 +17,7 @@ from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Prices, Problem
+from parline.streams.book.market import Action, ActiveIndex, AnyFact, Facts, Market, Prices, Problem
 
 if TYPE_CHECKING:
     from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
@@ -126,8 +126,8 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
     def rename(self, new_ids: Mapping[str, str]) -> None:
         """Hold some instruments under their new ids."""
 
-    def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> list[Effect]:
-        """Make the days to come right for an event that closed days lacked, or had an `old` version of."""
+    def catch_up(self, old: Action | None, new: Action, market: Market) -> list[Effect]:
+        """Make the days to come right for an action that closed days lacked, or had an `old` version of."""
         return []
 
     def check(self, id: str, market: Market) -> Iterable[Problem]:

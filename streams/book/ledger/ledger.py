@@ -263,7 +263,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         if not (new and isinstance(event := new.event, CorporateAction) and event.is_for_funds):
             return []
         self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
-        return [effect for kind in self.kinds for effect in kind.catch_up(old, new, self.market())]
+        before, now, market = cast(Action | None, old), cast(Action, new), self.market()
+        return [effect for kind in self.kinds for effect in kind.catch_up(before, now, market)]
 
     def _rename(self, new_ids: dict[str, str]) -> None:
         if new_ids:

@@ -30,10 +30,16 @@ def ending(facts: Facts, id: str, through: date) -> Action | None:
 
 def adjusted_prices(index: ActiveIndex, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
     """The funds' prices, adjusted where they are from before an ex-date, and when each such fund went ex."""
-    return adjust(market.prices(index, ids), market, ids, day)
+    return _adjust(market.prices(index, ids), market, ids, day)
 
 
-def adjust(prices: Prices, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
+def past_close(index: ActiveIndex, market: Market, id: str, closed: date, day: date) -> tuple[float, Instant]:
+    """A fund's price at a close that has been made, adjusted for its ex-dates up to `day`, and when it was quoted."""
+    quoted = market.prices_at(index.schedule.past_point(closed)).take(market.slots([id]))
+    return _adjust(quoted, market, [id], day)[0].bid.item(), quoted.ts.item()
+
+
+def _adjust(prices: Prices, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
     bid, cutoff, went_ex = prices.bid.copy(), market.config.cutoff, {}
     for place in np.flatnonzero(~np.isnan(bid)).tolist():
         if actions := actions_between(market.facts, [ids[place]], cutoff.date_of(int(prices.ts[place])), day):

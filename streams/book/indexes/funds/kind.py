@@ -121,13 +121,13 @@ class FundIndexes(IndexKind[Attempt]):
                 renamed = (one._replace(id=new_ids.get(one.id, one.id)) for one in held.positions)
                 self.holdings[index] = held.holding(renamed)
 
-    def catch_up(self, old: AnyFact | None, new: AnyFact, market: Market) -> list[Effect]:
-        found, action = [], cast(Action, new)
-        for id, held in self.holdings.items() if isinstance(new.event, CorporateAction) else ():
+    def catch_up(self, old: Action | None, new: Action, market: Market) -> list[Effect]:
+        found = []
+        for id, held in self.holdings.items():
             if index := market.day.indexes.get(id):
-                now = self.holdings[id] = caught_up(held, index, market, cast(Action | None, old), action)
+                now = self.holdings[id] = caught_up(held, index, market, old, new)
                 if now is not held and index.published:
-                    found.append(effects.late_effect(action, index, held, now, market))
+                    found.append(effects.late_effect(new, index, held, now, market))
         return found
 
     def check(self, id: str, market: Market) -> Iterator[Problem]:

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from parline.calculators.arrays import Floats
 from parline.calculators.divisors import go_ex
 from parline.schemas.events.actions import EX_DATE_ACTIONS
-from parline.streams.book.indexes.funds.actions import adjust, figures_of
+from parline.streams.book.indexes.funds.actions import figures_of, past_close
 from parline.streams.book.indexes.funds.holding import Holding
 from parline.streams.book.market import Action, ActiveIndex, Market
 from parline.streams.book.market.ex_dates import actions_between, ex_date
@@ -21,6 +21,8 @@ def caught_up(held: Holding, index: ActiveIndex, market: Market, old: Action | N
     It is done at the last close's prices, on the footing that the market has moved as the new version says.
     """
     if old and old.event.id == new.event.id and old.event.says_the_same(new.event):
+        return held
+    if not any(one and _has_passed(held, one) for one in (old, new)):
         return held
     ratio, cash, special = _figures(held, new, market)
     if old and _has_passed(held, old):
@@ -50,9 +52,9 @@ def _figures(held: Holding, action: Action, market: Market) -> tuple[Floats, Flo
 
 def _quoted_since(held: Holding, action: Action, index: ActiveIndex, market: Market) -> Floats:
     """The last close's price of the action's fund, if it was struck after it went ex. NaN for all other funds."""
-    quotes = market.prices_at(index.schedule.past_point(held.closed)).take(market.slots(held.ids))
-    since = (np.array(held.ids) == action.event.id) & (quotes.ts >= market.config.cutoff.local(action.event.effective))
-    return np.where(since, adjust(quotes, market, held.ids, held.closed)[0].bid, np.nan)
+    price, ts = past_close(index, market, action.event.id, held.closed, held.closed)
+    since = ts >= market.config.cutoff.local(action.event.effective)
+    return np.array([price if since and id == action.event.id else np.nan for id in held.ids])
 
 
 def _marked(held: Holding, prices: Floats) -> Holding:

@@ -11,7 +11,7 @@ from parline.calculators.levels import Base, Exposure, Series
 from parline.calculators.returns import Growth
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Instant
 from parline.schemas.wording import short_list
-from parline.streams.book.indexes.funds.actions import adjust, adjusted_prices, after_actions, ending
+from parline.streams.book.indexes.funds.actions import adjusted_prices, after_actions, ending, past_close
 from parline.streams.book.indexes.funds.holding import Holding, Position, foreign_currency, weights_of
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.market import Action, ActiveIndex, Market, Prices, Problem
@@ -47,9 +47,8 @@ def merged(held: Holding, merger: Action, index: ActiveIndex, market: Market, ev
     positions, into = {one.id: one for one in held.positions}, market.facts.current(merger.event.into or "")
     old, ratio = positions.pop(merger.event.id), merger.event.ratio or 1
     if (new := positions.get(into)) is None:
-        point, currency = index.schedule.past_point(held.closed), foreign_currency(into, index, market.facts)
-        price = adjust(market.prices_at(point).take(market.slots([into])), market, [into], eve)[0].bid.item()
-        own = index.definition.currency
+        price, _ = past_close(index, market, into, held.closed, eve)
+        currency, own = foreign_currency(into, index, market.facts), index.definition.currency
         known = {one.currency: one.rate for one in held.positions}
         rate = known.get(currency) or cross(market.last_fixings(index), currency or own, own)
         new = Position(into, 0, price if price > 0 else old.price * old.rate / ratio / rate, currency, rate, old.growth)

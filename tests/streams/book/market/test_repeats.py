@@ -174,10 +174,6 @@ def link(ts):
     return {"type": "fund", "ts": ts, "id": "A", "identifiers": ["A LN"]}
 
 
-def applied(published):
-    return [effect for effect in published.effects() if effect["status"] == "applied"]
-
-
 @pytest.mark.parametrize("under_its_own_id", [None, "2024-03-01", "2024-03-05"], ids=["never", "first", "second"])
 @pytest.mark.parametrize("linked", ["2024-03-06", "2024-03-08"])
 @pytest.mark.parametrize(
@@ -189,14 +185,16 @@ def test_an_action_under_an_id_that_is_linked_later_counts_once_from_then(ex_pri
     others = [one | {"id": "A LN"} for one in sent("2024-03-04")]
     published = run(ex_price, *others, *(sent(under_its_own_id) if under_its_own_id else []), link(linked))
     assert published.level("2024-03-08") == pytest.approx(100)
-    assert sorted(effect["action"] for effect in applied(published)) == sorted(one["action"] for one in others)
+    assert sorted(effect["action"] for effect in published.effects(status="applied")) == sorted(
+        one["action"] for one in others
+    )
 
 
 def test_a_distribution_that_is_linked_after_a_later_split_was_paid_on_the_old_shares():
     earlier = pays(10, "2024-03-01") | {"id": "A LN", "effective": "2024-03-06"}
     published = run(45, earlier, split("2024-03-01"), link("2024-03-08"))
     assert [published.level(day) for day in (EX_DATE, "2024-03-08")] == pytest.approx([95, 100])
-    late = applied(published)[-1]
+    late = published.effects(status="applied")[-1]
     assert (late["effective"], late["before"]) == ("2024-03-08", {"total_divisor": pytest.approx(20)})
     assert late["after"] == {"total_divisor": pytest.approx(19)}
 
@@ -209,4 +207,6 @@ def test_a_revision_that_is_linked_after_the_ex_date_takes_the_place_of_what_was
 @pytest.mark.parametrize(("what", "terms"), [("delisting", {}), ("merger", {"into": "B", "ratio": 1})])
 def test_the_end_of_a_fund_that_is_linked_after_its_date_has_an_effect(what, terms):
     published = run(100, action("A LN", what, "2024-03-01", "2024-03-05", **terms), link("2024-03-08"))
-    assert [(one["action"], one["id"], one["effective"]) for one in applied(published)] == [(what, "A", "2024-03-08")]
+    assert [(one["action"], one["id"], one["effective"]) for one in published.effects(status="applied")] == [
+        (what, "A", "2024-03-08")
+    ]
