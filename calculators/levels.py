@@ -18,7 +18,6 @@ from parline.calculators.arrays import Floats, Ints
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.returns import Growth
-from parline.calculators.sparse import SparseMatrix
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Variant
 from parline.schemas.timestamps import ONE_DAY
@@ -85,74 +84,90 @@ class Exposure:
     gearing: dict[str, float] = field(default_factory=dict)  # What divisors multiply "total" and "price" by.
 
 
-@dataclass(frozen=True)
-class Entry:
-    exposure: Exposure
-    columns: Ints  # Where each holding is in the price vector.
-    base: Base
-    hedge: Hedge
+class Leg(NamedTuple):
+    """One currency's share of one level, which is (gearing x sum + offset) x spot x scale + locked."""
+
+    series: int  # A place in the formula's series.
+    part: int  # Which of the formula's sums.
+    held: str  # The spot rate is from this currency into the series'.
+    gearing: float
+    offset: float
+    scale: float
+    locked: float
+
+
+class Formula(Struct, frozen=True, forbid_unknown_fields=True):
+    """An index's levels, given spot rates and a sum of slope x price for each currency that it holds."""
+
     series: list[Series]
-    rates: int = 0  # Which of the sets of spot rates it is converted at.
+    columns: list[Ints]  # For each sum, where its prices are in the price vector.
+    slopes: list[Floats]
+    legs: list[Leg]
+
+    @classmethod
+    def of(cls, exposure: Exposure, columns: Ints, base: Base, hedge: Hedge, series: list[Series]) -> "Formula":
+        """`columns` says where each holding is in the price vector."""
+        formula, growth, intercepts = cls(series, [], [], []), exposure.growth, []
+        weighted = [exposure.weight * line for line in (growth.slope, growth.total, growth.price)]
+        for part in range(len(exposure.currencies) or 1):
+            rows = np.flatnonzero(exposure.part == part)
+            slope, total, price = (line[rows] for line in weighted)
+            quoted = slope != 0  # Cash and called bonds need no price, and a missing one must not spoil them.
+            formula.slopes.append(slope[quoted])
+            formula.columns.append(columns[rows[quoted]])
+            # An index with no members holds its level.
+            intercepts.append((float(total.sum()), float(price.sum())) if exposure.currencies else (1.0, 1.0))
+        for place, one in enumerate(series):
+            for part, currency in enumerate(exposure.currencies or [one.currency]):
+                gearing, offset, scale, locked = map(float, _leg(exposure, base, hedge, one, currency))
+                offset += gearing * intercepts[part][one.variant == "price"]
+                formula.legs.append(Leg(place, part, currency, gearing, offset, scale, locked))
+        return formula
+
+    def levels(self, prices: Floats, spot: Dollars) -> Floats:
+        """Each sum runs in order of holding, so that a close is the same on any machine."""
+        terms = (slopes * prices.take(columns) for slopes, columns in zip(self.slopes, self.columns, strict=True))
+        return Pricer([self], [0]).levels(np.array([one.cumsum()[-1] if len(one) else 0.0 for one in terms]), spot)
 
 
 class Pricer:
-    """The levels of any number of indexes, as a function of prices and spot rates."""
+    """The levels of any number of indexes at once."""
 
-    def __init__(self, entries: Sequence[Entry], width: int) -> None:
-        slopes: list[Floats] = []
-        columns: list[Ints] = []
-        intercepts: list[tuple[float, float]] = []
-        legs: list[tuple[int, int, float, float, float, float, int]] = []
+    def __init__(self, formulas: Sequence[Formula], rates: Sequence[int]) -> None:
+        """`rates` says which of the sets of spot rates each index is converted at."""
+        legs, parts = [], 0
         self._pairs: dict[tuple[int, str, str], int] = {}
         self._count = 0
-        for entry in entries:
-            exposure, first_part = entry.exposure, len(slopes)
-            growth = exposure.growth
-            weighted = [exposure.weight * line for line in (growth.slope, growth.total, growth.price)]
-            for part in range(len(exposure.currencies)):
-                rows = np.flatnonzero(exposure.part == part)
-                slope, total, price = (line[rows] for line in weighted)
-                quoted = slope != 0  # Cash and called bonds need no price, and a missing one must not spoil them.
-                slopes.append(slope[quoted])
-                columns.append(entry.columns[rows[quoted]])
-                intercepts.append((total.sum(), price.sum()))
-            if not exposure.currencies:  # An index with no members holds its level.
-                slopes.append(np.empty(0))
-                columns.append(entry.columns)
-                intercepts.append((1.0, 1.0))
-            for series in entry.series:
-                for part, currency in enumerate(exposure.currencies or [series.currency], first_part):
-                    gearing, offset, scale, locked = _leg(entry, series, currency)
-                    offset += gearing * intercepts[part][series.variant == "price"]
-                    pair = self._pairs.setdefault((entry.rates, currency, series.currency), len(self._pairs))
-                    legs.append((self._count, part, gearing, offset, scale, locked, pair))
-                self._count += 1
-        self._parts = SparseMatrix(slopes, columns, width)
-        self._series, self._part, self._gearing, self._offset, self._scale, self._locked, self._pair = (
-            np.array([leg[place] for leg in legs], int if place in (0, 1, 6) else float) for place in range(7)
-        )
+        for formula, which in zip(formulas, rates, strict=True):
+            for series, part, held, *figures in formula.legs:
+                pair = self._pairs.setdefault((which, held, formula.series[series].currency), len(self._pairs))
+                legs.append((self._count + series, parts + part, pair, *figures))
+            self._count, parts = self._count + len(formula.series), parts + len(formula.slopes)
+        table = np.array(legs).reshape(-1, 7).T.copy()
+        self._series, self._part, self._pair = table[:3].astype(np.int64)
+        self._gearing, self._offset, self._scale, self._locked = table[3:]
 
-    def levels(self, prices: Floats, *spots: Dollars) -> Floats:
-        """One level for each series of each entry, in order. NaN where a price or a rate is missing."""
+    def levels(self, sums: Floats, *spots: Dollars) -> Floats:
+        """One level for each series of each formula, from all their sums. NaN where a price or a rate is missing."""
         rates = np.array([cross(spots[which], source, target) for which, source, target in self._pairs])
-        unhedged = self._parts.times(prices)[self._part] * self._gearing + self._offset
+        unhedged = sums[self._part] * self._gearing + self._offset
         values = unhedged * rates[self._pair] * self._scale + self._locked
         return np.bincount(self._series, values, self._count).astype(np.float64)
 
 
-def _leg(entry: Entry, series: Series, currency: str) -> tuple[float, float, float, float]:
-    """One currency's share of a level is (gearing x growth + offset) x spot x scale + locked.
+def _leg(exposure: Exposure, base: Base, hedge: Hedge, series: Series, currency: str) -> tuple[float, ...]:
+    """A leg's gearing, offset, scale and locked amount.
 
     A hedge sells the part's opening value forward. That much then earns the forward premium in place of
     the currency's move, which is the rule's HR = HPct x (FCR - CRR).
     """
-    base, day = entry.base, entry.exposure.day
+    day = exposure.day
     level, spot = base.levels.get(str(series), nan), cross(base.spot, currency, series.currency)
-    gearing = entry.exposure.gearing.get("price" if series.variant == "price" else "total", 1.0)
+    gearing = exposure.gearing.get("price" if series.variant == "price" else "total", 1.0)
     if series.variant != "hedged" or currency == series.currency or currency not in base.weights:
         return gearing, 0.0, level / spot, 0.0
-    sold = entry.hedge.ratio * base.weights[currency]
+    sold = hedge.ratio * base.weights[currency]
     premium = cross(base.forward, currency, series.currency) / spot - 1
-    if entry.hedge.accrue_by_days:
+    if hedge.accrue_by_days:
         premium *= (day - base.day) / (month_end(max(day, base.day + ONE_DAY)) - base.day)
     return gearing, -sold, level / spot, level * sold * (1 + premium)

@@ -10,7 +10,7 @@ from msgspec import Struct
 
 from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.currencies import cross
-from parline.calculators.levels import Base, Dollars, Entry, Exposure, Pricer, Series
+from parline.calculators.levels import Base, Dollars, Exposure, Formula, Series
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Effect, Member, ProForma
@@ -42,8 +42,8 @@ class Valuation:
     priced_by: Ints | int = 0  # How each holding is priced, as a place in its index's `schedules`.
 
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
-        entry = Entry(self.exposure, np.arange(len(self.ids)), base, hedge, series)
-        return list(Pricer([entry], len(self.ids)).levels(self.prices.bid, spot).tolist())
+        formula = Formula.of(self.exposure, np.arange(len(self.ids)), base, hedge, series)
+        return list(formula.levels(self.prices.bid, spot).tolist())
 
     def rates(self, spot: Dollars, into: str) -> Floats:
         """What a unit of each holding's currency is worth in another."""

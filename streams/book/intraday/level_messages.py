@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from parline.calculators.arrays import Floats, Mask
-from parline.calculators.levels import Entry, all_series
+from parline.calculators.levels import Formula, all_series
 from parline.schemas.messages import Level, rounded
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Cutoff, Instant
@@ -35,9 +35,8 @@ class LiveIndex:
         self.quoted_weight = weight * quoted
         self.unquoted = round(float(weight[~quoted].sum()), 12)  # Cash and called bonds, which are always fresh.
         shown = [one for one in all_series(index.currencies) if self.last_close.base.shows(one)]
-        self.entry = Entry(
-            valuation.exposure, self.columns, self.last_close.base, index.definition.hedge, shown, blocks[0]
-        )
+        self.formula = Formula.of(valuation.exposure, self.columns, self.last_close.base, index.definition.hedge, shown)
+        self.rates = blocks[0]
 
     def trades(self, today: date) -> bool:
         """Whether the day of its next close has begun, and is a business day."""
@@ -57,7 +56,7 @@ class LevelColumns:
 
 class LevelMessages:
     def __init__(self, indexes: Sequence[LiveIndex], unlaunched: Sequence[ActiveIndex]) -> None:
-        rows = [(place, live, one) for place, live in enumerate(indexes) for one in live.entry.series]
+        rows = [(place, live, one) for place, live in enumerate(indexes) for one in live.formula.series]
         self._indexes, self._of = indexes, np.array([place for place, _, _ in rows], np.int64)
         self._ids = [live.index.id for _, live, _ in rows]
         self._variants, self._currencies = [one.variant for *_, one in rows], [one.currency for *_, one in rows]

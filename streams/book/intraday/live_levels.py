@@ -46,7 +46,10 @@ class LiveLevels:
                 place = live.valuation.ids.index(id)
                 prices.stand_in(int(live.columns[place]), float(live.valuation.prices.bid[place]), until)
         self._published = [live for live in self._indexes if live.index.published]
-        self._pricer = Pricer([live.entry for live in self._published], len(prices.price))
+        formulas = [live.formula for live in self._published]
+        self._pricer = Pricer(formulas, [live.rates for live in self._published])
+        slopes, places = ([row for one in formulas for row in getattr(one, name)] for name in ("slopes", "columns"))
+        self._sums = SparseMatrix(slopes, places, len(prices.price))
         weights, columns = [live.quoted_weight for live in self._published], [live.columns for live in self._published]
         self._since = np.array([live.since for live in self._published], np.int64)
         self._weights = SparseMatrix(weights, columns, len(prices.price))
@@ -67,7 +70,7 @@ class LiveLevels:
         baskets = ((live.index, live.valuation, vector[live.columns]) for live in self._baskets)
         figures = LevelColumns(
             today=self._ledger.config.cutoff.date_of(now),
-            levels=self._pricer.levels(vector, *prices.spots()),
+            levels=self._pricer.levels(self._sums.times(vector), *prices.spots()),
             fresh=self._fresh(),
             held=self._weights.times(prices.held.astype(float)) > 0 if prices.held.any() else None,
             currencies_held=currencies_of(
