@@ -36,16 +36,16 @@ ROW = np.dtype(
 Rows = NDArray[Any]
 OUTRANKS_ANY_FEED = 2**31 - 1  # The revision number of an operator's price.
 OPERATOR = "\x7f"  # The source of an operator's price. No event's text can hold this character, or the next.
-_BEFORE_SOURCE = "\x1f"
+BEFORE_SOURCE = "\x1f"
 
 
 def quote_id(instrument: str, source: str | None) -> str:
-    return f"{instrument}{_BEFORE_SOURCE}{source}" if source else instrument
+    return f"{instrument}{BEFORE_SOURCE}{source}" if source else instrument
 
 
 def split_quote_id(id: str) -> tuple[str, str]:
     """The instrument and the source, which is empty if the quote named none."""
-    instrument, _, source = id.partition(_BEFORE_SOURCE)
+    instrument, _, source = id.partition(BEFORE_SOURCE)
     return instrument, source
 
 
