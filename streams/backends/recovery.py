@@ -20,7 +20,7 @@ _OWN_RECORDS_KEPT = 64
 
 async def recover(store: Store, views: ViewStore, new: NewBook, *, history: bool) -> tuple[Book, Commit]:
     """`new` is what to begin from if the store has no book. The caller has already fenced any previous owner."""
-    if found := await read_book(store, views, history=history):
+    if found := await _read_book(store, views, history=history):
         book, commit, output = found
     elif new is None:
         raise BadInput("there is no book here yet; name what to calculate with --index")
@@ -35,7 +35,16 @@ async def recover(store: Store, views: ViewStore, new: NewBook, *, history: bool
     return book, commit
 
 
-async def read_book(store: Records, views: ViewStore, *, history: bool) -> tuple[Book, Commit, Output] | None:
+async def archive_index_at(commit: Commit, store: Records) -> ArchiveIndex:
+    """On Kafka this reads the whole archive."""
+    archive_index = ArchiveIndex()
+    for number, key in await store.catalogue():
+        if number < commit.records:
+            archive_index.note(number, key)
+    return archive_index
+
+
+async def _read_book(store: Records, views: ViewStore, *, history: bool) -> tuple[Book, Commit, Output] | None:
     """The book at its last commit, from the snapshot or else from the archive, with any alerts that this raises."""
     snapshot = await _snapshot(views)  # It is read first, so that it cannot be ahead of the commit.
     if (commit := await store.last_commit()) is None:
@@ -90,10 +99,7 @@ async def _catch_up(book: Book, store: Records, commit: Commit) -> None:
     if commit.is_partial:
         return
     if book.archive_index.count < commit.records:
-        archive_index = ArchiveIndex()
-        for number, key in await store.catalogue():
-            if number < commit.records:
-                archive_index.note(number, key)
+        archive_index = await archive_index_at(commit, store)
         if archive_index.days.keys() == book.archive_index.days.keys():
             records = await store.archived(archive_index.numbers(book.ledger.date))
             await asyncio.to_thread(follow_archive, book, archive_index, records)

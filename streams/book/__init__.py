@@ -8,23 +8,23 @@ from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
 from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
-from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent
+from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.named_books import NamedBookBuilder
 from parline.streams.book.output import Output, Part, Work, finish, in_parts, resume
 from parline.streams.book.rebuilding import follow_archive, point_for_new_journal, rebuild
 from parline.streams.book.recovery_point import RECOVERY_POINT, RecoveryPoint
-from parline.streams.book.sequencer import MAX_WAITING
-from parline.streams.book.snapshot import restore, take_snapshot
+from parline.streams.book.sequencer import MAX_WAITING, Sequencer
+from parline.streams.book.snapshot import PARTS, restore, take_snapshot
 
 __all__ = [  # noqa: RUF022
     # Running a book.
     "Book", "Work", "Output", "Part", "resume", "in_parts", "finish", "Alerts", "Problem", "MAX_WAITING",
-    "CLOCK_TOLERANCE",
+    "CLOCK_TOLERANCE", "Sequencer",
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
-    "rerun",
+    "rerun", "PARTS",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
-    "unknown_among", "unknown_ids",
+    "Tape", "unknown_among", "unknown_ids",
 ]  # fmt: skip

@@ -17,6 +17,7 @@ from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.message_index import labels_of
 from parline.streams.queries.daily_files import DailyFiles
 from parline.streams.queries.queries import Queries
+from parline.streams.queries.turns import Kind, compute
 
 log = logging.getLogger(__name__)
 _RETRY_SECONDS = 5
@@ -45,7 +46,7 @@ class DailyFilePublisher:
     async def _deliver(self) -> None:
         message_index = await self._context.hub.caught_up("official")
         if self._cursor is None:
-            self._book = await self._context.replica.ask(_book_name)
+            self._book = await self._context.replica.ask(_book_name, Kind.DAILY_FILES)
             self._cursor = self._folder.progress(self._book, self._channel.cursor)
         for message in message_index.read("official", {}, self._cursor):
             labels, self._cursor = labels_of(message.body), message.cursor
@@ -54,7 +55,7 @@ class DailyFilePublisher:
             return
         for day in sorted(self._owed):
             try:
-                await self._context.replica.ask(partial(self._issue, day))
+                await self._context.replica.ask(partial(self._issue, day), Kind.DAILY_FILES)
             except (BadInput, Unavailable) as error:  # One day's fault must not hold up the others.
                 self._report(error)
         self._owed = defaultdict(dict, {day: owed for day, owed in self._owed.items() if owed})
@@ -62,7 +63,7 @@ class DailyFilePublisher:
         await to_thread(self._folder.note_progress, self._book, done)
 
     async def _issue(self, day: date, queries: Queries) -> None:
-        before_close, record = await queries.history.before_close(day)
+        closed = await queries.closed_day(day)
         daily_files: DailyFiles | None = None
         for index in list(self._owed[day]):
             stored = self._context.hub.message_index.of_day(index, day)
@@ -71,11 +72,11 @@ class DailyFilePublisher:
                 last = self._folder.latest(index, day)
                 since, version = (last.cursor, last.version + 1) if last else (-1, 1)
                 if since < max(messages):
-                    if not _matches_archive(list(messages.values()), record, index):
+                    if not _matches_archive(list(messages.values()), closed.record, index):
                         continue
                     notices = [one for at, one in messages.items() if at > since and isinstance(one, Restatement)]
-                    daily_files = daily_files or await to_thread(DailyFiles, before_close, record)
-                    files = await to_thread(daily_files.files, index, notices, self._folder.format)
+                    daily_files = daily_files or await compute(DailyFiles, closed)
+                    files = await compute(daily_files.files, index, notices, self._folder.format)
                     await to_thread(self._folder.issue, index, day, version, max(messages), files)
                     log.info("issued version %d of the files of %s for %s", version, index, day)
             except OSError as error:

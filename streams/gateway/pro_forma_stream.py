@@ -9,6 +9,7 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.gateway.channels import ConflatedChannel
 from parline.streams.queries.queries import Queries
 from parline.streams.queries.replica import Replica
+from parline.streams.queries.turns import Kind
 
 _SECONDS = 0.5
 
@@ -28,7 +29,7 @@ async def stream_pro_formas(channel: ConflatedChannel, replica: Replica) -> None
     while True:
         if channel.subscribers:
             with suppress(BadInput, Unavailable):
-                await replica.ask(update)
+                await replica.ask(update, Kind.PRO_FORMA_STREAM)
         else:
             channel.clear()
             last_sent = None

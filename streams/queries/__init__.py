@@ -1,1 +1,1 @@
-"""Questions about the book. They are put to a copy of it, so that none can disturb a level."""
+"""Questions about the book. They are put to ledgers of their own, so that none can disturb a level."""

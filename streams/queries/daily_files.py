@@ -5,12 +5,11 @@ from functools import cached_property
 
 from msgspec import Struct
 
-from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Close, Effect, Member, ProForma, Restatement
 from parline.schemas.replies import Change, Constituent
-from parline.streams.book import ArchivedDay, Ledger
 from parline.streams.exports.files import FileFormat
 from parline.streams.exports.messages import tabulate
+from parline.streams.queries.history import ClosedDay
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.outlook import changes, reasons
 from parline.streams.queries.pro_formas import ProFormas
@@ -21,12 +20,9 @@ PRO_FORMA_FROM = 15
 class DailyFiles:
     """One day, recomputed from the archive."""
 
-    def __init__(self, before_close: Ledger, record: ArchivedDay) -> None:
-        self._before_close, self._closing, self._record = before_close, before_close.market(closing=True), record
-        self._after = before_close.copy()
-        if not record.is_reproduced_by(self._after.close()):
-            raise Unavailable(f"this release does not reproduce the closes of {record.date}; run `parline verify`")
-        self._opening = self._after.market()
+    def __init__(self, day: ClosedDay) -> None:
+        self._before_close, self._after, self._record = day.before_close, day.after_close(), day.record
+        self._closing, self._opening = self._before_close.market(closing=True), self._after.market()
 
     def files(self, index: str, notices: Sequence[Restatement], format: FileFormat) -> dict[str, bytes]:
         closes = [close for close in self._record.closes if close.index == index]

@@ -1,51 +1,92 @@
 """Closed days, recomputed from the archive as they now stand."""
 
-from asyncio import to_thread
+import asyncio
+from dataclasses import dataclass
 from datetime import date
+from weakref import WeakValueDictionary
 
 from msgspec.structs import replace
 
-from parline.schemas.errors import BadInput
+from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.backends.ports import Records
-from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, Book, Facts, Ledger, rerun
+from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Facts, Ledger, rerun
+from parline.streams.queries.sharing import ready_to_share
+from parline.streams.queries.turns import compute
+
+Numbers = tuple[int, ...]  # Of the records from a checkpoint to a day. They change whenever the day is restated.
+
+
+@dataclass(frozen=True)
+class ClosedDay:
+    before_close: Ledger  # With all of the day's inputs. It is shared, so do not change it.
+    record: ArchivedDay
+
+    def after_close(self) -> Ledger:
+        """A ledger of the caller's own."""
+        ledger = self.before_close.copy()
+        if not self.record.is_reproduced_by(ledger.close()):
+            raise Unavailable(f"this release does not reproduce the closes of {self.record.date}; run `parline verify`")
+        return ledger
 
 
 class History:
-    """The last ledger that was made is kept, so that going on to a later day costs only the days between."""
+    """Two days are kept: the latest, which most questions need, and the last other one that was made.
 
-    def __init__(self, book: Book, records: Records) -> None:
-        self._book, self._records = book, records
-        self._numbers: list[int] = []
-        self._last: tuple[Ledger, ArchivedDay] | None = None
+    Going on from either to a later day costs only the days between.
+    """
 
-    async def before_close(self, day: date) -> tuple[Ledger, ArchivedDay]:
-        """The ledger with all of a day's inputs, just before its close, and the day's record. Do not change them."""
-        archive_index, facts = self._book.archive_index, self._book.ledger.facts
+    def __init__(self) -> None:
+        self.facts: Facts | None = None  # Those of the open day, whose objects the days that are decoded share.
+        self._kept: dict[Numbers, ClosedDay] = {}
+        self._locks = WeakValueDictionary[Numbers, asyncio.Lock]()
+
+    async def day(self, day: date, archive_index: ArchiveIndex, records: Records) -> ClosedDay:
+        """A day is made once for all who want it at one time, and holds up nobody who wants another."""
         if day not in archive_index.days:
             raise BadInput(f"{day} is not a day that the book has closed; check the date")
-        numbers, last, self._last = archive_index.numbers(day, through=day), self._last, None
-        if last is None or numbers[: len(self._numbers)] != self._numbers:
-            last, self._numbers = None, []
-        if wanted := numbers[len(self._numbers) :]:
-            bodies = await self._records.archived(wanted)
-            last = await to_thread(_rerun, last[0] if last else None, [bodies.pop(one) for one in wanted], facts)
-        assert last is not None
-        self._last, self._numbers = last, numbers
-        return last
+        numbers = numbers_of(day, archive_index)
+        async with self._locks.setdefault(numbers, asyncio.Lock()):
+            if found := self._kept.get(numbers):
+                return found
+            done = max((kept for kept in self._kept if numbers[: len(kept)] == kept), key=len, default=())
+            earlier, bodies = self._kept.get(done), await records.archived(wanted := numbers[len(done) :])
+            found = await compute(self._rerun, earlier, [bodies.pop(number) for number in wanted])
+            kept = {key: one for key, one in self._kept.items() if key != done} | {numbers: found}
+            latest = max(kept, key=lambda key: (kept[key].record.date, max(key)))
+            self._kept = {latest: kept[latest], numbers: found}
+            return found
+
+    async def opening(self, day: date, archive_index: ArchiveIndex, records: Records) -> Ledger:
+        """The ledger as the open day began. It is the caller's own."""
+        checkpoint, *days = archive_index.numbers(day)
+        if days:
+            ledger = await compute((await self.day(max(archive_index.days), archive_index, records)).after_close)
+        else:
+            ledger = await compute(self._checkpoint, (await records.archived([checkpoint]))[checkpoint])
+        await compute(ledger.open, day)
+        return ledger
+
+    def _rerun(self, earlier: ClosedDay | None, bodies: list[bytes]) -> ClosedDay:
+        """Go on from an earlier day, or else from the checkpoint that `bodies` begins with."""
+        if earlier:
+            (ledger := earlier.before_close.copy()).close()
+        else:
+            ledger = self._checkpoint(bodies.pop(0))
+        for _ in rerun(ledger, map(self._day, bodies[:-1])):
+            pass
+        ledger.load_day(record := self._day(bodies[-1]))
+        return ClosedDay(ready_to_share(ledger), record)
+
+    def _checkpoint(self, body: bytes) -> Ledger:
+        (ledger := CHECKPOINT.decode(body)).share(self.facts or ledger.facts)
+        return ledger
+
+    def _day(self, body: bytes) -> ArchivedDay:
+        day = DAY.decode(body)
+        if (held := self.facts) is None:
+            return day
+        return replace(day, events=[replace(one, event=held.shared(one.event)) for one in day.events])
 
 
-def _rerun(ledger: Ledger | None, bodies: list[bytes], held: Facts) -> tuple[Ledger, ArchivedDay]:
-    """Go on from a ledger that is just before a close, or else from the checkpoint that `bodies` begins with."""
-    if ledger:
-        ledger.close()
-    else:
-        (ledger := CHECKPOINT.decode(bodies.pop(0))).share(held)
-    for _ in rerun(ledger, (_decoded(body, held) for body in bodies[:-1])):
-        pass
-    ledger.load_day(record := _decoded(bodies[-1], held))
-    return ledger, record
-
-
-def _decoded(body: bytes, held: Facts) -> ArchivedDay:
-    day = DAY.decode(body)
-    return replace(day, events=[replace(one, event=held.shared(one.event)) for one in day.events])
+def numbers_of(day: date, archive_index: ArchiveIndex) -> Numbers:
+    return tuple(archive_index.numbers(day, through=day))

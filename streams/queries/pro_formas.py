@@ -15,11 +15,16 @@ MONTHS = 2  # What misses one lock-out shows at the next.
 
 class ProFormas:
     def __init__(self, ledger: Ledger, months: int = MONTHS, only: Collection[str] | None = None) -> None:
+        self._only = only
         self._packed = {(one.index, one.date): _Packed(one) for one in ledger.pro_formas(months, only)}
 
     @property
     def indexes(self) -> list[str]:
         return list(dict.fromkeys(index for index, _ in self._packed))
+
+    def covers(self, index: str | None) -> bool:
+        """Whether they were worked out for an index, or with None for all."""
+        return self._only is None or index in self._only
 
     def dates(self, index: str) -> list[dt.date]:
         return sorted(day for own, day in self._packed if own == index)

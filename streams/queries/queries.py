@@ -1,10 +1,5 @@
-"""Putting questions to a copy of the book: about the moment, or about the close of an earlier `day`.
+"""The questions that can be put to the book: about the moment, or about the close of an earlier `day`."""
 
-The calculations run in a thread, to leave the event loop free.
-"""
-
-import time
-from asyncio import to_thread
 from collections.abc import Hashable
 from datetime import date
 from itertools import islice
@@ -12,114 +7,126 @@ from itertools import islice
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import BondReturn, ProForma
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
-from parline.streams.backends.ports import Records
-from parline.streams.book import Book, Ledger, Market
-from parline.streams.queries.history import History
+from parline.streams.book import ArchiveIndex, Ledger, Market
+from parline.streams.queries.history import ClosedDay, History, numbers_of
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.membership import explain_membership
 from parline.streams.queries.moves import explain_move
+from parline.streams.queries.open_day import LatestOpenDay, OpenDay
 from parline.streams.queries.outlook import outlook, trades
+from parline.streams.queries.pro_forma_cache import ProFormaCache
 from parline.streams.queries.pro_formas import ProFormas
+from parline.streams.queries.reader import Reader
+from parline.streams.queries.turns import compute
 from parline.streams.queries.what_if import what_if
 
 _VIEWS_KEPT = 64
-_FEW = 5  # Once more indexes than this have been asked about, pro formas are worked out for all of them.
-_QUICK, _SHARE = 0.1, 0.05  # A pro forma that takes over 0.1 s follows prices in at most 5% of the time.
+
+
+class Caches:
+    """What all the questions about one book share."""
+
+    def __init__(self, book: str) -> None:
+        self.book, self.history, self.pro_formas = book, History(), ProFormaCache()
+        self.open_day, self.archive_index = LatestOpenDay(self.history), ArchiveIndex()
+        self.views: dict[Hashable, IndexView] = {}  # Of closed days.
 
 
 class Queries:
-    def __init__(self, book: Book, name: str, records: Records) -> None:
-        self.book, self.name, self.history = book, name, History(book, records)
-        self._market: tuple[int, Market] | None = None
-        self._views: dict[Hashable, IndexView] = {}
-        self._asked: frozenset[str] | None = frozenset()
+    """It serves one question, all of whose parts see the book at the same position."""
+
+    def __init__(self, reader: Reader, caches: Caches) -> None:
+        self.name, self._reader, self._caches = caches.book, reader, caches
+        self._today: OpenDay | None = None
+        self._market: Market | None = None
         self._coming: ProFormas | None = None
-        self._coming_for: tuple[Hashable, int, float] = None, -1, 0.0  # The state, the position and the expiry.
-        self._at_close: dict[Hashable, ProFormas] = {}
 
     async def constituents(self, index: str, day: date | None, most: int) -> list[Constituent]:
         view, (ledger, _) = await self._view(index, day), await self._at(day)
-        return await to_thread(lambda: list(islice(view.constituents(ledger.facts), most)))
+        return await compute(lambda: list(islice(view.constituents(ledger.facts), most)))
 
     async def returns(self, index: str, day: date | None) -> list[BondReturn]:
-        when = self.book.ledger.config.cutoff.of(day) if day else self.book.now
-        return await to_thread((await self._view(index, day)).bond_returns, when, self.book.position)
+        view = await self._view(index, day)
+        if day:
+            ledger, _ = await self._at(day)
+            return await compute(view.bond_returns, ledger.cutoff, self._reader.commit.position)
+        head = (await self._open_day()).head
+        return await compute(view.bond_returns, head.now, head.position)
 
     async def move(self, index: str, day: date | None, currency: str | None, top: int) -> Move:
         now = await self._view(index, day)
         if now.last.closed == now.date:
             raise BadInput(f"{index} launched on {now.date}, so it has no move until its next close")
         before = None if now.last.base.day == now.last.closed else await self._view(index, now.last.closed)
-        return await to_thread(explain_move, before, now, currency, top)
+        return await compute(explain_move, before, now, currency, top)
 
     async def membership(self, index: str, id: str, day: date | None) -> Membership:
-        return await to_thread(explain_membership, *await self._at(day), index, id)
+        return await compute(explain_membership, *await self._at(day), index, id)
 
     async def pro_formas(self, index: str | None = None) -> ProFormas:
         """The next two month-ends' pro formas of an index, or of all. An event shows in them at once."""
-        asked = self._asked | {index} if index and self._asked is not None else None
-        self._asked = asked if asked and len(asked) <= _FEW else None
-        book, ledger, began = self.book, self.book.ledger, time.monotonic()
-        state = self._asked, book.state_version, len(ledger.tape.ids)
-        had, position, lapses = self._coming_for
-        if self._coming is None or state != had or (book.position != position and began >= lapses):
-            self._coming = await to_thread(ProFormas, ledger, only=self._asked)
-            took = time.monotonic() - began
-            self._coming_for = state, book.position, began + (took / _SHARE if took > _QUICK else 0)
+        if self._coming is None or not self._coming.covers(index):
+            self._coming = await self._caches.pro_formas.live(await self._open_day(), index)
         return self._coming
 
     async def pro_forma(self, index: str, day: date | None) -> ProForma:
         coming = await self.pro_formas(index)
         if not (dates := coming.dates(index)):
-            yet = "" if index in self.book.ledger.last_closes else " until it has launched"
+            yet = "" if index in (await self._open_day()).ledger.last_closes else " until it has launched"
             raise BadInput(f"{index} has no rebalance to come{yet}")
-        if found := coming.get(index, day or dates[0]):
+        if found := await compute(coming.get, index, day or dates[0]):
             return found
         raise BadInput(f"{index} has no pro forma for {day}; choose from {', '.join(map(str, dates))}")
 
     async def outlook(self, index: str, day: date | None) -> Outlook:
-        coming, view = await self.pro_forma(index, day), await self._view(index, None)
+        coming, view, today = await self.pro_forma(index, day), await self._view(index, None), await self._open_day()
         earlier = await self._pro_formas_at(view.last.closed)
-        yesterday = earlier.get(index, coming.date) if earlier else None
-        return await to_thread(lambda: outlook(self.book.ledger, coming, view.members(), yesterday))
+        yesterday = await compute(earlier.get, index, coming.date) if earlier else None
+        return await compute(lambda: outlook(today.ledger, coming, view.members(), yesterday))
 
     async def trades(self, index: str, day: date | None, fund: FundHoldings) -> list[Trade]:
         coming = await self.pro_forma(index, day)
-        return await to_thread(trades, *await self._at(None), coming, fund)
+        return await compute(trades, *await self._at(None), coming, fund)
 
     async def what_if(self, scenario: Scenario) -> Outcome:
-        return await to_thread(what_if, self.book, scenario)
+        today = await self._open_day()
+        return await compute(what_if, today.ledger, today.head.now, scenario)
+
+    async def closed_day(self, day: date) -> ClosedDay:
+        return await self._caches.history.day(day, await self._archive_index(), self._reader.records)
+
+    async def _open_day(self) -> OpenDay:
+        self._today = self._today or await self._caches.open_day.get(self._reader)
+        return self._today
+
+    async def _archive_index(self) -> ArchiveIndex:
+        """A question that is only about closed days has no need of the open one."""
+        if self._today:
+            return self._today.archive_index
+        if self._caches.archive_index.count < self._reader.commit.records:
+            self._caches.archive_index = await self._reader.archive_index()
+        return self._caches.archive_index
 
     async def _at(self, day: date | None) -> tuple[Ledger, Market]:
+        """A market remembers what it works out, so no two questions share one."""
         if day:
-            ledger, _ = await self.history.before_close(day)
+            ledger = (await self.closed_day(day)).before_close
             return ledger, ledger.market(closing=True)
-        if self._market is None or self._market[0] != self.book.position:
-            self._market = self.book.position, self.book.ledger.market()
-        return self.book.ledger, self._market[1]
+        ledger = (await self._open_day()).ledger
+        self._market = self._market or ledger.market()
+        return ledger, self._market
 
     async def _view(self, index: str, day: date | None) -> IndexView:
         if day is None:
-            return await to_thread(IndexView.take, *await self._at(None), index)
-        if (key := (index, self._version(day))) not in self._views:
-            view = await to_thread(IndexView.take, *await self._at(day), index)
-            self._views = dict(list(self._views.items())[1 - _VIEWS_KEPT :]) | {key: view}
-        return self._views[key]
+            return await compute(IndexView.take, *await self._at(None), index)
+        caches, key = self._caches, (index, day, numbers_of(day, await self._archive_index()))
+        if (view := caches.views.get(key)) is None:
+            view = await compute(IndexView.take, *await self._at(day), index)
+            caches.views = dict(list(caches.views.items())[1 - _VIEWS_KEPT :]) | {key: view}
+        return view
 
     async def _pro_formas_at(self, day: date) -> ProFormas | None:
-        if day not in self.book.archive_index.days:  # It was closed by the calculator that this book took over from.
+        archive_index = await self._archive_index()
+        if day not in archive_index.days:  # It was closed by the calculator that this book took over from.
             return None
-        if (key := (self._asked, self._version(day))) not in self._at_close:
-            before_close, _ = await self._at(day)
-            found = await to_thread(_pro_formas_after, before_close, self._asked)
-            self._at_close = dict(list(self._at_close.items())[-1:]) | {key: found}  # Two are kept, for two calendars.
-        return self._at_close[key]
-
-    def _version(self, day: date) -> Hashable:
-        """A key that changes whenever the day is restated."""
-        return day, *self.book.archive_index.numbers(day, through=day)
-
-
-def _pro_formas_after(before_close: Ledger, only: frozenset[str] | None) -> ProFormas:
-    (ledger := before_close.copy()).close()
-    return ProFormas(ledger, only=only)
+        return await self._caches.pro_formas.at_close(numbers_of(day, archive_index), lambda: self.closed_day(day))

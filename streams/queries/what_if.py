@@ -15,17 +15,18 @@ from parline.schemas.quotes import OPERATOR, Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Instant, format_stamp
-from parline.streams.book import Book, Ledger, ReceivedEvent
+from parline.streams.book import Book, Ledger, ReceivedEvent, Sequencer
 from parline.streams.queries.outlook import changes, reasons, turnover, under_todays_ids
 from parline.streams.queries.pro_formas import MONTHS, ProFormas
 
 _DECISIONS = ("ban", "force_add", "force_remove", "unforce", "postpone", "release_price")
 
 
-def what_if(book: Book, scenario: Scenario) -> Outcome:
+def what_if(live: Ledger, time: Instant, scenario: Scenario) -> Outcome:
+    """`time` is the book's."""
     if not (scenario.events or scenario.definition):
         raise BadInput("there is nothing to try; give events, or a definition and the index that it is for")
-    trial, now, effects = Book(book.ledger.copy(), sequencer=book.sequencer), book.now + 1, []
+    trial, now, effects = Book(live.copy(), sequencer=Sequencer(floor=time)), time + 1, []
     ledger, only = trial.ledger, [scenario.index] if scenario.index else None
     levels, coming = _levels(trial), ProFormas(ledger, only=only)
     if scenario.definition is not None:

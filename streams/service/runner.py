@@ -27,6 +27,7 @@ from parline.streams.runtime.process import now, steady_now
 from parline.streams.service import views, watchdog
 from parline.streams.service.analytics import AnalyticsTask
 from parline.streams.service.latency import LatencyTracker
+from parline.streams.service.open_day import OpenDayWriter
 from parline.streams.service.periodic import PeriodicTask
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,7 @@ class Runner:
         self._unknown_ids = 0
         self._watchdog_alerts, self._latency = Alerts(), LatencyTracker(book)
         self._analytics = AnalyticsTask(book, self._send_analytics)
+        self._open_day = OpenDayWriter(book, commit.book)
         self._overtaken = False  # Whether an event came while the last pro forma was being worked out.
         self._snapshots: dict[Hashable, ViewFields] = {}  # The last snapshot, under its state version.
         self._tasks = [
@@ -64,6 +66,7 @@ class Runner:
             PeriodicTask(self._send_levels, 0.01, share=0.3, state=lambda: book.position),
             PeriodicTask(self._send_sample, 0.2, state=lambda: self._levels_at // SAMPLE_EVERY),
             PeriodicTask(self._write_pending, 0, state=lambda: book.state_version),
+            PeriodicTask(self._write_open_day, 0.05, share=0.05, state=lambda: book.position),
             PeriodicTask(self._send_returns, 0.025),
             PeriodicTask(self._write_status, 0.5),
             PeriodicTask(self._write_unknown_ids, 2, share=0.01, state=lambda: book.position),
@@ -99,6 +102,8 @@ class Runner:
             # All output is committed by now, so nothing that they show is taken back.
             for task in () if self._commit.is_partial else self._tasks:
                 await task.run_if_due()
+        if not self._commit.is_partial:
+            await self._write_open_day()
         await self._save()
 
     async def _publish(self, output: Output) -> None:
@@ -160,6 +165,9 @@ class Runner:
     async def _write_pending(self) -> None:
         self._replace_views("deferred", views.pending(self.book))
         self._write_views({"indexes": views.indexes(self.book)})
+
+    async def _write_open_day(self) -> None:
+        self._write_views(self._open_day.views())
 
     async def _write_pro_formas(self) -> AsyncIterator[None]:
         """An event that comes meanwhile makes it start again. The second try holds frames back, so that it finishes."""

@@ -17,11 +17,13 @@ from parline.streams.backends.ports import COMMIT
 from parline.streams.book import CHECKPOINT, DAY, RECOVERY_POINT
 from parline.streams.book.snapshot import OPTIONAL, PARTS
 from parline.streams.exports import daily_folder
+from parline.streams.queries.open_day_views import ARCHIVE_INDEX, EVENTS, HEAD, TAPE
 from parline.streams.tools import audit
 from support.surface import NEEDS, breaks
 
 RECORD = Path(__file__).parents[1] / "formats/names.txt"
-FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, LINK)} | PARTS
+OPEN_DAY = HEAD, ARCHIVE_INDEX, EVENTS, TAPE
+FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, LINK, *OPEN_DAY)} | PARTS
 JSON_FILES = {
     "bundle-manifest": audit.Manifest,
     "bundle-inputs": audit._Inputs,

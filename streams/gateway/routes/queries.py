@@ -13,6 +13,7 @@ from parline.schemas.replies import Constituent, FundHoldings, Membership, Move,
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import OfIndex
 from parline.streams.gateway.routing import Query, Routes
+from parline.streams.queries.turns import Kind
 
 routes = Routes()
 
@@ -39,59 +40,69 @@ class OfInstrument(OnDay, frozen=True, kw_only=True):
 async def constituents(context: GatewayContext, query: ListOnDay) -> Iterable[Constituent]:
     """The holdings, largest first: now, or at the close of `date`."""
     await _check_closed(context, query.index, query.date)
+    kind = _kind(query.date, Kind.HOLDINGS)
     most = query.offset + query.limit + 1
-    return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, most))
+    return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, most), kind)
 
 
 @routes.get("/api/indexes/{index}/returns")
 async def returns(context: GatewayContext, query: ListOnDay) -> Iterable[BondReturn]:
     """Each bond's month-to-date returns: now, or at the close of `date`."""
     await _check_closed(context, query.index, query.date)
-    return await context.replica.ask(lambda queries: queries.returns(query.index, query.date))
+    kind = _kind(query.date, Kind.HOLDINGS)
+    return await context.replica.ask(lambda queries: queries.returns(query.index, query.date), kind)
 
 
 @routes.get("/api/indexes/{index}/move")
 async def move(context: GatewayContext, query: OfMove) -> Move:
     """Why the total-return level moved: on `date`, or so far today. While its market is shut, at the last close."""
     await _check_closed(context, query.index, day := query.date)
+    kind = _kind(day, Kind.MOVE)
     if day is None and any(level.status == "closed" for level in context.levels(query.index)):
         day = (await context.hub.caught_up("official")).last_close(query.index)
-    return await context.replica.ask(lambda queries: queries.move(query.index, day, query.currency, query.top))
+    return await context.replica.ask(lambda queries: queries.move(query.index, day, query.currency, query.top), kind)
 
 
 @routes.get("/api/indexes/{index}/membership")
 async def membership(context: GatewayContext, query: OfInstrument) -> Membership:
     """The rule that keeps an instrument in or out at the coming rebalance: as things stand, or stood on `date`."""
     await _check_closed(context, query.index, query.date)
-    return await context.replica.ask(lambda queries: queries.membership(query.index, query.id, query.date))
+    kind = _kind(query.date, Kind.REBALANCE)
+    return await context.replica.ask(lambda queries: queries.membership(query.index, query.id, query.date), kind)
 
 
 @routes.get("/api/indexes/{index}/proforma")
 async def pro_forma(context: GatewayContext, query: OnDay) -> Outlook:
     """What changes at the coming rebalance, or at the one after it if that is `date`."""
     await context.check_indexes(query.index)
-    return await context.replica.ask(lambda queries: queries.outlook(query.index, query.date))
+    return await context.replica.ask(lambda queries: queries.outlook(query.index, query.date), Kind.REBALANCE)
 
 
 @routes.get("/api/indexes/{index}/proforma/members")
 async def pro_forma_members(context: GatewayContext, query: ListOnDay) -> Iterable[Member]:
     """The members after the coming rebalance."""
     await context.check_indexes(query.index)
-    return (await context.replica.ask(lambda queries: queries.pro_forma(query.index, query.date))).members
+    coming = await context.replica.ask(lambda queries: queries.pro_forma(query.index, query.date), Kind.REBALANCE)
+    return coming.members
 
 
 @routes.post("/api/indexes/{index}/proforma/trades")
 async def trades(context: GatewayContext, query: ListOnDay, body: FundHoldings) -> Iterable[Trade]:
     """A fund's active weights against the pro forma, and the par or shares that it must trade to match it."""
     await context.check_indexes(query.index)
-    return await context.replica.ask(lambda queries: queries.trades(query.index, query.date, body))
+    return await context.replica.ask(lambda queries: queries.trades(query.index, query.date, body), Kind.REBALANCE)
 
 
 @routes.post("/api/what-if")
 async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outcome:
     """What some events, or another definition, would do to levels and to the next two rebalances."""
     await context.check_indexes(*filter(None, [body.index]))
-    return await context.replica.ask(lambda queries: queries.what_if(body))
+    return await context.replica.ask(lambda queries: queries.what_if(body), Kind.WHAT_IF)
+
+
+def _kind(day: dt.date | None, of_the_moment: Kind) -> Kind:
+    """Whatever is asked about a closed day may have to run its month again."""
+    return Kind.CLOSED_DAY if day else of_the_moment
 
 
 async def _check_closed(context: GatewayContext, index: str, day: dt.date | None) -> None:
