@@ -21,7 +21,7 @@ class DailyFiles:
     """One day, recomputed from the archive."""
 
     def __init__(self, day: ClosedDay) -> None:
-        self._before_close, self._after, self._record = day.before_close, day.after_close(), day.record
+        self._before_close, self._after, self._record = day.before_close, day.after_close(verify=True), day.record
         self._closing, self._opening = self._before_close.market(closing=True), self._after.market()
 
     def files(self, index: str, notices: Sequence[Restatement], format: FileFormat) -> dict[str, bytes]:

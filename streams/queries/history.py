@@ -8,6 +8,7 @@ from weakref import WeakValueDictionary
 from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.timestamps import ONE_DAY
 from parline.streams.backends.ports import Records
 from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Facts, Ledger, rerun
 from parline.streams.queries.sharing import ready_to_share
@@ -21,10 +22,10 @@ class ClosedDay:
     before_close: Ledger  # With all of the day's inputs. It is shared, so do not change it.
     record: ArchivedDay
 
-    def after_close(self) -> Ledger:
-        """A ledger of the caller's own."""
-        ledger = self.before_close.copy()
-        if not self.record.is_reproduced_by(ledger.close()):
+    def after_close(self, *, verify: bool) -> Ledger:
+        """A ledger of the caller's own. `verify` refuses one whose closes are not those that were published."""
+        result = (ledger := self.before_close.copy()).close()
+        if verify and not self.record.is_reproduced_by(result):
             raise Unavailable(f"this release does not reproduce the closes of {self.record.date}; run `parline verify`")
         return ledger
 
@@ -56,11 +57,12 @@ class History:
             self._kept = {latest: kept[latest], numbers: found}
             return found
 
-    async def opening(self, day: date, archive_index: ArchiveIndex, records: Records) -> Ledger:
-        """The ledger as the open day began. It is the caller's own."""
-        checkpoint, *days = archive_index.numbers(day)
+    async def opening(self, day: date, archive_index: ArchiveIndex, records: Records, *, verify: bool) -> Ledger:
+        """The ledger as a day began. It is the caller's own."""
+        checkpoint, *days = archive_index.numbers(day, through=day - ONE_DAY)
         if days:
-            ledger = await compute((await self.day(max(archive_index.days), archive_index, records)).after_close)
+            closed = await self.day(max(one for one in archive_index.days if one < day), archive_index, records)
+            ledger = await compute(closed.after_close, verify=verify)
         else:
             ledger = await compute(self._checkpoint, (await records.archived([checkpoint]))[checkpoint])
         await compute(ledger.open, day)

@@ -55,7 +55,7 @@ class LatestOpenDay:
                 events = (await compute(events_in, view))[: head.events]
                 archive_index = ARCHIVE_INDEX.decode(view["archive"])
                 ledger = await self._earlier_ledger(head, events, reader)
-                ledger = ledger or await self._history.opening(head.date, archive_index, reader.records)
+                ledger = ledger or await self._history.opening(head.date, archive_index, reader.records, verify=True)
                 await compute(_catch_up, ledger, head, events)
                 return OpenDay(head, archive_index, await compute(_with_tape, ledger, tape))
         raise Unavailable("the book is closing one day after another; try again shortly")

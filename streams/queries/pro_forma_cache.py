@@ -5,7 +5,8 @@ import time
 from collections.abc import Awaitable, Callable, Hashable
 from typing import NamedTuple
 
-from parline.streams.queries.history import ClosedDay, Numbers
+from parline.streams.book import Ledger
+from parline.streams.queries.history import Numbers
 from parline.streams.queries.open_day import OpenDay
 from parline.streams.queries.pro_formas import ProFormas
 from parline.streams.queries.turns import compute
@@ -44,15 +45,10 @@ class ProFormaCache:
                 self._live = _Live(found, state, today.head.position, began + (took / _SHARE if took > _QUICK else 0))
             return self._live.pro_formas
 
-    async def at_close(self, numbers: Numbers, closed_day: Callable[[], Awaitable[ClosedDay]]) -> ProFormas:
+    async def at_close(self, numbers: Numbers, after_close: Callable[[], Awaitable[Ledger]]) -> ProFormas:
         """The same indexes' just after a close. Two closes' are kept, for two calendars."""
         async with self._at_close_lock:
             if (key := (asked := self._asked, numbers)) not in self._at_close:
-                found = await compute(_after_close, await closed_day(), asked)
+                found = await compute(ProFormas, await after_close(), only=asked)
                 self._at_close = dict(list(self._at_close.items())[-1:]) | {key: found}
             return self._at_close[key]
-
-
-def _after_close(day: ClosedDay, only: frozenset[str] | None) -> ProFormas:
-    (ledger := day.before_close.copy()).close()
-    return ProFormas(ledger, only=only)

@@ -2,11 +2,13 @@
 
 from collections.abc import Hashable
 from datetime import date
+from functools import partial
 from itertools import islice
 
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import BondReturn, ProForma
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
+from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book import ArchiveIndex, Ledger, Market
 from parline.streams.queries.history import ClosedDay, History, numbers_of
 from parline.streams.queries.index_view import IndexView
@@ -50,7 +52,7 @@ class Queries:
         if day:
             ledger, _ = await self._at(day)
             return await compute(view.bond_returns, ledger.cutoff, self._reader.commit.position)
-        head = (await self._open_day()).head
+        head = (await self.open_day()).head
         return await compute(view.bond_returns, head.now, head.position)
 
     async def move(self, index: str, day: date | None, currency: str | None, top: int) -> Move:
@@ -66,20 +68,20 @@ class Queries:
     async def pro_formas(self, index: str | None = None) -> ProFormas:
         """The next two month-ends' pro formas of an index, or of all. An event shows in them at once."""
         if self._coming is None or not self._coming.covers(index):
-            self._coming = await self._caches.pro_formas.live(await self._open_day(), index)
+            self._coming = await self._caches.pro_formas.live(await self.open_day(), index)
         return self._coming
 
     async def pro_forma(self, index: str, day: date | None) -> ProForma:
         coming = await self.pro_formas(index)
         if not (dates := coming.dates(index)):
-            yet = "" if index in (await self._open_day()).ledger.last_closes else " until it has launched"
+            yet = "" if index in (await self.open_day()).ledger.last_closes else " until it has launched"
             raise BadInput(f"{index} has no rebalance to come{yet}")
         if found := await compute(coming.get, index, day or dates[0]):
             return found
         raise BadInput(f"{index} has no pro forma for {day}; choose from {', '.join(map(str, dates))}")
 
     async def outlook(self, index: str, day: date | None) -> Outlook:
-        coming, view, today = await self.pro_forma(index, day), await self._view(index, None), await self._open_day()
+        coming, view, today = await self.pro_forma(index, day), await self._view(index, None), await self.open_day()
         earlier = await self._pro_formas_at(view.last.closed)
         yesterday = await compute(earlier.get, index, coming.date) if earlier else None
         return await compute(lambda: outlook(today.ledger, coming, view.members(), yesterday))
@@ -89,13 +91,13 @@ class Queries:
         return await compute(trades, *await self._at(None), coming, fund)
 
     async def what_if(self, scenario: Scenario) -> Outcome:
-        today = await self._open_day()
+        today = await self.open_day()
         return await compute(what_if, today.ledger, today.head.now, scenario)
 
     async def closed_day(self, day: date) -> ClosedDay:
         return await self._caches.history.day(day, await self._archive_index(), self._reader.records)
 
-    async def _open_day(self) -> OpenDay:
+    async def open_day(self) -> OpenDay:
         self._today = self._today or await self._caches.open_day.get(self._reader)
         return self._today
 
@@ -112,7 +114,7 @@ class Queries:
         if day:
             ledger = (await self.closed_day(day)).before_close
             return ledger, ledger.market(closing=True)
-        ledger = (await self._open_day()).ledger
+        ledger = (await self.open_day()).ledger
         self._market = self._market or ledger.market()
         return ledger, self._market
 
@@ -129,4 +131,6 @@ class Queries:
         archive_index = await self._archive_index()
         if day not in archive_index.days:  # It was closed by the calculator that this book took over from.
             return None
-        return await self._caches.pro_formas.at_close(numbers_of(day, archive_index), lambda: self.closed_day(day))
+        caches, records = self._caches, self._reader.records
+        after_close = partial(caches.history.opening, day + ONE_DAY, archive_index, records, verify=False)
+        return await caches.pro_formas.at_close(numbers_of(day, archive_index), after_close)

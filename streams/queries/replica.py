@@ -48,26 +48,26 @@ class Replica:
         return await answer
 
     async def serve(self) -> None:
-        await first_of(*map(self._serve, self._queues.values()))
+        await first_of(*map(self._serve, Kind))
 
-    async def _serve(self, queue: asyncio.Queue[_Question]) -> None:
+    async def _serve(self, kind: Kind) -> None:
         while True:
-            question = await queue.get()
+            question = await self._queues[kind].get()
             self._awake += 1
-            await self._answer_until_idle(question, queue)
+            await self._answer_until_idle(question, kind)
             self._awake -= 1
             if not self._awake:
                 self._caches = None
 
-    async def _answer_until_idle(self, question: _Question, queue: asyncio.Queue[_Question]) -> None:
+    async def _answer_until_idle(self, question: _Question, kind: Kind) -> None:
         try:
             async with self._backend.records() as records:  # Each kind has its own, as they serve one reader at a time.
                 while True:
                     if not question.answer.done():
-                        async with self._turns.take():
+                        async with self._turns.take(kind):
                             await _answer(question, await self._queries(records, question.deadline))
                     try:
-                        question = await asyncio.wait_for(queue.get(), IDLE_SECONDS)
+                        question = await asyncio.wait_for(self._queues[kind].get(), IDLE_SECONDS)
                     except TimeoutError:
                         return
         except Exception as error:  # The records may be broken, but the next question opens them again.

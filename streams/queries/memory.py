@@ -1,0 +1,9 @@
+"""Giving freed memory back to the system."""
+
+import ctypes
+
+
+def release_free_memory() -> None:
+    """glibc keeps what each thread has freed, and decoding a ledger frees more than it keeps. Others need no asking."""
+    if trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        trim(0)
