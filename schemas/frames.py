@@ -1,7 +1,8 @@
 """The journal's unit: a run of checked events from one input partition."""
 
 import numpy as np
-from msgspec import Struct, field
+from msgspec import Raw, Struct, field
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from parline.schemas.codec import Format
@@ -29,3 +30,15 @@ class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
 
 FRAME = Format("frame", Frame)
+
+
+class _UnreadEvents(Frame, frozen=True, kw_only=True):
+    events: Raw = field(name="news")  # type: ignore[assignment]
+
+
+_UNREAD_EVENTS = Format(FRAME.name, _UnreadEvents, FRAME.migrations)
+
+
+def frame_without_events(stored: bytes) -> Frame:
+    """For a reader of quotes and clocks alone, which a night's reference data must not hold up."""
+    return replace(_UNREAD_EVENTS.decode(stored), events=[])

@@ -1,8 +1,9 @@
-"""What a running book and a gateway need of the world. SQLite provides it embedded; Kafka and Redis otherwise."""
+"""What a book, the levels and a gateway need of the world. SQLite provides it embedded; Kafka and Redis otherwise."""
 
-from collections.abc import AsyncGenerator, Iterator, Mapping, Sequence
+import zlib
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence, Set
 from contextlib import AbstractAsyncContextManager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import msgspec
 from msgspec import Struct
@@ -15,7 +16,24 @@ from parline.streams.book import Output, Part
 
 ViewFields = dict[str, bytes]
 Views = dict[str, ViewFields]  # By name, such as "levels" or "rebalance:2024-04-30:deferred".
+ViewChanges = dict[str, dict[str, bytes | None]]  # By view and field. None removes the field.
 INTRADAY_KEPT = 2 * 86_400 * SECOND
+SHARES = range(1, 9)  # The indexes are divided into these, and each `levels` process has some of them.
+
+
+def share_of(index: str) -> int:
+    return SHARES[zlib.crc32(index.encode()) % len(SHARES)]
+
+
+def changes(written: Views, views: Mapping[str, ViewFields]) -> ViewChanges:
+    """What to change to make `views` of those that are `written`."""
+    found: ViewChanges = {}
+    for name, fields in views.items():
+        old = written.get(name, {})
+        new = {field: value for field, value in fields.items() if old.get(field) != value}
+        if changed := dict.fromkeys(old.keys() - fields.keys()) | new:
+            found[name] = changed
+    return found
 
 
 class Commit(Struct, frozen=True, forbid_unknown_fields=True):
@@ -83,7 +101,20 @@ def outgoing(output: Output) -> Iterator[Outgoing]:
     yield from (Outgoing("alerts", alert.subject, encode(alert)) for alert in output.alerts)
 
 
-class Records(Protocol):
+class EncodedPlan(NamedTuple):
+    prices: bytes  # An update, or all of a whole plan but its indexes.
+    indexes: dict[str, bytes] | None  # By id. None in an update.
+
+
+class Journal(Protocol):
+    async def frames(self, after: int, wait: float) -> list[tuple[int, bytes]]:
+        """The next few frames, or none if there are none within `wait` seconds."""
+
+    async def last_position(self) -> int:
+        """As it was when frames were last read, or else as it is now."""
+
+
+class Records(Journal, Protocol):
     """The journal and the archive, which anyone may read."""
 
     async def last_commit(self) -> Commit | None: ...
@@ -94,9 +125,6 @@ class Records(Protocol):
 
     async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
 
-    async def frames(self, after: int, wait: float) -> list[tuple[int, bytes]]:
-        """The journal's next few frames, or none if there are none within `wait` seconds."""
-
 
 class Store(Records, Protocol):
     """The records and the output streams, as their one owner sees them."""
@@ -106,6 +134,26 @@ class Store(Records, Protocol):
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         """Publish outside any transaction."""
+
+    async def publish_plan(self, plan: EncodedPlan) -> None: ...
+
+
+class LevelStore(Journal, Protocol):
+    """What a process of the `levels` role reads and writes, for its shares of the indexes."""
+
+    @property
+    def shares(self) -> Set[int]: ...
+
+    def plans(self) -> AsyncIterator[list[EncodedPlan]]:
+        """The latest whole plan and all that follows, in batches. Only the first of a batch may be a whole plan."""
+
+    async def broadcast(self, messages: Sequence[Outgoing]) -> None: ...
+
+    def merge(self, changed: ViewChanges) -> None:
+        """Have some fields of the views that all the role's processes share written soon."""
+
+    async def left_behind(self, name: str) -> ViewFields:
+        """One of those views, as it was last written. Raises `Unavailable` if its store is down."""
 
 
 class ViewStore(Protocol):

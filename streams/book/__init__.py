@@ -5,6 +5,9 @@ from parline.streams.book.book import Book
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.intraday.extremes import PublishedExtremes
+from parline.streams.book.intraday.live_levels import LiveLevels
+from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
 from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
@@ -24,6 +27,8 @@ __all__ = [  # noqa: RUF022
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
     "rerun", "PARTS",
+    # Working out levels without it.
+    "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
     "Tape", "unknown_among", "unknown_ids",

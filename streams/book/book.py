@@ -25,8 +25,11 @@ from parline.streams.book.corrections.late_events import day_due, may_change_clo
 from parline.streams.book.corrections.recent_ledgers import RecentLedgers
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.event_routing import EventRouter
+from parline.streams.book.intraday.extremes import PublishedExtremes
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.live_levels import LiveLevels
+from parline.streams.book.intraday.plan import Plan, Standing
+from parline.streams.book.intraday.planner import Planner
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
 from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
@@ -105,7 +108,7 @@ class Book(Struct, dict=True):
     @property
     def now(self) -> Instant:
         """The latest moment of the open day from which the book has had a clock or a quote."""
-        return max(self.sequencer.watermark, min(self.sequencer.last_quote, self.ledger.cutoff), 0)
+        return self.sequencer.time(self.ledger.cutoff)
 
     @property
     def state_version(self) -> Hashable:
@@ -113,19 +116,36 @@ class Book(Struct, dict=True):
         return self.archive_index.count, self.ledger.date, len(self.ledger.events), self.ledger.day_started
 
     @cached_property
-    def live_levels(self) -> LiveLevels:
-        return LiveLevels(self.ledger)
+    def planner(self) -> Planner:
+        return Planner(self.ledger)
+
+    @property
+    def plan_version(self) -> object:
+        """Changes whenever the last plan and the ticks since may no longer give the book's own levels."""
+        planner: Planner | None = self.__dict__.get("planner")
+        prices = planner and (planner.prices.layout, planner.prices.screenings)
+        others = self._halted, self.sequencer.problems(), self.high_low.needs_correcting
+        return prices, len(self.ledger.tape.ids), others
+
+    def plan(self, *, history: bool) -> Plan:
+        """Live levels go on past the cut-off, and so need the frames of the quotes that wait for the close."""
+        self.planner.correct(self.high_low, self.position)
+        waiting = replace(self.sequencer, quotes=[] if history else self.sequencer.quotes, events=[])
+        sources = list(self.planner.prices.index.sources.ids)
+        parts = *waiting.rewound(self.position), self._halted, self.high_low.corrected, sources
+        return self.planner.plan(Standing(self.position, self.now, *parts))
 
     def levels(self) -> list[Level]:
-        """Every published series as it stands."""
-        halted = {message.index for message in self.operator_queue.withheld}
-        if any(problem.kind == "gap" for problem in self.sequencer.blocked.values()):
-            halted = set(self.ledger.day.indexes)
-        return self.live_levels.levels(self.now, self.position, self.high_low, halted)
+        """Every published series as it stands. Highs and lows are for whoever publishes levels to keep."""
+        return LiveLevels(self.plan(history=True), history=True).levels(PublishedExtremes())
+
+    @property
+    def _halted(self) -> list[str]:
+        return sorted({message.index for message in self.operator_queue.withheld})
 
     def returns(self, most: int = 50) -> list[BondReturn]:
         """The month-to-date returns of some bonds that have moved. A few at a time never keep a level waiting."""
-        return self.live_levels.returns(self.now, self.position, most)
+        return self.planner.returns(self.now, self.position, most)
 
     def refusal_reason(self, decision: Decision) -> str | None:
         return decisions.refusal_reason(decision, self.ledger, self.operator_queue)
@@ -138,7 +158,7 @@ class Book(Struct, dict=True):
         return may_change_closes(fact, due, self.ledger)
 
     def forget_caches(self) -> None:
-        for name in ("live_levels", "_recent"):
+        for name in ("planner", "_recent"):
             self.__dict__.pop(name, None)
 
     @cached_property
@@ -159,8 +179,8 @@ class Book(Struct, dict=True):
     def _apply_quotes(self, quotes: Quotes) -> None:
         rows = self.ledger.apply_quotes(quotes)
         self.high_low.note(quotes, rows, self.ledger)
-        if "live_levels" in self.__dict__ and not self.live_levels.write(rows):
-            self._invalidate_live_levels()
+        if "planner" in self.__dict__ and not self.planner.prices.take(rows):
+            self._drop_planner()
 
     def _route_events(self) -> Output:
         """Take an operator's decision, or else the events that were received at one instant."""
@@ -180,7 +200,7 @@ class Book(Struct, dict=True):
             isinstance(one.event, LevelNeutral) for one in ledger.events[count:]
         ):
             self.high_low.dirty = True
-            self._invalidate_live_levels()
+            self._drop_planner()
         return effects
 
     def _decide(self, decision: Decision, event_id: str, received: Instant) -> Output:
@@ -232,7 +252,7 @@ class Book(Struct, dict=True):
         return output
 
     def _publish(self, day: RestatedDay) -> Output:
-        self.high_low.forget({message.index for message in day.official})  # They rest on the old closes.
+        self.high_low.forget()  # They rest on the old closes.
         records = [self.archive_index.add(*record) for record in day.records]
         return Output(self.operator_queue.withhold(day.official), archive=records, constituents=day.constituents)
 
@@ -251,7 +271,7 @@ class Book(Struct, dict=True):
             if close.fresh < indexes[close.index].definition.hold_close_below:
                 self.operator_queue.hold(close.index, day)
         self.high_low = HighLow()
-        self._invalidate_live_levels()
+        self._drop_planner()
         official = self.operator_queue.withhold([*result.closes, *result.rebalances])
         alerts = self._update_alerts(ledger.config.cutoff.of(day))
         self.archive_index.note_release(day)
@@ -268,6 +288,7 @@ class Book(Struct, dict=True):
         ledger, config = self.ledger, self.ledger.config
         ledger.open(min(config.start, config.cutoff.day_of(min(self.sequencer.earliest, self.sequencer.watermark))))
         ledger.day_started = False
+        self._drop_planner()
         return Output(archive=[self.checkpoint()] if ledger.date == config.start else [])
 
     def _recovery_point(self) -> Record:
@@ -283,5 +304,5 @@ class Book(Struct, dict=True):
         """An alert about one event. Unlike an alert about a state, it is never cleared."""
         return [problem.alert(self.sequencer.watermark)] if problem else []
 
-    def _invalidate_live_levels(self) -> None:
-        self.__dict__.pop("live_levels", None)
+    def _drop_planner(self) -> None:
+        self.__dict__.pop("planner", None)

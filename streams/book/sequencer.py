@@ -88,6 +88,10 @@ class Sequencer(Struct, forbid_unknown_fields=True):
     def earliest(self) -> Instant:
         return min(self.quotes[0].earliest if self.quotes else MAX_INSTANT, self.next_event_time)
 
+    def time(self, through: Instant) -> Instant:
+        """The latest moment from which there has been a clock, or a quote that is due by `through`."""
+        return max(self.watermark, min(self.last_quote, self._believed(through)), 0)
+
     def problems(self) -> list[Problem]:
         jumps = (one.check.jump for _, one in sorted(self.partitions.items()) if one.check.jump)
         return [*self.blocked.values(), *[jump.problem() for jump in jumps if jump.confirmed][:1]]
@@ -131,9 +135,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
 
     def take_quotes(self, through: Instant) -> list[Quotes]:
         """Quotes need not wait for the clocks, as their order within a day does not matter."""
-        taken = []
-        if any(partition.check.jump for partition in self.partitions.values()):  # Later ones may have wrong times.
-            through = min(through, self.watermark + CLOCK_TOLERANCE)
+        taken, through = [], self._believed(through)
         while self.quotes and self.quotes[0].earliest <= through:
             waiting = heapq.heappop(self.quotes)
             quotes, self.waiting = waiting.quotes, self.waiting - len(waiting.quotes)
@@ -175,6 +177,11 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         partitions = self.partitions | {origin.partition: origin.before for origin in origins}
         sequencer = replace(self, partitions=partitions, floor=self.watermark, quotes=[], events=[], waiting=0)
         return (origins[-1].position if origins else position + 1), sequencer
+
+    def _believed(self, time: Instant) -> Instant:
+        """While the clock has jumped, what is received after the watermark may have a wrong time."""
+        has_jumped = any(partition.check.jump for partition in self.partitions.values())
+        return min(time, self.watermark + CLOCK_TOLERANCE) if has_jumped else time
 
     def _wait(self, quotes: Quotes, origin: Origin) -> None:
         heapq.heappush(self.quotes, WaitingQuotes(int(quotes.rows["received"].min()), origin, quotes))

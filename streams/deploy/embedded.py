@@ -1,8 +1,10 @@
-"""The whole service in one process, with no server to install."""
+"""The whole service with no server to install. The book has a process of its own, so that it holds up no level."""
 
 import asyncio
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection
 from pathlib import Path
 
 from msgspec.json import encode
@@ -11,11 +13,16 @@ from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.ports import Backend
 from parline.streams.backends.sqlite.backend import SqliteBackend
 from parline.streams.backends.sqlite.database import owned
+from parline.streams.backends.sqlite.remote import answer_calls
+from parline.streams.deploy.embedded_book import run_book
 from parline.streams.gateway import GatewayConfig, serve_http
 from parline.streams.intake import Intake
-from parline.streams.runtime.process import Job, together
+from parline.streams.runtime.child import run_in_child
+from parline.streams.runtime.process import Job, first_of, together
 from parline.streams.service.clock import keep_time
-from parline.streams.service.runner import Runner, RunOptions
+from parline.streams.service.kernels import load_kernels
+from parline.streams.service.level_runner import LevelRunner
+from parline.streams.service.runner import RunOptions
 
 
 async def serve(
@@ -26,11 +33,25 @@ async def serve(
     also: Callable[[Backend], Job] | None = None,
 ) -> None:
     """`also` is an extra job to run beside the service, such as the demo's market."""
-    with owned(path) as database:
-        backend = SqliteBackend(database, Intake(partitions=1, history=options.history, cutoff=Cutoff()))
-        runner = await Runner.recover(backend, backend.views, options)
-        backend.intake = replace(backend.intake, cutoff=runner.book.ledger.config.cutoff)
-        jobs = [runner.run(stop.is_set), serve_http(backend, gateway, stop)]
+
+    async def other_roles(backend: SqliteBackend) -> None:
+        await load_kernels()
+        await first_of(stop.wait(), backend.opened.wait())
+        if stop.is_set():
+            return
+        jobs = [LevelRunner(backend, history=options.history).run(stop.wait()), serve_http(backend, gateway, stop)]
         if not options.history:
             jobs.append(keep_time(lambda clock: backend.submit([encode(clock)]), stop))
         await together(stop, *jobs, *([also(backend)] if also else []))
+        backend.keep_levels()
+
+    with owned(path) as database:
+        backend = SqliteBackend(database, Intake(partitions=1, history=options.history, cutoff=Cutoff()))
+        await together(stop, _book(backend, options, stop), other_roles(backend))
+
+
+async def _book(backend: SqliteBackend, options: RunOptions, stop: asyncio.Event) -> None:
+    ours, theirs = Pipe()
+    assert isinstance(theirs, Connection)
+    child = run_in_child("the book", partial(run_book, theirs.fileno(), options), stop, handing_over=[theirs])
+    await asyncio.gather(answer_calls(ours, backend), child)

@@ -5,6 +5,7 @@ import logging
 from datetime import UTC, datetime
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message"}
+settings = {"quiet": True, "json_logs": False}  # As they were last set up, for a child process to log alike.
 
 
 class JsonLines(logging.Formatter):
@@ -24,6 +25,7 @@ class JsonLines(logging.Formatter):
 
 
 def set_up(*, quiet: bool, as_json: bool) -> None:
+    settings.update(quiet=quiet, json_logs=as_json)
     handler = logging.StreamHandler()
     text = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s")
     handler.setFormatter(JsonLines() if as_json else text)

@@ -1,4 +1,4 @@
-"""The loop that owns a book: read frames, commit what they give rise to, and publish levels."""
+"""The loop that owns a book: read frames, commit what they give rise to, and send the pricing plan."""
 
 import asyncio
 import logging
@@ -13,25 +13,21 @@ from msgspec.json import encode
 from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
-from parline.schemas.messages import Close, Level, Sample
-from parline.schemas.series import SeriesKey
-from parline.schemas.timestamps import SECOND, Instant, moment
+from parline.schemas.messages import Close
 from parline.streams.backends.frames import apply_frame, run_work
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
 from parline.streams.backends.recovery import recover
 from parline.streams.backends.saved_state import SavedState
-from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import Alerts, Book, Output, Part, Problem, take_snapshot, unknown_ids
 from parline.streams.config import differences
 from parline.streams.runtime.process import now, steady_now
 from parline.streams.service import views, watchdog
 from parline.streams.service.analytics import AnalyticsTask
-from parline.streams.service.latency import LatencyTracker
 from parline.streams.service.open_day import OpenDayWriter
 from parline.streams.service.periodic import PeriodicTask
+from parline.streams.service.plans import PlanSender
 
 log = logging.getLogger(__name__)
-SAMPLE_EVERY = 60 * SECOND  # Of the book's time.
 _SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetch nothing.
 
 
@@ -50,21 +46,15 @@ class Runner:
         self._started, self._owner = now(), f"{socket.gethostname()}:{os.getpid()}"
         self._unpublished = Output()  # That of whole frames, which is gathered for one commit.
         self._clock_lead = now() - steady_now()
-        self._levels: dict[str, Level] = {}
-        self._levels_at: Instant = 0
-        self._level_view: ViewFields = {}
         self._written: dict[str, set[str]] = {}
-        self._sampled: dict[str, float] = {}
         self._unknown_ids = 0
-        self._watchdog_alerts, self._latency = Alerts(), LatencyTracker(book)
+        self._watchdog_alerts = Alerts()
         self._analytics = AnalyticsTask(book, self._send_analytics)
         self._open_day = OpenDayWriter(book, commit.book)
         self._overtaken = False  # Whether an event came while the last pro forma was being worked out.
         self._snapshots: dict[Hashable, ViewFields] = {}  # The last snapshot, under its state version.
         self._tasks = [
-            PeriodicTask(self._resend_levels, HEARTBEAT_SECONDS),
-            PeriodicTask(self._send_levels, 0.01, share=0.3, state=lambda: book.position),
-            PeriodicTask(self._send_sample, 0.2, state=lambda: self._levels_at // SAMPLE_EVERY),
+            PeriodicTask(PlanSender(book, store, history=options.history).send_if_due, 0.025, share=0.5),
             PeriodicTask(self._write_pending, 0, state=lambda: book.state_version),
             PeriodicTask(self._write_open_day, 0.05, share=0.05, state=lambda: book.position),
             PeriodicTask(self._send_returns, 0.025),
@@ -94,8 +84,6 @@ class Runner:
             for position, body in await self._store.frames(self.book.position, max(wait, _SHORTEST_WAIT)):
                 output = await apply_frame(self.book, position, body, self._store, self._publish_part)
                 self._unpublished += output
-                if not self._options.history:
-                    self._latency.note_ticks()
                 if output.archive or self._commit.is_partial:
                     await self._publish(Output())
             await self._publish(Output())
@@ -133,28 +121,6 @@ class Runner:
             fields = {"event": "close", "date": day.isoformat()}
             log.info("published %d closes of %s", count, day, extra=fields)
 
-    async def _resend_levels(self) -> None:
-        self._levels.clear()
-        await self._send_levels()
-
-    async def _send_levels(self) -> None:
-        before, self._levels = self._levels, {SeriesKey.of(level).view_name: level for level in self.book.levels()}
-        changed = {name: encode(new) for name, new in self._levels.items() if _differs(before.get(name), new)}
-        if changed or before.keys() != self._levels.keys():
-            await self._store.broadcast(
-                [Outgoing("levels", self._levels[name].index, body) for name, body in changed.items()]
-            )
-            self._level_view = {name: changed.get(name) or self._level_view[name] for name in self._levels}
-            self._write_views({"levels": self._level_view, "divisors": views.divisors(self._levels.values())})
-        self._levels_at = self.book.now
-        self._latency.note_levels(now())
-
-    async def _send_sample(self) -> None:
-        trading = {name: one.level for name, one in self._levels.items() if one.level and one.status != "closed"}
-        if moved := {name: level for name, level in trading.items() if self._sampled.get(name) != level}:
-            await self._store.broadcast([Outgoing("intraday", "", encode(Sample(moment(self._levels_at), moved)))])
-        self._sampled = trading
-
     async def _send_returns(self) -> None:
         await self._store.broadcast([Outgoing("returns", one.id, encode(one)) for one in self.book.returns()])
 
@@ -185,7 +151,7 @@ class Runner:
 
     async def _write_status(self) -> None:
         book, present, options = self.book, now(), self._options
-        problems = book.live_levels.problems()
+        problems = book.planner.problems()
         if abs((lead := present - steady_now()) - self._clock_lead) > watchdog.LAG:  # The host's clock has been set.
             self._started, self._clock_lead = present, lead
         if not options.history:
@@ -193,8 +159,8 @@ class Runner:
         changed = self._watchdog_alerts.update(problems, book.now if options.history else present)
         await self._publish(Output(alerts=changed))
         status = views.status(book, self._owner, present, history=options.history, unknown_ids=self._unknown_ids)
-        fields = {"book": encode(status), "latency": encode(self._latency.latency)}
-        self._write_views({"status": fields} | views.for_operators(book, self._watchdog_alerts.open.values()))
+        for_operators = views.for_operators(book, self._watchdog_alerts.open.values())
+        self._write_views({"status": {"book": encode(status)}} | for_operators)
 
     async def _write_unknown_ids(self) -> None:
         found = unknown_ids(self.book.ledger)
@@ -213,9 +179,3 @@ class Runner:
 
     def _write_views(self, changed: Views) -> None:
         self._views.write(self._commit.book, self.book.position, changed)
-
-
-def _differs(old: Level | None, new: Level) -> bool:
-    if old is None or old.level != new.level:
-        return True
-    return replace(old, ts=new.ts, position=new.position) != new

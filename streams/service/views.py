@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.json import encode
 
-from parline.schemas.messages import Alert, Effect, Level, UnknownId
+from parline.schemas.messages import Alert, Effect, UnknownId
 from parline.schemas.quotes import quote_id
 from parline.schemas.replies import Listed, Status
 from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, moment
@@ -49,15 +49,11 @@ def indexes(book: Book) -> ViewFields:
     return listed
 
 
-def divisors(levels: Iterable[Level]) -> ViewFields:
-    return {f"{level.index}:{level.variant}": encode(level.divisor) for level in levels if level.divisor is not None}
-
-
 def for_operators(book: Book, watchdog_alerts: Iterable[Alert]) -> Views:
     alerts = *book.alerts.open.values(), *watchdog_alerts
     return {
         "alerts": {f"{alert.kind}:{alert.subject}": encode(alert) for alert in alerts},
-        "exceptions": {quote_id(one.id, one.source): encode(one) for one in book.live_levels.ranked_exceptions()},
+        "exceptions": {quote_id(one.id, one.source): encode(one) for one in book.planner.ranked_exceptions()},
         "restatements": {ref: encode(pending.preview) for ref, pending in book.operator_queue.restatements.items()},
     }
 

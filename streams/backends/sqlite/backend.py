@@ -1,18 +1,34 @@
-"""The storage interfaces in one process: a SQLite file in place of Kafka, and memory in place of Redis."""
+"""The storage interfaces with no server: a SQLite file in place of Kafka, and memory in place of Redis."""
 
 import asyncio
+import time
 import zlib
 from collections import defaultdict, deque
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
+from dataclasses import replace
 from itertools import count
+from typing import NamedTuple
 
 from msgspec.json import encode
 
 from parline.schemas.messages import TRANSIENT, DeadLetter, Stream
-from parline.streams.backends.ports import Commit, Outgoing, Records, Stored, ViewFields, Views, outgoing
+from parline.schemas.timestamps import Cutoff
+from parline.streams.backends.ports import (
+    SHARES,
+    Commit,
+    EncodedPlan,
+    Outgoing,
+    Records,
+    Stored,
+    ViewChanges,
+    ViewFields,
+    Views,
+    outgoing,
+)
 from parline.streams.backends.sqlite.database import Database
-from parline.streams.book import CLOCK_TOLERANCE, RECOVERY_POINT, Output
+from parline.streams.backends.status import HEARTBEAT_SECONDS
+from parline.streams.book import CLOCK_TOLERANCE, RECOVERY_POINT, Output, Record
 from parline.streams.intake import Batch, Intake
 from parline.streams.runtime.process import Notifier, now
 
@@ -20,20 +36,45 @@ PARTITION = "http"
 _BROADCASTS_KEPT = 64  # The batches that are queued for a slow follower. Older ones are dropped.
 
 
+class Transaction(NamedTuple):
+    """A commit with all that takes time to prepare."""
+
+    messages: list[tuple[Stream, str, bytes]]
+    records: list[Record]  # Compressed.
+    commit: Commit
+    resume: int | None  # After a close, the first frame that a rebuild needs.
+
+    @classmethod
+    def of(cls, output: Output, commit: Commit) -> "Transaction":
+        records = [one._replace(body=zlib.compress(one.body, 1)) for one in output.archive]
+        points = [record for record in output.archive if record.key.startswith("mark/")]
+        resume = RECOVERY_POINT.decode(points[-1].body).resume if points else None
+        return cls([(one.stream, one.key, one.body) for one in outgoing(output)], records, commit, resume)
+
+
 class MemoryViews:
     """Views are rebuilt at each start, so only the snapshot goes to disk."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
-        self._views: Views = {}
+        self.views: Views = {}
 
     def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
-        if parts := views.get("snapshot"):
-            self._database.save_snapshot(parts, self._views.get("snapshot", {}))
-        self._views = {name: fields for name, fields in {**self._views, **views}.items() if fields}
+        self.change({name: dict(fields) for name, fields in views.items()}, whole=views)
+
+    def change(self, changed: ViewChanges, whole: Collection[str] = ()) -> None:
+        """`whole` names the views that have no other field."""
+        for name, fields in changed.items():
+            if name == "snapshot":
+                self._database.change_snapshot(fields, is_whole=name in whole)
+                continue
+            merged = fields if name in whole else self.views.get(name, {}) | fields
+            self.views[name] = {field: value for field, value in merged.items() if value is not None}
+            if not self.views[name]:
+                del self.views[name]
 
     async def read(self, name: str) -> ViewFields:
-        return self._database.snapshot() if name == "snapshot" else self._views.get(name, {})
+        return self._database.snapshot() if name == "snapshot" else self.views.get(name, {})
 
 
 class DatabaseArchive:
@@ -54,7 +95,9 @@ class DatabaseArchive:
 
 
 class SqliteBackend(DatabaseArchive):
-    """Both the book's `Store` and the gateway's `Backend`."""
+    """The book's `Store`, the levels' `LevelStore` and the gateway's `Backend`."""
+
+    shares = frozenset(SHARES)
 
     def __init__(self, database: Database, intake: Intake) -> None:
         super().__init__(database)
@@ -63,6 +106,13 @@ class SqliteBackend(DatabaseArchive):
         self._journalled, self._published = Notifier(), defaultdict[Stream, Notifier](Notifier)
         self._cursors = count()
         self._unread = defaultdict[Stream, dict[object, deque[list[Stored]]]](dict)  # By follower.
+        self._plans, self._planned, self._levels_kept_at = list[EncodedPlan](), Notifier(), time.monotonic()
+        self.opened = asyncio.Event()
+
+    async def open(self, cutoff: Cutoff) -> None:
+        """The book has been recovered, and has this cut-off."""
+        self.intake = replace(self.intake, cutoff=cutoff)
+        self.opened.set()
 
     async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
         _, last, appended = self._database.end()
@@ -88,13 +138,49 @@ class SqliteBackend(DatabaseArchive):
             await self._journalled.wait(wait)
         return frames or self._database.frames(after)
 
+    async def last_position(self) -> int:
+        return self._database.end()[0]
+
     async def commit(self, output: Output, commit: Commit) -> None:
-        records = [one._replace(body=await asyncio.to_thread(zlib.compress, one.body, 1)) for one in output.archive]
-        self._database.commit(outgoing(output), records, commit)
+        await self.store(await asyncio.to_thread(Transaction.of, output, commit))
+
+    async def store(self, transaction: Transaction) -> None:
+        self._database.commit(transaction.messages, transaction.records, transaction.commit)
         for notifier in self._published.values():
             notifier.notify()
-        for point in [record for record in output.archive if record.key.startswith("mark/")][-1:]:
-            self._database.expire(RECOVERY_POINT.decode(point.body).resume, now())
+        if transaction.resume is not None:
+            self._database.expire(transaction.resume, now())
+
+    async def publish_plan(self, plan: EncodedPlan) -> None:
+        self._plans = [*self._plans, plan] if plan.indexes is None else [plan]
+        self._planned.notify()
+
+    async def plans(self) -> AsyncIterator[list[EncodedPlan]]:
+        while True:
+            batch, self._plans = self._plans, []
+            if batch:
+                yield batch
+            else:
+                await self._planned.wait(1)
+
+    async def change_views(self, changed: ViewChanges, whole: Collection[str]) -> None:
+        self.views.change(changed, whole)
+
+    async def read_view(self, name: str) -> ViewFields:
+        return await self.views.read(name)
+
+    def merge(self, changed: ViewChanges) -> None:
+        self.views.change(changed)
+        if time.monotonic() > self._levels_kept_at + HEARTBEAT_SECONDS:
+            self.keep_levels()
+
+    def keep_levels(self) -> None:
+        self._levels_kept_at = time.monotonic()
+        if levels := self.views.views.get("levels"):
+            self._database.keep_levels(levels)
+
+    async def left_behind(self, name: str) -> ViewFields:
+        return self._database.levels() if name == "levels" else {}
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         present = now()

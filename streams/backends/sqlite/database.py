@@ -60,7 +60,7 @@ class Database:
         with self._writing():
             self._db.execute("DELETE FROM journal WHERE position < ?", (min(recent, before_position),))
 
-    def commit(self, messages: Iterable[Outgoing], records: Iterable[Record], commit: Commit) -> None:
+    def commit(self, messages: Iterable[Iterable[object]], records: Iterable[Record], commit: Commit) -> None:
         """`records` are already compressed."""
         with self._writing():
             self._add_messages(messages)
@@ -96,17 +96,28 @@ class Database:
             old = now() - INTRADAY_KEPT
             self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
 
+    def levels(self) -> ViewFields:
+        return dict(self._db.execute("SELECT key, CAST(body AS BLOB) FROM messages WHERE stream = 'levels'"))
+
+    def keep_levels(self, levels: ViewFields) -> None:
+        """Replace those that are kept for a restart, which needs their highs and lows."""
+        with self._writing():
+            self._db.execute("DELETE FROM messages WHERE stream = 'levels'")
+            self._add_messages(Outgoing("levels", name, body) for name, body in levels.items())
+
     def snapshot(self) -> ViewFields:
         return dict(self._db.execute("SELECT part, body FROM snapshot"))
 
-    def save_snapshot(self, parts: Mapping[str, bytes], saved: Mapping[str, bytes]) -> None:
-        """Replace the snapshot. `saved` is what this process last wrote; unchanged parts are not written again."""
-        changed = [(name, body) for name, body in parts.items() if saved.get(name) != body]
+    def change_snapshot(self, parts: Mapping[str, bytes | None], *, is_whole: bool) -> None:
+        """None removes a part. If these are the whole snapshot, any other part is removed too."""
         with self._writing():
-            self._db.execute(f"DELETE FROM snapshot WHERE part NOT IN ({','.join('?' * len(parts))})", list(parts))
-            self._db.executemany("REPLACE INTO snapshot VALUES (?, ?)", changed)
+            if is_whole:
+                self._db.execute("DELETE FROM snapshot")
+            self._db.executemany("REPLACE INTO snapshot VALUES (?, ?)", parts.items())
+            self._db.execute("DELETE FROM snapshot WHERE body IS NULL")
 
-    def _add_messages(self, messages: Iterable[Outgoing]) -> None:
+    def _add_messages(self, messages: Iterable[Iterable[object]]) -> None:
+        """Each has a stream, a key and a body."""
         query, present = "INSERT INTO messages VALUES (NULL, ?, ?, CAST(? AS TEXT), ?)", now()
         self._db.executemany(query, ((*message, present) for message in messages))
 

@@ -8,16 +8,19 @@ import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
 from parline.schemas.messages import BondReturn
-from parline.streams.book.intraday.level_messages import LiveIndex
+from parline.streams.book.indexes.kind import Valuation
+from parline.streams.book.market import ActiveIndex
 
 
 class BondReturns:
     """Every holding of every index that is not made of others, found by its column of the price vector."""
 
-    def __init__(self, indexes: Sequence[LiveIndex]) -> None:
-        self._indexes = [one for one in indexes if one.valuation.has_returns and not one.index.definition.components]
-        self._starts = np.cumsum([0, *(len(index.columns) for index in self._indexes)])
-        columns = np.concatenate([np.empty(0, np.int64), *(index.columns for index in self._indexes)])
+    def __init__(self, indexes: Sequence[tuple[ActiveIndex, Valuation, Ints]]) -> None:
+        """Each index comes with its holdings' columns."""
+        kept = [one for one in indexes if one[1].has_returns and not one[0].definition.components]
+        self._indexes = [(index.id, valuation) for index, valuation, _ in kept]
+        self._starts = np.cumsum([0, *(len(columns) for *_, columns in kept)])
+        columns = np.concatenate([np.empty(0, np.int64), *(columns for *_, columns in kept)])
         self._holdings = np.argsort(columns, kind="stable")
         self._columns = columns[self._holdings]
 
@@ -28,12 +31,12 @@ class BondReturns:
             holdings = self._holdings[first:end]
             owners = np.searchsorted(self._starts, holdings, "right") - 1
             for owner, place in zip(owners.tolist(), (holdings - self._starts[owners]).tolist(), strict=True):
-                live = self._indexes[owner]
-                exposure, id = live.valuation.exposure, live.valuation.ids[place]
+                index, valuation = self._indexes[owner]
+                exposure, id = valuation.exposure, valuation.ids[place]
                 moved = exposure.growth.slope.item(place) * quote - 1
                 total, price = moved + exposure.growth.total.item(place), moved + exposure.growth.price.item(place)
                 if isfinite(total):
                     currency = exposure.currencies[exposure.part.item(place)]
                     figures = currency, total, price, total - price
-                    messages.append(BondReturn(id, live.index.id, *figures, when, position))
+                    messages.append(BondReturn(id, index, *figures, when, position))
         return messages

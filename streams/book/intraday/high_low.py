@@ -1,14 +1,16 @@
-"""The day's highs and lows. An ETF index's are corrected backwards when a price or an action turns out wrong."""
+"""Correcting ETF indexes' highs and lows backwards, when a price or an action turns out wrong."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from msgspec import Struct, field
 
 from parline.calculators.arrays import Floats, Mask
+from parline.schemas.frames import NO_OFFSET
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant
 from parline.streams.book.indexes.kind import Valuation
+from parline.streams.book.intraday.plan import Extremes
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import ActiveIndex, Market, Tape
 from parline.streams.book.market.screening import Screened
@@ -17,26 +19,32 @@ MAX_FUND_TICKS = 500_000  # Funds' ticks in a day. Past this, highs and lows onl
 
 
 class HighLow(Struct, forbid_unknown_fields=True):
-    series: list[str] = []  # As "us-treasury total USD".
-    high: Floats = field(default_factory=lambda: np.empty(0))  # NaN where there is none yet.
+    # The last correction. Series are named as "etf-basket total USD".
+    series: list[str] = []
+    high: Floats = field(default_factory=lambda: np.empty(0))
     low: Floats = field(default_factory=lambda: np.empty(0))
     # Every tick of the day of the funds that indexes hold.
     fund_ticks: list[Quotes] = field(default_factory=list, name="trail")
     length: int = 0  # How many ticks those are.
     newest: dict[str, Instant] = {}  # The time of each fund's latest.
     dirty: bool = field(default=False, name="doubted")  # Whether something has come that may undo an earlier level.
+    corrected_at: int = NO_OFFSET  # A position in the journal.
 
-    def widen(self, series: list[str], levels: Floats) -> None:
-        """Take in each series' latest level, or NaN."""
-        if series != self.series:
-            places = {name: place for place, name in enumerate(self.series)}
-            kept = [places.get(name, -1) for name in series]
-            self.high, self.low = (np.append(known, np.nan)[kept] for known in (self.high, self.low))
-        self.series, self.high, self.low = series, np.fmax(self.high, levels), np.fmin(self.low, levels)
+    @property
+    def needs_correcting(self) -> bool:
+        return self.dirty and self.length <= MAX_FUND_TICKS
 
-    def forget(self, indexes: Collection[str]) -> None:
-        gone = [name.split()[0] in indexes for name in self.series]
-        self.high, self.low = (np.where(gone, np.nan, known) for known in (self.high, self.low))
+    @property
+    def corrected(self) -> Extremes:
+        pairs = zip(self.high.tolist(), self.low.tolist(), strict=True)
+        return Extremes(self.corrected_at, dict(zip(self.series, pairs, strict=True)))
+
+    def correct(self, by_series: dict[str, tuple[float, float]], position: int) -> None:
+        self.series, self.corrected_at, self.dirty = list(by_series), position, False
+        self.high, self.low = np.array(list(by_series.values()), np.float64).reshape(-1, 2).T.copy()
+
+    def forget(self) -> None:
+        self.correct({}, NO_OFFSET)
         self.dirty = True
 
     def note(self, quotes: Quotes, rows: Rows, ledger: Ledger) -> None:
@@ -62,10 +70,8 @@ class HighLow(Struct, forbid_unknown_fields=True):
     def recompute(
         self, baskets: Iterable[tuple[ActiveIndex, Valuation, Floats]], ledger: Ledger
     ) -> dict[str, tuple[float, float]]:
-        """If they may be wrong, each index's true high and low as multiples of its level at the prices given."""
-        if not self.dirty or self.length > MAX_FUND_TICKS:
-            return {}
-        self.dirty, self.fund_ticks = False, [Quotes.join(self.fund_ticks)]
+        """Each index's true high and low, as multiples of its level at the prices given."""
+        self.fund_ticks = [Quotes.join(self.fund_ticks)]
         ticks, found = self.fund_ticks[0], {}
         # As they are all carried, none is thinned.
         quotes = Market(ledger.config, ledger.day, ledger.facts, Tape(list(ticks.ids), ticks.rows), False).screened

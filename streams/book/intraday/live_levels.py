@@ -1,113 +1,104 @@
-"""Intraday levels. A tick is a write to a vector, and the levels are a matrix times that vector.
-
-This is only a view of the ledger, and is built afresh whenever anything but a tick changes a value.
-"""
-
-from collections.abc import Collection
-from copy import copy
-from functools import cached_property
-from itertools import chain
+"""Intraday levels, from a pricing plan and the ticks since. The levels are a matrix times the price vector."""
 
 import numpy as np
 
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Pricer
+from parline.calculators.slots import Slots
 from parline.calculators.sparse import SparseMatrix
-from parline.schemas.messages import BondReturn, Level, Suspicion
-from parline.schemas.quotes import Rows
-from parline.schemas.timestamps import MIN_INSTANT, Instant, moment
-from parline.streams.book.intraday.bond_returns import BondReturns
-from parline.streams.book.intraday.high_low import HighLow
-from parline.streams.book.intraday.level_messages import LevelColumns, LevelMessages, LiveIndex
-from parline.streams.book.intraday.live_prices import LivePrices
-from parline.streams.book.ledger import Ledger, price_exceptions
-from parline.streams.book.market import Problem
+from parline.schemas.frames import Frame
+from parline.schemas.messages import Level
+from parline.schemas.quotes import Quotes
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, SECOND, Instant, moment
+from parline.streams.book.intraday.extremes import PublishedExtremes
+from parline.streams.book.intraday.level_messages import LevelColumns, LevelMessages
+from parline.streams.book.intraday.live_prices import LivePrices, Vector
+from parline.streams.book.intraday.plan import Plan, Update
 from parline.streams.book.market.rates import currencies_of
-from parline.streams.book.market.screening import PriceException
+from parline.streams.book.market.tape_index import SlotSources
+
+PLAN_KEEPS = 300 * SECOND  # A live level is stale once the book has been silent for so long.
 
 
 class LiveLevels:
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger, market = ledger, ledger.market()
-        launched = [index for index in market.day.indexes.values() if index.id in ledger.last_closes]
-        self._prices = prices = LivePrices(
-            market, (market.live_point(one) for index in launched for one in index.schedules)
-        )
-        self._next_return = 0
-        self._ranked: tuple[dict[str, list[PriceException]], list[Suspicion]] = {}, []
+    """It settles nothing itself. After each of the book's updates it reads the frames since that again."""
 
-        self._indexes: list[LiveIndex] = []
-        for index in launched:
-            blocks = [prices.block(market.live_point(schedule)) for schedule in index.schedules]
-            self._indexes.append(
-                live := LiveIndex(ledger.value_now(index, market), ledger.config.cutoff, prices.width, blocks)
-            )
-            for id, until in live.valuation.ignore_before.items():
-                place = live.valuation.ids.index(id)
-                prices.stand_in(int(live.columns[place]), float(live.valuation.prices.bid[place]), until)
-        self._published = [live for live in self._indexes if live.index.published]
-        formulas = [live.formula for live in self._published]
-        self._pricer = Pricer(formulas, [live.rates for live in self._published])
-        slopes, places = ([row for one in formulas for row in getattr(one, name)] for name in ("slopes", "columns"))
-        self._sums = SparseMatrix(slopes, places, len(prices.price))
-        weights, columns = [live.quoted_weight for live in self._published], [live.columns for live in self._published]
-        self._since = np.array([live.since for live in self._published], np.int64)
-        self._weights = SparseMatrix(weights, columns, len(prices.price))
-        self._priced = {since: copy(self._weights) for since in np.unique(self._since).tolist()}
-        self._freshness: tuple[int, Floats] = -1, np.empty(0)
-        self._baskets = [live for live in self._published if live.valuation.from_open]
-        waiting = (index for index in market.day.indexes.values() if index.id not in ledger.last_closes)
-        unlaunched = [index for index in waiting if index.published and index.schedule.start < ledger.date]
-        self._messages = LevelMessages(self._published, unlaunched)
+    def __init__(self, plan: Plan, *, history: bool) -> None:
+        layout, indexes = plan.layout, plan.indexes
+        self._history, self._cutoff = history, layout.cutoff.of(layout.date)
+        self._slots, size = Slots(list(plan.ids)), layout.width * len(layout.blocks)
+        self._pricer = Pricer([one.formula for one in indexes], [one.rates for one in indexes])
+        slopes, columns = ([row for one in indexes for row in getattr(one.formula, name)] for name in ("slopes", "columns"))
+        self._sums = SparseMatrix(slopes, columns, size)
+        self._held = SparseMatrix([one.weights for one in indexes], [one.columns for one in indexes], size)
+        self._since = np.array([one.since for one in indexes], np.int64)
+        self._priced = {since: self._held.twin() for since in np.unique(self._since).tolist()}
+        self._messages = LevelMessages(indexes, layout.date)
+        # The plan knows no ex-date after its own day, so from then on a fund's tick is held, lest it show as a jump.
+        self._midnight, self._overnight_holds = layout.cutoff.local(layout.date + ONE_DAY), layout.holds.copy()
+        self._overnight_holds[layout.funds] = -1
+        self.view_names = self._messages.view_names
+        self._start_from(Plan(plan.standing, layout, plan.ids, plan.prices, []))
 
-    def write(self, rows: Rows) -> bool:
-        """Take in ticks that are already on the tape. False means that this view must be built again."""
-        return self._prices.write(rows, fresh_after=max(self._priced, default=MIN_INSTANT))
+    def update(self, update: Update) -> None:
+        self._slots.place(update.new_ids)
+        self._start_from(self.plan.after(update))
 
-    def levels(self, now: Instant, position: int, high_low: HighLow, halted: Collection[str]) -> list[Level]:
-        """Every published series. `halted` names the indexes whose closes are being held up."""
-        prices, vector, fx = self._prices, self._prices.read(), self._prices.fx
-        baskets = ((live.index, live.valuation, vector[live.columns]) for live in self._baskets)
+    def apply(self, position: int, frame: Frame) -> None:
+        """Take in the journal's next frame, which needs none of its reference events."""
+        self.position = position
+        self.sequencer.add(position, frame, self.plan.layout.cutoff)
+        for quotes in self.sequencer.take_quotes(self._horizon):
+            self._write(quotes)
+        if self._history:  # The rest are of later days, whose plans will have them.
+            self.sequencer.discard(MAX_INSTANT)
+
+    @property
+    def now(self) -> Instant:
+        return self.sequencer.time(self._horizon)
+
+    @property
+    def has_expired(self) -> bool:
+        """History waits at the cut-off for the next plan, as the journal may be months ahead of the book."""
+        return self.sequencer.watermark > self._horizon
+
+    def levels(self, extremes: PublishedExtremes) -> list[Level]:
+        """Every series of the plan's indexes."""
+        layout, standing, now = self.plan.layout, self.plan.standing, self.now
+        vector, fx = self._prices.read(), self._prices.fx
+        has_gap = any(problem.kind == "gap" for problem in self.sequencer.blocked.values())
         figures = LevelColumns(
-            today=self._ledger.config.cutoff.date_of(now),
-            levels=self._pricer.levels(self._sums.times(vector), *prices.spots()),
-            fresh=self._fresh(),
-            held=self._weights.times(prices.held.astype(float)) > 0 if prices.held.any() else None,
-            currencies_held=currencies_of(
-                prices.pairs[column % prices.width] for column in fx[prices.held[fx]].tolist()
-            ),
-            fx_time=int(prices.ts[fx].max(initial=MIN_INSTANT)),
-            recomputed=high_low.recompute(baskets, self._ledger),
+            today=layout.cutoff.date_of(now),
+            levels=self._pricer.levels(self._sums.times(vector.price), *self._prices.spots(vector)),
+            fresh=self._fresh(vector),
+            held=self._held.times(vector.held.astype(float)) > 0 if vector.held.any() else None,
+            halted=self._messages.indexes if has_gap else set(standing.halted),
+            currencies_held=currencies_of(layout.pairs[at % layout.width] for at in fx[vector.held[fx]].tolist()),
+            fx_time=int(vector.ts[fx].max(initial=MIN_INSTANT)),
+            corrected=standing.extremes,
+            is_overdue=not self._history and now > standing.time + PLAN_KEEPS,
         )
-        return self._messages.messages(figures, high_low, halted, moment(now), position)
+        return self._messages.messages(figures, extremes, moment(now), self.position)
 
-    def returns(self, now: Instant, position: int, most: int) -> list[BondReturn]:
-        """The month-to-date returns of up to `most` bonds that have moved since they were last given, in turn."""
-        vector, waiting = self._prices.read(), np.flatnonzero(self._prices.moved)
-        turn = np.roll(waiting, -np.searchsorted(waiting, self._next_return))[:most]
-        if not len(turn):
-            return []
-        self._prices.moved[turn], self._next_return = False, int(turn[-1]) + 1
-        return self._bonds.of(turn, vector, moment(now), position)
+    @property
+    def _horizon(self) -> Instant:
+        return self._cutoff if self._history else MAX_INSTANT
 
-    @cached_property
-    def _bonds(self) -> BondReturns:
-        return BondReturns(self._indexes)
+    def _start_from(self, plan: Plan) -> None:
+        table, standing = plan.prices.copy(), plan.standing
+        sources = SlotSources(standing.sources, table.instrument, table.source)
+        self.plan, self._prices = plan, LivePrices(plan.layout, table, sources)
+        self.position, self.sequencer = standing.resume - 1, standing.sequencer
+        self.version = object()  # With the position, it says whether the levels may have changed.
 
-    def ranked_exceptions(self) -> list[Suspicion]:
-        if self._ranked[0] != (exceptions := self._prices.exceptions):
-            valuations = [(live.index, live.valuation) for live in self._published]
-            self._ranked = dict(exceptions), price_exceptions.rank(chain(*exceptions.values()), valuations)
-        return self._ranked[1]
+    def _write(self, quotes: Quotes) -> None:
+        rows, slots = quotes.rows, self._slots.find(quotes.ids).take(quotes.rows["slot"])
+        is_overnight = self.plan.layout.funds and rows["ts"].max() >= self._midnight
+        self._prices.write(rows, slots, self._overnight_holds if is_overnight else self.plan.layout.holds)
 
-    def problems(self) -> list[Problem]:
-        return price_exceptions.problems(self.ranked_exceptions(), "intraday")
-
-    def _fresh(self) -> Floats:
+    def _fresh(self, vector: Vector) -> Floats:
         """The share of each index's weight that has been priced since its last close."""
-        if self._freshness[0] != self._prices.version:
-            fresh = np.zeros(len(self._published))
-            for since, weights in self._priced.items():
-                fresh = np.where(self._since == since, weights.times((self._prices.ts > since).astype(float)), fresh)
-            self._freshness = self._prices.version, np.nan_to_num(fresh.round(12))
-        return self._freshness[1]
+        fresh = np.zeros(len(self._since))
+        for since, weights in self._priced.items():
+            np.copyto(fresh, weights.times((vector.ts > since).astype(float)), where=self._since == since)
+        return np.where(np.isnan(fresh), 0, fresh.round(12))

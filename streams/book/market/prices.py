@@ -12,7 +12,7 @@ from parline.schemas.quotes import shown_source
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY
 from parline.streams.book.market.close_schedule import PricingPoint, Sources
 from parline.streams.book.market.screening import Screened
-from parline.streams.book.market.tape_index import TapeIndex
+from parline.streams.book.market.tape_index import SlotSources
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def live_prices(quotes: Screened, point: PricingPoint | None) -> Prices:
 
 
 def choose_source(
-    index: TapeIndex, sources: Sources | None, slots: Ints, ts: Ints, held: Ints, width: int
+    index: SlotSources, sources: Sources | None, slots: Ints, ts: Ints, held: Ints, width: int
 ) -> tuple[Ints, Mask]:
     """Each instrument's slot for use during the day, or -1, and whether a quote that is no worse is held.
 

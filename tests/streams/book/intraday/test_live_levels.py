@@ -52,7 +52,7 @@ def test_a_level_that_rests_on_a_held_quote_says_so_and_the_queue_ranks_by_effec
     before = bonds.send(price("A", 100, at(14))).now().level
     level = bonds.send(price("A", 40, at(15)), price("B", 60, at(15))).now()
     assert (level.status, level.level) == ("held", before)
-    ranked = [(one.id, one.impact_bp) for one in bonds.book.live_levels.ranked_exceptions()]
+    ranked = [(one.id, one.impact_bp) for one in bonds.book.planner.ranked_exceptions()]
     assert ranked == [("B", pytest.approx(0.75 * 40e4 / DIRTY)), ("A", pytest.approx(0.25 * 60e4 / DIRTY))]
 
     level = bonds.send(price("A", 41, at(16)), price("B", 100, at(16))).now(variant="price")

@@ -1,0 +1,129 @@
+"""The compiled loops between a tick and a level: find its id, screen it, and add its change into each index.
+
+They check no bounds, so each is called from one place, which sizes its arrays.
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from parline.schemas.compiled import (
+    Bytes,
+    Floats,
+    Ints,
+    OutFloats,
+    OutInts,
+    OutMask,
+    array_of,
+    kernel,
+    part_of_kernel,
+)
+from parline.schemas.quotes import ROW, Rows
+
+_NEWLINE = 10
+_FNV_START, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
+
+
+@part_of_kernel
+def _hashed(lines: Bytes, start: int, size: int) -> tuple[int, int]:
+    """The first bucket to try for the line at `start`, of `size` buckets, and where the next line starts."""
+    hashed, at = _FNV_START, start
+    while lines[at] != _NEWLINE:
+        hashed, at = (hashed ^ np.uint64(lines[at])) * _FNV_PRIME, at + 1
+    return int(np.int64(hashed ^ (hashed >> np.uint64(32)))) & (size - 1), at + 1
+
+
+@part_of_kernel
+def _same_line(ours: Bytes, at: int, theirs: Bytes, start: int) -> bool:
+    while ours[at] == theirs[start] and ours[at] != _NEWLINE:
+        at, start = at + 1, start + 1
+    return bool(ours[at] == theirs[start])
+
+
+@kernel
+def hash_ids(lines: Bytes, starts: OutInts, buckets: OutInts) -> None:
+    """Note where each line starts, and put its number in the first free bucket from its hash on."""
+    start = 0
+    for number in range(len(starts)):
+        starts[number] = start
+        bucket, start = _hashed(lines, start, len(buckets))
+        while buckets[bucket] >= 0:
+            bucket = (bucket + 1) & (len(buckets) - 1)
+        buckets[bucket] = number
+
+
+@kernel
+def find_ids(known: Bytes, starts: Ints, buckets: Ints, lines: Bytes, found: OutInts) -> None:
+    """Each line's number among the `known` lines, or -1."""
+    start = 0
+    for row in range(len(found)):
+        bucket, following = _hashed(lines, start, len(buckets))
+        while buckets[bucket] >= 0 and not _same_line(known, starts[buckets[bucket]], lines, start):
+            bucket = (bucket + 1) & (len(buckets) - 1)
+        found[row], start = buckets[bucket], following
+
+
+@kernel
+def apply_ticks(
+    rows: Annotated[Rows, array_of(ROW)],
+    slots: Ints,
+    instrument: Ints,
+    current: Ints,
+    limits: Floats,
+    stale_by: int,
+    price: OutFloats,
+    ts: OutInts,
+    held_ts: OutInts,
+    touched: OutMask,
+    unsettled: OutInts,
+) -> int:
+    """Write each tick that is within its instrument's limit of its slot's last, and hold each that is beyond it.
+
+    Only a full screening can settle a held tick, a revision, a second version, or the first tick since `stale_by`.
+    Their instruments go in `unsettled`, and their number is returned. Instruments with no limit are passed over.
+    """
+    count = 0
+    for row in range(len(rows)):
+        if slots[row] < 0 or instrument[slots[row]] >= len(limits):
+            continue
+        tick, own, slot = rows[row], instrument[slots[row]], current[slots[row]]
+        is_plain = tick["revision"] == 0 and not tick["cancelled"] and ts[slot] > stale_by
+        is_plain = is_plain and (tick["ts"] != ts[slot] or tick["price"] == price[slot])
+        is_near = abs(tick["price"] / price[slot] - 1) <= limits[own]
+        if is_plain and tick["ts"] > ts[slot]:
+            touched[slot] = True
+            if is_near:
+                price[slot], ts[slot] = tick["price"], tick["ts"]
+            else:
+                held_ts[slot] = max(held_ts[slot], tick["ts"])
+        if not (is_plain and is_near):
+            unsettled[count], count = own, count + 1
+    return count
+
+
+@kernel
+def sort_by_column(sizes: Ints, columns: Ints, values: Floats, free: OutInts, rows: OutInts, into: OutFloats) -> None:
+    """Lay out by column a matrix whose rows have `sizes` entries each. `free` has where each column starts."""
+    entry = 0
+    for row in range(len(sizes)):
+        for _ in range(sizes[row]):
+            at = free[columns[entry]]
+            rows[at], into[at], free[columns[entry]] = row, values[entry], at + 1
+            entry += 1
+
+
+@kernel
+def add_changes(starts: Ints, rows: Ints, values: Floats, new: Floats, old: OutFloats, sums: OutFloats) -> bool:
+    """Move `sums` from the matrix times `old` to the matrix times `new`, and say whether they can be trusted.
+
+    A NaN cannot be taken out of a sum, nor a huge figure without the loss of the digits that it swamped.
+    """
+    is_sound = True
+    for column in range(len(new)):
+        if new[column] == old[column] or (np.isnan(new[column]) and np.isnan(old[column])):
+            continue
+        change, old[column] = new[column] - old[column], new[column]
+        is_sound = is_sound and (abs(change) <= new[column] < np.inf or starts[column] == starts[column + 1])
+        for entry in range(starts[column], starts[column + 1]):
+            sums[rows[entry]] += values[entry] * change
+    return is_sound

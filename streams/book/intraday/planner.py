@@ -1,0 +1,160 @@
+"""Making the pricing plan from the ledger. It is built afresh whenever anything but a tick changes a value."""
+
+from collections.abc import Iterator
+from datetime import date
+from functools import cached_property
+from itertools import chain
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from parline.calculators.arrays import Floats, Ints
+from parline.calculators.levels import Formula, Leg, all_series
+from parline.schemas.messages import BondReturn, Suspicion
+from parline.schemas.series import SeriesKey
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Instant, moment
+from parline.streams.book.indexes.kind import Valuation
+from parline.streams.book.intraday.bond_returns import BondReturns
+from parline.streams.book.intraday.high_low import HighLow
+from parline.streams.book.intraday.plan import Block, IndexPlan, Layout, Plan, StandIn, Standing
+from parline.streams.book.intraday.screened_prices import ScreenedPrices
+from parline.streams.book.ledger import IndexValue, Ledger, price_exceptions
+from parline.streams.book.ledger.closing import converted, divisor
+from parline.streams.book.market import ActiveIndex, Market, Problem
+from parline.streams.book.market.close_schedule import PricingPoint
+from parline.streams.book.market.screening import PriceException, tolerance_for
+
+_DAYS_AROUND = range(-1, 8)  # A plan's day begins on the date before, and the plan may outlive a book that is down.
+
+
+class _Placed(NamedTuple):
+    value: IndexValue
+    columns: Ints  # Where each holding is in the price vector.
+    rates: int  # The block of its own schedule.
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.value.valuation
+
+
+class Planner:
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger, market = ledger, ledger.market()
+        launched = [index for index in market.day.indexes.values() if index.id in ledger.last_closes]
+        points = list(dict.fromkeys(market.live_point(one) for index in launched for one in index.schedules)) or [None]
+        self._placed = [_place(ledger.value_now(index, market), market, points) for index in launched]
+        self._published = [one for one in self._placed if one.value.index.published]
+        self.prices = ScreenedPrices(market, _layout(market, points, self._placed), list(map(market.live, points)))
+        self._next_return = 0
+        self._ranked: tuple[dict[str, list[PriceException]], list[Suspicion]] = {}, []
+
+    def plan(self, standing: Standing) -> Plan:
+        prices = self.prices.snapshot()
+        return Plan(standing, self.prices.layout, self.prices.index.ids[: len(prices.instrument)], prices, self._plans)
+
+    def correct(self, high_low: HighLow, position: int) -> None:
+        """Work out the ETF indexes' highs and lows again, if they may be wrong."""
+        if not high_low.needs_correcting:
+            return
+        vector, found = self.prices.read(), dict[str, tuple[float, float]]()
+        baskets = [pair for pair in zip(self._published, self._plans, strict=False) if pair[0].valuation.from_open]
+        valued = ((one.value.index, one.valuation, vector.price[one.columns]) for one, _ in baskets)
+        multiples = high_low.recompute(valued, self._ledger)
+        for _, plan in baskets:
+            levels, (high, low) = plan.formula.levels(vector.price, self.prices.spots(vector)[plan.rates]), multiples[plan.id]
+            for series, level in zip(plan.formula.series, levels.tolist(), strict=True):
+                found[str(SeriesKey(plan.id, *series))] = level * high, level * low
+        high_low.correct(found, position)
+
+    def returns(self, now: Instant, position: int, most: int) -> list[BondReturn]:
+        """The month-to-date returns of up to `most` bonds that have moved since they were last given, in turn."""
+        vector, waiting = self.prices.read(), np.flatnonzero(self.prices.moved)
+        turn = np.roll(waiting, -np.searchsorted(waiting, self._next_return))[:most]
+        if not len(turn):
+            return []
+        self.prices.moved[turn], self._next_return = False, int(turn[-1]) + 1
+        return self._bonds.of(turn, vector.price, moment(now), position)
+
+    def ranked_exceptions(self) -> list[Suspicion]:
+        if self._ranked[0] != (exceptions := self.prices.exceptions):
+            valuations = [(one.value.index, one.valuation) for one in self._published]
+            self._ranked = dict(exceptions), price_exceptions.rank(chain(*exceptions.values()), valuations)
+        return self._ranked[1]
+
+    def problems(self) -> list[Problem]:
+        return price_exceptions.problems(self.ranked_exceptions(), "intraday")
+
+    @cached_property
+    def _plans(self) -> list[IndexPlan]:
+        """The published indexes, and then those that should have launched and could not."""
+        ledger = self._ledger
+        waiting = (index for index in ledger.day.indexes.values() if index.id not in ledger.last_closes)
+        unlaunched = [index for index in waiting if index.published and index.schedule.start < ledger.date]
+        return [*(_index_plan(one, ledger) for one in self._published), *map(_without_a_level, unlaunched)]
+
+    @cached_property
+    def _bonds(self) -> BondReturns:
+        return BondReturns([(one.value.index, one.valuation, one.columns) for one in self._placed])
+
+
+def _place(value: IndexValue, market: Market, points: list[PricingPoint | None]) -> _Placed:
+    blocks = [points.index(market.live_point(schedule)) for schedule in value.index.schedules]
+    valuation, width = value.valuation, market.screened.width
+    # An id with no slot gets the blank at the end of its block.
+    return _Placed(value, valuation.slots % width + width * np.array(blocks)[valuation.priced_by], blocks[0])
+
+
+def _layout(market: Market, points: list[PricingPoint | None], placed: list[_Placed]) -> Layout:
+    config, index, width = market.config, market.screened.index, market.screened.width
+    funds = sorted({slot for one in placed if one.valuation.from_open for slot in one.valuation.slots.tolist()} - {-1})
+    holds: Floats = np.full(width - 1, config.tolerances["bond"].hold)
+    for slot in (*funds, *index.pairs):
+        holds[slot] = tolerance_for(index.ids[slot], market.facts, config).hold
+    direct = index.plain and points == [None]
+    stale_by = MIN_INSTANT if direct else config.cutoff.of(market.day.close_before_last)
+    stand_ins = list({one.column: one for index in placed for one in _stand_ins(index)}.values())
+    blocks = list(map(_block, points))
+    return Layout(market.date, config.cutoff, holds, blocks, direct, stale_by, dict(index.pairs), funds, stand_ins)
+
+
+def _block(point: PricingPoint | None) -> Block:
+    if point is None or point.schedule is None:
+        return Block(None, None)
+    return Block(point.schedule.sources, point.schedule.fresh_after(point.day))
+
+
+def _stand_ins(placed: _Placed) -> Iterator[StandIn]:
+    for id, until in placed.valuation.ignore_before.items():
+        place = placed.valuation.ids.index(id)
+        yield StandIn(int(placed.columns[place]), float(placed.valuation.prices.bid[place]), until)
+
+
+def _index_plan(placed: _Placed, ledger: Ledger) -> IndexPlan:
+    index, valuation, last = placed.value.index, placed.valuation, placed.value.last
+    exposure, quoted = valuation.exposure, valuation.exposure.growth.slope != 0
+    shown = [one for one in all_series(index.currencies) if last.base.shows(one)]
+    days: Iterator[date] = (ledger.date + ahead * ONE_DAY for ahead in _DAYS_AROUND)
+    return IndexPlan(
+        id=index.id,
+        formula=Formula.of(exposure, placed.columns, last.base, index.definition.hedge, shown),
+        rates=placed.rates,
+        previous_closes=[float(last.levels.get(str(one), nan)) for one in shown],
+        divisors=[None if (found := divisor(valuation, index, one)) is None else float(found) for one in shown],
+        converted=[sorted(converted(valuation, one)) for one in shown],
+        columns=placed.columns[quoted],
+        weights=exposure.weight[quoted],
+        unquoted=round(float(exposure.weight[~quoted].sum()), 12),
+        since=ledger.config.cutoff.of(last.closed),
+        stale_below=index.definition.stale_below,
+        trading_days=[day for day in days if day >= exposure.day and index.schedule.calendar.is_open(day)],
+    )
+
+
+def _without_a_level(index: ActiveIndex) -> IndexPlan:
+    shown = [one for one in all_series(index.currencies) if one.variant != "hedged"]
+    legs = [Leg(place, 0, one.currency, nan, nan, nan, nan) for place, one in enumerate(shown)]
+    columns, weights, count = np.empty(0, np.int64), np.empty(0), len(shown)
+    by_series = [nan] * count, [None] * count, [[]] * count
+    formula = Formula(shown, [columns], [weights], legs)
+    return IndexPlan(index.id, formula, 0, *by_series, columns, weights, 0.0, MAX_INSTANT, 0.0, [])
