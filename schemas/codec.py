@@ -20,6 +20,8 @@ T = TypeVar("T")
 Migration = Callable[[Any], Any]  # Takes one version as plain dictionaries, lists and arrays, and returns the next.
 _HEADER = re.compile(rb"parline/([a-z]+)/([1-9][0-9]{0,8})\n")
 _ARRAY, _ROWS = 1, 2  # MessagePack extension codes.
+_FIELDS: dict[str, Any] = dict(ROW.fields or {})  # The type of each column, and its place in a row.
+_BLANK_ROW = blank_rows(1).tobytes()
 
 
 @dataclass(frozen=True)
@@ -70,8 +72,9 @@ def _pack(value: object) -> msgspec.msgpack.Ext:
         return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((value.dtype.str, value.tobytes())))
     # Most columns of most frames hold one value throughout, which is then stored once.
     columns = {}
-    for name in ROW.names or ():
-        column, first = value[name].tobytes(), value[name][:1].tobytes()
+    for name, (dtype, _) in _FIELDS.items():
+        column = value[name].copy().tobytes()  # Several times as fast as `tobytes` alone, as the column has gaps.
+        first = column[: dtype.itemsize]
         columns[name] = first if column == first * len(value) else column
     return msgspec.msgpack.Ext(_ROWS, msgspec.msgpack.encode((len(value), columns)))
 
@@ -81,9 +84,17 @@ def _unpack(code: int, packed: memoryview) -> Any:
         dtype, data = msgspec.msgpack.decode(packed)
         return np.frombuffer(data, dtype)
     count, columns = msgspec.msgpack.decode(packed)
-    rows = blank_rows(count)
+    # Rows are filled in fastest by repeating one whole row, and then writing the columns that vary.
+    first, varying = bytearray(_BLANK_ROW), []
     for name, data in columns.items():
-        rows[name] = np.frombuffer(data, ROW[name])
+        dtype, start = _FIELDS[name]
+        if len(data) == dtype.itemsize:
+            first[start : start + len(data)] = data
+        else:
+            varying.append((name, np.frombuffer(data, dtype)))
+    rows = np.frombuffer(first * count, ROW)
+    for name, column in varying:
+        rows[name] = column
     return rows
 
 

@@ -4,6 +4,8 @@ A kernel is compiled as it is defined, for the types in its annotations alone, s
 """
 
 from collections.abc import Callable
+from hashlib import sha256
+from pickle import UnpicklingError
 from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
 import numba
@@ -32,15 +34,23 @@ OutMask = Annotated[NDArray[np.bool_], array_of(np.bool_, writable=True)]
 
 def kernel(function: F) -> F:
     """A function that Python calls. Its machine code is kept on disk, if there is a folder that can be written to."""
+    function.__qualname__ += f"_{_fingerprint(function)}"  # numba names the file after this.
     try:
         return cast(F, numba.njit(_signature(function), cache=True, **_SETTINGS)(function))
-    except RuntimeError:
+    except (RuntimeError, OSError, EOFError, UnpicklingError):  # No such folder, a full disk, or a damaged file.
         return cast(F, numba.njit(_signature(function), **_SETTINGS)(function))
 
 
 def part_of_kernel(function: F) -> F:
-    """A function that only kernels call. It is compiled into them, and not at all if they are found on disk."""
+    """A function that only the kernels of its file call. It is compiled into them, unless they are found on disk."""
     return cast(F, numba.extending.register_jitable(forceinline=True, **_SETTINGS)(function))
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of what is compiled into a kernel from outside its file. numba notices a change in that file alone."""
+    named = sorted((name, value) for name, value in function.__globals__.items() if name.isupper())
+    constants = [(name, value) for name, value in named if isinstance(value, int | float | str | bytes | np.dtype)]
+    return sha256(repr((constants, _SETTINGS, numba.config.BOUNDSCHECK)).encode()).hexdigest()[:12]
 
 
 def _signature(function: Callable[..., Any]) -> Any:

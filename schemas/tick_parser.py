@@ -17,7 +17,7 @@ from parline.schemas.compiled import Bytes, Ints, OutBytes, OutInts, array_of, k
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.fields import MAX_TEXT
 from parline.schemas.quotes import BEFORE_SOURCE, ROW, Quotes, join_rows
-from parline.schemas.timestamps import SECOND
+from parline.schemas.timestamps import SECOND, parse_stamp
 
 # Where a row's id and source are in the text.
 _SPAN = np.dtype([("id", "<i8"), ("id_end", "<i8"), ("source", "<i8"), ("source_end", "<i8")])
@@ -26,6 +26,7 @@ Rows = Annotated[NDArray[Any], array_of(ROW, writable=True)]
 
 _ASIDE = -1
 _PADDING = bytes(40)  # So that a reader may look ahead by the length of a time.
+_LATEST = parse_stamp("2101-01-01T00:00:00Z")  # Of a receipt. It is later than any time that `_time` reads.
 _SMALLEST_TICK = 6  # Bytes in a `prices` message: "A", and 1,
 _QUOTE, _COMMA, _COLON, _POINT, _SPACE, _PLUS, _MINUS, _ZERO, _BACKSLASH, _NEWLINE, _T, _Z = b'",:. +-0\\\nTZ'
 _OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
@@ -41,7 +42,9 @@ def _code(word: str) -> int:
 
 
 _TYPE, _TS, _ID, _PRICE, _ASK, _VOLUME, _CLOSE, _RECEIVED, _SOURCE = (1 << place for place in range(9))
-_NAMES = np.array([_code(name) for name in ("type", "ts", "id", "price", "ask", "volume", "close", "received", "source")])
+_NAMES = np.array(
+    [_code(name) for name in ("type", "ts", "id", "price", "ask", "volume", "close", "received", "source")]
+)
 _NEEDED = _TYPE | _TS | _ID | _PRICE
 _ONE_TICK, _COLUMNS, _NULL, _TRUE, _FALSE, _FX = map(_code, ("price", "prices", "null", "true", "false", FX_PREFIX))
 
@@ -296,7 +299,7 @@ def _messages(
             row["slot"], row["revision"], row["event"] = place, 0, 0
             row["cancelled"] = row["accepted"] = row["fixing"] = row["used"] = False
             ids += span["id_end"] - span["id"] + span["source_end"] - span["source"] + (span["source"] > 0) + 1
-            if row["ts"] > row["received"] + 60 * SECOND:
+            if not row["ts"] - 60 * SECOND <= row["received"] < _LATEST:
                 count = 0
         counts[message], start, first, size = count, start + length + 1, first + count, size + (ids if count else 0)
     return first, size

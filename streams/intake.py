@@ -3,14 +3,21 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
-from operator import length_hint
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import orjson
 from numpy.typing import NDArray
 
-from parline.schemas.decoding import MAX_MESSAGE_BYTES, Read, Ticks, as_rows, read_messages
+from parline.schemas.decoding import (
+    MAX_MESSAGE_BYTES,
+    Read,
+    TickParser,
+    Ticks,
+    as_rows,
+    load_tick_parser,
+    read_messages,
+)
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, AnyReferenceEvent, Clock, ControlEvent, Fx, Price, ReferenceEvent
 from parline.schemas.events.market import SCHEDULER
@@ -37,25 +44,36 @@ class Batch:
 
 
 @dataclass(frozen=True)
+class _Run(Batch):
+    """As much of a batch as one frame may hold."""
+
+    values: Sequence[bytes]
+
+
+@dataclass(frozen=True)
 class Intake:
     partitions: int
     history: bool  # Whether time comes from the feed, and not from when a message was appended.
     cutoff: Cutoff
+    # Loaded as the intake is made, so that no tick waits for the compiler.
+    tick_parser: TickParser | None = field(default_factory=load_tick_parser)
 
     def pack(self, batch: Batch) -> tuple[list[Frame], list[DeadLetter]]:
         """Every message is covered by exactly one frame, so that even a bad one advances the partition's offset."""
         frames, letters = list[Frame](), list[DeadLetter]()
-        for places in _runs(batch.values):
+        # A null message gets the same dead letter as an empty one.
+        values = cast(Sequence[bytes], batch.values) if all(batch.values) else [value or b"" for value in batch.values]
+        for places in _runs(values):
             follows = batch.offsets[places.start - 1] if places.start else batch.follows
-            run = Batch(batch.partition, follows, batch.offsets[places], batch.appended[places], batch.values[places])
+            run = _Run(batch.partition, follows, batch.offsets[places], batch.appended[places], values[places])
             frames += self._frames(run, batch.allows_control, letters)
         return frames, letters
 
-    def _frames(self, run: Batch, allows_control: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
+    def _frames(self, run: _Run, allows_control: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
         draft, arrays = _Draft(run.follows), dict[int, Any]()
         offsets = np.fromiter(run.offsets, np.int64, len(run.offsets))
         appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
-        for found in read_messages(run.values, self.cutoff, appended):
+        for found in read_messages(run.values, self.cutoff, self.tick_parser, appended):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
             result = None if isinstance(found, Ticks) else self._validate(found, run.appended[first], allows_control)
             # A clock ends its frame, because it vouches only for the messages before it.
@@ -102,7 +120,7 @@ class _Draft:
         self._flush_singles()
         self.quotes.append((quotes, offsets))
 
-    def frame(self, run: Batch, partitions: int, end: int) -> Frame:
+    def frame(self, run: _Run, partitions: int, end: int) -> Frame:
         self._flush_singles()
         parts = [quotes for quotes, _ in self.quotes]
         return Frame(
@@ -126,8 +144,11 @@ class _Draft:
             self.singles = []
 
 
-def _runs(values: Sequence[bytes | None]) -> Iterator[slice]:
-    ends = np.cumsum(np.fromiter(map(length_hint, values), np.int64, len(values)))  # A null message has no length.
+def _runs(values: Sequence[bytes]) -> Iterator[slice]:
+    if 0 < sum(map(len, values)) < FRAME_INPUT_BYTES:
+        yield slice(0, len(values))
+        return
+    ends = np.cumsum(np.fromiter(map(len, values), np.int64, len(values)))
     start = 0
     while start < len(values):
         stop = int(np.searchsorted(ends, (ends[start - 1] if start else 0) + FRAME_INPUT_BYTES)) + 1
@@ -135,9 +156,9 @@ def _runs(values: Sequence[bytes | None]) -> Iterator[slice]:
         start = stop
 
 
-def _dead_letter(run: Batch, found: Read, error: BadInput, arrays: dict[int, Any]) -> DeadLetter:
+def _dead_letter(run: _Run, found: Read, error: BadInput, arrays: dict[int, Any]) -> DeadLetter:
     """A bad event in an array gets its own dead letter, so that resubmitting it does not repeat the good ones."""
-    place, value = found.message, run.values[found.message] or b""
+    place, value = found.message, run.values[found.message]
     if found.item:
         if place not in arrays:
             arrays[place] = as_rows(orjson.loads(value))

@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from parline.schemas.decoding import Ticks, load_json, read_messages
+from parline.schemas.decoding import TickParser, Ticks, as_rows, load_json, load_tick_parser, read_messages
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent, parse_event
 from parline.schemas.files.cell_formats import CellFormat, Dialect
@@ -21,6 +21,21 @@ from parline.schemas.timestamps import Cutoff
 
 _NON_SPACE = re.compile(r"\S")
 _Located = tuple[str, object]
+KERNEL_REPAID_BYTES = 3_000_000  # The general code reads this many bytes of prices in the time that the kernel loads.
+
+
+class _PricesRead:
+    """Counts the bytes of prices over all the files that a process reads, as many small ones repay the kernel too."""
+
+    size = 0
+
+    def tick_parser_for(self, lines: list[bytes]) -> TickParser | None:
+        if self.size < KERNEL_REPAID_BYTES:
+            self.size += sum(len(line) for line in lines if b'"price"' in line)
+        return load_tick_parser() if self.size >= KERNEL_REPAID_BYTES else None
+
+
+_PRICES_READ = _PricesRead()
 
 
 def read_json(path: Path, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
@@ -59,7 +74,7 @@ def _lines(block: Block, path: Path, cutoff: Cutoff, to_retry: list[_Located]) -
     """The events that the strict reader takes. The others are added to `to_retry`."""
     lines = {number: line for number, line in enumerate(block.text.splitlines(), block.line) if line.strip()}
     numbers, values, refused = list(lines), list(lines.values()), dict[int, set[int | None]]()
-    for found in read_messages(values, cutoff):
+    for found in read_messages(values, cutoff, _PRICES_READ.tick_parser_for(values)):
         if isinstance(found, Ticks):
             yield found.quotes
         elif isinstance(found.result, BadInput):
@@ -89,6 +104,10 @@ def _documents(text: str, path: Path) -> Iterator[_Located]:
 
 
 def _items(document: object, place: str) -> list[_Located]:
+    try:
+        document = as_rows(document)
+    except BadInput as error:
+        document = error
     if isinstance(document, list):
         return [(f"{place}, item {item}", fields) for item, fields in enumerate(document, 1)]
     return [(place, document)]

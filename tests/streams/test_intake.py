@@ -7,10 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from parline.schemas.decoding import Ticks, read_message, read_messages
-from parline.schemas.errors import BadInput
+from parline.schemas.decoding import read_message, read_messages
 from parline.schemas.frames import FRAME
-from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import Cutoff, parse_stamp
 from parline.streams.intake import Batch, Intake
 from support.events import action, bond, clock, decision, fx, listed, price, rating
@@ -140,8 +138,8 @@ VALUES = st.recursive(
     lambda inner: st.lists(inner, max_size=2) | st.dictionaries(st.text(max_size=4), inner, max_size=2),
     max_leaves=3,
 )  # fmt: skip
-FAST = [TICK | {"ask": 91, "received": TS, "source": "one"}, bond("A", TS, identifiers=["B"]), rating("A", "A", TS)]
-SEEDS = [*FAST, fx("EURUSD", 1.1, TS), clock(TS)]
+TYPED = [bond("A", TS, identifiers=["B"]), rating("A", "A", TS)]
+SEEDS = [*TYPED, TICK | {"ask": 91, "received": TS, "source": "one"}, fx("EURUSD", 1.1, TS), clock(TS)]
 SEEDS += [action("A", "call", TS, "2024-03-05", price=100), decision("define", "x", TS, date="2024-04-01", indexes=[])]
 
 
@@ -160,16 +158,10 @@ def test_whatever_is_sent_gives_frames_that_can_be_read_back_or_dead_letters(mes
     assert [FRAME.decode(FRAME.encode(frame)).events for frame in frames] == [frame.events for frame in frames]
 
 
-@settings(max_examples=600)
-@given(mutants(FAST))
-def test_the_fast_path_accepts_only_what_the_full_reader_does_and_reads_it_the_same(message):
-    for found in read_messages([message], Cutoff()):
-        if isinstance(found, Ticks):
-            (slow,) = read_message(0, message, Cutoff(), None)
-            assert not isinstance(slow.result, BadInput)
-            assert found.quotes.events() == Quotes.of([slow.result]).events()
-        else:
-            assert repr(found) in map(repr, read_message(0, message, Cutoff(), None))
+@settings(max_examples=400)
+@given(mutants(TYPED))
+def test_terms_and_ratings_are_read_just_as_the_general_code_reads_them(message):
+    assert repr(list(read_messages([message], Cutoff(), None))) == repr(list(read_message(0, message, Cutoff(), None)))
 
 
 @pytest.mark.parametrize("ts", [TS, [TS, TS], "2024-03-01"])

@@ -17,6 +17,7 @@ from support.events import bond, price
 
 CLEAN = "type,ts,id,price,volume\nprice,2024-03-04,037833100,99.5,1200\nprice,2024-03-26,Société,1101.125,\n"
 QUOTES = [("2024-03-04", "037833100", 99.5, 1200), ("2024-03-26", "Société", 1101.125, None)]
+COLUMNS = {"type": "prices", "ts": "2024-03-04", "id": ["A", "B"], "price": [1, 2]}
 
 
 @pytest.fixture
@@ -138,12 +139,19 @@ def test_a_fault_names_its_file_line_field_and_cause(read, content, fault):
         (json.dumps(price("A", None, "2024-03-04")), "line 3: price null is not valid"),
         (json.dumps([price("A", 1, "2024-03-04"), price("A", "x", "2024-03-04")]), 'line 3, item 2: price "x"'),
         (json.dumps(price("A", 1, "2024-03-04") | {"Price": 2}), "line 3: a field is given twice"),
+        (json.dumps(COLUMNS | {"price": [1, -1]}), "line 3, item 2: price -1 is not valid"),
+        (json.dumps(COLUMNS | {"price": [1]}), "line 3: a prices message needs .* id has 2, price has 1"),
         ('{"type": "price", ', "line 3: not valid JSON"),
     ],
 )
 def test_a_fault_in_json_lines(read, line, fault):
     with pytest.raises(BadInput, match=fault):
         read(f"{json.dumps(bond('A'))}\n\n{line}\n", "events.jsonl")
+
+
+@pytest.mark.parametrize("text", [json.dumps(COLUMNS, indent=1), json.dumps(COLUMNS | {"price": [1, "2"]})])
+def test_a_prices_message_in_a_file_may_be_as_loose_as_its_rows(read, text):
+    assert quotes(read(text, "prices.json")) == [("2024-03-04", "A", 1, None), ("2024-03-04", "B", 2, None)]
 
 
 def test_an_option_settles_what_the_file_does_not(read):
