@@ -4,12 +4,14 @@ It accepts a message whole or steps aside, and never reports an error. All that 
 exponent or a bare date, is left to `parse_event`.
 
 Each reader below takes the place in the text at which to start, and gives the place after what it read, or `_ASIDE`.
-A zero byte follows each message. No reader accepts one, so none can run into the next message.
+The messages come as one MessagePack array, which is the quickest way to join them and keep their lengths. So a byte
+above 127 follows each. No reader accepts such a byte, and so none can run into the next message.
 """
 
 from collections.abc import Sequence
 from typing import Annotated, Any
 
+import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,6 +29,7 @@ Rows = Annotated[NDArray[Any], array_of(ROW, writable=True)]
 _ASIDE = -1
 _PADDING = bytes(40)  # So that a reader may look ahead by the length of a time.
 _LATEST = parse_stamp("2101-01-01T00:00:00Z")  # Of a receipt. It is later than any time that `_time` reads.
+_BIN_8, _ARRAY_16, _ARRAY_32 = 0xC4, 0xDC, 0xDD  # MessagePack codes. Those of bin 16 and bin 32 follow bin 8.
 _SMALLEST_TICK = 6  # Bytes in a `prices` message: "A", and 1,
 _QUOTE, _COMMA, _COLON, _POINT, _SPACE, _PLUS, _MINUS, _ZERO, _BACKSLASH, _NEWLINE, _T, _Z = b'",:. +-0\\\nTZ'
 _OPEN_OBJECT, _CLOSE_OBJECT, _OPEN_ARRAY, _CLOSE_ARRAY = b"{}[]"
@@ -54,10 +57,10 @@ def parse(values: Sequence[bytes], received: Ints | None, limit: int) -> tuple[Q
 
     `received` gives each message's receipt, in place of its own. A message of over `limit` bytes is not accepted.
     """
-    text = np.frombuffer(b"\0".join([*values, _PADDING]), np.uint8)
-    lengths, counts = np.fromiter(map(len, values), np.int64, len(values)), np.zeros(len(values), np.int64)
+    text = np.frombuffer(msgspec.msgpack.encode([*values, _PADDING]), np.uint8)
+    counts = np.zeros(len(values), np.int64)
     rows, spans = np.empty(room := len(text) // _SMALLEST_TICK, ROW), np.empty(room, _SPAN)
-    count, size = _messages(text, lengths, limit, counts[:0] if received is None else received, counts, rows, spans)
+    count, size = _messages(text, limit, counts[:0] if received is None else received, counts, rows, spans)
     _copy_ids(text, spans[:count], ids := np.empty(size, np.uint8))
     return Quotes(str(ids[:-1].data, "ascii").split("\n") if count else [], join_rows([rows[:count]])), counts
 
@@ -285,14 +288,25 @@ def _message(text: Bytes, at: int, end: int, rows: Rows, spans: Spans, first: in
     return count if at == end else 0
 
 
+@part_of_kernel
+def _bounds(text: Bytes, at: int) -> tuple[int, int]:
+    """Where a message starts and ends, from the MessagePack header before it."""
+    if not _BIN_8 <= text[at] <= _BIN_8 + 2:
+        raise TypeError("a message must be bytes")
+    start, length = at + 1 + (1 << (text[at] - _BIN_8)), 0
+    for place in range(at + 1, start):
+        length = length << 8 | text[place]
+    return start, start + length
+
+
 @kernel
-def _messages(
-    text: Bytes, lengths: Ints, limit: int, received: Ints, counts: OutInts, rows: Rows, spans: Spans
-) -> tuple[int, int]:
+def _messages(text: Bytes, limit: int, received: Ints, counts: OutInts, rows: Rows, spans: Spans) -> tuple[int, int]:
     """Fill in the rows and each message's count of them. Gives the number of rows, and the size of their ids."""
-    start, first, size = 0, 0, 0
-    for message, length in enumerate(lengths):
-        count, ids = _message(text, start, start + length, rows, spans, first) if length <= limit else 0, 0
+    end = 5 if text[0] == _ARRAY_32 else 3 if text[0] == _ARRAY_16 else 1  # Of the array's own header.
+    first, size = 0, 0
+    for message in range(len(counts)):
+        start, end = _bounds(text, end)
+        count, ids = _message(text, start, end, rows, spans, first) if end - start <= limit else 0, 0
         for place in range(first, first + count):
             row, span = rows[place], spans[place]
             row["received"] = received[message] if len(received) else row["received"] or row["ts"]
@@ -301,7 +315,7 @@ def _messages(
             ids += span["id_end"] - span["id"] + span["source_end"] - span["source"] + (span["source"] > 0) + 1
             if not row["ts"] - 60 * SECOND <= row["received"] < _LATEST:
                 count = 0
-        counts[message], start, first, size = count, start + length + 1, first + count, size + (ids if count else 0)
+        counts[message], first, size = count, first + count, size + (ids if count else 0)
     return first, size
 
 

@@ -71,7 +71,7 @@ class Intake:
 
     def _frames(self, run: _Run, allows_control: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
         draft, arrays = _Draft(run.follows), dict[int, Any]()
-        offsets = np.fromiter(run.offsets, np.int64, len(run.offsets))
+        offsets = _as_array(run.offsets)
         appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
         for found in read_messages(run.values, self.cutoff, self.tick_parser, appended):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
@@ -142,6 +142,13 @@ class _Draft:
             offsets, events = zip(*self.singles, strict=True)
             self.quotes.append((Quotes.of(events), np.array(offsets, np.int64)))
             self.singles = []
+
+
+def _as_array(offsets: Sequence[int]) -> NDArray[np.int64]:
+    """Offsets always rise, and seldom skip, so the first and the last usually give all the rest."""
+    if offsets[-1] - offsets[0] == len(offsets) - 1:
+        return np.arange(offsets[0], offsets[-1] + 1, dtype=np.int64)
+    return np.fromiter(offsets, np.int64, len(offsets))
 
 
 def _runs(values: Sequence[bytes]) -> Iterator[slice]:

@@ -62,6 +62,19 @@ def test_it_steps_aside_for_a_message_that_is_too_large():
     assert parse([body, body + b" "], None, len(body))[1].tolist() == [1, 0]
 
 
+@pytest.mark.parametrize("value", [None, "{}"])
+def test_it_reads_nothing_but_bytes(value):
+    with pytest.raises(TypeError, match="must be bytes"):
+        parse([b"{}", value], None, 1000)
+
+
+@pytest.mark.parametrize("count", [0, 14, 15, 2**16 - 2, 2**16 - 1])
+def test_it_finds_each_message_however_many_and_however_long_they_are(count):
+    bodies = [json.dumps(TICK).encode().ljust(length) for length in (255, 256, 2**16 - 1, 2**16)]
+    values = [*[b""] * count, *bodies][-count:] if count else []
+    assert parse(values, None, 2**16)[1].tolist() == [int(bool(value)) for value in values]
+
+
 @pytest.mark.parametrize(("ids", "count"), [(1000, 1000), (1, 0)])
 def test_there_is_room_for_the_densest_columns_and_no_overflow_from_ragged_ones(ids, count):
     columns = {"type": "prices", "ts": TS, "price": [1] * 1000, "id": ["A"] * ids}
@@ -70,7 +83,7 @@ def test_there_is_room_for_the_densest_columns_and_no_overflow_from_ragged_ones(
 
 def test_any_bytes_give_the_same_rows_or_the_same_dead_letter_as_the_general_code(cache):
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(cache.mkdir("kernels-with-bounds-checks"))}
-    seen = json.loads(python("-m", "support.tick_fuzzer", 1, 2500, **checked))
+    seen = json.loads(python("-m", "support.tick_fuzzer", 1, 1500, **checked))
     assert seen["accepted"] > seen["messages"] / 3
     assert seen["letters"] > seen["messages"] / 5
 

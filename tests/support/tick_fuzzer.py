@@ -14,6 +14,7 @@ from random import Random
 
 import numpy as np
 import pytest
+from msgspec import msgpack
 from msgspec.structs import replace
 
 from parline.schemas import tick_parser
@@ -175,10 +176,10 @@ def outcome(intake, batch):
 
 def check_that_bounds_are_checked():
     """With no padding after a message that is cut off, the kernel reads past the end of its text."""
-    text, lengths = np.frombuffer(b'{"ts":"2024', np.uint8), np.array([11])
+    text, counts = np.frombuffer(msgpack.encode([b'{"ts":"2024']), np.uint8), np.zeros(1, np.int64)
     rows, spans = np.empty(1, ROW), np.empty(1, tick_parser._SPAN)
     with pytest.raises(IndexError):
-        tick_parser._messages(text, lengths, len(text), lengths[:0], lengths.copy(), rows, spans)
+        tick_parser._messages(text, len(text), counts[:0], counts, rows, spans)
 
 
 def fuzz(seed, batches):
@@ -190,7 +191,7 @@ def fuzz(seed, batches):
         return quotes, counts
 
     for _ in range(batches):
-        values, history = [draw.message() for _ in range(draw.randint(1, 7))], draw.random() < 0.5
+        values, history = [draw.message() for _ in range(draw.choice([1, 2, 3, 6, 16]))], draw.random() < 0.5
         batch = Batch("feed", -1, range(len(values)), draw.choices(RECEIPTS, k=len(values)), values)
         general = outcome(Intake(1, history, Cutoff(), None), batch)
         assert outcome(Intake(1, history, Cutoff(), counted), batch) == general, (history, batch)
