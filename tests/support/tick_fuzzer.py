@@ -112,8 +112,10 @@ class Messages(Random):
             values = [self.value(draw, key in optional) for _ in range(max(length, 1) + self.is_odd())]
             fields.append((key, self.listed("[]", values) if is_list else values[0]))
         if self.is_odd():
-            key = self.choice([*ODD_KEYS, *draws])
-            fields.append((key, draws.get(key, self.number)()))
+            fields.append((self.choice(ODD_KEYS), self.number()))
+        if self.random() < 0.05:
+            repeated = self.choice(list(draws))
+            fields.append((repeated, draws[repeated]()))
         self.shuffle(fields)
         kept = [(self.spaced(f'"{key}"'), self.spaced(value)) for key, value in fields if not self.is_odd()]
         return self.listed("{}", map(":".join, kept))
