@@ -49,12 +49,13 @@ def read_messages(
     values: Sequence[bytes], cutoff: Cutoff, tick_parser: TickParser | None, received: NDArray[np.int64] | None = None
 ) -> Iterator[Ticks | Read]:
     """The events of each message in order. `received` gives each message's receipt, in place of its own."""
-    quotes, counts = NO_QUOTES, np.zeros(len(values), np.int64)
     if tick_parser:
         quotes, counts = tick_parser(values, received, MAX_MESSAGE_BYTES)
-    messages, aside = np.arange(len(values)).repeat(counts), np.flatnonzero(counts == 0)
-    start = 0
-    for place, stop in zip(aside.tolist(), messages.searchsorted(aside).tolist(), strict=True):
+    else:
+        quotes, counts = NO_QUOTES, np.zeros(len(values), np.int64)
+    messages, start = np.arange(len(values)).repeat(counts), 0
+    for place in (counts == 0).nonzero()[0].tolist():
+        stop = int(messages.searchsorted(place)) if start < len(quotes) else start
         if start < stop:
             yield _ticks(messages, quotes, start, stop)
         start, receipt = stop, None if received is None else _formatted(received.item(place))

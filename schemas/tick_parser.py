@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 from parline.schemas.compiled import Bytes, Ints, OutBytes, OutInts, array_of, kernel, part_of_kernel
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.fields import MAX_TEXT
-from parline.schemas.quotes import BEFORE_SOURCE, ROW, Quotes, join_rows
+from parline.schemas.quotes import BEFORE_SOURCE, ROW, Quotes
 from parline.schemas.timestamps import SECOND, parse_stamp
 
 # Where a row's id and source are in the text.
@@ -57,12 +57,12 @@ def parse(values: Sequence[bytes], received: Ints | None, limit: int) -> tuple[Q
 
     `received` gives each message's receipt, in place of its own. A message of over `limit` bytes is not accepted.
     """
-    text = np.frombuffer(msgspec.msgpack.encode([*values, _PADDING]), np.uint8)
+    text = np.frombuffer(msgspec.msgpack.encode((values, _PADDING)), np.uint8)
     counts = np.zeros(len(values), np.int64)
     rows, spans = np.empty(room := len(text) // _SMALLEST_TICK, ROW), np.empty(room, _SPAN)
     count, size = _messages(text, limit, counts[:0] if received is None else received, counts, rows, spans)
     _copy_ids(text, spans[:count], ids := np.empty(size, np.uint8))
-    return Quotes(str(ids[:-1].data, "ascii").split("\n") if count else [], join_rows([rows[:count]])), counts
+    return Quotes(str(ids[:-1].data, "ascii").split("\n") if count else [], rows[:count]), counts
 
 
 @part_of_kernel
@@ -302,7 +302,7 @@ def _bounds(text: Bytes, at: int) -> tuple[int, int]:
 @kernel
 def _messages(text: Bytes, limit: int, received: Ints, counts: OutInts, rows: Rows, spans: Spans) -> tuple[int, int]:
     """Fill in the rows and each message's count of them. Gives the number of rows, and the size of their ids."""
-    end = 5 if text[0] == _ARRAY_32 else 3 if text[0] == _ARRAY_16 else 1  # Of the array's own header.
+    end = 6 if text[1] == _ARRAY_32 else 4 if text[1] == _ARRAY_16 else 2  # Of the headers before the first message's.
     first, size = 0, 0
     for message in range(len(counts)):
         start, end = _bounds(text, end)

@@ -1,7 +1,7 @@
 """The intake: one pure function from a partition's messages to frames and dead letters."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from hashlib import sha256
 from typing import Any, cast
 
@@ -61,11 +61,7 @@ class Intake:
     def pack(self, batch: Batch) -> tuple[list[Frame], list[DeadLetter]]:
         """Every message is covered by exactly one frame, so that even a bad one advances the partition's offset."""
         frames, letters = list[Frame](), list[DeadLetter]()
-        # A null message gets the same dead letter as an empty one.
-        values = cast(Sequence[bytes], batch.values) if all(batch.values) else [value or b"" for value in batch.values]
-        for places in _runs(values):
-            follows = batch.offsets[places.start - 1] if places.start else batch.follows
-            run = _Run(batch.partition, follows, batch.offsets[places], batch.appended[places], values[places])
+        for run in _runs(batch):
             frames += self._frames(run, batch.allows_control, letters)
         return frames, letters
 
@@ -151,16 +147,22 @@ def _as_array(offsets: Sequence[int]) -> NDArray[np.int64]:
     return np.fromiter(offsets, np.int64, len(offsets))
 
 
-def _runs(values: Sequence[bytes]) -> Iterator[slice]:
-    if 0 < sum(map(len, values)) < FRAME_INPUT_BYTES:
-        yield slice(0, len(values))
+def _runs(batch: Batch) -> Iterator[_Run]:
+    values = cast(Sequence[bytes], batch.values)
+    try:
+        size = sum(map(len, values))
+    except TypeError:  # A null message gets the same dead letter as an empty one.
+        yield from _runs(replace(batch, values=[value or b"" for value in batch.values]))
         return
-    ends = np.cumsum(np.fromiter(map(len, values), np.int64, len(values)))
-    start = 0
+    if 0 < size < FRAME_INPUT_BYTES:
+        yield _Run(batch.partition, batch.follows, batch.offsets, batch.appended, values)
+        return
+    ends, start = np.cumsum(np.fromiter(map(len, values), np.int64, len(values))), 0
     while start < len(values):
-        stop = int(np.searchsorted(ends, (ends[start - 1] if start else 0) + FRAME_INPUT_BYTES)) + 1
-        yield slice(start, stop)
-        start = stop
+        follows, before = (batch.offsets[start - 1], ends[start - 1]) if start else (batch.follows, 0)
+        run = slice(start, int(np.searchsorted(ends, before + FRAME_INPUT_BYTES)) + 1)
+        yield _Run(batch.partition, follows, batch.offsets[run], batch.appended[run], values[run])
+        start = run.stop
 
 
 def _dead_letter(run: _Run, found: Read, error: BadInput, arrays: dict[int, Any]) -> DeadLetter:

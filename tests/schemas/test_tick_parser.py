@@ -68,7 +68,7 @@ def test_it_reads_nothing_but_bytes(value):
         parse([b"{}", value], None, 1000)
 
 
-@pytest.mark.parametrize("count", [0, 14, 15, 2**16 - 2, 2**16 - 1])
+@pytest.mark.parametrize("count", [0, 15, 16, 2**16 - 1, 2**16])
 def test_it_finds_each_message_however_many_and_however_long_they_are(count):
     bodies = [json.dumps(TICK).encode().ljust(length) for length in (255, 256, 2**16 - 1, 2**16)]
     values = [*[b""] * count, *bodies][-count:] if count else []

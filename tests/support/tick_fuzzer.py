@@ -178,7 +178,7 @@ def outcome(intake, batch):
 
 def check_that_bounds_are_checked():
     """With no padding after a message that is cut off, the kernel reads past the end of its text."""
-    text, counts = np.frombuffer(msgpack.encode([b'{"ts":"2024']), np.uint8), np.zeros(1, np.int64)
+    text, counts = np.frombuffer(msgpack.encode([[b'{"ts":"2024']]), np.uint8), np.zeros(1, np.int64)
     rows, spans = np.empty(1, ROW), np.empty(1, tick_parser._SPAN)
     with pytest.raises(IndexError):
         tick_parser._messages(text, len(text), counts[:0], counts, rows, spans)
