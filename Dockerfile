@@ -14,7 +14,7 @@ WORKDIR /home/parline
 ENV XDG_STATE_HOME=/home/parline/state PYTHONUNBUFFERED=1
 # Importing a kernel compiles it. It is compiled for any processor, as the image may run on another machine.
 ENV NUMBA_CACHE_DIR=/home/parline/kernels NUMBA_CPU_NAME=generic
-RUN python -c "import parline.schemas.tick_parser"
+RUN python -c "import parline.schemas.tick_parser, parline.calculators.kernels"
 EXPOSE 8642
 ENTRYPOINT ["parline"]
 CMD ["--help"]

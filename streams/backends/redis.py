@@ -13,7 +13,7 @@ from redis.exceptions import RedisError, WatchError
 
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.backends.ports import ViewFields, Views
+from parline.streams.backends.ports import ViewChanges, ViewFields, Views
 from parline.streams.runtime.credentials import secret
 
 log = logging.getLogger(__name__)
@@ -40,6 +40,7 @@ class RedisViews:
         self._redis: Any = Redis.from_pool(pool)
         self._wanted: Views = {}
         self._written: Views = {}
+        self._merging: ViewChanges = {}
         self._book, self._position, self._stamp = "", -1, b""
         self._changed, self._down, self._closing = asyncio.Event(), False, False
 
@@ -52,7 +53,7 @@ class RedisViews:
         self._closing = True
         self._changed.set()
         await self._writer
-        if self._wanted and not self._down:
+        if not self._down:
             with suppress(Unavailable):
                 await self._write()
         await self._redis.aclose()
@@ -60,6 +61,11 @@ class RedisViews:
     def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
         self._wanted = {name: fields for name, fields in {**self._wanted, **views}.items() if fields}
         self._book, self._position = book, position
+        self._changed.set()
+
+    def merge(self, changed: ViewChanges) -> None:
+        """Have some fields of views that several processes share written soon. They are no part of the book's own."""
+        self._merging |= {name: self._merging.get(name, {}) | fields for name, fields in changed.items()}
         self._changed.set()
 
     async def read(self, name: str) -> ViewFields:
@@ -85,6 +91,28 @@ class RedisViews:
             await asyncio.sleep(1 if self._down else _WRITE_INTERVAL_SECONDS)
 
     async def _write(self) -> None:
+        if self._merging:
+            await self._write_shared()
+        if self._book:
+            await self._write_books()
+
+    async def _write_shared(self) -> None:
+        merging, self._merging = self._merging, {}
+        try:
+            with _errors_as_unavailable():
+                async with self._redis.pipeline() as pipe:
+                    for name, fields in merging.items():
+                        if kept := {field: value for field, value in fields.items() if value is not None}:
+                            pipe.hset(self._prefix + name, mapping=kept)
+                        if gone := fields.keys() - kept.keys():
+                            pipe.hdel(self._prefix + name, *gone)
+                    await pipe.execute()
+        except Unavailable:
+            later, self._merging = self._merging, merging
+            self.merge(later)
+            raise
+
+    async def _write_books(self) -> None:
         """Write the views in one transaction, unless Redis holds this book's views from a later journal position."""
         wanted, book, position, stamp = self._wanted, self._book, self._position, uuid.uuid4().hex.encode()
         head, listing = self._prefix + "head", self._prefix + "views"

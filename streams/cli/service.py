@@ -16,6 +16,7 @@ from parline.streams.cli.options import Currencies, CutoffText, Db, Indexes, Kaf
 class Role(StrEnum):
     intake = "intake"
     book = "book"
+    levels = "levels"
     scheduler = "scheduler"
     gateway = "gateway"
 
@@ -75,8 +76,10 @@ def run(
     for name, given in (("--redis", redis), ("--role", role), ("--journal", journal)):
         if given and not kafka:
             raise BadInput(f"{name} is for a service on Kafka; add --kafka, or leave it out")
-    if kafka and not redis and roles & {Role.book, Role.gateway}:
-        raise BadInput("the book and the gateway need Redis as well as Kafka; add --redis redis://HOST:PORT")
+    if kafka and not redis and roles & {Role.book, Role.levels, Role.gateway}:
+        raise BadInput(
+            "the book, the levels and the gateway need Redis as well as Kafka; add --redis redis://HOST:PORT"
+        )
     if history and roles == {Role.scheduler}:
         raise BadInput("a service that is fed with history has no scheduler; leave out this role")
     if state and (index or currency or start or screen or cutoff != options.DEFAULT_CUTOFF):

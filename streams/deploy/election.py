@@ -4,7 +4,6 @@ import asyncio
 import gc
 import logging
 
-from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from parline.streams.backends.kafka import topics
@@ -12,35 +11,16 @@ from parline.streams.backends.kafka.cluster import Cluster, Unreachable
 from parline.streams.backends.kafka.named_books import join
 from parline.streams.backends.kafka.store import open_writer
 from parline.streams.backends.ports import ViewStore
+from parline.streams.deploy.membership import Membership, joined
 from parline.streams.runtime.process import pause
+from parline.streams.service.kernels import load_kernels
 from parline.streams.service.runner import Runner, RunOptions
 
 log = logging.getLogger(__name__)
 
 
-class _Election(ConsumerRebalanceListener):  # type: ignore[misc]
-    """The member of the consumer group that is assigned the journal's one partition owns the book."""
-
-    def __init__(self, member: AIOKafkaConsumer) -> None:
-        self._member, self.won = member, asyncio.Event()
-
-    def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
-        """Kafka revokes all assignments whenever a member joins, so the owner carries on until the new assignment."""
-
-    def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
-        self._member.pause(*assigned)
-        self.won.set() if assigned else self.won.clear()
-
-    async def keep_polling(self) -> None:
-        """Poll to surface heartbeat errors. After one, no more heartbeats are sent, so we cannot know who has won."""
-        try:
-            while True:
-                await self._member.getmany(timeout_ms=1000)
-        finally:
-            self.won.clear()
-
-
 async def own_book(cluster: Cluster, views: ViewStore, options: RunOptions, stop: asyncio.Event) -> None:
+    await load_kernels()
     while not stop.is_set():
         try:
             await _stand_by(cluster, views, options, stop)
@@ -52,29 +32,18 @@ async def own_book(cluster: Cluster, views: ViewStore, options: RunOptions, stop
 
 
 async def _stand_by(cluster: Cluster, views: ViewStore, options: RunOptions, stop: asyncio.Event) -> None:
-    member = cluster.consumer(
-        group_id=cluster.name("book"),
-        auto_offset_reset="latest",
-        partition_assignment_strategy=[StickyPartitionAssignor],
-    )
-    election = _Election(member)
-    member.subscribe([topics.named(cluster, "journal")], listener=election)
-    async with cluster.started(member):
-        polling = asyncio.create_task(election.keep_polling())
+    """The member of the consumer group that is assigned the journal's one partition owns the book."""
+    async with joined(cluster, "book", topics.named(cluster, "journal"), StickyPartitionAssignor) as membership:
         log.info("standing by for the book")
-        try:
-            while not stop.is_set():
-                if polling.done():
-                    polling.result()
-                if await pause(election.won, 0.2):
-                    log.info("this process is elected, and is recovering the book")
-                    await _lead(cluster, views, options, election.won, stop)
-        finally:
-            polling.cancel()
+        while not stop.is_set():
+            await membership.changed_from(frozenset(), stop)
+            if not stop.is_set():
+                log.info("this process is elected, and is recovering the book")
+                await _lead(cluster, views, options, membership, stop)
 
 
 async def _lead(
-    cluster: Cluster, views: ViewStore, options: RunOptions, won: asyncio.Event, stop: asyncio.Event
+    cluster: Cluster, views: ViewStore, options: RunOptions, membership: Membership, stop: asyncio.Event
 ) -> None:
     gc.collect()  # Free the book from our last term as leader, which would otherwise stay in memory beside the new one.
     async with open_writer(cluster) as store:
@@ -82,5 +51,5 @@ async def _lead(
             await join(cluster, store, options.config, history=options.history)
         runner = await Runner.recover(store, views, options)
         log.info("this process owns the book")
-        await runner.run(lambda: stop.is_set() or not won.is_set())
+        await runner.run(lambda: stop.is_set() or not membership.partitions)
         log.info("this process no longer owns the book")

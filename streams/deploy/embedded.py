@@ -4,7 +4,6 @@ import asyncio
 from collections.abc import Callable
 from functools import partial
 from multiprocessing import Pipe
-from multiprocessing.connection import Connection
 from pathlib import Path
 
 from msgspec.json import encode
@@ -39,7 +38,8 @@ async def serve(
         await first_of(stop.wait(), backend.opened.wait())
         if stop.is_set():
             return
-        jobs = [LevelRunner(backend, history=options.history).run(stop.wait()), serve_http(backend, gateway, stop)]
+        levels = LevelRunner(backend, history=options.history)
+        jobs = [first_of(stop.wait(), levels.run()), serve_http(backend, gateway, stop)]
         if not options.history:
             jobs.append(keep_time(lambda clock: backend.submit([encode(clock)]), stop))
         await together(stop, *jobs, *([also(backend)] if also else []))
@@ -52,6 +52,5 @@ async def serve(
 
 async def _book(backend: SqliteBackend, options: RunOptions, stop: asyncio.Event) -> None:
     ours, theirs = Pipe()
-    assert isinstance(theirs, Connection)
     child = run_in_child("the book", partial(run_book, theirs.fileno(), options), stop, handing_over=[theirs])
     await asyncio.gather(answer_calls(ours, backend), child)

@@ -1,4 +1,4 @@
-"""Running any of a deployment's roles in one process."""
+"""Running any of a deployment's roles on Kafka."""
 
 import asyncio
 from collections.abc import AsyncGenerator, Collection, Sequence
@@ -16,14 +16,16 @@ from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import Cutoff, format_stamp
 from parline.streams.backends.kafka import links, reader, store, topics
 from parline.streams.backends.kafka.archive import check_mode
-from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.cluster import Cluster, Link
 from parline.streams.backends.kafka.producer import KafkaFeed
 from parline.streams.backends.kafka.tick_intake import take_ticks
 from parline.streams.backends.ports import Records, Stored, ViewStore
 from parline.streams.backends.redis import RedisViews
 from parline.streams.deploy.election import own_book
+from parline.streams.deploy.sharing import publish_levels
 from parline.streams.gateway import GatewayConfig, serve_http
 from parline.streams.intake import Batch, Intake
+from parline.streams.runtime.child import run_in_child
 from parline.streams.runtime.process import now, together
 from parline.streams.service.clock import keep_time
 from parline.streams.service.runner import RunOptions
@@ -84,25 +86,58 @@ async def serve(
         raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
     partitions = await topics.prepare(cluster, price_partitions)
     await check_mode(cluster.first, options.history)
-    intake = Intake(sum(partitions[name] for name in topics.INPUTS), options.history, cutoff)
-    async with AsyncExitStack() as stack:
-        producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
-        views = await stack.enter_async_context(RedisViews(redis, cluster.prefix)) if redis else None
-        if "intake" in roles:
-            from parline.streams.backends.kafka.event_intake import take_events  # Faust is slow to import.
+    where = cluster.brokers, cluster.prefix, cluster.link, redis
+    beside = _Roles(*where, roles, partitions, cutoff, options.history, gateway)
+    if "book" not in roles or redis is None:
+        return await beside.run(stop)
+    async with RedisViews(redis, cluster.prefix) as views:
+        others = run_in_child("the roles beside the book", beside.run, stop)
+        return await together(stop, own_book(cluster, views, options, stop), others)
 
-            jobs += [take_ticks(cluster, intake, stop), take_events(cluster, intake, partitions, stop)]
-        if "scheduler" in roles and not options.history:
-            jobs.append(keep_time(lambda clock: KafkaFeed(cluster, producer).send([clock]), stop))
-        if "book" in roles and views:
-            jobs.append(own_book(cluster, views, options, stop))
-        if "gateway" in roles and views:
-            jobs.append(serve_http(KafkaBackend(cluster, producer, intake, views), gateway, stop))
-        await together(stop, *jobs)
+
+@dataclass(frozen=True)
+class _Roles:
+    """All but the book, which has a process to itself so that its long work holds up none of them."""
+
+    brokers: str
+    prefix: str
+    link: Link | None
+    redis: str | None
+    roles: Collection[str]
+    partitions: dict[str, int]
+    cutoff: Cutoff
+    history: bool
+    gateway: GatewayConfig
+
+    async def run(self, stop: asyncio.Event) -> None:
+        cluster, roles = Cluster(self.brokers, self.prefix, link=self.link), self.roles
+        async with AsyncExitStack() as stack:
+            producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
+            views = await stack.enter_async_context(RedisViews(self.redis, cluster.prefix)) if self.redis else None
+            if "intake" in roles:
+                from parline.streams.backends.kafka.event_intake import take_events  # Faust is slow to import.
+
+                jobs += [
+                    take_ticks(cluster, self._intake, stop),
+                    take_events(cluster, self._intake, self.partitions, stop),
+                ]
+            if "scheduler" in roles and not self.history:
+                jobs.append(keep_time(lambda clock: KafkaFeed(cluster, producer).send([clock]), stop))
+            if ("levels" in roles or "book" in roles) and views:
+                is_fallback = "levels" not in roles
+                jobs.append(publish_levels(cluster, views, stop, history=self.history, is_fallback=is_fallback))
+            if "gateway" in roles and views:
+                jobs.append(serve_http(KafkaBackend(cluster, producer, self._intake, views), self.gateway, stop))
+            await together(stop, *jobs)
+
+    @property
+    def _intake(self) -> Intake:
+        return Intake(sum(self.partitions[name] for name in topics.INPUTS), self.history, self.cutoff)
 
 
 def _roles(cluster: Cluster, asked: Collection[str]) -> Collection[str]:
+    """A book brings levels with it, for as long as no process has been started for that role."""
     held = ("book", "gateway") if cluster.link else ("intake", "scheduler", "book", "gateway")
-    for role in sorted(set(asked).difference(held)):
+    for role in sorted(set(asked).difference(held, ["levels"])):
         raise BadInput(f"{cluster.prefix} has no {role} of its own; run that with --prefix {cluster.first.prefix}")
-    return asked or held
+    return list(map(str, asked or held))

@@ -34,12 +34,20 @@ class Hub:
         self.channels |= {"levels": self.levels, "proforma": self.pro_formas}
         self.cut_off = 0  # The number of subscribers that were disconnected because they stopped reading.
         self._levels_at = self._status_at = -inf
+        self._reads_status = False
         self._next_turn, self._closed = 0.0, False
 
     @property
+    def has_levels(self) -> bool:
+        """Whether levels are coming. Every one is sent at each heartbeat, changed or not."""
+        return _is_recent(self._levels_at)
+
+    @property
     def live(self) -> bool:
-        """Whether a book is running. A running book sends every level at each heartbeat, changed or not."""
-        return time.time() - (self._levels_at if self._levels_at > -inf else self._status_at) < 3 * HEARTBEAT_SECONDS
+        """Whether a book is running and, from its launch on, levels are coming. They can go on a while without it."""
+        if self._levels_at == -inf:
+            return _is_recent(self._status_at)
+        return self.has_levels and (_is_recent(self._status_at) or not self._reads_status)
 
     def jobs(self) -> list[Job]:
         return [self._poll_status(), *map(self._follow, get_args(Stream))]
@@ -93,11 +101,16 @@ class Hub:
         await asyncio.sleep(turn - present)
 
     async def _poll_status(self) -> None:
-        """Until the first level arrives (none does before a launch), the book's status shows whether it is live."""
+        """A change is timed by this host's clock, which may differ from the book's."""
+        last = None
         while True:
-            with suppress(Unavailable):
-                if self._levels_at == -inf:
-                    self._status_at = (await read_status(self._backend.views)).updated.timestamp()
+            try:
+                updated = (await read_status(self._backend.views)).updated
+                if updated != last:
+                    self._status_at, last = time.time() if last else updated.timestamp(), updated
+                self._reads_status = True
+            except Unavailable:
+                self._reads_status = False
             await asyncio.sleep(0.2)
 
     async def _follow(self, stream: Stream) -> None:
@@ -115,3 +128,7 @@ class Hub:
                         with suppress(Unavailable):
                             channel.put((await self._backend.views.read(stream)).values())
                     channel.caught_up.set()
+
+
+def _is_recent(then: float) -> bool:
+    return time.time() - then < 3 * HEARTBEAT_SECONDS

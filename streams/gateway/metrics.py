@@ -8,7 +8,6 @@ from datetime import UTC, datetime
 from itertools import accumulate
 from typing import Any
 
-import msgspec
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -41,7 +40,8 @@ async def exposition(context: GatewayContext) -> bytes:
 
 def _gateway_metrics(context: GatewayContext) -> Iterator[Metric]:
     hub, levels = context.hub, context.levels()
-    yield _gauge("book_up", "Whether levels are coming from a book.", hub.live)
+    yield _gauge("book_up", "Whether a book is running, and its levels are coming.", hub.live)
+    yield _gauge("levels_up", "Whether levels are coming, with or without a book.", hub.has_levels)
     stale = {level.index: 1 - level.fresh for level in levels if level.status != "closed"}
     yield _gauges("stale_weight", "The share of an open index that has no price since its close.", "index", stale)
     yield _gauges("series", "Series by the status of their level.", "status", Counter(one.status for one in levels))
@@ -71,11 +71,12 @@ async def _book_metrics(context: GatewayContext) -> list[Metric]:
         _gauges("last_close_timestamp_seconds", "The date of the last close, at midnight UTC.", "index", closes),
         _gauges("open_alerts", "Open alerts.", "kind", alerts),
     ]
-    if stored := (await context.backend.views.read("status")).get("latency"):
-        latency = msgspec.json.decode(stored, type=Latency)
-        buckets = list(zip(map(floatToGoString, BOUNDS), accumulate(latency.counts), strict=True))
+    if reports := await context.view("latency", Latency):  # One from each process of the `levels` role.
+        counts = map(sum, zip(*(one.counts for one in reports), strict=True))
+        buckets = list(zip(map(floatToGoString, BOUNDS), accumulate(counts), strict=True))
+        seconds = sum(one.seconds for one in reports)
         about = "From a tick's receipt to the sending of its levels."
-        metrics.append(HistogramMetricFamily("parline_tick_to_level_seconds", about, buckets, latency.seconds))
+        metrics.append(HistogramMetricFamily("parline_tick_to_level_seconds", about, buckets, seconds))
     return metrics
 
 

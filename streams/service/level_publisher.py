@@ -93,7 +93,9 @@ class LevelPublisher:
         self._levels = dict(zip(live.view_names, live.levels(self._extremes), strict=True))
         changed = {name: encode(new) for name, new in self._levels.items() if _differs(before.get(name), new)}
         self._bodies |= changed
-        await self._store.broadcast([Outgoing("levels", self._levels[name].index, one) for name, one in changed.items()])
+        await self._store.broadcast(
+            [Outgoing("levels", self._levels[name].index, one) for name, one in changed.items()]
+        )
         self._latency.note_levels(last_quote, now())
 
     async def _send_sample(self) -> None:
@@ -113,7 +115,9 @@ class LevelPublisher:
         levels = self._levels.values()
         return {
             "levels": {name: self._bodies[name] for name in self._levels},
-            "divisors": {f"{one.index}:{one.variant}": encode(one.divisor) for one in levels if one.divisor is not None},
+            "divisors": {
+                f"{one.index}:{one.variant}": encode(one.divisor) for one in levels if one.divisor is not None
+            },
             "latency": {first: encode(self._latency.latency)},
         }
 

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Coroutine, Sequence
-from typing import Any, cast
+from collections.abc import Sequence
+from typing import cast
 
 from msgspec.structs import replace
 
@@ -25,11 +25,14 @@ class LevelRunner:
         self._publisher, self._planned = LevelPublisher(store, history=history), Notifier()
         self._live: LiveLevels | None = None
 
-    async def run(self, until: Coroutine[Any, Any, object]) -> None:
+    async def run(self) -> None:
+        """Until it is cancelled."""
         # Another process may have published levels as far as this.
         self._publisher.position = await self._store.last_position()
-        await first_of(until, self._take_plans(), self._follow_journal())
-        self._publisher.finish()
+        try:
+            await first_of(self._take_plans(), self._follow_journal())
+        finally:
+            self._publisher.finish()
 
     async def _take_plans(self) -> None:
         latest: LiveLevels | None = None

@@ -9,6 +9,7 @@ from parline.streams.book import RECOVERY_POINT, Book, finish, rebuild
 from parline.streams.intake import Batch, Intake
 from support.engine import Published, config
 from support.events import clock
+from support.follower import Follower
 
 APPENDED = parse_stamp("2026-01-01T00:00:00Z")
 
@@ -23,6 +24,7 @@ class Live(Published):
         super().__init__(book)
         self.cutoff, self.intake = drawn.cutoff, Intake(len(partitions), history=True, cutoff=drawn.cutoff)
         self.offsets, self.journal, self.letters = dict.fromkeys(partitions, -1), [], []
+        self.follower = Follower(self.journal)
         self.add(output)
 
     def pack(self, partition, follows, messages):
@@ -67,8 +69,12 @@ class Live(Published):
     def archive(self):
         return {record.number: record.body for record in self.output.archive}
 
+    def levels(self):
+        """As the `levels` role has them, once it has heard from the book."""
+        return self.follower.hear_from(self.book).levels()
+
     def now(self, index=None, variant="total", currency=None):
         """The intraday message of one series."""
-        levels = (one for one in self.book.levels() if one.variant == variant)
+        levels = (one for one in self.levels() if one.variant == variant)
         (level,) = (one for one in levels if index in (None, one.index) and currency in (None, one.currency))
         return level

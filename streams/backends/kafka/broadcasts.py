@@ -12,10 +12,11 @@ from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.ports import Outgoing
 
 log = logging.getLogger(__name__)
+BROADCASTING = {"enable_idempotence": False, "acks": 1}  # The settings of its producer.
 
 
 class Broadcaster:
-    """A batch takes messages until the producer sends it, so a slow broker makes batches larger and delays no book."""
+    """A batch takes messages until the producer sends it, so a slow broker makes batches larger and delays nothing."""
 
     def __init__(self, cluster: Cluster, producer: AIOKafkaProducer) -> None:
         self._cluster, self._producer = cluster, producer

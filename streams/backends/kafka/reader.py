@@ -35,7 +35,7 @@ async def read_range(
 
 async def read_backwards(
     consumer: AIOKafkaConsumer, partition: TopicPartition, wanted: Callable[[Record], bool]
-) -> AsyncIterator[Record]:
+) -> AsyncGenerator[Record]:
     """The wanted records, newest first."""
     (first, stop), window = await bounds(consumer, partition), 8
     while stop > first:

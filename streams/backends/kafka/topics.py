@@ -11,7 +11,7 @@ from aiokafka.errors import TopicAlreadyExistsError, for_code
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import MAX_RECORD_BYTES, Cluster
-from parline.streams.backends.ports import INTRADAY_KEPT
+from parline.streams.backends.ports import INTRADAY_KEPT, SHARES
 
 TICKS = ("prices", "fx")
 EVENT_TOPICS = ("actions", "ratings", "reference", "control")
@@ -24,15 +24,19 @@ WAIT_SECONDS = 30
 class _Spec:
     required: dict[str, str]
     preferred: dict[str, str]
+    partitions: int = 1
 
 
 _UNCOMPACTED = {"cleanup.policy": "delete"}  # Compaction keeps one message a key, and so would lose events.
 _LARGE = {"max.message.bytes": str(MAX_RECORD_BYTES)}
 _FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
+# The latest plan must stay however long ago it was sent, so plans expire by size alone.
+_BY_SIZE = {"retention.ms": "-1", "retention.bytes": str(128 * 2**20), "segment.bytes": str(64 * 2**20)}
 _SPECS = {
     **dict.fromkeys(INPUTS, _Spec(_UNCOMPACTED | {"message.timestamp.type": "LogAppendTime"}, {})),
     "journal": _Spec(_UNCOMPACTED | _LARGE, {}),
     "archive": _Spec(_UNCOMPACTED | _LARGE | _FOR_EVER, {}),
+    "plans": _Spec(_UNCOMPACTED, _BY_SIZE, partitions=1 + len(SHARES)),
     "official": _Spec(_UNCOMPACTED | _LARGE, _FOR_EVER),
     "effects": _Spec(_UNCOMPACTED, _FOR_EVER),
     "alerts": _Spec({}, {}),
@@ -54,7 +58,7 @@ async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]
         missing = [
             NewTopic(
                 cluster.name(name),
-                num_partitions=price_partitions if name == "prices" else 1,
+                num_partitions=price_partitions if name == "prices" else spec.partitions,
                 replication_factor=replicas,
                 topic_configs=spec.required | spec.preferred | safe,
             )
@@ -65,7 +69,7 @@ async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]
             if code not in (0, TopicAlreadyExistsError.errno):
                 raise Unavailable(f"cannot create topic {topic}: {for_code(code).__name__} {detail}; create it by hand")
         async for found in watch(cluster):
-            if counts := partitions(cluster, found):
+            if (counts := partitions(cluster, found)) and counts["plans"]:
                 break
         await _check(admin, cluster, counts)
     return counts
@@ -88,17 +92,20 @@ async def watch(cluster: Cluster) -> AsyncIterator[dict[str, int]]:
 
 
 def partitions(cluster: Cluster, found: dict[str, int]) -> dict[str, int]:
-    """The number of partitions of a deployment's topics, by short name. Empty unless all are ready in `found`."""
+    """The number of partitions of a deployment's topics, by short name. Empty unless all are ready in `found`.
+
+    A service of the first release has no `plans`, and no client needs it.
+    """
     counts = {name: found.get(named(cluster, name), 0) for name in _SPECS}
-    return counts if all(counts.values()) else {}
+    return counts if all(count for name, count in counts.items() if name != "plans") else {}
 
 
 async def _check(admin: Any, cluster: Cluster, counts: dict[str, int]) -> None:
     specs = {named(cluster, name): spec for name, spec in _SPECS.items()}
     faults = [
-        f"{named(cluster, name)} has {count} partitions and must have one, to keep its order"
+        f"{named(cluster, name)} has {count} partitions and must have {_SPECS[name].partitions}, to keep its order"
         for name, count in counts.items()
-        if name not in INPUTS and count != 1
+        if name not in INPUTS and count != _SPECS[name].partitions
     ]
     for response in await admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, one) for one in specs]):
         for code, message, _, topic, entries in response.resources:

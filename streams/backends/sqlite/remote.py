@@ -52,7 +52,7 @@ class RemoteStore:
     def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
         if changed := changes(self._written, views):
             self.call("change_views", changed, views.keys() - self._written.keys())
-        self._written = {name: dict(fields) for name, fields in {**self._written, **views}.items() if fields}
+        self._written |= {name: dict(fields) for name, fields in views.items()}
 
     async def read(self, name: str) -> ViewFields:
         return dict(self.call("read_view", name))

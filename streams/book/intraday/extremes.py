@@ -31,7 +31,11 @@ class PublishedExtremes:
         if subjects is not self._subjects:
             places = {subject: place for place, subject in enumerate(self._subjects)}
             kept = np.array([places.get(subject, -1) for subject in subjects], np.int64)
-            self._subjects, self.high, self.low = subjects, np.append(self.high, nan)[kept], np.append(self.low, nan)[kept]
+            self._subjects, self.high, self.low = (
+                subjects,
+                np.append(self.high, nan)[kept],
+                np.append(self.low, nan)[kept],
+            )
         if corrected.by_series and corrected.position >= self._next_correction:
             self._next_correction = corrected.position + 1
             for place, (series, _, _) in enumerate(subjects):

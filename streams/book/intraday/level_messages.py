@@ -50,7 +50,9 @@ class LevelMessages:
         days = {day for one in indexes for day in one.trading_days}
         self._trading = {day: np.array([day in one.trading_days for one in indexes])[self._of] for day in days}
 
-    def messages(self, figures: LevelColumns, extremes: PublishedExtremes, when: datetime, position: int) -> list[Level]:
+    def messages(
+        self, figures: LevelColumns, extremes: PublishedExtremes, when: datetime, position: int
+    ) -> list[Level]:
         fresh, lost, held = figures.fresh[self._of], ~np.isfinite(figures.levels), self._held(figures)
         moving = (fresh > 0) | (self._converted & (figures.fx_time > self._since))
         closed = ~(moving | self._trading.get(figures.today, False) | held | lost)
@@ -70,7 +72,9 @@ class LevelMessages:
         held = np.zeros(len(self._of), np.bool_) if figures.held is None else figures.held[self._of]
         if figures.halted or figures.currencies_held:
             pairs = zip(self._keys[0], self._rests_on, strict=True)
-            held |= np.array([id in figures.halted or bool(codes & figures.currencies_held) for id, codes in pairs], bool)
+            held |= np.array(
+                [id in figures.halted or bool(codes & figures.currencies_held) for id, codes in pairs], bool
+            )
         return held
 
 

@@ -28,7 +28,9 @@ class LiveLevels:
         self._history, self._cutoff = history, layout.cutoff.of(layout.date)
         self._slots, size = Slots(list(plan.ids)), layout.width * len(layout.blocks)
         self._pricer = Pricer([one.formula for one in indexes], [one.rates for one in indexes])
-        slopes, columns = ([row for one in indexes for row in getattr(one.formula, name)] for name in ("slopes", "columns"))
+        slopes, columns = (
+            [row for one in indexes for row in getattr(one.formula, name)] for name in ("slopes", "columns")
+        )
         self._sums = SparseMatrix(slopes, columns, size)
         self._held = SparseMatrix([one.weights for one in indexes], [one.columns for one in indexes], size)
         self._since = np.array([one.since for one in indexes], np.int64)

@@ -62,7 +62,10 @@ class Planner:
         valued = ((one.value.index, one.valuation, vector.price[one.columns]) for one, _ in baskets)
         multiples = high_low.recompute(valued, self._ledger)
         for _, plan in baskets:
-            levels, (high, low) = plan.formula.levels(vector.price, self.prices.spots(vector)[plan.rates]), multiples[plan.id]
+            levels, (high, low) = (
+                plan.formula.levels(vector.price, self.prices.spots(vector)[plan.rates]),
+                multiples[plan.id],
+            )
             for series, level in zip(plan.formula.series, levels.tolist(), strict=True):
                 found[str(SeriesKey(plan.id, *series))] = level * high, level * low
         high_low.correct(found, position)
@@ -155,6 +158,5 @@ def _without_a_level(index: ActiveIndex) -> IndexPlan:
     shown = [one for one in all_series(index.currencies) if one.variant != "hedged"]
     legs = [Leg(place, 0, one.currency, nan, nan, nan, nan) for place, one in enumerate(shown)]
     columns, weights, count = np.empty(0, np.int64), np.empty(0), len(shown)
-    by_series = [nan] * count, [None] * count, [[]] * count
-    formula = Formula(shown, [columns], [weights], legs)
-    return IndexPlan(index.id, formula, 0, *by_series, columns, weights, 0.0, MAX_INSTANT, 0.0, [])
+    formula, unpriced = Formula(shown, [columns], [weights], legs), (columns, weights, 0.0, MAX_INSTANT, 0.0)
+    return IndexPlan(index.id, formula, 0, [nan] * count, [None] * count, [[]] * count, *unpriced, [])

@@ -11,7 +11,7 @@ from parline.schemas.events.market import Price
 from parline.schemas.frames import Frame
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import parse_stamp
-from parline.streams.book import finish, restore, take_snapshot
+from parline.streams.book import LiveLevels, PublishedExtremes, finish, restore, take_snapshot
 from parline.streams.book.indexes.funds import history
 from support.engine import Published
 from support.events import action, bond, price
@@ -36,9 +36,9 @@ def send(book, now, *events):
     return published
 
 
-def tick(book, now, id, move):
+def tick(book, now, id, move, extremes):
     send(book, now, price(id, CLOSES[id] * move, now))
-    return {level.variant: level for level in book.levels()}
+    return {level.variant: level for level in LiveLevels(book.plan(history=True), history=True).levels(extremes)}
 
 
 def recorded(published, id):
@@ -51,10 +51,11 @@ def test_ticks_move_both_levels_with_their_highs_and_lows_across_an_ex_date():
     book = run(
         [*MARKET, action("HY", "distribution", LAUNCH, "2024-03-01", cash=CLOSES["HY"] / 100, event_id="x")]
     ).book
-    assert tick(book, "2024-03-01T14:30:00Z", "IG1", 1)["total"].level == pytest.approx(100)
-    tick(book, "2024-03-01T14:30:00Z", "IG2", 1)
+    extremes = PublishedExtremes()
+    assert tick(book, "2024-03-01T14:30:00Z", "IG1", 1, extremes)["total"].level == pytest.approx(100)
+    tick(book, "2024-03-01T14:30:00Z", "IG2", 1, extremes)
     for minute, move in ((31, 1.02), (32, 0.97), (33, 0.99)):
-        levels = tick(book, f"2024-03-01T14:{minute}:00Z", "HY", move)
+        levels = tick(book, f"2024-03-01T14:{minute}:00Z", "HY", move, extremes)
     for variant, divisor in (("price", 1), ("total", 0.998)):
         level = levels[variant]
         assert (level.level, level.high, level.low) == pytest.approx(np.array([99.8, 100.4, 99.4]) / divisor)
