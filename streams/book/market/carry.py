@@ -29,7 +29,8 @@ def carry(quotes: Screened, points: Collection[PricingPoint]) -> Rows:
         used[chosen] = True
         if quotes.overrides.any():
             keep[closing_places(quotes, point, counts & ~quotes.overrides)] = True
-    for fixings in (Fixings(quotes, schedule) for schedule in {point.schedule for point in points}):
+    for schedule in {point.schedule for point in points} if quotes.index.pairs else ():
+        fixings = Fixings(quotes, schedule)
         used[fixings.spots] = keep[fixings.spots] = keep[fixings.overridden] = keep[fixings.forwards] = True
     carried = rows.compress(keep[:-1])
     carried["accepted"], carried["used"] = counts[keep[:-1]], used[:-1][keep[:-1]]

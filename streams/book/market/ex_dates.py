@@ -4,19 +4,14 @@ from collections.abc import Iterable
 from datetime import date
 
 from parline.calculators.divisors import ExDate
-from parline.schemas.events.actions import EX_DATE_ACTIONS, CorporateAction
+from parline.schemas.events.actions import EX_DATE_ACTIONS
 from parline.streams.book.market.fact import Action
 from parline.streams.book.market.facts import Facts
 
 
 def actions_between(facts: Facts, ids: Iterable[str], after: date, through: date) -> list[Action]:
     """In the order in which they apply: by ex-date, with splits first."""
-    found = [
-        fact
-        for id in ids
-        for fact in facts.about(id, CorporateAction)
-        if fact.event.action in EX_DATE_ACTIONS and after < fact.event.effective <= through
-    ]
+    found = [one for id in ids for one in facts.effective(after, through, of=id) if one.event.action in EX_DATE_ACTIONS]
     return sorted(found, key=lambda fact: (fact.event.effective, fact.event.action != "split", fact.recency))
 
 

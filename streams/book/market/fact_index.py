@@ -10,6 +10,7 @@ from msgspec.structs import replace
 
 from parline.calculators.eligibility import is_private, tranche_key
 from parline.schemas.events import Bond, CorporateAction, Decision, Fund, Pool, Rating, ReferenceEvent, Sanction
+from parline.streams.book.market.dated_actions import DatedActions
 from parline.streams.book.market.fact import Action, Fact
 from parline.streams.book.market.names import Names, linked_ids
 
@@ -23,6 +24,9 @@ class FactIndex:
         self.subjects: dict[type[ReferenceEvent], dict[str, dict[str, Filed]]] = defaultdict(dict)
         self.issued: dict[str, dict[str, str]] = {}  # Each issuer's bond ids, by the key of their event.
         self.actions: dict[str, dict[str, Action]] = defaultdict(dict)  # By kind of action, and then by key.
+        self.dated = DatedActions()
+        self.dated_by_id: dict[str, DatedActions] = defaultdict(DatedActions)
+        self.exits: dict[str, dict[str, Action]] = {}  # The delistings and mergers, by id and then by key.
         self.cancelled: dict[str, dict[str, Action]] = {}  # The cancelled actions, by id and then by key.
         self.derived: dict[Hashable, Any] = {}  # In order of last use.
         self.former_ids: set[str] = set()  # Those that holdings may still be under.
@@ -67,12 +71,21 @@ class FactIndex:
             fact = self._renamed[fact.key] = replace(fact, event=event)
         for shelf, name, entry in self._places(fact):
             shelf.setdefault(name, {})[fact.key] = entry
+        for dated in self._dated(fact):
+            dated.add(cast(Action, fact))
 
     def _unfile(self, key: str) -> None:
-        for shelf, name, _ in self._places(self._renamed.pop(key, self._by_key[key])):
+        fact = self._renamed.pop(key, self._by_key[key])
+        for shelf, name, _ in self._places(fact):
             del shelf[name][key]
             if not shelf[name]:
                 del shelf[name]
+        for dated in self._dated(fact):
+            dated.remove(cast(Action, fact))
+
+    def _dated(self, fact: Filed) -> tuple[DatedActions, ...]:
+        is_action = isinstance(fact.event, CorporateAction) and not fact.event.cancelled
+        return (self.dated, self.dated_by_id[fact.event.id]) if is_action else ()
 
     def _places(self, fact: Filed) -> list[tuple[dict[Any, dict[str, Any]], Hashable, object]]:
         """Each dictionary that lists a fact, the name that it is under there, and what is kept of it."""
@@ -90,6 +103,8 @@ class FactIndex:
                 self._families.add(event.family)
         elif isinstance(event, CorporateAction):
             places.append((self.actions, event.action, fact))
+            if event.action in ("delisting", "merger"):
+                places.append((self.exits, event.id, fact))
         return places
 
     def _under_current_names(self, event: ReferenceEvent) -> ReferenceEvent:

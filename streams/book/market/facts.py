@@ -123,6 +123,16 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         """All the corporate actions of some kinds, bar the cancelled ones, in no order that can be relied on."""
         return [fact for kind in kinds for fact in self._index.actions.get(kind, {}).values()]
 
+    def effective(self, after: dt.date, through: dt.date = dt.date.max, *, of: str | None = None) -> list[Action]:
+        """The corporate actions that take effect in a period, by date: all of them, or those `of` one instrument."""
+        index = self._index
+        dated = index.dated if of is None else index.dated_by_id.get(index.names.current.get(of, of))
+        return dated.between(after, through) if dated else []
+
+    def exits(self, id: str) -> Iterable[Action]:
+        """An instrument's delistings and mergers."""
+        return self._index.exits.get(self.current(id), {}).values()
+
     def subjects(self, kind: type[ReferenceEvent]) -> list[str]:
         return sorted(self._index.subjects[kind])
 

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from parline.calculators.arrays import Ints
 from parline.calculators.calendars import Calendars
+from parline.calculators.currencies import dollar_values
 from parline.calculators.dates import months_after
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
@@ -18,6 +19,7 @@ from parline.schemas.events import Bond, CorporateAction
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant
 from parline.streams.book.market.active_indexes import ActiveIndex
 from parline.streams.book.market.close_schedule import CloseSchedule, PricingPoint
+from parline.streams.book.market.fact import Action
 from parline.streams.book.market.facts import Facts
 from parline.streams.book.market.prices import Prices, closing_prices, live_prices
 from parline.streams.book.market.rates import Fixings, Rates, latest_rates
@@ -83,7 +85,7 @@ class Market:
         index = self.tape.index(self.facts.names)
         rows = self.tape.effective_quotes(self.day.snaps, index, only)
         stale_by = self.config.cutoff.of(self.day.close_before_last)
-        ranks = np.max([index.ranks(preferred) for preferred in self.day.source_lists], axis=0)
+        ranks = reduce(np.maximum, map(index.ranks, self.day.source_lists))
         return Screened(rows, index, self.facts, self.config, stale_by, ranks)
 
     def published(self, id: str) -> ActiveIndex:
@@ -122,6 +124,8 @@ class Market:
         return (float(counted["price"][-1]), int(counted["ts"][-1])) if len(counted) else None
 
     def fixings(self, index: ActiveIndex) -> Rates:
+        if not self.screened.index.pairs:
+            return Rates(dollar_values([]), dollar_values([]), set(), {})
         fixings = self._fixings(index)
         return self.once(fixings, fixings.rates)
 
@@ -150,6 +154,10 @@ class Market:
     def is_recent(self, event: CorporateAction) -> bool:
         """Whether an action is still to come, or less than a month past. A doubt about it is dropped after that."""
         return event.effective > self._month_ago
+
+    def recent_actions(self, of: str | None = None) -> list[Action]:
+        """Those that are still to come, or less than a month past: all of them, or those `of` one instrument."""
+        return self.facts.effective(self._month_ago, of=of)
 
     def is_funge(self, event: CorporateAction) -> bool:
         """Whether an exchange leaves nothing of a bond, and gives one with the same coupon, maturity and currency."""

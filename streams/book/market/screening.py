@@ -69,23 +69,26 @@ class Screened:
 
     def last(self, mask: Mask, by: Ints | None = None) -> Ints:
         """For each instrument, or each slot that `by` gives the rows, the place of its last row in `mask`, or -1."""
-        last, places = np.full(self.width, -1), np.flatnonzero(mask)
+        last, places = np.full(self.width, -1), mask.nonzero()[0]
         np.maximum.at(last, (self.instruments if by is None else by)[places], places)
         return last
 
     def _that_jump(self) -> list[int]:
         if not len(self.rows):
             return []
-        starts, prices = np.flatnonzero(np.diff(self.instruments, prepend=-1)), self.rows["price"]
+        instruments, prices = self.instruments, self.rows["price"]
+        starts = np.concatenate(([True], instruments[1:] != instruments[:-1])).nonzero()[0]
         spread = np.maximum.reduceat(prices, starts) / np.minimum.reduceat(prices, starts) - 1
-        return list(self.instruments[starts[spread > self.config.tightest_tolerance]].tolist())
+        return list(instruments[starts[spread > self.config.tightest_tolerance]].tolist())
 
     def _that_went_ex(self) -> list[int]:
         """A price that does not move at an ex-date is as doubtful as one that jumps without."""
-        if not (len(self.rows) and (actions := self._facts.actions(*EX_DATE_ACTIONS))):
+        if not len(self.rows):
             return []
         first, last = (self.config.cutoff.date_of(int(ts)) for ts in (self.rows["ts"].min(), self.rows["ts"].max()))
-        funds = {fact.event.id for fact in actions if first < fact.event.effective <= last}
+        funds = {fact.event.id for fact in self._facts.effective(first, last) if fact.event.action in EX_DATE_ACTIONS}
+        if not funds:
+            return []
         return [slot for slot in self.index.find(list(funds)).tolist() if len(self.rows[self.places_of(slot)]) > 1]
 
     def _screen(self, id: str, places: Ints) -> list[PriceException]:

@@ -18,7 +18,8 @@ def original_of(action: CorporateAction, known: Sequence[Action], cutoff: Cutoff
     key = action.key()
     if copied := [fact for fact in known if key in fact.copies]:
         return copied[0]
-    unnamed = [fact for fact in known if not (action.event_id and fact.event.event_id)]
+    near = (fact for fact in known if fact.event.effective == action.effective or fact.outranked)
+    unnamed = [fact for fact in near if not (action.event_id and fact.event.event_id)]
     if same := [fact for fact in unnamed if _has_said(fact.event, fact.outranked, action)]:
         return min(same, key=lambda fact: fact.recency)
     match [fact for fact in unnamed if fact.event.aspect == action.aspect]:
@@ -87,7 +88,8 @@ def superseded(actions: Sequence[Action]) -> list[Action]:
         return one.revision > event.revision and other.received >= fact.received
 
     by_date = defaultdict[date, list[Action]](list)
-    for fact in sorted(actions, key=lambda fact: fact.recency):
-        by_date[fact.event.effective].append(fact)
+    if len({fact.event.effective for fact in actions}) < len(actions):
+        for fact in sorted(actions, key=lambda fact: fact.recency):
+            by_date[fact.event.effective].append(fact)
     alike = (group for group in by_date.values() if len(group) > 1)
     return [fact for group in alike for fact in group if any(supersedes(other, fact) for other in group)]

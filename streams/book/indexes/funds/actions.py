@@ -9,7 +9,6 @@ import numpy as np
 
 from parline.calculators.arrays import Floats
 from parline.calculators.divisors import Basket, go_ex
-from parline.schemas.events import CorporateAction
 from parline.schemas.timestamps import Instant
 from parline.streams.book.market import Action, ActiveIndex, Facts, Market, Prices
 from parline.streams.book.market.ex_dates import actions_between, adjusted, ex_date
@@ -24,8 +23,8 @@ def after_actions(basket: Basket, ids: Sequence[str], actions: Sequence[Action])
 
 def ending(facts: Facts, id: str, through: date) -> Action | None:
     """The delisting or the merger that has ended a fund by a day. Of two on one date, the later announced counts."""
-    ends = (one for one in facts.about(id, CorporateAction) if one.event.ends_fund and one.event.effective <= through)
-    return max(ends, key=lambda fact: (through - fact.event.effective, fact.recency), default=None)
+    ends = [one for one in facts.exits(id) if one.event.ends_fund and one.event.effective <= through]
+    return max(ends, key=lambda fact: (through - fact.event.effective, fact.recency)) if ends else None
 
 
 def adjusted_prices(index: ActiveIndex, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:

@@ -5,7 +5,8 @@ from datetime import date
 
 from msgspec import to_builtins
 
-from parline.schemas.events import Bond, CorporateAction, Fund
+from parline.schemas.events import Bond, Fund
+from parline.schemas.timestamps import ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.holding import Holding
 from parline.streams.book.indexes.impact import Impact
@@ -31,14 +32,13 @@ def implausible_members(held: Holding, index: ActiveIndex, market: Market) -> It
 
 
 def implausible_actions(id: str, market: Market, weights: Mapping[str, float]) -> Iterator[Problem]:
-    actions = market.facts.about(id, CorporateAction)
-    for merger in (one for one in actions if one.event.action == "merger" and not one.event.ends_fund):
+    for merger in (one for one in market.facts.exits(id) if not one.event.ends_fund):
         if weights or market.facts.knows(id, Fund):
             whole = Impact.of(1, weights)
             message = f"{merger.event} has no ratio, and so does nothing to a fund that is {whole}"
             action = "Send it again with a higher revision and a ratio."
             yield Problem("no_ratio", id, message, action, merger.digest, whole.bp)
-    if any(one.event.action == "distribution" and one.event.effective >= market.date for one in actions):
+    if any(one.event.action == "distribution" for one in market.facts.effective(market.date - ONE_DAY, of=id)):
         yield from _large_distributions(id, market, weights)
 
 
