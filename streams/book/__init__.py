@@ -5,6 +5,7 @@ from parline.streams.book.book import Book
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.indexes.funds.history import history_needed_from
 from parline.streams.book.intraday.extremes import PublishedExtremes
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
@@ -13,6 +14,7 @@ from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, Ar
 from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
 from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.named_books import NamedBookBuilder
+from parline.streams.book.offline import OfflineBook
 from parline.streams.book.output import Output, Part, Work, finish, in_parts, resume
 from parline.streams.book.rebuilding import follow_archive, point_for_new_journal, rebuild
 from parline.streams.book.recovery_point import RECOVERY_POINT, RecoveryPoint
@@ -22,7 +24,7 @@ from parline.streams.book.snapshot import PARTS, restore, take_snapshot
 __all__ = [  # noqa: RUF022
     # Running a book.
     "Book", "Work", "Output", "Part", "resume", "in_parts", "finish", "Alerts", "Problem", "MAX_WAITING",
-    "CLOCK_TOLERANCE", "Sequencer",
+    "CLOCK_TOLERANCE", "Sequencer", "OfflineBook", "history_needed_from",
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",

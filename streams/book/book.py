@@ -61,7 +61,7 @@ class Book(Struct, dict=True):
     @classmethod
     def create(cls, config: BookConfig) -> tuple["Book", Output]:
         book = cls(Ledger(config))
-        return book, Output(archive=[book.checkpoint(), book._recovery_point()])
+        return book, Output(archive=[book.checkpoint(), *book._recovery_points()])
 
     def apply(self, position: int, frame: Frame) -> Work:
         """Take in the journal's next frame, and do all that is then due. Nothing happens until the work is resumed."""
@@ -281,7 +281,8 @@ class Book(Struct, dict=True):
         if ledger.date == start or (ledger.date > start and ledger.date.day == 1):
             records.append(self.checkpoint())
             self.resends.forget_gone(ledger.facts)
-        return Output(official, result.closing_effects, alerts, [*records, self._recovery_point()], result.constituents)
+        records += self._recovery_points()
+        return Output(official, result.closing_effects, alerts, records, result.constituents)
 
     def _skip_empty_days(self) -> Output:
         """Before the launch, a day on which nothing was received is neither closed nor archived."""
@@ -291,10 +292,10 @@ class Book(Struct, dict=True):
         self._drop_planner()
         return Output(archive=[self.checkpoint()] if ledger.date == config.start else [])
 
-    def _recovery_point(self) -> Record:
+    def _recovery_points(self) -> list[Record]:
         resume, sequencer = self.sequencer.rewound(self.position)
         parts = sequencer, self.archive_index, self.operator_queue, self.alerts, self.resends
-        return RecoveryPoint(self.position, resume, self.ledger.date, *parts).archived()
+        return [RecoveryPoint(self.position, resume, self.ledger.date, *parts).archived()]
 
     def _update_alerts(self, now: Instant) -> list[Alert]:
         problems = chain(*self.ledger.problems.values(), *self.ledger.doubts.values())

@@ -51,10 +51,10 @@ class EventDays:
         """The day's reference events, in order of receipt."""
         return sorted(self._events.get(day, ()), key=self._receipt)
 
-    def quotes(self, day: date) -> Iterator[Quotes]:
-        """The day's quotes, in batches. Their order within a day makes no difference to a book."""
+    def quotes(self, *days: date) -> Iterator[Quotes]:
+        """Some days' quotes, in batches. Their order within a day makes no difference to a book."""
         runs, size = list[_Run](), 0
-        for run in self._runs.get(day, ()):
+        for run in (run for day in days for run in self._runs.get(day, ())):
             runs.append(run)
             if (size := size + run.size) >= _ROWS_AT_ONCE:
                 yield self._read(runs)

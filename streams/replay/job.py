@@ -45,7 +45,7 @@ class Job:
         )
         with Spool[int]() as archive, Spool[tuple[str, date, str]]() as tables:
             report, changes = Report(tables, listed, analytics=self.analytics), dict[tuple[str, date], Turnover]()
-            replay = Replay(config, archive)
+            replay = Replay(config, archive, to_save=self.state is not None)
             closes = replay.run(events, self.end)
             if self.out:
                 make_folder(self.out)

@@ -111,7 +111,8 @@ def replay(events, indexes, start="2024-02-29", end="2024-03-31", warn=pytest.fa
     with TemporaryDirectory() as folder, Spool() as archive:
         read = read_events([write_events(Path(folder, "events.jsonl"), events)], drawn.cutoff, warn=warn)
         run = Replay(drawn, archive)
-        published = Published(run.book)
+        published = Published()
         for _, output in run.run(read, date.fromisoformat(end)):
             published.add(output)
+    published.book = run.book
     return published

@@ -100,6 +100,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         """Every index that is defined by a day, or by default at all."""
         return {id: index for id, (index, _) in in_force(self.config, self.facts, day).items()}
 
+    def is_business_day(self, day: dt.date) -> bool:
+        """Whether it is one for every index that is in force by then."""
+        indexes = indexes_on(self.config, self.facts, calendars(self.config, self.facts), day)
+        return all(index.schedule.calendar.is_open(day) for index in indexes.values())
+
     def has_quoted(self, id: str) -> bool:
         """Whether any source has quoted an instrument, under any of its ids."""
         return bool(self.tape.index(self.facts.names).find([id])[0] >= 0)

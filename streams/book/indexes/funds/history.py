@@ -5,7 +5,7 @@ are applied when returns are read, so the order in which the two arrive cannot m
 """
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from itertools import pairwise
 
@@ -13,11 +13,13 @@ import numpy as np
 from msgspec import Struct
 
 from parline.calculators.dates import month_end
+from parline.schemas.definitions import Index
 from parline.schemas.definitions.funds import HISTORY_MONTHS, EtfDefinition, Optimiser
 from parline.schemas.events import Bond, Fund
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.timestamps import Instant
-from parline.streams.book.market import Market, active_indexes
+from parline.streams.book.market import Market
+from parline.streams.book.market.active_indexes import in_force
 
 MAX_UNKNOWN = 500  # Instruments that are recorded in case a `fund` event is still to come.
 Rank = tuple[bool, bool, Instant]  # Of a price: whether marked `close`, whether struck by the cut-off, and when.
@@ -107,7 +109,8 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
 
     def _wanted(self, market: Market) -> list[str]:
         """Funds and benchmarks, and for an optimiser's sake whatever else is neither a bond nor a currency."""
-        facts, optimisers = market.facts, list(_optimisers(market))
+        facts = market.facts
+        optimisers = list(_optimisers(index for index, _ in in_force(market.config, facts, date.max).values()))
         funds = facts.subjects(Fund)
         benchmarks = [fact.event.benchmark or fact.event.id for fact in facts.every(Fund)]
         known = {*funds, *map(facts.current, [*benchmarks, *(optimiser.risk_benchmark for optimiser in optimisers)])}
@@ -117,6 +120,11 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
         unknown = [id for id in others if not (facts.knows(id, Bond) or id.startswith(FX_PREFIX))]
         unknown.sort(key=lambda id: (id not in self.sessions, id))
         return [*known, *unknown[:MAX_UNKNOWN]]
+
+
+def history_needed_from(indexes: Iterable[Index], launch: date) -> date:
+    """The first day whose quotes some indexes may look back to. Only an optimiser looks back before its launch."""
+    return _horizon(launch) if any(_optimisers(indexes)) else launch
 
 
 def _horizon(today: date) -> date:
@@ -130,9 +138,8 @@ def _sources(market: Market) -> tuple[str, ...]:
     return next((sources.preferred for sources in optimised if sources), ())
 
 
-def _optimisers(market: Market) -> Iterator[Optimiser]:
-    """The optimisers of today's indexes, and of all that are to come."""
-    for index, _ in active_indexes.in_force(market.config, market.facts, date.max).values():
+def _optimisers(indexes: Iterable[Index]) -> Iterator[Optimiser]:
+    for index in indexes:
         for _, version in index.versions:
             if isinstance(version, EtfDefinition) and version.optimiser:
                 yield version.optimiser
