@@ -48,7 +48,7 @@ class Calendar:
         return _for_numpy(self.holidays)
 
 
-@lru_cache(maxsize=16)  # Calendars are rebuilt each day, nearly always with the same holidays.
+@lru_cache(maxsize=16)  # Each copy of a ledger builds its own calendars, nearly always with the same holidays.
 def _for_numpy(holidays: frozenset[date]) -> np.busdaycalendar:
     return np.busdaycalendar(holidays=as_dates(holidays))
 

@@ -27,6 +27,9 @@ class Basket:
         """An amount on each fund's share, as an amount on the whole holding in the index's currency."""
         return self.shares * per_share if self.rates is None else self.shares * per_share * self.rates
 
+    def converted_at(self, rates: Floats | None) -> "Basket":
+        return Basket(self.shares, self.prices, self.price_divisor, self.total_divisor, rates)
+
     def replaced_by(self, shares: Floats, prices: Floats, rates: Floats | None) -> "Basket":
         """Other holdings, with divisors that leave both levels where they are."""
         new = replace(self, shares=shares, prices=prices, rates=rates)

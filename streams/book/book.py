@@ -277,12 +277,15 @@ class Book(Struct, dict=True):
         self.archive_index.note_release(day)
         records = [self.archive_index.add("day", day, DAY.encode(ArchivedDay.of(result)))]
         if day >= start:
-            self._recent.keep(ledger)
+            self._keep_recent()
         if ledger.date == start or (ledger.date > start and ledger.date.day == 1):
             records.append(self.checkpoint())
             self.resends.forget_gone(ledger.facts)
         records += self._recovery_points()
         return Output(official, result.closing_effects, alerts, records, result.constituents)
+
+    def _keep_recent(self) -> None:
+        self._recent.keep(self.ledger)
 
     def _skip_empty_days(self) -> Output:
         """Before the launch, a day on which nothing was received is neither closed nor archived."""

@@ -11,5 +11,10 @@ class OfflineBook(Book):
     def _apply_quotes(self, quotes: Quotes) -> None:
         self.ledger.apply_quotes(quotes)
 
+    def _keep_recent(self) -> None:
+        """Most histories have no corrections, so it copies no ledger until one has asked for the copies."""
+        if "_recent" in self.__dict__:
+            super()._keep_recent()
+
     def _recovery_points(self) -> list[Record]:
         return []

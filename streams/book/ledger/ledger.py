@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 
 from msgspec import Struct, field
 
+from parline.calculators.calendars import Calendars
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Index
 from parline.schemas.events import ControlEvent, CorporateAction
@@ -81,8 +82,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     @cached_property
     def day(self) -> Day:
-        by_name = calendars(self.config, self.facts)
-        return Day(self.date, by_name, indexes_on(self.config, self.facts, by_name, self.date))
+        return Day(self.date, self._calendars, indexes_on(self.config, self.facts, self._calendars, self.date))
+
+    @cached_property
+    def _calendars(self) -> Calendars:
+        return calendars(self.config, self.facts)
 
     @property
     def cutoff(self) -> Instant:
@@ -102,7 +106,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     def is_business_day(self, day: dt.date) -> bool:
         """Whether it is one for every index that is in force by then."""
-        indexes = indexes_on(self.config, self.facts, calendars(self.config, self.facts), day)
+        indexes = indexes_on(self.config, self.facts, self._calendars, day)
         return all(index.schedule.calendar.is_open(day) for index in indexes.values())
 
     def has_quoted(self, id: str) -> bool:
@@ -245,6 +249,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         sent_as = self.facts.by_key.get(fact.key, fact).event.id
         self.facts.keep(fact)
         if isinstance(fact.event, ControlEvent):  # It may change the calendars or the indexes in force.
+            self.__dict__.pop("_calendars", None)
             self.open(self.date)
             reporter.market = self.market()
         if old and linked_ids(old.event):

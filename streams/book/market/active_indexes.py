@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import lru_cache
 
 from parline.calculators.calendars import Calendar, Calendars
 from parline.schemas.config import BookConfig
@@ -37,16 +36,11 @@ class ActiveIndex:
 def calendars(config: BookConfig, facts: Facts) -> Calendars:
     found = {}
     for name, known in config.holidays.items():
-        news = sorted(facts.about(name, Holiday), key=lambda fact: fact.recency)
-        found[name] = _calendar(tuple(known), tuple((fact.event.date, fact.event.closed) for fact in news))
+        closed = dict.fromkeys(known, True)
+        for fact in sorted(facts.about(name, Holiday), key=lambda fact: fact.recency):
+            closed[fact.event.date] = fact.event.closed
+        found[name] = Calendar(day for day, shut in closed.items() if shut)
     return found
-
-
-@lru_cache(maxsize=64)  # Every day asks for its calendars, and they seldom change.
-def _calendar(holidays: tuple[date, ...], changes: tuple[tuple[date, bool], ...]) -> Calendar:
-    """Each change says whether a day is closed, and the last about a day stands."""
-    closed = dict.fromkeys(holidays, True) | dict(changes)
-    return Calendar(day for day, shut in closed.items() if shut)
 
 
 def indexes_on(config: BookConfig, facts: Facts, by_name: Calendars, day: date) -> dict[str, ActiveIndex]:

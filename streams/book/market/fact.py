@@ -58,4 +58,8 @@ Action = Fact[CorporateAction]
 
 def latest(facts: Iterable[Fact[N]], by: Instant = MAX_INSTANT) -> Fact[N] | None:
     """The most recent of those announced by an instant."""
-    return max((fact for fact in facts if fact.announced <= by), key=lambda fact: fact.recency, default=None)
+    found = None
+    for fact in facts:
+        if fact.announced <= by and (found is None or fact.recency > found.recency):
+            found = fact
+    return found

@@ -94,7 +94,7 @@ def marked_on(quotes: Screened, point: PricingPoint) -> Mask:
 
 def best_of(groups: Ints, usable: Mask, width: int, *ranks: NDArray[Any]) -> Ints:
     """For each group, the place of its usable row that is highest in each of `ranks` in turn, and then last; or -1."""
-    places, best = np.flatnonzero(usable), np.full(width, -1)
+    places, best = usable.nonzero()[0], np.full(width, -1)
     score = np.zeros(len(places), np.int64)
     for rank in ranks:
         score = score * (int(rank.max(initial=0)) + 1) + rank[places]

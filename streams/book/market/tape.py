@@ -42,7 +42,8 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
 
     def quotes_today(self) -> Ints:
         """How many quotes each slot has had since the day opened, or since this tape was loaded."""
-        kept = np.bincount(join_rows(self.chunks)["slot"], minlength=len(self.ids))
+        slots = np.concatenate([np.empty(0, np.int32), *(rows["slot"] for rows in self.chunks)])
+        kept = np.bincount(slots, minlength=len(self.ids))
         thinned = self.__dict__.get("_thinned", ())
         kept[: len(thinned)] += np.asarray(thinned, np.int64)
         return kept
@@ -68,7 +69,8 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
         if self.backlog or len(self.chunks) != 1:
             rows = join_rows(self.chunks)
             self.chunks, self.backlog = [rows], 0
-            count, self.chunks = self.quotes_today(), [_distinct(_latest(rows, snaps))]
+            count = self.quotes_today()
+            self.chunks = [_distinct(_latest(rows, snaps) if count.max(initial=0) > DEPTH else rows)]
             self.__dict__["_thinned"] = count - np.bincount(self.chunks[0]["slot"], minlength=len(count))
         return self.chunks[0]
 
@@ -88,7 +90,10 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
         return rows.compress(~rows["cancelled"])
 
     def roll(self, carried: Rows, index: TapeIndex, without: Collection[str] = ()) -> "Tape":
-        """The next day's tape, without the instruments that have gone for good."""
+        """The next day's tape, without the instruments that have gone for good.
+
+        `carried` is in order of instrument and time.
+        """
         carried = self._with_cancellations(carried, index)
         if not without:
             tape = Tape(self.ids, carried)
@@ -100,10 +105,10 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
 
     def _with_cancellations(self, carried: Rows, index: TapeIndex) -> Rows:
         """A cancellation is carried for as long as a repeat of its quote would be the latest of its kind."""
-        rows = join_rows([self.carried, *self.chunks])
-        if not rows["cancelled"].any():
-            return _distinct(carried)
-        rows = _winners(_under_current_ids(rows, index))
+        parts = [self.carried, *self.chunks]
+        if not any(rows["cancelled"].any() for rows in parts):
+            return carried if index.plain else _distinct(carried)
+        rows = _winners(_under_current_ids(join_rows(parts), index))
         newest = np.full((2, len(self.ids)), MIN_INSTANT)
         np.maximum.at(newest[0], carried["slot"], np.where(carried["accepted"], carried["ts"], MIN_INSTANT))
         np.maximum.at(newest[1], carried["slot"], np.where(carried["official"], carried["ts"], MIN_INSTANT))
@@ -164,13 +169,14 @@ def _repeats(keys: list[Rows]) -> Mask:
 
 def _simple_order(rows: Rows) -> Ints | None:
     """The order by slot and time, if the two fit one number that is unique. One key sorts many times quicker."""
-    first = int(rows["ts"].min(initial=MAX_INSTANT))
-    span = int(rows["ts"].max(initial=first)) - first + 1
-    if span * (int(rows["slot"].max(initial=0)) + 1) >= 2**63:
+    slots, ts = rows["slot"].astype(np.int64), rows["ts"].copy()  # Columns are far quicker to scan than rows.
+    first = int(ts.min(initial=MAX_INSTANT))
+    span = int(ts.max(initial=first)) - first + 1
+    if span * (int(slots.max(initial=0)) + 1) >= 2**63:
         return None
-    key = rows["slot"] * np.int64(span) + (rows["ts"] - first)
-    order = key.argsort()
-    return order if np.diff(key.take(order)).all() else None
+    key = slots * span + (ts - first)
+    key = key.take(order := key.argsort())
+    return None if (key[1:] == key[:-1]).any() else order
 
 
 def _distinct(rows: Rows) -> Rows:
@@ -183,8 +189,8 @@ def _distinct(rows: Rows) -> Rows:
 
 def _winners(rows: Rows) -> Rows:
     """One version of each quote. Ties go to the highest revision, an official quote, the last received, in turn."""
+    if (order := _simple_order(rows)) is not None:
+        return rows.take(order)
     rows = _distinct(rows)
-    if _repeats(_identity(rows)).any():
-        rows = _sorted(rows, [*_identity(rows), rows["revision"], rows["official"], rows["fixing"], rows["received"]])
-        rows = rows.compress(np.append(~_repeats(_identity(rows)), True))
-    return rows
+    rows = _sorted(rows, [*_identity(rows), rows["revision"], rows["official"], rows["fixing"], rows["received"]])
+    return rows.compress(np.append(~_repeats(_identity(rows)), True))

@@ -40,7 +40,7 @@ def past_close(index: ActiveIndex, market: Market, id: str, closed: date, day: d
 
 def _adjust(prices: Prices, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
     bid, cutoff, went_ex = prices.bid.copy(), market.config.cutoff, {}
-    for place in np.flatnonzero(~np.isnan(bid)).tolist():
+    for place in ((prices.ts < cutoff.local(day)) & ~np.isnan(bid)).nonzero()[0].tolist():
         if actions := actions_between(market.facts, [ids[place]], cutoff.date_of(int(prices.ts[place])), day):
             bid[place], went_ex[ids[place]] = adjusted(bid[place], actions), cutoff.local(actions[-1].event.effective)
     return replace(prices, bid=bid), went_ex

@@ -3,6 +3,7 @@
 from msgspec.structs import replace
 
 from parline.calculators.divisors import Basket
+from parline.schemas.events import Fund
 from parline.streams.book.indexes.funds.actions import ending
 from parline.streams.book.indexes.funds.holding import Holding, bought, foreign_currency
 from parline.streams.book.indexes.funds.valuation import after_mergers
@@ -31,7 +32,8 @@ def without_delisted(held: Holding, index: ActiveIndex, market: Market) -> tuple
 
 def in_current_currencies(held: Holding, index: ActiveIndex, market: Market) -> tuple[Holding, list[Problem]]:
     """A fund whose facts now give another currency is converted from this close on, and neither level moves."""
-    changed = {id: 1.0 for id in held.ids if foreign_currency(id, index, market.facts) != held.currencies.get(id)}
+    stated = (id for id in held.ids if id in held.currencies or market.facts.knows(id, Fund))
+    changed = {id: 1.0 for id in stated if foreign_currency(id, index, market.facts) != held.currencies.get(id)}
     if not changed:
         return held, []
     own, now, problems = index.definition.currency, {one.id: one for one in bought(changed, index, market)}, []

@@ -111,6 +111,8 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
         """Funds and benchmarks, and for an optimiser's sake whatever else is neither a bond nor a currency."""
         facts = market.facts
         optimisers = list(_optimisers(index for index, _ in in_force(market.config, facts, date.max).values()))
+        if not (optimisers or facts.known(Fund)):
+            return []
         funds = facts.subjects(Fund)
         benchmarks = [fact.event.benchmark or fact.event.id for fact in facts.every(Fund)]
         known = {*funds, *map(facts.current, [*benchmarks, *(optimiser.risk_benchmark for optimiser in optimisers)])}

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -131,7 +132,7 @@ class FundIndexes(IndexKind[Attempt]):
         return found
 
     def check(self, id: str, market: Market) -> Iterator[Problem]:
-        weights = self.weights_of(id)
+        weights = partial(self.weights_of, id)
         yield from checks.implausible_actions(id, market, weights)
         yield from checks.lost_figures(id, market, weights)
 

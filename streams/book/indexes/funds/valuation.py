@@ -63,11 +63,11 @@ def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: da
         message = f"{short_list(np.array(held.ids)[~sound].tolist())} pays out all of its price, or has none"
         problems.append(Problem("suspended", index.id, message, "Correct the distribution or the price."))
         opened = dataclasses.replace(opened, price_divisor=np.nan, total_divisor=np.nan)
-    at_base = dataclasses.replace(opened, rates=held.rates(base.spot, own))
-    now = dataclasses.replace(opened, rates=held.rates(market.spot(index), own))
+    at_base, now = (opened.converted_at(held.rates(spot, own)) for spot in (base.spot, market.spot(index)))
     divisors = {"total": opened.total_divisor, "price": opened.price_divisor}
+    worth = at_base.worth(opened.prices)
     gearing = {
-        variant: at_base.value / divisors[variant] / base.levels.get(str(Series(variant, own)), np.nan)
+        variant: float(worth.sum()) / divisors[variant] / base.levels.get(str(Series(variant, own)), np.nan)
         for variant in ("total", "price")
     }
     nothing = np.zeros(len(held.ids))
@@ -81,7 +81,7 @@ def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: da
     codes = [held.currencies.get(id, own) for id in held.ids]
     currencies = sorted({*codes, *base.weights})  # A hedge outlasts the fund that it was struck for.
     part = np.array([currencies.index(code) for code in codes], np.int64)
-    exposure = Exposure(day, currencies, part, weights_of(at_base.worth(opened.prices)), line, gearing)
+    exposure = Exposure(day, currencies, part, weights_of(worth), line, gearing)
     slots = market.slots(held.ids)
     return Valuation(held.ids, slots, exposure, prices, columns, divisors, ignore_before, problems, from_open=True)
 
