@@ -12,7 +12,7 @@ from typer.core import TyperGroup
 
 from parline.schemas import VERSION
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.cli import settings
+from parline.streams.cli import interpreter, settings
 
 
 class _Parline(TyperGroup):
@@ -68,6 +68,7 @@ def parline(
 
 
 def main() -> None:
+    interpreter.set_up()
     try:
         app()
     except (BadInput, Unavailable) as error:
