@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import numpy as np
+
 from parline.schemas.errors import BadInput
 
 # Latin-1 takes any bytes, so UnicodeDammit never goes on to a guess by chardet. What only Latin-1 takes is refused.
@@ -51,7 +53,7 @@ class Content:
                 if line == 1 and b"\x00" in data[:200]:
                     raise BadInput(f"{self.path}: is not text that we can read; save it as UTF-8")
                 yield Block(line, data if data.isascii() else _as_utf8(data))
-                line += data.count(b"\n") + (data.count(b"\r") - data.count(b"\r\n") if b"\r" in data else 0)
+                line += _line_endings(data)
         except UnicodeDecodeError as error:
             line += error.object.count(b"\n", 0, error.start)
             raise BadInput(f"{self.path}, line {line}: holds bytes that are not text; save it as UTF-8") from None
@@ -59,13 +61,14 @@ class Content:
     def _whole_lines(self) -> Iterator[bytes]:
         encoding = json.detect_encoding(self.head)  # It knows UTF-16 with no byte-order mark. UnicodeDammit does not.
         chunks = iter(self) if encoding.startswith("utf-8") else map(str.encode, codecs.iterdecode(self, encoding))
-        data = next(chunks, b"")
-        for chunk in chunks:
+        begun, chunk = b"", next(chunks, b"")  # The start of a line, and the chunk that goes on from there.
+        for following in chunks:
             # A carriage return at the very end may be the first half of a line's ending.
-            if end := (data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, -1) + 1):
-                yield data[:end]
-            data = data[end:] + chunk
-        yield data.removesuffix(_END_OF_FILE)
+            if end := (chunk.rfind(b"\n") + 1 or chunk.rfind(b"\r", 0, -1) + 1):
+                yield begun + memoryview(chunk)[:end]
+                begun = b""
+            begun, chunk = begun + chunk[end:], following
+        yield (begun + chunk).removesuffix(_END_OF_FILE)
 
     @contextmanager
     def _opened(self) -> Iterator[BinaryIO | gzip.GzipFile]:
@@ -76,6 +79,15 @@ class Content:
             raise BadInput(f"{self.path}: cannot be unpacked ({error}); download it again") from None
         except OSError as error:
             raise BadInput(f"{self.path}: cannot be read: {error.strerror}; check the path") from None
+
+
+def _line_endings(data: bytes) -> int:
+    """numpy counts them several times as quickly as `bytes.count`, and lets other threads run meanwhile."""
+    text = np.frombuffer(data, np.uint8)
+    ends = text == ord("\n")
+    if b"\r" in data:
+        ends |= (text == ord("\r")) & ~np.append(ends[1:], False)
+    return int(np.count_nonzero(ends))
 
 
 def read_utf8(path: Path) -> bytes:

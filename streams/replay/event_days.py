@@ -4,6 +4,7 @@ import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
+from functools import lru_cache
 from itertools import pairwise
 from tempfile import SpooledTemporaryFile, gettempdir
 from typing import NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 from parline.calculators.arrays import Ints
 from parline.calculators.slots import Slots
 from parline.schemas.errors import Unavailable
-from parline.schemas.events import AnyReferenceEvent
+from parline.schemas.events import AnyReferenceEvent, Decision
 from parline.schemas.quotes import ROW, Quotes, Rows
 from parline.schemas.timestamps import MIN_INSTANT, Cutoff, Instant
 
@@ -35,17 +36,25 @@ class EventDays:
         weakref.finalize(self, self._file.close)
         self._runs, self._events = defaultdict[date, list[_Run]](list), defaultdict[date, list[AnyReferenceEvent]](list)
         self.last_receipt: Instant = MIN_INSTANT
+        day_of = lru_cache(maxsize=1)(cutoff.day_of)  # A master's events are all received at once.
         for event in events:
             if isinstance(event, Quotes):
                 self._spool(event)
             else:
                 self.last_receipt = max(self.last_receipt, receipt := self._receipt(event))
-                self._events[cutoff.day_of(receipt)].append(event)
+                self._events[day_of(receipt)].append(event)
+
+    @property
+    def decisions(self) -> list[Decision]:
+        return [event for events in self._events.values() for event in events if isinstance(event, Decision)]
 
     @property
     def days(self) -> list[date]:
         """The days that have events or quotes, in order."""
         return sorted({*self._runs, *self._events})
+
+    def has_events(self, day: date) -> bool:
+        return day in self._events
 
     def events(self, day: date) -> list[AnyReferenceEvent]:
         """The day's reference events, in order of receipt."""
@@ -68,7 +77,7 @@ class EventDays:
     def _spool(self, quotes: Quotes) -> None:
         if not len(quotes):
             return
-        received = self._cutoff.resolve_all(quotes.rows["received"])
+        received = self._cutoff.resolve_all(quotes.rows["received"].copy())  # A column is quicker to scan than rows.
         order = np.argsort(received, kind="stable")
         rows, received = quotes.rows.take(order), received[order]
         rows["slot"] = self._slots.place(quotes.ids)[rows["slot"]]

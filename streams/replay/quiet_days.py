@@ -13,7 +13,6 @@ import numpy as np
 
 from parline.calculators.arrays import Mask
 from parline.schemas.config import BookConfig
-from parline.schemas.events import Decision
 from parline.schemas.quotes import Rows
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.streams.book import Ledger, history_needed_from
@@ -24,12 +23,11 @@ _TICK, _CLOSE, _CLOSE_WITH_ASK = _KINDS = range(3)  # A book carries each slot's
 
 def runs_before_launch(event_days: EventDays, config: BookConfig) -> Iterator[list[date]]:
     """All the days before the launch that have events or quotes. One that must be closed is a run by itself."""
-    decisions = (one for day in event_days.days for one in event_days.events(day) if isinstance(one, Decision))
-    indexes = [*config.indexes, *(index for decision in decisions for index in decision.indexes)]
+    indexes = [*config.indexes, *(index for decision in event_days.decisions for index in decision.indexes)]
     needed_from = history_needed_from(indexes, config.start)
 
     def run_of(day: date) -> object:
-        return day if day >= needed_from or event_days.events(day) else (day.year, day.month)
+        return day if day >= needed_from or event_days.has_events(day) else (day.year, day.month)
 
     return (list(run) for _, run in groupby((day for day in event_days.days if day < config.start), run_of))
 

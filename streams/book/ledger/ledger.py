@@ -180,9 +180,10 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def keep(self, resolved: Iterable[tuple[ReceivedEvent, AnyFact]]) -> list[Effect]:
         """Each event is kept before the next is asked for, so that it can be resolved against the last."""
         before, reporter = len(self.reported), self._reporter(self.market())
+        has_effects = self.date > self.config.start  # Until then none is worked out, so any events can go together.
         for incoming, fact in resolved:
             starts_day = not self.day_started and fact.first_received >= self.day_start
-            if starts_day or not reporter.admits(fact):
+            if starts_day or (has_effects and not reporter.admits(fact)):
                 self.reported += reporter.report()
                 if starts_day:
                     self.start_day()
@@ -238,7 +239,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             return
         unattached = identity.unattached_actions(event, facts, self.kinds)
         self._file(fact, old, reporter)
-        if old is None or old.digest != fact.digest:
+        if isinstance(event, CorporateAction) and (old is None or old.digest != fact.digest):
             self._catch_up(old, fact.key)
         if (superseded := identity.superseded_by(fact, facts)) or unattached:
             self._count_once(fact, superseded, unattached, reporter)
@@ -273,7 +274,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         if not (new and isinstance(event := new.event, CorporateAction) and event.is_for_funds):
             return []
         self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
-        before, now, market = cast(Action | None, old), cast(Action, new), self.market()
+        before, now, market = cast("Action | None", old), cast(Action, new), self.market()
         return [effect for kind in self.kinds for effect in kind.catch_up(before, now, market)]
 
     def _rename(self, new_ids: dict[str, str]) -> None:

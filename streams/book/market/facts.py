@@ -103,7 +103,7 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return {id: self.current(id) for id in former if self.current(id) != id}
 
     def get(self, key: str) -> AnyFact | None:
-        return cast(AnyFact | None, self._index.get(key))
+        return cast("AnyFact | None", self._index.get(key))
 
     def about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         """The events of one type about one instrument, issuer or index, bar the cancelled ones."""

@@ -132,9 +132,10 @@ class FundIndexes(IndexKind[Attempt]):
         return found
 
     def check(self, id: str, market: Market) -> Iterator[Problem]:
-        weights = partial(self.weights_of, id)
-        yield from checks.implausible_actions(id, market, weights)
-        yield from checks.lost_figures(id, market, weights)
+        if market.facts.knows(id, CorporateAction):
+            yield from checks.implausible_actions(id, market, partial(self.weights_of, id))
+        if market.facts.knows(id, Fund):
+            yield from checks.lost_figures(id, market, partial(self.weights_of, id))
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> list[Reconstitution]:
         """An optimised index's next reconstitution is always given, however far off. A fixed basket has none."""
