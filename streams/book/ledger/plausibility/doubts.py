@@ -28,7 +28,7 @@ class Doubts:
         market, known = self.market, self.market.facts.known
         for problem in quotes.not_borne_out(market, self.kinds):
             self.found[problem.subject] = [*self.found.get(problem.subject, ()), problem]
-        ids = {fact.event.id for fact in market.facts.every(CorporateAction) if market.is_recent(fact.event)}
+        ids = {fact.event.id for fact in market.recent_actions()}
         ids.update(id for id in self.found if members_changed or id in known(CorporateAction))
         self._check(ids.union(known(Bond), known(Fund)) if market.date == market.config.start else ids)
 

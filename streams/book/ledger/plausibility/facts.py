@@ -30,7 +30,7 @@ def check(id: str, before: list[Problem], market: Market, kinds: IndexKinds) -> 
         return []
     weights = partial(kinds.weights_of, market=market)
     found = [problem for kind in kinds for problem in kind.check(id, market)]
-    if actions := [one for one in facts.about(id, CorporateAction) if market.is_recent(one.event)]:
+    if actions := market.recent_actions(id):
         found += [*_ambiguous(id, actions, market, weights), *_odd_prices(id, actions, market, weights)]
         found += [one for one in before if one.kind == "not_borne_out" and _stands(one, actions, market)]
     for twin in twins(id, facts):
