@@ -15,6 +15,10 @@ class Calendar:
     def __init__(self, holidays: Iterable[date]) -> None:
         self.holidays = frozenset(holidays)
 
+    def amended(self, added: tuple[date, ...], removed: tuple[date, ...]) -> "Calendar":
+        """The calendar with some more holidays, and without some others."""
+        return _amended(self, added, removed) if added or removed else self
+
     def is_open(self, day: date) -> bool:
         return day.weekday() < 5 and day not in self.holidays
 
@@ -46,6 +50,11 @@ class Calendar:
     @cached_property
     def for_numpy(self) -> np.busdaycalendar:
         return _for_numpy(self.holidays)
+
+
+@lru_cache(maxsize=256)  # An index asks for its calendar every day.
+def _amended(calendar: Calendar, added: tuple[date, ...], removed: tuple[date, ...]) -> Calendar:
+    return Calendar(calendar.holidays.union(added).difference(removed))
 
 
 @lru_cache(maxsize=16)  # Each copy of a ledger builds its own calendars, nearly always with the same holidays.

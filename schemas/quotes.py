@@ -66,6 +66,8 @@ def blank_rows(count: int) -> Rows:
 
 def join_rows(parts: Sequence[Rows]) -> Rows:
     """Concatenate rows as bytes. `np.concatenate` copies structured rows a field at a time, and is far slower."""
+    if len(parts) == 1:
+        return parts[0].view(np.uint8).copy().view(ROW)
     return np.concatenate([np.empty(0, np.uint8), *(part.view(np.uint8) for part in parts)]).view(ROW)
 
 
@@ -114,8 +116,11 @@ class Quotes(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def compact(self) -> "Quotes":
         """The same rows without the ids that none of them names."""
-        rows, used = join_rows([self.rows]), np.zeros(len(self.ids), np.bool_)
-        used[rows["slot"]] = True
+        used = np.zeros(len(self.ids), np.bool_)
+        used.put(self.rows["slot"], True)
+        if np.count_nonzero(used) == len(used):
+            return Quotes(self.ids.copy(), self.rows)  # A tape's list of ids grows.
+        rows = join_rows([self.rows])
         rows["slot"] = (used.cumsum() - 1).take(rows["slot"])
         return Quotes(list(map(self.ids.__getitem__, np.flatnonzero(used).tolist())), rows)
 

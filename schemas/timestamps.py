@@ -78,6 +78,11 @@ def _local(day: date, at: time, zone: str) -> Instant:
     return instant(datetime.combine(day, at, ZoneInfo(zone)))
 
 
+@lru_cache(maxsize=256)  # Daily closes all have one time.
+def _date_of(when: Instant, zone: str) -> date:
+    return moment(when).astimezone(ZoneInfo(zone)).date()
+
+
 class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """The time of day by which an event must be received to count in that day's close."""
 
@@ -97,7 +102,7 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def date_of(self, when: Instant) -> date:
         """The calendar date of an instant."""
-        return moment(when).astimezone(ZoneInfo(self.zone)).date()
+        return _date_of(when, self.zone)
 
     def day_of(self, when: Instant) -> date:
         """The first day whose cut-off is at or after an instant."""
@@ -110,8 +115,10 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return self.of(date.fromordinal(stamp)) if is_date(stamp) else stamp
 
     def resolve_all(self, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
-        if stamps.min(initial=SECOND) >= SECOND:
+        if (first := int(stamps.min(initial=SECOND))) >= SECOND:
             return stamps
+        if first == stamps.max():
+            return np.full(len(stamps), self.resolve(first))
         bare = (stamps > 0) & (stamps < SECOND)
         days, which = np.unique(stamps[bare], return_inverse=True)
         instants = stamps.copy()

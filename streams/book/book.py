@@ -264,7 +264,7 @@ class Book(Struct, dict=True):
 
     def _close(self) -> Output:
         ledger, day, start = self.ledger, self.ledger.date, self.ledger.config.start
-        if day < start and not (ledger.events or len(ledger.inputs().quotes)):
+        if day < start and not (ledger.events or len(ledger.tape.today(ledger.day.snaps))):
             return self._skip_empty_days()
         indexes, result = ledger.day.indexes, ledger.close()
         for close in result.closes:

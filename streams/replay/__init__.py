@@ -128,7 +128,7 @@ class Replay:
         keys = {event.key() for event in later if self.book.would_correct(event, end)}
         due = [event for event in later if event.key() in keys]
         events = [replace(event, received=format_stamp(now + place)) for place, event in enumerate(due)]
-        parts = (part.resolved(cutoff) for day in days for part in event_days.quotes(day))
+        parts = (part.resolved(cutoff) for part in event_days.quotes(*days))
         late = [part.where((part.rows["ts"] < midnight) | revises_by_id(part.rows)).compact() for part in parts]
         quotes = Quotes.join(late)
         rows = quotes.rows.take(np.argsort(quotes.rows["received"], kind="stable"))

@@ -19,7 +19,7 @@ from parline.schemas.quotes import ROW, Quotes, Rows
 from parline.schemas.timestamps import MIN_INSTANT, Cutoff, Instant
 
 _IN_MEMORY = 4_000_000  # Bytes. A history smaller than this never touches the disk.
-_ROWS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 250_000
 
 
 class _Run(NamedTuple):

@@ -61,18 +61,14 @@ def _is_quiet(days: list[date], event_days: EventDays, ledger: Ledger) -> bool:
         if not _are_on_time(rows, days, cutoff).all():
             return False
         widen(rows)
-        slots, kinds = (
-            index.current[rows["slot"]],
-            rows["official"] * np.where(rows["ask"] > 0, _CLOSE_WITH_ASK, _CLOSE),
-        )
+        slots = index.current[rows["slot"]]
+        kinds = np.where(rows["official"], np.where(np.isnan(rows["ask"]), _CLOSE, _CLOSE_WITH_ASK), _TICK)
         is_last = rows["received"] > cutoff.of(days[-1] - ONE_DAY)
         quoted[slots, kinds] = on_last_day[slots[is_last], kinds[is_last]] = True
     # The tape keeps only a day's last few closes, so one with an ask is safe only if they all have one.
     are_displaced = (quoted == on_last_day).all() and not (quoted[:, _CLOSE] & quoted[:, _CLOSE_WITH_ASK]).any()
-    instruments, limit = (
-        index.instrument[quoted.any(axis=1)],
-        min(one.hold for one in ledger.config.tolerances.values()),
-    )
+    instruments = index.instrument[quoted.any(axis=1)]
+    limit = min(tolerance.hold for tolerance in ledger.config.tolerances.values())
     return bool(are_displaced and (high[instruments] / low[instruments] - 1 <= limit).all())
 
 

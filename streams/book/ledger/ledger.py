@@ -198,7 +198,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         if self.day_started:
             return []
         self.day_started = True
-        return self._report_due(self._reporter(self.market()))
+        return self._report_due(self._reporter(self.market())) if self.effects.published else []
 
     def close(self) -> DayResult:
         """Close the open day, and open the next."""
@@ -225,7 +225,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         # With no indexes at all, it is only checking a feed.
         if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
             self._check_close(market, valuations)
-        effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
+        if self.effects.published:
+            effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
         result = DayResult(self.inputs(), closes, rebalances, constituents, self.reported, effects)
         self._open_next_day(market)
         return result
@@ -273,7 +274,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         new = self.facts.get(key)
         if not (new and isinstance(event := new.event, CorporateAction) and event.is_for_funds):
             return []
-        self.tape.slots.place([event.into] if event.into else [])  # So that live levels see its first quote.
+        if event.into:
+            self.tape.slots.place([event.into])  # So that live levels see its first quote.
         before, now, market = cast("Action | None", old), cast(Action, new), self.market()
         return [effect for kind in self.kinds for effect in kind.catch_up(before, now, market)]
 

@@ -55,9 +55,7 @@ def indexes_on(config: BookConfig, facts: Facts, by_name: Calendars, day: date) 
         definition = index.on(day)
         for component in definition.components:
             visit(component, (*path, id))
-        calendar = by_name[definition.calendar]
-        if definition.add_holidays or definition.remove_holidays:
-            calendar = Calendar({*calendar.holidays, *definition.add_holidays} - {*definition.remove_holidays})
+        calendar = by_name[definition.calendar].amended(definition.add_holidays, definition.remove_holidays)
         snap, sources = _snap(definition), _sources(definition)
         schedule = CloseSchedule(calendar, config.cutoff, start, snap, definition.closes_at_month_end, sources)
         own = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)

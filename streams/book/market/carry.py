@@ -6,7 +6,7 @@ import numpy as np
 
 from parline.schemas.quotes import Rows
 from parline.streams.book.market.close_schedule import PricingPoint
-from parline.streams.book.market.prices import closing_places
+from parline.streams.book.market.prices import chosen_places, closing_places
 from parline.streams.book.market.rates import Fixings
 from parline.streams.book.market.screening import Screened
 from parline.streams.book.market.tape import DEPTH
@@ -16,18 +16,18 @@ def carry(quotes: Screened, points: Collection[PricingPoint]) -> Rows:
     """What a later close can still use, from each source, and the quotes that are waiting to be confirmed."""
     rows, counts, slots = quotes.rows, quotes.counts, quotes.slots
     keep, used = np.zeros((2, len(rows) + 1), np.bool_)
-    official = counts & rows["official"]
-    for kind in (counts, official, official & ~np.isnan(rows["ask"])):
+    latest, official = quotes.last(counts, slots), counts & rows["official"]
+    keep[latest] = True
+    for kind in (official, official & ~np.isnan(rows["ask"])) if np.count_nonzero(official) else ():
         keep[quotes.last(kind, slots)] = True
-    waiting = np.arange(len(rows)) > quotes.last(counts, slots)[slots]
-    for _ in range(DEPTH if waiting.any() else 0):
+    waiting = np.arange(len(rows)) > latest[slots]
+    for _ in range(DEPTH if np.count_nonzero(waiting) else 0):
         keep[quotes.last(waiting & ~keep[:-1], slots)] = True
     for point in points:
-        chosen = closing_places(quotes, point, counts)
+        chosen = chosen_places(quotes, point)
         keep[chosen] = True
-        chosen[list(quotes.index.pairs)] = -1
-        used[chosen] = True
-        if quotes.overrides.any():
+        used[np.delete(chosen, list(quotes.index.pairs)) if quotes.index.pairs else chosen] = True
+        if np.count_nonzero(quotes.overrides):
             keep[closing_places(quotes, point, counts & ~quotes.overrides)] = True
     for schedule in {point.schedule for point in points} if quotes.index.pairs else ():
         fixings = Fixings(quotes, schedule)

@@ -33,7 +33,7 @@ class Prices:
 
 def closing_prices(quotes: Screened, point: PricingPoint) -> Prices:
     """By instrument."""
-    chosen = closing_places(quotes, point, quotes.counts)
+    chosen = chosen_places(quotes, point)
     held = chosen != (chosen if quotes.counts.all() else closing_places(quotes, point, np.ones_like(quotes.counts)))
     overridden = closing_places(quotes, point, quotes.counts & ~quotes.overrides) if quotes.overrides.any() else chosen
     return prices_at(quotes, chosen, held, overridden)
@@ -73,11 +73,21 @@ def choose_source(
     return np.append(slots, -1)[place], is_held
 
 
+def chosen_places(quotes: Screened, point: PricingPoint) -> Ints:
+    """The `closing_places` of the quotes that count. They are shared, and must not be changed."""
+    if point not in quotes.chosen:
+        quotes.chosen[point] = closing_places(quotes, point, quotes.counts)
+    return quotes.chosen[point]
+
+
 def closing_places(quotes: Screened, point: PricingPoint, usable: Mask) -> Ints:
     """For each instrument, the place of the quote that a close takes from the `usable` ones, or -1."""
     ts, usable_today = quotes.rows["ts"], marked_on(quotes, point)
-    usable = usable & (usable_today | (ts <= point.snap))
+    if point.snap < MAX_INSTANT:
+        usable = usable & (usable_today | (ts <= point.snap))
     if not (point.schedule and point.schedule.sources and len(ts)):
+        if not np.count_nonzero(usable_today):
+            return quotes.last(usable)
         return best_of(quotes.instruments, usable, quotes.width, usable_today & quotes.overrides, usable_today)
     rank = quotes.index.ranks(point.schedule.sources.preferred)[quotes.sources]
     first_close, marked = point.schedule.first_closes(ts, quotes.rows["official"])
@@ -104,10 +114,18 @@ def best_of(groups: Ints, usable: Mask, width: int, *ranks: NDArray[Any]) -> Int
 
 def prices_at(quotes: Screened, chosen: Ints, held: Mask, overridden: Ints) -> Prices:
     """An operator's price with no ask of its own keeps the spread of the quote that it has `overridden`."""
-    bids, asks = (np.append(quotes.rows[name], np.nan) for name in ("price", "ask"))
+    bids, asks = (_padded(quotes.rows[name], np.nan) for name in ("price", "ask"))
     asks[np.abs(asks / bids - 1) > quotes.config.tolerances["bond"].hold + TOLERANCE] = np.nan
     bid, ask = bids[chosen], asks[chosen]
-    ask = np.where(np.append(quotes.overrides, False)[chosen] & np.isnan(ask), bid + (asks - bids)[overridden], ask)
+    if np.count_nonzero(quotes.overrides):
+        ask = np.where(_padded(quotes.overrides, 0)[chosen] & np.isnan(ask), bid + (asks - bids)[overridden], ask)
     names = np.array(list(map(shown_source, quotes.index.sources.ids)), object)
-    source = names[np.append(quotes.sources, 0)[chosen]]
-    return Prices(bid, np.where(ask > 0, ask, bid), np.append(quotes.rows["ts"], MIN_INSTANT)[chosen], held, source)
+    source = names[_padded(quotes.sources, 0)[chosen]]
+    return Prices(bid, np.where(ask > 0, ask, bid), _padded(quotes.rows["ts"], MIN_INSTANT)[chosen], held, source)
+
+
+def _padded(column: NDArray[Any], blank: float) -> NDArray[Any]:
+    """A copy that ends with a blank, for place -1."""
+    padded = np.empty(len(column) + 1, column.dtype)
+    padded[:-1], padded[-1] = column, blank
+    return padded

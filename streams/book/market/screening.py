@@ -15,6 +15,7 @@ from parline.schemas.events.actions import EX_DATE_ACTIONS
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.quotes import OUTRANKS_ANY_FEED, Rows, shown_source
 from parline.schemas.timestamps import Instant
+from parline.streams.book.market.close_schedule import PricingPoint
 from parline.streams.book.market.ex_dates import actions_between, adjusted
 from parline.streams.book.market.fact import Action
 from parline.streams.book.market.facts import Facts
@@ -52,6 +53,9 @@ class Screened:
         self.width = len(index.ids) + 1  # Arrays by slot end with a blank, for slot -1.
         self.counts = np.ones(len(rows), np.bool_)
         self.exceptions: list[PriceException] = []
+        self.chosen: dict[PricingPoint, Ints] = {}  # What `chosen_places` has worked out.
+        if not np.count_nonzero(~rows["accepted"]):  # All were screened at an earlier close.
+            return
         for slot in sorted({*self._that_jump(), *self._that_went_ex()}):
             places = np.r_[self.places_of(slot)]
             rank = ranks[self.sources[places]]
@@ -61,7 +65,7 @@ class Screened:
             self._screen(index.ids[slot], places[~is_used])
 
     def places_of(self, instrument: int) -> slice:
-        return slice(*np.searchsorted(self.instruments, [instrument, instrument + 1]).tolist())
+        return slice(*self.instruments.searchsorted([instrument, instrument + 1]).tolist())
 
     @cached_property
     def overrides(self) -> Mask:
@@ -74,8 +78,6 @@ class Screened:
         return last
 
     def _that_jump(self) -> list[int]:
-        if not len(self.rows):
-            return []
         instruments, prices = self.instruments, self.rows["price"]
         starts = np.concatenate(([True], instruments[1:] != instruments[:-1])).nonzero()[0]
         spread = np.maximum.reduceat(prices, starts) / np.minimum.reduceat(prices, starts) - 1
@@ -83,13 +85,21 @@ class Screened:
 
     def _that_went_ex(self) -> list[int]:
         """A price that does not move at an ex-date is as doubtful as one that jumps without."""
-        if not len(self.rows):
+        ts, cutoff = self.rows["ts"], self.config.cutoff
+        first, last = cutoff.date_of(ts.item(ts.argmin())), cutoff.date_of(ts.item(ts.argmax()))
+        actions = (fact.event for fact in self._facts.effective(first, last))
+        if not (funds := list({action.id for action in actions if action.action in EX_DATE_ACTIONS})):
             return []
-        first, last = (self.config.cutoff.date_of(int(ts)) for ts in (self.rows["ts"].min(), self.rows["ts"].max()))
-        funds = {fact.event.id for fact in self._facts.effective(first, last) if fact.event.action in EX_DATE_ACTIONS}
-        if not funds:
-            return []
-        return [slot for slot in self.index.find(list(funds)).tolist() if len(self.rows[self.places_of(slot)]) > 1]
+        found = zip(self.index.find(funds).tolist(), funds, strict=True)
+        return [slot for slot, id in found if self._may_jump(slot, actions_between(self._facts, [id], first, last))]
+
+    def _may_jump(self, instrument: int, actions: list[Action]) -> bool:
+        """Whether two of its quotes may be far apart, once the earlier is adjusted for any of some actions."""
+        prices = self.rows["price"][self.places_of(instrument)].tolist()
+        if len(prices) < 2:
+            return False
+        has_split = any(one.event.action == "split" for one in actions)
+        return has_split or max(prices) >= adjusted(min(prices), actions) * (1 + self.config.tightest_tolerance)
 
     def _screen(self, id: str, places: Ints) -> list[PriceException]:
         if len(places) < 2:

@@ -12,7 +12,7 @@ from msgspec import Struct, field
 
 from parline.calculators.arrays import Ints, Mask
 from parline.calculators.slots import Slots
-from parline.schemas.quotes import Quotes, Rows, blank_rows, join_rows
+from parline.schemas.quotes import NO_QUOTES, Quotes, Rows, blank_rows, join_rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Instant
 from parline.streams.book.market.names import Names
 from parline.streams.book.market.tape_index import TapeIndex
@@ -44,8 +44,8 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
         """How many quotes each slot has had since the day opened, or since this tape was loaded."""
         slots = np.concatenate([np.empty(0, np.int32), *(rows["slot"] for rows in self.chunks)])
         kept = np.bincount(slots, minlength=len(self.ids))
-        thinned = self.__dict__.get("_thinned", ())
-        kept[: len(thinned)] += np.asarray(thinned, np.int64)
+        if (thinned := self.__dict__.get("_thinned")) is not None:
+            kept[: len(thinned)] += thinned
         return kept
 
     def find(self, ids: Sequence[str]) -> Ints:
@@ -66,12 +66,14 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
 
     def today(self, snaps: Sequence[Instant]) -> Rows:
         """The day's quotes, thinned. An index that snaps early needs the latest before its snap too."""
-        if self.backlog or len(self.chunks) != 1:
-            rows = join_rows(self.chunks)
-            self.chunks, self.backlog = [rows], 0
-            count = self.quotes_today()
-            self.chunks = [_distinct(_latest(rows, snaps) if count.max(initial=0) > DEPTH else rows)]
-            self.__dict__["_thinned"] = count - np.bincount(self.chunks[0]["slot"], minlength=len(count))
+        if not self.chunks:
+            self.chunks = [NO_QUOTES.rows]
+        elif self.backlog or len(self.chunks) > 1:
+            rows, count = join_rows(self.chunks) if len(self.chunks) > 1 else self.chunks[0], self.quotes_today()
+            kept = _distinct(_latest(rows, snaps) if count.max(initial=0) > DEPTH else rows)
+            self.chunks, self.backlog = [kept], 0
+            if len(kept) < len(rows):
+                self.__dict__["_thinned"] = count - np.bincount(kept["slot"], minlength=len(count))
         return self.chunks[0]
 
     def effective_quotes(self, snaps: Sequence[Instant], index: TapeIndex, only: Ints | None = None) -> Rows:
@@ -87,7 +89,7 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
             carried, today = (rows.compress(wanted[rows["slot"]]) for rows in (self.carried, join_rows(self.chunks)))
             rows = join_rows([carried, _latest(today, snaps)])
         rows = _winners(_under_current_ids(rows, index))
-        return rows.compress(~rows["cancelled"])
+        return rows.compress(~rows["cancelled"]) if np.count_nonzero(rows["cancelled"]) else rows
 
     def roll(self, carried: Rows, index: TapeIndex, without: Collection[str] = ()) -> "Tape":
         """The next day's tape, without the instruments that have gone for good.
@@ -106,7 +108,7 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
     def _with_cancellations(self, carried: Rows, index: TapeIndex) -> Rows:
         """A cancellation is carried for as long as a repeat of its quote would be the latest of its kind."""
         parts = [self.carried, *self.chunks]
-        if not any(rows["cancelled"].any() for rows in parts):
+        if not any(np.count_nonzero(rows["cancelled"]) for rows in parts):
             return carried if index.plain else _distinct(carried)
         rows = _winners(_under_current_ids(join_rows(parts), index))
         newest = np.full((2, len(self.ids)), MIN_INSTANT)
@@ -127,7 +129,7 @@ def _latest(rows: Rows, snaps: Iterable[Instant]) -> Rows:
     if not len(rows):
         return rows
     edges = np.array(sorted(snaps), np.int64)
-    ts = rows["ts"]
+    ts = rows["ts"].copy()  # A column is far quicker to scan than rows.
     group = (rows["slot"] * np.int64(len(edges) + 1) + np.searchsorted(edges, ts)) * 2 + rows["official"]
     if rows["fixing"].any():
         group = group * 2 + rows["fixing"]
@@ -169,7 +171,7 @@ def _repeats(keys: list[Rows]) -> Mask:
 
 def _simple_order(rows: Rows) -> Ints | None:
     """The order by slot and time, if the two fit one number that is unique. One key sorts many times quicker."""
-    slots, ts = rows["slot"].astype(np.int64), rows["ts"].copy()  # Columns are far quicker to scan than rows.
+    slots, ts = rows["slot"].astype(np.int64), rows["ts"].copy()
     first = int(ts.min(initial=MAX_INSTANT))
     span = int(ts.max(initial=first)) - first + 1
     if span * (int(slots.max(initial=0)) + 1) >= 2**63:
