@@ -78,6 +78,13 @@ def _local(day: date, at: time, zone: str) -> Instant:
     return instant(datetime.combine(day, at, ZoneInfo(zone)))
 
 
+@lru_cache(maxsize=4096)
+def _cutoff(ordinal: int, at: time, zone: str) -> Instant:
+    day = date.fromordinal(ordinal)
+    sunday_month_end = day.weekday() == 6 and (day + ONE_DAY).day == 1
+    return _local(day - ONE_DAY if sunday_month_end else day, at, zone)
+
+
 @lru_cache(maxsize=256)  # Daily closes all have one time.
 def _date_of(when: Instant, zone: str) -> date:
     return moment(when).astimezone(ZoneInfo(zone)).date()
@@ -94,8 +101,7 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 
     def of(self, day: date) -> Instant:
         """The day's cut-off, which is inclusive. A Sunday month-end has Saturday's."""
-        sunday_month_end = day.weekday() == 6 and (day + ONE_DAY).day == 1
-        return _local(day - ONE_DAY if sunday_month_end else day, self.at, self.zone)
+        return _cutoff(day.toordinal(), self.at, self.zone)
 
     def local(self, day: date, at: time = time.min, zone: str | None = None) -> Instant:
         return _local(day, at, zone or self.zone)
@@ -112,7 +118,7 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
         return day
 
     def resolve(self, stamp: Stamp) -> Instant:
-        return self.of(date.fromordinal(stamp)) if is_date(stamp) else stamp
+        return _cutoff(stamp, self.at, self.zone) if is_date(stamp) else stamp
 
     def resolve_all(self, stamps: NDArray[np.int64]) -> NDArray[np.int64]:
         if (first := int(stamps.min(initial=SECOND))) >= SECOND:

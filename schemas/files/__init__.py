@@ -84,8 +84,8 @@ def good_events(
             quoted.update(found.ids)
             yield found
         elif not isinstance(found, Clock):  # Clocks are dropped, as the replay or the feed makes its own.
-            others = (getattr(found, field, None) for field in ("issuer", "into"))
-            names.update([found.id, *filter(None, others), *getattr(found, "identifiers", ())])
+            other = getattr(found, "issuer", None) or getattr(found, "into", None) or found.id
+            names.update((found.id, other), getattr(found, "identifiers", ()))
             yield found
 
 

@@ -54,7 +54,7 @@ def read_parts(sheet: Sheet, cutoff: Cutoff) -> Iterator[Prices | Iterator[Line]
         yield sheet.body()
         return
     any_fast = any_slow = False
-    for block, prices in _prefetch(partial(_read, sheet, mark, cutoff, set()), sheet.grid.blocks()):
+    for block, prices in _prefetch(partial(_read, sheet, mark, cutoff, {}), sheet.grid.blocks()):
         any_fast, any_slow = any_fast or bool(prices), any_slow or not prices
         if any_fast and any_slow and sheet.dialect.marks != [mark]:
             mend = "write all of the file's numbers alike"
@@ -84,7 +84,7 @@ def _mark_to_try(sheet: Sheet) -> Mark | None:
     return None if others else mark
 
 
-def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: set[str], block: Block) -> Prices | None:
+def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: dict[str, str], block: Block) -> Prices | None:
     skipped = max(sheet.line + 1 - block.line, 0)
     try:
         table = csv.read_csv(
@@ -113,16 +113,22 @@ def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: set[str], block: 
     return Prices(quotes, lines) if types == {"price"} and has_plausible_times(quotes.rows, cutoff) else None
 
 
-def _quotes(table: pa.Table, plain_ids: set[str]) -> Quotes:
-    """Convert a block to quotes. `plain_ids` caches the ids that have passed the checks, as blocks repeat them."""
+def _quotes(table: pa.Table, plain_ids: dict[str, str]) -> Quotes:
+    """Convert a block to quotes.
+
+    `plain_ids` has the ids that have passed the checks. Blocks share one string for each, which is quicker to look up.
+    """
     if not len(table) or any(table[name].null_count for name in ("type", "ts", "id")):
         raise ValueError("a cell is missing")
     rows, ids = blank_rows(len(table)), table["id"].unify_dictionaries().combine_chunks()
     names = ids.dictionary.to_numpy(zero_copy_only=False).tolist()
-    if new := list(set(names) - plain_ids):
+    if None in (shared := list(map(plain_ids.get, names))):
+        new = [name for name, known in zip(names, shared, strict=True) if known is None]
         if not are_plain_ids(new) or max(map(len, new)) > MAX_TEXT or any(map(_needs_cleaning, new)):
             raise ValueError("an id needs a closer look")
-        plain_ids.update(new)
+        plain_ids.update(zip(new, new, strict=True))
+    else:
+        names = shared
     rows["slot"] = ids.indices.to_numpy()
     rows["ts"] = rows["received"] = _stamps(table["ts"])
     if "received" in table.column_names:

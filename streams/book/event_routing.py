@@ -41,7 +41,7 @@ class EventRouter:
             incoming = sequencer.next_event(instant)
             if incoming is None or isinstance(event := incoming.event, Decision):
                 return
-            if ledger.facts.current(event.id) in self._being_corrected:
+            if self._being_corrected and ledger.facts.current(event.id) in self._being_corrected:
                 return  # It can be judged only once that correction is made.
             sequencer.pop_event()
             if self.resends.without_repeats([event], ledger):
@@ -62,7 +62,8 @@ class EventRouter:
         if self._queue_if_late(incoming, fact, due, later):
             self._being_corrected.add(ledger.facts.current(event.id))
             return
-        yield from ledger.resolved([later] if later else [])
+        if later:
+            yield from ledger.resolved([later])
         if conflict := feed_checks.conflict(fact, ledger.facts):
             self.conflicts.append(conflict)
         if self.has_closed_days and event.needed_by and event.needed_by < ledger.date:

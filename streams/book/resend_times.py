@@ -4,8 +4,6 @@ A repeat matters only if what it repeated is later revised or cancelled, or if o
 """
 
 from collections.abc import Sequence
-from itertools import groupby
-from operator import attrgetter
 from typing import cast
 from zlib import crc32
 
@@ -28,17 +26,16 @@ class ResendTimes(Struct, forbid_unknown_fields=True):
 
     def without_repeats(self, events: Sequence[AnyReferenceEvent], ledger: Ledger) -> list[AnyReferenceEvent]:
         """The events that are no such repeats. The others are noted."""
-        news, facts = [], ledger.facts
-        for _, stamped_alike in groupby(events, attrgetter("ts")):
-            announced = None
-            for event in stamped_alike:
-                announced = announced or ledger.config.cutoff.resolve(event.announced)
-                if not (isinstance(event, Resendable) and (fact := repeated_by(event, announced, facts))):
-                    news.append(event)
-                elif announced > fact.announced or event.event_id not in (None, fact.event.event_id):
-                    known, repeat = self.repeats.get(fact.key, ()), (announced, _hash(event.event_id))
-                    every = (*known, repeat) if not known or repeat > known[-1] else tuple(sorted({*known, repeat}))
-                    self.repeats[fact.key] = every[:1] + every[-_KEPT:] if len(every) > _KEPT else every
+        news, facts, ts, announced = [], ledger.facts, "", 0
+        for event in events:
+            if event.ts != ts:  # A master's events are all stamped alike.
+                ts, announced = event.ts, ledger.config.cutoff.resolve(event.announced)
+            if not (isinstance(event, Resendable) and (fact := repeated_by(event, announced, facts))):
+                news.append(event)
+            elif announced > fact.announced or event.event_id not in (None, fact.event.event_id):
+                known, repeat = self.repeats.get(fact.key, ()), (announced, _hash(event.event_id))
+                every = (*known, repeat) if not known or repeat > known[-1] else tuple(sorted({*known, repeat}))
+                self.repeats[fact.key] = every[:1] + every[-_KEPT:] if len(every) > _KEPT else every
         return news
 
     def take_revised(self, event: AnyReferenceEvent, facts: Facts) -> Instant | None:

@@ -4,7 +4,6 @@ import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
-from functools import lru_cache
 from itertools import pairwise
 from tempfile import SpooledTemporaryFile, gettempdir
 from typing import NamedTuple
@@ -36,13 +35,15 @@ class EventDays:
         weakref.finalize(self, self._file.close)
         self._runs, self._events = defaultdict[date, list[_Run]](list), defaultdict[date, list[AnyReferenceEvent]](list)
         self.last_receipt: Instant = MIN_INSTANT
-        day_of = lru_cache(maxsize=1)(cutoff.day_of)  # A master's events are all received at once.
+        by_receipt = defaultdict[Instant, list[AnyReferenceEvent]](list)
         for event in events:
             if isinstance(event, Quotes):
                 self._spool(event)
             else:
-                self.last_receipt = max(self.last_receipt, receipt := self._receipt(event))
-                self._events[day_of(receipt)].append(event)
+                by_receipt[cutoff.resolve(event.receipt)].append(event)
+        for receipt in sorted(by_receipt):
+            self._events[cutoff.day_of(receipt)] += by_receipt[receipt]
+            self.last_receipt = max(self.last_receipt, receipt)
 
     @property
     def decisions(self) -> list[Decision]:
@@ -58,7 +59,7 @@ class EventDays:
 
     def events(self, day: date) -> list[AnyReferenceEvent]:
         """The day's reference events, in order of receipt."""
-        return sorted(self._events.get(day, ()), key=self._receipt)
+        return self._events.get(day, [])
 
     def quotes(self, *days: date) -> Iterator[Quotes]:
         """Some days' quotes, in batches. Their order within a day makes no difference to a book."""
@@ -70,9 +71,6 @@ class EventDays:
                 runs, size = [], 0
         if runs:
             yield self._read(runs)
-
-    def _receipt(self, event: AnyReferenceEvent) -> Instant:
-        return self._cutoff.resolve(event.receipt)
 
     def _spool(self, quotes: Quotes) -> None:
         if not len(quotes):

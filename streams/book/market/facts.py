@@ -99,7 +99,9 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
 
     def take_renames(self) -> dict[str, str]:
         """Today's id for each that has ceased to be current since this was last called."""
-        former, self._index.former_ids = self._index.former_ids, set()
+        if not (former := self._index.former_ids):
+            return {}
+        self._index.former_ids = set()
         return {id: self.current(id) for id in former if self.current(id) != id}
 
     def get(self, key: str) -> AnyFact | None:
@@ -107,8 +109,8 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
 
     def about(self, id: str, kind: type[N]) -> list[Fact[N]]:
         """The events of one type about one instrument, issuer or index, bar the cancelled ones."""
-        subjects = self._index.subjects[kind]
-        found = subjects.get(id) or subjects.get(self.current(id))
+        index = self._index
+        found = index.subjects[kind].get(id) or index.subjects[kind].get(index.names.current.get(id, id))
         return cast("list[Fact[N]]", list(found.values())) if found else []
 
     def latest(self, id: str, kind: type[N], by: Instant = MAX_INSTANT) -> Fact[N] | None:
@@ -141,7 +143,8 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         return self._index.subjects[kind].keys()
 
     def knows(self, id: str, kind: type[ReferenceEvent]) -> bool:
-        return self.current(id) in self._index.subjects[kind]
+        index = self._index
+        return index.names.current.get(id, id) in index.subjects[kind]
 
     def has_terms(self, id: str) -> bool:
         return self.knows(id, Bond) or self.knows(id, Fund)

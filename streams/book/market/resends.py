@@ -12,7 +12,7 @@ Resendable = Bond | Rating | Fund
 def repeated_by(event: Resendable, announced: Instant, facts: Facts) -> Fact[Resendable] | None:
     """The fact that stood when an event was announced, if the event says just what that does."""
     known: list[Fact[Resendable]] = facts.about(event.id, type(event))
-    if len(known) != 1:  # Nearly always there is one, and this runs for every line of a master.
+    if len(known) > 1:  # Nearly always there is one, and this runs for every line of a master.
         known = list(filter(None, [latest((one for one in known if one.event.aspect == event.aspect), announced)]))
     if not known or (fact := known[0]).announced > announced or not facts.by_key[fact.key].event.says_the_same(event):
         return None

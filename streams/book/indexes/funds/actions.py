@@ -1,7 +1,6 @@
 """What corporate actions do to a basket, and to a carried price."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from datetime import date
 from itertools import groupby
 
@@ -39,11 +38,12 @@ def past_close(index: ActiveIndex, market: Market, id: str, closed: date, day: d
 
 
 def _adjust(prices: Prices, market: Market, ids: list[str], day: date) -> tuple[Prices, dict[str, Instant]]:
-    bid, cutoff, went_ex = prices.bid.copy(), market.config.cutoff, {}
+    """`prices` are changed in place."""
+    bid, cutoff, went_ex = prices.bid, market.config.cutoff, {}
     for place in ((prices.ts < cutoff.local(day)) & ~np.isnan(bid)).nonzero()[0].tolist():
         if actions := actions_between(market.facts, [ids[place]], cutoff.date_of(int(prices.ts[place])), day):
             bid[place], went_ex[ids[place]] = adjusted(bid[place], actions), cutoff.local(actions[-1].event.effective)
-    return replace(prices, bid=bid), went_ex
+    return prices, went_ex
 
 
 def figures_of(ids: Sequence[str], actions: Iterable[Action]) -> tuple[Floats, Floats, Floats]:

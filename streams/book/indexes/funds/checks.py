@@ -1,5 +1,6 @@
 """What is implausible about a basket, or about the actions of a fund."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 
@@ -20,8 +21,11 @@ Weights = Callable[[], Mapping[str, float]]  # Gives the fund's weight in each i
 
 def implausible_members(held: Holding, index: ActiveIndex, market: Market) -> Iterator[Problem]:
     """Bonds, and funds that the definition names twice."""
+    named = defaultdict(list)
+    for name in held.fixed or ():
+        named[market.facts.current(name)].append(name)
     for place, id in enumerate(held.ids):
-        if len(names := [name for name in held.fixed or () if market.facts.current(name) == id]) > 1:
+        if len(names := named[id]) > 1:
             whole = Impact.of(1, {index.id: float(held.weights[place])})
             message = f"{index.id} names {' and '.join(names)}, which are taken for one fund that is {whole}"
             action = "Cancel the rename or mend the identifiers. If they are one fund, name it once."
