@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 import QuantLib as ql
 
-from parline.calculators.calendars import known_holidays
+from parline.calculators.calendars import Calendar, known_holidays
 from parline.calculators.dates import add_months, months_after
 from parline.schemas.catalogue.catalogue import Catalogue
 from support.bonds import calendars, days
@@ -81,3 +81,12 @@ def test_the_local_currency_index_opens_on_the_good_fridays_that_the_us_bond_mar
     ours = Catalogue().versions("em-local-government")[-1][1].remove_holidays
     assert date(2023, 4, 7) in opened  # Before the rule began.
     assert [day for day in ours if day.year < 2060] == [day for day in opened if day >= date(2023, 9, 30)]
+
+
+def test_an_amended_calendar_is_built_once_and_leaves_the_original_as_it_was():
+    good_friday, monday = date(2024, 3, 29), date(2024, 4, 1)
+    calendar = Calendar([good_friday])
+    amended = calendar.amended((monday,), (good_friday,))
+
+    assert (amended.holidays, calendar.holidays) == ({monday}, {good_friday})
+    assert calendar.amended((monday,), (good_friday,)) is amended

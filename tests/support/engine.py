@@ -13,7 +13,7 @@ import pytest
 
 from parline.schemas.files import read_events
 from parline.schemas.messages import Close, Rebalance, Restatement
-from parline.streams.book import Output
+from parline.streams.book import Book, Output
 from parline.streams.config import build_config
 from parline.streams.replay import Replay
 from parline.streams.replay.spool import Spool
@@ -114,5 +114,5 @@ def replay(events, indexes, start="2024-02-29", end="2024-03-31", warn=pytest.fa
         published = Published()
         for _, output in run.run(read, date.fromisoformat(end)):
             published.add(output)
-    published.book = run.book
+    published.book = Book(*msgspec.structs.astuple(run.book))  # Some tests go on to drive it as a service would.
     return published

@@ -98,8 +98,8 @@ class Screened:
         prices = self.rows["price"][self.places_of(instrument)].tolist()
         if len(prices) < 2:
             return False
-        has_split = any(one.event.action == "split" for one in actions)
-        return has_split or max(prices) >= adjusted(min(prices), actions) * (1 + self.config.tightest_tolerance)
+        lowest, has_split = adjusted(min(prices), actions), any(one.event.action == "split" for one in actions)
+        return has_split or lowest <= 0 or max(prices) / lowest - 1 > self.config.tightest_tolerance
 
     def _screen(self, id: str, places: Ints) -> list[PriceException]:
         if len(places) < 2:

@@ -89,6 +89,13 @@ def test_indexes_lists_the_built_in_ones_with_the_id_first():
     assert "general-rules" not in ids
 
 
+def test_a_small_replay_loads_no_compiler_and_no_pandas(tmp_path):
+    options = "--index", "us-corporate", "--start", "2024-02-29", "--end", "2024-03-05", "--out", tmp_path
+    run = parline("replay", ROOT / "examples/events", *options, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
+    loaded = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
+    assert loaded & {"numba", "pandas.core", "pyarrow"} == {"pyarrow"}
+
+
 def test_help_and_the_version_load_nothing_that_is_slow_to_load():
     for flag, shown in (("--help", "Commands:"), ("--version", f"parline {VERSION}\n")):
         run = parline(flag, env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})

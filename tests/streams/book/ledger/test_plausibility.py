@@ -49,6 +49,13 @@ def test_a_dividend_in_pence_is_queried_when_it_is_announced_and_again_by_the_pr
     assert_alert(published, "not_borne_out", "A", "near 60, and is 99.6")
 
 
+@pytest.mark.parametrize(("cash", "doubted"), [(9, False), (9.2, True), (100, True)])
+def test_a_distribution_that_the_price_does_not_show_is_doubted_beyond_the_tolerance(cash, doubted):
+    # A fund may move by 10%. 100 is 9.9% above 91, and 10.1% above 90.8.
+    published = funds(100, action("A", "distribution", "2024-03-04", EX_DATE, cash=cash))
+    assert bool(published.alerts("not_borne_out")) == doubted
+
+
 @pytest.mark.parametrize(("ex_price", "terms"), [(50.5, {"ratio": 2}), (400, {"ratio": 0.25})])
 def test_an_action_that_the_price_bears_out_raises_nothing(ex_price, terms):
     assert funds(ex_price, SPLIT | terms).alerts() == []
