@@ -73,10 +73,10 @@ class Replay:
         start, output = self._config.start, Output()
         for run in runs_before_launch(event_days, self._config):
             days = run if every_day else days_to_close(run, event_days, self.book.ledger)
+            if days != run:  # The next record is of the day after the gap, so a search of the gap would ask for it.
+                self._records = _Records(self._archive, self.book.archive_index.count + 1)
             for day in days:
                 output += self._feed_day(event_days, day)
-                if day == days[0] != run[0]:
-                    self._records = _Records(self._archive, self.book.archive_index.days[day] + 1)
         for day in (start + ONE_DAY * count for count in range((end - start).days + 1)):
             output += self._feed_day(event_days, day)
             yield day, _through(end, output)

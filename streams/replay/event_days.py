@@ -54,9 +54,6 @@ class EventDays:
         """The days that have events or quotes, in order."""
         return sorted({*self._runs, *self._events})
 
-    def has_events(self, day: date) -> bool:
-        return day in self._events
-
     def events(self, day: date) -> list[AnyReferenceEvent]:
         """The day's reference events, in order of receipt."""
         return self._events.get(day, [])
@@ -89,7 +86,7 @@ class EventDays:
         days, starts = [], [0]
         while starts[-1] < len(received):
             days.append(self._cutoff.day_of(int(received[starts[-1]])))
-            starts.append(int(np.searchsorted(received, self._cutoff.of(days[-1]), "right")))
+            starts.append(int(received.searchsorted(self._cutoff.of(days[-1]), "right")))
         return days, starts
 
     def _write(self, rows: Rows) -> int:

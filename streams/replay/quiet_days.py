@@ -2,17 +2,19 @@
 
 Such a close does no more than screen the day's quotes and carry the latest. So a run of days leaves no trace if all
 its quotes count, and each is displaced by one on the run's last day. A run stops at a reference event, and at the end
-of a month, when the book lets go of old facts.
+of a month, when the book lets go of old facts. Its last day may have splits and distributions, as they never hold
+back a quote that is near the last.
 """
 
-from collections.abc import Iterator
 from datetime import date
-from itertools import groupby
 
 import numpy as np
 
 from parline.calculators.arrays import Mask
+from parline.calculators.dates import month_end
 from parline.schemas.config import BookConfig
+from parline.schemas.events import AnyReferenceEvent, CorporateAction
+from parline.schemas.events.actions import EX_DATE_ACTIONS
 from parline.schemas.quotes import Rows
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.streams.book import Ledger, history_needed_from
@@ -21,15 +23,22 @@ from parline.streams.replay.event_days import EventDays
 _TICK, _CLOSE, _CLOSE_WITH_ASK = _KINDS = range(3)  # A book carries each slot's latest quote of each kind.
 
 
-def runs_before_launch(event_days: EventDays, config: BookConfig) -> Iterator[list[date]]:
+def runs_before_launch(event_days: EventDays, config: BookConfig) -> list[list[date]]:
     """All the days before the launch that have events or quotes. One that must be closed is a run by itself."""
     indexes = [*config.indexes, *(index for decision in event_days.decisions for index in decision.indexes)]
     needed_from = history_needed_from(indexes, config.start)
 
-    def run_of(day: date) -> object:
-        return day if day >= needed_from or event_days.has_events(day) else (day.year, day.month)
+    def goes_on(last: date, day: date) -> bool:
+        is_in_reach = day < needed_from and day <= month_end(last) and not event_days.events(last)
+        return is_in_reach and all(map(_has_ex_date, event_days.events(day)))
 
-    return (list(run) for _, run in groupby((day for day in event_days.days if day < config.start), run_of))
+    runs: list[list[date]] = []
+    for day in (day for day in event_days.days if day < config.start):
+        if runs and goes_on(runs[-1][-1], day):
+            runs[-1].append(day)
+        else:
+            runs.append([day])
+    return runs
 
 
 def days_to_close(run: list[date], event_days: EventDays, ledger: Ledger) -> list[date]:
@@ -39,10 +48,15 @@ def days_to_close(run: list[date], event_days: EventDays, ledger: Ledger) -> lis
     return run[last:] if last and _is_quiet(run[: last + 1], event_days, ledger) else run
 
 
+def _has_ex_date(event: AnyReferenceEvent) -> bool:
+    return isinstance(event, CorporateAction) and event.action in EX_DATE_ACTIONS
+
+
 def _is_quiet(days: list[date], event_days: EventDays, ledger: Ledger) -> bool:
     tape, cutoff = ledger.tape, ledger.config.cutoff
     index, carried = tape.index(ledger.facts.names), tape.carried
-    if not carried["accepted"].all():
+    replaces_fact = any(event.key() in ledger.facts.by_key for event in event_days.events(days[-1]))
+    if replaces_fact or not carried["accepted"].all():
         return False
     low, high = np.full(len(tape.ids), np.inf), np.zeros(len(tape.ids))  # By instrument.
     quoted, on_last_day = np.zeros((2, len(tape.ids), len(_KINDS)), np.bool_)  # By slot.

@@ -18,7 +18,8 @@ def original_of(action: CorporateAction, known: Sequence[Action], cutoff: Cutoff
     key = action.key()
     if copied := [fact for fact in known if key in fact.copies]:
         return copied[0]
-    near = (fact for fact in known if fact.event.effective == action.effective or fact.outranked)
+    if not (near := [fact for fact in known if fact.event.effective == action.effective or fact.outranked]):
+        return None
     unnamed = [fact for fact in near if not (action.event_id and fact.event.event_id)]
     if same := [fact for fact in unnamed if _has_said(fact.event, fact.outranked, action)]:
         return min(same, key=lambda fact: fact.recency)

@@ -45,7 +45,8 @@ def state_of(ledger):
     carried = Quotes(ledger.tape.ids, ledger.tape.carried)
     flagged = zip(map(repr, carried.events()), carried.rows[["accepted", "used"]].tolist(), strict=True)
     kinds = replace(ledger.kinds, funds=replace(ledger.kinds.funds, history=PriceHistory()))
-    return sorted(flagged), CHECKPOINT.encode(replace(ledger, tape=Tape(), kinds=kinds))
+    stored = CHECKPOINT.encode(replace(ledger, tape=Tape(), kinds=kinds))
+    return sorted(flagged), CHECKPOINT.encode(CHECKPOINT.decode(stored))  # Decoding makes a default of 0 into 0.0.
 
 
 def history(rng):
@@ -109,7 +110,7 @@ def mishap(rng, day, quote, feeds, levels):
     return []
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(80, 110))
 def test_any_history_gives_the_same_results_and_the_same_book(run, seed):
     rng = random.Random(seed)
     events, indexes = list(history(rng)), [BASKET.format(rng.choice(RULES)), "us-corporate"]
@@ -123,7 +124,7 @@ def test_of_a_calm_month_only_the_last_business_day_and_the_days_of_events_are_c
     closed = run([*CALM, action("A", "distribution", "2024-01-10", "2024-01-16", cash=0.2)]).closed
 
     in_order = [str(day) for day in sorted(closed) if date(2023, 12, 1) <= day <= START]
-    assert in_order == ["2023-12-29", "2024-01-09", "2024-01-10", "2024-01-31", "2024-02-28", "2024-02-29"]
+    assert in_order == ["2023-12-29", "2024-01-10", "2024-01-31", "2024-02-28", "2024-02-29"]
 
 
 def test_a_month_in_which_a_quote_is_held_is_closed_day_by_day(run):
@@ -140,6 +141,16 @@ def test_a_correction_finds_its_day_though_that_was_quiet(run, received):
     assert date(2023, 12, 12) in quick.closed
     assert quick.published == run(events, to_save=True).published
     assert quick.published[0][:5] == [START + timedelta(count) for count in range(5)]
+
+
+@pytest.mark.parametrize("effective", ["2024-01-04", "2024-01-10", "2024-01-11"])
+@pytest.mark.parametrize("terms", [{"action": "split", "ratio": 2}, {"action": "distribution", "cash": 60}])
+def test_an_action_that_ends_a_quiet_run_counts_as_ever_whatever_its_date(run, effective, terms):
+    events = [*CALM, action("A", "split", "2024-01-10", effective) | terms]
+    quick, whole = (run(events, start=date(2024, 1, 11), to_save=to_save) for to_save in (False, True))
+
+    assert quick.published == whole.published
+    assert state_of(quick.ledger) == state_of(whole.ledger)
 
 
 def test_an_optimiser_has_every_day_that_it_looks_back_to(run):
