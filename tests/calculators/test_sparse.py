@@ -10,7 +10,7 @@ WIDTH = 4000
 
 @pytest.fixture
 def market():
-    """Twelve indexes that each hold half of the bonds: enough that changes are added in."""
+    """Twelve indexes that each hold half of the bonds."""
     rng = np.random.default_rng(7)
     columns = [np.sort(rng.choice(WIDTH, WIDTH // 2, replace=False)) for _ in range(12)]
     values = [rng.uniform(0, 1e-5, WIDTH // 2) for _ in columns]

@@ -166,6 +166,6 @@ async def test_an_effect_is_published_once_though_its_commit_fails_and_its_snaps
         await run()
         assert len(database.messages("effects", -1)) == 1
 
-        database.save_snapshot(database.snapshot() | {"book": b"another"}, {})
+        database.change_snapshot({"book": b"another"}, is_whole=False)
         await run()
         assert len(database.messages("effects", -1)) == 1

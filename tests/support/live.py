@@ -69,12 +69,12 @@ class Live(Published):
     def archive(self):
         return {record.number: record.body for record in self.output.archive}
 
-    def levels(self):
+    def intraday(self):
         """As the `levels` role has them, once it has heard from the book."""
         return self.follower.hear_from(self.book).levels()
 
     def now(self, index=None, variant="total", currency=None):
         """The intraday message of one series."""
-        levels = (one for one in self.levels() if one.variant == variant)
+        levels = (one for one in self.intraday() if one.variant == variant)
         (level,) = (one for one in levels if index in (None, one.index) and currency in (None, one.currency))
         return level

@@ -13,8 +13,9 @@ from msgspec import inspect
 from parline.schemas.frames import FRAME
 from parline.schemas.quotes import ROW
 from parline.streams.backends.kafka.links import LINK
+from parline.streams.backends.kafka.plans import CONTENTS
 from parline.streams.backends.ports import COMMIT
-from parline.streams.book import CHECKPOINT, DAY, RECOVERY_POINT
+from parline.streams.book import CHECKPOINT, DAY, INDEX_PLAN, PLAN, RECOVERY_POINT
 from parline.streams.book.snapshot import OPTIONAL, PARTS
 from parline.streams.exports import daily_folder
 from parline.streams.queries.open_day_views import ARCHIVE_INDEX, EVENTS, HEAD, TAPE
@@ -23,7 +24,8 @@ from support.surface import NEEDS, breaks
 
 RECORD = Path(__file__).parents[1] / "formats/names.txt"
 OPEN_DAY = HEAD, ARCHIVE_INDEX, EVENTS, TAPE
-FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, LINK, *OPEN_DAY)} | PARTS
+PLANS = PLAN, INDEX_PLAN, CONTENTS
+FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, LINK, *OPEN_DAY, *PLANS)} | PARTS
 JSON_FILES = {
     "bundle-manifest": audit.Manifest,
     "bundle-inputs": audit._Inputs,

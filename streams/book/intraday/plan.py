@@ -1,6 +1,6 @@
 """The pricing plan: all that it takes to turn the journal's later ticks into levels, without the book."""
 
-from datetime import date
+import datetime as dt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +30,7 @@ class IndexPlan(Struct, frozen=True, forbid_unknown_fields=True):
     unquoted: float
     since: Instant  # The cut-off of its last close.
     stale_below: float
-    trading_days: list[date]  # Of those around the plan's, the business days from that of its next close on.
+    trading_days: list[dt.date]  # Of those around the plan's, the business days from that of its next close on.
 
 
 class Block(NamedTuple):
@@ -51,7 +51,7 @@ class StandIn(NamedTuple):
 class Layout(Struct, frozen=True, eq=False, forbid_unknown_fields=True):
     """The price vector and its screens. Each block has a column for each instrument, and then a blank."""
 
-    date: date
+    date: dt.date
     cutoff: Cutoff
     holds: Floats  # By instrument, how far a tick may be from the last.
     blocks: list[Block]

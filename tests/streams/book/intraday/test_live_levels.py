@@ -104,8 +104,8 @@ def test_just_before_a_close_the_intraday_levels_are_the_close():
     for event in sorted(events, key=lambda event: event["ts"] + "T22"):
         live.send({name: value for name, value in event.items() if name != "close"})
         if event["ts"] > "2024-03-01":
-            live.send(clock(event["ts"])).levels()
-    intraday = {("2024-03-12", one.index, one.variant, one.currency): one.level for one in live.levels()}
+            live.send(clock(event["ts"])).intraday()
+    intraday = {("2024-03-12", one.index, one.variant, one.currency): one.level for one in live.intraday()}
     assert len(intraday) == 25
     assert intraday == pytest.approx({key: live.close("2024-03-12").levels[key] for key in intraday}, rel=1e-14)
 
