@@ -109,9 +109,14 @@ class Engine:
     def send(self, messages, appended=None):
         output = Output()
         for frame in self.journal(messages, appended):
-            for part in in_parts(self.book.apply(self.book.position + 1, FRAME.decode(frame)), self.archive):
-                self._store(part)
-                output += part
+            output += self.apply(frame)
+        return output
+
+    def apply(self, frame):
+        output = Output()
+        for part in in_parts(self.book.apply(self.book.position + 1, FRAME.decode(frame)), self.archive):
+            self._store(part)
+            output += part
         return output
 
     def _store(self, output):

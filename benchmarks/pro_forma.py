@@ -34,6 +34,9 @@ class Surroundings:
     async def broadcast(self, messages):
         pass
 
+    async def publish_plan(self, plan):
+        pass
+
     def write(self, book, position, views):
         self.pro_formas += any(name.endswith("proforma") for name in views)
 

@@ -96,6 +96,21 @@ def megabytes(process):
     return int(re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.child.pid}/status").read_text())[1]) / 1024
 
 
+def _folders(process):
+    """In /proc, of a process and of its child if it has one."""
+    own = Path(f"/proc/{process.child.pid}")
+    children = [pid for file in own.glob("task/*/children") for pid in file.read_text().split()]
+    return [own, *(Path(f"/proc/{pid}") for pid in children)]
+
+
+def megabytes_now(process):
+    """With its child. Memory that the two share counts once."""
+    return (
+        sum(int(re.search(r"Pss:\s+(\d+)", (one / "smaps_rollup").read_text())[1]) for one in _folders(process)) / 1024
+    )
+
+
 def processor_seconds(process):
-    user, system = Path(f"/proc/{process.child.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-    return (int(user) + int(system)) / 100
+    """With its child."""
+    times = [(one / "stat").read_text().rpartition(")")[2].split()[11:13] for one in _folders(process)]
+    return sum(int(user) + int(system) for user, system in times) / 100

@@ -1,4 +1,4 @@
-"""Where the time of `ticks` goes: each stage's share of the processor time."""
+"""Where the time of `ticks` goes: each stage's processor time for a tick."""
 
 import time
 from collections import Counter
@@ -8,8 +8,9 @@ import msgspec
 
 from benchmarks.market import OPEN, Engine, Market, as_columns
 from benchmarks.rig import encoded
-from parline.schemas.frames import FRAME
-from parline.streams.book import finish
+from benchmarks.ticks import WARM_UP
+from parline.schemas.frames import FRAME, frame_without_events
+from parline.streams.book import LiveLevels, PublishedExtremes
 
 BATCHES, BATCH, STEP = 1000, 1000, 1000
 
@@ -23,18 +24,19 @@ def profile(stages, bodies):
             began = time.process_time()
             passed = stage(passed)
             took[name] += time.process_time() - began
-    return ", ".join(f"{name} {seconds / took.total():.0%}" for name, seconds in took.items())
+    return ", ".join(f"{name} {1e9 * seconds / BATCHES / BATCH:.0f} ns" for name, seconds in took.items())
 
 
 def main():
     engine = Engine(market := Market())
-    book, appended, encode = engine.book, engine.cutoff.of(date(2024, 3, 1)), msgspec.json.Encoder().encode
-    book.levels()
+    live, extremes = LiveLevels(engine.book.plan(history=False), history=False), PublishedExtremes()
+    appended, encode = engine.cutoff.of(date(2024, 3, 1)), msgspec.json.Encoder().encode
+    engine.book.ledger.tape.find(market.ids * (WARM_UP // len(market.ids) + 1))
     stages = {
         "intake": lambda messages: engine.pack(messages, appended),
-        "journal": lambda frames: [FRAME.decode(FRAME.encode(frame)) for frame in frames],
-        "book": lambda frames: [finish(book.apply(book.position + 1, frame), {}) for frame in frames],
-        "levels": lambda _: book.levels(),
+        "journal": lambda frames: [frame_without_events(FRAME.encode(frame)) for frame in frames],
+        "ticks": lambda frames: [live.apply(live.position + 1, frame) for frame in frames],
+        "levels": lambda _: live.levels(extremes),
         "encoding": lambda levels: list(map(encode, levels)),
     }
     count = BATCHES * BATCH

@@ -1,10 +1,9 @@
-"""What 1,000 subscribers cost the book, in the worst case: the embedded service, where they share its process.
+"""What 1,000 subscribers cost, in the worst case: the embedded service, where they share a process with the levels.
 
 It runs the standard market on loopback, and stops by itself.
 """
 
 import asyncio
-import re
 import resource
 import time
 from contextlib import suppress
@@ -15,6 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import orjson
 
+from benchmarks import rig
 from benchmarks.market import COUNTRIES, OPEN, START, Market, definitions
 from parline.schemas.timestamps import SECOND, moment
 from parline.streams.cli.remote.gateway import HttpRemote
@@ -69,9 +69,7 @@ async def phase(name, service, remote, market, batches):
 
 def usage(service):
     """The service's seconds of CPU so far, and its megabytes now."""
-    process = Path(f"/proc/{service.processes[0].child.pid}")
-    ticks = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
-    return sum(map(int, ticks)) / 100, int(re.search(r"VmRSS:\s+(\d+)", (process / "status").read_text())[1]) / 1024
+    return rig.processor_seconds(service.processes[0]), rig.megabytes_now(service.processes[0])
 
 
 async def measure(service, market):

@@ -3,6 +3,7 @@
 import random
 import threading
 import time
+from collections import defaultdict
 from contextlib import suppress
 from datetime import date
 
@@ -31,6 +32,32 @@ def test_killing_the_intake_and_the_book_loses_and_repeats_nothing(kafka, kills)
             kafka.forget_redis()
         roles[turn % 2].start()
     play.finish()
+
+
+def test_killing_the_levels_takes_no_series_backwards_and_leaves_it_at_the_close(kafka, kills):
+    rng, play = random.Random(kills), Play(kafka, days=max(40, 2 * kills))
+    kafka.spawn(*play.arguments, "--role", "intake", "--role", "book")
+    roles = [kafka.spawn("--history", "--role", "levels") for _ in range(2)]
+    play.send(1)
+    for turn in range(kills):
+        process = roles[turn % 2]
+        process.wait_for(lambda process=process: "publishing levels" in process.log)
+        play.send(len(play.days) // kills)
+        time.sleep(rng.uniform(0, 0.4))
+        process.kill()
+        process.log_path.unlink()
+        process.start()
+    play.finish()
+
+    def previous_closes():
+        return {name: one["previous_close"] for name, one in kafka.hash("levels").items()}
+
+    closes = {":".join(series): level for (_, *series), level in sorted(play.expected.levels.items())}
+    kafka.wait(lambda: previous_closes() == closes)
+    positions = defaultdict(list)
+    for one in kafka.read("levels"):
+        positions[one["index"], one["variant"], one["currency"]].append(one["position"])
+    assert all(seen == sorted(seen) for seen in positions.values())
 
 
 def test_killing_the_embedded_service_loses_and_repeats_nothing(embedded, kills):
