@@ -74,20 +74,24 @@ def apply_ticks(
     price: OutFloats,
     ts: OutInts,
     held_ts: OutInts,
+    revised_ts: OutInts,
     touched: OutMask,
     unsettled: OutInts,
 ) -> int:
     """Write each tick that is within its instrument's limit of its slot's last, and hold each that is beyond it.
 
-    Only a full screening can settle a held tick, a revision, a second version, or the first tick since `stale_by`.
-    Their instruments go in `unsettled`, and their number is returned. Instruments with no limit are passed over.
+    Only a full screening can settle a held tick, a revision or a tick that one may outrank, a second version, or the
+    first tick since `stale_by`. Their instruments go in `unsettled`, and their number is returned. Instruments with no
+    limit are passed over.
     """
     count = 0
     for row in range(len(rows)):
         if slots[row] < 0 or instrument[slots[row]] >= len(limits):
             continue
         tick, own, slot = rows[row], instrument[slots[row]], current[slots[row]]
-        is_plain = tick["revision"] == 0 and not tick["cancelled"] and ts[slot] > stale_by
+        if tick["revision"] > 0 or tick["cancelled"]:
+            revised_ts[slot] = max(revised_ts[slot], tick["ts"])
+        is_plain = tick["ts"] > revised_ts[slot] and ts[slot] > stale_by
         is_plain = is_plain and (tick["ts"] != ts[slot] or tick["price"] == price[slot])
         is_near = abs(tick["price"] / price[slot] - 1) <= limits[own]
         if is_plain and tick["ts"] > ts[slot]:

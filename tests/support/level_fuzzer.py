@@ -57,6 +57,8 @@ def check(seed, seen):
     live.send(*(price(id, 100, LAUNCH) for id in FUNDS), fx("EURUSD", 1.1, LAUNCH)).close(LAUNCH).intraday()
     for batch in feed(rng, sources):
         live.send(*batch)
+        if live.book.now > live.follower.sent.standing.time + 240 * SECOND:  # As when a running book sends one unasked.
+            live.follower.version = None
         if rng.random() < 0.3:  # The book is slow, so the next update must undo whatever this gets wrong.
             live.follower.levels()
             continue

@@ -36,7 +36,7 @@ class LivePrices:
         """Take in ticks, and return the instruments of those that need screening. `limits` is by instrument."""
         table, unsettled = self.table, np.empty(len(rows), np.int64)
         screens = table.instrument, table.current, limits, self.layout.stale_by
-        latest = table.price, table.ts, table.held_ts, self.touched
+        latest = table.price, table.ts, table.held_ts, table.revised_ts, self.touched
         return unsettled[: self._apply_ticks(rows, slots, *screens, *latest, unsettled)]
 
     def read(self) -> Vector:

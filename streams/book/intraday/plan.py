@@ -71,10 +71,11 @@ class PriceTable(Struct, forbid_unknown_fields=True):
     instrument: Ints
     current: Ints
     source: Ints
-    # By slot, with a blank at the end: the latest quote that counts, and the time of the latest that is held.
+    # By slot, with a blank at the end: the latest quote that counts, and when the latest held and revised were.
     price: Floats
     ts: Ints
     held_ts: Ints
+    revised_ts: Ints
     # By column, the quote that its block has chosen. They are empty in a direct layout.
     chosen_price: Floats
     chosen_ts: Ints

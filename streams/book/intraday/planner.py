@@ -45,7 +45,7 @@ class Planner:
         points = list(dict.fromkeys(market.live_point(one) for index in launched for one in index.schedules)) or [None]
         self._placed = [_place(ledger.value_now(index, market), market, points) for index in launched]
         self._published = [one for one in self._placed if one.value.index.published]
-        self.prices = ScreenedPrices(market, _layout(market, points, self._placed), list(map(market.live, points)))
+        self.prices = ScreenedPrices(market, _layout(market, points, self._placed), points)
         self._next_return = 0
         self._ranked: tuple[dict[str, list[PriceException]], list[Suspicion]] = {}, []
 

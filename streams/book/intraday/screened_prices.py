@@ -7,19 +7,23 @@ from parline.schemas.quotes import Rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT
 from parline.streams.book.intraday.live_prices import LivePrices
 from parline.streams.book.intraday.plan import Layout, PriceTable
-from parline.streams.book.market import Market, Prices
+from parline.streams.book.market import Market, Tape
+from parline.streams.book.market.close_schedule import PricingPoint
+from parline.streams.book.market.prices import live_prices
 from parline.streams.book.market.screening import PriceException, Screened
+from parline.streams.book.market.tape_index import TapeIndex
 
 _ALWAYS_SCREEN = -1.0  # No move is within this limit.
 
 
 class ScreenedPrices(LivePrices):
-    def __init__(self, market: Market, layout: Layout, blocks: list[Prices]) -> None:
-        """`blocks` has the prices that each block starts with."""
-        quotes, self._market, self.index = market.screened, market, market.screened.index
-        chosen = (np.concatenate([getattr(one, name) for one in blocks]) for name in ("bid", "ts", "held"))
+    def __init__(self, market: Market, layout: Layout, points: list[PricingPoint | None]) -> None:
+        """`points` has what decides each block's prices."""
+        self._market, self._points, quotes, self.index = market, points, market.screened, market.screened.index
+        chosen = (np.concatenate([getattr(market.live(one), name) for one in points]) for name in ("bid", "ts", "held"))
         by_column = (column[:0] if layout.direct else column for column in chosen)
-        table = PriceTable(self.index.instrument, self.index.current, self.index.source, *_by_slot(quotes), *by_column)
+        by_slot = *_by_slot(quotes), _last_revisions(market.tape, self.index, quotes.width)
+        table = PriceTable(self.index.instrument, self.index.current, self.index.source, *by_slot, *by_column)
         super().__init__(layout, table, self.index)
         self._make_room()
         self.moved |= ~np.isnan(self.read().price)
@@ -49,7 +53,8 @@ class ScreenedPrices(LivePrices):
         table.instrument, table.current, table.source = index.instrument, index.current, index.source
         if more := len(index.instrument) + 1 - len(table.price):
             table.price = np.append(table.price, np.full(more, np.nan))
-            table.ts, table.held_ts = (np.append(one, np.full(more, MIN_INSTANT)) for one in (table.ts, table.held_ts))
+            times = table.ts, table.held_ts, table.revised_ts
+            table.ts, table.held_ts, table.revised_ts = (np.append(one, np.full(more, MIN_INSTANT)) for one in times)
             self.touched = np.append(self.touched, np.zeros(more, np.bool_))
 
     def _watch(self, instruments: Ints) -> None:
@@ -60,6 +65,7 @@ class ScreenedPrices(LivePrices):
         """Screen large moves and revisions exactly as a close would."""
         table, width = self.table, self.layout.width
         quotes, slots = self._market.screen(instruments), self.index.slots_of(instruments)
+        before = table.ts[slots]
         table.price[slots], table.ts[slots], table.held_ts[slots] = (column[slots] for column in _by_slot(quotes))
         self.touched[slots], self.screenings = True, self.screenings + 1
         self._limits[instruments] = self._market.config.tightest_tolerance
@@ -67,7 +73,14 @@ class ScreenedPrices(LivePrices):
         for slot in instruments.tolist():
             self.exceptions.pop(self.index.ids[slot], None)
         self.exceptions |= _by_instrument(quotes.exceptions)
-        # A quote from before an ex-date may change the price that stands in, which only a valuation can adjust.
+        self.read()
+        for block, point in enumerate(() if self.layout.direct else self._points):
+            # Screening can change which of the quotes from before the last close counts, and `read` leaves those be.
+            prices, columns = live_prices(quotes, point).take(instruments), instruments + block * width
+            table.chosen_price[columns], table.chosen_ts[columns] = prices.bid, prices.ts
+        # Only a valuation can adjust a quote from before an ex-date, whether it is new or a later one has gone.
+        if np.isin(table.instrument[slots[table.ts[slots] < before]], self.layout.funds).any():
+            return False
         screened, ts = set(instruments.tolist()), self.read().ts
         stand_ins = (one for one in self.layout.stand_ins if one.column % width in screened)
         return not any(ts[one.column] < one.until < MAX_INSTANT for one in stand_ins)
@@ -78,6 +91,15 @@ def _by_slot(quotes: Screened) -> tuple[Floats, Ints, Ints]:
     latest, held = (quotes.last(mask, quotes.slots) for mask in (quotes.counts, ~quotes.counts))
     ts = np.append(quotes.rows["ts"], MIN_INSTANT)
     return np.append(quotes.rows["price"], np.nan)[latest], ts[latest], ts[held]
+
+
+def _last_revisions(tape: Tape, index: TapeIndex, width: int) -> Ints:
+    """The time of each slot's latest quote that has been revised or cancelled."""
+    latest = np.full(width, MIN_INSTANT)
+    for rows in (tape.carried, *tape.chunks):
+        revised = rows.compress((rows["revision"] > 0) | rows["cancelled"])
+        np.maximum.at(latest, index.current[revised["slot"]], revised["ts"])
+    return latest
 
 
 def _by_instrument(exceptions: list[PriceException]) -> dict[str, list[PriceException]]:

@@ -119,3 +119,15 @@ def test_a_cash_index_needs_no_quote_to_be_live():
 def test_returns_come_a_few_at_a_time_and_a_busy_bond_cannot_crowd_out_another(bonds):
     turns = [bonds.send(price("A", 100 + hour / 100, at(hour))).book.returns(most=1) for hour in (14, 15, 16)]
     assert [one.id for (one,) in turns] == ["A", "B", "A"]
+
+
+def test_a_feed_that_repeats_a_cancelled_tick_does_not_bring_it_back(bonds):
+    tick = price("A", 102, at(14))
+    bonds.send(tick, tick | {"revision": 1, "cancelled": True}).now()
+    assert bonds.send(tick).now(variant="price").change == pytest.approx(0)
+
+
+def test_a_fund_goes_back_to_its_adjusted_price_when_its_first_tick_after_an_ex_date_is_cancelled(basket):
+    tick = price("FUND-A", 47, at(14))
+    basket.send(tick, action("FUND-A", "distribution", at(14), "2024-03-01", cash=2), clock(at(15))).now()
+    assert basket.send(tick | {"revision": 1, "cancelled": True}).now().level == pytest.approx(100)
