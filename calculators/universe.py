@@ -4,11 +4,12 @@ from collections.abc import Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
+from itertools import repeat
 from operator import attrgetter
 
 import numpy as np
 
-from parline.calculators.arrays import Dates, Floats, Ints, Mask, Words
+from parline.calculators.arrays import Dates, Floats, Ints, Mask
 from parline.calculators.coupons import Terms
 from parline.calculators.dates import add_months, as_dates, dates_at
 from parline.calculators.pass_throughs import Mortgages
@@ -38,6 +39,7 @@ class Universe:
     banned: Mask  # Banned as illiquid by an operator.
     sanctioned: Dates  # The day from which a sanction applies, or NaT if none does.
     divested: Mask  # Whether that sanction forces a sale.
+    tests: dict[Hashable, list[tuple[str, Mask]]] = field(default_factory=dict)  # Those that indexes share.
     _columns: dict[str, tuple[dict[Hashable, int], Ints]] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -55,13 +57,17 @@ class Universe:
     def terms(self) -> Terms:
         return Terms.of(self.bonds)
 
+    def ids_at(self, rows: Ints) -> list[str]:
+        return list(map(self.ids.__getitem__, rows.tolist()))
+
     def words(self, name: str, rows: Ints) -> tuple[list[str], Ints]:
         """The values that one text attribute of `Bond` takes in some rows, in order, and each row's place in them."""
         known, codes = self._column(name)
-        present, place = np.unique(codes[rows], return_inverse=True)
-        values: Words = np.array(list(known), np.str_)[present]
-        order = np.argsort(values)
-        return values[order].tolist(), np.argsort(order)[place]
+        values, codes = list(known), codes.take(rows)
+        present = sorted((str(values[code]), code) for code in np.bincount(codes).nonzero()[0].tolist())
+        place = np.empty(len(values), np.int64)
+        place[[code for _, code in present]] = np.arange(len(present))
+        return [value for value, _ in present], place.take(codes)
 
     def where(self, name: str, values: Collection[Hashable]) -> Mask:
         """The bonds in which an attribute of `Bond` has one of some values."""
@@ -76,10 +82,9 @@ class Universe:
         return self.where("sector", sectors) | self.where("industry", nodes)
 
     def among(self, ids: Collection[str]) -> Mask:
-        """Which bonds are among `ids`, a set or a dict. It walks whichever is the shorter."""
-        if len(self) < len(ids):
-            return np.array([id in ids for id in self.ids], np.bool_)
-        return self.at([row for row in map(self.row.get, ids) if row is not None])
+        """Which bonds are among `ids`."""
+        rows = np.fromiter(map(self.row.get, ids, repeat(-1)), np.int64, len(ids))
+        return self.at(rows[rows >= 0])
 
     def at(self, rows: Ints | Collection[int]) -> Mask:
         mask = np.zeros(len(self), np.bool_)
@@ -161,8 +166,9 @@ class Universe:
 
 def numbered(values: Iterable[Hashable]) -> tuple[dict[Hashable, int], Ints]:
     """A number for each distinct value, and the values as those numbers."""
-    known: dict[Hashable, int] = {}
-    return known, np.array([known.setdefault(value, len(known)) for value in values], np.int64)
+    listed = list(values)
+    known = {value: number for number, value in enumerate(dict.fromkeys(listed))}
+    return known, np.fromiter(map(known.__getitem__, listed), np.int64, len(listed))
 
 
 def _fixed_until(bond: Bond) -> date | None:

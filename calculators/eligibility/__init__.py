@@ -8,31 +8,52 @@ import numpy as np
 
 from parline.calculators.arrays import Ints, Mask
 from parline.calculators.eligibility import credit, kind, peers, size, term
-from parline.calculators.eligibility.case import LACKS, PAIRED, UNPRICED, UNSEASONED, Candidates, Case, Tests
+from parline.calculators.eligibility.case import LACKS, PAIRED, UNPRICED, UNSEASONED, Candidates, Case, Tests, unless
+from parline.calculators.eligibility.kind import all_in_scope, without_scope
 from parline.calculators.eligibility.peers import is_private, tranche_key
 from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
 
-__all__ = ["LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict", "is_private", "is_temporary", "judge", "tranche_key"]
+__all__ = [
+    "LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict",
+    "all_in_scope", "is_private", "is_temporary", "judge", "tranche_key", "without_scope",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)
 class Verdict:
-    reasons: list[str]
-    failed: Ints  # The place in `reasons` of the first rule that each bond fails, or -1.
+    """A close keeps one for each of thousands of indexes, so the bonds that fail take only a bit each."""
 
-    @property
-    def members(self) -> Mask:
-        return np.asarray(self.failed < 0)
+    rows: Ints  # The bonds that pass.
+    failures: list[tuple[str, bytes]]  # Each reason, and the bits of the bonds for which it is the first.
+
+    @classmethod
+    def of(cls, tests: Tests, surviving: Mask) -> "Verdict":
+        """`surviving` is updated after each test, for the next to read."""
+        failures, left = [], np.count_nonzero(surviving)
+        for reason, passes in tests:
+            if count := np.count_nonzero(failing := surviving > passes):
+                failures.append((reason, np.packbits(failing, bitorder="little").tobytes()))
+                surviving &= passes
+                if not (left := left - count):
+                    break
+        return cls(surviving.nonzero()[0], failures)
 
     def why_out(self, row: int) -> str | None:
-        return self.reasons[self.failed[row]] if self.failed[row] >= 0 else None
+        byte, bit = divmod(row, 8)
+        for reason, bits in self.failures:
+            if bits[byte] >> bit & 1:
+                return reason
+        return None
 
     @property
     def lacking(self) -> dict[str, Ints]:
         """The rows that are left out for lack of data, keyed by what is missing."""
-        wants = ((place, reason) for place, reason in enumerate(self.reasons) if reason.startswith(LACKS))
-        return {reason.removeprefix(LACKS): np.flatnonzero(self.failed == place) for place, reason in wants}
+        return {
+            reason.removeprefix(LACKS): np.flatnonzero(np.unpackbits(np.frombuffer(bits, np.uint8), bitorder="little"))
+            for reason, bits in self.failures
+            if reason.startswith(LACKS)
+        }
 
 
 def is_temporary(reason: str | None) -> bool:
@@ -42,30 +63,22 @@ def is_temporary(reason: str | None) -> bool:
 
 def judge(rules: Eligibility, universe: Universe, candidates: Candidates, day: date, *, terms_from: date) -> Verdict:
     """Apply an index's rules at the rebalance of `day`, counting time to maturity from `terms_from`."""
-    reasons: list[str] = []
-    failed, surviving = np.full(len(universe), -1), np.ones(len(universe), np.bool_)
-    for reason, passes in _in_order(Case(rules, universe, candidates, day, terms_from, surviving)):
-        if np.count_nonzero(failing := surviving & ~passes):
-            failed[failing], surviving[failing] = len(reasons), False
-            reasons.append(reason)
-            if not surviving.any():
-                break
-    return Verdict(reasons, failed)
+    case = Case(rules, universe, candidates, day, terms_from, ~candidates.entering, np.ones(len(universe), np.bool_))
+    return Verdict.of(_in_order(case), case.surviving)
 
 
 def _in_order(case: Case) -> Tests:
     """Every rule. An operator who forces a bond in waives all but those without which it cannot be held."""
-    candidates, any_forced = case.candidates, case.candidates.forced_in.any()
+    candidates, any_forced = case.candidates, np.count_nonzero(case.candidates.forced_in)
 
     def waivable(*groups: Tests) -> Tests:
-        tests = chain(*groups)
-        return ((reason, passes | candidates.forced_in) for reason, passes in tests) if any_forced else tests
+        return unless(candidates.forced_in, chain(*groups)) if any_forced else chain(*groups)
 
     yield from waivable(kind.market(case), kind.country(case), kind.features(case))
     yield from credit.holdable(case)
     yield "an operator removed it", ~candidates.forced_out
     yield from waivable(credit.credit(case), term.has_end_date(case), term.long_enough(case))
-    yield from size.known_repayments(case)
+    yield from size.known_repayments(case.bonds)
     yield from waivable(size.amount(case), size.deal(case), term.tenor(case), peers.paired(case), term.seasoning(case))
     yield from ((LACKS + what, ~case.bonds.at(rows)) for what, rows in candidates.lacking.items())
     yield from waivable(peers.issuer_minimums(case))

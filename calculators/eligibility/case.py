@@ -1,8 +1,10 @@
 """The inputs of the eligibility rules, and the form of their results."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
+from functools import wraps
+from typing import TypeVarTuple
 
 import numpy as np
 
@@ -12,7 +14,9 @@ from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
 from parline.schemas.timestamps import ONE_DAY
 
-Tests = Iterator[tuple[str, Mask]]  # Each rule as the reason for failing it, and the bonds that pass.
+Test = tuple[str, Mask]  # The reason for failing a rule, and the bonds that pass.
+Tests = Iterable[Test]
+Settings = TypeVarTuple("Settings")
 
 UNPRICED, UNSEASONED = "it has no price", "it was issued too recently"
 PAIRED = "the index prefers another tranche of the same bond"
@@ -43,8 +47,33 @@ class Case:
     candidates: Candidates
     day: date
     terms_from: date
-    surviving: Mask  # The bonds that have passed every rule so far. `judge` updates it after each.
+    staying: Mask  # The bonds that are not entering.
+    surviving: Mask  # The bonds that have passed every rule so far. It is updated after each.
 
-    def reaches(self, ends: Dates, months: int) -> Mask:
-        """Whether each date is at least `months` after the day on which the new portfolio takes effect."""
-        return np.asarray(ends >= np.datetime64(months_after(self.terms_from + ONE_DAY, months)))
+
+def shared(rule: Callable[[Universe, *Settings], Tests]) -> Callable[[Universe, *Settings], list[Test]]:
+    """Marks a rule that needs only the bonds and some settings, so that one run serves all the indexes that agree.
+
+    The tests that every bond passes are left out.
+    """
+
+    @wraps(rule)
+    def run_once(bonds: Universe, *settings: *Settings) -> list[Test]:
+        if (tests := bonds.tests.get(key := (rule, settings))) is None:
+            tests = bonds.tests[key] = [
+                (reason, passes) for reason, passes in rule(bonds, *settings) if not passes.all()
+            ]
+        return tests
+
+    return run_once
+
+
+def unless(spared: Mask, tests: Tests) -> Tests:
+    """The same tests, which the `spared` bonds need not pass."""
+    for reason, passes in tests:
+        yield reason, passes | spared
+
+
+def reaches(ends: Dates, terms_from: date, months: int) -> Mask:
+    """Whether each date is at least `months` after the day on which the new portfolio takes effect."""
+    return np.asarray(ends >= np.datetime64(months_after(terms_from + ONE_DAY, months)))

@@ -1,20 +1,47 @@
 """Rules on a bond's status (whether it can be held at all) and on its credit."""
 
+from datetime import date
+
 import numpy as np
 
 from parline.calculators.arrays import DAY
-from parline.calculators.eligibility.case import Case, Tests
+from parline.calculators.eligibility.case import Case, Tests, shared, unless
+from parline.calculators.universe import Universe
 from parline.schemas.ratings import UNRATED, score
+
+_IN_DEFAULT, _BLOCKED = "it is in default", "a sanction blocks its entry"
 
 
 def holdable(case: Case) -> Tests:
     """The rules that an operator cannot waive by forcing a bond in."""
-    bonds, today = case.bonds, np.datetime64(case.day)
+    bonds, linked = case.bonds, case.rules.inflation_linked
+    if linked is not None or case.candidates.offered is None:
+        yield from _inflation(bonds, bool(linked))
+    yield from _outstanding(bonds, case.day)
+    yield from unless(case.staying, _unsanctioned(bonds))
+
+
+def credit(case: Case) -> Tests:
+    rules, bonds = case.rules, case.bonds
+    # A member leaves only if its default was announced by the lock-out, but any known default bars entry.
+    yield from _no_default_in_time(bonds, case.day)
+    yield from unless(case.staying, _no_known_default(bonds))
+    if rules.rated or rules.best_rating or rules.worst_rating or rules.worst_rating_to_enter:
+        yield from _rated(bonds)
+        yield from unless(case.candidates.phasing_out, _rating_band(bonds, rules.best_rating, rules.worst_rating))
+    if rules.worst_rating_to_enter:
+        yield from unless(case.staying, _rating_to_enter(bonds, rules.worst_rating_to_enter))
+
+
+@shared
+def _inflation(bonds: Universe, linked: bool) -> Tests:
     nominal = bonds.where("inflation_index", [None])
-    if case.rules.inflation_linked:
-        yield "it is not linked to inflation", ~nominal
-    elif case.rules.inflation_linked is not None or case.candidates.offered is None:
-        yield "it is linked to inflation", nominal
+    yield ("it is not linked to inflation", ~nominal) if linked else ("it is linked to inflation", nominal)
+
+
+@shared
+def _outstanding(bonds: Universe, day: date) -> Tests:
+    today = np.datetime64(day)
     yield "its coupon is not fixed", ~bonds.has("floating")
     yield "it is not yet issued", bonds.terms.dated_date <= today
     yield "it has matured", bonds.terms.maturity > today + DAY
@@ -22,22 +49,38 @@ def holdable(case: Case) -> Tests:
     yield "none of it is outstanding", bonds.amount > 0
     yield "it is banned as illiquid", ~bonds.banned
     yield "a sanction requires its sale", ~bonds.divested
-    if (sanctioned := ~np.isnat(bonds.sanctioned)).any():
-        new = case.candidates.entering | (bonds.issued >= bonds.sanctioned)
-        yield "a sanction blocks its entry", ~(sanctioned & new)
+    if not np.isnat(bonds.sanctioned).all():
+        yield _BLOCKED, ~(bonds.issued >= bonds.sanctioned)
 
 
-def credit(case: Case) -> Tests:
-    rules, bonds, entering = case.rules, case.bonds, case.candidates.entering
-    # A member leaves only if its default was announced by the lock-out, but any known default bars entry.
-    barred = entering & ~np.isnat(bonds.endings.defaulted)
-    yield "it is in default", ~(bonds.default_in_time <= np.datetime64(case.day)) & ~barred
-    if rules.rated or rules.best_rating or rules.worst_rating or rules.worst_rating_to_enter:
-        yield "it is unrated", bonds.rating != UNRATED
-    phasing_out = case.candidates.phasing_out
-    if rules.best_rating:
-        yield f"it is rated above {rules.best_rating}", phasing_out | (bonds.rating >= score(rules.best_rating))
-    if rules.worst_rating:
-        yield f"it is rated below {rules.worst_rating}", phasing_out | (bonds.rating <= score(rules.worst_rating))
-    if floor := rules.worst_rating_to_enter:
-        yield f"it is rated below {floor}, too low to enter", ~entering | (bonds.rating <= score(floor))
+@shared
+def _unsanctioned(bonds: Universe) -> Tests:
+    yield _BLOCKED, np.isnat(bonds.sanctioned)
+
+
+@shared
+def _no_default_in_time(bonds: Universe, day: date) -> Tests:
+    yield _IN_DEFAULT, ~(bonds.default_in_time <= np.datetime64(day))
+
+
+@shared
+def _no_known_default(bonds: Universe) -> Tests:
+    yield _IN_DEFAULT, np.isnat(bonds.endings.defaulted)
+
+
+@shared
+def _rated(bonds: Universe) -> Tests:
+    yield "it is unrated", bonds.rating != UNRATED
+
+
+@shared
+def _rating_band(bonds: Universe, best: str | None, worst: str | None) -> Tests:
+    if best:
+        yield f"it is rated above {best}", bonds.rating >= score(best)
+    if worst:
+        yield f"it is rated below {worst}", bonds.rating <= score(worst)
+
+
+@shared
+def _rating_to_enter(bonds: Universe, worst: str) -> Tests:
+    yield f"it is rated below {worst}, too low to enter", bonds.rating <= score(worst)

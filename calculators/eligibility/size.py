@@ -3,13 +3,14 @@
 import numpy as np
 
 from parline.calculators.currencies import cross
-from parline.calculators.eligibility.case import LACKS, Case, Tests
+from parline.calculators.eligibility.case import LACKS, Case, Tests, reaches, shared
+from parline.calculators.universe import Universe
 from parline.schemas.ratings import WORST_INVESTMENT_GRADE
 
 
-def known_repayments(case: Case) -> Tests:
+@shared
+def known_repayments(bonds: Universe) -> Tests:
     """A bond that repays early needs a pool factor or a sinking schedule, or its size and return are unknown."""
-    bonds = case.bonds
     reported = bonds.at(bonds.reports)
     yield LACKS + "a pool factor", reported | bonds.where("is_us_securitized", [False])
     yield LACKS + "a sinking schedule", reported | ~(bonds.has("amortizing") & bonds.where("sinking", [()]))
@@ -17,10 +18,7 @@ def known_repayments(case: Case) -> Tests:
 
 def amount(case: Case) -> Tests:
     rules, bonds = case.rules, case.bonds
-    high_yield = (bonds.rating > WORST_INVESTMENT_GRADE) & (rules.minimum_high_yield is not None)
-    for minimum, applies in ((rules.minimum_amount, ~high_yield), (rules.minimum_high_yield, high_yield)):
-        if minimum:
-            yield f"its amount is below {minimum:,.0f}", ~applies | (bonds.amount >= minimum)
+    yield from _minimum_amount(bonds, rules.minimum_amount, rules.minimum_high_yield)
     if rules.minimum_usd:
         for code in bonds.words("currency", np.flatnonzero(case.surviving))[0]:
             others, rate = ~bonds.where("currency", [code]), cross(case.candidates.lockout_fx, code, "USD")
@@ -44,4 +42,15 @@ def deal(case: Case) -> Tests:
             yield f"less than {share:.0%} of its deal is outstanding", left >= (share * size).round(2)
     if months := rules.months_to_last_cash_flow:
         yield LACKS + "last_cash_flow", ~np.isnat(bonds.last_cash_flow)
-        yield f"its last cash flow is due within {months} months", case.reaches(bonds.last_cash_flow, months)
+        yield (
+            f"its last cash flow is due within {months} months",
+            reaches(bonds.last_cash_flow, case.terms_from, months),
+        )
+
+
+@shared
+def _minimum_amount(bonds: Universe, usual: float, for_high_yield: float | None) -> Tests:
+    high_yield = (bonds.rating > WORST_INVESTMENT_GRADE) & (for_high_yield is not None)
+    for minimum, applies in ((usual, ~high_yield), (for_high_yield, high_yield)):
+        if minimum:
+            yield f"its amount is below {minimum:,.0f}", ~applies | (bonds.amount >= minimum)

@@ -1,73 +1,103 @@
 """Rules on time: how long a bond has to run, and how long ago it was issued."""
 
+from datetime import date
+
 import numpy as np
-from msgspec import UNSET
+from msgspec import UNSET, UnsetType
 
 from parline.calculators.arrays import DAY, Mask
 from parline.calculators.dates import add_months, days_between, months_after
-from parline.calculators.eligibility.case import LACKS, UNSEASONED, Case, Tests
+from parline.calculators.eligibility.case import LACKS, UNSEASONED, Case, Tests, reaches, shared, unless
+from parline.calculators.universe import Universe
 from parline.schemas.timestamps import ONE_DAY
 
 
 def has_end_date(case: Case) -> Tests:
     """A perpetual or a fixed-to-floating bond needs a date to stand for its maturity."""
-    bonds = case.bonds
+    return _has_end_date(case.bonds, case.rules.fixed_to_floating != "any" and _tests_call_dates(case))
+
+
+def long_enough(case: Case) -> Tests:
+    rules, bonds = case.rules, case.bonds
+    by_first_call = rules.perpetuals == "callable" and _tests_call_dates(case)
+    yield from _long_enough_to_stay(bonds, case.terms_from, rules.months_to_stay, by_first_call)
+    start = case.terms_from + ONE_DAY if rules.count_entry_from_next_day else case.terms_from
+    yield from unless(case.staying, _long_enough_to_enter(bonds, start, rules.months_to_enter))
+    yield from _long_enough_at_issue(bonds, rules.months_at_issue, rules.bill_months_at_issue)
+
+
+def tenor(case: Case) -> Tests:
+    shortest, below = case.rules.months_from, case.rules.months_below
+    return _tenor(case.bonds, case.terms_from, shortest, below) if shortest or below is not None else ()
+
+
+def seasoning(case: Case) -> Tests:
+    rules, bonds = case.rules, case.bonds
+    if rules.seasoning_months:
+        yield from unless(case.staying, _seasoned(bonds, case.terms_from, rules.seasoning_months))
+    if days := rules.reg_s_seasoning_days:
+        yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + days * DAY <= np.datetime64(case.terms_from))
+
+
+def _tests_call_dates(case: Case) -> bool:
+    """A composite or a slice with no `months_to_stay` of its own leaves the call-date tests to its components."""
+    return case.candidates.offered is None or case.rules.months_to_stay > 0
+
+
+@shared
+def _has_end_date(bonds: Universe, must_be_callable: bool) -> Tests:
     floats, perpetual = bonds.has("fixed_to_floating"), bonds.has("perpetual")
     if not (floats | perpetual).any():
         return
     yield LACKS + "floats_from", ~floats | ~np.isnat(bonds.floats_from)
     no_call = np.isnat(bonds.first_call)
     yield LACKS + "a call date", ~((floats | perpetual) & bonds.has("callable") & no_call)
-    if case.rules.fixed_to_floating != "any" and _tests_call_dates(case):
+    if must_be_callable:
         yield "it cannot be called before its coupon floats", ~floats | (bonds.first_call <= bonds.floats_from)
     yield "it is perpetual and cannot be called", ~(perpetual & no_call)
 
 
-def long_enough(case: Case) -> Tests:
-    rules, bonds = case.rules, case.bonds
-    stay, enter = rules.months_to_stay, rules.months_to_enter
-    yield f"it has less than {stay} months to run", case.reaches(bonds.horizon, stay)
-    if rules.perpetuals == "callable" and _tests_call_dates(case):
-        passes = ~bonds.has("perpetual") | case.reaches(bonds.first_call, stay)
-        yield f"it is perpetual, with less than {stay} months to its first call", passes
-    start = case.terms_from + ONE_DAY if rules.count_entry_from_next_day else case.terms_from
-    passes = ~case.candidates.entering | (bonds.terms.maturity >= np.datetime64(months_after(start, enter)))
-    yield f"it has less than the {enter} months to run that it needs to enter", passes
-    bills = bonds.has("bill") & (rules.bill_months_at_issue is not UNSET)
-    for months, applies in ((rules.months_at_issue, ~bills), (rules.bill_months_at_issue, bills)):
+@shared
+def _long_enough_to_stay(bonds: Universe, terms_from: date, months: int, by_first_call: bool) -> Tests:
+    yield f"it has less than {months} months to run", reaches(bonds.horizon, terms_from, months)
+    if by_first_call:
+        passes = ~bonds.has("perpetual") | reaches(bonds.first_call, terms_from, months)
+        yield f"it is perpetual, with less than {months} months to its first call", passes
+
+
+@shared
+def _long_enough_to_enter(bonds: Universe, start: date, months: int) -> Tests:
+    passes = bonds.terms.maturity >= np.datetime64(months_after(start, months))
+    yield f"it has less than the {months} months to run that it needs to enter", passes
+
+
+@shared
+def _long_enough_at_issue(bonds: Universe, usual: int, for_bills: int | UnsetType) -> Tests:
+    bills = bonds.has("bill") & (for_bills is not UNSET)
+    for months, applies in ((usual, ~bills), (for_bills, bills)):
         if months:
             passes = ~applies | (bonds.terms.maturity >= add_months(bonds.issued, months))
             yield f"it had less than {months} months to run when issued", passes
 
 
-def tenor(case: Case) -> Tests:
+@shared
+def _tenor(bonds: Universe, terms_from: date, shortest: int, below: int | None) -> Tests:
     """US securitized bonds go by average life, and all of five years or more are intermediate."""
-    rules, bonds = case.rules, case.bonds
-    if not rules.months_from and rules.months_below is None:
-        return
     by_life, life = bonds.where("is_us_securitized", [True]), bonds.average_life
     yield LACKS + "average_life", ~by_life | ~np.isnan(life)
     # A pass-through's average life is used as it stood at the lock-out. Others' shorten from their report's date.
-    aged = life - days_between(bonds.reported_on, np.array(case.terms_from + ONE_DAY, "M8[D]")) / 365.25
+    aged = life - days_between(bonds.reported_on, np.array(terms_from + ONE_DAY, "M8[D]")) / 365.25
     months = 12 * np.minimum(np.where(bonds.where("is_pass_through", [True]), life, aged), 5)
 
-    def reaches(edge: int) -> Mask:
-        return np.where(by_life, months >= edge, case.reaches(bonds.horizon, edge))
+    def runs_for(edge: int) -> Mask:
+        return np.where(by_life, months >= edge, reaches(bonds.horizon, terms_from, edge))
 
-    if rules.months_from:
-        yield f"it has less than {rules.months_from} months to run", reaches(rules.months_from)
-    if rules.months_below is not None:
-        yield f"it has {rules.months_below} months or more to run", ~reaches(rules.months_below)
-
-
-def seasoning(case: Case) -> Tests:
-    rules, bonds, today = case.rules, case.bonds, np.datetime64(case.terms_from)
-    if rules.seasoning_months:
-        yield UNSEASONED, ~case.candidates.entering | (add_months(bonds.issued, rules.seasoning_months) <= today)
-    if rules.reg_s_seasoning_days:
-        yield UNSEASONED, ~bonds.has("reg_s") | (bonds.issued + rules.reg_s_seasoning_days * DAY <= today)
+    if shortest:
+        yield f"it has less than {shortest} months to run", runs_for(shortest)
+    if below is not None:
+        yield f"it has {below} months or more to run", ~runs_for(below)
 
 
-def _tests_call_dates(case: Case) -> bool:
-    """A composite or a slice with no `months_to_stay` of its own leaves the call-date tests to its components."""
-    return case.candidates.offered is None or case.rules.months_to_stay > 0
+@shared
+def _seasoned(bonds: Universe, terms_from: date, months: int) -> Tests:
+    yield UNSEASONED, add_months(bonds.issued, months) <= np.datetime64(terms_from)

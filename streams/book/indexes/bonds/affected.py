@@ -6,8 +6,8 @@ from functools import cached_property
 
 from parline.schemas.definitions.bonds import Eligibility
 from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Rating, Sanction
-from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.indexes.bonds.tree import IndexTree
 from parline.streams.book.market import Facts, Market
 
 Cohort = tuple[str, str, str, float | None]  # An issuer, a sector, a currency, and a coupon if that matters.
@@ -28,12 +28,12 @@ def not_before(event: AnyReferenceEvent) -> date | None:
     return event.dated_date if isinstance(event, Bond) else None
 
 
-def dependencies(bonds: Iterable[Bond], market: Market) -> set[Hashable]:
+def dependencies(bonds: Iterable[Bond], market: Market, tree: IndexTree) -> set[Hashable]:
     """What some bonds' places depend on. Bonds that share none of it have no bearing on each other."""
     found: set[Hashable] = set()
     for bond in bonds:
         found.update(market.facts.tranches_of(bond))
-        for rules in _rules_with_peers(bond, market):
+        for rules in _rules_with_peers(bond, market, tree):
             found.add(_cohort(bond, rules) if rules.nearest_days is None else "the nearest to a date")
     return found
 
@@ -61,10 +61,10 @@ class AffectedBonds:
         """The other tranches of the same bonds."""
         return sorted(set().union(*map(self._market.facts.tranches_of, self.versions)).difference(self.ids))
 
-    def peers(self) -> set[str]:
+    def peers(self, tree: IndexTree) -> set[str]:
         """The other bonds on which their places can depend: tranches, cohorts and rival bills."""
         market = self._market
-        wanted = {_cohort(bond, rules) for bond in self.versions for rules in _rules_with_peers(bond, market)}
+        wanted = {_cohort(bond, rules) for bond in self.versions for rules in _rules_with_peers(bond, market, tree)}
         issued = {id for issuer in {cohort[0] for cohort in wanted} for id in market.facts.bonds_under(issuer)}
         return set(self.tranches).union(
             bond.id
@@ -84,13 +84,11 @@ class AffectedBonds:
         return False
 
 
-def _rules_with_peers(bond: Bond, market: Market) -> list[Eligibility]:
+def _rules_with_peers(bond: Bond, market: Market, tree: IndexTree) -> list[Eligibility]:
     """The rules in force that could take a bond, and would judge it together with others."""
 
     def find() -> list[Eligibility]:
-        every = (rules_of(index).eligibility for index in bond_indexes(market))
-        with_peers = (rules for rules in every if rules.issuer_minimums or rules.nearest_days is not None)
-        admitting = (rules for rules in with_peers if rules.admits(bond.currency, bond.classification))
+        admitting = (rules for rules in tree.rules_with_peers if rules.admits(bond.currency, bond.classification))
         return [rules for rules in admitting if {*rules.require} <= {*bond.features}]
 
     return market.once(("rules with peers", bond.currency, bond.sector, bond.industry, bond.features), find)

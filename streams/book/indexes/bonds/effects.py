@@ -1,7 +1,7 @@
 """What a rating, a new issue, a corporate action or a sanction does to each bond index."""
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from math import isnan
@@ -14,108 +14,165 @@ from parline.schemas.events import Bond, CorporateAction, Decision, Sanction
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.timestamps import ONE_DAY, Instant
-from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
+from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.event_groups import BondEvent
-from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
+from parline.streams.book.indexes.bonds.holders import Holders, Places
+from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolio, Portfolios
-from parline.streams.book.indexes.bonds.projection import Projection, classes_of, could_take
+from parline.streams.book.indexes.bonds.projection import Projection
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.selection import Choice
 from parline.streams.book.indexes.bonds.terms_changes import differences
+from parline.streams.book.indexes.bonds.tree import IndexTree, Node, classes_of
 from parline.streams.book.market import ActiveIndex, Market
 
 Change = tuple[Figures, Figures]
+_NONE = frozenset[BondEvent]()
 
 
-@dataclass
-class EffectCalculator:
-    """One of the `independent_groups`, against the indexes as they stand and the rebalances of today's close."""
+@dataclass(frozen=True)
+class Standing:
+    """The indexes as they stand, and the rebalances of today's close."""
 
-    events: Sequence[BondEvent]
-    market: Market
+    tree: IndexTree
     portfolios: Portfolios
+    holders: Holders
     tables: Mapping[str, MonthTerms]
     lockout_fx: LockoutFx
     rebalanced: Mapping[str, Rebalanced]
 
-    def __post_init__(self) -> None:
-        self._timing, self._announced = self.events[0].timing, self.events[0].fact.announced
-        self._event_of = {id: event for event in self.events for id in event.affected.ids}
-        self._tranche_of = {id: event for event in self.events for id in event.affected.tranches}
-        self._indexes = [index for index in bond_indexes(self.market) if index.id in self.portfolios]
-        self._projections: dict[tuple[date, Instant], list[Projection]] = {}
-        # A bond's effect is mostly the same in each of its indexes, so it is worked out once.
-        self._alike: dict[Hashable, dict[Hashable, Effect | None]] = {}
+    @cached_property
+    def earlier_holders(self) -> Holders:
+        """Those of the portfolios that today's rebalances have replaced."""
+        return Holders({id: done.before for id, done in self.rebalanced.items() if done.before}, self.tables)
+
+
+@dataclass(frozen=True)
+class _Coming:
+    """The rebalance that will act on some events, in all the indexes that have one timetable."""
+
+    due: date
+    status: EffectStatus
+    when: str
+    without: Projection
+    with_them: Projection
+    # A bond's effect is mostly the same in each of its indexes, so it is worked out once.
+    alike: dict[Hashable, Effect | None] = field(default_factory=dict)
+
+
+class EffectCalculator:
+    """The effects of one of the `independent_groups`."""
+
+    def __init__(self, events: Sequence[BondEvent], market: Market, standing: Standing) -> None:
+        self._events, self._market, self._standing = events, market, standing
+        self._timing, self._announced = events[0].timing, events[0].fact.announced
+        self._event_of = {id: event for event in events for id in event.affected.ids}
+        self._tranche_of = {id: event for event in events for id in event.affected.tranches}
+        self._held = standing.holders.of(self._event_of)
+        self._held_before = standing.earlier_holders.of(self._event_of) if standing.rebalanced else {}
+        self._projections: dict[tuple[date, Instant], tuple[Projection, Projection]] = {}
+        self._coming_by: dict[Timetable, _Coming] = {}
+        self._acts_today: dict[Timetable, bool] = {}
 
     def calculate(self) -> None:
         """Add to each event its effects, and say whether it is finished."""
-        everywhere = set(self.events)  # Those that have played out in every index so far.
-        for index in self._indexes:
-            applied = self._applied_in(index) if self.market.closing else set()
-            everywhere = everywhere if applied is None else everywhere & applied
-            if index.published and index.id in self._concerned:
+        portfolios, closing = self._standing.portfolios, self._market.closing
+        for node in self._concerned():
+            if node.index.published:
+                applied = self._applied_in(node) if closing else _NONE
                 if applied is None or applied:
-                    self._applied(index, applied)
+                    self._applied(node.index, applied)
                 if applied is not None:
-                    self._coming(index, applied)
-        for event in self.events:
+                    self._coming(node, applied)
+        everywhere = set(self._events)  # Those that have played out in every index so far.
+        for node in self._standing.tree.nodes.values():
+            if node.id in portfolios and (applied := self._applied_in(node) if closing else _NONE) is not None:
+                if not (everywhere := everywhere & applied):
+                    break
+        for event in self._events:
             event.finished = event in everywhere
 
-    def _applied_in(self, index: ActiveIndex) -> set[BondEvent] | None:
-        """The events that have played out in an index with today's close, or None if they all have."""
-        today, done = self.market.date, self.rebalanced.get(index.id)
-        if self._timing.called:
-            return None if self._timing.called <= today and index.schedule.closes(today) else set()
-        if not (done and done.before and self._due(index, today) == today):
-            return set()
-        return {one for one in self.events if done.choice.takes(one.fact.event.id)} if self._timing.waiting else None
+    def _concerned(self) -> list[Node]:
+        """The indexes that hold any of the events' bonds, or did until this close, or could. For one event, few do."""
+        classes = classes_of(bond for event in self._events for bond in event.affected.versions)
+        decisions = (fact.event for id in self._event_of for fact in self._market.facts.about(id, Decision))
+        named = [made.index for made in decisions if made.index]
+        return self._standing.tree.reached_by(
+            classes, [*self._held, *self._held_before, *named], self._standing.portfolios
+        )
 
-    def _coming(self, index: ActiveIndex, applied: set[BondEvent]) -> None:
-        due = self._due(index, self.market.date + ONE_DAY if self.market.closing else self.market.date)
-        deadline, held = lockout(index, self.market, due), self.portfolios[index.id].members
-        without, with_it = self._project(due, deadline)
-        if held.isdisjoint(self._event_of.keys()) and not (with_it.takes_any(index) or without.takes_any(index)):
+    def _applied_in(self, node: Node) -> Set[BondEvent] | None:
+        """The events that have played out in an index with today's close, or None if they all have."""
+        today, done, timetable = self._market.date, self._standing.rebalanced.get(node.id), node.timetable
+        if self._timing.called:
+            return None if self._timing.called <= today and node.index.schedule.closes(today) else _NONE
+        if timetable not in self._acts_today:
+            self._acts_today[timetable] = self._due(timetable, today) == today
+        if not (done and done.before and self._acts_today[timetable]):
+            return _NONE
+        return {one for one in self._events if done.choice.takes(one.fact.event.id)} if self._timing.waiting else None
+
+    def _coming(self, node: Node, applied: Set[BondEvent]) -> None:
+        coming, held = self._coming_by.get(node.timetable) or self._look_ahead(node.timetable), self._held.get(node.id)
+        if not (held or coming.with_them.taken_by(node) or coming.without.taken_by(node)):
             return
-        before, after, timing = without.choice(index), with_it.choice(index), self._when(index, due)
-        status: EffectStatus = "deferred" if due > self._timing.soonest else "scheduled"
-        was, now = set(before.ids), set(after.ids)
-        alike = self._alike.setdefault((due, deadline, timing), {})
-        for id, event in self._concerning((held & self._event_of.keys()) | was | now, was, after):
+        before, after, held = coming.without.choice(node), coming.with_them.choice(node), held or {}
+        was, now, alike = before.members, after.members, coming.alike
+        for id, event in self._concerning(was.union(now, held), was, after):
             if event in applied:
                 continue
             if event.call:
-                event.effects.append(self._call(index, event, "scheduled", due))
+                event.effects.append(self._call(node.index, event, "scheduled", coming.due))
                 continue
             why_out = None if id in now else after.why_out(id)
             if (key := (id, id in held, id in was, why_out)) not in alike:
                 figures = _projected(before, id), _projected(after, id)
                 change = self._change(*figures, _terms(before, id), _terms(after, id))
-                reason = f"{self._what(event, timing)}; {_outcome(id in held, why_out, due)}"
+                reason = f"{self._what(event, coming.when)}; {_outcome(id in held, why_out, coming.due)}"
                 is_news = self._timing.action != "terms" or any(change)
-                alike[key] = self._effect(event, index, id, status, due, reason, change) if is_news else None
+                alike[key] = (
+                    self._effect(event, node.index, id, coming.status, coming.due, reason, change) if is_news else None
+                )
             if effect := alike[key]:
-                event.effects.append(replace(effect, index=index.id))
+                event.effects.append(replace(effect, index=node.id))
 
-    def _applied(self, index: ActiveIndex, applied: set[BondEvent] | None) -> None:
-        today, done = self.market.date, self.rebalanced.get(index.id)
-        old = done.before if done else self.portfolios[index.id]
-        if old and self._timing.called:
-            for id in sorted(old.members & self._event_of.keys()):
+    def _look_ahead(self, timetable: Timetable) -> _Coming:
+        due = self._due(timetable, self._market.date + ONE_DAY if self._market.closing else self._market.date)
+        status: EffectStatus = "deferred" if due > self._timing.soonest else "scheduled"
+        if (key := (due, timetable.lockout(due))) not in self._projections:
+            self._projections[key] = self._project(*key)
+        self._coming_by[timetable] = _Coming(due, status, self._when(timetable, due), *self._projections[key])
+        return self._coming_by[timetable]
+
+    def _applied(self, index: ActiveIndex, applied: Set[BondEvent] | None) -> None:
+        today, done = self._market.date, self._standing.rebalanced.get(index.id)
+        held = (self._held_before if done else self._held).get(index.id, {})
+        if self._timing.called:
+            for id in sorted(held):
                 self._event_of[id].effects.append(self._call(index, self._event_of[id], "applied", month_end(today)))
-        elif old and done:
-            ids = (old.members & self._event_of.keys()) | (done.after.members & self._event_of.keys())
-            for id, event in self._concerning(ids, old.members, done.choice):
+        elif done and (old := done.before):
+            tranches, now = self._tranches_before.get(index.id, {}), self._held.get(index.id, {})
+            for id, event in self._concerning(held.keys() | now.keys(), tranches.keys(), done.choice):
                 if applied is None or event in applied:
-                    self._rebalanced(event, index, id, old, done)
+                    self._rebalanced(event, index, id, old, done, held.get(id, tranches.get(id)), now.get(id))
 
-    def _rebalanced(self, event: BondEvent, index: ActiveIndex, id: str, old: Portfolio, done: Rebalanced) -> None:
-        today, phasing = self.market.date, rules_of(index).rating_phasing
-        terms = self.tables[old.table].bonds[old.rows[old.place[id]]] if id in old.members else None
-        figures = _held(old, id), _projected(done.choice, id) | _held(done.after, id)
+    def _rebalanced(
+        self,
+        event: BondEvent,
+        index: ActiveIndex,
+        id: str,
+        old: Portfolio,
+        done: Rebalanced,
+        was_at: int | None,
+        now_at: int | None,
+    ) -> None:
+        today, phasing = self._market.date, rules_of(index).rating_phasing
+        terms = None if was_at is None else self._standing.tables[old.table].bonds[old.rows[was_at]]
+        figures = _held(old, was_at), _projected(done.choice, id) | _held(done.after, now_at)
         before, after = self._change(*figures, terms, _terms(done.choice, id))
         if self._timing.action != "terms" or after.keys() - {"weight"}:
-            reason = _outcome(id in old.members, done.choice.why_out(id), today)
+            reason = _outcome(was_at is not None, done.choice.why_out(id), today)
             if phasing and (steps := done.after.bond_steps.get(id)):
                 reason += f", in part: {steps} of {phasing.months} steps"
             event.effects.append(self._effect(event, index, id, "applied", today, reason, (before, after)))
@@ -128,7 +185,7 @@ class EffectCalculator:
 
     def _call(self, index: ActiveIndex, event: BondEvent, status: EffectStatus, leaves: date) -> Effect:
         assert event.call is not None
-        effective = index.schedule.next_close(max(event.call.effective, self.market.date))
+        effective = index.schedule.next_close(max(event.call.effective, self._market.date))
         reason = f"it is valued at the call price of {event.call.price:g} from {effective}, and leaves on {leaves}"
         leaving: Change = {"member": True}, {"member": False}
         return replace(self._effect(event, index, event.call.id, status, leaves, reason, leaving), effective=effective)
@@ -166,18 +223,18 @@ class EffectCalculator:
             {name: value for name, value in after.items() if before.get(name) != value} | now,
         )
 
-    def _due(self, index: ActiveIndex, earliest: date) -> date:
+    def _due(self, timetable: Timetable, earliest: date) -> date:
         """The first rebalance from `earliest` on that may act on the events."""
         due = max(self._timing.soonest, month_end(earliest))
-        while self._timing.action not in ("call", "sanction") and self._announced > lockout(index, self.market, due):
+        while self._timing.action not in ("call", "sanction") and self._announced > timetable.lockout(due):
             due = month_end(due, 1)
         return due
 
-    def _when(self, index: ActiveIndex, due: date) -> str:
+    def _when(self, timetable: Timetable, due: date) -> str:
         if due == (soonest := self._timing.soonest):
-            return f"announced by the {lockout_day(index, self.market, due)} lock-out"
-        if self._due(index, soonest) == due:
-            return f"announced after the {lockout_day(index, self.market, soonest)} lock-out"
+            return f"announced by the {timetable.lockout_day(due)} lock-out"
+        if self._due(timetable, soonest) == due:
+            return f"announced after the {timetable.lockout_day(soonest)} lock-out"
         return f"not received, priced or seasoned in time for {month_end(due, -1)}"
 
     def _what(self, event: BondEvent, when: str) -> str:
@@ -190,35 +247,28 @@ class EffectCalculator:
                 return f"the measure ({sanction.measure}) takes effect on {sanction.effective}{sale}"
             case CorporateAction(action="default", effective=day):
                 return f"{when}; it accrues nothing from {day}"
-            case CorporateAction() as exchange if self.market.is_funge(exchange):
+            case CorporateAction() as exchange if self._market.is_funge(exchange):
                 return f"{when}; it takes the quotes of {exchange.into} from {exchange.effective}"
         return when
 
-    def _project(self, due: date, deadline: Instant) -> list[Projection]:
+    def _project(self, due: date, deadline: Instant) -> tuple[Projection, Projection]:
         """The rebalance without the events, and with them."""
-        if (due, deadline) not in self._projections:
-            market, ids = self.market, sorted(set(self._event_of).union(*(one.affected.peers() for one in self.events)))
-            self._projections[due, deadline] = [
-                Projection(
-                    ReferenceData(market.facts, deadline, ignoring), ids, due, market, self.portfolios, self.lockout_fx
-                )
-                for ignoring in ({event.fact.key for event in self.events}, set())
-            ]
-        return self._projections[due, deadline]
+        market, standing = self._market, self._standing
+        peers = set[str]().union(*(event.affected.peers(standing.tree) for event in self._events))
+        ids = sorted(peers.union(self._event_of))
+        held = self._held if len(ids) == len(self._event_of) else standing.holders.of(ids)
+
+        def project(ignoring: Set[str]) -> Projection:
+            universe = ReferenceData(market.facts, deadline, ignoring).universe(due, ids)
+            return Projection(universe, due, deadline, market, standing.portfolios, standing.lockout_fx, held)
+
+        # With no event left out, all events on these bonds share the result, as a new issue and its rating do.
+        with_them = market.once(("projection", due, deadline, *ids), lambda: project(frozenset()))
+        return project({event.fact.key for event in self._events}), with_them
 
     @cached_property
-    def _concerned(self) -> set[str]:
-        """The indexes that hold any of the events' bonds, or did until this close, or could. For one event, few do."""
-        found, ids = set[str](), self._event_of.keys()
-        classes = classes_of(bond for event in self.events for bond in event.affected.versions)
-        forced = {fact.event.index for id in ids for fact in self.market.facts.about(id, Decision)}
-        for index in self._indexes:
-            id, components, done = index.id, index.definition.components, self.rebalanced.get(index.id)
-            admitted = (not components or not found.isdisjoint(components)) and could_take(index, classes)
-            held = filter(None, (self.portfolios[id], done.before if done else None))
-            if admitted or id in forced or not all(one.members.isdisjoint(ids) for one in held):
-                found.add(id)
-        return found
+    def _tranches_before(self) -> Places:
+        return self._standing.earlier_holders.of(self._tranche_of)
 
 
 def _terms(choice: Choice, id: str) -> Bond | None:
@@ -233,8 +283,8 @@ def _projected(choice: Choice, id: str) -> Figures:
     return {"member": choice.takes(id), "par": float(universe.amount[row]), "rating": letters(universe.rating[row])}
 
 
-def _held(portfolio: Portfolio, id: str) -> Figures:
-    if (place := portfolio.place.get(id)) is None:
+def _held(portfolio: Portfolio, place: int | None) -> Figures:
+    if place is None:
         return {"member": False, "weight": 0.0}
     figures: Figures = {"member": True, "par": float(portfolio.par[place]), "rating": letters(portfolio.rating[place])}
     weight = float(portfolio.weight[place])

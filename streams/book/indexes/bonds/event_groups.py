@@ -11,6 +11,7 @@ from parline.schemas.messages import Effect
 from parline.streams.book.indexes.bonds.affected import AffectedBonds, dependencies, not_before
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
 from parline.streams.book.indexes.bonds.reference_data import as_call
+from parline.streams.book.indexes.bonds.tree import IndexTree
 from parline.streams.book.indexes.kind import Tracked
 from parline.streams.book.market import Market
 
@@ -50,12 +51,12 @@ class BondEvent:
         )
 
 
-def independent_groups(events: Iterable[BondEvent], market: Market) -> list[list[BondEvent]]:
+def independent_groups(events: Iterable[BondEvent], market: Market, tree: IndexTree) -> list[list[BondEvent]]:
     """The events of a group have one timing, and none has a bearing on another's bonds."""
     groups: dict[tuple[Timing, int], list[BondEvent]] = {}
     taken: dict[tuple[Timing, Hashable], int] = {}  # How many of a timing's groups are closed to each dependency.
     for event in events:
-        needs = [(event.timing, one) for one in dependencies(event.affected.versions, market)]
+        needs = [(event.timing, one) for one in dependencies(event.affected.versions, market, tree)]
         place = max((taken.get(need, 0) for need in needs), default=0)
         taken.update(dict.fromkeys(needs, place + 1))
         groups.setdefault((event.timing, place), []).append(event)

@@ -3,6 +3,7 @@
 from collections import ChainMap
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from datetime import date
+from functools import cached_property
 from sys import intern
 
 import numpy as np
@@ -21,14 +22,16 @@ from parline.streams.book.indexes.bonds import pro_forma, terms_changes
 from parline.streams.book.indexes.bonds.affected import concerns_bonds, dependencies, not_before
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
-from parline.streams.book.indexes.bonds.effects import EffectCalculator
+from parline.streams.book.indexes.bonds.effects import EffectCalculator, Standing
 from parline.streams.book.indexes.bonds.event_groups import BondEvent, independent_groups
-from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
+from parline.streams.book.indexes.bonds.holders import Holders
+from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, take_over
 from parline.streams.book.indexes.bonds.reference_data import as_call
 from parline.streams.book.indexes.bonds.retirement import forget_old_reports, retire
+from parline.streams.book.indexes.bonds.tree import IndexTree
 from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
 from parline.streams.book.indexes.openings import Opening, opening_of
@@ -37,7 +40,7 @@ from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Pri
 Rebalances = Mapping[str, Rebalanced]
 
 
-class BondIndexes(IndexKind[Rebalanced]):
+class BondIndexes(IndexKind[Rebalanced], dict=True):
     decisions = ("force_add", "force_remove", "unforce", "postpone")
 
     portfolios: dict[str, Portfolio] = field(default_factory=dict)
@@ -75,7 +78,9 @@ class BondIndexes(IndexKind[Rebalanced]):
         return self._rebalance(index, market, rebalanced) if market.date == month_end(market.date) else Roll()
 
     def prune(self, market: Market) -> set[str]:
-        self.portfolios = {id: held for id, held in self.portfolios.items() if id in market.day.indexes}
+        if not self.portfolios.keys() <= market.day.indexes.keys():
+            self.portfolios = {id: held for id, held in self.portfolios.items() if id in market.day.indexes}
+            self._forget_holders()
         self.tables = {held.table: self.tables[held.table] for held in self.portfolios.values()}
         self.lockout_fx = {id: fixings for id, fixings in self.lockout_fx.items() if id in self.portfolios}
         for index in bond_indexes(market):
@@ -84,7 +89,7 @@ class BondIndexes(IndexKind[Rebalanced]):
             return set()
         market.facts.forget_derived()  # The month is over, so its candidate universes are of no more use.
         forget_old_reports(market.facts, market.date)
-        return retire(market.facts, market.date, self.portfolios.values())
+        return retire(market.facts, market.date, lambda id: bool(self.weights_of(id)))
 
     def tracks(self, fact: AnyFact, market: Market) -> bool:
         """The launch takes in all that came before it, so only what waits for a later date is left to report."""
@@ -99,22 +104,27 @@ class BondIndexes(IndexKind[Rebalanced]):
         self, events: Sequence[Tracked], market: Market, rebalanced: Rebalances, day_started: bool
     ) -> list[EventEffects]:
         found = [BondEvent(one, market, rebalanced) for one in events]
-        for group in independent_groups(found, market):
-            EffectCalculator(group, market, self.portfolios, self.tables, self.lockout_fx, rebalanced).calculate()
+        tree = self._tree(market)
+        standing = Standing(tree, self.portfolios, self._holders, self.tables, self.lockout_fx, rebalanced)
+        for group in independent_groups(found, market, tree):
+            EffectCalculator(group, market, standing).calculate()
         return [EventEffects(one.effects, one.finished) for one in found]
 
     def bears_on(self, event: AnyReferenceEvent, market: Market) -> set[Hashable] | None:
         if isinstance(event, Sanction) or (isinstance(event, CorporateAction) and event.action == "merger"):
             return None
         known = [fact.event for id in market.facts.bonds_under(event.id) for fact in market.facts.about(id, Bond)]
-        return dependencies([*known, event] if isinstance(event, Bond) else known, market) | {event.id}
+        versions = [*known, event] if isinstance(event, Bond) else known
+        return dependencies(versions, market, self._tree(market)) | {event.id}
 
     def weights_of(self, id: str) -> dict[str, float]:
-        return {index: held.weight.item(held.place[id]) for index, held in self.portfolios.items() if id in held.place}
+        return {index: self.portfolios[index].weight.item(at[id]) for index, at in self._holders.of([id]).items()}
 
     def rename(self, new_ids: Mapping[str, str]) -> None:
-        self.portfolios = {id: held.renamed(new_ids) for id, held in self.portfolios.items()}
-        self.tables = {key: table.renamed(new_ids) for key, table in self.tables.items()}
+        if any(id in table.row for table in self.tables.values() for id in new_ids):
+            self.portfolios |= {id: self.portfolios[id].renamed(new_ids) for id in self._holders.of(new_ids)}
+            self.tables = {key: table.renamed(new_ids) for key, table in self.tables.items()}
+            self._forget_holders()
 
     def check(self, id: str, market: Market) -> Iterator[Problem]:
         if (terms := market.facts.latest(id, Bond)) is None:
@@ -127,7 +137,7 @@ class BondIndexes(IndexKind[Rebalanced]):
             yield from terms_changes.amount_taken_back(terms, market, self.weights_of(id))
 
     def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date, Instant]:
-        return month_end(market.date), lockout(index, market, month_end(market.date))
+        return month_end(market.date), Timetable.of(index, market).lockout(month_end(market.date))
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterator[ProForma]:
         return pro_forma.pro_formas(market, months, only, self.portfolios, self.lockout_fx)
@@ -160,6 +170,20 @@ class BondIndexes(IndexKind[Rebalanced]):
         for portfolio in self.portfolios.values():
             portfolio.ids[:] = map(intern, portfolio.ids)
 
+    @cached_property
+    def _holders(self) -> Holders:
+        return Holders(self.portfolios, self.tables)
+
+    def _forget_holders(self) -> None:
+        self.__dict__.pop("_holders", None)
+
+    def _tree(self, market: Market) -> IndexTree:
+        """One serves all the events of a day, unless an operator steps in."""
+        tree: IndexTree | None = self.__dict__.get("tree")
+        if not (tree and tree.is_for(market)):
+            tree = self.__dict__["tree"] = IndexTree(market)
+        return tree
+
     def _prices(self, index: ActiveIndex, market: Market) -> tuple[Prices, Ints | None]:
         """Components close first, so by a composite's turn they may no longer hold what it is to be valued with."""
         before_close = market.once("portfolios before the close", lambda: dict(self.portfolios))
@@ -180,7 +204,8 @@ class BondIndexes(IndexKind[Rebalanced]):
     def _note_fixings(self, index: ActiveIndex, market: Market) -> None:
         rules = rules_of(index)
         if rules.eligibility.minimum_usd or rules.country_review:
-            if index.id not in self.portfolios or market.date <= lockout_day(index, market, month_end(market.date)):
+            lockout = Timetable.of(index, market).lockout_day(month_end(market.date))
+            if index.id not in self.portfolios or market.date <= lockout:
                 self.lockout_fx[index.id] = market.fixings(index).spot
 
     def _rebalance(
@@ -199,6 +224,7 @@ class BondIndexes(IndexKind[Rebalanced]):
             return Roll(problems=[Problem("suspended", index.id, message, "Send the fixings.")])
         self.portfolios[index.id] = after
         self.tables.setdefault(after.table, done.table)
+        self._forget_holders()
         for id in index.definition.components:  # A component that is not published cannot raise its own alerts.
             if id in rebalanced and not market.day.indexes[id].published:
                 done.problems.extend(problem for problem in rebalanced[id].problems if problem.kind == "left_out")

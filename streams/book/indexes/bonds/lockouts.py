@@ -1,45 +1,64 @@
 """When an index stops taking events for a rebalance."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date
 
+from parline.calculators.calendars import Calendar
 from parline.calculators.dates import month_end
 from parline.schemas.events import Decision
-from parline.schemas.timestamps import ONE_DAY, Instant
+from parline.schemas.timestamps import ONE_DAY, Cutoff, Instant
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.market import ActiveIndex, Market
 
 
-def judged_as_of(index: ActiveIndex, market: Market, rebalance: date) -> date:
-    """A rebalance that an operator postpones is judged as the one before it was, so nothing new counts."""
-    postponed = _postponed(index.id, market)
-    while rebalance in postponed:
-        rebalance = month_end(rebalance, -1)
-    return max(rebalance, index.schedule.start)
+@dataclass(frozen=True, eq=False)
+class Timetable:
+    """The lock-outs of all the indexes that have the same ones."""
+
+    calendar: Calendar
+    lockout_days: int
+    start: date
+    postponed: frozenset[date]
+    cutoff: Cutoff
+
+    @classmethod
+    def of(cls, index: ActiveIndex, market: Market) -> "Timetable":
+        rules, schedule = rules_of(index), index.schedule
+        calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else schedule.calendar
+        settings = calendar, rules.lockout_days, schedule.start, _postponed(index.id, market)
+        return market.once(("timetable", settings), lambda: cls(*settings, market.config.cutoff))
+
+    def judged_as_of(self, rebalance: date) -> date:
+        """A rebalance that an operator postpones is judged as the one before it was, so nothing new counts."""
+        while rebalance in self.postponed:
+            rebalance = month_end(rebalance, -1)
+        return max(rebalance, self.start)
+
+    def lockout_day(self, rebalance: date) -> date:
+        return self.calendar.lockout(self.judged_as_of(rebalance), self.lockout_days)
+
+    def lockout(self, rebalance: date) -> Instant:
+        """The last moment at which an announcement counts. It is never before the launch, which took in all it knew."""
+        return max(self.cutoff.local(self.lockout_day(rebalance) + ONE_DAY) - 1, self.cutoff.of(self.start))
 
 
-def lockout_day(index: ActiveIndex, market: Market, rebalance: date) -> date:
-    rules = rules_of(index)
-    calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else index.schedule.calendar
-    return calendar.lockout(judged_as_of(index, market, rebalance), rules.lockout_days)
+def postponements(market: Market) -> Mapping[str, set[date]]:
+    """By index, the rebalances that an operator has postponed."""
+
+    def find() -> dict[str, set[date]]:
+        found: dict[str, set[date]] = {}
+        for made in (fact.event for fact in market.facts.every(Decision)):
+            if made.action == "postpone" and made.date:
+                found.setdefault(made.id, set()).add(month_end(made.date))
+        return found
+
+    return market.once("postponements", find)
 
 
-def lockout(index: ActiveIndex, market: Market, rebalance: date) -> Instant:
-    """The last moment at which an announcement counts. It is never before the launch, which took in all it knew."""
-
-    def find() -> Instant:
-        cutoff = market.config.cutoff
-        end_of_day = cutoff.local(lockout_day(index, market, rebalance) + ONE_DAY) - 1
-        return max(end_of_day, cutoff.of(index.schedule.start))
-
-    return market.once(("lockout", index.id, rebalance), find)
-
-
-def _postponed(id: str, market: Market) -> set[date]:
+def _postponed(id: str, market: Market) -> frozenset[date]:
     """An index's rebalance waits whenever that of an index that it draws on does."""
-
-    def find() -> set[date]:
-        decisions = (fact.event for fact in market.facts.about(id, Decision))
-        own = {month_end(made.date) for made in decisions if made.action == "postpone" and made.date}
-        return own.union(*(_postponed(part, market) for part in market.day.indexes[id].definition.components))
-
-    return market.once(("postponed", id), find)
+    if not (own := postponements(market)):
+        return frozenset()
+    theirs = (_postponed(part, market) for part in market.day.indexes[id].definition.components)
+    return frozenset(own.get(id, ())).union(*theirs)

@@ -1,7 +1,7 @@
 """What a bond index holds from one rebalance to the next."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Set
+from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
 
@@ -56,7 +56,7 @@ class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
         return rows
 
 
-class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
+class Portfolio(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     base: date
     table: str  # The key of its `MonthTerms`.
     ids: list[str]  # In the order that they had at the rebalance, which was sorted.
@@ -73,21 +73,15 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
     country_steps: dict[str, int] = {}  # Each admitted country's steps, if the index phases in new ones.
     reviews: Reviews | None = None
 
-    @cached_property
-    def place(self) -> dict[str, int]:
-        return dict(zip(self.ids, range(len(self.ids)), strict=True))
-
     @property
-    def members(self) -> Set[str]:
-        return self.place.keys()
+    def weights(self) -> dict[str, float]:
+        return dict(zip(self.ids, self.weight.tolist(), strict=True))
 
     @property
     def weight_by_currency(self) -> dict[str, float]:
         return dict(zip(self.currencies, np.bincount(self.part, self.weight).tolist(), strict=True))
 
     def renamed(self, new_ids: Mapping[str, str]) -> "Portfolio":
-        if self.members.isdisjoint(new_ids.keys()):
-            return self
         steps = {new_ids.get(id, id): count for id, count in self.bond_steps.items()}
         return replace(self, ids=[new_ids.get(id, id) for id in self.ids], bond_steps=steps)
 

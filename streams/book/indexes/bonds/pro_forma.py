@@ -16,7 +16,7 @@ from parline.schemas.replies import Membership
 from parline.schemas.timestamps import MAX_INSTANT
 from parline.schemas.wording import PASSES
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
-from parline.streams.book.indexes.bonds.lockouts import lockout, lockout_day
+from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import rebalance
@@ -37,7 +37,8 @@ def pro_formas(
                 done = rebalance(index, market, day, portfolios, fx.get(index.id, {}))
                 portfolios[index.id] = done.after
                 if index.id in only:
-                    yield ProForma(day, index.id, lockout_day(index, market, day), *done.changes(), done.after.listed())
+                    lockout = Timetable.of(index, market).lockout_day(day)
+                    yield ProForma(day, index.id, lockout, *done.changes(), done.after.listed())
 
 
 def explain(index: ActiveIndex, market: Market, id: str, held: Portfolios, fx: LockoutFx) -> Membership:
@@ -47,25 +48,25 @@ def explain(index: ActiveIndex, market: Market, id: str, held: Portfolios, fx: L
         if one.id not in rules:
             done = rebalance(one, market, day, portfolios, fx.get(one.id, market.fixings(one).spot))
             portfolios[one.id], rules[one.id] = done.after, done.choice.why_out(id) or PASSES
-    universe, after = done.choice.universe, done.after
+    universe, weights, timetable = done.choice.universe, done.after.weights, Timetable.of(index, market)
     figures: dict[str, float | str | None] = {}
     if (row := universe.row.get(id)) is not None:
         grade = int(universe.rating[row])
         figures = {"rating": None if grade == UNRATED else letters(grade), "amount": float(universe.amount[row])}
     figures["price"] = float(prices_by_slot(index, market, portfolios)[0].bid[market.slots([id])[0]])
-    figures["weight"] = float(after.weight[after.place[id]]) if id in after.members else None
+    figures["weight"] = weights.get(id)
     subjects = {id}.union(*(ReferenceData(market.facts).names(fact.event) for fact in market.facts.about(id, Bond)))
     return Membership(
         index=index.id,
         id=id,
-        member=before is not None and id in before.members,
+        member=before is not None and id in before.ids,
         rebalance=day,
-        lockout=lockout_day(index, market, day) if before else None,
-        qualifies=id in after.members,
+        lockout=timetable.lockout_day(day) if before else None,
+        qualifies=id in weights,
         rule=rules.pop(index.id),
         components=rules,
         figures=figures,
-        facts=market.facts.evidence(sorted(subjects), lockout(index, market, day) if before else MAX_INSTANT),
+        facts=market.facts.evidence(sorted(subjects), timetable.lockout(day) if before else MAX_INSTANT),
     )
 
 

@@ -1,104 +1,81 @@
 """What the indexes would make of a few bonds at a coming rebalance: all that an event's effects need of one."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
 
 import numpy as np
 
-from parline.calculators.eligibility import Verdict
+from parline.calculators.eligibility import Verdict, all_in_scope
 from parline.calculators.universe import Universe
-from parline.schemas.events import Bond
-from parline.streams.book.indexes.bonds.definitions import rules_of
+from parline.schemas.timestamps import Instant
+from parline.streams.book.indexes.bonds.holders import Places
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolios
-from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, forced
-from parline.streams.book.market import ActiveIndex, Market
+from parline.streams.book.indexes.bonds.selection import Choice, Conditions, choose, forced
+from parline.streams.book.indexes.bonds.tree import Node, classes_of, could_take
+from parline.streams.book.market import Market
 
 
-class BondClass(NamedTuple):
-    """The terms that keep a bond out of most indexes, and are quick to try."""
-
-    currency: str
-    classification: tuple[str, ...]
-    country: str
-
-
-def classes_of(bonds: Iterable[Bond]) -> set[BondClass]:
-    alike = {(bond.currency, bond.sector, bond.industry, bond.country_of_risk): bond for bond in bonds}
-    return {BondClass(bond.currency, bond.classification, bond.country_of_risk) for bond in alike.values()}
-
-
-def could_take(index: ActiveIndex, classes: Iterable[BondClass]) -> bool:
-    """False only if the index's rules are sure to refuse bonds of all these kinds."""
-    rules = rules_of(index).eligibility
-    countries, region = None if rules.country_list else rules.countries, rules.region
-    for currency, classification, country in classes:
-        in_reach = (countries is None or country in countries) and (region is None or country in region)
-        if in_reach and rules.admits(currency, classification):
-            return True
-    return False
-
-
+@dataclass
 class Projection:
-    """The bonds are taken to have prices by then. Choosing is slow, so it is done for an index only on demand."""
+    """The bonds are taken to have prices by then. Choosing is slow, so indexes that must agree share one choice."""
 
-    def __init__(
-        self,
-        reference: ReferenceData,
-        ids: Sequence[str],
-        day: date,
-        market: Market,
-        portfolios: Portfolios,
-        lockout_fx: LockoutFx,
-    ) -> None:
-        def begin() -> tuple[Universe, dict[str, Choice]]:
-            return reference.universe(day, ids), {}
+    universe: Universe
+    day: date
+    lockout: Instant
+    market: Market
+    portfolios: Portfolios
+    lockout_fx: LockoutFx
+    held: Places  # Of these bonds.
+    _by_index: dict[Node, Choice] = field(default_factory=dict)
+    _by_inputs: dict[Hashable, Choice] = field(default_factory=dict)
+    _taking: dict[Node, Choice | None] = field(default_factory=dict)
 
-        # With no event left out, all events on these bonds share the result, as a new issue and its rating do.
-        key = "projection", day, reference.lockout, *ids
-        self._universe, self._choices = begin() if reference.ignoring else market.once(key, begin)
-        self._day, self._lockout = day, reference.lockout
-        self._market, self._portfolios, self._lockout_fx = market, portfolios, lockout_fx
-        self._classes, self._priced = classes_of(self._universe.bonds), np.ones(len(self._universe), np.bool_)
-        self._members: dict[str, ComponentMembers | None] = {}
+    def __post_init__(self) -> None:
+        self._forced, self._classes = forced(self.market), classes_of(self.universe.bonds)
 
-    def takes_any(self, index: ActiveIndex) -> bool:
-        return self._members_of(index.id) is not None
+    def taken_by(self, node: Node) -> Choice | None:
+        """An index's choice, or None if it takes none of the bonds."""
+        if node not in self._taking:
+            choice = self.choice(node) if node.id in self.portfolios and self._may_take_any(node) else None
+            self._taking[node] = choice if choice and choice.members else None
+        return self._taking[node]
 
-    def choice(self, index: ActiveIndex) -> Choice:
-        if index.id not in self._choices:
-            self._choices[index.id] = self._choose(index)
-        return self._choices[index.id]
+    def choice(self, node: Node) -> Choice:
+        if (choice := self._by_index.get(node)) is None:
+            offers = list(filter(None, map(self.taken_by, node.components)))
+            if (choice := self._by_inputs.get(inputs := self._inputs(node, offers))) is None:
+                choice = self._by_inputs[inputs] = self._choose(node, offers)
+            self._by_index[node] = choice
+        return choice
 
-    def _choose(self, index: ActiveIndex) -> Choice:
-        universe, held = self._universe, self._portfolios[index.id]
-        if not len(universe):
-            return Choice(universe, Verdict([], np.empty(0, np.int64)), self._priced)
-        return choose(
-            index,
-            self._market,
-            universe,
-            self._day,
-            before=held,
-            components=self._offers(index),
-            priced=self._priced,
-            conditions=Conditions(self._lockout, self._lockout_fx.get(index.id, {}), held.reviews),
-        )
-
-    def _members_of(self, id: str) -> ComponentMembers | None:
-        """None if the index takes none of the bonds."""
-        if id not in self._members:
-            index, found = self._market.day.indexes[id], None
-            if id in self._portfolios and self._may_take_any(index):
-                found = self.choice(index).held
-            self._members[id] = found if found and np.count_nonzero(found.members) else None
-        return self._members[id]
-
-    def _may_take_any(self, index: ActiveIndex) -> bool:
-        if could_take(index, self._classes) and (not index.definition.components or self._offers(index)):
+    def _may_take_any(self, node: Node) -> bool:
+        if node.id in self._forced:
             return True
-        return not self._universe.row.keys().isdisjoint(forced(index, self._market))
+        return any(map(self.taken_by, node.components)) if node.components else could_take(node.rules, self._classes)
 
-    def _offers(self, index: ActiveIndex) -> list[ComponentMembers]:
-        return list(filter(None, map(self._members_of, index.definition.components)))
+    def _inputs(self, node: Node, offers: list[Choice]) -> Hashable:
+        """All that `_choose` rests on and that differs between indexes."""
+        if node.id in self._forced or node.id in self.lockout_fx or self.portfolios[node.id].reviews:
+            return node
+        if node.index.definition.components:
+            return "drawn", node.rules_number, node.timetable, *[offer.fingerprint for offer in offers]
+        rules = node.number_without_scope if all_in_scope(self.universe, node.rules) else node.rules_number
+        return "own", rules, node.timetable, *self.held.get(node.id, ())
+
+    def _choose(self, node: Node, offers: list[Choice]) -> Choice:
+        universe, priced = self.universe, np.ones(len(self.universe), np.bool_)
+        if not len(universe):
+            return Choice(universe, Verdict.of((), priced), priced)
+        return choose(
+            node.index,
+            self.market,
+            universe,
+            self.day,
+            held=self.held.get(node.id, ()),
+            components=[offer.offered for offer in offers],
+            priced=priced,
+            conditions=Conditions(
+                node.timetable, self.lockout, self.lockout_fx.get(node.id, {}), self.portfolios[node.id].reviews
+            ),
+        )

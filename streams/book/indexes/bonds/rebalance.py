@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import repeat
+from itertools import filterfalse
 
 import numpy as np
 
@@ -16,10 +16,10 @@ from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
 from parline.streams.book.indexes.bonds.countries import admitted, review_countries
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.lockouts import judged_as_of, lockout
+from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
-from parline.streams.book.indexes.bonds.selection import Choice, ComponentMembers, Conditions, choose, combined
+from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Offer, choose, combined
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
@@ -36,13 +36,11 @@ class Rebalanced:
 
     def changes(self) -> tuple[list[str], dict[str, str]]:
         """The bonds that it adds, and those that it drops, each with the rule that it fails."""
-        old, place = (self.before.ids, self.before.place) if self.before else ([], {})
-        new = self.after.ids
-        was_at = np.fromiter(map(place.get, new, repeat(-1)), np.int64, len(new))
-        leaves = np.ones(len(old), np.bool_)
-        leaves[was_at[was_at >= 0]] = False
-        adds = [new[at] for at in np.flatnonzero(was_at < 0).tolist()]
-        return adds, {old[at]: str(self.choice.why_out(old[at])) for at in np.flatnonzero(leaves).tolist()}
+        old, new = self.before.ids if self.before else [], self.after.ids
+        was, now = set(old), set(new)
+        return list(filterfalse(was.__contains__, new)), {
+            id: str(self.choice.why_out(id)) for id in filterfalse(now.__contains__, old)
+        }
 
 
 def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfolios, lockout_fx: Dollars) -> Rebalanced:
@@ -54,14 +52,15 @@ def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfol
     done, rule = work.hold(work.choose(), {}), rules_of(index).rating_phasing
     if rule is None or (before := done.before) is None:
         return done
-    wanted, lenient = done.after, work.choose(phasing_out=before.members).ids
+    entering, had = done.after.entrant.tolist(), before.weights
+    wanted, lenient = done.after.weights, work.choose(phasing_out=had).ids
     steps = bond_steps(
         rule,
         work.universe,
         before.bond_steps,
-        wanted=dict(zip(wanted.ids, wanted.weight.tolist(), strict=True)),
-        arriving={id for id, new in zip(wanted.ids, wanted.entrant, strict=True) if not (new or id in before.members)},
-        leaving={id: before.weight[before.place[id]] for id in lenient if id not in wanted.members},
+        wanted=wanted,
+        arriving={id for id, new in zip(done.after.ids, entering, strict=True) if not (new or id in had)},
+        leaving={id: had[id] for id in lenient if id not in wanted},
     )
     if not steps:
         return done
@@ -88,20 +87,21 @@ class _Rebalancing:
     ) -> None:
         self._index, self._market, self._day, self._portfolios = index, market, day, portfolios
         self._before = before = portfolios.get(index.id)
-        facts, deadline = market.facts, MAX_INSTANT if before is None else lockout(index, market, day)
+        self._timetable = timetable = Timetable.of(index, market)
+        facts, deadline = market.facts, MAX_INSTANT if before is None else timetable.lockout(day)
         candidates = market.once(("candidates", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline))
         self._candidates, self.universe = candidates, candidates.universe
         self._slots = slots = market.once(("slots", candidates), lambda: market.slots(self.universe.ids))
         self._prices, _ = prices_by_slot(index, market, portfolios)
-        self._priced = ~np.isnan(self._prices.bid[slots])
+        self._priced = (~np.isnan(self._prices.bid)).take(slots)
         self._opening = market.once(
             ("opening", candidates),
             lambda: mark_table(candidates.table, market, day, sinking_at_par=False, as_of=market.date),
         )
-        self._made: dict[str, tuple[Portfolio, ComponentMembers]] = market.once(("made", candidates), dict)
+        self._made: dict[str, Portfolio] = market.once(("made", candidates), dict)
         reviews = before.reviews if before else None
         reviews = review_countries(rules_of(index), reviews, facts, self.universe, day, deadline, lockout_fx)
-        self._conditions = Conditions(deadline, lockout_fx, reviews, self._opening.lacking)
+        self._conditions = Conditions(timetable, deadline, lockout_fx, reviews, self._opening.lacking)
 
     def choose(self, phasing_out: Collection[str] = ()) -> Choice:
         return choose(
@@ -109,7 +109,7 @@ class _Rebalancing:
             self._market,
             self.universe,
             self._day,
-            before=self._before,
+            held=self._before.ids if self._before else None,
             components=self._components(),
             priced=self._priced,
             conditions=replace(self._conditions, phasing_out=phasing_out),
@@ -119,16 +119,18 @@ class _Rebalancing:
         """Choose the given members. Which of them are entrants is judged in the components, if the index has any."""
         universe = self.universe
         if parts := self._components():
-            entering = combined(parts, len(universe)).entrants
+            members, settled = combined(parts, len(universe))
+            entering = members & ~settled
         else:
             entering = universe.among({id for id, member in given.members.items() if member.entrant})
-        verdict = Verdict(["the index was taken over without it"], np.where(universe.among(given.members), -1, 0))
-        return Choice(universe, verdict, entering)
+        test = "the index was taken over without it", universe.among(given.members)
+        verdict = Verdict.of([test], np.ones(len(universe), np.bool_))
+        return Choice(universe, verdict, entering[verdict.rows])
 
     def hold(self, choice: Choice, steps: dict[str, int], whole: int = 1, given: Opening | None = None) -> Rebalanced:
         """Buy the chosen bonds. Of those that have `steps`, only that part of the `whole`."""
-        definition, universe, rows = rules_of(self._index), self.universe, choice.rows
-        ids, entrant, slots = choice.ids, choice.entering[rows], self._slots[rows]
+        definition, universe, rows = rules_of(self._index), self.universe, choice.verdict.rows
+        ids, entrant, slots = choice.ids, choice.entrant, self._slots[rows]
         bid = self._prices.bid[slots]
         quote = np.where(entrant, self._prices.ask[slots], bid) if definition.entrants_at == "ask" else bid
         par = universe.amount[rows] * (np.array([steps.get(id, whole) for id in ids]) / whole if steps else 1)
@@ -161,28 +163,28 @@ class _Rebalancing:
             country_steps=self._waiting_countries(so_far) | weights.country_steps,
             reviews=self._conditions.reviews,
         )
-        self._made[self._index.id] = after, choice.held
+        self._made[self._index.id] = after
         problems = [*weights.problems, *self._left_out(choice)]
         return Rebalanced(self._before, after, self._candidates.table, choice, problems)
 
-    def _components(self) -> list[ComponentMembers]:
-        return [self._members_of(id) for id in self._index.definition.components if id in self._portfolios]
+    def _components(self) -> list[Offer]:
+        return [self._offer_of(id) for id in self._index.definition.components if id in self._portfolios]
 
-    def _members_of(self, index: str) -> ComponentMembers:
+    def _offer_of(self, index: str) -> Offer:
         """A portfolio that has just been chosen from these very candidates needs no looking up."""
         portfolio = self._portfolios[index]
-        if (made := self._made.get(index)) and made[0] is portfolio:
-            return made[1]
+        if self._made.get(index) is portfolio:
+            return Offer(portfolio.rows, portfolio.entrant)
         entrants = {portfolio.ids[place] for place in np.flatnonzero(portfolio.entrant).tolist()}
-        return ComponentMembers(self.universe.among(portfolio.members), self.universe.among(entrants))
+        rows = np.flatnonzero(self.universe.among(portfolio.ids))
+        return Offer(rows, self.universe.among(entrants)[rows])
 
     def _country_steps(self) -> dict[str, int]:
         """The steps that each country had. One that the index had admitted, but had no steps for, has them all."""
         before, rules = self._before, rules_of(self._index)
         if before is None or rules.country_phasing is None or not before.ids:
             return {}
-        deadline = lockout(self._index, self._market, before.base)
-        as_of = judged_as_of(self._index, self._market, before.base)
+        as_of, deadline = self._timetable.judged_as_of(before.base), self._timetable.lockout(before.base)
         settled = admitted(rules.eligibility, before.reviews, self._market.facts, as_of, deadline)
         return dict.fromkeys(settled, rules.country_phasing.months) | before.country_steps
 
@@ -191,7 +193,7 @@ class _Rebalancing:
         rules, conditions = rules_of(self._index), self._conditions
         if rules.country_phasing is None or not so_far:
             return {}
-        as_of = judged_as_of(self._index, self._market, self._day)
+        as_of = self._timetable.judged_as_of(self._day)
         countries = admitted(rules.eligibility, conditions.reviews, self._market.facts, as_of, conditions.lockout)
         if rules.eligibility.countries is None:  # With no list, a country is admitted once it has been held.
             countries = list(so_far)

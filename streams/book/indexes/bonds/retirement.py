@@ -1,10 +1,9 @@
 """What the book lets go of at a month-end, so that it does not grow with the years."""
 
-from collections.abc import Collection
+from collections.abc import Callable
 from datetime import date
 
 from parline.schemas.events import Bond, CorporateAction, Pool, Rating
-from parline.streams.book.indexes.bonds.portfolio import Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, in_effect
 from parline.streams.book.market import Facts
 
@@ -19,14 +18,14 @@ def forget_old_reports(facts: Facts, today: date) -> None:
             facts.forget(fact)
 
 
-def retire(facts: Facts, today: date, portfolios: Collection[Portfolio]) -> set[str]:
+def retire(facts: Facts, today: date, is_held: Callable[[str], bool]) -> set[str]:
     """Forget matured and called bonds, and name them."""
     reference, gone = ReferenceData(facts), set()
     matured = {fact.event.id for fact in facts.every(Bond) if fact.event.maturity <= today}
     for bond in filter(None, map(reference.terms, matured.union(facts.known(CorporateAction)))):
         call = reference.call(bond)
         ended = min(bond.maturity, call.effective if call else date.max) <= today
-        if ended and not any(bond.id in held.members for held in portfolios):
+        if ended and not is_held(bond.id):
             gone.add(bond.id)
     for fact in [fact for id in sorted(gone) for fact in facts.all_about(id)]:
         event = fact.event

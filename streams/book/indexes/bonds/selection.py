@@ -16,30 +16,30 @@ from parline.schemas.events import Decision
 from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.countries import Reviews, listed
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.lockouts import judged_as_of
-from parline.streams.book.indexes.bonds.portfolio import Portfolio
+from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.market import ActiveIndex, Market
 
 
-class ComponentMembers(NamedTuple):
-    """Which bonds of a universe an index holds after a rebalance."""
+class Offer(NamedTuple):
+    """What an index holds after a rebalance, and so offers to those that draw on it."""
 
-    members: Mask
-    entrants: Mask
+    rows: Ints
+    entrant: Mask  # By member.
 
 
-def combined(holdings: Iterable[ComponentMembers], size: int) -> ComponentMembers:
-    """What several indexes hold between them. A bond is an entrant only if it is in each that holds it."""
-    members = settled = np.zeros(size, np.bool_)
-    for held in holdings:
-        members, settled = members | held.members, settled | (held.members & ~held.entrants)
-    return ComponentMembers(members, members & ~settled)
+def combined(offers: Iterable[Offer], size: int) -> tuple[Mask, Mask]:
+    """The bonds that several indexes hold between them, and those that are no entrant in at least one."""
+    members, settled = np.zeros(size, np.bool_), np.zeros(size, np.bool_)
+    for rows, entrant in offers:
+        members[rows], settled[rows[~entrant]] = True, True
+    return members, settled
 
 
 @dataclass(frozen=True)
 class Conditions:
     """What a choice depends on besides the bonds."""
 
+    timetable: Timetable
     lockout: Instant
     lockout_fx: Mapping[str, float]  # The fixings of the lock-out.
     reviews: Reviews | None
@@ -47,24 +47,28 @@ class Conditions:
     phasing_out: Collection[str] = ()  # Members that are being phased out.
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Choice:
     universe: Universe
     verdict: Verdict
-    entering: Mask
+    entrant: Mask  # By member.
 
-    @cached_property
-    def rows(self) -> Ints:
-        return self.held.members.nonzero()[0]
+    @property
+    def offered(self) -> Offer:
+        return Offer(self.verdict.rows, self.entrant)
 
-    @cached_property
+    @property
     def ids(self) -> list[str]:
-        return list(map(self.universe.ids.__getitem__, self.rows.tolist()))
+        return self.universe.ids_at(self.verdict.rows)
 
     @cached_property
-    def held(self) -> ComponentMembers:
-        members = self.verdict.members
-        return ComponentMembers(members, members & self.entering)
+    def members(self) -> set[str]:
+        return set(self.ids)
+
+    @cached_property
+    def fingerprint(self) -> tuple[bytes, bytes]:
+        """Two choices from one universe offer the same if this is the same."""
+        return self.verdict.rows.tobytes(), self.entrant.tobytes()
 
     def takes(self, id: str) -> bool:
         return self.why_out(id) is None
@@ -80,24 +84,24 @@ def choose(
     universe: Universe,
     day: date,
     *,
-    before: Portfolio | None,
-    components: Iterable[ComponentMembers],
+    held: Collection[str] | None,
+    components: Iterable[Offer],
     priced: Mask,
     conditions: Conditions,
 ) -> Choice:
-    """The members after the close of `day`. At a launch nothing was held `before`, and no bond counts as entering."""
+    """The members after the close of `day`. At a launch `held` is None, and no bond counts as entering."""
     definition, none = rules_of(index), np.zeros(len(universe), np.bool_)
-    drawn = combined(components, len(universe)) if definition.components else None
-    if before is None:
+    offered, settled = combined(components, len(universe)) if definition.components else (None, None)
+    if held is None:
         entering, as_of = none, day
     else:  # Entry is judged in the components, and inherited here.
-        entering = ~drawn.members | drawn.entrants if drawn else ~universe.among(before.members)
-        as_of = judged_as_of(index, market, day)
+        entering = ~(universe.among(held) if settled is None else settled)
+        as_of = conditions.timetable.judged_as_of(day)
     if as_of != day and not definition.components:
         priced = priced & ~entering
-    decided = forced(index, market)
+    decided = forced(market).get(index.id)
     forced_in, forced_out = (
-        universe.among({id for id, action in decided.items() if action == wanted}) if decided else none
+        universe.among([id for id, action in decided.items() if action == wanted]) if decided else none
         for wanted in ("force_add", "force_remove")
     )
     rules = definition.eligibility
@@ -106,7 +110,7 @@ def choose(
     reviews = conditions.reviews
     refused = {one: why for one in rules.countries or () if (why := reviews.refusal(one, as_of))} if reviews else {}
     candidates = Candidates(
-        offered=drawn.members if drawn else None,
+        offered=offered,
         entering=entering,
         priced=priced,
         forced_in=forced_in,
@@ -116,11 +120,12 @@ def choose(
         refused=refused,
         lockout_fx=conditions.lockout_fx,
     )
-    return Choice(universe, judge(rules, universe, candidates, day, terms_from=as_of), entering)
+    verdict = judge(rules, universe, candidates, day, terms_from=as_of)
+    return Choice(universe, verdict, entering.take(verdict.rows))
 
 
-def forced(index: ActiveIndex, market: Market) -> Mapping[str, str]:
-    """By bond, an operator's latest decision on its place in an index."""
+def forced(market: Market) -> Mapping[str, Mapping[str, str]]:
+    """By index and then by bond, an operator's latest decision on its place."""
 
     def find() -> dict[str, dict[str, str]]:
         by_index: dict[str, dict[str, str]] = {}
@@ -129,4 +134,4 @@ def forced(index: ActiveIndex, market: Market) -> Mapping[str, str]:
                 by_index.setdefault(fact.event.index, {})[fact.event.id] = fact.event.action
         return by_index
 
-    return market.once("forced", find).get(index.id, {})
+    return market.once("forced", find)
