@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from math import isfinite, nan
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from msgspec import Struct
@@ -22,6 +22,7 @@ from parline.schemas.definitions.base import Hedge
 from parline.schemas.messages import Variant
 from parline.schemas.timestamps import ONE_DAY
 
+F = TypeVar("F", float, Floats)
 BASE_LEVEL = 100.0
 VARIANTS: tuple[Variant, ...] = ("total", "price", "hedged")
 Dollars = Mapping[str, float]  # Dollars per unit of each currency.
@@ -110,11 +111,12 @@ class Formula(Struct, frozen=True, forbid_unknown_fields=True):
         formula, growth, intercepts = cls(series, [], [], []), exposure.growth, []
         weighted = [exposure.weight * line for line in (growth.slope, growth.total, growth.price)]
         for part in range(len(exposure.currencies) or 1):
-            rows = np.flatnonzero(exposure.part == part)
+            rows = np.flatnonzero(exposure.part == part) if len(exposure.currencies) > 1 else slice(None)
             slope, total, price = (line[rows] for line in weighted)
-            quoted = slope != 0  # Cash and called bonds need no price, and a missing one must not spoil them.
+            # Cash and called bonds need no price, and a missing one must not spoil them.
+            quoted = slope != 0 if np.count_nonzero(slope) < len(slope) else slice(None)
             formula.slopes.append(slope[quoted])
-            formula.columns.append(columns[rows[quoted]])
+            formula.columns.append(columns[rows][quoted])
             # An index with no members holds its level.
             intercepts.append((float(total.sum()), float(price.sum())) if exposure.currencies else (1.0, 1.0))
         for place, one in enumerate(series):
@@ -124,10 +126,13 @@ class Formula(Struct, frozen=True, forbid_unknown_fields=True):
                 formula.legs.append(Leg(place, part, currency, gearing, offset, scale, locked))
         return formula
 
-    def levels(self, prices: Floats, spot: Dollars) -> Floats:
+    def levels(self, prices: Floats, spot: Dollars) -> list[float]:
         """Each sum runs in order of holding, so that a close is the same on any machine."""
         terms = (slopes * prices.take(columns) for slopes, columns in zip(self.slopes, self.columns, strict=True))
-        return Pricer([self], [0]).levels(np.array([one.cumsum()[-1] if len(one) else 0.0 for one in terms]), spot)
+        sums, levels = [one.cumsum().item(-1) if len(one) else 0.0 for one in terms], [0.0] * len(self.series)
+        for series, part, held, *figures in self.legs:
+            levels[series] += _share(sums[part], cross(spot, held, self.series[series].currency), *figures)
+        return levels
 
 
 class Pricer:
@@ -150,9 +155,13 @@ class Pricer:
     def levels(self, sums: Floats, *spots: Dollars) -> Floats:
         """One level for each series of each formula, from all their sums. NaN where a price or a rate is missing."""
         rates = np.array([cross(spots[which], source, target) for which, source, target in self._pairs])
-        unhedged = sums[self._part] * self._gearing + self._offset
-        values = unhedged * rates[self._pair] * self._scale + self._locked
+        values = _share(sums[self._part], rates[self._pair], self._gearing, self._offset, self._scale, self._locked)
         return np.bincount(self._series, values, self._count).astype(np.float64)
+
+
+def _share(sum_: F, spot: F, gearing: F, offset: F, scale: F, locked: F) -> F:
+    """What one leg adds to its level, or what each of many does."""
+    return (sum_ * gearing + offset) * spot * scale + locked
 
 
 def _leg(exposure: Exposure, base: Base, hedge: Hedge, series: Series, currency: str) -> tuple[float, ...]:

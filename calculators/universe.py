@@ -8,6 +8,7 @@ from itertools import repeat
 from operator import attrgetter
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parline.calculators.arrays import Dates, Floats, Ints, Mask
 from parline.calculators.coupons import Terms
@@ -58,7 +59,7 @@ class Universe:
         return Terms.of(self.bonds)
 
     def ids_at(self, rows: Ints) -> list[str]:
-        return list(map(self.ids.__getitem__, rows.tolist()))
+        return list(self._ids.take(rows).tolist())
 
     def words(self, name: str, rows: Ints) -> tuple[list[str], Ints]:
         """The values that one text attribute of `Bond` takes in some rows, in order, and each row's place in them."""
@@ -142,6 +143,10 @@ class Universe:
         rows = [row for row, pool in self.reports.items() if pool.average_life is None and pool.wam]
         life[rows] = Mortgages.of([self.reports[row] for row in rows]).average_life
         return life
+
+    @cached_property
+    def _ids(self) -> NDArray[np.object_]:
+        return np.array(self.ids, object)
 
     def _dates(self, found: Mapping[int, date | None]) -> Dates:
         return dates_at(len(self), found)

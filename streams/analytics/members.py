@@ -12,7 +12,7 @@ from parline.calculators.analytics.figures import Figures, measure
 from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Floats, Ints, Words
 from parline.calculators.dates import add_months, as_dates
-from parline.calculators.returns import growth
+from parline.calculators.returns import Worth
 from parline.schemas.analytics import Grouping
 from parline.streams.analytics.reference import curves_on, securities
 from parline.streams.book import AnalyticsInput, Facts
@@ -69,7 +69,7 @@ class Members:
         opening, marks = self._opening, self._marks
         later = self._securities(self._first.date, self._base_facts)
         effects = attribute(opening, later, marks, self._clean, self._today.endings.called, self.curves)
-        line = growth(marks, base_clean=self._base_clean, base_accrued=self._base_accrued)
+        line = Worth.of(marks).growth(base_clean=self._base_clean, base_accrued=self._base_accrued)
         local = line.slope * self._quotes + line.total - 1
         # A linker's curve is a real one, so the government bonds that match it earn its inflation too.
         excess = local - effects["inflation"] - government_return(opening, later, self.curves)

@@ -1,8 +1,9 @@
 """What the book asks of each kind of index."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -25,6 +26,26 @@ if TYPE_CHECKING:
 R = TypeVar("R")  # A kind's own record of a rebalance, which the ledger hands back for the rest of that close.
 
 
+class LazyColumns(Mapping[str, Floats]):
+    """Columns that are worked out when one is first read, as most of a close's never are."""
+
+    def __init__(self, work: Callable[[], dict[str, Floats]]) -> None:
+        self._work = work
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    @cached_property
+    def _columns(self) -> dict[str, Floats]:
+        return self._work()
+
+
 @dataclass(frozen=True)
 class Valuation:
     """An index's holdings, ready for the close of one day."""
@@ -33,7 +54,7 @@ class Valuation:
     slots: Ints  # Where they are on the tape, or -1.
     exposure: Exposure
     prices: Prices
-    columns: dict[str, Floats]  # Of `constituents.csv`: par or shares, price, accrued, cash and mtd_return.
+    columns: Mapping[str, Floats]  # Of `constituents.csv`: par or shares, price, accrued, cash and mtd_return.
     divisors: dict[str, float] = field(default_factory=dict)  # By variant.
     ignore_before: dict[str, Instant] = field(default_factory=dict)  # A fund's ticks from before its ex-date are stale.
     problems: list[Problem] = field(default_factory=list)
@@ -43,7 +64,7 @@ class Valuation:
 
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
         formula = Formula.of(self.exposure, np.arange(len(self.ids)), base, hedge, series)
-        return list(formula.levels(self.prices.bid, spot).tolist())
+        return formula.levels(self.prices.bid, spot)
 
     def rates(self, spot: Dollars, into: str) -> Floats:
         """What a unit of each holding's currency is worth in another."""

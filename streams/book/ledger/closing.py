@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from math import isfinite, isnan
 from typing import Any
 
@@ -10,13 +11,13 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from parline.calculators.arrays import Floats
-from parline.calculators.levels import Base, Series, all_series, rebase
+from parline.calculators.arrays import Floats, Mask
+from parline.calculators.levels import Base, Dollars, Series, all_series, rebase
 from parline.schemas.messages import Close, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
-from parline.streams.book.indexes.kind import IndexKind, R, Roll, Valuation
+from parline.streams.book.indexes.kind import IndexKind, LazyColumns, R, Roll, Valuation
 from parline.streams.book.ledger.plausibility import members
 from parline.streams.book.market import ActiveIndex, Market, Problem
 
@@ -35,7 +36,7 @@ class Constituents:
     date: dt.date
     index: str
     ids: list[str]
-    columns: dict[str, Floats]
+    columns: Mapping[str, Floats]
     analytics_input: AnalyticsInput | None
     kind: type[IndexKind[Any]]
 
@@ -102,10 +103,7 @@ def close_index(
         *members.sources_apart(index, valuation, market),
         *members.unheard_source(index, market),
     ]
-    fx = valuation.rates(rates.spot, index.definition.currency)
-    opening_fx = valuation.rates((last.base if last else base).spot, index.definition.currency)
-    flags: dict[str, Any] = {"stale": stale, "held": prices.held, "source": prices.source}
-    columns = {"weight": weight, "fx": fx, "opening_fx": opening_fx} | flags | valuation.columns
+    columns = LazyColumns(partial(_columns, index, valuation, stale, rates.spot, (last.base if last else base).spot))
     constituents = Constituents(today, index.id, valuation.ids, columns, analytics, type(kind))
     return IndexClose(roll, last_close, problems, closes, constituents, valuation)
 
@@ -119,6 +117,12 @@ def converted(valuation: Valuation, series: Series) -> set[str]:
 def divisor(valuation: Valuation, index: ActiveIndex, series: Series) -> float | None:
     found = valuation.divisors.get(series.variant) if series.currency == index.definition.currency else None
     return None if found is None or isnan(found) else found
+
+
+def _columns(index: ActiveIndex, valuation: Valuation, stale: Mask, spot: Dollars, opening: Dollars) -> dict[str, Any]:
+    fx, opening_fx = (valuation.rates(rates, index.definition.currency) for rates in (spot, opening))
+    flags = {"stale": stale, "held": valuation.prices.held, "source": valuation.prices.source}
+    return {"weight": valuation.exposure.weight, "fx": fx, "opening_fx": opening_fx, **flags, **valuation.columns}
 
 
 def _missing(

@@ -6,7 +6,7 @@ Nothing here changes afterwards, and taking it costs little, so the work can be 
 import datetime as dt
 from dataclasses import dataclass
 
-from parline.calculators.arrays import Per100
+from parline.calculators.arrays import Ints, Per100
 from parline.calculators.levels import Base, Dollars
 from parline.calculators.returns import Marks
 from parline.schemas.config import BookConfig
@@ -49,9 +49,14 @@ class AnalyticsInput:
     table: MonthTerms
     held: Portfolio
     base: Base
-    quotes: Per100
+    bids: Per100  # By slot.
+    slots: Ints  # By row of the table.
     spot: Dollars
     known: FactsView
+
+    @property
+    def quotes(self) -> Per100:
+        return self.bids[self.slots[self.held.rows]]
 
     @property
     def batch(self) -> tuple[object, ...]:

@@ -11,8 +11,7 @@ from msgspec import field
 
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.dates import month_end
-from parline.calculators.levels import Base, Exposure
-from parline.calculators.returns import growth
+from parline.calculators.levels import Base
 from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Sanction
 from parline.schemas.messages import ProForma
 from parline.schemas.replies import Membership
@@ -49,22 +48,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
     lockout_fx: dict[str, dict[str, float]] = field(default_factory=dict, name="dollars")
 
     def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
-        held, slots = self.portfolios[index.id], self._slots(index, market)
-        by_slot, priced_by = self._prices(index, market)
-        marked, prices = self._marked(index, market, day), by_slot.take(slots)
-        marks = marked.marks.take(held.rows)
-        line = growth(marks, base_clean=held.base_clean, base_accrued=held.base_accrued)
-        columns = {
-            "par": held.par,
-            "price": marks.clean(prices.bid),
-            "accrued": marks.accrued,
-            "factor": marks.factor,
-            "cash": marks.cash + marks.repaid,
-            "mtd_return": line.slope * prices.bid + line.total - 1,
-        }
-        exposure = Exposure(day, held.currencies, held.part, held.weight, line)
-        problems, how = marked.problems(index.id, held), 0 if priced_by is None else priced_by[slots]
-        return Valuation(held.ids, slots, exposure, prices, columns, problems=problems, has_returns=True, priced_by=how)
+        held, (by_slot, priced_by) = self.portfolios[index.id], self._prices(index, market)
+        return self._marked(index, market, day).value(index.id, held, self._slots(held, market), by_slot, priced_by)
 
     def launch(self, index: ActiveIndex, market: Market, rebalanced: Rebalances) -> Roll[Rebalanced]:
         if waiting := [id for id in index.definition.components if id not in self.portfolios]:
@@ -152,9 +137,9 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         return pro_forma.missing_data(market, day, self.portfolios)
 
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> AnalyticsInput:
-        held = self.portfolios[index.id]
-        table, quotes = self.tables[held.table], self._prices(index, market)[0].bid[self._slots(index, market)]
-        return AnalyticsInput(index, day, table, held, base, quotes, market.spot(index), FactsView.of(market))
+        held, bids, known = self.portfolios[index.id], self._prices(index, market)[0].bid, FactsView.of(market)
+        table, slots = self.tables[held.table], self._slots(held, market)
+        return AnalyticsInput(index, day, table, held, base, bids, slots, market.spot(index), known)
 
     @staticmethod
     def closing_weights(columns: Mapping[str, Floats]) -> Floats:
@@ -186,13 +171,12 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
 
     def _prices(self, index: ActiveIndex, market: Market) -> tuple[Prices, Ints | None]:
         """Components close first, so by a composite's turn they may no longer hold what it is to be valued with."""
-        before_close = market.once("portfolios before the close", lambda: dict(self.portfolios))
-        return prices_by_slot(index, market, ChainMap(before_close, self.portfolios))
+        held = market.once("portfolios before the close", lambda: ChainMap(dict(self.portfolios), self.portfolios))
+        return prices_by_slot(index, market, held)
 
-    def _slots(self, index: ActiveIndex, market: Market) -> Ints:
-        """Where an index's members are on the tape. Each bond is looked for once, however many indexes hold it."""
-        held = self.portfolios[index.id]
-        return market.once(("slots", held.table), lambda: market.slots(self.tables[held.table].ids)).take(held.rows)
+    def _slots(self, held: Portfolio, market: Market) -> Ints:
+        """Where the bonds of a portfolio's table are on the tape."""
+        return market.once(("slots", held.table), lambda: market.slots(self.tables[held.table].ids))
 
     def _marked(self, index: ActiveIndex, market: Market, day: date) -> Marked:
         """The whole of the table that an index's members are in, for the close of `day`."""
