@@ -114,34 +114,19 @@ class Growth:
     price: Floats
 
 
-@dataclass(frozen=True)
-class Worth:
-    """A bond's value as `quoted` x quote plus an intercept. It is the same in every index, whatever each paid."""
+def growth(marks: Marks, *, base_clean: Per100, base_accrued: Per100) -> Growth:
+    """Total return is the change in dirty price, plus cash, over the opening dirty price.
 
-    quoted: Floats
-    principal: Per100  # What is repaid or has a fixed price.
-    with_interest: Per100
-
-    @classmethod
-    def of(cls, marks: Marks) -> "Worth":
-        principal = marks.factor * marks.fixed + marks.repaid
-        return cls(marks.factor * marks.quoted, principal, principal + marks.factor * marks.accrued + marks.cash)
-
-    def take(self, rows: Ints) -> "Worth":
-        return Worth(self.quoted.take(rows), self.principal.take(rows), self.with_interest.take(rows))
-
-    def growth(self, *, base_clean: Per100, base_accrued: Per100) -> Growth:
-        """Total return is the change in dirty price, plus cash, over the opening dirty price.
-
-        Price return is the change in clean price over that same opening dirty price; principal that is repaid
-        counts in it, as a call does. A linker's base figures include its ratio.
-        """
-        base_dirty = base_clean + base_accrued
-        return Growth(
-            slope=self.quoted / base_dirty,
-            total=self.with_interest / base_dirty,
-            price=(self.principal + base_accrued) / base_dirty,
-        )
+    Price return is the change in clean price over that same opening dirty price; principal that is repaid
+    counts in it, as a call does. A linker's base figures include its ratio.
+    """
+    base_dirty = base_clean + base_accrued
+    principal = marks.factor * marks.fixed + marks.repaid
+    return Growth(
+        slope=marks.factor * marks.quoted / base_dirty,
+        total=(principal + marks.factor * marks.accrued + marks.cash) / base_dirty,
+        price=(principal + base_accrued) / base_dirty,
+    )
 
 
 def periodic_return(first_level: float, last_level: float) -> float:

@@ -8,7 +8,6 @@ from itertools import repeat
 from operator import attrgetter
 
 import numpy as np
-from numpy.typing import NDArray
 
 from parline.calculators.arrays import Dates, Floats, Ints, Mask
 from parline.calculators.coupons import Terms
@@ -59,7 +58,7 @@ class Universe:
         return Terms.of(self.bonds)
 
     def ids_at(self, rows: Ints) -> list[str]:
-        return list(self._ids.take(rows).tolist())
+        return list(map(self.ids.__getitem__, rows.tolist()))
 
     def words(self, name: str, rows: Ints) -> tuple[list[str], Ints]:
         """The values that one text attribute of `Bond` takes in some rows, in order, and each row's place in them."""
@@ -84,8 +83,12 @@ class Universe:
 
     def among(self, ids: Collection[str]) -> Mask:
         """Which bonds are among `ids`."""
-        rows = np.fromiter(map(self.row.get, ids, repeat(-1)), np.int64, len(ids))
+        rows = self.find(ids)
         return self.at(rows[rows >= 0])
+
+    def find(self, ids: Collection[str]) -> Ints:
+        """The row of each id, or -1."""
+        return np.fromiter(map(self.row.get, ids, repeat(-1)), np.int64, len(ids))
 
     def at(self, rows: Ints | Collection[int]) -> Mask:
         mask = np.zeros(len(self), np.bool_)
@@ -143,10 +146,6 @@ class Universe:
         rows = [row for row, pool in self.reports.items() if pool.average_life is None and pool.wam]
         life[rows] = Mortgages.of([self.reports[row] for row in rows]).average_life
         return life
-
-    @cached_property
-    def _ids(self) -> NDArray[np.object_]:
-        return np.array(self.ids, object)
 
     def _dates(self, found: Mapping[int, date | None]) -> Dates:
         return dates_at(len(self), found)

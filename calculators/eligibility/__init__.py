@@ -8,15 +8,25 @@ import numpy as np
 
 from parline.calculators.arrays import Ints, Mask
 from parline.calculators.eligibility import credit, kind, peers, size, term
-from parline.calculators.eligibility.case import LACKS, PAIRED, UNPRICED, UNSEASONED, Candidates, Case, Tests, unless
+from parline.calculators.eligibility.case import (
+    LACKS,
+    NOT_OFFERED,
+    PAIRED,
+    UNPRICED,
+    UNSEASONED,
+    Candidates,
+    Case,
+    Tests,
+    unless,
+)
 from parline.calculators.eligibility.kind import all_in_scope, without_scope
-from parline.calculators.eligibility.peers import is_private, tranche_key
+from parline.calculators.eligibility.peers import is_private, judges_each_alone, tranche_key
 from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
 
 __all__ = [
-    "LACKS", "PAIRED", "UNPRICED", "Candidates", "Verdict",
-    "all_in_scope", "is_private", "is_temporary", "judge", "tranche_key", "without_scope",
+    "LACKS", "NOT_OFFERED", "PAIRED", "UNPRICED", "Candidates", "Verdict",
+    "all_in_scope", "is_private", "is_temporary", "judge", "judges_each_alone", "tranche_key", "without_scope",
 ]  # fmt: skip
 
 

@@ -19,6 +19,7 @@ Tests = Iterable[Test]
 Settings = TypeVarTuple("Settings")
 
 UNPRICED, UNSEASONED = "it has no price", "it was issued too recently"
+NOT_OFFERED = "it is in none of the indexes that this one draws on"
 PAIRED = "the index prefers another tranche of the same bond"
 LACKS = "it lacks "  # The prefix of a reason that blames missing data, and not the bond itself.
 

@@ -2,7 +2,7 @@
 
 from msgspec.structs import replace
 
-from parline.calculators.eligibility.case import Case, Tests, shared
+from parline.calculators.eligibility.case import NOT_OFFERED, Case, Tests, shared
 from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import CountryRule, Eligibility
 
@@ -12,7 +12,7 @@ Names = tuple[str, ...]
 def market(case: Case) -> Tests:
     rules, bonds = case.rules, case.bonds
     if case.candidates.offered is not None:
-        yield "it is in none of the indexes that this one draws on", case.candidates.offered
+        yield NOT_OFFERED, case.candidates.offered
     yield from _currency(bonds, rules.currencies, rules.exclude_currencies)
     yield from _sector(bonds, rules.sectors)
 

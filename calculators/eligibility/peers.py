@@ -7,6 +7,7 @@ import numpy as np
 from parline.calculators.dates import days_between
 from parline.calculators.eligibility.case import PAIRED, Case, Tests
 from parline.calculators.universe import numbered
+from parline.schemas.definitions.bonds import Eligibility
 from parline.schemas.events import Bond
 
 
@@ -17,6 +18,11 @@ def tranche_key(bond: Bond) -> Hashable:
 
 def is_private(bond: Bond) -> bool:
     return "144a" in bond.features or "reg_s" in bond.features
+
+
+def judges_each_alone(rules: Eligibility) -> bool:
+    """Whether an index has none of the rules that are here."""
+    return not (rules.paired or rules.issuer_minimums or rules.nearest_days is not None)
 
 
 def paired(case: Case) -> Tests:

@@ -35,7 +35,7 @@ def analyse(inputs: Iterable[AnalyticsInput | Constituents]) -> list[Analysis]:
     batches = defaultdict[object, dict[int, AnalyticsInput]](dict)
     for place, one in enumerate(inputs):
         bonds = one if isinstance(one, AnalyticsInput) else one.analytics_input
-        if bonds and bonds.held.ids:
+        if bonds and len(bonds.held.places):
             batches[bonds.batch][place] = bonds
         else:
             index, close = (one.index.id, one.known.closing) if isinstance(one, AnalyticsInput) else (one.index, True)
@@ -63,7 +63,7 @@ def _analyse(inputs: AnalyticsInput, members: Members, rows: Ints) -> Analysis:
     attribution = []
     if closing and np.isfinite(held.weight * returns["local"]).all():
         groups = {by: names[rows] for by, names in members.groups.items()}
-        groups["rating"] = _GRADES[held.rating]
+        groups["rating"] = _GRADES[held.lots.rating[held.places]]
         attribution = list(_attribution(inputs, returns, groups))
     message = IndexAnalytics(inputs.date, inputs.index.id, closing, figures, covers, why, curves, attribution)
     return Analysis(message, held.ids, {"weight": weight} | columns | returns, reasons)

@@ -12,7 +12,7 @@ from parline.calculators.analytics.figures import Figures, measure
 from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Floats, Ints, Words
 from parline.calculators.dates import add_months, as_dates
-from parline.calculators.returns import Worth
+from parline.calculators.returns import growth
 from parline.schemas.analytics import Grouping
 from parline.streams.analytics.reference import curves_on, securities
 from parline.streams.book import AnalyticsInput, Facts
@@ -32,12 +32,18 @@ def _distinct(rows: Floats) -> tuple[Ints, Ints]:
     return order[first], kinds
 
 
+def _holdings(inputs: AnalyticsInput) -> Floats:
+    """Each member's row, quote and opening prices."""
+    lots, places = inputs.held.lots, inputs.held.places
+    return np.stack([lots.rows[places], inputs.quotes, lots.base_clean[places], lots.base_accrued[places]], 1)
+
+
 class Members:
     """Each distinct holding of some indexes. A bond is two holdings if two indexes give it different prices."""
 
     def __init__(self, batch: Sequence[AnalyticsInput]) -> None:
         self._first = first = batch[0]
-        holdings = [np.stack([p.held.rows, p.quotes, p.held.base_clean, p.held.base_accrued], 1) for p in batch]
+        holdings = [_holdings(one) for one in batch]
         stacked = np.concatenate(holdings)
         picked, place = _distinct(stacked)
         self.places: list[Ints] = np.split(place, np.cumsum([len(some) for some in holdings])[:-1])  # By index.
@@ -69,7 +75,7 @@ class Members:
         opening, marks = self._opening, self._marks
         later = self._securities(self._first.date, self._base_facts)
         effects = attribute(opening, later, marks, self._clean, self._today.endings.called, self.curves)
-        line = Worth.of(marks).growth(base_clean=self._base_clean, base_accrued=self._base_accrued)
+        line = growth(marks, base_clean=self._base_clean, base_accrued=self._base_accrued)
         local = line.slope * self._quotes + line.total - 1
         # A linker's curve is a real one, so the government bonds that match it earn its inflation too.
         excess = local - effects["inflation"] - government_return(opening, later, self.curves)

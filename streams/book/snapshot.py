@@ -6,11 +6,12 @@ from typing import Any, get_type_hints
 from parline.schemas.codec import Format, Migration
 from parline.schemas.errors import Unavailable
 from parline.streams.book.book import Book
+from parline.streams.book.indexes.bonds.portfolio import split_off_lots
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.effects import group_by_instrument
 
 # By stored name. Each part has a version of its own.
-_MIGRATIONS: dict[str, list[Migration]] = {"ledger.effects": [group_by_instrument]}
+_MIGRATIONS: dict[str, list[Migration]] = {"ledger.effects": [group_by_instrument], "ledger.families": [split_off_lots]}
 # By stored name, the field that each part holds. A stored name never changes.
 _FIELDS: dict[str, tuple[type, str]] = {
     "book.position": (Book, "position"),

@@ -46,11 +46,30 @@ class LazyColumns(Mapping[str, Floats]):
         return self._work()
 
 
+class Picked(Collection[str]):
+    """Some ids of a longer list. They are not copied, as most of a close's are never read."""
+
+    def __init__(self, ids: Sequence[str], rows: Ints) -> None:
+        self._ids, self._rows = ids, rows
+
+    def __getitem__(self, place: int) -> str:
+        return self._ids[self._rows.item(place)]
+
+    def __iter__(self) -> Iterator[str]:
+        return map(self._ids.__getitem__, self._rows.tolist())
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __contains__(self, id: object) -> bool:
+        return id in list(self)
+
+
 @dataclass(frozen=True)
 class Valuation:
     """An index's holdings, ready for the close of one day."""
 
-    ids: list[str]
+    holdings: list[str] | Picked
     slots: Ints  # Where they are on the tape, or -1.
     exposure: Exposure
     prices: Prices
@@ -62,8 +81,12 @@ class Valuation:
     has_returns: bool = False  # Whether each holding's return is published on the `returns` stream.
     priced_by: Ints | int = 0  # How each holding is priced, as a place in its index's `schedules`.
 
+    @cached_property
+    def ids(self) -> list[str]:
+        return list(self.holdings)
+
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
-        formula = Formula.of(self.exposure, np.arange(len(self.ids)), base, hedge, series)
+        formula = Formula.of(self.exposure, np.arange(len(self.slots)), base, hedge, series)
         return formula.levels(self.prices.bid, spot)
 
     def rates(self, spot: Dollars, into: str) -> Floats:

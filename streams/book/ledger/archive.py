@@ -11,6 +11,7 @@ from msgspec import Struct, field
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect, Rebalance
+from parline.streams.book.indexes.bonds.portfolio import split_off_lots
 from parline.streams.book.ledger.effects import group_by_instrument
 from parline.streams.book.ledger.ledger import AnyDay, DayInputs, DayResult, Ledger
 
@@ -43,7 +44,14 @@ class ArchivedDay(DayInputs, frozen=True):
 
 
 DAY = Format("day", ArchivedDay)
-CHECKPOINT = Format("checkpoint", Ledger, [lambda stored: stored | {"effects": group_by_instrument(stored["effects"])}])
+CHECKPOINT = Format(
+    "checkpoint",
+    Ledger,
+    [
+        lambda stored: stored | {"effects": group_by_instrument(stored["effects"])},
+        lambda stored: stored | {"families": split_off_lots(stored["families"])},
+    ],
+)
 
 
 def _digest(rebalance: Rebalance) -> str:

@@ -1,7 +1,7 @@
 """One index's close: its levels, what is wrong with them, and its base for the month to come."""
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from math import isfinite, isnan
@@ -35,10 +35,14 @@ class LastClose(Struct, frozen=True, forbid_unknown_fields=True):
 class Constituents:
     date: dt.date
     index: str
-    ids: list[str]
+    holdings: Collection[str]
     columns: Mapping[str, Floats]
     analytics_input: AnalyticsInput | None
     kind: type[IndexKind[Any]]
+
+    @property
+    def ids(self) -> list[str]:
+        return list(self.holdings)
 
     def closing_weights(self) -> dict[str, float]:
         return dict(zip(self.ids, self.kind.closing_weights(self.columns).tolist(), strict=True))
@@ -104,7 +108,7 @@ def close_index(
         *members.unheard_source(index, market),
     ]
     columns = LazyColumns(partial(_columns, index, valuation, stale, rates.spot, (last.base if last else base).spot))
-    constituents = Constituents(today, index.id, valuation.ids, columns, analytics, type(kind))
+    constituents = Constituents(today, index.id, valuation.holdings, columns, analytics, type(kind))
     return IndexClose(roll, last_close, problems, closes, constituents, valuation)
 
 

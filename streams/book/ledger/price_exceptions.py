@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import compress, count
 
 import numpy as np
 
@@ -27,8 +28,8 @@ def rank(exceptions: Iterable[PriceException], valuations: Sequence[tuple[Active
     pairs = {id: currencies_of([id.removeprefix(FX_PREFIX)]) for id in by_id if id.startswith(FX_PREFIX)}
     for index, valuation in valuations if latest else ():
         exposure, moves = valuation.exposure, []
-        for place, id in enumerate(valuation.ids):
-            for one in by_id.get(id, ()):
+        for place in compress(count(), map(by_id.__contains__, valuation.holdings)):
+            for one in by_id[valuation.holdings[place]]:
                 moves.append((one, exposure.weight[place] * exposure.growth.slope[place] * (one.price - one.last)))
         for id, codes in pairs.items():
             share = max(_exposed(exposure, currency, codes) for currency in index.currencies)

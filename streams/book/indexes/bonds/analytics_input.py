@@ -46,13 +46,16 @@ class FactsView:
 class AnalyticsInput:
     index: ActiveIndex
     date: dt.date  # The close that it is valued for.
-    table: MonthTerms
     held: Portfolio
     base: Base
     bids: Per100  # By slot.
     slots: Ints  # By row of the table.
     spot: Dollars
     known: FactsView
+
+    @property
+    def table(self) -> MonthTerms:
+        return self.held.table
 
     @property
     def quotes(self) -> Per100:

@@ -18,7 +18,7 @@ from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.event_groups import BondEvent
 from parline.streams.book.indexes.bonds.holders import Holders, Places
 from parline.streams.book.indexes.bonds.lockouts import Timetable
-from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.projection import Projection
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
@@ -38,14 +38,13 @@ class Standing:
     tree: IndexTree
     portfolios: Portfolios
     holders: Holders
-    tables: Mapping[str, MonthTerms]
     lockout_fx: LockoutFx
     rebalanced: Mapping[str, Rebalanced]
 
     @cached_property
     def earlier_holders(self) -> Holders:
         """Those of the portfolios that today's rebalances have replaced."""
-        return Holders({id: done.before for id, done in self.rebalanced.items() if done.before}, self.tables)
+        return Holders({id: done.before for id, done in self.rebalanced.items() if done.before})
 
 
 @dataclass(frozen=True)
@@ -168,7 +167,7 @@ class EffectCalculator:
         now_at: int | None,
     ) -> None:
         today, phasing = self._market.date, rules_of(index).rating_phasing
-        terms = None if was_at is None else self._standing.tables[old.table].bonds[old.rows[was_at]]
+        terms = None if was_at is None else old.table.bonds[old.lots.rows.item(old.places.item(was_at))]
         figures = _held(old, was_at), _projected(done.choice, id) | _held(done.after, now_at)
         before, after = self._change(*figures, terms, _terms(done.choice, id))
         if self._timing.action != "terms" or after.keys() - {"weight"}:
@@ -286,8 +285,8 @@ def _projected(choice: Choice, id: str) -> Figures:
 def _held(portfolio: Portfolio, place: int | None) -> Figures:
     if place is None:
         return {"member": False, "weight": 0.0}
-    figures: Figures = {"member": True, "par": float(portfolio.par[place]), "rating": letters(portfolio.rating[place])}
-    weight = float(portfolio.weight[place])
+    lots, lot, weight = portfolio.lots, portfolio.places.item(place), portfolio.weight.item(place)
+    figures: Figures = {"member": True, "par": lots.par.item(lot), "rating": letters(lots.rating.item(lot))}
     return figures if isnan(weight) else figures | {"weight": weight}
 
 

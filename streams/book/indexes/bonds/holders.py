@@ -1,12 +1,12 @@
 """Which indexes hold a bond, found without asking each of them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from parline.calculators.universe import numbered
-from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolios
+from parline.streams.book.indexes.bonds.portfolio import Portfolios
 
 Places = dict[str, dict[str, int]]  # By index and then by bond, the bond's place in the index's portfolio.
 
@@ -14,15 +14,16 @@ Places = dict[str, dict[str, int]]  # By index and then by bond, the bond's plac
 class Holders:
     """The holdings of some portfolios, laid end to end and then sorted by bond."""
 
-    def __init__(self, portfolios: Portfolios, tables: Mapping[str, MonthTerms]) -> None:
+    def __init__(self, portfolios: Portfolios) -> None:
+        tables = {held.table_key: held.table for held in portfolios.values()}
         # Ids are numbered anew, as a bond may be in several tables, or twice in one after its ids were linked.
         self._number, numbers = numbered(id for table in tables.values() for id in table.ids)
         numbers = numbers.astype(np.min_scalar_type(len(numbers)))  # Small integers sort several times as quickly.
         ends = np.cumsum([len(table.ids) for table in tables.values()], dtype=np.int64)
         by_row = dict(zip(tables, np.split(numbers, ends), strict=False))
-        bonds = np.concatenate([numbers[:0], *(by_row[held.table].take(held.rows) for held in portfolios.values())])
+        bonds = np.concatenate([numbers[:0], *(by_row[held.table_key].take(held.rows) for held in portfolios.values())])
         self._indexes = list(portfolios)
-        self._index_starts = np.cumsum([0, *(len(held.rows) for held in portfolios.values())])
+        self._index_starts = np.cumsum([0, *(len(held.places) for held in portfolios.values())])
         self._holdings = np.argsort(bonds, kind="stable").astype(np.int32)
         self._bond_starts = np.append(0, np.bincount(bonds, minlength=len(self._number)).cumsum())
 

@@ -4,7 +4,6 @@ from collections import ChainMap
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cached_property
-from sys import intern
 
 import numpy as np
 from msgspec import field
@@ -25,13 +24,14 @@ from parline.streams.book.indexes.bonds.effects import EffectCalculator, Standin
 from parline.streams.book.indexes.bonds.event_groups import BondEvent, independent_groups
 from parline.streams.book.indexes.bonds.holders import Holders
 from parline.streams.book.indexes.bonds.lockouts import Timetable
-from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
+from parline.streams.book.indexes.bonds.lot_values import LotValues
+from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, take_over
 from parline.streams.book.indexes.bonds.reference_data import as_call
 from parline.streams.book.indexes.bonds.retirement import forget_old_reports, retire
 from parline.streams.book.indexes.bonds.tree import IndexTree
-from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
+from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
 from parline.streams.book.indexes.openings import Opening, opening_of
 from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Prices, Problem
@@ -44,12 +44,27 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
 
     portfolios: dict[str, Portfolio] = field(default_factory=dict)
     tables: dict[str, MonthTerms] = field(default_factory=dict)
+    lots: dict[str, Lots] = field(default_factory=dict)
     # By index, the fixings of this month's lock-out, or the latest before it.
     lockout_fx: dict[str, dict[str, float]] = field(default_factory=dict, name="dollars")
 
+    def __post_init__(self) -> None:
+        for held in self.portfolios.values():
+            held.joined(self.tables[held.table_key], self.lots[held.lots_key])
+
     def value(self, index: ActiveIndex, base: Base, market: Market, day: date) -> Valuation:
         held, (by_slot, priced_by) = self.portfolios[index.id], self._prices(index, market)
-        return self._marked(index, market, day).value(index.id, held, self._slots(held, market), by_slot, priced_by)
+        at_par = rules_of(index).sinking_at == "par"
+
+        def value_lots() -> LotValues:
+            marked = market.once(
+                ("marks", held.table_key, day, at_par),
+                lambda: mark_table(held.table, market, day, sinking_at_par=at_par),
+            )
+            return LotValues(held.lots, marked, self._slots(held, market), by_slot, priced_by)
+
+        key = "lots", held.lots_key, day, at_par, id(by_slot)  # The market keeps the prices that indexes share.
+        return (market.once(key, value_lots) if priced_by is None else value_lots()).of(index.id, held)
 
     def launch(self, index: ActiveIndex, market: Market, rebalanced: Rebalances) -> Roll[Rebalanced]:
         if waiting := [id for id in index.definition.components if id not in self.portfolios]:
@@ -66,7 +81,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         if not self.portfolios.keys() <= market.day.indexes.keys():
             self.portfolios = {id: held for id, held in self.portfolios.items() if id in market.day.indexes}
             self._forget_holders()
-        self.tables = {held.table: self.tables[held.table] for held in self.portfolios.values()}
+        self.tables = {held.table_key: held.table for held in self.portfolios.values()}
+        self.lots = {held.lots_key: held.lots for held in self.portfolios.values()}
         self.lockout_fx = {id: fixings for id, fixings in self.lockout_fx.items() if id in self.portfolios}
         for index in bond_indexes(market):
             self._note_fixings(index, market)
@@ -90,7 +106,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
     ) -> list[EventEffects]:
         found = [BondEvent(one, market, rebalanced) for one in events]
         tree = self._tree(market)
-        standing = Standing(tree, self.portfolios, self._holders, self.tables, self.lockout_fx, rebalanced)
+        standing = Standing(tree, self.portfolios, self._holders, self.lockout_fx, rebalanced)
         for group in independent_groups(found, market, tree):
             EffectCalculator(group, market, standing).calculate()
         return [EventEffects(one.effects, one.finished) for one in found]
@@ -107,16 +123,20 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
 
     def rename(self, new_ids: Mapping[str, str]) -> None:
         if any(id in table.row for table in self.tables.values() for id in new_ids):
-            self.portfolios |= {id: self.portfolios[id].renamed(new_ids) for id in self._holders.of(new_ids)}
-            self.tables = {key: table.renamed(new_ids) for key, table in self.tables.items()}
+            tables = self.tables = {key: table.renamed(new_ids) for key, table in self.tables.items()}
+            self.portfolios = {
+                id: held.renamed(new_ids, tables[held.table_key]) for id, held in self.portfolios.items()
+            }
             self._forget_holders()
 
     def check(self, id: str, market: Market) -> Iterator[Problem]:
         if (terms := market.facts.latest(id, Bond)) is None:
             return
-        for key, table in self.tables.items():
+        for table in self.tables.values():
             if (row := table.row.get(id)) is not None and any(terms_changes.differences(table.bonds[row], terms.event)):
-                weights = {index: w for index, w in self.weights_of(id).items() if self.portfolios[index].table == key}
+                weights = {
+                    index: w for index, w in self.weights_of(id).items() if self.portfolios[index].table is table
+                }
                 yield from terms_changes.changed_terms(table.bonds[row], terms, weights) if weights else ()
         if market.facts.knows(id, CorporateAction):
             yield from terms_changes.amount_taken_back(terms, market, self.weights_of(id))
@@ -138,8 +158,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
 
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> AnalyticsInput:
         held, bids, known = self.portfolios[index.id], self._prices(index, market)[0].bid, FactsView.of(market)
-        table, slots = self.tables[held.table], self._slots(held, market)
-        return AnalyticsInput(index, day, table, held, base, bids, slots, market.spot(index), known)
+        return AnalyticsInput(index, day, held, base, bids, self._slots(held, market), market.spot(index), known)
 
     @staticmethod
     def closing_weights(columns: Mapping[str, Floats]) -> Floats:
@@ -152,12 +171,10 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
     def share(self, facts: Facts) -> None:
         for table in self.tables.values():
             table.bonds[:] = map(facts.shared, table.bonds)
-        for portfolio in self.portfolios.values():
-            portfolio.ids[:] = map(intern, portfolio.ids)
 
     @cached_property
     def _holders(self) -> Holders:
-        return Holders(self.portfolios, self.tables)
+        return Holders(self.portfolios)
 
     def _forget_holders(self) -> None:
         self.__dict__.pop("_holders", None)
@@ -176,14 +193,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
 
     def _slots(self, held: Portfolio, market: Market) -> Ints:
         """Where the bonds of a portfolio's table are on the tape."""
-        return market.once(("slots", held.table), lambda: market.slots(self.tables[held.table].ids))
-
-    def _marked(self, index: ActiveIndex, market: Market, day: date) -> Marked:
-        """The whole of the table that an index's members are in, for the close of `day`."""
-        table, at_par = self.portfolios[index.id].table, rules_of(index).sinking_at == "par"
-        return market.once(
-            ("marks", table, day, at_par), lambda: mark_table(self.tables[table], market, day, sinking_at_par=at_par)
-        )
+        return market.once(("slots", held.table_key), lambda: market.slots(held.table.ids))
 
     def _note_fixings(self, index: ActiveIndex, market: Market) -> None:
         rules = rules_of(index)
@@ -207,7 +217,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
             message = f"{index.id} cannot launch: there is no fixing for {short_list(lacking)}"
             return Roll(problems=[Problem("suspended", index.id, message, "Send the fixings.")])
         self.portfolios[index.id] = after
-        self.tables.setdefault(after.table, done.table)
+        self.tables[after.table_key], self.lots[after.lots_key] = after.table, after.lots
         self._forget_holders()
         for id in index.definition.components:  # A component that is not published cannot raise its own alerts.
             if id in rebalanced and not market.day.indexes[id].published:

@@ -4,10 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
+from itertools import compress
+from typing import Any, Self, cast
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import replace
+from numpy.typing import NDArray
 
 from parline.calculators.arrays import Floats, Ints, Mask, Per100
 from parline.calculators.coupons import Terms
@@ -15,6 +18,8 @@ from parline.calculators.levels import Dollars
 from parline.schemas.events import Bond, Pool
 from parline.schemas.messages import Member
 from parline.streams.book.indexes.bonds.countries import Reviews
+
+LotNumbers = NDArray[np.int32]  # Half the usual size, as every holding of every index has one.
 
 
 class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
@@ -27,6 +32,10 @@ class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
     @cached_property
     def ids(self) -> list[str]:
         return [bond.id for bond in self.bonds]
+
+    @cached_property
+    def id_objects(self) -> NDArray[np.object_]:
+        return np.array(self.ids, object)
 
     @cached_property
     def row(self) -> dict[str, int]:
@@ -56,22 +65,77 @@ class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
         return rows
 
 
-class Portfolio(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    base: date
-    table: str  # The key of its `MonthTerms`.
-    ids: list[str]  # In the order that they had at the rebalance, which was sorted.
-    rows: Ints  # Each member's row in the table.
+class Lots(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
+    """Bonds as a rebalance bought them. Indexes that buy the same amounts at the same prices share their lots."""
+
+    rows: Ints  # Each lot's bond, as a row of the `MonthTerms`.
     currencies: list[str]
-    part: Ints  # Each member's currency, as a place in `currencies`.
+    part: Ints  # Each lot's currency, as a place in `currencies`.
     par: Floats
     rating: Ints
-    entrant: Mask
-    weight: Floats  # NaN if a fixing that it needs was missing.
     base_clean: Per100  # For a linker, multiplied by its index ratio.
     base_accrued: Per100  # For a linker, multiplied by its index ratio.
+
+    @cached_property
+    def base_dirty(self) -> Per100:
+        return self.base_clean + self.base_accrued
+
+    @cached_property
+    def par_objects(self) -> NDArray[np.object_]:
+        """Each par as a Python float, for the messages of all the indexes that hold the lot to share."""
+        return self.par.astype(object)
+
+    def currencies_at(self, places: LotNumbers | Ints) -> tuple[list[str], Ints]:
+        """The currencies of some lots, in order, and each lot's place among them."""
+        if len(self.currencies) == 1 and len(places):
+            return self.currencies, np.zeros(len(places), np.int64)
+        part = self.part.take(places)
+        present = np.bincount(part, minlength=len(self.currencies)) > 0
+        return list(compress(self.currencies, present.tolist())), (present.cumsum() - 1).take(part)
+
+
+class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=True):
+    """Its table and its lots are stored apart, as others share them. It is of use once it is `joined` to them."""
+
+    base: date
+    table_key: str = field(name="table")
+    lots_key: str = field(name="lots")
+    places: LotNumbers  # Each member's lot. Members are in the order of the ids that they had at the rebalance.
+    entrant: Mask
+    weight: Floats  # NaN if a fixing that it needs was missing.
     bond_steps: dict[str, int] = {}  # The steps held of each bond that is being phased in or out.
     country_steps: dict[str, int] = {}  # Each admitted country's steps, if the index phases in new ones.
     reviews: Reviews | None = None
+
+    def joined(self, table: MonthTerms, lots: Lots) -> Self:
+        self.__dict__.update(table=table, lots=lots)
+        return self
+
+    @property
+    def table(self) -> MonthTerms:
+        return cast(MonthTerms, self.__dict__["table"])
+
+    @property
+    def lots(self) -> Lots:
+        return cast(Lots, self.__dict__["lots"])
+
+    @property
+    def rows(self) -> Ints:
+        """Each member's row in the table."""
+        return self.lots.rows.take(self.places)
+
+    @property
+    def ids(self) -> list[str]:
+        return cast(list[str], self.table.id_objects.take(self.rows).tolist())
+
+    @property
+    def currencies(self) -> list[str]:
+        return self.lots.currencies_at(self.places)[0]
+
+    @property
+    def part(self) -> Ints:
+        """Each member's currency, as a place in `currencies`."""
+        return self.lots.currencies_at(self.places)[1]
 
     @property
     def weights(self) -> dict[str, float]:
@@ -79,14 +143,27 @@ class Portfolio(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 
     @property
     def weight_by_currency(self) -> dict[str, float]:
-        return dict(zip(self.currencies, np.bincount(self.part, self.weight).tolist(), strict=True))
+        currencies, part = self.lots.currencies_at(self.places)
+        return dict(zip(currencies, np.bincount(part, self.weight).tolist(), strict=True))
 
-    def renamed(self, new_ids: Mapping[str, str]) -> "Portfolio":
+    def renamed(self, new_ids: Mapping[str, str], table: MonthTerms) -> "Portfolio":
+        """`table` has the new ids already."""
         steps = {new_ids.get(id, id): count for id, count in self.bond_steps.items()}
-        return replace(self, ids=[new_ids.get(id, id) for id in self.ids], bond_steps=steps)
+        return replace(self, bond_steps=steps).joined(table, self.lots)
 
     def listed(self) -> list[Member]:
-        return list(map(Member, self.ids, self.weight.tolist(), self.par.tolist()))
+        return list(map(Member, self.ids, self.weight.tolist(), self.lots.par_objects.take(self.places).tolist()))
+
+
+def split_off_lots(kinds: dict[str, Any]) -> dict[str, Any]:
+    """Migrate from the versions in which each portfolio had its members' ids and figures in it."""
+    bonds = kinds["bonds"]
+    bonds["lots"] = {}
+    for index, held in bonds["portfolios"].items():
+        held["lots"], held["places"] = f"{held['base']} {index}", np.arange(len(held.pop("ids")), dtype=np.int32)
+        names = "rows", "currencies", "part", "par", "rating", "base_clean", "base_accrued"
+        bonds["lots"][held["lots"]] = {name: held.pop(name) for name in names}
+    return kinds
 
 
 Portfolios = Mapping[str, Portfolio]  # By index.

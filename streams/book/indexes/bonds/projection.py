@@ -66,13 +66,13 @@ class Projection:
     def _choose(self, node: Node, offers: list[Choice]) -> Choice:
         universe, priced = self.universe, np.ones(len(self.universe), np.bool_)
         if not len(universe):
-            return Choice(universe, Verdict.of((), priced), priced)
+            return Choice.of(universe, Verdict.of((), priced), priced)
         return choose(
             node.index,
             self.market,
             universe,
             self.day,
-            held=self.held.get(node.id, ()),
+            held=universe.among(self.held.get(node.id, ())),
             components=[offer.offered for offer in offers],
             priced=priced,
             conditions=Conditions(

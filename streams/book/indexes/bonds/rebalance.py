@@ -7,6 +7,7 @@ from itertools import filterfalse
 
 import numpy as np
 
+from parline.calculators.arrays import Mask
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
@@ -17,10 +18,11 @@ from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
 from parline.streams.book.indexes.bonds.countries import admitted, review_countries
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.lockouts import Timetable
-from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.portfolio import Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
+from parline.streams.book.indexes.bonds.quoted import Quoted
 from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Offer, choose, combined
-from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.indexes.bonds.slices import draw
 from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
 from parline.streams.book.market import ActiveIndex, Market, Problem
@@ -30,7 +32,6 @@ from parline.streams.book.market import ActiveIndex, Market, Problem
 class Rebalanced:
     before: Portfolio | None  # None at a launch.
     after: Portfolio
-    table: MonthTerms
     choice: Choice
     problems: list[Problem]
 
@@ -91,28 +92,27 @@ class _Rebalancing:
         facts, deadline = market.facts, MAX_INSTANT if before is None else timetable.lockout(day)
         candidates = market.once(("candidates", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline))
         self._candidates, self.universe = candidates, candidates.universe
-        self._slots = slots = market.once(("slots", candidates), lambda: market.slots(self.universe.ids))
-        self._prices, _ = prices_by_slot(index, market, portfolios)
-        self._priced = (~np.isnan(self._prices.bid)).take(slots)
-        self._opening = market.once(
-            ("opening", candidates),
-            lambda: mark_table(candidates.table, market, day, sinking_at_par=False, as_of=market.date),
-        )
-        self._made: dict[str, Portfolio] = market.once(("made", candidates), dict)
+        prices, priced_by = prices_by_slot(index, market, portfolios)
+        self._priced_alike = priced_by is None
+        if self._priced_alike:
+            self._quoted = market.once((candidates, id(prices)), lambda: Quoted(candidates, market, prices, index.id))
+        else:
+            self._quoted = Quoted(candidates, market, prices, index.id)
         reviews = before.reviews if before else None
         reviews = review_countries(rules_of(index), reviews, facts, self.universe, day, deadline, lockout_fx)
-        self._conditions = Conditions(timetable, deadline, lockout_fx, reviews, self._opening.lacking)
+        self._conditions = Conditions(timetable, deadline, lockout_fx, reviews, self._quoted.opening.lacking)
 
     def choose(self, phasing_out: Collection[str] = ()) -> Choice:
+        index, market, universe, before = self._index, self._market, self.universe, self._before
+        conditions = replace(self._conditions, phasing_out=phasing_out) if phasing_out else self._conditions
+        priced, offers = self._quoted.priced, self._components()
+        if self._priced_alike and (
+            drawn := draw(index, market, universe, self._day, offers, priced, conditions, launching=before is None)
+        ):
+            return drawn
+        held = None if before is None else self._among(before)
         return choose(
-            self._index,
-            self._market,
-            self.universe,
-            self._day,
-            held=self._before.ids if self._before else None,
-            components=self._components(),
-            priced=self._priced,
-            conditions=replace(self._conditions, phasing_out=phasing_out),
+            index, market, universe, self._day, held=held, components=offers, priced=priced, conditions=conditions
         )
 
     def accept(self, given: Opening) -> Choice:
@@ -125,64 +125,59 @@ class _Rebalancing:
             entering = universe.among({id for id, member in given.members.items() if member.entrant})
         test = "the index was taken over without it", universe.among(given.members)
         verdict = Verdict.of([test], np.ones(len(universe), np.bool_))
-        return Choice(universe, verdict, entering[verdict.rows])
+        return Choice.of(universe, verdict, entering)
 
     def hold(self, choice: Choice, steps: dict[str, int], whole: int = 1, given: Opening | None = None) -> Rebalanced:
         """Buy the chosen bonds. Of those that have `steps`, only that part of the `whole`."""
-        definition, universe, rows = rules_of(self._index), self.universe, choice.verdict.rows
-        ids, entrant, slots = choice.ids, choice.entrant, self._slots[rows]
-        bid = self._prices.bid[slots]
-        quote = np.where(entrant, self._prices.ask[slots], bid) if definition.entrants_at == "ask" else bid
-        par = universe.amount[rows] * (np.array([steps.get(id, whole) for id in ids]) / whole if steps else 1)
-        if given:
-            quote, par = given.prices(quote), given.pars(par)
-        marks = self._opening.marks.take(rows)
-        clean, accrued = marks.factor * marks.clean(quote), marks.factor * marks.accrued
-        if given and (lacking := np.isnan(bid + clean + accrued)).any():
-            unvalued = short_list(np.array(ids)[lacking].tolist())
-            raise CannotTakeOver(f"a price, or a figure that values it, is missing for {unvalued}")
-        currencies, part = universe.words("currency", rows)
-        fixings = self._market.fixings(self._index).spot
-        spot = np.array([cross(fixings, code, currencies[0]) for code in currencies])[part]
-        so_far = self._country_steps()
-        weights = compute_weights(definition, universe, rows, par * spot * (clean + accrued), par * spot, so_far, steps)
+        definition, universe, rows = rules_of(self._index), self.universe, choice.rows
+        at_ask = choice.entrant if definition.entrants_at == "ask" else np.zeros(len(rows), np.bool_)
+        if self._priced_alike and not (steps or given):
+            key, lots, places = self._quoted.shared(rows, at_ask)
+        else:
+            share = np.array([steps.get(id, whole) for id in choice.ids]) / whole if steps else 1
+            key, lots = f"{self._day} {self._index.id}", self._quoted.lots(rows, at_ask, share, given)
+            places = np.arange(len(rows), dtype=np.int32)
+        (currencies, part), par = lots.currencies_at(places), lots.par.take(places)
+        if len(currencies) > 1:
+            fixings = self._market.fixings(self._index).spot
+            par *= np.array([cross(fixings, code, currencies[0]) for code in currencies]).take(part)
+        value, so_far = par * lots.base_dirty.take(places), self._country_steps()
+        weights = compute_weights(definition, universe, rows, value, par, so_far, steps)
         after = Portfolio(
             base=self._day,
-            table=self._candidates.key,
-            ids=ids,
-            rows=rows,
-            currencies=currencies,
-            part=part,
-            par=par,
-            rating=universe.rating[rows],
-            entrant=entrant,
+            table_key=self._candidates.key,
+            lots_key=key,
+            places=places,
+            entrant=choice.entrant,
             weight=weights.weight if given is None or given.weights is None else given.weights,
-            base_clean=clean,
-            base_accrued=accrued,
             bond_steps=steps,
             country_steps=self._waiting_countries(so_far) | weights.country_steps,
             reviews=self._conditions.reviews,
-        )
-        self._made[self._index.id] = after
-        problems = [*weights.problems, *self._left_out(choice)]
-        return Rebalanced(self._before, after, self._candidates.table, choice, problems)
+        ).joined(self._candidates.table, lots)
+        return Rebalanced(self._before, after, choice, [*weights.problems, *self._left_out(choice)])
 
     def _components(self) -> list[Offer]:
-        return [self._offer_of(id) for id in self._index.definition.components if id in self._portfolios]
+        return [
+            self._offer_of(self._portfolios[id]) for id in self._index.definition.components if id in self._portfolios
+        ]
 
-    def _offer_of(self, index: str) -> Offer:
-        """A portfolio that has just been chosen from these very candidates needs no looking up."""
-        portfolio = self._portfolios[index]
-        if self._made.get(index) is portfolio:
+    def _offer_of(self, portfolio: Portfolio) -> Offer:
+        if portfolio.table is self._candidates.table:
             return Offer(portfolio.rows, portfolio.entrant)
-        entrants = {portfolio.ids[place] for place in np.flatnonzero(portfolio.entrant).tolist()}
-        rows = np.flatnonzero(self.universe.among(portfolio.ids))
-        return Offer(rows, self.universe.among(entrants)[rows])
+        rows = np.flatnonzero(self._among(portfolio))
+        return Offer(rows, self._among(portfolio, portfolio.entrant)[rows])
+
+    def _among(self, portfolio: Portfolio, members: Mask | slice = slice(None)) -> Mask:
+        """Which of the candidates are among some of a portfolio's members. One table's ids are looked up once."""
+        table, universe = portfolio.table, self.universe
+        moved = self._market.once((self._candidates, "rows of", id(table)), lambda: universe.find(table.ids))
+        rows = moved.take(portfolio.rows[members])
+        return universe.at(rows[rows >= 0])
 
     def _country_steps(self) -> dict[str, int]:
         """The steps that each country had. One that the index had admitted, but had no steps for, has them all."""
         before, rules = self._before, rules_of(self._index)
-        if before is None or rules.country_phasing is None or not before.ids:
+        if before is None or rules.country_phasing is None or not len(before.places):
             return {}
         as_of, deadline = self._timetable.judged_as_of(before.base), self._timetable.lockout(before.base)
         settled = admitted(rules.eligibility, before.reviews, self._market.facts, as_of, deadline)
@@ -200,8 +195,10 @@ class _Rebalancing:
         return {country: rules.country_phasing.months if so_far.get(country) else 0 for country in countries}
 
     def _left_out(self, choice: Choice) -> list[Problem]:
+        if not choice.lacking:
+            return []
         id, ids = self._index.id, self.universe.ids
-        lacking = {what: short_list([ids[row] for row in rows]) for what, rows in choice.verdict.lacking.items()}
+        lacking = {what: short_list([ids[row] for row in rows]) for what, rows in choice.lacking.items()}
         wants = [f"{bonds} for want of {what}" for what, bonds in lacking.items()]
         message = f"{id} leaves out {'; '.join(wants)}"
-        return [Problem("left_out", id, message, "Send what is missing before the next lock-out.")] if wants else []
+        return [Problem("left_out", id, message, "Send what is missing before the next lock-out.")]

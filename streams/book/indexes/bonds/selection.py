@@ -1,6 +1,6 @@
 """Choosing an index's members. A rebalance, its pro forma and an event's effects all choose this way."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -50,16 +50,22 @@ class Conditions:
 @dataclass(frozen=True, eq=False)
 class Choice:
     universe: Universe
-    verdict: Verdict
+    rows: Ints  # The members, in order.
     entrant: Mask  # By member.
+    why_row_out: Callable[[int], str | None]
+    lacking: Mapping[str, Ints] = field(default_factory=dict)  # By missing figure, the rows left out for want of it.
+
+    @classmethod
+    def of(cls, universe: Universe, verdict: Verdict, entering: Mask) -> "Choice":
+        return cls(universe, verdict.rows, entering.take(verdict.rows), verdict.why_out, verdict.lacking)
 
     @property
     def offered(self) -> Offer:
-        return Offer(self.verdict.rows, self.entrant)
+        return Offer(self.rows, self.entrant)
 
     @property
     def ids(self) -> list[str]:
-        return self.universe.ids_at(self.verdict.rows)
+        return self.universe.ids_at(self.rows)
 
     @cached_property
     def members(self) -> set[str]:
@@ -68,14 +74,14 @@ class Choice:
     @cached_property
     def fingerprint(self) -> tuple[bytes, bytes]:
         """Two choices from one universe offer the same if this is the same."""
-        return self.verdict.rows.tobytes(), self.entrant.tobytes()
+        return self.rows.tobytes(), self.entrant.tobytes()
 
     def takes(self, id: str) -> bool:
         return self.why_out(id) is None
 
     def why_out(self, id: str) -> str | None:
         row = self.universe.row.get(id)
-        return "it was not announced by the lock-out" if row is None else self.verdict.why_out(row)
+        return "it was not announced by the lock-out" if row is None else self.why_row_out(row)
 
 
 def choose(
@@ -84,7 +90,7 @@ def choose(
     universe: Universe,
     day: date,
     *,
-    held: Collection[str] | None,
+    held: Mask | None,
     components: Iterable[Offer],
     priced: Mask,
     conditions: Conditions,
@@ -95,7 +101,7 @@ def choose(
     if held is None:
         entering, as_of = none, day
     else:  # Entry is judged in the components, and inherited here.
-        entering = ~(universe.among(held) if settled is None else settled)
+        entering = ~(held if settled is None else settled)
         as_of = conditions.timetable.judged_as_of(day)
     if as_of != day and not definition.components:
         priced = priced & ~entering
@@ -121,7 +127,7 @@ def choose(
         lockout_fx=conditions.lockout_fx,
     )
     verdict = judge(rules, universe, candidates, day, terms_from=as_of)
-    return Choice(universe, verdict, entering.take(verdict.rows))
+    return Choice.of(universe, verdict, entering)
 
 
 def forced(market: Market) -> Mapping[str, Mapping[str, str]]:

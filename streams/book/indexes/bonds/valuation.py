@@ -9,20 +9,18 @@ from math import nan
 import numpy as np
 
 from parline.calculators import inflation
-from parline.calculators.arrays import DAY, Floats, Ints, Mask
+from parline.calculators.arrays import DAY, Floats, Mask
 from parline.calculators.coupons import accrued_interest, coupons_paid, period_at
 from parline.calculators.dates import as_dates, month_end, months_after
 from parline.calculators.inflation import MissingMonth, PriceIndex
-from parline.calculators.levels import Exposure
 from parline.calculators.pass_throughs import Delivery, Mortgages, at_cash_prices, mark_pass_throughs
-from parline.calculators.returns import Marks, Worth, counted_but_unpaid, indexed, mark, paid_down, sunk
+from parline.calculators.returns import Marks, counted_but_unpaid, indexed, mark, paid_down, sunk
 from parline.schemas.events.bonds import Bond, Inflation, MoneyRate, Pool, Settlement
 from parline.schemas.timestamps import ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.indexes.kind import LazyColumns, Valuation
-from parline.streams.book.market import Facts, Market, Prices, Problem, latest
+from parline.streams.book.market import Facts, Market, Problem, latest
 from parline.streams.book.market.market import RATE_KEEPS
 
 _REPORT_KEEPS = 3  # A pool report that is older than this many payment periods is used with an alert.
@@ -38,32 +36,7 @@ class Marked:
     lacking: Shortfalls = field(default_factory=lambda: defaultdict(list))
     making_do: Shortfalls = field(default_factory=lambda: defaultdict(list))  # Valued on estimates or old data.
 
-    def value(self, index: str, held: Portfolio, slots: Ints, by_slot: Prices, priced_by: Ints | None) -> Valuation:
-        """An index's part of the table, whose bonds are at `slots` on the tape."""
-        slots, marks = slots.take(held.rows), self.marks
-        prices, how = by_slot.take(slots), 0 if priced_by is None else priced_by[slots]
-        line = self._worth.take(held.rows).growth(base_clean=held.base_clean, base_accrued=held.base_accrued)
-
-        def columns() -> dict[str, Floats]:
-            own = marks.take(held.rows)
-            return {
-                "par": held.par,
-                "price": own.clean(prices.bid),
-                "accrued": own.accrued,
-                "factor": own.factor,
-                "cash": own.cash + own.repaid,
-                "mtd_return": line.slope * prices.bid + line.total - 1,
-            }
-
-        exposure, problems = (
-            Exposure(self.day, held.currencies, held.part, held.weight, line),
-            self._problems(index, held),
-        )
-        return Valuation(
-            held.ids, slots, exposure, prices, LazyColumns(columns), problems=problems, has_returns=True, priced_by=how
-        )
-
-    def _problems(self, index: str, held: Portfolio) -> list[Problem]:
+    def problems(self, index: str, held: Portfolio) -> list[Problem]:
         """The reference data that an index's members lack, and what has had to stand in for it."""
         found = []
         if lacking := self._among(held, self.lacking):
@@ -76,13 +49,9 @@ class Marked:
     def _among(self, held: Portfolio, shortfalls: Shortfalls) -> str:
         if not shortfalls or not self._is_short.take(held.rows).any():
             return ""
-        places = {what: np.flatnonzero(np.isin(held.rows, rows)).tolist() for what, rows in sorted(shortfalls.items())}
-        named = {what: short_list([held.ids[at] for at in found]) for what, found in places.items() if found}
+        short = {what: held.rows[np.isin(held.rows, rows)].tolist() for what, rows in sorted(shortfalls.items())}
+        named = {what: short_list([held.table.ids[row] for row in rows]) for what, rows in short.items() if rows}
         return "; ".join(f"{what} ({ids})" for what, ids in named.items())
-
-    @cached_property
-    def _worth(self) -> Worth:
-        return Worth.of(self.marks)
 
     @cached_property
     def _is_short(self) -> Mask:

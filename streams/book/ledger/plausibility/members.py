@@ -26,7 +26,7 @@ def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> I
     days, weight, ts = given(index.definition.unpriced_days, 5), valuation.exposure.weight, valuation.prices.ts
     quiet = valuation.is_stale(index, days) & ~np.isnan(valuation.prices.bid) if days else np.zeros(len(ts), np.bool_)
     for at in _largest(quiet, weight):
-        id, since = valuation.ids[at], market.config.cutoff.date_of(int(ts[at])) if ts[at] > 0 else "it joined"
+        id, since = valuation.holdings[at], market.config.cutoff.date_of(int(ts[at])) if ts[at] > 0 else "it joined"
         impact = Impact.of(0.01, {index.id: float(weight[at])})
         message = f"{id} has had no price that counts since {since}; each 1% that it has moved is {impact}"
         action = f"Send its price, or its rename or its end, or use `parline ops override-price {id}`."
@@ -47,7 +47,7 @@ def sources_apart(index: ActiveIndex, valuation: Valuation, market: Market) -> I
         apart = prices[high] / prices[low] - 1
         needed = (valuation.priced_by == place) & (exposure.growth.slope != 0) & (valuation.prices.source != "operator")
         for at in _largest(needed & (apart > tolerance), apart * exposure.weight):
-            id, impact = valuation.ids[at], Impact.of(float(apart[at]), {index.id: float(exposure.weight[at])})
+            id, impact = valuation.holdings[at], Impact.of(float(apart[at]), {index.id: float(exposure.weight[at])})
             sources = (quotes.index.sources.ids[quotes.sources[end[at]]] for end in (low, high))
             names = [shown_source(source) or "no source" for source in sources]
             message = (

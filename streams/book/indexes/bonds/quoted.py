@@ -1,0 +1,61 @@
+"""A rebalance's candidates at the day's prices, and the lots that indexes buy of them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from parline.calculators.arrays import Floats, Ints, Mask
+from parline.schemas.wording import short_list
+from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
+from parline.streams.book.indexes.bonds.portfolio import LotNumbers, Lots
+from parline.streams.book.indexes.bonds.valuation import mark_table
+from parline.streams.book.indexes.openings import CannotTakeOver, Opening
+from parline.streams.book.market import Market, Prices
+
+
+class Quoted:
+    """One serves all the indexes that have the same lock-out and the same prices."""
+
+    def __init__(self, candidates: CandidateUniverse, market: Market, by_slot: Prices, first_index: str) -> None:
+        table, self._universe = candidates.table, candidates.universe
+        slots = market.once(("slots", candidates), lambda: market.slots(table.ids))
+        self._bid, self._ask = by_slot.bid.take(slots), by_slot.ask.take(slots)
+        self._key = f"{table.base} {first_index} and others"
+        self.priced: Mask = ~np.isnan(self._bid)
+        self.opening = market.once(
+            ("opening", candidates),
+            lambda: mark_table(table, market, table.base, sinking_at_par=False, as_of=market.date),
+        )
+
+    def shared(self, rows: Ints, at_ask: Mask) -> tuple[str, Lots, LotNumbers]:
+        """The key of the lots that indexes share, those lots, and the ones that are the whole of some bonds."""
+        places = rows.astype(np.int32)
+        places[at_ask] += len(self._bid)
+        return self._key, self._whole, places
+
+    def lots(self, rows: Ints, at_ask: Mask, share: Floats | float = 1, given: Opening | None = None) -> Lots:
+        """A share of each of some bonds, or whatever another calculator has `given` for them."""
+        universe, marks, bid = self._universe, self.opening.marks.take(rows), self._bid.take(rows)
+        quote, par = np.where(at_ask, self._ask.take(rows), bid), universe.amount.take(rows) * share
+        if given:
+            quote, par = given.prices(quote), given.pars(par)
+        clean, accrued = marks.factor * marks.clean(quote), marks.factor * marks.accrued
+        if given and (lacking := np.isnan(bid + clean + accrued)).any():
+            unvalued = short_list(universe.ids_at(rows[lacking]))
+            raise CannotTakeOver(f"a price, or a figure that values it, is missing for {unvalued}")
+        currencies, part = universe.words("currency", rows)
+        return Lots(
+            rows=rows,
+            currencies=currencies,
+            part=part,
+            par=par,
+            rating=universe.rating.take(rows),
+            base_clean=clean,
+            base_accrued=accrued,
+        )
+
+    @cached_property
+    def _whole(self) -> Lots:
+        """All of every bond at its bid, and then at its ask."""
+        count = len(self._bid)
+        return self.lots(np.tile(np.arange(count), 2), np.arange(2 * count) >= count)
