@@ -1,7 +1,10 @@
 """An index house's 3,000 slices of the standard market, beside the standard 150. Each size has a process of its own."""
 
+import gc
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
+from functools import cache
 from itertools import islice, product
 from multiprocessing import get_context
 from statistics import median
@@ -17,6 +20,7 @@ from parline.streams.replay.spool import Spool
 from support.engine import config
 
 STANDARD, MANY = 150, 3000
+CLOSE = "an ordinary close, in ms"
 EUROZONE = ["DEU", "FRA", "ITA", "ESP", "NLD", "BEL", "AUT", "IRL", "FIN", "PRT"]
 NORDICS, AMERICA, PACIFIC = ["SWE", "NOR", "DNK", "FIN"], ["USA", "CAN"], ["JPN", "AUS", "NZL"]
 REGIONS = {
@@ -58,48 +62,62 @@ class House(Engine):
         self._store(output)
         self.send(list(map(orjson.dumps, market.reference())))
         self.standard_ids = {index.id for index in config(definitions(), START).indexes}
-        self.standard_closes, self.close_times, self.holdings = [], [], 0
+        self.standard_closes, self.holdings = [], 0
         self.run_day(date.fromisoformat(START))
 
-    def run_through(self, last):
-        """The processor time of the last close."""
+    def run_through(self, last, name):
+        """The processor time of each close, of which the last is called `name`."""
         while (day := self.book.ledger.date) <= last:
             if day.weekday() < 5:
                 ticks = self.market.ticks(TICKS_A_DAY, self.cutoff.of(day) - 10**10)
                 self.send(list(map(orjson.dumps, as_columns(ticks))))
-            self.run_day(day)
-        return self.close_times[-1]
+            if took := self.run_day(day):
+                yield name if self.book.ledger.date > last else CLOSE, 1000 * took
 
     def run_day(self, day):
         took, output = seconds(self.close, day)
         closes = [message for message in output.official if isinstance(message, Close)]
         self.standard_closes += [close for close in closes if close.index in self.standard_ids]
-        self.close_times += [took] if closes else []
         self.holdings = sum(len(one.members) for one in output.official if isinstance(one, Rebalance)) or self.holdings
+        return took if closes else None
 
     def downgrade(self, issuer):
         ledger = self.book.ledger
         rating = Rating(ts=ledger.date.isoformat(), id=f"Issuer {issuer}", agency="sp", rating="BB")
-        return seconds(ledger.apply_event, ReceivedEvent(rating, ledger.cutoff))[0]
+        return 1000 * seconds(ledger.apply_event, ReceivedEvent(rating, ledger.cutoff))[0]
 
 
-def measure(count):
+@cache
+def figures(count):
+    """The one run of a process, as names and figures."""
+    gc.set_threshold(*gc.get_threshold()[:2], 300)  # As in the service.
     house = House(Market(), count)
-    figures = {"a month-end close, in ms": 1000 * house.run_through(date(2024, 3, 31))}
-    house.run_through(date(2024, 4, 22))
-    figures["an issuer's rating with its effects, in ms"] = 1000 * median(map(house.downgrade, range(40, 6000, 121)))
-    figures["the month-end close that applies 50 of those, in ms"] = 1000 * house.run_through(date(2024, 4, 30))
-    figures["an ordinary close, in ms"] = 1000 * median(house.close_times)
-    figures["peak memory, in MB"] = peak_megabytes()
-    house.book.levels()
-    figures["the same with live levels"] = peak_megabytes()
-    return {"holdings": house.holdings} | figures, house.standard_closes
+    yield "holdings", house.holdings
+    yield from house.run_through(date(2024, 3, 31), "a month-end close, in ms")
+    yield from house.run_through(date(2024, 4, 22), CLOSE)
+    for first in range(40, 6000, 1210):
+        issuers = range(first, first + 1210, 121)
+        yield "an issuer's rating with its effects, in ms", median(map(house.downgrade, issuers))
+    yield from house.run_through(date(2024, 4, 30), "the month-end close that applies 50 of those, in ms")
+    yield "peak memory, in MB", peak_megabytes()
+    yield "closes", house.standard_closes
+
+
+def next_figure(count):
+    return next(figures(count))
 
 
 def main():
-    with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        (few, closes), (many, same_closes) = pool.map(measure, (STANDARD, MANY))
-    assert closes and closes == same_closes, "the standard indexes closed differently among the others"
+    """The two take turns, so that the machine's speed drifts for both alike."""
+    few, many, context = defaultdict(list), defaultdict(list), get_context("spawn")
+    with ProcessPoolExecutor(1, context) as small, ProcessPoolExecutor(1, context) as large:
+        while "closes" not in many:
+            for found, process, count in ((few, small, STANDARD), (many, large, MANY)):
+                name, figure = process.submit(next_figure, count).result()
+                found[name].append(figure)
+    closes = few.pop("closes")
+    assert closes[0] and closes == many["closes"], "the standard indexes closed differently among the others"
     print(f"{STANDARD} indexes, and {MANY:,}")
     for name in few:
-        print(f"{name}: {few[name]:,.1f} and {many[name]:,.1f}, which is {many[name] / few[name]:.1f} times")
+        one, other = median(few[name]), median(many[name])
+        print(f"{name}: {one:,.1f} and {other:,.1f}, which is {other / one:.1f} times")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.currencies import cross
@@ -49,14 +50,14 @@ class LazyColumns(Mapping[str, Floats]):
 class Picked(Collection[str]):
     """Some ids of a longer list. They are not copied, as most of a close's are never read."""
 
-    def __init__(self, ids: Sequence[str], rows: Ints) -> None:
+    def __init__(self, ids: NDArray[np.object_], rows: NDArray[np.int32]) -> None:
         self._ids, self._rows = ids, rows
 
     def __getitem__(self, place: int) -> str:
-        return self._ids[self._rows.item(place)]
+        return str(self._ids.item(self._rows.item(place)))
 
     def __iter__(self) -> Iterator[str]:
-        return map(self._ids.__getitem__, self._rows.tolist())
+        return iter(self._ids.take(self._rows).tolist())
 
     def __len__(self) -> int:
         return len(self._rows)

@@ -88,7 +88,10 @@ def launch(
 
 def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launching: bool) -> Iterator[Problem]:
     """Warn of an opening that is not used, or that lacks something which was probably meant to be given."""
-    id, facts, opening = index.id, market.facts, opening_of(index, market)
+    id, facts = index.id, market.facts
+    if not (launching or facts.knows(id, OpeningLevel) or facts.knows(id, OpeningMember)):
+        return
+    opening = opening_of(index, market)
     if opening and not launching:
         message = f"{id} launched before {market.date}, so its opening for that day is not used"
         yield Problem("opening", id, message, "To take it over, launch it on that day.")

@@ -2,15 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
-from hashlib import sha256
 from typing import Literal, NamedTuple
 
-import msgspec
 from msgspec import Struct, field
 
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
-from parline.schemas.messages import Close, Effect, Rebalance
+from parline.schemas.messages import Close, Effect
 from parline.streams.book.indexes.bonds.portfolio import split_off_lots
 from parline.streams.book.ledger.effects import group_by_instrument
 from parline.streams.book.ledger.ledger import AnyDay, DayInputs, DayResult, Ledger
@@ -36,8 +34,8 @@ class ArchivedDay(DayInputs, frozen=True):
 
     @classmethod
     def of(cls, result: DayResult) -> "ArchivedDay":
-        inputs, digests = result.inputs, {rebalance.index: _digest(rebalance) for rebalance in result.rebalances}
-        return cls(inputs.date, inputs.quotes, inputs.events, result.closes, digests, result.effects)
+        inputs = result.inputs
+        return cls(inputs.date, inputs.quotes, inputs.events, result.closes, result.digests, result.effects)
 
     def is_reproduced_by(self, result: DayResult) -> bool:
         return [close.level for close in result.closes] == [close.level for close in self.closes]
@@ -52,10 +50,6 @@ CHECKPOINT = Format(
         lambda stored: stored | {"families": split_off_lots(stored["families"])},
     ],
 )
-
-
-def _digest(rebalance: Rebalance) -> str:
-    return sha256(msgspec.msgpack.encode(rebalance.members)).hexdigest()[:32]
 
 
 class ArchiveIndex(Struct, forbid_unknown_fields=True):

@@ -4,16 +4,17 @@ import datetime as dt
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from hashlib import sha256
 from math import isfinite, isnan
 from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, msgpack
 from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats, Mask
 from parline.calculators.levels import Base, Dollars, Series, all_series, rebase
-from parline.schemas.messages import Close, rounded
+from parline.schemas.messages import Close, Member, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
@@ -110,6 +111,11 @@ def close_index(
     columns = LazyColumns(partial(_columns, index, valuation, stale, rates.spot, (last.base if last else base).spot))
     constituents = Constituents(today, index.id, valuation.holdings, columns, analytics, type(kind))
     return IndexClose(roll, last_close, problems, closes, constituents, valuation)
+
+
+def digest(members: list[Member]) -> str:
+    """It is five times as quick while the members are new, and so still in the processor's cache."""
+    return sha256(msgpack.encode(members)).hexdigest()[:32]
 
 
 def converted(valuation: Valuation, series: Series) -> set[str]:

@@ -24,7 +24,7 @@ from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.ledger import identity, price_exceptions
-from parline.streams.book.ledger.closing import Constituents, LastClose, close_index
+from parline.streams.book.ledger.closing import Constituents, LastClose, close_index, digest
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.ledger.plausibility.doubts import Doubts
@@ -50,6 +50,7 @@ class DayResult:
     inputs: DayInputs
     closes: list[Close]
     rebalances: list[Rebalance]
+    digests: dict[str, str]  # Of each rebalance's members, by index.
     constituents: list[Constituents]
     effects: list[Effect]  # All of the day's.
     closing_effects: list[Effect]  # Those of them that the close itself gave rise to.
@@ -203,7 +204,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def close(self) -> DayResult:
         """Close the open day, and open the next."""
         effects, market = self.start_day(), self.market(closing=True)
-        closes, rebalances, constituents, valuations = [], [], [], []
+        closes, rebalances, digests, constituents, valuations = [], [], {}, [], []
         records = defaultdict[type, dict[str, Any]](dict)
         for id, index in market.day.indexes.items():
             if not index.schedule.closes(self.date):
@@ -219,7 +220,9 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
                 self.last_closes[id] = closed.last_close
             if index.published and closed.valuation and closed.constituents:
                 closes += closed.closes
-                rebalances += [] if closed.roll.members is None else [Rebalance(self.date, id, closed.roll.members)]
+                if closed.roll.members is not None:
+                    rebalances.append(Rebalance(self.date, id, closed.roll.members))
+                    digests[id] = digest(closed.roll.members)
                 constituents.append(closed.constituents)
                 valuations.append((index, closed.valuation))
         # With no indexes at all, it is only checking a feed.
@@ -227,7 +230,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             self._check_close(market, valuations)
         if self.effects.published:
             effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
-        result = DayResult(self.inputs(), closes, rebalances, constituents, self.reported, effects)
+        result = DayResult(self.inputs(), closes, rebalances, digests, constituents, self.reported, effects)
         self._open_next_day(market)
         return result
 

@@ -1,6 +1,6 @@
 """What a rating, a new issue, a corporate action or a sanction does to each bond index."""
 
-from collections.abc import Hashable, Iterator, Mapping, Sequence, Set
+from collections.abc import Hashable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -24,7 +24,7 @@ from parline.streams.book.indexes.bonds.rebalance import Rebalanced
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.selection import Choice
 from parline.streams.book.indexes.bonds.terms_changes import differences
-from parline.streams.book.indexes.bonds.tree import IndexTree, Node, classes_of
+from parline.streams.book.indexes.bonds.tree import IndexTree, Node
 from parline.streams.book.market import ActiveIndex, Market
 
 Change = tuple[Figures, Figures]
@@ -58,6 +58,9 @@ class _Coming:
     with_them: Projection
     # A bond's effect is mostly the same in each of its indexes, so it is worked out once.
     alike: dict[Hashable, Effect | None] = field(default_factory=dict)
+
+    def takes_any(self, node: Node) -> bool:
+        return bool(self.with_them.taken_by(node) or self.without.taken_by(node))
 
 
 class EffectCalculator:
@@ -94,12 +97,15 @@ class EffectCalculator:
 
     def _concerned(self) -> list[Node]:
         """The indexes that hold any of the events' bonds, or did until this close, or could. For one event, few do."""
-        classes = classes_of(bond for event in self._events for bond in event.affected.versions)
+        bonds = (bond for event in self._events for bond in event.affected.versions)
         decisions = (fact.event for id in self._event_of for fact in self._market.facts.about(id, Decision))
         named = [made.index for made in decisions if made.index]
-        return self._standing.tree.reached_by(
-            classes, [*self._held, *self._held_before, *named], self._standing.portfolios
-        )
+        also = [*self._held, *self._held_before, *named]
+        return self._standing.tree.reached_by(bonds, also, self._standing.portfolios, self._may_offer)
+
+    def _may_offer(self, node: Node) -> bool:
+        """Whether the indexes that draw on one can be offered the bonds. At a close they may just have been."""
+        return self._market.closing or any(self._coming_in(one).takes_any(node) for one in node.timetables_above)
 
     def _applied_in(self, node: Node) -> Set[BondEvent] | None:
         """The events that have played out in an index with today's close, or None if they all have."""
@@ -113,8 +119,8 @@ class EffectCalculator:
         return {one for one in self._events if done.choice.takes(one.fact.event.id)} if self._timing.waiting else None
 
     def _coming(self, node: Node, applied: Set[BondEvent]) -> None:
-        coming, held = self._coming_by.get(node.timetable) or self._look_ahead(node.timetable), self._held.get(node.id)
-        if not (held or coming.with_them.taken_by(node) or coming.without.taken_by(node)):
+        coming, held = self._coming_in(node.timetable), self._held.get(node.id)
+        if not (held or coming.takes_any(node)):
             return
         before, after, held = coming.without.choice(node), coming.with_them.choice(node), held or {}
         was, now, alike = before.members, after.members, coming.alike
@@ -136,7 +142,9 @@ class EffectCalculator:
             if effect := alike[key]:
                 event.effects.append(replace(effect, index=node.id))
 
-    def _look_ahead(self, timetable: Timetable) -> _Coming:
+    def _coming_in(self, timetable: Timetable) -> _Coming:
+        if timetable in self._coming_by:
+            return self._coming_by[timetable]
         due = self._due(timetable, self._market.date + ONE_DAY if self._market.closing else self._market.date)
         status: EffectStatus = "deferred" if due > self._timing.soonest else "scheduled"
         if (key := (due, timetable.lockout(due))) not in self._projections:
@@ -176,11 +184,12 @@ class EffectCalculator:
                 reason += f", in part: {steps} of {phasing.months} steps"
             event.effects.append(self._effect(event, index, id, "applied", today, reason, (before, after)))
 
-    def _concerning(self, ids: Set[str], had: Set[str], after: Choice) -> Iterator[tuple[str, BondEvent]]:
+    def _concerning(self, ids: Set[str], had: Set[str], after: Choice) -> list[tuple[str, BondEvent]]:
         """The events' bonds among `ids`, and then the tranches that the index `had` and that give way to them."""
-        yield from ((id, self._event_of[id]) for id in sorted(self._event_of.keys() & ids))
-        displaced = (id for id in sorted(self._tranche_of.keys() & had) if after.why_out(id) == PAIRED)
-        yield from ((id, self._tranche_of[id]) for id in displaced)
+        found = [(id, self._event_of[id]) for id in sorted(self._event_of.keys() & ids)]
+        for id in sorted(self._tranche_of.keys() & had) if self._tranche_of else ():
+            found += [(id, self._tranche_of[id])] if after.why_out(id) == PAIRED else []
+        return found
 
     def _call(self, index: ActiveIndex, event: BondEvent, status: EffectStatus, leaves: date) -> Effect:
         assert event.call is not None
@@ -259,7 +268,8 @@ class EffectCalculator:
 
         def project(ignoring: Set[str]) -> Projection:
             universe = ReferenceData(market.facts, deadline, ignoring).universe(due, ids)
-            return Projection(universe, due, deadline, market, standing.portfolios, standing.lockout_fx, held)
+            takers = standing.tree.takers(universe.bonds)
+            return Projection(universe, due, deadline, market, standing.portfolios, standing.lockout_fx, held, takers)
 
         # With no event left out, all events on these bonds share the result, as a new issue and its rating do.
         with_them = market.once(("projection", due, deadline, *ids), lambda: project(frozenset()))

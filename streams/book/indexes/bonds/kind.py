@@ -61,7 +61,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
                 ("marks", held.table_key, day, at_par),
                 lambda: mark_table(held.table, market, day, sinking_at_par=at_par),
             )
-            return LotValues(held.lots, marked, self._slots(held, market), by_slot, priced_by)
+            return LotValues(held.table, held.lots, marked, self._slots(held, market), by_slot, priced_by)
 
         key = "lots", held.lots_key, day, at_par, id(by_slot)  # The market keeps the prices that indexes share.
         return (market.once(key, value_lots) if priced_by is None else value_lots()).of(index.id, held)

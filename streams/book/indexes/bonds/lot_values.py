@@ -7,15 +7,18 @@ import numpy as np
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.levels import Exposure
 from parline.calculators.returns import Growth, growth
-from parline.streams.book.indexes.bonds.portfolio import Lots, Portfolio
+from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.valuation import Marked
 from parline.streams.book.indexes.kind import LazyColumns, Picked, Valuation
 from parline.streams.book.market import Prices
 
 
 class LotValues:
-    def __init__(self, lots: Lots, marked: Marked, slots: Ints, by_slot: Prices, priced_by: Ints | None) -> None:
-        """`marked` and `slots` are by row of the lots' table."""
+    def __init__(
+        self, table: MonthTerms, lots: Lots, marked: Marked, slots: Ints, by_slot: Prices, priced_by: Ints | None
+    ) -> None:
+        """`marked` and `slots` are by row of the table."""
+        self._ids = table.id_objects.take(lots.rows)
         self._marked, self._slots = marked, slots.take(lots.rows)
         self._prices, self._priced_by = by_slot.take(self._slots), None if priced_by is None else priced_by[self._slots]
         with np.errstate(divide="ignore", invalid="ignore"):  # A lot that no index took may be worth nothing.
@@ -27,7 +30,7 @@ class LotValues:
         line = Growth(whole.slope.take(places), whole.total.take(places), whole.price.take(places))
         prices = self._prices.take(places)
         return Valuation(
-            Picked(held.table.ids, held.rows),
+            Picked(self._ids, held.places),
             self._slots.take(places),
             Exposure(self._marked.day, *held.lots.currencies_at(places), held.weight, line),
             prices,

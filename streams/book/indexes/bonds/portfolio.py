@@ -88,7 +88,7 @@ class Lots(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=T
     def currencies_at(self, places: LotNumbers | Ints) -> tuple[list[str], Ints]:
         """The currencies of some lots, in order, and each lot's place among them."""
         if len(self.currencies) == 1 and len(places):
-            return self.currencies, np.zeros(len(places), np.int64)
+            return self.currencies, self.part[: len(places)]  # It is all zeros.
         part = self.part.take(places)
         present = np.bincount(part, minlength=len(self.currencies)) > 0
         return list(compress(self.currencies, present.tolist())), (present.cumsum() - 1).take(part)

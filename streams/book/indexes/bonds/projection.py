@@ -12,7 +12,7 @@ from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.holders import Places
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolios
 from parline.streams.book.indexes.bonds.selection import Choice, Conditions, choose, forced
-from parline.streams.book.indexes.bonds.tree import Node, classes_of, could_take
+from parline.streams.book.indexes.bonds.tree import Node
 from parline.streams.book.market import Market
 
 
@@ -27,12 +27,13 @@ class Projection:
     portfolios: Portfolios
     lockout_fx: LockoutFx
     held: Places  # Of these bonds.
+    takers: set[Node]  # As the tree gives them for these bonds.
     _by_index: dict[Node, Choice] = field(default_factory=dict)
     _by_inputs: dict[Hashable, Choice] = field(default_factory=dict)
     _taking: dict[Node, Choice | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._forced, self._classes = forced(self.market), classes_of(self.universe.bonds)
+        self._forced = forced(self.market)
 
     def taken_by(self, node: Node) -> Choice | None:
         """An index's choice, or None if it takes none of the bonds."""
@@ -52,13 +53,13 @@ class Projection:
     def _may_take_any(self, node: Node) -> bool:
         if node.id in self._forced:
             return True
-        return any(map(self.taken_by, node.components)) if node.components else could_take(node.rules, self._classes)
+        return any(map(self.taken_by, node.components)) if node.is_drawn else node in self.takers
 
     def _inputs(self, node: Node, offers: list[Choice]) -> Hashable:
         """All that `_choose` rests on and that differs between indexes."""
         if node.id in self._forced or node.id in self.lockout_fx or self.portfolios[node.id].reviews:
             return node
-        if node.index.definition.components:
+        if node.is_drawn:
             return "drawn", node.rules_number, node.timetable, *[offer.fingerprint for offer in offers]
         rules = node.number_without_scope if all_in_scope(self.universe, node.rules) else node.rules_number
         return "own", rules, node.timetable, *self.held.get(node.id, ())
