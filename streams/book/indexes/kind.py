@@ -57,7 +57,7 @@ class Picked(Collection[str]):
         return str(self._ids.item(self._rows.item(place)))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._ids.take(self._rows).tolist())
+        return iter(self._ids[self._rows].tolist())
 
     def __len__(self) -> int:
         return len(self._rows)

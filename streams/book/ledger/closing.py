@@ -87,11 +87,12 @@ def close_index(
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
     weight, prices = valuation.exposure.weight, valuation.prices
     stale = valuation.is_stale(index)
-    fresh = round(float(weight[~stale].sum()), 12) if len(weight) else 1.0
+    fresh = round(float(weight.compress(~stale).sum()), 12) if len(weight) else 1.0
+    is_held = bool(np.count_nonzero(prices.held))
     closes = [
         Close(
             today, index.id, one.variant, one.currency, level, rounded(level), fresh,
-            held=bool(prices.held.any() or rates.held & converted(valuation, one)),
+            held=is_held or bool(rates.held and rates.held & converted(valuation, one)),
             divisor=divisor(valuation, index, one),
         )
         for one in shown

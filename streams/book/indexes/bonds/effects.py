@@ -38,13 +38,9 @@ class Standing:
     tree: IndexTree
     portfolios: Portfolios
     holders: Holders
+    earlier_holders: Holders  # Before today's rebalances.
     lockout_fx: LockoutFx
     rebalanced: Mapping[str, Rebalanced]
-
-    @cached_property
-    def earlier_holders(self) -> Holders:
-        """Those of the portfolios that today's rebalances have replaced."""
-        return Holders({id: done.before for id, done in self.rebalanced.items() if done.before})
 
 
 @dataclass(frozen=True)
@@ -131,10 +127,11 @@ class EffectCalculator:
                 event.effects.append(self._call(node.index, event, "scheduled", coming.due))
                 continue
             why_out = None if id in now else after.why_out(id)
-            if (key := (id, id in held, id in was, why_out)) not in alike:
+            is_held = id in held or (id in self._tranche_of and id in self._tranches_held.get(node.id, ()))
+            if (key := (id, is_held, id in was, why_out)) not in alike:
                 figures = _projected(before, id), _projected(after, id)
                 change = self._change(*figures, _terms(before, id), _terms(after, id))
-                reason = f"{self._what(event, coming.when)}; {_outcome(id in held, why_out, coming.due)}"
+                reason = f"{self._what(event, coming.when)}; {_outcome(is_held, why_out, coming.due)}"
                 is_news = self._timing.action != "terms" or any(change)
                 alike[key] = (
                     self._effect(event, node.index, id, coming.status, coming.due, reason, change) if is_news else None
@@ -274,6 +271,10 @@ class EffectCalculator:
         # With no event left out, all events on these bonds share the result, as a new issue and its rating do.
         with_them = market.once(("projection", due, deadline, *ids), lambda: project(frozenset()))
         return project({event.fact.key for event in self._events}), with_them
+
+    @cached_property
+    def _tranches_held(self) -> Places:
+        return self._standing.holders.of(self._tranche_of)
 
     @cached_property
     def _tranches_before(self) -> Places:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +13,21 @@ Places = dict[str, dict[str, int]]  # By index and then by bond, the bond's plac
 
 
 class Holders:
-    """The holdings of some portfolios, laid end to end and then sorted by bond."""
+    """The holdings of some portfolios as they are now. They are sorted by bond when they are first asked for."""
 
+    def __init__(self, portfolios: Portfolios) -> None:
+        self._portfolios = dict(portfolios)
+
+    def of(self, ids: Iterable[str]) -> Places:
+        """The indexes that hold any of some bonds. Those of one bond are in the order of the portfolios."""
+        return self._sorted.of(ids)
+
+    @cached_property
+    def _sorted(self) -> "_SortedHoldings":
+        return _SortedHoldings(self._portfolios)
+
+
+class _SortedHoldings:
     def __init__(self, portfolios: Portfolios) -> None:
         tables = {held.table_key: held.table for held in portfolios.values()}
         # Ids are numbered anew, as a bond may be in several tables, or twice in one after its ids were linked.
@@ -28,7 +42,6 @@ class Holders:
         self._bond_starts = np.append(0, np.bincount(bonds, minlength=len(self._number)).cumsum())
 
     def of(self, ids: Iterable[str]) -> Places:
-        """The indexes that hold any of some bonds. Those of one bond are in the order of the portfolios."""
         if not (known := [id for id in ids if id in self._number]):
             return {}
         numbers = np.array([self._number[id] for id in known], np.int64)

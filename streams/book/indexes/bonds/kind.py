@@ -106,7 +106,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
     ) -> list[EventEffects]:
         found = [BondEvent(one, market, rebalanced) for one in events]
         tree = self._tree(market)
-        standing = Standing(tree, self.portfolios, self._holders, self.lockout_fx, rebalanced)
+        earlier = self._holders_before_close(market) if rebalanced else self._holders
+        standing = Standing(tree, self.portfolios, self._holders, earlier, self.lockout_fx, rebalanced)
         for group in independent_groups(found, market, tree):
             EffectCalculator(group, market, standing).calculate()
         return [EventEffects(one.effects, one.finished) for one in found]
@@ -176,6 +177,10 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
     def _holders(self) -> Holders:
         return Holders(self.portfolios)
 
+    def _holders_before_close(self, market: Market) -> Holders:
+        """The market keeps them from the first call, which comes before a close's first rebalance."""
+        return market.once("holders before the close", lambda: self._holders)
+
     def _forget_holders(self) -> None:
         self.__dict__.pop("_holders", None)
 
@@ -216,6 +221,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
             lacking = [code for code in after.currencies if code not in market.fixings(index).spot]
             message = f"{index.id} cannot launch: there is no fixing for {short_list(lacking)}"
             return Roll(problems=[Problem("suspended", index.id, message, "Send the fixings.")])
+        self._holders_before_close(market)
         self.portfolios[index.id] = after
         self.tables[after.table_key], self.lots[after.lots_key] = after.table, after.lots
         self._forget_holders()

@@ -18,7 +18,7 @@ class LotValues:
         self, table: MonthTerms, lots: Lots, marked: Marked, slots: Ints, by_slot: Prices, priced_by: Ints | None
     ) -> None:
         """`marked` and `slots` are by row of the table."""
-        self._ids = table.id_objects.take(lots.rows)
+        self._ids = table.id_objects[lots.rows]
         self._marked, self._slots = marked, slots.take(lots.rows)
         self._prices, self._priced_by = by_slot.take(self._slots), None if priced_by is None else priced_by[self._slots]
         with np.errstate(divide="ignore", invalid="ignore"):  # A lot that no index took may be worth nothing.

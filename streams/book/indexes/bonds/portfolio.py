@@ -82,8 +82,9 @@ class Lots(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fields=T
 
     @cached_property
     def par_objects(self) -> NDArray[np.object_]:
-        """Each par as a Python float, for the messages of all the indexes that hold the lot to share."""
-        return self.par.astype(object)
+        """Each par as a Python float, for the messages of all the indexes to share."""
+        distinct, which = np.unique(self.par, return_inverse=True)
+        return distinct.astype(object)[which]
 
     def currencies_at(self, places: LotNumbers | Ints) -> tuple[list[str], Ints]:
         """The currencies of some lots, in order, and each lot's place among them."""
@@ -126,7 +127,7 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
 
     @property
     def ids(self) -> list[str]:
-        return cast(list[str], self.table.id_objects.take(self.rows).tolist())
+        return cast(list[str], self.table.id_objects[self.rows].tolist())
 
     @property
     def currencies(self) -> list[str]:
@@ -152,7 +153,7 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
         return replace(self, bond_steps=steps).joined(table, self.lots)
 
     def listed(self) -> list[Member]:
-        return list(map(Member, self.ids, self.weight.tolist(), self.lots.par_objects.take(self.places).tolist()))
+        return list(map(Member, self.ids, self.weight.tolist(), self.lots.par_objects[self.places].tolist()))
 
 
 def split_off_lots(kinds: dict[str, Any]) -> dict[str, Any]:

@@ -25,7 +25,7 @@ class _Judged:
 
     def __init__(self, choose_among: Callable[[Offer], Choice], size: int) -> None:
         self._choices = [choose_among(Offer(np.arange(size), np.full(size, entering))) for entering in (False, True)]
-        self._outcomes = np.full((2, size), _FAILS, np.int8)
+        self._outcomes = [np.full(size, _FAILS, np.int8) for _ in self._choices]
         for outcomes, choice in zip(self._outcomes, self._choices, strict=True):
             outcomes[choice.rows] = _PASSES
             for rows in choice.lacking.values():
@@ -33,10 +33,12 @@ class _Judged:
 
     def choice(self, universe: Universe, offer: Offer) -> Choice | None:
         """None if an offered bond lacks data, as the index's alert then needs its own verdict."""
-        outcomes = self._outcomes[offer.entrant.view(np.int8), offer.rows]
+        if_staying, if_entering = self._outcomes
+        outcomes, entrants = if_staying.take(offer.rows), offer.entrant.nonzero()[0]
+        outcomes[entrants] = if_entering.take(offer.rows.take(entrants))
         if np.count_nonzero(outcomes == _LACKS_DATA):
             return None
-        taken = outcomes.nonzero()[0]
+        taken = (outcomes == _PASSES).nonzero()[0]
         return Choice(universe, offer.rows.take(taken), offer.entrant.take(taken), partial(self._why_out, offer))
 
     def _why_out(self, offer: Offer, row: int) -> str | None:

@@ -11,6 +11,7 @@ from parline.calculators.levels import Base
 from parline.calculators.screening import TOLERANCE
 from parline.schemas.definitions.base import given
 from parline.schemas.quotes import shown_source
+from parline.schemas.timestamps import Instant
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.impact import Impact
 from parline.streams.book.indexes.kind import Valuation
@@ -23,14 +24,14 @@ _FORWARD_KEEPS = 5  # Business days.
 
 
 def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
-    days, weight, ts = given(index.definition.unpriced_days, 5), valuation.exposure.weight, valuation.prices.ts
-    quiet = valuation.is_stale(index, days) & ~np.isnan(valuation.prices.bid) if days else np.zeros(len(ts), np.bool_)
-    for at in _largest(quiet, weight):
-        id, since = valuation.holdings[at], market.config.cutoff.date_of(int(ts[at])) if ts[at] > 0 else "it joined"
-        impact = Impact.of(0.01, {index.id: float(weight[at])})
-        message = f"{id} has had no price that counts since {since}; each 1% that it has moved is {impact}"
-        action = f"Send its price, or its rename or its end, or use `parline ops override-price {id}`."
-        yield Problem("unpriced_member", id, message, action, str(since), impact.bp)
+    if not (days := given(index.definition.unpriced_days, 5)):
+        return
+    weight, prices = valuation.exposure.weight, valuation.prices
+    for at in _largest(valuation.is_stale(index, days) & ~np.isnan(prices.bid), weight):
+        id, ts = valuation.holdings[at], prices.ts.item(at)
+        since, said, action = market.once(("quiet", id, ts), partial(_quiet_since, id, ts, market))
+        impact = Impact.of(0.01, {index.id: weight.item(at)})
+        yield Problem("unpriced_member", id, f"{said} {impact}", action, since, impact.bp)
 
 
 def sources_apart(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
@@ -87,10 +88,17 @@ def old_forwards(index: ActiveIndex, base: Base, market: Market) -> Iterator[Pro
             yield Problem("old_forward", code, message, action, str(market.date), impact.bp)
 
 
+def _quiet_since(id: str, ts: Instant, market: Market) -> tuple[str, str, str]:
+    """The day of a member's last price, and the words that are the same for every index that holds it."""
+    since = str(market.config.cutoff.date_of(ts)) if ts > 0 else "it joined"
+    said = f"{id} has had no price that counts since {since}; each 1% that it has moved is"
+    return since, said, f"Send its price, or its rename or its end, or use `parline ops override-price {id}`."
+
+
 def _largest(mask: Mask, sizes: Floats) -> list[int]:
     """One more than can be named, so that it is known that there are more."""
-    places = np.flatnonzero(mask)
-    return list(places[np.argsort(-sizes[places], kind="stable")[: MOST_NAMED + 1]].tolist())
+    places = mask.nonzero()[0]
+    return list(places[(-sizes[places]).argsort(kind="stable")[: MOST_NAMED + 1]].tolist()) if len(places) else []
 
 
 def _extremes(market: Market, point: PricingPoint) -> tuple[Ints, Ints]:

@@ -26,6 +26,7 @@ def test_a_new_tranche_displaces_its_twin_and_the_issuers_other_news_takes_no_bl
     published = replay(events, mine)
     expected = {("new_issue", "TWIN", True), ("new_issue", "OLD", False), ("tender", "OTHER", None)}
     assert outcomes(published, "scheduled") == outcomes(published, "applied") == expected
+    assert all("it leaves on 2024-03-31" in one["reason"] for one in published.effects(id="OLD"))
 
 
 def test_a_new_bond_counts_with_the_cohort_of_its_own_coupon():
