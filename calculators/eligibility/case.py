@@ -61,9 +61,8 @@ def shared(rule: Callable[[Universe, *Settings], Tests]) -> Callable[[Universe, 
     @wraps(rule)
     def run_once(bonds: Universe, *settings: *Settings) -> list[Test]:
         if (tests := bonds.tests.get(key := (rule, settings))) is None:
-            tests = bonds.tests[key] = [
-                (reason, passes) for reason, passes in rule(bonds, *settings) if not passes.all()
-            ]
+            found = rule(bonds, *settings)
+            tests = bonds.tests[key] = [test for test in found if np.count_nonzero(test[1]) < len(test[1])]
         return tests
 
     return run_once

@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, 
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 from msgspec import Struct
@@ -57,7 +57,7 @@ class Picked(Collection[str]):
         return str(self._ids.item(self._rows.item(place)))
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._ids[self._rows].tolist())
+        return iter(cast(list[str], self._ids[self._rows].tolist()))
 
     def __len__(self) -> int:
         return len(self._rows)

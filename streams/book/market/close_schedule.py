@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, time
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,7 @@ class CloseSchedule:
             day += ONE_DAY
         return day
 
+    @lru_cache(maxsize=256)  # noqa: B019 - Thousands of indexes have equal schedules, and the cache is small.
     def pricing_point(self, day: date) -> PricingPoint:
         """A month-end at a weekend uses the last business day's prices. One on a holiday uses the day's own."""
         schedule = self if self.sources else None
@@ -67,6 +69,7 @@ class CloseSchedule:
         point = self.pricing_point(day)
         return point._replace(snap=min(point.snap, self.cutoff.of(day)))
 
+    @lru_cache(maxsize=256)  # noqa: B019
     def fresh_after(self, day: date, business_days: int = 1) -> Instant:
         """A price is fresh at a close if it is newer than the business day before could have used."""
         day = self.pricing_point(day).day

@@ -1,6 +1,6 @@
 """What a rating, a new issue, a corporate action or a sanction does to each bond index."""
 
-from collections.abc import Hashable, Mapping, Sequence, Set
+from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -52,8 +52,9 @@ class _Coming:
     when: str
     without: Projection
     with_them: Projection
-    # A bond's effect is mostly the same in each of its indexes, so it is worked out once.
-    alike: dict[Hashable, Effect | None] = field(default_factory=dict)
+    # Effects are mostly the same in each index but for its name, so they are worked out once.
+    by_bond: dict[Hashable, Effect | None] = field(default_factory=dict)
+    by_choices: dict[Hashable, list[tuple[BondEvent, Effect]]] = field(default_factory=dict)
 
     def takes_any(self, node: Node) -> bool:
         return bool(self.with_them.taken_by(node) or self.without.taken_by(node))
@@ -119,25 +120,35 @@ class EffectCalculator:
         if not (held or coming.takes_any(node)):
             return
         before, after, held = coming.without.choice(node), coming.with_them.choice(node), held or {}
-        was, now, alike = before.members, after.members, coming.alike
+        if self._tranche_of:
+            held = held | self._tranches_held.get(node.id, {})
+        if self._timing.called:
+            for _, event in self._concerning(before.members.union(after.members, held), before.members, after):
+                if event not in applied:
+                    event.effects.append(self._call(node.index, event, "scheduled", coming.due))
+            return
+        if (found := coming.by_choices.get(key := (before, after, *held))) is None:
+            found = coming.by_choices[key] = list(self._foreseen(node.index, coming, before, after, held))
+        for event, effect in found:
+            if event not in applied:
+                event.effects.append(replace(effect, index=node.id))
+
+    def _foreseen(
+        self, index: ActiveIndex, coming: _Coming, before: Choice, after: Choice, held: Collection[str]
+    ) -> Iterator[tuple[BondEvent, Effect]]:
+        was, now, by_bond = before.members, after.members, coming.by_bond
         for id, event in self._concerning(was.union(now, held), was, after):
-            if event in applied:
-                continue
-            if event.call:
-                event.effects.append(self._call(node.index, event, "scheduled", coming.due))
-                continue
             why_out = None if id in now else after.why_out(id)
-            is_held = id in held or (id in self._tranche_of and id in self._tranches_held.get(node.id, ()))
-            if (key := (id, is_held, id in was, why_out)) not in alike:
+            if (key := (id, id in held, id in was, why_out)) not in by_bond:
                 figures = _projected(before, id), _projected(after, id)
                 change = self._change(*figures, _terms(before, id), _terms(after, id))
-                reason = f"{self._what(event, coming.when)}; {_outcome(is_held, why_out, coming.due)}"
+                reason = f"{self._what(event, coming.when)}; {_outcome(id in held, why_out, coming.due)}"
                 is_news = self._timing.action != "terms" or any(change)
-                alike[key] = (
-                    self._effect(event, node.index, id, coming.status, coming.due, reason, change) if is_news else None
+                by_bond[key] = (
+                    self._effect(event, index, id, coming.status, coming.due, reason, change) if is_news else None
                 )
-            if effect := alike[key]:
-                event.effects.append(replace(effect, index=node.id))
+            if effect := by_bond[key]:
+                yield event, effect
 
     def _coming_in(self, timetable: Timetable) -> _Coming:
         if timetable in self._coming_by:
