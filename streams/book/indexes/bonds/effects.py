@@ -140,7 +140,7 @@ class EffectCalculator:
         for id, event in self._concerning(was.union(now, held), was, after):
             why_out = None if id in now else after.why_out(id)
             if (key := (id, id in held, id in was, why_out)) not in by_bond:
-                figures = _projected(before, id), _projected(after, id)
+                figures = _projected(before, id, member=id in was), _projected(after, id, member=id in now)
                 change = self._change(*figures, _terms(before, id), _terms(after, id))
                 reason = f"{self._what(event, coming.when)}; {_outcome(id in held, why_out, coming.due)}"
                 is_news = self._timing.action != "terms" or any(change)
@@ -182,12 +182,14 @@ class EffectCalculator:
         was_at: int | None,
         now_at: int | None,
     ) -> None:
-        today, phasing = self._market.date, rules_of(index).rating_phasing
+        today, phasing, choice = self._market.date, rules_of(index).rating_phasing, done.choice
+        why_out, now = None, _held(done.after, now_at)
+        if now_at is None:
+            why_out, now = choice.why_out(id), _projected(choice, id, member=False) | now
         terms = None if was_at is None else old.table.bonds[old.lots.rows.item(old.places.item(was_at))]
-        figures = _held(old, was_at), _projected(done.choice, id) | _held(done.after, now_at)
-        before, after = self._change(*figures, terms, _terms(done.choice, id))
+        before, after = self._change(_held(old, was_at), now, terms, _terms(choice, id))
         if self._timing.action != "terms" or after.keys() - {"weight"}:
-            reason = _outcome(was_at is not None, done.choice.why_out(id), today)
+            reason = _outcome(was_at is not None, why_out, today)
             if phasing and (steps := done.after.bond_steps.get(id)):
                 reason += f", in part: {steps} of {phasing.months} steps"
             event.effects.append(self._effect(event, index, id, "applied", today, reason, (before, after)))
@@ -297,11 +299,11 @@ def _terms(choice: Choice, id: str) -> Bond | None:
     return None if row is None else choice.universe.bonds[row]
 
 
-def _projected(choice: Choice, id: str) -> Figures:
+def _projected(choice: Choice, id: str, *, member: bool) -> Figures:
     row, universe = choice.universe.row.get(id), choice.universe
     if row is None:
         return {"member": False}
-    return {"member": choice.takes(id), "par": float(universe.amount[row]), "rating": letters(universe.rating[row])}
+    return {"member": member, "par": universe.amount.item(row), "rating": letters(universe.rating.item(row))}
 
 
 def _held(portfolio: Portfolio, place: int | None) -> Figures:

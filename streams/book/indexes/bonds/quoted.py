@@ -30,7 +30,7 @@ class Quoted:
     def shared(self, rows: Ints, at_ask: Mask) -> tuple[str, Lots, LotNumbers]:
         """The key of the lots that indexes share, those lots, and the ones that are the whole of some bonds."""
         places = rows.astype(np.int32)
-        places[at_ask] += len(self._bid)
+        places[at_ask.nonzero()] += len(self._bid)
         return self._key, self._whole, places
 
     def lots(self, rows: Ints, at_ask: Mask, share: Floats | float = 1, given: Opening | None = None) -> Lots:
