@@ -126,13 +126,13 @@ class Formula(Struct, frozen=True, forbid_unknown_fields=True):
                 formula.legs.append(Leg(place, part, currency, gearing, offset, scale, locked))
         return formula
 
-    def levels(self, prices: Floats, spot: Dollars) -> list[float]:
+    def levels(self, prices: Floats, spot: Dollars) -> Floats:
         """Each sum runs in order of holding, so that a close is the same on any machine."""
         terms = (slopes * prices.take(columns) for slopes, columns in zip(self.slopes, self.columns, strict=True))
         sums, levels = [one.cumsum().item(-1) if len(one) else 0.0 for one in terms], [0.0] * len(self.series)
         for series, part, held, *figures in self.legs:
             levels[series] += _share(sums[part], cross(spot, held, self.series[series].currency), *figures)
-        return levels
+        return np.array(levels)
 
 
 class Pricer:

@@ -88,7 +88,7 @@ class Valuation:
 
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
         formula = Formula.of(self.exposure, np.arange(len(self.slots)), base, hedge, series)
-        return formula.levels(self.prices.bid, spot)
+        return list(formula.levels(self.prices.bid, spot).tolist())
 
     def rates(self, spot: Dollars, into: str) -> Floats:
         """What a unit of each holding's currency is worth in another."""
