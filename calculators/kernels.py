@@ -1,11 +1,15 @@
 """The compiled loops between a tick and a level: find its id, screen it, and add its change into each index.
 
 They check no bounds, so each is called from one place, which sizes its arrays.
+
+Most of their time would go on waiting for memory. A loop with no branches lets the processor wait for many reads at
+once, so some begin with such a loop, only to bring into the cache what they will need.
 """
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parline.schemas.compiled import (
     Bytes,
@@ -20,6 +24,9 @@ from parline.schemas.compiled import (
 )
 from parline.schemas.quotes import ROW, Rows
 
+EMPTY = -1  # A bucket of the table of ids.
+ENTRY = np.dtype([("value", "<f8"), ("row", "<i4")])  # Of a sparse matrix.
+Entries = Annotated[NDArray[Any], array_of(ENTRY, writable=True)]
 _NEWLINE = 10
 _FNV_START, _FNV_PRIME = np.uint64(0xCBF29CE484222325), np.uint64(0x100000001B3)
 
@@ -41,26 +48,31 @@ def _same_line(ours: Bytes, at: int, theirs: Bytes, start: int) -> bool:
 
 
 @kernel
-def hash_ids(lines: Bytes, starts: OutInts, buckets: OutInts) -> None:
-    """Note where each line starts, and put its number in the first free bucket from its hash on."""
+def hash_ids(lines: Bytes, count: int, buckets: OutInts) -> None:
+    """Put each line in the first empty bucket from its hash on, as where it starts and then its number."""
     start = 0
-    for number in range(len(starts)):
-        starts[number] = start
-        bucket, start = _hashed(lines, start, len(buckets))
-        while buckets[bucket] >= 0:
+    for number in range(count):
+        bucket, following = _hashed(lines, start, len(buckets))
+        while buckets[bucket] != EMPTY:
             bucket = (bucket + 1) & (len(buckets) - 1)
-        buckets[bucket] = number
+        buckets[bucket], start = start << 32 | number, following
 
 
 @kernel
-def find_ids(known: Bytes, starts: Ints, buckets: Ints, lines: Bytes, found: OutInts) -> None:
-    """Each line's number among the `known` lines, or -1."""
-    start = 0
+def find_ids(known: Bytes, buckets: Ints, lines: Bytes, found: OutInts, starts: OutInts) -> int:
+    """Each line's number among the `known` lines, or -1. What it returns only keeps the compiler from skipping a loop."""
+    start = warmed = 0
     for row in range(len(found)):
-        bucket, following = _hashed(lines, start, len(buckets))
-        while buckets[bucket] >= 0 and not _same_line(known, starts[buckets[bucket]], lines, start):
+        starts[row] = start
+        found[row], start = _hashed(lines, start, len(buckets))
+    for row in range(len(found)):
+        warmed += known[max(buckets[found[row]] >> 32, 0)]
+    for row in range(len(found)):
+        bucket = found[row]
+        while buckets[bucket] != EMPTY and not _same_line(known, buckets[bucket] >> 32, lines, starts[row]):
             bucket = (bucket + 1) & (len(buckets) - 1)
-        found[row], start = buckets[bucket], following
+        found[row] = np.int32(buckets[bucket])
+    return warmed
 
 
 @kernel
@@ -106,28 +118,31 @@ def apply_ticks(
 
 
 @kernel
-def sort_by_column(sizes: Ints, columns: Ints, values: Floats, free: OutInts, rows: OutInts, into: OutFloats) -> None:
-    """Lay out by column a matrix whose rows have `sizes` entries each. `free` has where each column starts."""
-    entry = 0
+def sort_by_column(sizes: Ints, columns: Ints, values: Floats, free: OutInts, entries: Entries) -> None:
+    """Lay out by column a matrix whose rows have `sizes` values each. `free` has where each column starts."""
+    place = 0
     for row in range(len(sizes)):
         for _ in range(sizes[row]):
-            at = free[columns[entry]]
-            rows[at], into[at], free[columns[entry]] = row, values[entry], at + 1
-            entry += 1
+            entry = entries[free[columns[place]]]
+            entry["value"], entry["row"] = values[place], row
+            free[columns[place]] += 1
+            place += 1
 
 
 @kernel
-def add_changes(starts: Ints, rows: Ints, values: Floats, new: Floats, old: OutFloats, sums: OutFloats) -> bool:
+def add_changes(starts: Ints, entries: Entries, changed: Ints, new: Floats, old: OutFloats, sums: OutFloats) -> bool:
     """Move `sums` from the matrix times `old` to the matrix times `new`, and say whether they can be trusted.
 
     A NaN cannot be taken out of a sum, nor a huge figure without the loss of the digits that it swamped.
+    `entries` has one to spare at its end.
     """
-    is_sound = True
-    for column in range(len(new)):
-        if new[column] == old[column] or (np.isnan(new[column]) and np.isnan(old[column])):
-            continue
+    warmed = 0
+    for column in changed:
+        warmed |= entries[starts[column]]["row"] | entries[starts[column + 1]]["row"]
+    is_sound = warmed >= 0
+    for column in changed:
         change, old[column] = new[column] - old[column], new[column]
         is_sound = is_sound and (abs(change) <= new[column] < np.inf or starts[column] == starts[column + 1])
-        for entry in range(starts[column], starts[column + 1]):
-            sums[rows[entry]] += values[entry] * change
+        for place in range(starts[column], starts[column + 1]):
+            sums[entries[place]["row"]] += entries[place]["value"] * change
     return is_sound

@@ -62,12 +62,12 @@ class _Table:
 
         self.size, self._find_ids = len(ids), kernels.find_ids
         lines, count = _lines(ids)
-        self._arrays = lines, np.empty(count, np.int64), np.full(2 ** (count.bit_length() + 1), -1)
-        kernels.hash_ids(*self._arrays)
+        self._known, self._buckets = lines, np.full(2 ** (count.bit_length() + 2), kernels.EMPTY)
+        kernels.hash_ids(lines, count, self._buckets)
 
     def find(self, ids: Sequence[str]) -> Ints:
         (lines, count), found = _lines(ids), np.full(len(ids), -1)
-        self._find_ids(*self._arrays, lines, found[:count])
+        self._find_ids(self._known, self._buckets, lines, found[:count], np.empty(count, np.int64))
         return found
 
 

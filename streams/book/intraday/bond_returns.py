@@ -32,7 +32,7 @@ class BondReturns:
             owners = np.searchsorted(self._starts, holdings, "right") - 1
             for owner, place in zip(owners.tolist(), (holdings - self._starts[owners]).tolist(), strict=True):
                 index, valuation = self._indexes[owner]
-                exposure, id = valuation.exposure, valuation.ids[place]
+                exposure, id = valuation.exposure, valuation.holdings[place]
                 moved = exposure.growth.slope.item(place) * quote - 1
                 total, price = moved + exposure.growth.total.item(place), moved + exposure.growth.price.item(place)
                 if isfinite(total):

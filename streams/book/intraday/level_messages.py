@@ -15,7 +15,7 @@ from parline.schemas.timestamps import Instant
 from parline.streams.book.intraday.extremes import PublishedExtremes
 from parline.streams.book.intraday.plan import Extremes, IndexPlan
 
-_LIVE, _STALE = np.array("live", object), np.array("stale", object)
+_STATUSES = np.array(["live", "stale", "closed", "held", "suspended"], object)
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class LevelColumns:
     today: date
     levels: Floats  # By series.
     fresh: Floats  # By index.
-    held: Mask | None  # By index, or None if no quote is held.
+    held: Mask  # By index.
     halted: Set[str]  # The indexes whose closes are being held up.
     currencies_held: set[str]
     fx_time: Instant  # Of the latest rate.
@@ -57,19 +57,21 @@ class LevelMessages:
         moving = (fresh > 0) | (self._converted & (figures.fx_time > self._since))
         closed = ~(moving | self._trading.get(figures.today, False) | held | lost)
         fresh = np.where(closed | lost, fresh, np.minimum(fresh + self._unquoted, 1))
-        status = np.where((fresh >= self._stale_below) & (not figures.is_overdue), _LIVE, _STALE)
-        status[closed], status[held], status[lost] = "closed", "held", "suspended"  # A later one overrides.
-        levels = np.where(closed, self._previous, np.where(lost, np.nan, figures.levels))
-        extremes.widen(self._subjects, np.where(closed, np.nan, levels), figures.corrected)
+        status = ((fresh < self._stale_below) | figures.is_overdue).view(np.uint8)
+        status[closed], status[held], status[lost] = 2, 3, 4  # A later one overrides.
+        moved = np.where(closed | lost, np.nan, figures.levels)
+        extremes.widen(self._subjects, moved, figures.corrected)
+        levels = np.where(closed, self._previous, moved)
+        by_series = levels, _rounded(levels), levels - self._previous, extremes.high, extremes.low
+        level, published, change, high, low = _listed(np.array(by_series))
         columns: tuple[Any, ...] = (
-            *self._keys, _listed(levels), _listed(_rounded(levels)), repeat(when), self._previous_closes,
-            *map(_listed, (levels - self._previous, extremes.high, extremes.low)),
-            self._divisors, fresh.tolist(), status.tolist(), repeat(position),
+            *self._keys, level, published, repeat(when), self._previous_closes, change, high, low,
+            self._divisors, fresh.tolist(), _STATUSES.take(status).tolist(), repeat(position),
         )  # fmt: skip
         return list(map(Level, *columns))
 
     def _held(self, figures: LevelColumns) -> Mask:
-        held = np.zeros(len(self._of), np.bool_) if figures.held is None else figures.held[self._of]
+        held = figures.held[self._of]
         if figures.halted or figures.currencies_held:
             pairs = zip(self._keys[0], self._rests_on, strict=True)
             held |= np.array(
@@ -79,11 +81,9 @@ class LevelMessages:
 
 
 def _listed(figures: Floats) -> list[Any]:
-    """The figures as a list, with None for NaN."""
-    listed: list[Any] = figures.tolist()
-    for row in np.flatnonzero(np.isnan(figures)).tolist():
-        listed[row] = None
-    return listed
+    """The figures as lists, with None for NaN."""
+    missing = np.isnan(figures)
+    return list((np.where(missing, np.array(None), figures) if missing.any() else figures).tolist())
 
 
 def _rounded(levels: Floats) -> Floats:

@@ -5,7 +5,7 @@ import numpy as np
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Pricer
 from parline.calculators.slots import Slots
-from parline.calculators.sparse import SparseMatrix
+from parline.calculators.sparse import MaskedSums, SparseMatrix
 from parline.schemas.frames import Frame
 from parline.schemas.messages import Level
 from parline.schemas.quotes import Quotes
@@ -32,9 +32,9 @@ class LiveLevels:
             [row for one in indexes for row in getattr(one.formula, name)] for name in ("slopes", "columns")
         )
         self._sums = SparseMatrix(slopes, columns, size)
-        self._held = SparseMatrix([one.weights for one in indexes], [one.columns for one in indexes], size)
-        self._since = np.array([one.since for one in indexes], np.int64)
-        self._priced = {since: self._held.twin() for since in np.unique(self._since).tolist()}
+        weights = SparseMatrix([one.weights for one in indexes], [one.columns for one in indexes], size)
+        self._held, self._since = MaskedSums(weights), np.array([one.since for one in indexes], np.int64)
+        self._priced = {since: MaskedSums(weights) for since in np.unique(self._since).tolist()}
         self._messages = LevelMessages(indexes, layout.date)
         # The plan knows no ex-date after its own day, so from then on a fund's tick is held, lest it show as a jump.
         self._midnight, self._overnight_holds = layout.cutoff.local(layout.date + ONE_DAY), layout.holds.copy()
@@ -73,7 +73,7 @@ class LiveLevels:
             today=layout.cutoff.date_of(now),
             levels=self._pricer.levels(self._sums.times(vector.price), *self._prices.spots(vector)),
             fresh=self._fresh(vector),
-            held=self._held.times(vector.held.astype(float)) > 0 if vector.held.any() else None,
+            held=self._held.over(vector.held) > 0,
             halted=self._messages.indexes if has_gap else set(standing.halted),
             currencies_held=currencies_of(layout.pairs[at % layout.width] for at in fx[vector.held[fx]].tolist()),
             fx_time=int(vector.ts[fx].max(initial=MIN_INSTANT)),
@@ -102,5 +102,5 @@ class LiveLevels:
         """The share of each index's weight that has been priced since its last close."""
         fresh = np.zeros(len(self._since))
         for since, weights in self._priced.items():
-            np.copyto(fresh, weights.times((vector.ts > since).astype(float)), where=self._since == since)
-        return np.where(np.isnan(fresh), 0, fresh.round(12))
+            np.copyto(fresh, weights.over(vector.ts > since), where=self._since == since)
+        return fresh

@@ -31,19 +31,24 @@ class LivePrices:
         # The columns of the currency pairs, with a row for each block.
         self.fx = np.array(list(layout.pairs), np.int64) + layout.width * np.arange(len(layout.blocks))[:, None]
         self._rates: tuple[bytes, list[dict[str, float]]] = b"", []
+        self._held: Mask | None = None  # While none is held, it stands until a tick needs screening.
 
     def write(self, rows: Rows, slots: Ints, limits: Floats) -> Ints:
         """Take in ticks, and return the instruments of those that need screening. `limits` is by instrument."""
         table, unsettled = self.table, np.empty(len(rows), np.int64)
         screens = table.instrument, table.current, limits, self.layout.stale_by
         latest = table.price, table.ts, table.held_ts, table.revised_ts, self.touched
-        return unsettled[: self._apply_ticks(rows, slots, *screens, *latest, unsettled)]
+        if count := self._apply_ticks(rows, slots, *screens, *latest, unsettled):
+            self._held = None
+        return unsettled[:count]
 
     def read(self) -> Vector:
         table, width = self.table, self.layout.width
         if self.layout.direct:
             self.moved |= self.touched[:width]
-            vector = Vector(table.price[:width], table.ts[:width], table.held_ts[:width] > table.ts[:width])
+            if self._held is None or self._held.any():
+                self._held = table.held_ts[:width] > table.ts[:width]
+            vector = Vector(table.price[:width], table.ts[:width], self._held)
         else:
             self._choose_sources()
             vector = Vector(table.chosen_price, table.chosen_ts, table.chosen_held)
