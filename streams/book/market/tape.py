@@ -19,7 +19,7 @@ from parline.streams.book.market.tape_index import TapeIndex
 
 DEPTH = 3  # Timestamps kept: the latest, one to screen it against, and one in case that is bad too.
 _DAY = 86_400 * SECOND
-_BACKLOG = 100_000  # Rows that gather before they are thinned, at the least. Ticks wait meanwhile, so it is kept small.
+_BACKLOG = 250_000  # Rows that gather before they are thinned, at the least. Each screening reads them all.
 
 
 class Tape(Struct, dict=True, forbid_unknown_fields=True):
