@@ -34,7 +34,7 @@ class Day:
     def __init__(self, service, market, day):
         self.service, self.market, self.day, self.cutoff = service, market, day, Cutoff().of(day)
         self.shift = self.cutoff - LEAD * SECOND - time.time_ns() // 1000
-        self.sent, self.seen, self.windows, self.megabytes = [], [(0, 0)], {}, 0
+        self.sent, self.seen, self.windows, self.weighed = [], [(0, 0)], {}, []
 
     @property
     def now(self):
@@ -50,8 +50,8 @@ class Day:
         waits = (arrived[np.searchsorted(reached, sent - sent % 1000).clip(max=len(reached) - 1)] - sent) / 1000
         for name, (began, ended) in self.windows.items():
             p50, p99, worst = np.percentile(waits[(began <= sent) & (sent < ended)], [50, 99, 100])
-            print(f"  {name}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, longest {worst:.0f} ms", flush=True)
-        print(f"  memory of all its processes: {self.megabytes:,.0f} MB at the most")
+            memory = max(megabytes for when, megabytes in self.weighed if began <= when < ended)
+            print(f"  {name}: p50 {p50:.0f} ms, p99 {p99:.0f} ms, longest {worst:.0f} ms; {memory:,.0f} MB", flush=True)
 
     async def _measure(self, work):
         async with HttpRemote(self.service.url, TOKEN) as self.remote, sender(self.service, self.remote) as self.send:
@@ -88,7 +88,7 @@ class Day:
 
     async def _weigh(self):
         while True:
-            self.megabytes = max(self.megabytes, await asyncio.to_thread(rig.megabytes_now, self.process))
+            self.weighed.append((self.now, await asyncio.to_thread(rig.megabytes_now, self.process)))
             await asyncio.sleep(2)
 
     async def across(self, name, follow, is_last, messages=(), topic="reference"):
@@ -123,8 +123,11 @@ def encoded(message):
     return message if isinstance(message, bytes) else orjson.dumps(message)
 
 
-async def close_and_master(day):
+async def close(day):
     await day.across("a close", day.remote.follow_official, lambda one: one.date == EVE)
+
+
+async def changed_master(day):
     ts, parts = format_stamp(day.now), []
     for start in range(0, len(events := day.market.master), 1000):
         changed = (one | {"ts": ts, "amount": one["amount"] + 1e6} for one in events[start : start + 1000])
@@ -134,7 +137,7 @@ async def close_and_master(day):
     await day.across("a changed master", day.remote.follow_effects, lambda _: next(count) == 0, parts)
 
 
-async def month_end_and_restatement(day):
+async def month_end(day):
     await day.across("a month-end", day.remote.follow_official, lambda one: one.date == MONTH_END)
     pairs = zip(day.market.ids[:200], day.market.opening.tolist(), strict=False)
     ticks = [{"ts": format_stamp(day.cutoff), "id": id, "price": price * 1.02} for id, price in pairs]
@@ -146,6 +149,7 @@ async def month_end_and_restatement(day):
         [corrected],
         "prices",
     )
+    await changed_master(day)
 
 
 def measure(name, service, market):
@@ -154,8 +158,8 @@ def measure(name, service, market):
     dates = "--start", START, "--end", "2024-04-28", "--constituents", "none"
     service.command("replay", events, "--index", indexes, *dates, "--out", service.folder / "out", "--state", state)
     print(name)
-    Day(service, market, EVE).run(["--state", state], close_and_master)
-    Day(service, market, MONTH_END).run([], month_end_and_restatement)
+    Day(service, market, EVE).run(["--state", state], close)
+    Day(service, market, MONTH_END).run([], month_end)
 
 
 def main():

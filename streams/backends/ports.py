@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence, Set
 from contextlib import AbstractAsyncContextManager
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
 from msgspec import Struct
@@ -14,6 +14,7 @@ from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book import Output, Part
 
+T = TypeVar("T")
 ViewFields = dict[str, bytes]
 Views = dict[str, ViewFields]  # By name, such as "levels" or "rebalance:2024-04-30:deferred".
 ViewChanges = dict[str, dict[str, bytes | None]]  # By view and field. None removes the field.
@@ -25,9 +26,9 @@ def share_of(index: str) -> int:
     return SHARES[zlib.crc32(index.encode()) % len(SHARES)]
 
 
-def changes(written: Views, views: Mapping[str, ViewFields]) -> ViewChanges:
+def changes(written: Mapping[str, dict[str, T]], views: Mapping[str, dict[str, T]]) -> dict[str, dict[str, T | None]]:
     """What to change to make `views` of those that are `written`."""
-    found: ViewChanges = {}
+    found: dict[str, dict[str, T | None]] = {}
     for name, fields in views.items():
         old = written.get(name, {})
         new = {field: value for field, value in fields.items() if old.get(field) != value}

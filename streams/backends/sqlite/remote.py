@@ -8,7 +8,7 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 from parline.schemas.errors import Unavailable
-from parline.streams.backends.ports import Commit, EncodedPlan, Outgoing, ViewFields, Views, changes
+from parline.streams.backends.ports import Commit, EncodedPlan, Outgoing, ViewFields, changes
 from parline.streams.backends.sqlite.backend import SqliteBackend, Transaction
 from parline.streams.book import Output
 
@@ -18,7 +18,7 @@ class RemoteStore:
 
     def __init__(self, service: Connection) -> None:
         self._service = service
-        self._written: Views = {}
+        self._written: dict[str, dict[str, int]] = {}
 
     async def last_commit(self) -> Commit | None:
         return self.call("last_commit")  # type: ignore[no-any-return]
@@ -50,9 +50,15 @@ class RemoteStore:
         self.call("publish_plan", plan)
 
     def write(self, book: str, position: int, views: Mapping[str, ViewFields]) -> None:
-        if changed := changes(self._written, views):
+        """Only the fields that have changed are sent. Their hashes tell which, so that no view is in memory twice."""
+        hashes = {name: {field: hash(value) for field, value in fields.items()} for name, fields in views.items()}
+        changed = {
+            name: {field: views[name].get(field) for field in fields}
+            for name, fields in changes(self._written, hashes).items()
+        }
+        if changed:
             self.call("change_views", changed, views.keys() - self._written.keys())
-        self._written |= {name: dict(fields) for name, fields in views.items()}
+        self._written |= hashes
 
     async def read(self, name: str) -> ViewFields:
         return dict(self.call("read_view", name))

@@ -1,7 +1,6 @@
 """Metrics, readiness and logs."""
 
 import json
-import logging
 import re
 from datetime import UTC, datetime
 
@@ -9,11 +8,10 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from parline.streams.exports.daily_folder import Folder
-from parline.streams.runtime.logs import JsonLines
 from parline.streams.service.runner import RunOptions
 from support.engine import ROOT, config
 from support.events import price
-from support.gateway import InProcess, text_of
+from support.gateway import LAUNCH, START, InProcess, past_cutoff, text_of
 
 
 def scrape(service):
@@ -46,11 +44,12 @@ def test_live_metrics_time_ticks_and_count_dead_letters_and_the_example_rules_us
 
 
 @pytest.mark.parametrize("event", ["close", "alert"])
-def test_a_log_line_is_one_json_object_with_fields(launched, caplog, event):
-    with caplog.at_level(logging.INFO, "parline"):
-        launched.send(through="2024-03-01")  # With no prices, so it is stale.
+def test_a_log_line_is_one_json_object_with_fields(embedded, event):
+    process = embedded.start("--history", "--index", "us-corporate", "--start", START, "--json-logs")
+    embedded.request("/api/events", [*LAUNCH, past_cutoff("2024-03-01")])  # With no prices that day, so it is stale.
+    process.wait_for(lambda: "closes of 2024-03-01" in process.log)
 
-    lines = [json.loads(JsonLines().format(record)) for record in caplog.records]
+    lines = [json.loads(line) for line in reversed(process.log.splitlines()) if not line.startswith("Parline is at")]
     line = next(line for line in lines if line.get("event") == event)
     expected = {"close": {"level": "info", "date": "2024-03-01"}, "alert": {"level": "warning", "status": "open"}}
     assert line.items() >= expected[event].items()
