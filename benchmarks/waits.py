@@ -115,7 +115,7 @@ async def sender(service, remote):
     if isinstance(service, Embedded):
         yield lambda _, messages: remote.post(b"\n".join(map(encoded, messages)))
     else:
-        async with AIOKafkaProducer(bootstrap_servers=service.brokers) as producer:
+        async with AIOKafkaProducer(bootstrap_servers=service.brokers, max_batch_size=900_000) as producer:
             yield to_kafka
 
 

@@ -21,7 +21,9 @@ class SparseMatrix:
         if len(counts) > width or sizes.tolist() != list(map(len, columns)):
             raise ValueError(f"each value needs a column below {width}")
         self._starts, self._entries = np.append(0, counts.cumsum()), np.zeros(len(places) + 1, kernels.ENTRY)
-        kernels.sort_by_column(sizes, places, np.concatenate([np.empty(0), *values]), self._starts.copy(), self._entries)
+        kernels.sort_by_column(
+            sizes, places, np.concatenate([np.empty(0), *values]), self._starts.copy(), self._entries
+        )
         self._add_changes, self._shape = kernels.add_changes, (len(values), width)
         self._start_again()
 

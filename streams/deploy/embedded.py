@@ -3,8 +3,8 @@
 import asyncio
 from collections.abc import Callable
 from functools import partial
-from multiprocessing import Pipe
 from pathlib import Path
+from socket import socketpair
 
 from msgspec.json import encode
 
@@ -51,6 +51,6 @@ async def serve(
 
 
 async def _book(backend: SqliteBackend, options: RunOptions, stop: asyncio.Event) -> None:
-    ours, theirs = Pipe()
+    ours, theirs = socketpair()
     child = run_in_child("the book", partial(run_book, theirs.fileno(), options), stop, handing_over=[theirs])
     await asyncio.gather(answer_calls(ours, backend), child)

@@ -2,7 +2,7 @@
 
 import asyncio
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from socket import socket
 
 from parline.streams.backends.sqlite.remote import RemoteStore
 from parline.streams.service.kernels import load_kernels
@@ -10,7 +10,7 @@ from parline.streams.service.runner import Runner, RunOptions
 
 
 async def run_book(descriptor: int, options: RunOptions, stop: asyncio.Event) -> None:
-    with Connection(descriptor) as service, suppress(EOFError, ConnectionError):  # The service says why it hung up.
+    with socket(fileno=descriptor) as service, suppress(EOFError, ConnectionError):  # The service says why it hung up.
         await load_kernels()
         runner = await Runner.recover(store := RemoteStore(service), store, options)
         store.call("open", runner.book.ledger.config.cutoff)

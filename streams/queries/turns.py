@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import ParamSpec, TypeVar
 
-from parline.streams.queries.memory import release_free_memory
+from parline.streams.runtime.memory import release_free_memory
 
 P = ParamSpec("P")
 T = TypeVar("T")

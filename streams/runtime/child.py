@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
+from socket import socket
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.runtime import logs
@@ -15,16 +16,17 @@ from parline.streams.runtime.process import Job, first_of, run_until_signalled
 
 
 async def run_in_child(
-    what: str, main: Callable[[asyncio.Event], Job], stop: asyncio.Event, *, handing_over: Sequence[Connection] = ()
+    what: str, main: Callable[[asyncio.Event], Job], stop: asyncio.Event, *, handing_over: Sequence[socket] = ()
 ) -> None:
     """Run `main`, which must pickle, and raise what it raises. The child alone then has `handing_over` open."""
     ours, theirs = Pipe()
     command = sys.executable, "-P", "-m", __name__, str(theirs.fileno())
-    descriptors = [end.fileno() for end in (theirs, *handing_over)]
+    ends: list[Connection | socket] = [theirs, *handing_over]
+    descriptors = [end.fileno() for end in ends]
     with ours:
         # A session of its own keeps Ctrl-C from it, so that the two stop in order.
         child = await asyncio.create_subprocess_exec(*command, pass_fds=descriptors, start_new_session=True)
-        for end in (theirs, *handing_over):
+        for end in ends:
             end.close()
         with suppress(OSError):  # It has ended, and its status says how.
             await asyncio.to_thread(ours.send, (main, logs.settings))

@@ -13,8 +13,10 @@ from typing import Any
 from parline.schemas.errors import Unavailable
 from parline.schemas.timestamps import Instant
 from parline.streams.runtime import logs
+from parline.streams.runtime.memory import release_free_memory
 
 GRACE_SECONDS = 20
+_RELEASE_SECONDS = 5
 Job = Coroutine[Any, Any, None]
 
 
@@ -48,7 +50,11 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
 
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, begin_stopping)
-        await main(stop)
+        tidying = asyncio.create_task(_keep_releasing_memory())
+        try:
+            await main(stop)
+        finally:
+            tidying.cancel()
 
     logs.set_up(quiet=quiet, as_json=json_logs)
     # While a thread computes analytics or a query, the loop waits this long for the GIL after each system call.
@@ -56,6 +62,12 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
     # A full collection stops a large book for 50 ms or more, and by default each round of analytics brings one on.
     gc.set_threshold(*gc.get_threshold()[:2], 300)
     asyncio.run(run())
+
+
+async def _keep_releasing_memory() -> None:
+    while True:
+        await asyncio.sleep(_RELEASE_SECONDS)
+        await asyncio.to_thread(release_free_memory)
 
 
 async def together(stop: asyncio.Event, *jobs: Job) -> None:

@@ -26,7 +26,7 @@ from parline.streams.backends.ports import (
     Views,
     outgoing,
 )
-from parline.streams.backends.sqlite.database import Database
+from parline.streams.backends.sqlite.database import Database, expanded
 from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import CLOCK_TOLERANCE, RECOVERY_POINT, Output, Record
 from parline.streams.intake import Batch, Intake
@@ -74,7 +74,9 @@ class MemoryViews:
                 del self.views[name]
 
     async def read(self, name: str) -> ViewFields:
-        return self._database.snapshot() if name == "snapshot" else self.views.get(name, {})
+        if name == "snapshot":
+            return await asyncio.to_thread(expanded, self._database.snapshot())
+        return self.views.get(name, {})
 
 
 class DatabaseArchive:

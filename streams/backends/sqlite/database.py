@@ -20,7 +20,10 @@ from parline.streams.runtime.process import now
 VERSION = 1
 JOURNAL_KEPT = 7 * 86_400 * SECOND
 _APPLICATION_ID = int.from_bytes(b"PRLN")
+_COMPRESSED = b"parline/zlib/1\n"  # It stands before a part of the snapshot that is compressed.
+_BATCH_BYTES = 500_000
 _SCHEMA = f"""
+PRAGMA page_size = 16384;
 BEGIN;
 CREATE TABLE journal (position INTEGER PRIMARY KEY, last_offset INTEGER, appended INTEGER, frame BLOB);
 CREATE TABLE archive (number INTEGER PRIMARY KEY, key TEXT, body BLOB);
@@ -88,7 +91,13 @@ class Database:
 
     def messages(self, stream: Stream, after: int) -> list[Stored]:
         query = "SELECT cursor, published, CAST(body AS BLOB) FROM messages WHERE stream = ? AND cursor > ?"
-        return list(starmap(Stored, self._db.execute(f"{query} ORDER BY cursor LIMIT 500", (stream, after))))
+        batch, size = [], 0
+        with closing(self._db.execute(f"{query} ORDER BY cursor LIMIT 500", (stream, after))) as rows:
+            for message in starmap(Stored, rows):
+                batch.append(message)
+                if (size := size + len(message.body)) > _BATCH_BYTES:
+                    break
+        return batch
 
     def add_samples(self, samples: Iterable[Outgoing]) -> None:
         with self._writing():
@@ -106,6 +115,7 @@ class Database:
             self._add_messages(Outgoing("levels", name, body) for name, body in levels.items())
 
     def snapshot(self) -> ViewFields:
+        """As it is stored: see `expanded`."""
         return dict(self._db.execute("SELECT part, body FROM snapshot"))
 
     def change_snapshot(self, parts: Mapping[str, bytes | None], *, is_whole: bool) -> None:
@@ -128,6 +138,21 @@ class Database:
                 yield
         except sqlite3.OperationalError as error:
             raise Unavailable(f"the database cannot be written to ({error}); is its disk full?") from None
+
+
+def compressed(part: bytes) -> bytes:
+    """No tick can be journalled while a snapshot is written, so it is made small first."""
+    return _COMPRESSED + zlib.compress(part, 1)
+
+
+def expanded(parts: ViewFields) -> ViewFields:
+    try:
+        return {
+            name: zlib.decompress(part[len(_COMPRESSED) :]) if part.startswith(_COMPRESSED) else part
+            for name, part in parts.items()
+        }
+    except zlib.error as error:
+        raise Unavailable(f"the snapshot is damaged ({error})") from None
 
 
 @contextmanager

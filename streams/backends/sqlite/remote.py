@@ -1,23 +1,46 @@
 """The embedded store as the book's own process sees it. The service's process makes each call, as the one writer."""
 
 import asyncio
+import pickle
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from multiprocessing.connection import Connection
+from contextlib import closing, suppress
+from socket import socket
 from typing import Any
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.ports import Commit, EncodedPlan, Outgoing, ViewFields, changes
 from parline.streams.backends.sqlite.backend import SqliteBackend, Transaction
+from parline.streams.backends.sqlite.database import compressed
 from parline.streams.book import Output
+
+
+class _Channel:
+    """Unpickling straight from the socket lets other threads run all the while, however large the message."""
+
+    def __init__(self, end: socket) -> None:
+        self._file = end.makefile("rwb")
+
+    def send(self, message: object) -> None:
+        pickle.dump(message, self._file, pickle.HIGHEST_PROTOCOL)
+        self._file.flush()
+
+    def receive(self) -> Any:
+        try:
+            return pickle.load(self._file)
+        except pickle.UnpicklingError:  # The other process was killed as it sent this.
+            raise EOFError from None
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._file.close()
 
 
 class RemoteStore:
     """Both the book's `Store` and its `ViewStore`. It does the encoding, to leave the other process free for levels."""
 
-    def __init__(self, service: Connection) -> None:
-        self._service = service
+    def __init__(self, service: socket) -> None:
+        self._service = _Channel(service)
         self._written: dict[str, dict[str, int]] = {}
 
     async def last_commit(self) -> Commit | None:
@@ -56,6 +79,8 @@ class RemoteStore:
             name: {field: views[name].get(field) for field in fields}
             for name, fields in changes(self._written, hashes).items()
         }
+        if parts := changed.get("snapshot"):
+            changed["snapshot"] = {name: part and compressed(part) for name, part in parts.items()}
         if changed:
             self.call("change_views", changed, views.keys() - self._written.keys())
         self._written |= hashes
@@ -65,13 +90,13 @@ class RemoteStore:
 
     def call(self, method: str, *arguments: object) -> Any:
         self._service.send((method, arguments))
-        if isinstance(result := self._service.recv(), Unavailable):
+        if isinstance(result := self._service.receive(), Unavailable):
             raise result
         return result
 
 
-async def answer_calls(book: Connection, backend: SqliteBackend) -> None:
-    """Until the book's process has ended. A thread moves the bytes, as a snapshot has tens of megabytes."""
+async def answer_calls(book: socket, backend: SqliteBackend) -> None:
+    """Until the book's process has ended. A thread moves the bytes, as a month-end has tens of megabytes."""
     loop = asyncio.get_running_loop()
 
     async def answer(method: str, arguments: Sequence[object]) -> object:
@@ -81,9 +106,9 @@ async def answer_calls(book: Connection, backend: SqliteBackend) -> None:
             return Unavailable(str(error))
 
     def keep_answering() -> None:
-        with book, suppress(EOFError, OSError):
+        with book, closing(_Channel(book)) as calls, suppress(EOFError, OSError):
             while True:
-                book.send(asyncio.run_coroutine_threadsafe(answer(*book.recv()), loop).result())
+                calls.send(asyncio.run_coroutine_threadsafe(answer(*calls.receive()), loop).result())
 
     thread = ThreadPoolExecutor(1, "book")
     try:
