@@ -8,7 +8,6 @@ import asyncio
 import sys
 import time
 from collections import deque
-from datetime import date
 from functools import partial
 
 import msgspec
@@ -18,8 +17,7 @@ import orjson
 from benchmarks import rig
 from benchmarks.baselines import Baselines
 from benchmarks.market import OPEN, Engine, Market, as_columns
-from parline.schemas.events.market import Clock
-from parline.schemas.timestamps import Cutoff, format_stamp, parse_stamp
+from parline.schemas.timestamps import parse_stamp
 from support.servers import Process
 
 RATE, STEP = 20_000, 50  # Ticks a second, and microseconds between their timestamps.
@@ -48,11 +46,9 @@ def throughput(service, worker, since, count):
     return (arrived > arrived[0]).sum() / (arrived[-1] - arrived[0]), levels
 
 
-def latency(service, market, since, seconds, clocks=None):
+def latency(service, market, since, seconds):
     bodies = rig.encoded(market, RATE * seconds, since, STEP)
-    arrived, _, sent = arrivals(
-        service, since, len(bodies), partial(rig.produce, service, bodies, rate=RATE, clocks=clocks)
-    )
+    arrived, _, sent = arrivals(service, since, len(bodies), partial(rig.produce, service, bodies, rate=RATE))
     waits = (arrived - np.repeat(sent, len(bodies) // len(sent)))[RATE:] * 1000  # The first second warms it up.
     return "p50 {:.0f} ms, p99 {:.0f} ms, worst {:.0f} ms".format(*np.percentile(waits, [50, 99, 100]))
 
@@ -76,17 +72,16 @@ def measure_parline(service, market, baselines):
     print(f"500 ticks to a message: {throughput(service, intake, OPEN + HOUR, 4_000_000)[0]:,.0f} ticks/s")
 
     print(f"latency at {RATE:,} ticks/s: {latency(service, market, OPEN + 2 * HOUR, SECONDS)}")
-    closing = Cutoff().of(date(2024, 3, 1)) + 1
-    across = latency(service, market, closing - 5 * RATE * STEP, 10, {5 * RATE: Clock(ts=format_stamp(closing))})
-    print(f"  in the ten seconds around a close: {across}")
-    print(f"the book's process: {rig.megabytes(book):,.0f} MB at its peak")
+    print(
+        f"the book's process at its peak: {rig.megabytes(book):,.0f} MB; now, with its levels: {rig.megabytes_now(book):,.0f}"
+    )
 
     assert book.stop() == 0, book.log
     print(
         f"restart from Redis: {rig.logged(book.start(), 'process owns', 2) - rig.logged(book, 'standing by', 2):.1f} s"
     )
     rig.logged(standby := rig.start_book(service), "standing by")
-    latency(service, market, closing + HOUR, 25)  # Ticks that the next owner must read again.
+    latency(service, market, OPEN + 3 * HOUR, 25)  # Ticks that the next owner must read again.
     book.kill()
     print(f"takeover after a kill: {rig.logged(standby, 'process owns') - rig.logged(standby, 'is elected'):.1f} s")
     service.close()

@@ -28,6 +28,9 @@ class Surroundings:
         await asyncio.sleep(0)
         return list(enumerate(self.journal[after + 1 - self.first :][:4], after + 1))
 
+    async def last_position(self):
+        return self.first + len(self.journal) - 1
+
     async def commit(self, output, commit):
         assert not output.archive
 

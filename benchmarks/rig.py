@@ -12,7 +12,6 @@ import orjson
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from benchmarks.market import START, definitions
-from parline.streams.cli.remote.gateway import over_kafka
 from support.engine import write_events
 from support.servers import Broker, RedisServer
 from support.services import OnKafka
@@ -47,20 +46,14 @@ def launch(service, market):
     service.wait(lambda: service.redis.exists(f"{service.prefix}:rebalance:2024-03-31:proforma"))
 
 
-async def produce(service, bodies, *, rate=None, partitions=1, clocks=None, at_once=_AT_ONCE):
-    """Send messages to `prices`, and return when each group went. `clocks` go before the messages that they are by."""
-    sent, clocks = [], clocks or {}
-    async with (
-        AIOKafkaProducer(bootstrap_servers=service.brokers) as producer,
-        over_kafka(service.brokers, service.prefix) as remote,
-    ):
+async def produce(service, bodies, *, rate=None, partitions=1, at_once=_AT_ONCE):
+    """Send messages to `prices`, and return when each group went."""
+    sent = []
+    async with AIOKafkaProducer(bootstrap_servers=service.brokers) as producer:
         began = time.perf_counter()
         for start in range(0, len(bodies), at_once):
             await asyncio.sleep(began + start / rate - time.perf_counter() if rate else 0)
             sent.append(time.perf_counter())
-            if start in clocks:
-                await producer.flush()
-                await remote.send([clocks[start]])
             batch = producer.create_batch()
             for body in bodies[start : start + at_once]:
                 assert batch.append(key=None, value=body, timestamp=None)

@@ -60,7 +60,7 @@ def hash_ids(lines: Bytes, count: int, buckets: OutInts) -> None:
 
 @kernel
 def find_ids(known: Bytes, buckets: Ints, lines: Bytes, found: OutInts, starts: OutInts) -> int:
-    """Each line's number among the `known` lines, or -1. What it returns only keeps the compiler from skipping a loop."""
+    """Each line's number among the `known` lines, or -1. Its result only stops the compiler skipping a loop."""
     start = warmed = 0
     for row in range(len(found)):
         starts[row] = start

@@ -35,7 +35,7 @@ class LevelPublisher:
         self._written: Views = {}
         self._tasks = [
             PeriodicTask(self._resend, HEARTBEAT_SECONDS),
-            PeriodicTask(self._send, 0.01, share=0.4, state=lambda: (self._live.position, self._live.version)),
+            PeriodicTask(self._send, 0.015, share=0.6, state=lambda: (self._live.position, self._live.version)),
             PeriodicTask(self._send_sample, 0.2, state=lambda: self._levels_at // SAMPLE_EVERY),
             PeriodicTask(self._write_views, 0.05, state=lambda: (self.position, self._live.version)),
         ]

@@ -29,6 +29,7 @@ from parline.streams.service.plans import PlanSender
 
 log = logging.getLogger(__name__)
 _SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetch nothing.
+_GATHER_SECONDS = 0.025  # No level waits for the book, and frames cost far less when they are read a few at a time.
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,8 @@ class Runner:
             # All output is committed by now, so nothing that they show is taken back.
             for task in () if self._commit.is_partial else self._tasks:
                 await task.run_if_due()
+            if self.book.position >= await self._store.last_position():
+                await asyncio.sleep(_GATHER_SECONDS)
         if not self._commit.is_partial:
             await self._write_open_day()
         await self._save()
