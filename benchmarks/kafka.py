@@ -72,9 +72,8 @@ def measure_parline(service, market, baselines):
     print(f"500 ticks to a message: {throughput(service, intake, OPEN + HOUR, 4_000_000)[0]:,.0f} ticks/s")
 
     print(f"latency at {RATE:,} ticks/s: {latency(service, market, OPEN + 2 * HOUR, SECONDS)}")
-    print(
-        f"the book's process at its peak: {rig.megabytes(book):,.0f} MB; now, with its levels: {rig.megabytes_now(book):,.0f}"
-    )
+    print(f"the book's process: {rig.megabytes(book):,.0f} MB at its peak")
+    print(f"now, with its levels and the intake: {rig.megabytes_now(book) + rig.megabytes_now(intake):,.0f} MB")
 
     assert book.stop() == 0, book.log
     print(

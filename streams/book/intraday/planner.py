@@ -50,7 +50,7 @@ class Planner:
         self._ranked: tuple[dict[str, list[PriceException]], list[Suspicion]] = {}, []
 
     def plan(self, standing: Standing) -> Plan:
-        prices = self.prices.snapshot()
+        prices = self.prices.copy_of_table()
         return Plan(standing, self.prices.layout, self.prices.index.ids[: len(prices.instrument)], prices, self._plans)
 
     def correct(self, high_low: HighLow, position: int) -> None:

@@ -42,7 +42,7 @@ class ScreenedPrices(LivePrices):
         unsettled = self.write(rows, rows["slot"].astype(np.int64), self._limits)
         return not len(unsettled) or self._screen(np.unique(unsettled))
 
-    def snapshot(self) -> PriceTable:
+    def copy_of_table(self) -> PriceTable:
         self._make_room()
         self.read()
         return self.table.copy()
