@@ -6,7 +6,7 @@ from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.funds.history import history_needed_from
-from parline.streams.book.intraday.extremes import PublishedExtremes
+from parline.streams.book.intraday.extremes import PublishedExtremes, Range
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
@@ -30,7 +30,7 @@ __all__ = [  # noqa: RUF022
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
     "rerun", "PARTS",
     # Working out levels without it.
-    "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes",
+    "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes", "Range",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
     "Tape", "unknown_among", "unknown_ids",

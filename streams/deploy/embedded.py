@@ -43,7 +43,7 @@ async def serve(
         if not options.history:
             jobs.append(keep_time(lambda clock: backend.submit([encode(clock)]), stop))
         await together(stop, *jobs, *([also(backend)] if also else []))
-        backend.keep_levels()
+        backend.keep_extremes()
 
     with owned(path) as database:
         backend = SqliteBackend(database, Intake(partitions=1, history=options.history, cutoff=Cutoff()))

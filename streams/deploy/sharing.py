@@ -60,7 +60,7 @@ async def publish_levels(
                 while not stop.is_set():
                     await _publish_shares(cluster, views, membership, stop, history)
         except Unreachable as error:
-            log.warning("giving up the levels until Kafka can be reached: %s", error)
+            log.warning("giving up the levels, to ask for them again: %s", error)
             await pause(stop, 1)
 
 
@@ -73,4 +73,5 @@ async def _publish_shares(
     if not shares:
         return await membership.changed_from(shares, stop)
     async with open_level_store(cluster, shares, views) as store:
-        return await first_of(membership.changed_from(shares, stop), LevelRunner(store, history=history).run())
+        runner = LevelRunner(store, history=history)
+        return await first_of(membership.changed_from(shares, stop), store.lease.keep_renewing(), runner.run())

@@ -35,7 +35,7 @@ async def run_in_child(
         status = await child.wait()
         with suppress(EOFError, OSError):
             raise ours.recv()
-    if status:
+    if status or not stop.is_set():
         raise Unavailable(f"the process that runs {what} ended with status {status}; it recovers at the next start")
 
 

@@ -3,16 +3,16 @@
 import logging
 from math import inf
 
-from msgspec.json import Decoder, encode
+from msgspec.json import decode, encode
 from msgspec.structs import replace
 
 from parline.schemas.errors import Unavailable
 from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import Level, Sample
-from parline.schemas.timestamps import SECOND, Cutoff, Instant, moment
+from parline.schemas.timestamps import SECOND, Instant, moment
 from parline.streams.backends.ports import LevelStore, Outgoing, ViewFields, Views, changes, share_of
 from parline.streams.backends.status import HEARTBEAT_SECONDS
-from parline.streams.book import LiveLevels, PublishedExtremes
+from parline.streams.book import LiveLevels, PublishedExtremes, Range
 from parline.streams.runtime.process import now
 from parline.streams.service.latency import LatencyTracker
 from parline.streams.service.periodic import PeriodicTask
@@ -52,29 +52,31 @@ class LevelPublisher:
     async def publish_if_due(self, live: LiveLevels) -> None:
         self._live = live
         if self._may_publish and self._extremes is None:
-            self._extremes = await self._take_over(live.plan.layout.cutoff)
+            self._extremes = await self._take_over()
             log.info("publishing levels, from journal position %d", live.position)
         for task in self._tasks:
             if self._may_publish:  # An update may take it back to an earlier frame whenever a task waits.
                 await task.run_if_due()
 
     def finish(self) -> None:
-        if self._extremes:
+        if self._levels:
+            self._forget_written()
             self._store.merge(changes(self._written, self._views()))
 
     @property
     def _may_publish(self) -> bool:
         return self._live.position >= self.position and not self._live.has_expired
 
-    async def _take_over(self, cutoff: Cutoff) -> PublishedExtremes:
+    async def _take_over(self) -> PublishedExtremes:
         """Go on from the views that the last process to have these indexes left."""
         try:
-            for name in ("levels", "divisors"):
+            for name in ("extremes", "levels", "divisors"):
                 left = (await self._store.left_behind(name)).items()
                 self._written[name] = {key: body for key, body in left if self._is_ours(key)}
         except Unavailable as error:
             log.warning("today's highs and lows begin again, as %s", error)
-        return PublishedExtremes(list(map(Decoder(Level).decode, self._written.get("levels", {}).values())), cutoff)
+        left = self._written.get("extremes", {}).items()
+        return PublishedExtremes({name: decode(body, type=Range) for name, body in left})
 
     def _is_ours(self, view_field: str) -> bool:
         return share_of(view_field.partition(":")[0]) in self._store.shares
@@ -82,9 +84,12 @@ class LevelPublisher:
     async def _resend(self) -> None:
         """Send every level, changed or not, and write every view again, in case any was lost."""
         self._levels = {}
-        self._written = {name: dict.fromkeys(fields, b"") for name, fields in self._written.items()}
+        self._forget_written()
         await self._send()
         await self._write_views()
+
+    def _forget_written(self) -> None:
+        self._written = {name: dict.fromkeys(fields, b"") for name, fields in self._written.items()}
 
     async def _send(self) -> None:
         assert self._extremes
@@ -112,8 +117,10 @@ class LevelPublisher:
         """A process reports its latency under the first of its shares, and clears what others left under the rest."""
         first, *others = map(str, sorted(self._store.shares))
         self._written.setdefault("latency", dict.fromkeys(others, b""))
-        levels = self._levels.values()
+        assert self._extremes
+        levels, ranges = self._levels.values(), self._extremes.ranges(list(self._levels))
         return {
+            "extremes": {name: encode(one) for name, one in ranges.items()},
             "levels": {name: self._bodies[name] for name in self._levels},
             "divisors": {
                 f"{one.index}:{one.variant}": encode(one.divisor) for one in levels if one.divisor is not None

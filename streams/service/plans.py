@@ -11,6 +11,7 @@ from parline.streams.book import INDEX_PLAN, PLAN, Book, Plan
 
 _SECONDS_BETWEEN = 30  # At the most, while time moves. It bounds what a `levels` process must read as it starts.
 _UPDATE_BYTES = 20_000_000  # After so many bytes of updates the plan is sent whole, for the same reason.
+_SECONDS_BETWEEN_WHOLE = 600  # In case the last has been lost.
 _FRAMES_BEHIND = 200  # Live levels stop while they read again the frames that are later than a new plan.
 
 
@@ -19,12 +20,14 @@ class PlanSender:
         self._book, self._store, self._history = book, store, history
         self._sent: Plan | None = None
         self._version: object = None
-        self._sent_at, self._due_since, self._update_bytes = -inf, inf, 0
+        self._sent_at, self._whole_at, self._due_since, self._update_bytes = -inf, -inf, inf, 0
 
     async def send_if_due(self) -> None:
         book, present = self._book, time.monotonic()
         has_aged = present > self._sent_at + _SECONDS_BETWEEN and self._sent and book.now != self._sent.standing.time
-        if book.plan_version == self._version and not has_aged:
+        if present > self._whole_at + _SECONDS_BETWEEN_WHOLE:
+            self._sent = None
+        if self._sent and book.plan_version == self._version and not has_aged:
             return
         self._due_since = min(self._due_since, present)
         if not self._history and present < self._due_since + _SECONDS_BETWEEN:
@@ -38,6 +41,6 @@ class PlanSender:
         if earlier and self._update_bytes < _UPDATE_BYTES and (update := self._sent.since(earlier)):
             self._update_bytes += len(body := PLAN.encode(update))
             return EncodedPlan(body, None)
-        self._update_bytes = 0
+        self._update_bytes, self._whole_at = 0, time.monotonic()
         indexes = {one.id: INDEX_PLAN.encode(one) for one in self._sent.indexes}
         return EncodedPlan(PLAN.encode(replace(self._sent, indexes=[])), indexes)

@@ -72,6 +72,14 @@ def has_ended(pid):
     return not stat.exists() or stat.read_text().rpartition(")")[2].split()[0] == "Z"
 
 
+def assert_never_backwards(kafka):
+    series = defaultdict(list)
+    for one in kafka.read("levels"):
+        series[one["index"], one["variant"]].append((one["position"], datetime.fromisoformat(one["ts"])))
+    assert len(series) == 2 * len(INDEXES)
+    assert all(list(column) == sorted(column) for seen in series.values() for column in zip(*seen, strict=True))
+
+
 def test_two_processes_share_the_indexes_and_one_takes_over_with_no_series_going_backwards(kafka):
     market = Ticking(kafka)
     book = kafka.spawn(*market.arguments, "--role", "book", "--role", "intake")
@@ -90,11 +98,24 @@ def test_two_processes_share_the_indexes_and_one_takes_over_with_no_series_going
     market.tick(103)
 
     assert (shares(book), market.ranges) == (8, {(97, 104)})
-    series = defaultdict(list)
-    for one in kafka.read("levels"):
-        series[one["index"], one["variant"]].append((one["position"], datetime.fromisoformat(one["ts"])))
-    assert len(series) == 2 * len(INDEXES)
-    assert all(list(column) == sorted(column) for seen in series.values() for column in zip(*seen, strict=True))
+    assert_never_backwards(kafka)
+
+
+def test_a_process_that_was_paused_comes_back_with_no_old_level_and_the_high_and_low_of_meanwhile(kafka):
+    market = Ticking(kafka)
+    book = kafka.spawn(*market.arguments, "--role", "book", "--role", "intake")
+    paused = kafka.spawn("--history", "--role", "levels")
+    market.launch()
+    kafka.wait(lambda: (shares(book), shares(paused)) == (0, 8) and "publishing levels" in paused.log)
+    market.tick(101)
+    paused.freeze()
+    for value in (108, 95, 100):
+        market.tick(value)
+    paused.signal(signal.SIGCONT)
+    kafka.wait(lambda: shares(book) == 0)
+    market.tick(102)
+    assert market.ranges == {(95, 108)}
+    assert_never_backwards(kafka)
 
 
 def test_levels_flow_while_the_book_is_frozen(service):
@@ -123,9 +144,9 @@ def test_a_restart_keeps_the_days_high_and_low(service):
 
 def test_neither_of_a_services_two_processes_outlives_the_other(service):
     process = service.start(*Ticking(service).arguments)
-    os.kill(child_of(process), signal.SIGKILL)
+    os.kill(child_of(process), signal.SIGTERM)
     service.wait(lambda: not process.running)
-    assert (process.child.returncode, "ended with status -9" in process.log) == (1, True)
+    assert (process.child.returncode, "ended with status 0" in process.log) == (1, True)
 
     process.start().wait_for(lambda: listening(service.port))
     child = child_of(process)

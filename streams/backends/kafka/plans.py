@@ -21,6 +21,7 @@ from parline.streams.backends.kafka.transactions import transaction
 from parline.streams.backends.ports import EncodedPlan, share_of
 
 log = logging.getLogger(__name__)
+_EXPIRED = "the book's plan has expired from %s, so levels wait up to ten minutes for it; restart the book for one now"
 _PIECE_BYTES = 900_000
 _PRICES, _CONTENTS = b"prices", b"contents"
 Ranges = dict[int, tuple[int, int]]  # By partition, the first offset and one past the last.
@@ -66,7 +67,7 @@ async def read_plans(cluster: Cluster, shares: Set[int]) -> AsyncIterator[list[E
                 try:
                     plans[0], has_whole = EncodedPlan(body, await _indexes(indexes, first.whole)), True
                 except OffsetOutOfRangeError:
-                    log.warning("levels wait for the next plan, as part of this one has expired from %s", topic)
+                    log.warning(_EXPIRED, topic)
                     has_whole = False
             if has_whole:
                 yield plans
@@ -78,6 +79,8 @@ async def _prices(consumer: AIOKafkaConsumer, partition: TopicPartition) -> Asyn
     async with aclosing(read_backwards(consumer, partition, lambda record: record.key == _CONTENTS)) as backwards:
         last = await anext(backwards, None)
     start = CONTENTS.decode(last.value).whole[0][0] if last else end
+    if start < first or (first and not last):
+        log.warning(_EXPIRED, partition.topic)
     consumer.seek(partition, start if start >= first else end)
     while True:
         for record in (await consumer.getmany(timeout_ms=1000)).get(partition, ()):

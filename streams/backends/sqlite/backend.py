@@ -27,12 +27,12 @@ from parline.streams.backends.ports import (
     outgoing,
 )
 from parline.streams.backends.sqlite.database import Database, expanded
-from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import CLOCK_TOLERANCE, RECOVERY_POINT, Output, Record
 from parline.streams.intake import Batch, Intake
 from parline.streams.runtime.process import Notifier, now
 
 PARTITION = "http"
+_KEEP_SECONDS = 0.5  # Between writes of the highs and lows.
 _BROADCASTS_KEPT = 64  # The batches that are queued for a slow follower. Older ones are dropped.
 
 
@@ -108,7 +108,8 @@ class SqliteBackend(DatabaseArchive):
         self._journalled, self._published = Notifier(), defaultdict[Stream, Notifier](Notifier)
         self._cursors = count()
         self._unread = defaultdict[Stream, dict[object, deque[list[Stored]]]](dict)  # By follower.
-        self._plans, self._planned, self._levels_kept_at = list[EncodedPlan](), Notifier(), time.monotonic()
+        self._plans, self._planned = list[EncodedPlan](), Notifier()
+        self._kept, self._kept_at = dict[str, bytes](), 0.0
         self.opened = asyncio.Event()
 
     async def open(self, cutoff: Cutoff) -> None:
@@ -173,16 +174,16 @@ class SqliteBackend(DatabaseArchive):
 
     def merge(self, changed: ViewChanges) -> None:
         self.views.change(changed)
-        if time.monotonic() > self._levels_kept_at + HEARTBEAT_SECONDS:
-            self.keep_levels()
+        if time.monotonic() > self._kept_at + _KEEP_SECONDS:
+            self.keep_extremes()
 
-    def keep_levels(self) -> None:
-        self._levels_kept_at = time.monotonic()
-        if levels := self.views.views.get("levels"):
-            self._database.keep_levels(levels)
+    def keep_extremes(self) -> None:
+        if (extremes := self.views.views.get("extremes")) and extremes is not self._kept:
+            self._database.keep_extremes(extremes)
+            self._kept, self._kept_at = extremes, time.monotonic()
 
     async def left_behind(self, name: str) -> ViewFields:
-        return self._database.levels() if name == "levels" else {}
+        return self._database.extremes() if name == "extremes" else {}
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         present = now()

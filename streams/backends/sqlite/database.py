@@ -105,14 +105,14 @@ class Database:
             old = now() - INTRADAY_KEPT
             self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
 
-    def levels(self) -> ViewFields:
-        return dict(self._db.execute("SELECT key, CAST(body AS BLOB) FROM messages WHERE stream = 'levels'"))
+    def extremes(self) -> ViewFields:
+        return dict(self._db.execute("SELECT key, CAST(body AS BLOB) FROM messages WHERE stream = 'extremes'"))
 
-    def keep_levels(self, levels: ViewFields) -> None:
-        """Replace those that are kept for a restart, which needs their highs and lows."""
+    def keep_extremes(self, view: ViewFields) -> None:
+        """Replace the day's highs and lows, which a restart goes on from."""
         with self._writing():
-            self._db.execute("DELETE FROM messages WHERE stream = 'levels'")
-            self._add_messages(Outgoing("levels", name, body) for name, body in levels.items())
+            self._db.execute("DELETE FROM messages WHERE stream = 'extremes'")
+            self._add_messages(("extremes", name, body) for name, body in view.items())
 
     def snapshot(self) -> ViewFields:
         """As it is stored: see `expanded`."""

@@ -40,7 +40,8 @@ class LevelMessages:
         self.view_names = [key.view_name for key in keys]
         self._previous = np.array([close for one in indexes for close in one.previous_closes], np.float64)
         self._previous_closes = _listed(self._previous)
-        self._subjects = list(zip(map(str, keys), repeat(day), self._previous_closes))
+        self.names = list(map(str, keys))
+        self._subjects = list(zip(self.names, repeat(day), self._previous_closes))
         self._divisors = [divisor for one in indexes for divisor in one.divisors]
         self._rests_on = [set(codes) for one in indexes for codes in one.converted]
         self._converted = np.array(list(map(bool, self._rests_on)), np.bool_)

@@ -6,14 +6,14 @@ from parline.calculators.arrays import Floats
 from parline.calculators.levels import Pricer
 from parline.calculators.slots import Slots
 from parline.calculators.sparse import MaskedSums, SparseMatrix
-from parline.schemas.frames import Frame
+from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.messages import Level
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, SECOND, Instant, moment
 from parline.streams.book.intraday.extremes import PublishedExtremes
 from parline.streams.book.intraday.level_messages import LevelColumns, LevelMessages
 from parline.streams.book.intraday.live_prices import LivePrices, Vector
-from parline.streams.book.intraday.plan import Plan, Update
+from parline.streams.book.intraday.plan import Extremes, Plan, Update
 from parline.streams.book.market.rates import currencies_of
 from parline.streams.book.market.tape_index import SlotSources
 
@@ -40,6 +40,7 @@ class LiveLevels:
         self._midnight, self._overnight_holds = layout.cutoff.local(layout.date + ONE_DAY), layout.holds.copy()
         self._overnight_holds[layout.funds] = -1
         self.view_names = self._messages.view_names
+        self._corrected, self._is_correcting = Extremes(NO_OFFSET, {}), False
         self._start_from(Plan(plan.standing, layout, plan.ids, plan.prices, []))
 
     def update(self, update: Update) -> None:
@@ -67,17 +68,17 @@ class LiveLevels:
     def levels(self, extremes: PublishedExtremes) -> list[Level]:
         """Every series of the plan's indexes."""
         layout, standing, now = self.plan.layout, self.plan.standing, self.now
-        vector, fx = self._prices.read(), self._prices.fx
+        vector, fx, self._is_correcting = self._prices.read(), self._prices.fx, False
         has_gap = any(problem.kind == "gap" for problem in self.sequencer.blocked.values())
         figures = LevelColumns(
             today=layout.cutoff.date_of(now),
-            levels=self._pricer.levels(self._sums.times(vector.price), *self._prices.spots(vector)),
+            levels=self._levels(vector),
             fresh=self._fresh(vector),
             held=self._held.over(vector.held) > 0,
             halted=self._messages.indexes if has_gap else set(standing.halted),
             currencies_held=currencies_of(layout.pairs[at % layout.width] for at in fx[vector.held[fx]].tolist()),
             fx_time=int(vector.ts[fx].max(initial=MIN_INSTANT)),
-            corrected=standing.extremes,
+            corrected=self._corrected,
             is_overdue=not self._history and now > standing.time + PLAN_KEEPS,
         )
         return self._messages.messages(figures, extremes, moment(now), self.position)
@@ -92,11 +93,28 @@ class LiveLevels:
         self.plan, self._prices = plan, LivePrices(plan.layout, table, sources)
         self.position, self.sequencer = standing.resume - 1, standing.sequencer
         self.version = object()  # With the position, it says whether the levels may have changed.
+        if standing.extremes.position != self._corrected.position or not self._corrected.by_series:
+            self._corrected, self._is_correcting = standing.extremes, standing.extremes.position == standing.position
 
     def _write(self, quotes: Quotes) -> None:
         rows, slots = quotes.rows, self._slots.find(quotes.ids).take(quotes.rows["slot"])
         is_overnight = self.plan.layout.funds and rows["ts"].max() >= self._midnight
         self._prices.write(rows, slots, self._overnight_holds if is_overnight else self.plan.layout.holds)
+        if (
+            self._is_correcting
+            and np.isin(self._prices.table.instrument[slots[slots >= 0]], self.plan.layout.funds).any()
+        ):
+            self._widen_correction()
+
+    def _widen_correction(self) -> None:
+        """It will replace all that was published, but the book has not seen the frames that are being read again."""
+        levels = dict(zip(self._messages.names, self._levels(self._prices.read()).tolist(), strict=True))
+        ours = ((name, *pair, levels[name]) for name, pair in self._corrected.by_series.items() if name in levels)
+        widened = {name: (max(high, level), min(low, level)) for name, high, low, level in ours}
+        self._corrected = Extremes(self._corrected.position, widened)
+
+    def _levels(self, vector: Vector) -> Floats:
+        return self._pricer.levels(self._sums.times(vector.price), *self._prices.spots(vector))
 
     def _fresh(self, vector: Vector) -> Floats:
         """The share of each index's weight that has been priced since its last close."""

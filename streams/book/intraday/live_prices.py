@@ -26,7 +26,7 @@ class LivePrices:
         from parline.calculators.kernels import apply_ticks
 
         self.layout, self.table, self._sources, self._apply_ticks = layout, table, sources, apply_ticks
-        self.touched = np.zeros(len(table.price), np.bool_)  # The slots that have changed since the last reading.
+        self.touched: Mask = np.zeros(len(table.price), np.bool_)  # The slots that have changed since the last reading.
         self.moved = np.zeros(layout.width * len(layout.blocks), np.bool_)  # By column. Whoever uses it clears it.
         # The columns of the currency pairs, with a row for each block.
         self.fx = np.array(list(layout.pairs), np.int64) + layout.width * np.arange(len(layout.blocks))[:, None]
@@ -36,9 +36,9 @@ class LivePrices:
     def write(self, rows: Rows, slots: Ints, limits: Floats) -> Ints:
         """Take in ticks, and return the instruments of those that need screening. `limits` is by instrument."""
         table, unsettled = self.table, np.empty(len(rows), np.int64)
-        screens = table.instrument, table.current, limits, self.layout.stale_by
+        ticks = rows, slots, table.instrument, table.current, limits, self.layout.stale_by
         latest = table.price, table.ts, table.held_ts, table.revised_ts, self.touched
-        if count := self._apply_ticks(rows, slots, *screens, *latest, unsettled):
+        if count := self._apply_ticks(*ticks, *latest, unsettled):
             self._held = None
         return unsettled[:count]
 

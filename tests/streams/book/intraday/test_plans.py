@@ -7,7 +7,6 @@ import sys
 
 import pytest
 
-from parline.schemas.timestamps import Cutoff
 from parline.streams.book import PublishedExtremes
 from support import scenario
 from support.engine import ROOT
@@ -105,15 +104,37 @@ def test_history_waits_at_the_cut_off_for_the_next_plan():
     assert live.now("us-corporate", "price").change == pytest.approx(1000 / DIRTY)
 
 
-def test_another_process_goes_on_from_todays_high_and_low_but_not_from_an_earlier_days():
+def hand_over(live):
+    """Another process takes the series, with what this one has left."""
+    live.follower.extremes = PublishedExtremes(live.follower.extremes.ranges(live.follower.live.view_names))
+
+
+def test_another_process_goes_on_from_the_plans_high_and_low_but_not_from_an_earlier_days():
     live = launched()
     for minute, value in enumerate((104, 97, 100), 1):
-        published = live.send(price("A", value, at(f"14:0{minute}"))).intraday()
-    live.follower.extremes = PublishedExtremes(published, Cutoff())
+        live.send(price("A", value, at(f"14:0{minute}"))).intraday()
+    unaided(live.send(clock(at("22:01"))))
+    hand_over(live)
     assert (unaided(live).high, unaided(live).low) == pytest.approx((100 + 400 / DIRTY, 100 - 300 / DIRTY))
-    live.follower.extremes = PublishedExtremes(published, Cutoff())
+    hand_over(live)
     level = live.send(clock(at("15:00", MONDAY)), price("A", 101, at("15:00", MONDAY))).now("us-corporate", "price")
     assert level.high == level.low == level.level
+
+
+@pytest.mark.parametrize("changes_hands", [False, True])
+def test_a_slow_books_correction_takes_out_a_wrong_high_and_leaves_a_later_true_one(changes_hands):
+    # FUND-B is three quarters of the basket, so 54 would be 106, and 53 is 104.5.
+    live = launched()
+    unaided(live.send(wrong := price("FUND-B", 54, at("14:01"))), "basket")
+    live.send(wrong | {"price": 50, "revision": 1, "received": at("14:02")})
+    update = live.book.plan(history=False).since(live.follower.sent)
+    for minute, value in ((3, 53), (4, 50)):
+        level = unaided(live.send(price("FUND-B", value, at(f"14:0{minute}"))), "basket")
+    assert level.high == pytest.approx(106)
+    if changes_hands:
+        hand_over(live)
+    live.follower.live.update(update)
+    assert unaided(live, "basket").high == pytest.approx(104.5)
 
 
 def test_with_bounds_checked_the_kernels_give_the_general_codes_levels_on_random_feeds(cache):
