@@ -2,18 +2,18 @@
 
 import asyncio
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.ports import ViewFields
-from parline.streams.book import PARTS, ArchiveIndex, Ledger, ReceivedEvent, restore
+from parline.streams.book import PARTS, ArchiveIndex, Ledger, Market, ReceivedEvent, restore
 from parline.streams.queries.history import History
 from parline.streams.queries.open_day_views import ARCHIVE_INDEX, EVENTS_VIEW, TAPE_VIEW, Head, events_in, tape_in
 from parline.streams.queries.reader import Reader
 from parline.streams.queries.sharing import ready_to_share
-from parline.streams.queries.turns import compute
+from parline.streams.queries.turns import Kind, compute
 
 _TRIES = 5  # To read the tape and the events with no close in between.
 
@@ -23,6 +23,11 @@ class OpenDay:
     head: Head
     archive_index: ArchiveIndex
     ledger: Ledger  # It is shared, so do not change it.
+    _markets: dict[Kind, Market] = field(default_factory=dict, init=False)
+
+    def market(self, kind: Kind) -> Market:
+        """For valuing indexes. It keeps the screened tape, and each kind has its own, as it serves only one thread."""
+        return self._markets.setdefault(kind, self.ledger.market())
 
 
 class LatestOpenDay:
@@ -33,6 +38,13 @@ class LatestOpenDay:
         self._last: OpenDay | None = None
 
     async def get(self, reader: Reader) -> OpenDay:
+        """After the reader's deadline it may lack ticks and events, but never a close or a restatement."""
+        today = await self._latest(reader)
+        if today.head.records < reader.commit.records:
+            raise Unavailable("the book has not written its open day since a close or a restatement; try again shortly")
+        return today
+
+    async def _latest(self, reader: Reader) -> OpenDay:
         position = await reader.position_seen()
         if self._last and self._last.head.position >= position:
             return self._last

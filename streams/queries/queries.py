@@ -19,7 +19,7 @@ from parline.streams.queries.outlook import outlook, trades
 from parline.streams.queries.pro_forma_cache import ProFormaCache
 from parline.streams.queries.pro_formas import ProFormas
 from parline.streams.queries.reader import Reader
-from parline.streams.queries.turns import compute
+from parline.streams.queries.turns import Kind, compute
 from parline.streams.queries.what_if import what_if
 
 _VIEWS_KEPT = 64
@@ -37,10 +37,10 @@ class Caches:
 class Queries:
     """It serves one question, all of whose parts see the book at the same position."""
 
-    def __init__(self, reader: Reader, caches: Caches) -> None:
-        self.name, self._reader, self._caches = caches.book, reader, caches
+    def __init__(self, reader: Reader, caches: Caches, kind: Kind) -> None:
+        self.name, self._reader, self._caches, self._kind = caches.book, reader, caches, kind
         self._today: OpenDay | None = None
-        self._market: Market | None = None
+        self._archive: ArchiveIndex | None = None
         self._coming: ProFormas | None = None
 
     async def constituents(self, index: str, day: date | None, most: int) -> list[Constituent]:
@@ -103,24 +103,24 @@ class Queries:
 
     async def _archive_index(self) -> ArchiveIndex:
         """A question that is only about closed days has no need of the open one."""
-        if self._today:
-            return self._today.archive_index
-        if self._caches.archive_index.count < self._reader.commit.records:
-            self._caches.archive_index = await self._reader.archive_index()
-        return self._caches.archive_index
+        if self._archive is None:
+            if not self._today and self._caches.archive_index.count < self._reader.commit.records:
+                self._caches.archive_index = await self._reader.archive_index()
+            self._archive = (self._today or self._caches).archive_index
+        return self._archive
 
     async def _at(self, day: date | None) -> tuple[Ledger, Market]:
-        """A market remembers what it works out, so no two questions share one."""
+        """The market is a new one, as it will remember whatever the question makes it work out."""
         if day:
             ledger = (await self.closed_day(day)).before_close
             return ledger, ledger.market(closing=True)
         ledger = (await self.open_day()).ledger
-        self._market = self._market or ledger.market()
-        return ledger, self._market
+        return ledger, ledger.market()
 
     async def _view(self, index: str, day: date | None) -> IndexView:
         if day is None:
-            return await compute(IndexView.take, *await self._at(None), index)
+            today = await self.open_day()
+            return await compute(IndexView.take, today.ledger, today.market(self._kind), index)
         caches, key = self._caches, (index, day, numbers_of(day, await self._archive_index()))
         if (view := caches.views.get(key)) is None:
             view = await compute(IndexView.take, *await self._at(day), index)

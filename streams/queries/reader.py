@@ -22,7 +22,7 @@ class Reader:
     records: Records
     commit: Commit  # The last, as the question's turn began.
     published: Callable[[], Awaitable[int]] | None
-    deadline: float  # By the monotonic clock. After it, what the book last wrote will do.
+    deadline: float  # By the monotonic clock. After it, an answer may lack the latest ticks and events.
 
     async def position_seen(self) -> int:
         """The furthest position in the journal from which anything is published, if only a part of a frame's output."""

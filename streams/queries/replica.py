@@ -65,7 +65,7 @@ class Replica:
                 while True:
                     if not question.answer.done():
                         async with self._turns.take(kind):
-                            await _answer(question, await self._queries(records, question.deadline))
+                            await _answer(question, await self._queries(records, question.deadline, kind))
                     try:
                         question = await asyncio.wait_for(self._queues[kind].get(), IDLE_SECONDS)
                     except TimeoutError:
@@ -77,13 +77,13 @@ class Replica:
             with suppress(asyncio.InvalidStateError):
                 question.answer.set_exception(error)
 
-    async def _queries(self, records: Records, deadline: float) -> Queries:
+    async def _queries(self, records: Records, deadline: float, kind: Kind) -> Queries:
         if (commit := await records.last_commit()) is None:
             raise Unavailable("there is no book yet; start one with `parline run`")
         commit.check_mode(self._backend.history)
         if self._caches is None or self._caches.book != commit.book:
             self._caches = Caches(commit.book)
-        return Queries(Reader(self._backend.views, records, commit, self._published, deadline), self._caches)
+        return Queries(Reader(self._backend.views, records, commit, self._published, deadline), self._caches, kind)
 
 
 async def _answer(question: _Question, queries: Queries) -> None:

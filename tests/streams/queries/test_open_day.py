@@ -11,7 +11,7 @@ from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Restatement
 from parline.schemas.quotes import Quotes
 from parline.streams.backends.ports import Commit
-from parline.streams.book import CHECKPOINT, DAY, Tape
+from parline.streams.book import CHECKPOINT, DAY, Market, Tape
 from parline.streams.queries.open_day_views import EVENTS_VIEW, HEAD_VIEW, TAPE_VIEW
 from parline.streams.queries.turns import Kind
 from parline.streams.service.open_day import OpenDayWriter
@@ -105,10 +105,48 @@ async def test_a_question_waits_for_the_view_of_a_tick_that_its_asker_has_seen(s
 
 async def test_a_book_that_is_down_is_answered_for_from_what_it_last_wrote(served, monkeypatch):
     monkeypatch.setattr("parline.streams.queries.replica.PATIENCE_SECONDS", 0.05)
-    served.send(TICK).close("2024-03-04").save()
+    served.send(rating("B", "A", "2024-03-04T14:00:00Z"), TICK, clock("2024-03-04T15:00:01Z")).save()
     async with served.replica() as replica:
         assert await price_of_a(replica) == 102
-        assert await price_of_a(replica, date(2024, 3, 4)) == 103
+
+
+@pytest.mark.parametrize("was_asked_before", [True, False])
+@pytest.mark.parametrize(
+    ("events", "day", "expected"),
+    [([TICK, clock("2024-03-05T13:00:00Z")], 4, 103), ([CORRECTION, clock("2024-03-04T14:00:01Z")], 1, 104)],
+    ids=["close", "restatement"],
+)
+async def test_an_open_day_from_before_what_is_published_is_refused(
+    served, impatient, was_asked_before, events, day, expected
+):
+    async with served.replica() as replica:
+        if was_asked_before:
+            assert await price_of_a(replica) == 102
+        served.send(*events)
+        with pytest.raises(Unavailable, match="since a close or a restatement"):
+            await price_of_a(replica)
+        assert await price_of_a(replica, date(2024, 3, day)) == expected
+        served.write()
+        assert await price_of_a(replica) == expected
+
+
+async def test_each_kind_screens_the_tape_once_until_it_changes(served, monkeypatch):
+    def counted(market, only):
+        screened.append(only)
+        return screen(market, only)
+
+    async def ask(kind):
+        screened.clear()
+        rows = await replica.ask(lambda queries: queries.constituents("us-corporate", None, 1), kind)
+        return rows[0].price, len(screened)
+
+    screen, screened = Market.screen, []
+    async with served.replica() as replica:
+        await replica.ask(lambda queries: queries.open_day())
+        monkeypatch.setattr(Market, "screen", counted)
+        assert [await ask(kind) for kind in (Kind.HOLDINGS, Kind.MOVE, Kind.HOLDINGS)] == [(102, 1), (102, 1), (102, 0)]
+        served.send(price("A", 103, "2024-03-04T13:00:00Z")).write()
+        assert await ask(Kind.HOLDINGS) == (103, 1)
 
 
 async def test_a_close_between_the_readings_of_two_views_is_noticed(served, monkeypatch):

@@ -16,7 +16,7 @@ from parline.streams.queries import history, pro_forma_cache, queries, turns
 from parline.streams.queries.replica import MAX_WAITING
 from parline.streams.queries.turns import Kind, Turns, compute
 from support.engine import PATIENCE
-from support.events import price
+from support.events import clock, price
 from support.gateway import FIRST_DAY, LAUNCH, START, InProcess
 from support.questions import Served
 
@@ -77,6 +77,21 @@ async def test_a_question_keeps_the_ledger_that_it_began_with():
     served = Served().send(*LAUNCH, *FIRST_DAY, price("B", 99, "2024-03-01T15:30:00Z")).close(START).write()
     async with served.replica() as replica:
         assert await replica.ask(twice, Kind.WHAT_IF) == [102, 103, 102]
+
+
+async def test_a_question_keeps_the_history_that_it_began_with():
+    async def price_of_a(asked):
+        return (await asked.constituents("us-corporate", date(2024, 3, 1), 1))[0].price
+
+    async def twice(asked):
+        before = await price_of_a(asked)
+        served.send(correction, clock("2024-03-04T14:00:01Z")).write()
+        return [before, await replica.ask(price_of_a, Kind.DAILY_FILES), await price_of_a(asked)]
+
+    correction = price("A", 104, "2024-03-01T15:00:00Z", received="2024-03-04T14:00:00Z", revision=1)
+    served = Served().send(*LAUNCH, *FIRST_DAY, clock("2024-03-04T13:00:00Z")).write()
+    async with served.replica() as replica:
+        assert await replica.ask(twice, Kind.CLOSED_DAY) == [102, 104, 102]
 
 
 async def test_too_many_of_one_kind_are_refused_and_other_kinds_are_not():
