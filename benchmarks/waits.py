@@ -4,7 +4,6 @@ The service's clock is set to just before a cut-off. It takes 20,000 ticks a sec
 """
 
 import asyncio
-import os
 import time
 from contextlib import asynccontextmanager, closing
 from datetime import date
@@ -25,7 +24,7 @@ from support.services import TOKEN, Embedded
 
 RATE, BATCH = 20_000, 200
 EVE, MONTH_END = date(2024, 4, 29), date(2024, 4, 30)
-LEAD, USUAL, AFTER = 60, 25, 8  # Seconds: from a start to the cut-off, of the usual, and after the work is seen to end.
+LEAD, USUAL, AFTER = 45, 20, 8  # Seconds: from a start to the cut-off, of the usual, and after the work is seen to end.
 
 
 class Day:
@@ -33,6 +32,7 @@ class Day:
 
     def __init__(self, service, market, day):
         self.service, self.market, self.day, self.cutoff = service, market, day, Cutoff().of(day)
+        self.bonds = [event for event in market.reference() if event["type"] == "bond"]
         self.shift = self.cutoff - LEAD * SECOND - time.time_ns() // 1000
         self.sent, self.seen, self.windows, self.weighed = [], [(0, 0)], {}, []
 
@@ -128,8 +128,8 @@ async def close(day):
 
 
 async def changed_master(day):
-    ts, parts = format_stamp(day.now), []
-    for start in range(0, len(events := day.market.master), 1000):
+    ts, parts, events = format_stamp(day.now), [], day.bonds
+    for start in range(0, len(events), 1000):
         changed = (one | {"ts": ts, "amount": one["amount"] + 1e6} for one in events[start : start + 1000])
         parts.append(orjson.dumps(list(changed)))
         await asyncio.sleep(0)
@@ -164,10 +164,7 @@ def measure(name, service, market):
 
 def main():
     market = Market()
-    market.master = [event for event in market.reference() if event["type"] == "bond"]
-    if os.environ.get("ONLY") != "kafka":
-        with TemporaryDirectory() as folder, closing(Embedded(Path(folder))) as service:
-            measure("embedded", service, market)
-    if os.environ.get("ONLY") != "embedded":
-        with rig.deployments(1) as (service,):
-            measure("on Kafka", service, market)
+    with TemporaryDirectory() as folder, closing(Embedded(Path(folder))) as service:
+        measure("embedded", service, market)
+    with rig.deployments(1) as (service,):
+        measure("on Kafka", service, market)

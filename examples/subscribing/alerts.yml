@@ -6,7 +6,7 @@ groups:
         expr: parline_book_up == 0 or absent(parline_book_up)
         for: 1m
         labels: {severity: page}
-        annotations: {summary: "No levels are being published."}
+        annotations: {summary: "The book or its levels have stopped."}
       - alert: ParlineCloseOverdue
         expr: parline_open_alerts{kind=~"overdue|gap"} > 0
         labels: {severity: page}

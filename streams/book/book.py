@@ -144,7 +144,7 @@ class Book(Struct, dict=True):
         return sorted({message.index for message in self.operator_queue.withheld})
 
     def returns(self, most: int = 50) -> list[BondReturn]:
-        """The month-to-date returns of some bonds that have moved. A few at a time never keep a level waiting."""
+        """The month-to-date returns of some bonds that have moved. A few at a time never keep a frame waiting."""
         return self.planner.returns(self.now, self.position, most)
 
     def refusal_reason(self, decision: Decision) -> str | None:
