@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 from msgspec.structs import replace
 
+from parline.calculators.dates import month_end
 from parline.schemas.files import read_events
 from parline.schemas.quotes import Quotes
 from parline.streams.book import CHECKPOINT, Output
@@ -44,7 +45,8 @@ def state_of(ledger):
     """All that it holds, bar the order of its slots and the funds' history, which only an optimiser reads."""
     carried = Quotes(ledger.tape.ids, ledger.tape.carried)
     flagged = zip(map(repr, carried.events()), carried.rows[["accepted", "used"]].tolist(), strict=True)
-    kinds = replace(ledger.kinds, funds=replace(ledger.kinds.funds, history=PriceHistory()))
+    pruned = month_end(ledger.kinds.funds.pruned)  # Only its month is ever read.
+    kinds = replace(ledger.kinds, funds=replace(ledger.kinds.funds, history=PriceHistory(), pruned=pruned))
     stored = CHECKPOINT.encode(replace(ledger, tape=Tape(), kinds=kinds))
     return sorted(flagged), CHECKPOINT.encode(CHECKPOINT.decode(stored))  # Decoding makes a default of 0 into 0.0.
 
@@ -151,6 +153,52 @@ def test_an_action_that_ends_a_quiet_run_counts_as_ever_whatever_its_date(run, e
 
     assert quick.published == whole.published
     assert state_of(quick.ledger) == state_of(whole.ledger)
+
+
+def test_a_launch_on_a_sunday_has_fridays_closing_price_though_saturday_has_one_too(run):
+    events = [*daily("A", 100, "2023-12-27", "2024-01-12", close=True), *daily("B", 50, "2023-12-27", "2024-01-12")]
+    events += [price("A", 101, "2024-01-13", close=True), price("B", 50, "2024-01-13")]
+    sunday = date(2024, 1, 14)
+    quick, whole = (run(events, start=sunday, end=sunday, to_save=to_save) for to_save in (False, True))
+
+    assert quick.ledger.kinds.funds.holdings["basket"].basket.prices.tolist() == [100, 50]
+    assert quick.published == whole.published
+    assert state_of(quick.ledger) == state_of(whole.ledger)
+
+
+@pytest.mark.parametrize(
+    ("last_calm_day", "events"),
+    [
+        pytest.param(
+            "2024-01-10",
+            [
+                action("A", "split", "2024-01-02", "2024-01-20", ratio=2),
+                action("A", "split", "2024-01-10", "2024-01-10", ratio=2, revision=1),
+            ],
+            id="an action is revised",
+        ),
+        pytest.param("2023-12-28", [price("A", 200, "2023-12-29")], id="a held quote is carried"),
+        pytest.param(
+            "2024-01-09", [price("A", 101, "2024-01-05T15:00:00Z", received="2024-01-10")], id="a quote is late"
+        ),
+        pytest.param(
+            "2024-01-10",
+            [
+                *(price("A", 100, f"2024-01-{day}T15:00:00Z", close=True, ask=100.1) for day in ("08", "10")),
+                *(price("A", 100, f"2024-01-10T{hour}:00:00Z", close=True) for hour in (16, 17, 18)),
+            ],
+            id="closes without an ask crowd out one with",
+        ),
+    ],
+)
+def test_a_run_that_may_leave_a_trace_is_closed_day_by_day(run, last_calm_day, events):
+    events = [*daily("A", 100, "2023-12-27", last_calm_day), *daily("B", 50, "2023-12-27", "2024-01-10"), *events]
+    launch = date(2024, 1, 11)
+    quick, whole = (run(events, start=launch, end=launch, to_save=to_save) for to_save in (False, True))
+
+    assert quick.published == whole.published
+    assert state_of(quick.ledger) == state_of(whole.ledger)
+    assert {date(2024, 1, day) for day in (3, 4, 5, 8, 9)} <= quick.closed
 
 
 def test_an_optimiser_has_every_day_that_it_looks_back_to(run):
