@@ -5,7 +5,6 @@ The journal is in memory and the output goes nowhere, so the book is all that ho
 
 import asyncio
 import time
-from statistics import median
 
 import orjson
 
@@ -15,7 +14,7 @@ from parline.schemas.timestamps import format_stamp
 from parline.streams.backends.ports import Commit
 from parline.streams.service.runner import Runner, RunOptions
 
-TICKS, TICKS_A_RATING, STEP = 12_000_000, 200_000, 50
+TICKS, TICKS_A_RATING, STEP = 30_000_000, 200_000, 50
 
 
 class Surroundings:
@@ -61,7 +60,7 @@ def measure(bodies, with_news):
 def main():
     market, times = Market(), range(OPEN, OPEN + TICKS * STEP, TICKS_A_RATING * STEP)
     bodies = {ts: encoded(market, TICKS_A_RATING, ts, STEP, as_columns) for ts in times}
-    runs = [(measure(bodies, False)[0], *measure(bodies, True)) for _ in range(3)]
-    quiet, busy, pro_formas = map(median, zip(*runs, strict=True))
+    (quiet, _), (busy, pro_formas) = measure(bodies, False), measure(bodies, True)
+    assert pro_formas, "no pro forma was finished, so the run is too short to show what one costs"
     print(f"with no news: {quiet:,.0f} ticks/s")
     print(f"with {len(bodies)} ratings and {pro_formas} pro formas: {busy:,.0f}, which is {busy / quiet:.0%}")

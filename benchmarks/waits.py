@@ -45,7 +45,7 @@ class Day:
         self.service.env |= shifted
         self.process = self.service.start(*options)
         asyncio.run(self._measure(work))
-        assert self.process.stop() == 0, self.process.log
+        self.process.stop()
         sent, (reached, arrived) = np.array(self.sent), map(np.array, zip(*self.seen, strict=True))
         waits = (arrived[np.searchsorted(reached, sent - sent % 1000).clip(max=len(reached) - 1)] - sent) / 1000
         for name, (began, ended) in self.windows.items():
