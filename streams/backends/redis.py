@@ -13,7 +13,7 @@ from redis.exceptions import RedisError, WatchError
 
 from parline.schemas.codec import check_version
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.backends.ports import ViewChanges, ViewFields, Views
+from parline.streams.backends.ports import ViewChanges, ViewFields, Views, changes
 from parline.streams.runtime.credentials import secret
 
 log = logging.getLogger(__name__)
@@ -102,15 +102,19 @@ class RedisViews:
             with _errors_as_unavailable():
                 async with self._redis.pipeline() as pipe:
                     for name, fields in merging.items():
-                        if kept := {field: value for field, value in fields.items() if value is not None}:
-                            pipe.hset(self._prefix + name, mapping=kept)
-                        if gone := fields.keys() - kept.keys():
-                            pipe.hdel(self._prefix + name, *gone)
+                        self._queue(pipe, name, fields)
                     await pipe.execute()
         except Unavailable:
             later, self._merging = self._merging, merging
             self.merge(later)
             raise
+
+    def _queue(self, pipe: Any, name: str, fields: Mapping[str, bytes | None]) -> None:
+        """None removes a field."""
+        if kept := {field: value for field, value in fields.items() if value is not None}:
+            pipe.hset(self._prefix + name, mapping=kept)
+        if gone := fields.keys() - kept.keys():
+            pipe.hdel(self._prefix + name, *gone)
 
     async def _write_books(self) -> None:
         """Write the views in one transaction, unless Redis holds this book's views from a later journal position."""
@@ -133,12 +137,10 @@ class RedisViews:
                 pipe.multi()
                 for name in stale:
                     pipe.delete(self._prefix + name).srem(listing, name)
-                for name, fields in wanted.items():
-                    if fields is not (old := written.get(name, {})):
-                        if changed := {field: value for field, value in fields.items() if old.get(field) != value}:
-                            pipe.hset(self._prefix + name, mapping=changed).sadd(listing, name)
-                        if gone := old.keys() - fields.keys():
-                            pipe.hdel(self._prefix + name, *gone)
+                replaced = {name: fields for name, fields in wanted.items() if fields is not written.get(name)}
+                for name, fields in changes(written, replaced).items():
+                    self._queue(pipe, name, fields)
+                    pipe.sadd(listing, name)
                 pipe.hset(head, mapping={"version": VERSION, "book": book, "position": position, "stamp": stamp})
                 await pipe.execute()
                 self._written, self._stamp = wanted, stamp

@@ -41,7 +41,7 @@ class LevelPublisher:
         ]
 
     def note_ticks(self, live: LiveLevels) -> None:
-        if not self._history and self._extremes:
+        if not self._history:
             self._latency.note_ticks(live.sequencer.last_quote)
 
     def due(self, live: LiveLevels) -> float:
