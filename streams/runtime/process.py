@@ -3,10 +3,11 @@
 import asyncio
 import faulthandler
 import gc
+import logging
 import signal
 import sys
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,8 +16,10 @@ from parline.schemas.timestamps import Instant
 from parline.streams.runtime import logs
 from parline.streams.runtime.memory import release_free_memory
 
+log = logging.getLogger(__name__)
 GRACE_SECONDS = 20
 _RELEASE_SECONDS = 5
+_CANCEL_SECONDS = 0.05
 Job = Coroutine[Any, Any, None]
 
 
@@ -72,7 +75,7 @@ async def _keep_releasing_memory() -> None:
 
 async def together(stop: asyncio.Event, *jobs: Job) -> None:
     """Each job runs until `stop` is set. If one ends sooner the rest are stopped, and its error is raised."""
-    tasks = [asyncio.create_task(job) for job in jobs]
+    tasks = [asyncio.create_task(job, name=job.__qualname__) for job in jobs]
     signalled = asyncio.create_task(stop.wait())
     try:
         first, _ = await asyncio.wait([*tasks, signalled], return_when=asyncio.FIRST_COMPLETED)
@@ -80,6 +83,7 @@ async def together(stop: asyncio.Event, *jobs: Job) -> None:
         stop.set()
         _, stuck = await asyncio.wait(tasks, timeout=GRACE_SECONDS)
         for task in stuck:
+            log.warning("%s did not stop when it was told to", task.get_name())
             task.cancel()
     for task in sorted((task for task in tasks if task not in stuck), key=lambda task: task not in first):
         task.result()
@@ -90,16 +94,36 @@ async def together(stop: asyncio.Event, *jobs: Job) -> None:
 
 
 async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Run jobs until one ends, and then cancel the rest. Each must be safe to cancel at any point."""
+    """Run jobs until one ends, and then cancel the rest. Each must be safe to cancel at any point, more than once."""
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
+        await uninterrupted(_cancel(tasks))
     for task in ended:
         task.result()
+
+
+async def _cancel(tasks: Sequence[asyncio.Task[object]]) -> None:
+    """Keep cancelling until all have ended, as redis-py, aiokafka and `asyncio.wait_for` can lose a cancellation."""
+    ending = asyncio.gather(*tasks, return_exceptions=True)
+    while not ending.done():
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait([ending], timeout=_CANCEL_SECONDS)
+
+
+async def uninterrupted(cleanup: Job) -> None:
+    """Run a clean-up to its end. A cancellation that comes meanwhile is raised afterwards."""
+    task, cancellation = asyncio.create_task(cleanup), None
+    while not task.done():
+        try:
+            await asyncio.wait([task])
+        except asyncio.CancelledError as error:
+            cancellation = error
+    if cancellation:
+        raise cancellation
+    task.result()
 
 
 async def pause(event: asyncio.Event, seconds: float) -> bool:

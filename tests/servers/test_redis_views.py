@@ -7,6 +7,8 @@ import redis
 
 from parline.schemas.errors import BadInput
 from parline.streams.backends.redis import RedisViews
+from parline.streams.runtime.process import first_of
+from support.engine import PATIENCE
 from support.servers import until
 
 
@@ -68,3 +70,20 @@ async def test_the_writer_connects_afresh_after_a_refusal_as_its_server_may_have
 def test_a_url_that_could_never_connect_is_refused_at_the_start(url):
     with pytest.raises(BadInput, match="--redis is not valid"):
         RedisViews(url, "parline")
+
+
+async def test_a_reader_can_be_stopped_at_any_point_of_a_read(redis_server):
+    async def turns(count):
+        for _ in range(count):
+            await asyncio.sleep(0)
+
+    async def read_and_wait():
+        await views.read("levels")
+        await asyncio.sleep(PATIENCE)
+        unstopped.append(count)
+
+    unstopped = []
+    async with RedisViews(redis_server.url, "parline") as views:
+        for count in range(30):
+            await first_of(turns(count), read_and_wait())
+            assert unstopped == []

@@ -15,6 +15,7 @@ from aiokafka.errors import KafkaError
 
 from parline.schemas.errors import BadInput, Unavailable, shown
 from parline.streams.runtime.credentials import secret
+from parline.streams.runtime.process import uninterrupted
 
 Client = TypeVar("Client", bound=Any)
 MAX_RECORD_BYTES = 32_000_000  # A large index's rebalance is one message.
@@ -135,7 +136,7 @@ class Cluster:
         except (KafkaError, TimeoutError) as error:
             raise Unreachable(f"{problem} at {self.brokers} ({error!r}); {mend}") from None
         finally:
-            await _stop(client)
+            await uninterrupted(_stop(client))
 
     def _connection(self) -> dict[str, Any]:
         return {"bootstrap_servers": self.brokers, "client_id": self.prefix} | self.security.options()
