@@ -1,4 +1,4 @@
-"""Compiling a kernel with numba. That takes half a second to import, so import a kernel only where it is used.
+"""Compiling a kernel with numba. That is slow to import, so import a kernel only where it is used.
 
 A kernel is compiled as it is defined, for the types in its annotations alone, so no call can stall on the compiler.
 """
@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar, cast, get_args, get_origin
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import DTypeLike, NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -32,11 +33,23 @@ OutFloats = Annotated[NDArray[np.float64], array_of(np.float64, writable=True)]
 OutMask = Annotated[NDArray[np.bool_], array_of(np.bool_, writable=True)]
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        """numba's own first loads its whole compiler, which takes half a second and 50 MB. No kernel here needs it."""
+        return self._load_overload(sig, target_context)
+
+
 def kernel(function: F) -> F:
     """A function that Python calls. Its machine code is kept on disk, if there is a folder that can be written to."""
     function.__qualname__ += f"_{_fingerprint(function)}"  # numba names the file after this.
+    if numba.config.DISABLE_JIT:
+        return function
     try:
-        return cast(F, numba.njit(_signature(function), cache=True, **_SETTINGS)(function))
+        compiled: Any = numba.njit(**_SETTINGS)(function)
+        compiled._cache = _Cache(function)
+        compiled.compile(_signature(function))
+        compiled.disable_compile()
+        return cast(F, compiled)
     except (RuntimeError, OSError, EOFError, UnpicklingError):  # No such folder, a full disk, or a damaged file.
         return cast(F, numba.njit(_signature(function), **_SETTINGS)(function))
 

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, get_args
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import BaseDefinition
 from parline.schemas.errors import BadInput, errors_at, shown
-from parline.schemas.files.text import read_text
 from parline.schemas.timestamps import FIRST_DAY
 from parline.schemas.validation import as_tables, convert, suggest
 
@@ -126,7 +125,8 @@ class Catalogue:
 
 def _read_user_file(path: Path) -> Table:
     """Read a user's file, forgiving the case of settings and words, and quotes around numbers."""
-    from parline.schemas.files.toml import fields_of, parse_toml, tidied  # Slow to import.
+    from parline.schemas.files.text import read_text  # The readers of files are slow to import.
+    from parline.schemas.files.toml import fields_of, parse_toml, tidied
 
     def tidy(table: Table) -> Table:
         table = tidied(table, fields)

@@ -12,7 +12,8 @@ from typer.core import TyperGroup
 
 from parline.schemas import VERSION
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.cli import interpreter, settings
+from parline.streams.cli import settings
+from parline.streams.runtime import interpreter
 
 
 class _Parline(TyperGroup):

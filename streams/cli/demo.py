@@ -23,7 +23,7 @@ def demo(
     from parline.schemas.errors import BadInput
     from parline.streams import demo
     from parline.streams.cli.remote.gateway import HttpRemote
-    from parline.streams.gateway import GatewayConfig
+    from parline.streams.gateway.config import GatewayConfig
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import run_until_signalled
 

@@ -8,13 +8,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from parline.streams.cli import options
-from parline.streams.cli.interpreter import seldom_collecting
 from parline.streams.cli.options import Currencies, Indexes, Paths, Screens, dated, warn
 from parline.streams.cli.reading import EventReader, with_reader
 
 
 @with_reader
-@seldom_collecting()
 def replay(
     paths: Paths,
     index: Indexes,

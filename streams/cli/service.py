@@ -67,7 +67,7 @@ def run(
     from parline.streams.backends.saved_state import load_saved_state
     from parline.streams.config import build_config
     from parline.streams.exports.daily_folder import Folder
-    from parline.streams.gateway import GatewayConfig
+    from parline.streams.gateway.config import GatewayConfig
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import now, run_until_signalled
     from parline.streams.service.runner import RunOptions

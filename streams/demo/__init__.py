@@ -13,7 +13,7 @@ from parline.streams.config import build_config
 from parline.streams.demo import market
 from parline.streams.demo.narration import Narrator
 from parline.streams.deploy import embedded
-from parline.streams.gateway import GatewayConfig
+from parline.streams.gateway.config import GatewayConfig
 from parline.streams.runtime.process import pause
 from parline.streams.service.runner import RunOptions
 

@@ -14,7 +14,8 @@ from parline.streams.backends.sqlite.backend import SqliteBackend
 from parline.streams.backends.sqlite.database import owned
 from parline.streams.backends.sqlite.remote import answer_calls
 from parline.streams.deploy.embedded_book import run_book
-from parline.streams.gateway import GatewayConfig, serve_http
+from parline.streams.gateway.config import GatewayConfig
+from parline.streams.gateway.server import serve_http
 from parline.streams.intake import Intake
 from parline.streams.runtime.child import run_in_child
 from parline.streams.runtime.process import Job, first_of, together

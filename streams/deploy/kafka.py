@@ -23,7 +23,7 @@ from parline.streams.backends.ports import Records, Stored, ViewStore
 from parline.streams.backends.redis import RedisViews
 from parline.streams.deploy.election import own_book
 from parline.streams.deploy.sharing import publish_levels
-from parline.streams.gateway import GatewayConfig, serve_http
+from parline.streams.gateway.config import GatewayConfig
 from parline.streams.intake import Batch, Intake
 from parline.streams.runtime.child import run_in_child
 from parline.streams.runtime.process import now, together
@@ -127,6 +127,8 @@ class _Roles:
                 is_fallback = "levels" not in roles
                 jobs.append(publish_levels(cluster, views, stop, history=self.history, is_fallback=is_fallback))
             if "gateway" in roles and views:
+                from parline.streams.gateway.server import serve_http  # aiohttp is slow to import.
+
                 jobs.append(serve_http(KafkaBackend(cluster, producer, self._intake, views), self.gateway, stop))
             await together(stop, *jobs)
 

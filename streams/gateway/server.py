@@ -1,33 +1,20 @@
 """Listening for requests, and running the jobs that keep the answers fresh."""
 
 import asyncio
-from dataclasses import dataclass, field
 
 from aiohttp import web
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.ports import Backend
-from parline.streams.exports.daily_folder import Folder
 from parline.streams.gateway import pages
 from parline.streams.gateway.auth import guard, secure
+from parline.streams.gateway.config import GatewayConfig
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.pro_forma_stream import stream_pro_formas
 from parline.streams.gateway.routes import ROUTES
 from parline.streams.runtime.process import first_of
 
 MAX_BODY_BYTES = 16_000_000
-
-
-@dataclass(frozen=True)
-class GatewayConfig:
-    """Where the gateway listens, and whom it lets in."""
-
-    host: str
-    port: int
-    token: str = field(repr=False)  # Needed to write.
-    private: bool = False  # Whether the token is needed to read too.
-    simulated: bool = False  # Whether to tell users that the market is simulated.
-    files: Folder | None = None  # Where to write daily files.
 
 
 async def serve_http(backend: Backend, gateway: GatewayConfig, stop: asyncio.Event) -> None:

@@ -11,7 +11,7 @@ from multiprocessing.connection import Connection
 from socket import socket
 
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.runtime import logs
+from parline.streams.runtime import interpreter, logs
 from parline.streams.runtime.process import Job, first_of, run_until_signalled
 
 
@@ -61,5 +61,6 @@ def _obey(parent: Connection, loop: asyncio.AbstractEventLoop, stop: asyncio.Eve
 
 
 if __name__ == "__main__":
+    interpreter.set_up()
     with suppress(EOFError):
         _be_the_child(Connection(int(sys.argv[1])))

@@ -62,8 +62,8 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
     logs.set_up(quiet=quiet, as_json=json_logs)
     # While a thread computes analytics or a query, the loop waits this long for the GIL after each system call.
     sys.setswitchinterval(0.0005)
-    # A full collection stops a large book for 50 ms or more, and by default each round of analytics brings one on.
-    gc.set_threshold(*gc.get_threshold()[:2], 300)
+    # Small collections are frequent, and so short. A full one stops a large book for 50 ms or more, so it is rare.
+    gc.set_threshold(700, 10, 300)
     asyncio.run(run())
 
 
@@ -75,7 +75,7 @@ async def _keep_releasing_memory() -> None:
 
 async def together(stop: asyncio.Event, *jobs: Job) -> None:
     """Each job runs until `stop` is set. If one ends sooner the rest are stopped, and its error is raised."""
-    tasks = [asyncio.create_task(job, name=job.__qualname__) for job in jobs]
+    tasks = [asyncio.create_task(job) for job in jobs]
     signalled = asyncio.create_task(stop.wait())
     try:
         first, _ = await asyncio.wait([*tasks, signalled], return_when=asyncio.FIRST_COMPLETED)
@@ -83,7 +83,7 @@ async def together(stop: asyncio.Event, *jobs: Job) -> None:
         stop.set()
         _, stuck = await asyncio.wait(tasks, timeout=GRACE_SECONDS)
         for task in stuck:
-            log.warning("%s did not stop when it was told to", task.get_name())
+            log.warning("this did not stop when it was told to: %r", task)
             task.cancel()
     for task in sorted((task for task in tasks if task not in stuck), key=lambda task: task not in first):
         task.result()

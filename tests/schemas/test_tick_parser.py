@@ -26,7 +26,7 @@ FACTOR = int(sys.argv[1])
 @kernel
 def scaled(figure: int) -> int:
     return figure * FACTOR
-print(scaled(7), len(scaled.stats.cache_hits))
+print(scaled(7), len(scaled.stats.cache_hits), "compiler" if "numba.np.arraymath" in sys.modules else "alone")
 """
 
 
@@ -113,7 +113,7 @@ def test_machine_code_on_disk_is_used_unless_a_constant_has_changed_or_the_file_
     def run(factor):
         return python(script, factor, NUMBA_CACHE_DIR=str(tmp_path / "kept"))
 
-    assert [run(2), run(2), run(3)] == ["14 0", "14 1", "21 0"]
+    assert [run(2), run(2), run(3)] == ["14 0 compiler", "14 1 alone", "21 0 compiler"]
     for file in tmp_path.rglob("*.nbc"):
         file.write_bytes(file.read_bytes()[:100])
-    assert run(2) == "14 0"
+    assert run(2) == "14 0 compiler"

@@ -13,7 +13,7 @@ from jsonschema import Draft202012Validator
 from parline.schemas.timestamps import Cutoff, format_stamp
 from parline.streams.client import Client
 from parline.streams.deploy import embedded
-from parline.streams.gateway import GatewayConfig
+from parline.streams.gateway.config import GatewayConfig
 from parline.streams.service.runner import RunOptions
 from support.engine import PATIENCE, config
 from support.events import action, bond, clock, fx, listed, price, rating

@@ -53,4 +53,4 @@ async def test_the_log_names_a_job_that_does_not_stop(monkeypatch, caplog):
     monkeypatch.setattr(process, "GRACE_SECONDS", 0.01)
     with pytest.raises(Unavailable, match="had not stopped"):
         await together(asyncio.Event(), asyncio.sleep(0), for_ever())
-    assert "for_ever did not stop" in caplog.text
+    assert "for_ever() running at" in caplog.text

@@ -3,8 +3,6 @@
 import atexit
 import gc
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 
 class _NoPandas:
@@ -15,15 +13,5 @@ class _NoPandas:
 
 def set_up() -> None:
     sys.meta_path.insert(0, _NoPandas())  # Arrow imports pandas wherever that is installed, which is slow.
+    gc.set_threshold(100_000)  # Imports and most commands keep the objects that they make, so there is little garbage.
     atexit.register(gc.freeze)  # A process that is ending need not look for garbage.
-
-
-@contextmanager
-def seldom_collecting() -> Iterator[None]:
-    """For a job that keeps most of the objects that it makes, so that looking for garbage among them finds little."""
-    usual = gc.get_threshold()
-    gc.set_threshold(100_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)

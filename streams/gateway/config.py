@@ -1,0 +1,17 @@
+"""The gateway's settings. A process that only passes them on need not import the server."""
+
+from dataclasses import dataclass, field
+
+from parline.streams.exports.daily_folder import Folder
+
+
+@dataclass(frozen=True)
+class GatewayConfig:
+    """Where the gateway listens, and whom it lets in."""
+
+    host: str
+    port: int
+    token: str = field(repr=False)  # Needed to write.
+    private: bool = False  # Whether the token is needed to read too.
+    simulated: bool = False  # Whether to tell users that the market is simulated.
+    files: Folder | None = None  # Where to write daily files.
