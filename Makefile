@@ -9,10 +9,10 @@ PARALLEL := --numprocesses 2 --dist worksteal
 
 install: $(INSTALLED)
 
-# Most of the modules are never imported, so each is compiled at its first import instead.
+# The tests import few of the installed modules, so CI compiles each at its first import instead.
 $(INSTALLED): pyproject.toml requirements.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --no-compile --requirement requirements.txt
+	$(BIN)/pip install --quiet $(if $(CI),--no-compile) --requirement requirements.txt
 	$(BIN)/pip install --quiet --no-deps --no-build-isolation --editable .
 	touch $@
 
