@@ -35,7 +35,7 @@ OutMask = Annotated[NDArray[np.bool_], array_of(np.bool_, writable=True)]
 
 class _Cache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        """numba's own first loads its whole compiler, which takes half a second and 50 MB. No kernel here needs it."""
+        """Load a kernel without numba's compiler, which takes half a second and 50 MB, and which none here needs."""
         return self._load_overload(sig, target_context)
 
 

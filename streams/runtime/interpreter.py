@@ -13,5 +13,6 @@ class _NoPandas:
 
 def set_up() -> None:
     sys.meta_path.insert(0, _NoPandas())  # Arrow imports pandas wherever that is installed, which is slow.
-    gc.set_threshold(100_000)  # Imports and most commands keep the objects that they make, so there is little garbage.
+    # Imports and most commands keep the objects that they make, so there is little garbage. A service sets its own.
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)  # A process that is ending need not look for garbage.

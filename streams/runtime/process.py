@@ -7,7 +7,7 @@ import logging
 import signal
 import sys
 import time
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Callable, Collection, Coroutine
 from contextlib import suppress
 from typing import Any
 
@@ -41,7 +41,7 @@ def steady_now() -> Instant:
 
 
 def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = False, json_logs: bool = False) -> None:
-    """Run `main` with an event that SIGTERM and Ctrl-C set."""
+    """Run `main`, as the last thing that the process does, with an event that SIGTERM and Ctrl-C set."""
 
     async def run() -> None:
         stop = asyncio.Event()
@@ -58,6 +58,7 @@ def run_until_signalled(main: Callable[[asyncio.Event], Job], *, quiet: bool = F
             await main(stop)
         finally:
             tidying.cancel()
+            begin_stopping()  # If `main` failed, a task or a thread that it left may still keep the process alive.
 
     logs.set_up(quiet=quiet, as_json=json_logs)
     # While a thread computes analytics or a query, the loop waits this long for the GIL after each system call.
@@ -94,17 +95,20 @@ async def together(stop: asyncio.Event, *jobs: Job) -> None:
 
 
 async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Run jobs until one ends, and then cancel the rest. Each must be safe to cancel at any point, more than once."""
+    """Run jobs until one ends, and then cancel the rest.
+
+    A job may be cancelled at any point, more than once. So a clean-up that awaits must be `uninterrupted`.
+    """
     tasks = [asyncio.create_task(job) for job in jobs]
     try:
         ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     finally:
-        await uninterrupted(_cancel(tasks))
+        await uninterrupted(cancel_all(tasks))
     for task in ended:
         task.result()
 
 
-async def _cancel(tasks: Sequence[asyncio.Task[object]]) -> None:
+async def cancel_all(tasks: Collection[asyncio.Task[object]]) -> None:
     """Keep cancelling until all have ended, as redis-py, aiokafka and `asyncio.wait_for` can lose a cancellation."""
     ending = asyncio.gather(*tasks, return_exceptions=True)
     while not ending.done():

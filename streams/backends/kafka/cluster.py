@@ -15,7 +15,7 @@ from aiokafka.errors import KafkaError
 
 from parline.schemas.errors import BadInput, Unavailable, shown
 from parline.streams.runtime.credentials import secret
-from parline.streams.runtime.process import uninterrupted
+from parline.streams.runtime.process import cancel_all, uninterrupted
 
 Client = TypeVar("Client", bound=Any)
 MAX_RECORD_BYTES = 32_000_000  # A large index's rebalance is one message.
@@ -153,4 +153,13 @@ async def _stop(client: Any) -> None:
         except TimeoutError:  # The producer would go on retrying for as long as the broker is down.
             await client.client.close()
     else:
-        await (client.stop() if isinstance(client, AIOKafkaConsumer) else client.close())
+        await (stop_consumer(client) if isinstance(client, AIOKafkaConsumer) else client.close())
+
+
+async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
+    """End the fetches first. Left to aiokafka, one that awaits a retry breaks off the stop, and another can hang it."""
+    if fetcher := consumer._fetcher:
+        await cancel_all([fetcher._fetch_task])
+        await cancel_all(fetcher._pending_tasks)
+        fetcher._pending_tasks.clear()
+    await consumer.stop()

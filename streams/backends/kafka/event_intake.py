@@ -15,7 +15,7 @@ from aiokafka.errors import KafkaError
 from faust.transport.drivers import aiokafka as driver
 
 from parline.schemas.errors import Unavailable
-from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster, Security
+from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster, Security, stop_consumer
 from parline.streams.backends.kafka.forwarder import Forwarder
 from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, bounds, read_range
 from parline.streams.backends.kafka.topics import EVENT_TOPICS
@@ -25,19 +25,32 @@ from parline.streams.runtime.process import pause
 logging.getLogger(__name__).setLevel(logging.ERROR)  # Faust's classes log each step under their own module.
 
 
-class _CommittedOnly(driver.AIOKafkaConsumerThread):
-    """Faust reads aborted records unless its own exactly-once mode is on, and that mode is not sound."""
-
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
     def _create_worker_consumer(self, transport: driver.Transport) -> AIOKafkaConsumer:
+        """Faust reads aborted records unless its own exactly-once mode is on, and that mode is not sound."""
         consumer = super()._create_worker_consumer(transport)
         assert consumer._isolation_level == "read_uncommitted", "aiokafka keeps its isolation level elsewhere"
         consumer._isolation_level = "read_committed"
         return consumer
 
+    async def stop(self) -> None:
+        """Faust passes over a thread that has yet to begin its work, which then keeps the process alive."""
+        while self._thread and not self.started:  # noqa: ASYNC110 (the thread sets no event that this loop can await)
+            await asyncio.sleep(0.001)
+        await super().stop()
+
+    def close(self) -> None:
+        """Leave it to `on_thread_stop`. In a rebalance Faust closes from the wrong thread, which hangs the stop."""
+
+    async def on_thread_stop(self) -> None:
+        await self.method_queue.stop()
+        if self._consumer:
+            await stop_consumer(self._consumer)
+
 
 class _Consumer(driver.Consumer):
-    def _new_consumer_thread(self) -> _CommittedOnly:
-        return _CommittedOnly(self, loop=self.loop, beacon=self.beacon)
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
 
 class _Transport(driver.Transport):

@@ -1,4 +1,6 @@
 import asyncio
+import subprocess
+import sys
 from contextlib import suppress
 
 import pytest
@@ -54,3 +56,19 @@ async def test_the_log_names_a_job_that_does_not_stop(monkeypatch, caplog):
     with pytest.raises(Unavailable, match="had not stopped"):
         await together(asyncio.Event(), asyncio.sleep(0), for_ever())
     assert "for_ever() running at" in caplog.text
+
+
+def test_a_process_whose_service_has_failed_ends_though_a_thread_hangs():
+    script = """
+import threading
+from parline.streams.runtime import process
+
+async def fail(stop):
+    threading.Thread(target=threading.Event().wait).start()
+    raise ValueError
+
+process.GRACE_SECONDS = 0.1
+process.run_until_signalled(fail)
+"""
+    ended = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE)
+    assert (ended.returncode, "Timeout" in ended.stderr) == (1, True)
