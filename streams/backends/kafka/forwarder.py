@@ -1,24 +1,23 @@
 """From an input partition to the journal. Input is acknowledged only after the journal has it."""
 
-import asyncio
 from collections.abc import Sequence
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
-from msgspec.json import encode
 
 from parline.schemas.errors import Unavailable
-from parline.schemas.frames import FRAME, NO_OFFSET
+from parline.schemas.frames import NO_OFFSET
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.journal_writer import JournalWriter
 from parline.streams.backends.kafka.reader import Record
 from parline.streams.intake import Batch, Intake
 
-SEND_SECONDS = 120
 _LOG_APPEND_TIME = 1
 
 
 class Forwarder:
     def __init__(self, cluster: Cluster, intake: Intake, producer: AIOKafkaProducer, group: AIOKafkaConsumer) -> None:
-        self._cluster, self._intake, self._producer, self._group = cluster, intake, producer, group
+        self._cluster, self._intake, self._group = cluster, intake, group
+        self._journal = JournalWriter(cluster, producer)
         self.forwarded: dict[TopicPartition, int] = {}  # Each partition's last offset known to be in the journal.
 
     async def last(self, partition: TopicPartition) -> int:
@@ -43,14 +42,5 @@ class Forwarder:
             values=[record.value for record in records],
             allows_control=name == "control",
         )
-        frames, letters = self._intake.pack(batch)
-        async with asyncio.timeout(SEND_SECONDS):
-            key = batch.partition.encode()
-            await asyncio.gather(*[await self._send("dead-letters", encode(letter), key) for letter in letters])
-            for frame in frames:  # One at a time, so that a frame can never overtake one that failed.
-                await (await self._send("journal", FRAME.encode(frame), key))
+        await self._journal.write(*self._intake.pack(batch))
         self.forwarded[partition] = records[-1].offset
-
-    async def _send(self, topic: str, value: bytes, key: bytes) -> "asyncio.Future[object]":
-        sent: asyncio.Future[object] = await self._producer.send(self._cluster.name(topic), value, key, partition=0)
-        return sent
