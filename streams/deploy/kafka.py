@@ -1,70 +1,27 @@
 """Running any of a deployment's roles on Kafka."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Collection, Sequence
-from contextlib import AbstractAsyncContextManager, AsyncExitStack
+from collections.abc import Collection
+from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
-from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
-from msgspec.json import encode
-
-from parline.schemas.decoding import read_message
-from parline.schemas.errors import BadInput, Unavailable
-from parline.schemas.frames import NO_OFFSET
-from parline.schemas.messages import DeadLetter, Stream
-from parline.schemas.timestamps import Cutoff, format_stamp
-from parline.streams.backends.kafka import links, reader, store, topics
+from parline.schemas.errors import BadInput
+from parline.schemas.timestamps import Cutoff
+from parline.streams.backends.kafka import links, topics
 from parline.streams.backends.kafka.archive import check_mode
 from parline.streams.backends.kafka.cluster import Cluster, Link
 from parline.streams.backends.kafka.producer import KafkaFeed
 from parline.streams.backends.kafka.tick_intake import take_ticks
-from parline.streams.backends.ports import Records, Stored, ViewStore
 from parline.streams.backends.redis import RedisViews
 from parline.streams.deploy.election import own_book
+from parline.streams.deploy.kafka_backend import KafkaBackend
 from parline.streams.deploy.sharing import publish_levels
 from parline.streams.gateway.config import GatewayConfig
-from parline.streams.intake import Batch, Intake
+from parline.streams.intake import Intake
 from parline.streams.runtime.child import run_in_child
-from parline.streams.runtime.process import now, together
+from parline.streams.runtime.process import together
 from parline.streams.service.clock import keep_time
 from parline.streams.service.runner import RunOptions
-
-_SUBMIT_SECONDS = 30
-
-
-@dataclass(frozen=True)
-class KafkaBackend:
-    cluster: Cluster
-    producer: AIOKafkaProducer
-    intake: Intake
-    views: ViewStore
-
-    @property
-    def history(self) -> bool:
-        return self.intake.history
-
-    async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
-        """Validate events as the intake will, so that the sender is told of bad ones, and send the good ones on."""
-        count, present = len(messages), now()
-        _, letters = self.intake.pack(Batch("http", NO_OFFSET, range(count), [present] * count, messages))
-        received = None if self.history else format_stamp(present)
-        results = (one.result for body in messages for one in read_message(0, body, self.intake.cutoff, received))
-        valid = (one for one in results if not isinstance(one, BadInput))
-        try:
-            async with asyncio.timeout(_SUBMIT_SECONDS):
-                for letter in letters:
-                    await self.producer.send_and_wait(self.cluster.first.name("dead-letters"), encode(letter), b"http")
-                await KafkaFeed(self.cluster, self.producer).send(valid)
-        except (KafkaError, TimeoutError):
-            raise Unavailable("Kafka did not take the events; send them again, as a repeat does no harm") from None
-        return letters
-
-    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
-        return reader.follow(self.cluster, stream, after=-1)
-
-    def records(self) -> AbstractAsyncContextManager[Records]:
-        return store.open_reader(self.cluster)
 
 
 async def serve(
