@@ -7,14 +7,23 @@ import signal
 import socket
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.protocol.admin import CreateAclsRequest, DescribeAclsRequest
 
 from support.engine import PATIENCE, ROOT
 
 JARS = ROOT / ".cache/kafka"
 USER, PASSWORD = "parline", "kafka-secret-for-tests"
+GUESTS = [f"guest-{number}" for number in range(100)]  # They have that password too.
 REDIS_PASSWORD = "redis-secret-for-tests"
+
+# The codes of Kafka's protocol.
+RESOURCES = {"topic": 2, "group": 3, "cluster": 4, "transactional-id": 5}
+OPERATIONS = {"Read": 3, "Write": 4, "Create": 5, "Delete": 6, "Alter": 7, "Describe": 8, "DescribeConfigs": 10}
+LITERAL, PREFIXED, DENY, ALLOW = 3, 4, 2, 3
 
 left_out = set()  # What `--without` names.
 
@@ -118,9 +127,12 @@ def certificate(folder):
 
 
 class Broker(Process):
-    """It listens twice: in the clear, and with TLS and SASL."""
+    """It listens twice: in the clear, and with TLS and SASL. Only its guests need to be granted access.
 
-    def __init__(self, folder):
+    `settings` are added to the broker's own, and replace them. None removes one.
+    """
+
+    def __init__(self, folder, settings=None):
         needs("servers")
         java = [program("java", "Java 17 or later"), "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
         java += ["-cp", f"{JARS}/*"]
@@ -131,8 +143,10 @@ class Broker(Process):
         self.cert, key = certificate(folder)
         (folder / "keystore.pem").write_text(key.read_text() + self.cert.read_text())
         listeners = f"PLAINTEXT://{self.address},SECURE://{self.secure_address}"
-        login = f'org.apache.kafka.common.security.plain.PlainLoginModule required user_{USER}="{PASSWORD}";'
-        settings = {
+        self._guests = iter(GUESTS)
+        users = " ".join(f'user_{user}="{PASSWORD}"' for user in (USER, *GUESTS))
+        login = f"org.apache.kafka.common.security.plain.PlainLoginModule required {users};"
+        defaults = {
             "process.roles": "broker,controller",
             "node.id": 1,
             "controller.quorum.voters": f"1@127.0.0.1:{controller}",
@@ -142,6 +156,8 @@ class Broker(Process):
             "listener.security.protocol.map": "PLAINTEXT:PLAINTEXT,SECURE:SASL_SSL,CONTROLLER:PLAINTEXT",
             "sasl.enabled.mechanisms": "PLAIN",
             "listener.name.secure.plain.sasl.jaas.config": login,
+            "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
+            "super.users": f"User:ANONYMOUS;User:{USER}",
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": folder / "keystore.pem",
             "log.dirs": folder / "data",
@@ -158,7 +174,8 @@ class Broker(Process):
             "broker.session.timeout.ms": 4000,  # A broker that was killed cannot come back until this has passed.
         }
         properties = folder / "kafka.properties"
-        properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items()))
+        settings = defaults | (settings or {})
+        properties.write_text("".join(f"{name}={value}\n" for name, value in settings.items() if value is not None))
         storage = ["kafka.tools.StorageTool", "format", "-t", "cGFybGluZS10ZXN0cy0wMQ", "-c", properties]
         subprocess.run([*java, *storage], check=True, capture_output=True)
         super().__init__([*java, "kafka.Kafka", properties], folder / "broker.log")
@@ -166,6 +183,41 @@ class Broker(Process):
     def start(self):
         super().start().wait_for(lambda: listening(self.port))
         return self
+
+    def new_user(self):
+        """A user that no other test has, with no access to anything."""
+        return next(self._guests)
+
+    def sign_in(self, user):
+        """The environment in which Parline is that user at `secure_address`."""
+        settings = {"CA": str(self.cert), "SASL": "PLAIN", "USER": user, "PASSWORD": PASSWORD}
+        return {f"PARLINE_KAFKA_{name}": value for name, value in settings.items()}
+
+    def grant(self, user, resource, name, *operations, prefixed=False, deny=False):
+        """As in `grant(user, "topic", "desk.", "Read", "Write", prefixed=True)`. It is in force on return."""
+        pattern = RESOURCES[resource], name, PREFIXED if prefixed else LITERAL
+        acls = [(*pattern, f"User:{user}", "*", OPERATIONS[one], DENY if deny else ALLOW) for one in operations]
+
+        async def create():
+            admin = AIOKafkaAdminClient(bootstrap_servers=self.address)
+            await admin.start()
+            try:
+                async with asyncio.timeout(PATIENCE):
+                    for acl in acls:
+                        await admin._send_request(CreateAclsRequest(*acl))
+                        while not (await admin._send_request(DescribeAclsRequest(*acl))).resources:  # noqa: ASYNC110
+                            await asyncio.sleep(0.01)
+            finally:
+                await admin.close()
+
+        with ThreadPoolExecutor() as thread:  # The caller may have an event loop of its own.
+            thread.submit(asyncio.run, create()).result()
+
+    def grant_deployment(self, user, prefix):
+        """All that a deployment needs to create its topics and run."""
+        self.grant(user, "topic", f"{prefix}.", "Create", "Read", "Write", "DescribeConfigs", prefixed=True)
+        self.grant(user, "group", f"{prefix}.", "Read", prefixed=True)
+        self.grant(user, "transactional-id", f"{prefix}.", "Write", prefixed=True)
 
 
 class RedisServer(Process):
