@@ -7,7 +7,13 @@ from typing import Any
 
 from aiokafka.admin import NewTopic
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
-from aiokafka.errors import TopicAlreadyExistsError, for_code
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    InvalidRequestError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    for_code,
+)
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import MAX_RECORD_BYTES, Cluster
@@ -28,7 +34,8 @@ class _Spec:
 
 
 _UNCOMPACTED = {"cleanup.policy": "delete"}  # Compaction keeps one message a key, and so would lose events.
-_LARGE = {"max.message.bytes": str(MAX_RECORD_BYTES)}
+_LARGE = {"max.message.bytes": "1000000"}
+_BY_POLICY = {error.errno for error in (PolicyViolationError, InvalidConfigurationError, InvalidRequestError)}
 _FOR_EVER = {"retention.ms": "-1", "retention.bytes": "-1"}
 # The latest plan must stay however long ago it was sent, so plans expire by size alone.
 _BY_SIZE = {"retention.ms": "-1", "retention.bytes": str(128 * 2**20), "segment.bytes": str(64 * 2**20)}
@@ -37,7 +44,7 @@ _SPECS = {
     "journal": _Spec(_UNCOMPACTED | _LARGE, {}),
     "archive": _Spec(_UNCOMPACTED | _LARGE | _FOR_EVER, {}),
     "plans": _Spec(_UNCOMPACTED, _BY_SIZE, partitions=1 + len(SHARES)),
-    "official": _Spec(_UNCOMPACTED | _LARGE, _FOR_EVER),
+    "official": _Spec(_UNCOMPACTED | _LARGE, _FOR_EVER | {"max.message.bytes": str(MAX_RECORD_BYTES)}),
     "effects": _Spec(_UNCOMPACTED, _FOR_EVER),
     "alerts": _Spec({}, {}),
     "dead-letters": _Spec(_UNCOMPACTED | _LARGE, _FOR_EVER),
@@ -56,11 +63,15 @@ async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]
         replicas, existing = min(3, len((await admin.describe_cluster())["brokers"])), await admin.list_topics()
         safe = {"min.insync.replicas": "2"} if replicas == 3 else {}
         missing = [
-            NewTopic(
-                cluster.name(name),
-                num_partitions=price_partitions if name == "prices" else spec.partitions,
-                replication_factor=replicas,
-                topic_configs=spec.required | spec.preferred | safe,
+            await _allowed(
+                admin,
+                NewTopic(
+                    cluster.name(name),
+                    num_partitions=price_partitions if name == "prices" else spec.partitions,
+                    replication_factor=replicas,
+                    topic_configs=spec.required | safe,
+                ),
+                spec.preferred,
             )
             for name, spec in _SPECS.items()
             if cluster.name(name) not in existing and not (cluster.link and name in _SHARED)
@@ -73,6 +84,15 @@ async def prepare(cluster: Cluster, price_partitions: int = 1) -> dict[str, int]
                 break
         await _check(admin, cluster, counts)
     return counts
+
+
+async def _allowed(admin: Any, topic: NewTopic, preferred: dict[str, str]) -> NewTopic:
+    """The topic with each preferred setting that the cluster's policy allows."""
+    for setting, value in preferred.items():
+        settings, topic.topic_configs = topic.topic_configs, topic.topic_configs | {setting: value}
+        if (await admin.create_topics([topic], validate_only=True)).topic_errors[0][1] in _BY_POLICY:
+            topic.topic_configs = settings
+    return topic
 
 
 async def ready(cluster: Cluster) -> dict[str, int]:
