@@ -47,6 +47,7 @@ benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)
 
 faults: install servers
+	$(BIN)/pytest --faults -m faults
 	$(BIN)/pytest tests/servers/test_kills.py --kills 100 -k killing
 
 # Runs the tests that need no servers on the lowest version of each dependency that pyproject.toml allows.

@@ -25,7 +25,14 @@ def pytest_collection_finish():
     gc.freeze()  # Or every full collection walks all the modules and all the tests.
 
 
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--faults"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("faults")])
+        items[:] = [item for item in items if not item.get_closest_marker("faults")]
+
+
 def pytest_addoption(parser):
+    parser.addoption("--faults", action="store_true", help="run the slow tests that are marked `faults` too")
     parser.addoption("--kills", type=int, default=4, help="how many processes each kill test ends with SIGKILL")
     parser.addoption(
         "--without",
