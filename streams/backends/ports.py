@@ -12,7 +12,7 @@ from parline.schemas.codec import Format
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import SECOND, Instant
-from parline.streams.book import Output, Part
+from parline.streams.book import Alerts, Output, Part
 
 T = TypeVar("T")
 ViewFields = dict[str, bytes]
@@ -46,6 +46,8 @@ class Commit(Struct, frozen=True, forbid_unknown_fields=True):
     history: bool
     # Set while the next frame's output is published only in part. With `records`, it is that part's progress.
     events: int | None = None
+    # The service's own that are open, which no replay of the journal would give back. Earlier releases kept none.
+    alerts: Alerts | None = None
 
     @property
     def is_partial(self) -> bool:
@@ -132,6 +134,9 @@ class Store(Records, Protocol):
 
     async def commit(self, output: Output, commit: Commit) -> None:
         """Publish and archive, all or nothing."""
+
+    async def published_alerts(self) -> list[bytes]:
+        """All that their stream still holds, oldest first."""
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         """Publish outside any transaction."""

@@ -5,13 +5,27 @@ import logging
 import uuid
 from collections.abc import Sequence
 
+from msgspec.json import decode
+from msgspec.structs import replace
+
 from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.frames import NO_OFFSET
+from parline.schemas.messages import Alert
 from parline.streams.backends.frames import apply_frame, run_work
 from parline.streams.backends.ports import Commit, Records, Store, ViewStore
 from parline.streams.backends.saved_state import SavedState
-from parline.streams.book import RECOVERY_POINT, ArchiveIndex, Book, Output, Part, follow_archive, rebuild, restore
+from parline.streams.book import (
+    RECOVERY_POINT,
+    Alerts,
+    ArchiveIndex,
+    Book,
+    Output,
+    Part,
+    follow_archive,
+    rebuild,
+    restore,
+)
 
 log = logging.getLogger(__name__)
 NewBook = BookConfig | SavedState | None
@@ -22,17 +36,28 @@ async def recover(store: Store, views: ViewStore, new: NewBook, *, history: bool
     """`new` is what to begin from if the store has no book. The caller has already fenced any previous owner."""
     if found := await _read_book(store, views, history=history):
         book, commit, output = found
+        if commit.alerts is None or output.alerts:
+            published = [decode(body, type=Alert) for body in await store.published_alerts()]
+            commit = replace(commit, alerts=commit.alerts or Alerts.left_open(filter(_is_the_services, published)))
+            known = {(one.kind, one.subject) for one in published}  # Each rebuild of a month finds the same faults.
+            output.alerts = [one for one in output.alerts if (one.kind, one.subject) not in known]
     elif new is None:
         raise BadInput("there is no book here yet; name what to calculate with --index")
     else:
         book, output = await asyncio.to_thread(new.book) if isinstance(new, SavedState) else Book.create(new)
-        commit = Commit(uuid.uuid4().hex, NO_OFFSET, book.archive_index.count, history)
+        commit = Commit(uuid.uuid4().hex, NO_OFFSET, book.archive_index.count, history, alerts=Alerts())
     if output:
         await store.commit(output, commit)
     if not found:
         start, closed = book.ledger.config.start, len(book.archive_index.days)
         log.info("created a book that launches on %s, with %d days closed", start, closed)
     return book, commit
+
+
+def _is_the_services(alert: Alert) -> bool:
+    """Whether it is the service's own and not the book's, in the releases whose commits did not list them."""
+    is_about_a_quote = alert.kind in ("held", "outlier") and alert.subject == "intraday"
+    return is_about_a_quote or alert.kind in ("lagging", "overdue", "silent", "settings")
 
 
 async def archive_index_at(commit: Commit, store: Records) -> ArchiveIndex:

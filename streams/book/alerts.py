@@ -16,6 +16,12 @@ class Alerts(Struct, forbid_unknown_fields=True):
     open: dict[str, Alert] = {}
     causes: dict[str, str] = {}  # Of the open alerts that have one.
 
+    @classmethod
+    def left_open(cls, published: Iterable[Alert]) -> "Alerts":
+        """Those whose last message did not clear them."""
+        latest = {_key(alert): alert for alert in published}
+        return cls({key: alert for key, alert in latest.items() if alert.status == "open"})
+
     def update(self, problems: Iterable[Problem], now: Instant) -> list[Alert]:
         """Take all that is wrong now, and return what has opened, changed or cleared."""
         found = {_key(problem): problem for problem in sorted(self._most_important(problems))}
@@ -29,6 +35,13 @@ class Alerts(Struct, forbid_unknown_fields=True):
                 changes.append(current[key])
         self.open, self.causes = current, {key: problem.cause for key, problem in found.items() if problem.cause}
         return changes
+
+    def problems(self) -> list[Problem]:
+        """What the open alerts say is wrong. Given these again, `update` changes nothing."""
+        return [
+            Problem(one.kind, one.subject, one.message, one.action, self.causes.get(key, ""))
+            for key, one in self.open.items()
+        ]
 
     def _most_important(self, problems: Iterable[Problem]) -> list[Problem]:
         """An instrument has one alert of a kind, for the index that it moves most. Those already open come first."""
@@ -48,7 +61,7 @@ class Alerts(Struct, forbid_unknown_fields=True):
         return kept
 
 
-def _key(problem: Problem) -> str:
+def _key(problem: Problem | Alert) -> str:
     return f"{problem.kind} {problem.subject}"
 
 

@@ -6,8 +6,8 @@ import os
 import socket
 import time
 from collections import Counter, defaultdict
-from collections.abc import AsyncIterator, Callable, Hashable
-from dataclasses import dataclass
+from collections.abc import AsyncIterator, Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 
 from msgspec.json import encode
 from msgspec.structs import replace
@@ -18,14 +18,15 @@ from parline.streams.backends.frames import apply_frame, run_work
 from parline.streams.backends.ports import Commit, Outgoing, Store, ViewFields, Views, ViewStore
 from parline.streams.backends.recovery import recover
 from parline.streams.backends.saved_state import SavedState
-from parline.streams.book import Alerts, Book, Output, Part, Problem, take_snapshot, unknown_ids
+from parline.streams.book import Alerts, Book, Output, Part, take_snapshot, unknown_ids
 from parline.streams.config import differences
-from parline.streams.runtime.process import now, steady_now
-from parline.streams.service import views, watchdog
+from parline.streams.runtime.process import first_of, now
+from parline.streams.service import views
 from parline.streams.service.analytics import AnalyticsTask
 from parline.streams.service.open_day import OpenDayWriter
 from parline.streams.service.periodic import PeriodicTask
 from parline.streams.service.plans import PlanSender
+from parline.streams.service.watchdog import Probe, Watchdog
 
 log = logging.getLogger(__name__)
 _SHORTEST_WAIT = 0.002  # Seconds. A store that is given no time at all may fetch nothing.
@@ -39,17 +40,19 @@ class RunOptions:
     silence: int = 30  # Minutes without a price before an alert.
     start_given: bool = True  # False if the start in `config` is today's date only by default.
     saved_state: SavedState | None = None  # Gives a new book its past.
+    probes: Mapping[str, Probe] = field(default_factory=dict)  # By the kind of alert that each raises.
 
 
 class Runner:
     def __init__(self, book: Book, commit: Commit, store: Store, view_store: ViewStore, options: RunOptions) -> None:
         self.book, self._commit, self._store, self._views, self._options = book, commit, store, view_store, options
-        self._started, self._owner = now(), f"{socket.gethostname()}:{os.getpid()}"
+        self._owner = f"{socket.gethostname()}:{os.getpid()}"
         self._unpublished = Output()  # That of whole frames, which is gathered for one commit.
-        self._clock_lead = now() - steady_now()
         self._written: dict[str, set[str]] = {}
         self._unknown_ids = 0
-        self._watchdog_alerts = Alerts()
+        self._watchdog = Watchdog(
+            book, commit.alerts or Alerts(), options.history, options.silence, self._differences, options.probes
+        )
         self._analytics = AnalyticsTask(book, self._send_analytics)
         self._open_day = OpenDayWriter(book, commit.book)
         self._overtaken = False  # Whether an event came while the last pro forma was being worked out.
@@ -69,15 +72,13 @@ class Runner:
     @classmethod
     async def recover(cls, store: Store, view_store: ViewStore, options: RunOptions) -> "Runner":
         book, commit = await recover(store, view_store, options.saved_state or options.config, history=options.history)
-        runner = cls(book, commit, store, view_store, options)
-        if options.config and (changed := differences(options.config, book.ledger, compare_start=options.start_given)):
-            message = f"the service goes on as it was set up, not as it was started: {'; '.join(changed)}"
-            action = "To add or change an index from a date, run `parline ops define`."
-            await runner._store_output(Output(alerts=[Problem("settings", "charter", message, action).alert(now())]))
-        return runner
+        return cls(book, commit, store, view_store, options)
 
     async def run(self, stopping: Callable[[], bool]) -> None:
         """Any exception leaves the book ahead of what was committed, so it must be dropped and recovered."""
+        await first_of(self._follow_journal(stopping), self._watchdog.keep_probing())
+
+    async def _follow_journal(self, stopping: Callable[[], bool]) -> None:
         if self._commit.is_partial and self.book.position > self._commit.position:
             await self._publish(await run_work(self.book.advance(), self._store, self._publish_part, in_thread=True))
         while not stopping():
@@ -153,17 +154,17 @@ class Runner:
         self._replace_views("proforma", found)
 
     async def _write_status(self) -> None:
-        book, present, options = self.book, now(), self._options
-        problems = book.planner.problems()
-        if abs((lead := present - steady_now()) - self._clock_lead) > watchdog.LAG:  # The host's clock has been set.
-            self._started, self._clock_lead = present, lead
-        if not options.history:
-            problems += watchdog.overdue(book, present, started=self._started, silence=options.silence)
-        changed = self._watchdog_alerts.update(problems, book.now if options.history else present)
+        changed = self._watchdog.check()
+        self._commit = replace(self._commit, alerts=self._watchdog.alerts)
         await self._publish(Output(alerts=changed))
-        status = views.status(book, self._owner, present, history=options.history, unknown_ids=self._unknown_ids)
-        for_operators = views.for_operators(book, self._watchdog_alerts.open.values())
+        book, history = self.book, self._options.history
+        status = views.status(book, self._owner, now(), history=history, unknown_ids=self._unknown_ids)
+        for_operators = views.for_operators(book, self._watchdog.alerts.open.values())
         self._write_views({"status": {"book": encode(status)}} | for_operators)
+
+    def _differences(self) -> list[str]:
+        asked = self._options.config
+        return differences(asked, self.book.ledger, compare_start=self._options.start_given) if asked else []
 
     async def _write_unknown_ids(self) -> None:
         found = unknown_ids(self.book.ledger)

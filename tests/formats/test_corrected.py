@@ -31,3 +31,8 @@ def test_what_was_published_stands_and_the_days_to_come_are_right(embedded):
     assert [one["status"] for one in embedded.read("effects") if one["action"] == "call"] == ["scheduled", "applied"]
     assert {one["version"] for one in embedded.closes()} == {1}
     assert [one["subject"] for one in embedded.read("alerts") if one["kind"] == "not_reproduced"] == ["2024-03-05"]
+
+    embedded.close()
+    stores.alter_database(embedded, "DELETE FROM snapshot")
+    assert "rebuilt the book from the archive" in embedded.start("--history").log
+    assert [one["subject"] for one in embedded.read("alerts") if one["kind"] == "not_reproduced"] == ["2024-03-05"]

@@ -4,14 +4,14 @@ import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
 from parline.streams.backends.kafka.archive import COMMIT_KEY, Archive, pieces
 from parline.streams.backends.kafka.broadcasts import BROADCASTING, Broadcaster
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.journal import KafkaJournal
 from parline.streams.backends.kafka.plans import PlanWriter
-from parline.streams.backends.kafka.reader import SHORT_FETCH
+from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
 from parline.streams.backends.kafka.transactions import transaction
 from parline.streams.backends.ports import COMMIT, Commit, EncodedPlan, Outgoing, outgoing
 from parline.streams.book import Output
@@ -45,6 +45,10 @@ class KafkaStore(KafkaRecords):
             for key, value, headers in [*stored, (COMMIT_KEY, COMMIT.encode(commit), [])]:
                 await sent.add(self._cluster.name("archive"), value, key, headers=headers)
         self._written = sent.last_offset
+
+    async def published_alerts(self) -> list[bytes]:
+        alerts = TopicPartition(self._cluster.name("alerts"), 0)
+        return [one.value async for one in read_range(self._consumer, alerts, *await bounds(self._consumer, alerts))]
 
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         await self._broadcaster.send(messages)

@@ -154,6 +154,12 @@ class SqliteBackend(DatabaseArchive):
         if transaction.resume is not None:
             self._database.expire(transaction.resume, now())
 
+    async def published_alerts(self) -> list[bytes]:
+        found = list[Stored]()
+        while batch := self._database.messages("alerts", found[-1].cursor if found else -1):
+            found += batch
+        return [one.body for one in found]
+
     async def publish_plan(self, plan: EncodedPlan) -> None:
         self._plans = [*self._plans, plan] if plan.indexes is None else [plan]
         self._planned.notify()

@@ -65,6 +65,9 @@ class RemoteStore:
     async def commit(self, output: Output, commit: Commit) -> None:
         self.call("store", Transaction.of(output, commit))
 
+    async def published_alerts(self) -> list[bytes]:
+        return list(self.call("published_alerts"))
+
     async def broadcast(self, messages: Sequence[Outgoing]) -> None:
         if messages:
             self.call("broadcast", messages)

@@ -59,7 +59,8 @@ def problems(queue: list[Suspicion], subject: str = "quotes") -> list[Problem]:
         found.append(Problem("held", subject, message, action, cause))
     if outliers := [one for one in queue if not one.held]:
         action = "They count. If one is wrong, send it again with the same ts and the right value."
-        found.append(Problem("outlier", subject, f"large moves: {_named(outliers)}", action))
+        cause = short_list(sorted(f"{_name(one)} at {one.price:g}" for one in outliers), 50)
+        found.append(Problem("outlier", subject, f"large moves: {_named(outliers)}", action, cause))
     return found
 
 

@@ -16,7 +16,7 @@ def wrong(live, time, *partitions):
     now = f"2024-03-01T{time}-05:00"
     for partition in partitions:
         live.send(clock(now), partition=partition)
-    return {(one.kind, one.subject) for one in overdue(live.book, parse_stamp(now), started=0, silence=30)}
+    return {(one.kind, one.subject) for one in overdue(live.book, parse_stamp(now), silence=30)}
 
 
 def test_a_partition_with_no_recent_clock_is_lagging_and_makes_the_close_overdue(live):
