@@ -6,9 +6,10 @@ import pytest
 import redis
 
 from parline.schemas.errors import BadInput
-from parline.streams.backends.redis import RedisViews
+from parline.streams.backends.redis import RedisViews, hashes, writers
 from parline.streams.runtime.process import first_of
 from support.engine import PATIENCE
+from support.redis_servers import SlowLink
 from support.servers import until
 
 
@@ -87,3 +88,85 @@ async def test_a_reader_can_be_stopped_at_any_point_of_a_read(redis_server):
         for count in range(30):
             await first_of(turns(count), read_and_wait())
             assert unstopped == []
+
+
+LARGE = {"book": b"book", "ledger.facts": bytes(35_000_000)}
+HASTY = "?socket_timeout=0.3"
+
+
+async def test_a_large_snapshot_on_a_slow_link_arrives_and_holds_up_no_other_view(
+    redis_server, server, monkeypatch, caplog
+):
+    monkeypatch.setattr(writers, "_SLOW_SECONDS", 0.5)
+    async with SlowLink(redis_server.port, 1_000_000) as link, RedisViews(link.url + HASTY, "parline") as views:
+        views.write("book", 1, {"snapshot": LARGE, "status": {"at": b"1"}})
+        await until(lambda: link.holding)
+        await asyncio.sleep(1)  # Longer than a small write may take.
+        views.write("book", 2, {"status": {"at": b"2"}})
+        await until(lambda: server.hget("parline:status", "at") == b"2")
+        assert not server.exists("parline:snapshot")
+        assert "Redis has not taken the snapshot after 0.5 seconds" in caplog.text
+
+        link.open.set()
+        await until(lambda: server.hstrlen("parline:snapshot", "ledger.facts") == 35_000_000)
+    assert server.info()["total_net_input_bytes"] < 36_000_000  # It was sent once.
+
+
+async def test_a_large_view_can_be_read_over_a_slow_link(redis_server):
+    await write(redis_server.url, 1, {"snapshot": LARGE})
+    async with SlowLink(redis_server.port, 1_000_000) as link, RedisViews(link.url + HASTY, "parline") as views:
+        reading = asyncio.create_task(views.read("snapshot"))
+        await until(lambda: link.holding == 2 or reading.done())
+        await asyncio.sleep(1)
+        link.open.set()
+        assert await reading == LARGE
+
+
+async def test_a_write_that_times_out_is_logged_and_is_made_when_the_link_allows(
+    redis_server, server, monkeypatch, caplog
+):
+    monkeypatch.setattr(hashes, "SLOWEST_LINK", 10**9)
+    async with SlowLink(redis_server.port, 1_000_000) as link, RedisViews(link.url + HASTY, "parline") as views:
+        views.write("book", 1, {"snapshot": LARGE})
+        await until(lambda: link.holding == 2)
+        (warning,) = caplog.messages
+        assert "the snapshot cannot be written: Redis cannot be used (TimeoutError" in warning
+
+        monkeypatch.undo()
+        link.open.set()
+        await until(lambda: server.exists("parline:snapshot"))
+
+
+async def test_a_stop_does_not_wait_for_ever_for_a_slow_link(redis_server, server, monkeypatch, caplog):
+    monkeypatch.setattr("parline.streams.backends.redis.views._CLOSING_SECONDS", 0.2)
+    await write(redis_server.url, 1, {"snapshot": {"ledger.facts": b"earlier"}})
+    async with SlowLink(redis_server.port, 1_000_000) as link:
+        async with RedisViews(link.url, "parline") as views:
+            views.write("book", 2, {"snapshot": LARGE})
+            await until(lambda: link.holding)
+
+        assert "stopping before Redis has taken the snapshot" in caplog.text
+        assert server.hget("parline:snapshot", "ledger.facts") == b"earlier"
+
+
+async def test_a_snapshot_is_never_mixed_with_one_that_an_earlier_release_wrote_meanwhile(redis_server, server):
+    async with RedisViews(redis_server.url, "parline") as views:
+        views.write("book", 1, {"snapshot": {"book": b"book", "facts": b"ours", "tape": b"1"}})
+        await until(lambda: server.exists("parline:snapshot"))
+        theirs = {"book": b"book", "facts": b"theirs", "tape": b"2"}
+        server.pipeline().delete("parline:snapshot").hset("parline:snapshot", mapping=theirs).execute()
+        views.write("book", 3, {"snapshot": {"book": b"book", "facts": b"ours", "tape": b"3"}})
+
+    assert server.hmget("parline:snapshot", "facts", "tape") == [b"ours", b"3"]
+
+
+async def test_a_snapshot_is_not_written_over_a_later_one_and_is_written_again_if_it_is_lost(redis_server, server):
+    async with RedisViews(redis_server.url, "parline") as views:
+        views.write("book", 5, {"snapshot": {"tape": b"5"}})
+        await until(lambda: server.exists("parline:snapshot"))
+        await write(redis_server.url, 4, {"snapshot": {"tape": b"4"}})
+        assert server.hget("parline:snapshot", "tape") == b"5"
+
+        server.flushall()
+        views.write("book", 6, {"status": {"at": b"6"}})
+        await until(lambda: server.hget("parline:snapshot", "tape") == b"5")
