@@ -169,7 +169,7 @@ def owned(path: Path) -> Iterator[Database]:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise Unavailable(f"another Parline is using {path}; stop it, or name another file with --db") from None
-        with _connected(path, "rwc") as connection:
+        with _connected(path, "mode=rwc") as connection:
             connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")  # An event that we have acknowledged survives a power cut.
             yield Database(connection)
@@ -177,15 +177,32 @@ def owned(path: Path) -> Iterator[Database]:
 
 @contextmanager
 def read_only(path: Path) -> Iterator[Database]:
-    with _connected(path, "ro") as connection:
+    """Open a running service's file or a backup. Nothing is created beside it, so its folder may be read-only."""
+    real = path.resolve()
+    try:
+        wal, shm, rollback = (Path(f"{real}-{suffix}").exists() for suffix in ("wal", "shm", "journal"))
+        modified = real.stat().st_mtime_ns
+    except OSError as error:
+        raise BadInput(f"--db {path}: {error.strerror}; name Parline's own file") from None
+    if (wal and shm) or rollback:  # A writer may have it open, so SQLite must take its locks.
+        with _connected(path, "mode=ro") as connection:
+            yield Database(connection)
+        return
+    # `immutable` would ignore the latest commits, which are in the write-ahead log. With no locks and an exclusive
+    # connection, SQLite reads the log and keeps its index in memory.
+    with _connected(path, "mode=ro&vfs=unix-none" if wal else "mode=ro&immutable=1", is_exclusive=wal) as connection:
         yield Database(connection)
+    if real.stat().st_mtime_ns != modified:
+        raise Unavailable(f"{path} was written to while it was being read; try again")
 
 
 @contextmanager
-def _connected(path: Path, mode: str) -> Iterator[sqlite3.Connection]:
+def _connected(path: Path, options: str, *, is_exclusive: bool = False) -> Iterator[sqlite3.Connection]:
     try:
-        connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True)
-        if mode != "ro" and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+        connection = sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True)
+        if is_exclusive:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        if options == "mode=rwc" and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
             connection.executescript(_SCHEMA)
         ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
     except sqlite3.DatabaseError as error:
