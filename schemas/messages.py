@@ -12,6 +12,7 @@ EffectStatus = Literal["scheduled", "deferred", "applied", "cancelled"]
 Stream = Literal["levels", "returns", "official", "effects", "alerts", "dead-letters", "analytics", "intraday"]
 TRANSIENT: tuple[Stream, ...] = ("levels", "returns", "analytics")  # Only their latest message matters.
 Figures = dict[str, bool | float | str]
+SCHEMA_VERSION = 1  # A new field or a new kind of message leaves it as it is. Any other change raises it.
 
 _CENT, _EXACT = Decimal("0.01"), Context(prec=400)
 
@@ -87,6 +88,17 @@ class Rebalance(Struct, frozen=True, tag_field="kind", tag="rebalance"):
     index: str
     members: list[Member]
     version: int = 1
+
+
+class RebalancePart(Struct, frozen=True, tag_field="kind", tag="rebalance_part"):
+    """On Kafka, a part of a rebalance that is too large for its topic. The parts come together, and in order."""
+
+    date: dt.date
+    index: str
+    version: int
+    part: int  # From 1.
+    parts: int
+    some_members: list[Member]
 
 
 class Restatement(Struct, frozen=True, tag_field="kind", tag="restatement"):

@@ -2,7 +2,7 @@
 
 from msgspec import Struct
 
-from parline.schemas.messages import Close, Level, Variant
+from parline.schemas.messages import Close, Level, Restatement, Variant
 
 
 class SeriesKey(Struct, frozen=True, gc=False):
@@ -13,7 +13,7 @@ class SeriesKey(Struct, frozen=True, gc=False):
     currency: str
 
     @classmethod
-    def of(cls, message: Close | Level) -> "SeriesKey":
+    def of(cls, message: Close | Level | Restatement) -> "SeriesKey":
         return cls(message.index, message.variant, message.currency)
 
     def __str__(self) -> str:

@@ -3,7 +3,20 @@
 from typing import Any, Literal, NamedTuple
 
 from parline.schemas.analytics import IndexAnalytics
-from parline.schemas.messages import Alert, BondReturn, DeadLetter, Effect, Level, Official, Sample, Stream
+from parline.schemas.messages import (
+    Alert,
+    BondReturn,
+    Close,
+    DeadLetter,
+    Effect,
+    Level,
+    Official,
+    Rebalance,
+    RebalancePart,
+    Restatement,
+    Sample,
+    Stream,
+)
 from parline.schemas.replies import Outlook
 
 AnyStream = Literal[Stream, "proforma"]  # The gateway makes "proforma"; each other stream is also a topic.
@@ -25,4 +38,27 @@ STREAMS: dict[AnyStream, Spec] = {
     "alerts": Spec(Alert, (), "Every alert, when it opens and when it clears."),
     "dead-letters": Spec(DeadLetter, (), "Every message that was refused, with the cause."),
     "intraday": Spec(Sample, (), "The levels that have moved, at most once a minute."),
+}
+
+
+class Kind(NamedTuple):
+    """How one kind of message is published on Kafka."""
+
+    stream: Stream
+    name: str  # In its `kind` header.
+    key: str | None  # The field that is its key.
+
+
+KINDS: dict[type, Kind] = {
+    Level: Kind("levels", "level", "index"),
+    BondReturn: Kind("returns", "return", "id"),
+    IndexAnalytics: Kind("analytics", "analytics", "index"),
+    Close: Kind("official", "close", "index"),
+    Rebalance: Kind("official", "rebalance", "index"),
+    RebalancePart: Kind("official", "rebalance_part", "index"),
+    Restatement: Kind("official", "restatement", "index"),
+    Effect: Kind("effects", "effect", "index"),
+    Alert: Kind("alerts", "alert", "subject"),
+    DeadLetter: Kind("dead-letters", "dead_letter", "source"),
+    Sample: Kind("intraday", "sample", None),
 }

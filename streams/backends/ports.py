@@ -10,7 +10,9 @@ from msgspec import Struct
 
 from parline.schemas.codec import Format
 from parline.schemas.errors import BadInput, Unavailable
-from parline.schemas.messages import DeadLetter, Stream
+from parline.schemas.messages import Close, DeadLetter, Level, Restatement, Stream
+from parline.schemas.series import SeriesKey
+from parline.schemas.subscriptions import KINDS
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book import Alerts, Output, Part
 
@@ -87,6 +89,15 @@ class Outgoing(_Row, frozen=True):
     stream: Stream
     key: str
     body: bytes
+    kind: str
+    series: str = ""  # As "us-corporate:total:USD", or only the index's id if the message is about all of its series.
+
+    @classmethod
+    def of(cls, message: Struct) -> "Outgoing":
+        (stream, kind, key), series = KINDS[type(message)], getattr(message, "index", "")
+        if isinstance(message, Level | Close | Restatement):
+            series = SeriesKey.of(message).view_name
+        return cls(stream, getattr(message, key) if key else "", msgspec.json.encode(message), kind, series)
 
 
 class Stored(_Row, frozen=True):
@@ -98,10 +109,8 @@ class Stored(_Row, frozen=True):
 
 
 def outgoing(output: Output) -> Iterator[Outgoing]:
-    encode = msgspec.json.encode
-    yield from (Outgoing("official", message.index, encode(message)) for message in output.official)
-    yield from (Outgoing("effects", effect.index, encode(effect)) for effect in output.effects)
-    yield from (Outgoing("alerts", alert.subject, encode(alert)) for alert in output.alerts)
+    for messages in (output.official, output.effects, output.alerts):
+        yield from map(Outgoing.of, messages)
 
 
 class EncodedPlan(NamedTuple):

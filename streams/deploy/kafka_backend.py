@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
-from msgspec.json import encode
 
 from parline.schemas.decoding import read_message
 from parline.schemas.errors import BadInput, Unavailable
@@ -16,6 +15,7 @@ from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import format_stamp
 from parline.streams.backends.kafka import reader, store
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.journal_writer import JournalWriter
 from parline.streams.backends.kafka.producer import KafkaFeed
 from parline.streams.backends.ports import Records, Stored, ViewStore
 from parline.streams.intake import Batch, Intake
@@ -44,8 +44,7 @@ class KafkaBackend:
         valid = (one for one in results if not isinstance(one, BadInput))
         try:
             async with asyncio.timeout(_SUBMIT_SECONDS):
-                for letter in letters:
-                    await self.producer.send_and_wait(self.cluster.first.name("dead-letters"), encode(letter), b"http")
+                await JournalWriter(self.cluster, self.producer).write([], letters)
                 await KafkaFeed(self.cluster, self.producer).send(valid)
         except (KafkaError, TimeoutError):
             raise Unavailable("Kafka did not take the events; send them again, as a repeat does no harm") from None

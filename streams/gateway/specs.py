@@ -1,6 +1,6 @@
 """JSON Schemas, OpenAPI and AsyncAPI, all generated from the types that the service itself uses."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from inspect import getdoc
 from typing import Any, get_args, get_origin
 
@@ -9,8 +9,9 @@ from msgspec.structs import fields
 
 from parline.schemas import VERSION
 from parline.schemas.events import AnyEvent
+from parline.schemas.messages import SCHEMA_VERSION, RebalancePart
 from parline.schemas.replies import Delivery, Error, Heartbeat
-from parline.schemas.subscriptions import STREAMS
+from parline.schemas.subscriptions import KINDS, STREAMS
 from parline.streams.gateway.routes import ROUTES
 from parline.streams.gateway.routing import Route
 
@@ -82,7 +83,10 @@ def asyncapi() -> Json:
         add(f"events-{name}", "send", "events", path, summary, message=message, heartbeat=Heartbeat)
         add(f"websocket-{name}", "send", "websocket", path, summary, delivery=Delivery[message])  # type: ignore[valid-type]
         if name != "proforma":
-            add(f"kafka-{name}", "send", "kafka", f"parline.{name}", summary, message=message)
+            parts = {"part": RebalancePart} if name == "official" else {}
+            add(f"kafka-{name}", "send", "kafka", f"parline.{name}", summary, message=message, **parts)
+            for label, payload in {"message": message, **parts}.items():
+                channels[f"kafka-{name}"]["messages"][label]["headers"] = _headers(get_args(payload) or [payload])
     document = {
         "asyncapi": "3.0.0",
         "info": {"title": "Parline", "version": VERSION},
@@ -97,6 +101,19 @@ def asyncapi() -> Json:
         "components": {"schemas": types.finish("components/schemas")},
     }
     return {name: _in_draft_7(part) for name, part in document.items()}
+
+
+def _headers(messages: Sequence[type]) -> Json:
+    """Those of a Kafka record. Each value is UTF-8 text."""
+    about = "INDEX:VARIANT:CURRENCY for a level, a close or a restatement, and otherwise the index's id."
+    properties = {
+        "kind": {"type": "string", "enum": [KINDS[one].name for one in messages]},
+        "series": {"type": "string", "description": about},
+        "schema-version": {"type": "string", "const": str(SCHEMA_VERSION)},
+    }
+    if "index" not in (one.name for one in fields(messages[0])):
+        del properties["series"]
+    return {"type": "object", "properties": properties, "required": list(properties)}
 
 
 def _in_draft_7(part: Any) -> Any:

@@ -5,8 +5,6 @@ import logging
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from datetime import date
 
-from msgspec.json import encode
-
 from parline.streams.analytics.indexes import analyse
 from parline.streams.backends.ports import Outgoing, ViewFields
 from parline.streams.book import AnalyticsInput, Book, Constituents
@@ -48,7 +46,4 @@ def _messages(inputs: list[Constituents | AnalyticsInput]) -> dict[str, Outgoing
     except Exception:  # Levels matter more than analytics do.
         log.exception("analytics could not be calculated")
         return {}
-    return {
-        f"{one.index}:{'close' if one.close else 'intraday'}": Outgoing("analytics", one.index, encode(one))
-        for one in messages
-    }
+    return {f"{one.index}:{'close' if one.close else 'intraday'}": Outgoing.of(one) for one in messages}

@@ -99,14 +99,14 @@ class LevelPublisher:
         changed = {name: encode(new) for name, new in self._levels.items() if _differs(before.get(name), new)}
         self._bodies |= changed
         await self._store.broadcast(
-            [Outgoing("levels", self._levels[name].index, one) for name, one in changed.items()]
+            [Outgoing("levels", self._levels[name].index, one, "level", name) for name, one in changed.items()]
         )
         self._latency.note_levels(last_quote, now())
 
     async def _send_sample(self) -> None:
         trading = {name: one.level for name, one in self._levels.items() if one.level and one.status != "closed"}
         if moved := {name: level for name, level in trading.items() if self._sampled.get(name) != level}:
-            await self._store.broadcast([Outgoing("intraday", "", encode(Sample(moment(self._levels_at), moved)))])
+            await self._store.broadcast([Outgoing.of(Sample(moment(self._levels_at), moved))])
         self._sampled = trading
 
     async def _write_views(self) -> None:

@@ -126,7 +126,7 @@ class Runner:
             log.info("published %d closes of %s", count, day, extra=fields)
 
     async def _send_returns(self) -> None:
-        await self._store.broadcast([Outgoing("returns", one.id, encode(one)) for one in self.book.returns()])
+        await self._store.broadcast([Outgoing.of(one) for one in self.book.returns()])
 
     async def _send_analytics(self, changed: list[Outgoing], view: ViewFields) -> None:
         await self._store.broadcast(changed)

@@ -2,6 +2,7 @@
 
 import asyncio
 from datetime import UTC, datetime
+from random import Random
 
 import pytest
 from aiokafka import AIOKafkaProducer, TopicPartition
@@ -49,7 +50,7 @@ async def test_input_is_not_acknowledged_unless_the_journal_has_taken_it(cluster
         if group == "ticks"
         else event_intake.take_events(cluster, INTAKE, partitions, stop)
     )
-    with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
+    with pytest.raises(Unreachable, match="journal refused a message as too large; see that its max"):
         await asyncio.wait_for(taking, PATIENCE)
 
     async with cluster.started(cluster.consumer(group_id=cluster.name(group))) as consumer:
@@ -72,8 +73,9 @@ async def test_news_that_faust_skipped_is_read_again(cluster):
 
 
 async def test_if_one_record_of_a_commit_is_refused_none_is_published(cluster):
-    output = Output(alerts=[alerting("fits"), alerting("x" * 2_000_000)], archive=[Record(0, "day/2024-03-01", b"")])
-    with pytest.raises(Unreachable, match="MessageSizeTooLarge"):
+    await limit_messages(cluster, "archive", 1000)
+    output = Output(alerts=[alerting("fits")], archive=[Record(0, "day/2024-03-01", Random(0).randbytes(2000))])
+    with pytest.raises(Unreachable, match="archive refused a message as too large"):
         async with store.open_writer(cluster) as owner:
             await owner.commit(output, Commit("book", 0, 1, history=True))
 

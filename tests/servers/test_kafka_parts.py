@@ -21,19 +21,18 @@ from parline.streams.deploy.election import own_book
 from parline.streams.service.runner import RunOptions
 from support.engine import config
 from support.servers import until
-from support.topics import held, send
-
-TOO_LARGE = b"x" * 2_000_000  # For a topic with the broker's default limit.
+from support.topics import held, limit_messages, send
 
 
 async def test_broadcasts_keep_their_keys_and_order_across_batches_and_streams(cluster):
-    messages = [Outgoing(("levels", "returns")[n % 3 == 0], f"index-{n % 7}", b"%300d" % n) for n in range(6000)]
+    streams = "levels", "returns"
+    messages = [Outgoing(streams[n % 3 == 0], f"index-{n % 7}", b"%300d" % n, "level") for n in range(6000)]
     async with cluster.started(cluster.producer(enable_idempotence=False, acks=1)) as producer:
         broadcaster = Broadcaster(cluster, producer)
         for start in range(0, len(messages), 1500):  # Each is more than a batch holds.
             await broadcaster.send(messages[start : start + 1500])
 
-    for stream in ("levels", "returns"):
+    for stream in streams:
         found = [(record.key.decode(), record.value) for record in await held(cluster, stream)]
         assert found == [(one.key, one.body) for one in messages if one.stream == stream]
 
@@ -59,14 +58,15 @@ async def test_a_link_that_makes_no_sense_is_refused_and_ties_nothing(cluster):
 
 
 async def test_broadcasts_that_the_broker_refuses_are_reported_once(cluster, caplog):
+    await limit_messages(cluster, "levels", 1000)
     async with cluster.started(cluster.producer(enable_idempotence=False, acks=1)) as producer:
         broadcaster = Broadcaster(cluster, producer)
-        for body in (TOO_LARGE, TOO_LARGE, b"fits"):
-            await broadcaster.send([Outgoing("levels", "index", body)])
+        for body in (bytes(2000), bytes(2000), b"fits"):
+            await broadcaster.send([Outgoing("levels", "index", body, "level")])
             await producer.flush()
 
     assert caplog.text.count("levels are being lost") == 1
-    assert [record.value for record in await held(cluster, "levels")] == [b"fits"]
+    assert [record.value for record in await held(cluster, "levels") if record.key] == [b"fits"]
 
 
 async def test_a_send_to_a_frozen_broker_ends_at_our_deadline(broker, monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 
 from parline.streams.client import Client
 from support.engine import ROOT
-from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, START, sweep
+from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, START, sweep, validate
 from support.servers import Process
 from support.services import TOKEN
 
@@ -49,3 +49,26 @@ def test_every_route_and_feed_works_on_kafka(kafka):
     kafka.wait(lambda: "2024-03-01 us-corporate total USD 100.5\n" in (kafka.folder / "kafka_closes.log").read_text())
     kafka.wait(lambda: "2024-04-30 us-corporate A deferred" in (kafka.folder / "follow_effects.log").read_text())
     assert {"close", "alert"} <= {json.loads(line).get("event") for line in book.log.splitlines()}
+
+    assert kafka.request("/api/events", b"not JSON")[0] == 422
+    assert labels(kafka, "levels") >= {(b"us-corporate", "level", "us-corporate:total:USD")}
+    assert labels(kafka, "official") >= {
+        (b"us-corporate", "close", "us-corporate:price:USD"),
+        (b"us-corporate", "rebalance", "us-corporate"),
+    }
+    assert labels(kafka, "returns") >= {(b"A", "return", "us-corporate")}
+    assert labels(kafka, "effects") == {(b"us-corporate", "effect", "us-corporate")}
+    assert labels(kafka, "analytics") == {(b"us-corporate", "analytics", "us-corporate")}
+    assert labels(kafka, "intraday") == {(b"", "sample", None)}
+    assert labels(kafka, "dead-letters") == {(b"http", "dead_letter", None)}
+    assert {label[1:] for label in labels(kafka, "alerts")} == {("alert", None)}
+
+
+def labels(kafka, stream):
+    """The key, kind and series of each of a topic's records, whose headers must be as AsyncAPI describes them."""
+    document, found = kafka.request("/asyncapi.json")[1], set()
+    for record in kafka.records(stream):
+        headers = {name: value.decode() for name, value in record.headers}
+        validate(document, document["channels"][f"kafka-{stream}"]["messages"]["message"]["headers"], headers)
+        found.add((record.key, headers["kind"], headers.get("series")))
+    return found

@@ -136,6 +136,9 @@ class OnKafka(Deployment):
             self.redis.delete(key)
 
     def read(self, stream):
+        return [json.loads(record.value) for record in self.records(stream)]
+
+    def records(self, stream):
         """All of a topic that is committed."""
 
         async def read():
@@ -146,7 +149,7 @@ class OnKafka(Deployment):
                 end = (await consumer.end_offsets([partition]))[partition]
                 while await consumer.position(partition) < end:
                     found += (await consumer.getmany(timeout_ms=50)).get(partition, [])
-            return [json.loads(record.value) for record in found]
+            return found
 
         return asyncio.run(read())
 

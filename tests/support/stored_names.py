@@ -12,6 +12,7 @@ from msgspec import inspect
 
 from parline.schemas.frames import FRAME
 from parline.schemas.quotes import ROW
+from parline.streams.backends.kafka.frame_pieces import PIECE
 from parline.streams.backends.kafka.links import LINK
 from parline.streams.backends.kafka.plans import CONTENTS
 from parline.streams.backends.ports import COMMIT
@@ -25,7 +26,10 @@ from support.surface import NEEDS, breaks
 RECORD = Path(__file__).parents[1] / "formats/names.txt"
 OPEN_DAY = HEAD, ARCHIVE_INDEX, EVENTS, TAPE
 PLANS = PLAN, INDEX_PLAN, CONTENTS
-FORMATS = {one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, LINK, *OPEN_DAY, *PLANS)} | PARTS
+ON_KAFKA = LINK, PIECE
+FORMATS = {
+    one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, *ON_KAFKA, *OPEN_DAY, *PLANS)
+} | PARTS
 JSON_FILES = {
     "bundle-manifest": audit.Manifest,
     "bundle-inputs": audit._Inputs,

@@ -10,20 +10,18 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.limits import ProducerRecord, compressed_pieces
 from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, bounds, read_backwards, read_range
 from parline.streams.backends.ports import COMMIT, Commit
 from parline.streams.book import Record as Archived
 
-PIECE_BYTES = 900_000
 COMMIT_KEY = b"commit"
 
 
-def pieces(record: Archived) -> Iterator[tuple[bytes, bytes, list[tuple[str, bytes]]]]:
-    """The key, value and headers of each Kafka record that an archive record is stored as."""
-    packed = zlib.compress(record.body, 1)
-    for piece, start in enumerate(range(0, len(packed), PIECE_BYTES)):
-        headers = [("number", b"%d" % record.number), ("piece", b"%d" % piece)]
-        yield record.key.encode(), packed[start : start + PIECE_BYTES], headers
+def pieces(record: Archived) -> Iterator[ProducerRecord]:
+    """The Kafka records that an archive record is stored as."""
+    for piece, value in enumerate(compressed_pieces(record.body)):
+        yield ProducerRecord(record.key.encode(), value, [("number", b"%d" % record.number), ("piece", b"%d" % piece)])
 
 
 class Archive:

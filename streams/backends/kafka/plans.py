@@ -16,13 +16,13 @@ from msgspec import Struct
 
 from parline.schemas.codec import Format
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.limits import PIECE_BYTES, ProducerRecord
 from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_backwards
 from parline.streams.backends.kafka.transactions import transaction
 from parline.streams.backends.ports import EncodedPlan, share_of
 
 log = logging.getLogger(__name__)
 _EXPIRED = "the book's plan has expired from %s, so levels wait up to ten minutes for it; restart the book for one now"
-_PIECE_BYTES = 900_000
 _PRICES, _CONTENTS = b"prices", b"contents"
 Ranges = dict[int, tuple[int, int]]  # By partition, the first offset and one past the last.
 
@@ -45,11 +45,12 @@ class PlanWriter:
         bodies += [(share_of(id), id.encode(), body) for id, body in (plan.indexes or {}).items()]
         async with transaction(self._producer) as sent:
             for partition, key, body in bodies:
-                for start in range(0, len(body), _PIECE_BYTES):
-                    await sent.add(self._topic, body[start : start + _PIECE_BYTES], key, partition)
+                for start in range(0, len(body), PIECE_BYTES):
+                    await sent.add(self._topic, ProducerRecord(key, body[start : start + PIECE_BYTES]), partition)
             if plan.indexes is not None:
                 self._whole = _ranges(await sent.delivered())
-            await sent.add(self._topic, CONTENTS.encode(Contents(self._whole, plan.indexes is None)), _CONTENTS)
+            contents = CONTENTS.encode(Contents(self._whole, plan.indexes is None))
+            await sent.add(self._topic, ProducerRecord(_CONTENTS, contents))
 
 
 async def read_plans(cluster: Cluster, shares: Set[int]) -> AsyncIterator[list[EncodedPlan]]:

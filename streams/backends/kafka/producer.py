@@ -8,12 +8,17 @@ from aiokafka import AIOKafkaProducer
 from aiokafka.partitioner import murmur2
 from msgspec.structs import replace
 
+from parline.schemas.decoding import MAX_MESSAGE_BYTES
 from parline.schemas.encoding import as_messages
+from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import AnyEvent, Clock, ControlEvent, Decision, Fx
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.limits import ProducerRecord
+from parline.streams.backends.kafka.sends import Sends
 from parline.streams.backends.kafka.topics import INPUTS
 
 _TOPICS = {"price": "prices", "fx": "fx", "corporate_action": "actions", "rating": "ratings"}
+Messages = list[tuple[list[AnyEvent], bytes]]
 
 
 class KafkaFeed:
@@ -35,23 +40,34 @@ class KafkaFeed:
                 places = [(name, self._hash(_key(event)) % counts[name])]
             for place in places:
                 queues[place].append(event)
-        await asyncio.gather(*(self._send(name, part, queue) for (name, part), queue in queues.items()))
+        messages = {place: _messages(queue) for place, queue in queues.items()}
+        await asyncio.gather(*(self._send(*place, queue) for place, queue in messages.items()))
 
-    async def _send(self, name: str, partition: int, events: list[AnyEvent]) -> None:
-        sent: list[asyncio.Future[object]] = []
-        for group, message in as_messages(events):
+    async def _send(self, name: str, partition: int, messages: Messages) -> None:
+        sent = Sends(self._producer)
+        for group, message in messages:
             # A clock must not overtake an event that failed, so it goes only once all before it are acknowledged.
             if isinstance(group[0], Clock):
-                await asyncio.gather(*sent)
+                await sent.delivered()
             key = _key(group[0]).encode() if len(group) == 1 else b""
-            sent.append(await self._producer.send(self._inputs.name(name), message, key or None, partition=partition))
-        await asyncio.gather(*sent)
+            # A message may be as long as the topic's limit, which must also hold its key and its batch's header.
+            await sent.add(self._inputs.name(name), ProducerRecord.compressed_if_large(key or None, message), partition)
+        await sent.delivered()
 
     def _hash(self, key: str) -> int:
         """The hash that Java's producer uses, so that an instrument keeps to one partition whoever sends it."""
         if key not in self._hashes:
             self._hashes[key] = murmur2(key.encode()) & 0x7FFFFFFF
         return self._hashes[key]
+
+
+def _messages(events: list[AnyEvent]) -> Messages:
+    """An event that the intake would refuse for its size is refused here, as its topic may not take it."""
+    for group, message in (messages := list(as_messages(events))):
+        if len(message) > MAX_MESSAGE_BYTES:
+            what = f"the {group[0].type} event for {shown(_key(group[0]))} is {len(message):,} bytes as it is sent"
+            raise BadInput(f"{what}; make it at most {MAX_MESSAGE_BYTES:,}")
+    return messages
 
 
 def _key(event: AnyEvent) -> str:

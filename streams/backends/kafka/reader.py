@@ -8,6 +8,7 @@ from aiokafka import AIOKafkaConsumer, TopicPartition
 from parline.schemas.messages import TRANSIENT, Stream
 from parline.streams.backends.kafka import topics
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.large_messages import Joiner
 from parline.streams.backends.ports import Stored
 
 Record = Any  # aiokafka's ConsumerRecord, which is untyped.
@@ -50,12 +51,13 @@ async def follow(cluster: Cluster, stream: Stream, after: int | None) -> AsyncGe
     async with cluster.started(cluster.consumer(auto_offset_reset="earliest")) as consumer:
         first, end = await bounds(consumer, partition)
         consumer.seek(partition, end if after is None or stream in TRANSIENT else min(max(first, after + 1), end))
+        whole = Joiner().whole
         while await consumer.position(partition) < end:
-            if batch := await _fetch(consumer, partition, timeout_ms=50):
+            if batch := whole(await _fetch(consumer, partition, timeout_ms=50)):
                 yield batch
         yield []
         while True:
-            yield await _fetch(consumer, partition, timeout_ms=1000)
+            yield whole(await _fetch(consumer, partition, timeout_ms=1000))
 
 
 async def _fetch(consumer: AIOKafkaConsumer, partition: TopicPartition, timeout_ms: int) -> list[Stored]:

@@ -10,6 +10,8 @@ from parline.streams.backends.kafka.archive import COMMIT_KEY, Archive, pieces
 from parline.streams.backends.kafka.broadcasts import BROADCASTING, Broadcaster
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.journal import KafkaJournal
+from parline.streams.backends.kafka.limits import ProducerRecord
+from parline.streams.backends.kafka.outputs import Outputs
 from parline.streams.backends.kafka.plans import PlanWriter
 from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
 from parline.streams.backends.kafka.transactions import transaction
@@ -34,16 +36,17 @@ class KafkaStore(KafkaRecords):
     ) -> None:
         super().__init__(cluster, journal, archive)
         self._cluster, self._transactions, self._broadcaster = cluster, transactions, Broadcaster(cluster, plain)
-        self._plans = PlanWriter(cluster, transactions)
+        self._plans, self._outputs = PlanWriter(cluster, transactions), Outputs(cluster)
 
     async def commit(self, output: Output, commit: Commit) -> None:
         """The commit goes in the archive, as a consumer group's offsets expire and the archive does not."""
         stored = await asyncio.to_thread(lambda: [piece for record in output.archive for piece in pieces(record)])
+        published = [(one.stream, record) for one in outgoing(output) for record in await self._outputs.records(one)]
         async with transaction(self._transactions) as sent:
-            for stream, name, body in outgoing(output):
-                await sent.add(self._cluster.name(stream), body, name.encode())
-            for key, value, headers in [*stored, (COMMIT_KEY, COMMIT.encode(commit), [])]:
-                await sent.add(self._cluster.name("archive"), value, key, headers=headers)
+            for stream, record in published:
+                await sent.add(self._cluster.name(stream), record)
+            for record in [*stored, ProducerRecord.compressed_if_large(COMMIT_KEY, COMMIT.encode(commit))]:
+                await sent.add(self._cluster.name("archive"), record)
         self._written = sent.last_offset
 
     async def published_alerts(self) -> list[bytes]:

@@ -10,8 +10,6 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple
 
-from msgspec.json import encode
-
 from parline.schemas.messages import TRANSIENT, DeadLetter, Stream
 from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.ports import (
@@ -123,7 +121,7 @@ class SqliteBackend(DatabaseArchive):
         appended = appended if 0 < appended - (present := now()) <= CLOCK_TOLERANCE else present
         offsets = range(last + 1, last + 1 + len(messages))
         frames, letters = self.intake.pack(Batch(PARTITION, last, offsets, [appended] * len(messages), messages))
-        self._database.append(frames, appended, [Outgoing("dead-letters", PARTITION, encode(one)) for one in letters])
+        self._database.append(frames, appended, map(Outgoing.of, letters))
         self._journalled.notify()
         if letters:
             self._published["dead-letters"].notify()

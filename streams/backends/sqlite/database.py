@@ -127,9 +127,9 @@ class Database:
             self._db.execute("DELETE FROM snapshot WHERE body IS NULL")
 
     def _add_messages(self, messages: Iterable[Iterable[object]]) -> None:
-        """Each has a stream, a key and a body."""
+        """Each begins with a stream, a key and a body."""
         query, present = "INSERT INTO messages VALUES (NULL, ?, ?, CAST(? AS TEXT), ?)", now()
-        self._db.executemany(query, ((*message, present) for message in messages))
+        self._db.executemany(query, ((stream, key, body, present) for stream, key, body, *_ in messages))
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

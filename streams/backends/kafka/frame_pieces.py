@@ -1,0 +1,48 @@
+"""A frame that is too large for the journal, as several records.
+
+Other intakes' records may come between them, and a reader may start anywhere. So the last piece says where the others
+are, and the frame has that piece's position. A crash leaves pieces that none names, and the frame is then sent again.
+"""
+
+import zlib
+from collections.abc import Iterable
+
+import numpy as np
+from msgspec import Struct
+
+from parline.schemas.codec import Format
+from parline.schemas.errors import Unavailable
+from parline.schemas.frames import FRAME, NO_OFFSET, Frame
+from parline.schemas.quotes import NO_QUOTES
+
+
+class Piece(Struct, frozen=True, forbid_unknown_fields=True):
+    data: bytes
+    earlier: list[int] | None = None  # In the last piece alone, the positions of the others.
+
+
+PIECE = Format("framepiece", Piece)
+_HEADER = f"parline/{PIECE.name}/".encode()
+# What readers are given at the position of any other piece. It covers no offset, so the sequencer drops it as a repeat.
+EMPTY_FRAME = FRAME.encode(
+    Frame(
+        partition="",
+        partitions=0,
+        follows=NO_OFFSET,
+        last=NO_OFFSET,
+        quotes=NO_QUOTES,
+        quote_offsets=np.empty(0, np.int64),
+        events=[],
+    )
+)
+
+
+def as_piece(stored: bytes) -> Piece | None:
+    return PIECE.decode(stored) if stored.startswith(_HEADER) else None
+
+
+def joined(stored: Iterable[bytes]) -> bytes:
+    try:
+        return zlib.decompress(b"".join(PIECE.decode(one).data for one in stored))
+    except zlib.error:
+        raise Unavailable("a frame's pieces are damaged; restore the journal from a backup, at its offsets") from None

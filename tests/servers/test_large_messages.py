@@ -1,0 +1,153 @@
+"""Everything fits topics that take a million bytes, and is whole again when it is read."""
+
+import asyncio
+import json
+from contextlib import aclosing
+from datetime import UTC, date, datetime
+from random import Random
+
+import numpy as np
+import pytest
+from msgspec.json import decode, encode
+
+from parline.schemas.frames import FRAME, Frame
+from parline.schemas.messages import Alert, Close, DeadLetter, Member, Official, Rebalance, Sample
+from parline.schemas.quotes import NO_QUOTES
+from parline.schemas.timestamps import Cutoff
+from parline.streams.backends.kafka import reader, store
+from parline.streams.backends.kafka.journal_writer import JournalWriter
+from parline.streams.backends.kafka.plans import read_plans
+from parline.streams.backends.ports import Commit, EncodedPlan, JournalExpired, Outgoing
+from parline.streams.book import Output, Record
+from parline.streams.book.sequencer import Sequencer
+from parline.streams.intake import Batch, Intake
+from support.events import rating
+from support.topics import configure, expire, held
+
+DAY, NOON = date(2024, 2, 29), datetime(2024, 2, 29, 12, tzinfo=UTC)
+CLOSE = Close(DAY, "all", "total", "USD", 100.0, 100.0, 1.0, False, None)
+COMMIT = Commit("book", 0, 0, history=True)
+MILLION = {"max.message.bytes": "1000000"}
+NO_GZIP = MILLION | {"compression.type": "uncompressed"}
+
+
+def rebalance(count):
+    chance = Random(count)
+    return Rebalance(DAY, "all", [Member(f"XS{n:010}", chance.random() / count, 3e8 + n) for n in range(count)])
+
+
+def noise(size):
+    """Text that compresses only to a half."""
+    return Random(size).randbytes(size // 2).hex()
+
+
+def frame_of(name, follows, count):
+    text = noise(200 * count)
+    events = [encode(rating(text[200 * n : 200 * n + 200], "AAA")) for n in range(count)]
+    batches = (Batch(name, n - 1, [n], [0], [event]) for n, event in enumerate(events, follows + 1))
+    intake = Intake(2, history=True, cutoff=Cutoff())
+    found = [event for batch in batches for event in intake.pack(batch)[0][0].events]
+    columns = {"quotes": NO_QUOTES, "quote_offsets": np.empty(0, np.int64)}
+    return Frame(partition=name, partitions=2, follows=follows, last=follows + count, events=found, **columns)
+
+
+async def followed(cluster, stream):
+    found = []
+    async with aclosing(reader.follow(cluster, stream, -1)) as batches:
+        while batch := await anext(batches):
+            found += batch
+    return found
+
+
+async def frames_after(cluster, position, last):
+    found = []
+    async with store.open_reader(cluster) as records:
+        while position < last:
+            found += await records.frames(position, wait=1)
+            position = found[-1][0] if found else position
+    return found
+
+
+@pytest.mark.parametrize(
+    ("members", "settings", "kinds"),
+    [
+        (30_000, MILLION, ["rebalance"]),
+        (80_000, {}, ["rebalance"]),
+        (80_000, MILLION, ["rebalance_part"] * 7),
+        (30_000, NO_GZIP, ["rebalance_part"] * 3),
+    ],
+)
+async def test_a_rebalance_is_one_message_wherever_its_topic_can_take_it(cluster, members, settings, kinds):
+    await configure(cluster, "official", settings)
+    async with store.open_writer(cluster) as owner:
+        await owner.commit(Output(published := [CLOSE, rebalance(members), CLOSE]), COMMIT)
+        await owner.last_commit()
+
+    records = await held(cluster, "official")
+    plain = [json.loads(record.value) for record in records]
+    assert [message["kind"] for message in plain] == ["close", *kinds, "close"]
+    assert [dict(record.headers)["kind"].decode() for record in records] == ["close", *kinds, "close"]
+    assert all(len(message["members"]) == members for message in plain if "members" in message)
+    whole = await followed(cluster, "official")
+    assert [decode(one.body, type=Official) for one in whole] == published
+    assert [one.cursor for one in whole] == [0, len(kinds), len(kinds) + 1]
+
+
+async def test_a_large_frame_is_read_whole_though_another_intake_writes_between_its_pieces(cluster):
+    await configure(cluster, "journal", MILLION)
+    large, small = frame_of("ratings/0", -1, 18_000), [frame_of("ratings/1", n - 1, 1) for n in range(3)]
+    async with cluster.started(cluster.producer()) as producer:
+        writer, others = JournalWriter(cluster, producer), iter(small)
+
+        async def after_another(*record, append=writer._append):
+            await JournalWriter(cluster, producer).write([next(others)])
+            return await append(*record)
+
+        writer._append = after_another
+        await writer.write([large])
+
+    found, sequencer = await frames_after(cluster, -1, 5), Sequencer()
+    assert [position for position, _ in found] == list(range(6))
+    for position, body in found:
+        sequencer.add(position, FRAME.decode(body), Cutoff())
+    assert {name: one.last_offset for name, one in sequencer.partitions.items()} == {
+        "ratings/0": 17_999,
+        "ratings/1": 2,
+    }
+    assert await frames_after(cluster, 4, 5) == found[-1:] == [(5, FRAME.encode(large))]
+
+    await expire(cluster, "journal", before=2)
+    with pytest.raises(JournalExpired, match="position 1,"):
+        await frames_after(cluster, 4, 5)
+
+
+@pytest.mark.parametrize(("settings", "is_whole"), [(MILLION, True), (NO_GZIP, False)])
+async def test_a_dead_letter_that_cannot_be_whole_says_so(cluster, settings, is_whole):
+    await configure(cluster, "dead-letters", settings)
+    letter = DeadLetter("ref", "prices/0", 7, NOON, "it is not JSON", noise(1_000_000))
+    async with cluster.started(cluster.producer()) as producer:
+        await JournalWriter(cluster, producer).write([], [letter])
+
+    (found,) = (decode(record.value, type=DeadLetter) for record in await held(cluster, "dead-letters"))
+    cut = f"{letter.message[:50_000]}... (950,000 more characters did not fit the topic)"
+    assert (found.ref, found.offset, found.message) == ("ref", 7, letter.message if is_whole else cut)
+
+
+async def test_large_alerts_samples_plans_commits_and_archive_records_all_fit(cluster):
+    for topic in ("alerts", "intraday", "plans", "archive"):
+        await configure(cluster, topic, MILLION)
+    alert, body = Alert("a test", "subject", NOON, noise(1_200_000), "None."), Random(0).randbytes(2_500_000)
+    sample = Sample(NOON, {f"index-{n}:total:USD": 100 + n / 7 for n in range(50_000)})
+    commit = Commit(noise(1_200_000), 0, 1, history=True)
+    async with store.open_writer(cluster) as owner:
+        await owner.commit(Output(alerts=[alert], archive=[Record(0, "day/2024-02-29", body)]), commit)
+        await owner.publish_plan(plan := EncodedPlan(body, {"all": body[::-1]}))
+        await owner.broadcast([Outgoing.of(sample)])
+        assert ((await owner.last_commit()).book, await owner.archived([0])) == (commit.book, {0: body})
+
+    assert [decode(record.value, type=Alert) for record in await held(cluster, "alerts")] == [alert]
+    samples = [decode(record.value, type=Sample) for record in await held(cluster, "intraday")]
+    assert [pair for one in samples for pair in one.levels.items()] == list(sample.levels.items())
+    assert (len(samples), {one.ts for one in samples}) == (3, {NOON})
+    async with aclosing(read_plans(cluster, set(range(1, 9)))) as plans, asyncio.timeout(60):
+        assert await anext(plans) == [plan]
