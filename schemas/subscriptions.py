@@ -19,6 +19,7 @@ from parline.schemas.messages import (
 )
 from parline.schemas.replies import Outlook
 
+MAX_ADDRESS_BYTES = 64_000  # Of a request's path and query, whose filters can name many ids.
 AnyStream = Literal[Stream, "proforma"]  # The gateway makes "proforma"; each other stream is also a topic.
 
 

@@ -70,6 +70,7 @@ def parline(
 
 def main() -> None:
     interpreter.set_up()
+    settings.ignore_service_links()
     try:
         app()
     except (BadInput, Unavailable) as error:

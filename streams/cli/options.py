@@ -105,6 +105,22 @@ def tolerances_from(texts: list[str] | None) -> "dict[str, PriceTolerance]":
     return tolerances
 
 
+def origins_from(texts: list[str] | None) -> frozenset[str]:
+    """As a browser writes them, which is with no default port."""
+    from yarl import URL
+
+    origins = set()
+    for text in texts or ():
+        try:
+            url = URL(text)
+        except ValueError:
+            url = URL()
+        if url.scheme not in ("http", "https") or not url.host or "*" in url.host or url.path_qs != "/":
+            raise BadInput(f"--origin {shown(text)} is not valid; write one site, as https://indexes.example.org")
+        origins.add(str(url.origin()))
+    return frozenset(origins)
+
+
 def pairs_from(texts: list[str] | None, option: str, example: str) -> dict[str, str]:
     if bare := [text for text in texts or () if "=" not in text]:
         raise BadInput(f'{option} {shown(bare[0])} has no equals sign; write it as "{example}"')

@@ -44,8 +44,16 @@ def run(
     ] = None,
     partitions: Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of a new prices topic.")] = 2,
     db: Db = options.DEFAULT_DB,
-    host: Annotated[str, Option(envvar="PARLINE_HOST", help="The address that the gateway listens on.")] = "127.0.0.1",
+    host: Annotated[str, Option(envvar="PARLINE_HOST", help="The address to listen on.")] = "127.0.0.1",
     port: Port = options.DEFAULT_PORT,
+    probe_port: Annotated[
+        int | None,
+        Option(envvar="PARLINE_PROBE_PORT", min=0, max=65535, help="Any role serves its health and metrics here."),
+    ] = None,
+    origin: Annotated[
+        list[str] | None,
+        Option(envvar="PARLINE_ORIGIN", metavar="URL", help="Pages of this site may open WebSockets. Repeats."),
+    ] = None,
     private: Annotated[
         bool, Option("--private", envvar="PARLINE_PRIVATE", help="Reading needs the token too.")
     ] = False,
@@ -80,6 +88,8 @@ def run(
         raise BadInput(
             "the book, the levels and the gateway need Redis as well as Kafka; add --redis redis://HOST:PORT"
         )
+    if probe_port and probe_port == port and Role.gateway in roles:
+        raise BadInput(f"--probe-port and --port are both {port}; the gateway's port has the probes already")
     if history and roles == {Role.scheduler}:
         raise BadInput("a service that is fed with history has no scheduler; leave out this role")
     if state and (index or currency or start or screen or cutoff != options.DEFAULT_CUTOFF):
@@ -106,7 +116,7 @@ def run(
     folder = Folder(files, "parquet" if parquet else "csv") if files and Role.gateway in roles else None
     if folder:
         folder.check()
-    gateway = GatewayConfig(host, port, token, private, simulated, folder)
+    gateway = GatewayConfig(host, port, token, private, simulated, folder, probe_port, options.origins_from(origin))
 
     if kafka:
         from parline.streams.backends.kafka.cluster import Cluster

@@ -4,6 +4,8 @@ Every option has a variable and a key of its command's own. A shared option, whi
 variable, has that too, and a key at the top of the file. The command's own beats the shared one.
 """
 
+import os
+import re
 from collections.abc import Iterator
 from copy import copy
 from pathlib import Path
@@ -48,6 +50,16 @@ def offer(root: Command) -> None:
                 own = "_".join(("parline", *words, name)).upper().replace("-", "_")
                 option.envvar, option.show_envvar = [own, *filter(None, [option.envvar])], False
             command.params.append(config)
+
+
+def ignore_service_links() -> None:
+    """Kubernetes gives every pod NAME_PORT=tcp://HOST:PORT for each Service, and a Service may be named parline.
+
+    Its other variables end in words that no option of ours does.
+    """
+    for name, value in list(os.environ.items()):
+        if re.fullmatch(r"PARLINE_(\w+_)?PORT", name) and re.match("(tcp|udp|sctp)://", value):
+            del os.environ[name]
 
 
 def load(context: typer.Context, path: Path | None) -> None:

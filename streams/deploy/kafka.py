@@ -4,6 +4,8 @@ import asyncio
 from collections.abc import Collection
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
+from functools import partial
+from socket import socketpair
 
 from parline.schemas.errors import BadInput
 from parline.schemas.timestamps import Cutoff
@@ -19,6 +21,7 @@ from parline.streams.deploy.sharing import publish_levels
 from parline.streams.gateway.config import GatewayConfig
 from parline.streams.intake import Intake
 from parline.streams.runtime.child import run_in_child
+from parline.streams.runtime.health import ProcessHealth, RoleHealth, report
 from parline.streams.runtime.process import together
 from parline.streams.service.clock import keep_time
 from parline.streams.service.runner import RunOptions
@@ -48,8 +51,10 @@ async def serve(
     if "book" not in roles or redis is None:
         return await beside.run(stop)
     async with RedisViews(redis, cluster.prefix) as views:
-        others = run_in_child("the roles beside the book", beside.run, stop)
-        return await together(stop, own_book(cluster, views, options, stop), others)
+        health, (ours, theirs) = RoleHealth(), socketpair()
+        main = partial(beside.run, book_socket=theirs.fileno())
+        others = run_in_child("the roles beside the book", main, stop, handing_over=[theirs])
+        return await together(stop, own_book(cluster, views, options, health, stop), report(health, ours, stop), others)
 
 
 @dataclass(frozen=True)
@@ -66,8 +71,19 @@ class _Roles:
     history: bool
     gateway: GatewayConfig
 
-    async def run(self, stop: asyncio.Event) -> None:
-        cluster, roles = Cluster(self.brokers, self.prefix, link=self.link), self.roles
+    async def run(self, stop: asyncio.Event, book_socket: int | None = None) -> None:
+        """The book reports its health on `book_socket`. The probes are served here, where it cannot delay them."""
+        health = ProcessHealth(self.prefix, self._running)
+        jobs = [] if book_socket is None else [health.follow("book", book_socket, stop)]
+        async with AsyncExitStack() as stack:
+            if self.gateway.probe_port is not None:
+                from parline.streams.gateway.probes import serving_probes  # aiohttp is slow to import.
+
+                await stack.enter_async_context(serving_probes(health, self.gateway.host, self.gateway.probe_port))
+            await together(stop, self._work(health, stop), *jobs)
+
+    async def _work(self, health: ProcessHealth, stop: asyncio.Event) -> None:
+        cluster, roles = Cluster(self.brokers, self.prefix, link=self.link), health.roles
         async with AsyncExitStack() as stack:
             producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
             views = await stack.enter_async_context(RedisViews(self.redis, cluster.prefix)) if self.redis else None
@@ -78,16 +94,25 @@ class _Roles:
                     take_ticks(cluster, self._intake, stop),
                     take_events(cluster, self._intake, self.partitions, stop),
                 ]
-            if "scheduler" in roles and not self.history:
+                roles["intake"].enter("running")
+            if "scheduler" in roles:
                 jobs.append(keep_time(lambda clock: KafkaFeed(cluster, producer).send([clock]), stop))
-            if ("levels" in roles or "book" in roles) and views:
-                is_fallback = "levels" not in roles
-                jobs.append(publish_levels(cluster, views, stop, history=self.history, is_fallback=is_fallback))
+                roles["scheduler"].enter("running")
+            if "levels" in roles and views:
+                settings = {"history": self.history, "is_fallback": "levels" not in self.roles}
+                jobs.append(publish_levels(cluster, views, roles["levels"], stop, **settings))
             if "gateway" in roles and views:
                 from parline.streams.gateway.server import serve_http  # aiohttp is slow to import.
 
-                jobs.append(serve_http(KafkaBackend(cluster, producer, self._intake, views), self.gateway, stop))
+                backend = KafkaBackend(cluster, producer, self._intake, views)
+                jobs.append(serve_http(backend, self.gateway, health, stop))
             await together(stop, *jobs)
+
+    @property
+    def _running(self) -> set[str]:
+        """A book brings levels with it, for as long as no process has been started for that role."""
+        roles = {*self.roles, "levels"} if "book" in self.roles else set(self.roles)
+        return roles - {"scheduler"} if self.history else roles
 
     @property
     def _intake(self) -> Intake:
@@ -95,7 +120,6 @@ class _Roles:
 
 
 def _roles(cluster: Cluster, asked: Collection[str]) -> Collection[str]:
-    """A book brings levels with it, for as long as no process has been started for that role."""
     held = ("book", "gateway") if cluster.link else ("intake", "scheduler", "book", "gateway")
     for role in sorted(set(asked).difference(held, ["levels"])):
         raise BadInput(f"{cluster.prefix} has no {role} of its own; run that with --prefix {cluster.first.prefix}")

@@ -1,7 +1,7 @@
 """Belonging to a consumer group only to be told which partitions are ours. Their records are read elsewhere."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, ConsumerRebalanceListener, TopicPartition
@@ -14,7 +14,7 @@ from parline.streams.runtime.process import Notifier
 class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, member: AIOKafkaConsumer) -> None:
         self._member, self._changed = member, Notifier()
-        self.partitions = frozenset[int]()
+        self.partitions, self._is_admitted = frozenset[int](), False
         self.polling = asyncio.create_task(self._keep_polling())
 
     def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
@@ -22,11 +22,19 @@ class Membership(ConsumerRebalanceListener):  # type: ignore[misc]
 
     def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         self._member.pause(*assigned)
+        self._is_admitted = True
         self._have(frozenset(one.partition for one in assigned))
+
+    async def admitted(self, stop: asyncio.Event) -> None:
+        """Wait for the first assignment, which may be of no partitions."""
+        await self._wait_while(lambda: not self._is_admitted, stop)
 
     async def changed_from(self, partitions: frozenset[int], stop: asyncio.Event) -> None:
         """Wait until other partitions are ours, or `stop` is set. Raises if we have lost touch with the group."""
-        while self.partitions == partitions and not stop.is_set():
+        await self._wait_while(lambda: self.partitions == partitions, stop)
+
+    async def _wait_while(self, holds: Callable[[], bool], stop: asyncio.Event) -> None:
+        while holds() and not stop.is_set():
             if self.polling.done():
                 self.polling.result()
             await self._changed.wait(0.2)

@@ -13,6 +13,7 @@ from parline.streams.backends.kafka.level_store import open_level_store
 from parline.streams.backends.ports import SHARES
 from parline.streams.backends.redis import RedisViews
 from parline.streams.deploy.membership import Membership, joined
+from parline.streams.runtime.health import RoleHealth
 from parline.streams.runtime.process import first_of, pause
 from parline.streams.service.kernels import load_kernels
 from parline.streams.service.level_runner import LevelRunner
@@ -50,17 +51,20 @@ class _FallbackAssignor(_Assignor):
 
 
 async def publish_levels(
-    cluster: Cluster, views: RedisViews, stop: asyncio.Event, *, history: bool, is_fallback: bool
+    cluster: Cluster, views: RedisViews, health: RoleHealth, stop: asyncio.Event, *, history: bool, is_fallback: bool
 ) -> None:
     await load_kernels()
     assignor = _FallbackAssignor if is_fallback else _Assignor
     while not stop.is_set():
         try:
             async with joined(cluster, "levels", cluster.name("plans"), assignor) as membership:
+                await membership.admitted(stop)
                 while not stop.is_set():
+                    health.enter("running" if membership.partitions else "standby")
                     await _publish_shares(cluster, views, membership, stop, history)
         except Unreachable as error:
             log.warning("giving up the levels, to ask for them again: %s", error)
+            health.fail()
             await pause(stop, 1)
 
 

@@ -15,3 +15,5 @@ class GatewayConfig:
     private: bool = False  # Whether the token is needed to read too.
     simulated: bool = False  # Whether to tell users that the market is simulated.
     files: Folder | None = None  # Where to write daily files.
+    probe_port: int | None = None  # Where a process of any role says how it is.
+    origins: frozenset[str] = frozenset()  # Other than its own, those whose pages may open a WebSocket.

@@ -12,15 +12,18 @@ from parline.schemas.messages import Level
 from parline.schemas.replies import Status
 from parline.streams.backends.ports import Backend
 from parline.streams.backends.status import read_status
+from parline.streams.gateway.config import GatewayConfig
 from parline.streams.gateway.hub import Hub
 from parline.streams.queries.replica import Replica
+from parline.streams.runtime.health import ProcessHealth
 
 T = TypeVar("T")
 
 
 class GatewayContext:
-    def __init__(self, backend: Backend, *, simulated: bool) -> None:
-        self.backend, self.simulated = backend, simulated
+    def __init__(self, backend: Backend, health: ProcessHealth, gateway: GatewayConfig) -> None:
+        self.backend, self.health = backend, health
+        self.simulated, self.origins = gateway.simulated, gateway.origins
         self.hub, self.replica = Hub(backend), Replica(backend, self._published_position)
         self.files_owed: int | None = None  # Versions of the daily files still to write; None without --files.
 

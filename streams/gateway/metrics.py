@@ -2,15 +2,13 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from itertools import accumulate
 from typing import Any
 
-from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
-from prometheus_client.registry import Collector
 from prometheus_client.utils import floatToGoString
 
 from parline.schemas.errors import Unavailable
@@ -18,24 +16,15 @@ from parline.schemas.messages import Alert
 from parline.schemas.replies import Listed
 from parline.streams.backends.status import BOUNDS, Latency
 from parline.streams.gateway.context import GatewayContext
-
-CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
-
-
-class _FixedCollector(Collector):
-    def __init__(self, metrics: list[Metric]) -> None:
-        self._metrics = metrics
-
-    def collect(self) -> Iterable[Metric]:
-        return self._metrics
+from parline.streams.gateway.probes import role_metrics
 
 
-async def exposition(context: GatewayContext) -> bytes:
+async def all_metrics(context: GatewayContext) -> list[Metric]:
     reported: list[Metric] = []
     with suppress(Unavailable):
         reported = await _book_metrics(context)
     readable = _gauge("views_up", "Whether the book's views can be read.", bool(reported))
-    return generate_latest(_FixedCollector([*_gateway_metrics(context), readable, *reported]))
+    return [*role_metrics(context.health), *_gateway_metrics(context), readable, *reported]
 
 
 def _gateway_metrics(context: GatewayContext) -> Iterator[Metric]:

@@ -26,6 +26,7 @@ from parline.streams.book import Output, Record
 from parline.streams.book.sequencer import Sequencer
 from parline.streams.deploy.election import own_book
 from parline.streams.intake import Batch, Intake
+from parline.streams.runtime.health import RoleHealth
 from parline.streams.service.runner import Runner, RunOptions
 from support.engine import PATIENCE, config
 from support.events import clock, listed, rating
@@ -128,7 +129,7 @@ async def test_a_commit_made_just_before_the_fence_is_not_made_again(cluster, re
             await start(fence)
 
         monkeypatch.setattr(AIOKafkaProducer, "start", at_the_last_moment)
-        successor = asyncio.create_task(own_book(cluster, views, options, stop))
+        successor = asyncio.create_task(own_book(cluster, views, options, RoleHealth(), stop))
         await until(lambda: "this process owns the book" in caplog.text)
         stop.set()
         await successor

@@ -18,6 +18,7 @@ from parline.streams.backends.ports import Commit, Outgoing
 from parline.streams.backends.redis import RedisViews
 from parline.streams.book import Output
 from parline.streams.deploy.election import own_book
+from parline.streams.runtime.health import RoleHealth
 from parline.streams.service.runner import RunOptions
 from support.engine import config
 from support.servers import until
@@ -91,7 +92,7 @@ async def test_a_book_whose_heartbeat_fails_stands_for_election_again(cluster, r
     caplog.set_level("INFO", "parline")
     options, stop = RunOptions(config("us-corporate", "2024-02-29"), history=True), asyncio.Event()
     async with RedisViews(redis_server.url, cluster.prefix) as views:
-        book = asyncio.create_task(own_book(cluster, views, options, stop))
+        book = asyncio.create_task(own_book(cluster, views, options, RoleHealth(), stop))
         await until(lambda: "this process owns the book" in caplog.text.partition("giving up the book")[2])
         stop.set()
         await book

@@ -56,6 +56,7 @@ async def test_the_views_follow_a_sentinels_failover_under_the_released_names(tm
             await read(group.url.replace("/views", "/wrong"))
 
 
+@pytest.mark.faults
 async def test_the_views_follow_their_slot_to_another_node_and_then_to_its_replica(tmp_path, caplog):
     with RedisCluster(tmp_path) as cluster:
         async with RedisViews(cluster.url, "parline") as writer, RedisViews(cluster.url, "parline") as reader:

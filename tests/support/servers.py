@@ -36,7 +36,7 @@ def needs(kind):
 
 def program(name, package):
     """In CI a missing program fails the run, as a skipped test would hide a fault."""
-    path = shutil.which(name, path=f"{os.environ['PATH']}:{ROOT / '.cache/tools/bin'}")
+    path = shutil.which(name, path=f"{os.environ['PATH']}:/usr/sbin:{ROOT / '.cache/tools/bin'}")
     return path or lacking(f"install {package} to run this")
 
 

@@ -15,7 +15,8 @@ from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import MAX_WAITING
 from parline.streams.gateway.channels import DurableChannel
 from parline.streams.gateway.context import GatewayContext
-from parline.streams.gateway.metrics import CONTENT_TYPE, exposition
+from parline.streams.gateway.metrics import all_metrics
+from parline.streams.gateway.probes import as_exposition
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
 
 MAX_LINES = 100_000
@@ -25,13 +26,15 @@ routes = Routes()
 
 @routes.get("/healthz")
 async def liveness(context: GatewayContext, query: Query) -> Health:
-    """Whether this process is answering."""
+    """Whether this process is answering, and none of its roles is failing to start."""
+    context.health.check_healthy()
     return Health("ok", context.backend.history, context.simulated)
 
 
 @routes.get("/readyz")
 async def readiness(context: GatewayContext, query: Query) -> Health:
     """Whether a book is running, and this gateway has read the history that it serves."""
+    context.health.check_healthy()
     if not context.hub.live and time.time() - (await context.status()).updated.timestamp() > 3 * HEARTBEAT_SECONDS:
         raise Unavailable("no book is running; start one with `parline run`")
     for name, channel in context.hub.channels.items():
@@ -43,7 +46,7 @@ async def readiness(context: GatewayContext, query: Query) -> Health:
 @routes.get("/metrics", responses={"200": "text/plain"})
 async def metrics(context: GatewayContext, query: Query) -> web.StreamResponse:
     """Prometheus metrics."""
-    return web.Response(body=await exposition(context), headers={"Content-Type": CONTENT_TYPE})
+    return as_exposition(await all_metrics(context))
 
 
 @routes.get("/api/status")
