@@ -1,4 +1,5 @@
-# Prometheus alert rules. Name this file under rule_files, and scrape the gateway's /metrics.
+# Prometheus alert rules. Name this file under rule_files, and scrape /metrics of every process: a gateway on its
+# --port, and any other on its --probe-port.
 groups:
   - name: parline
     rules:
@@ -7,6 +8,25 @@ groups:
         for: 1m
         labels: {severity: page}
         annotations: {summary: "The book or its levels have stopped."}
+      - alert: ParlineProcessDown  # A target is Parline's if its job is named so, or if it has had Parline's metrics.
+        expr: |
+          up{job=~".*parline.*"} == 0
+          or (up == 0 and on (job, instance) last_over_time({__name__=~"parline_book_up|parline_role_healthy"}[1d]))
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "{{ $labels.instance }} does not answer."}
+      - alert: ParlineRoleMissing  # Where targets are discovered, as in Kubernetes, a dead one is no longer listed.
+        expr: |
+          group by (namespace, book, role) (last_over_time(parline_role_healthy[1d]))
+          unless on (namespace, book, role) parline_role_state{state="running"} == 1
+        for: 5m
+        labels: {severity: page}
+        annotations: {summary: "No process is running the {{ $labels.role }} role of {{ $labels.book }}."}
+      - alert: ParlineRoleUnhealthy
+        expr: parline_role_healthy == 0
+        for: 1m
+        labels: {severity: page}
+        annotations: {summary: "The {{ $labels.role }} role at {{ $labels.instance }} cannot start, or hangs."}
       - alert: ParlineCloseOverdue
         expr: parline_open_alerts{kind=~"overdue|gap"} > 0
         labels: {severity: page}
