@@ -12,7 +12,7 @@ import msgspec
 from yarl import URL
 
 from parline.schemas.errors import BadInput, Unavailable, shown
-from parline.schemas.subscriptions import STREAMS, AnyStream
+from parline.schemas.subscriptions import MAX_ADDRESS_BYTES, STREAMS, AnyStream
 from parline.streams.runtime.credentials import local_token, secret
 
 T = TypeVar("T")
@@ -29,6 +29,18 @@ class Received(NamedTuple, Generic[T]):
 
     cursor: int
     message: T
+
+
+class TooLarge(BadInput):
+    """The request was refused for the size of its body, so nothing in it was taken."""
+
+
+class Refused(BadInput):
+    """Some events of a request were refused, and the rest were taken."""
+
+    def __init__(self, count: int, cause: str) -> None:
+        super().__init__(f"the service refused {count} events, the first because {cause}")
+        self.count, self.cause = count, cause
 
 
 class Connection:
@@ -123,13 +135,17 @@ class Connection:
             for name, value in plain.items()
             for one in (value if isinstance(value, list | tuple) else [value])
         ]
-        return URL(self.url + path).update_query(pairs)
+        url = URL(self.url + path).update_query(pairs)
+        if len(url.raw_path_qs) > MAX_ADDRESS_BYTES:
+            raise BadInput(f"the request's address is over {MAX_ADDRESS_BYTES:,} bytes; ask for fewer ids at a time")
+        return url
 
     def _open(
         self, url: URL, silence: float, body: bytes | None = None
     ) -> AbstractAsyncContextManager[aiohttp.ClientResponse]:
         headers = {"Authorization": f"Bearer {self._token}"} if self._token else {}
-        self._session = self._session or aiohttp.ClientSession(headers=headers)
+        # The link to a list's next page repeats the query.
+        self._session = self._session or aiohttp.ClientSession(headers=headers, max_field_size=2 * MAX_ADDRESS_BYTES)
         timeout = aiohttp.ClientTimeout(connect=10, sock_read=silence)
         return self._session.request("GET" if body is None else "POST", url, data=body, timeout=timeout)
 
@@ -147,13 +163,18 @@ async def _events(content: aiohttp.StreamReader) -> AsyncGenerator[dict[bytes, b
 
 
 async def _reply(response: aiohttp.ClientResponse) -> Any:
+    status, answered = response.status, f"{response.url.origin()} answered {response.status}"
+    if status == 413:
+        raise TooLarge(f"{answered}, as the request is too large; send less, or raise nginx's client_max_body_size")
+    if status == 414:
+        raise BadInput(f"{answered}, as the address is too long; ask for fewer ids, or raise the proxy's limit")
     try:
         reply = msgspec.json.decode(await response.read())
-        if response.status == 422:
-            first = reply["dead_letters"][0]
-            raise BadInput(f"the service refused {reply['refused']} events, the first because {first['cause']}")
+        if status == 422:
+            raise Refused(reply["refused"], reply["dead_letters"][0]["cause"])
         if not response.ok:
-            raise (BadInput if response.status < 500 and response.status != 429 else Unavailable)(reply["error"])
+            raise (BadInput if status < 500 and status != 429 else Unavailable)(reply["error"])
     except (msgspec.DecodeError, LookupError, TypeError):
-        raise Unavailable(f"{response.url.origin()} answered {response.status}, and not as Parline does") from None
+        from_proxy = "; a proxy does so when it has no answer from the gateway, and its log says why"
+        raise Unavailable(f"{answered}, and not as Parline does{from_proxy * (status in (502, 503, 504))}") from None
     return reply

@@ -9,6 +9,7 @@ from parline.streams.gateway.hub import Hub
 from support.engine import PATIENCE
 from support.events import clock, price
 from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, InProcess
+from support.nginx import LEAST, Nginx
 from support.servers import needs, program
 from support.services import TOKEN
 
@@ -54,6 +55,19 @@ def test_a_bond_index_has_its_level_movers_rebalance_risk_and_constituents(page,
     expect(page.locator("#alerts")).to_contain_text("freshly priced")
     expect(page.locator("#constituents")).to_contain_text(SCRIPT)
     assert (page.title(), page.locator("main script").count()) == ("Parline", 0)
+
+
+def test_behind_nginx_the_page_has_its_figures_and_may_open_a_websocket(page, service):
+    with Nginx(service, LEAST) as nginx:
+        page.goto(f"{nginx.url}#us-corporate")
+        expect(page.locator("#quote strong")).to_have_text(f"{100 * (1 + 1.26 / DIRTY):.4f}")
+        expect(page.locator("#movers tbody td:first-child")).to_have_text(["Index", "A", "B"])
+
+        first_message = """url => new Promise((resolve, reject) => {
+            Object.assign(new WebSocket(url), { onmessage: ({ data }) => resolve(JSON.parse(data)), onerror: reject });
+        })"""
+        url = f"{nginx.url.replace('http', 'ws')}/api/streams/levels?index=basket"
+        assert page.evaluate(first_message, url)["messages"][0]["index"] == "basket"
 
 
 def test_the_keyboard_finds_an_index_and_its_chart_survives_a_refresh(page, service):

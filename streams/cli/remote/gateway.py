@@ -4,18 +4,19 @@ import asyncio
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Protocol
 
-from parline.schemas.encoding import as_messages
+from parline.schemas.encoding import as_messages, in_arrays
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Stream
 from parline.streams.client import AsyncClient
+from parline.streams.client.connection import Refused, TooLarge
 
 if TYPE_CHECKING:
     from parline.streams.backends.kafka.producer import KafkaFeed
 
-_POST_BYTES = 4_000_000
 _SEND_SECONDS = 120
 
 
@@ -30,19 +31,29 @@ class Remote(Protocol):
 class HttpRemote(AsyncClient):
     """The client, with what only the command line needs."""
 
+    _post_bytes = 1_000_000  # By default nginx takes 1 MiB. It is halved whenever a proxy finds a request too large.
+
     async def check_mode(self, history: bool) -> None:
         if history and not (await self.get("/healthz"))["history"]:
             raise BadInput("this service is fed with live data; leave out --history, or start one with --history")
 
     async def send(self, events: Sequence[AnyEvent]) -> None:
-        body = bytearray()
-        for _, message in as_messages(events):
-            body += message + b"\n"
-            if len(body) > _POST_BYTES:
-                await self.post(bytes(body))
-                body.clear()
-        if body:
-            await self.post(bytes(body))
+        """In order, in as many requests as it takes. An event that is refused keeps back no other."""
+        parts, refusals = in_arrays(list(events), self._post_bytes), list[Refused]()
+        while parts:
+            part = parts.pop(0)
+            body = b"\n".join(message for _, message in as_messages(part))
+            try:
+                await self.post(body)
+            except Refused as refusal:
+                refusals.append(refusal)
+            except TooLarge:
+                if len(part) == 1:
+                    raise
+                self._post_bytes = len(body) // 2
+                parts = in_arrays(list(chain(part, *parts)), self._post_bytes)
+        if refusals:
+            raise Refused(sum(one.count for one in refusals), refusals[0].cause)
 
     async def post(self, body: bytes) -> None:
         await self._request("/api/events", {}, body)

@@ -1,6 +1,7 @@
 """Streams, as server-sent events or over a WebSocket."""
 
 import asyncio
+import re
 from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
 from socket import SO_SNDBUF, SOL_SOCKET
@@ -51,7 +52,22 @@ async def stream(context: GatewayContext, query: Subscription, request: web.Requ
         after = convert({"stream": query.stream, "after": ascii(resumed)[1:-1]}, Subscription, from_text=True).after
     connection = _Connection(context, query, request, await context.hub.start_cursor(query.stream, after))
     upgrading = request.headers.get("Upgrade", "").lower() == "websocket"
+    if upgrading:
+        _check_origin(request, context.origins)
+    elif "Sec-WebSocket-Key" in request.headers:
+        raise BadInput("a proxy has dropped this WebSocket's Upgrade header; have it pass on Upgrade and Connection")
     return await (connection.over_websocket() if upgrading else connection.as_events())
+
+
+def _check_origin(request: web.Request, allowed: frozenset[str]) -> None:
+    """Browsers let any page open a WebSocket to any host, but not choose its headers, so these can be believed."""
+    origin = request.headers.get("Origin", "").lower()
+    hosts = re.findall(r"[^,\s]+", f"{request.host},{request.headers.get('X-Forwarded-Host', '')}".lower())
+    if origin and origin not in allowed and origin.partition("://")[2] not in hosts:
+        raise web.HTTPForbidden(
+            text=f"a page of {shown(origin)} may not read this gateway's streams; if it is yours, "
+            "name it with `parline run --origin`, or have your proxy pass on the Host header with its port"
+        )
 
 
 class _Connection:
@@ -79,10 +95,6 @@ class _Connection:
         return response
 
     async def over_websocket(self) -> web.StreamResponse:
-        """Browsers let any page open a WebSocket to any host, so cross-origin requests are refused here."""
-        origin = self._request.headers.get("Origin")
-        if origin and origin.partition("://")[2] != self._request.host:
-            raise web.HTTPForbidden(text=f"a page of {shown(origin)} may not read this gateway's streams")
         socket = web.WebSocketResponse(compress=False, max_msg_size=1024, timeout=1)
         await socket.prepare(self._request)
 
