@@ -93,3 +93,21 @@ def embedded(tmp_path):
 def service(request):
     """Each way of running the service."""
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def made_up_aws(tmp_path, monkeypatch):
+    """The environment for MSK, in which AWS's library finds these credentials and looks nowhere else."""
+    for name in [name for name in os.environ if name.startswith("AWS_")]:
+        monkeypatch.delenv(name)
+    settings = {
+        "PARLINE_KAFKA_SASL": "AWS_MSK_IAM",
+        "PARLINE_KAFKA_AWS_REGION": "eu-west-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_ACCESS_KEY_ID": "MADEUP",
+        "AWS_SECRET_ACCESS_KEY": "made-up",
+        **dict.fromkeys(("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG"), str(tmp_path / "none")),
+    }
+    for name, value in settings.items():
+        monkeypatch.setenv(name, value)
+    return settings

@@ -13,7 +13,7 @@ from typer.core import TyperGroup
 from parline.schemas import VERSION
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.cli import settings
-from parline.streams.runtime import interpreter
+from parline.streams.runtime import interpreter, logs
 
 
 class _Parline(TyperGroup):
@@ -71,6 +71,7 @@ def parline(
 def main() -> None:
     interpreter.set_up()
     settings.ignore_service_links()
+    logs.condense_warnings()
     try:
         app()
     except (BadInput, Unavailable) as error:

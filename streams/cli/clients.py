@@ -40,7 +40,6 @@ class EffectStatus(StrEnum):
 
 def with_service(work: "Work", url: str | None, kafka: str | None = None, prefix: str = "") -> None:
     import asyncio
-    import logging
 
     from parline.streams.cli.remote.gateway import HttpRemote, over_kafka
 
@@ -48,7 +47,6 @@ def with_service(work: "Work", url: str | None, kafka: str | None = None, prefix
         async with over_kafka(kafka, prefix) if kafka else HttpRemote(url or DEFAULT_URL) as remote:
             await work(remote)
 
-    logging.getLogger("aiokafka").setLevel(logging.CRITICAL)  # Its failures reach the user as our own errors.
     asyncio.run(run())
 
 

@@ -40,6 +40,8 @@ async def serve(
     journal: str | None,
 ) -> None:
     """Run `roles` until `stop` is set. If `roles` is empty, run every role that the deployment has."""
+    if not await cluster.security.wait_for_token(stop):
+        return None
     cluster = await links.resolve(cluster, journal, history=options.history)
     roles = _roles(cluster, roles)
     if cluster.link and options.saved_state:
@@ -84,6 +86,8 @@ class _Roles:
 
     async def _work(self, health: ProcessHealth, stop: asyncio.Event) -> None:
         cluster, roles = Cluster(self.brokers, self.prefix, link=self.link), health.roles
+        if not await cluster.security.wait_for_token(stop):
+            return
         async with AsyncExitStack() as stack:
             producer, jobs = await stack.enter_async_context(cluster.started(cluster.producer())), []
             views = await stack.enter_async_context(RedisViews(self.redis, cluster.prefix)) if self.redis else None

@@ -6,10 +6,9 @@ from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import KafkaError
 
 from parline.schemas.decoding import read_message
-from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.errors import BadInput
 from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import DeadLetter, Stream
 from parline.schemas.timestamps import format_stamp
@@ -42,12 +41,10 @@ class KafkaBackend:
         received = None if self.history else format_stamp(present)
         results = (one.result for body in messages for one in read_message(0, body, self.intake.cutoff, received))
         valid = (one for one in results if not isinstance(one, BadInput))
-        try:
+        with self.cluster.explaining(self.producer):
             async with asyncio.timeout(_SUBMIT_SECONDS):
                 await JournalWriter(self.cluster, self.producer).write([], letters)
                 await KafkaFeed(self.cluster, self.producer).send(valid)
-        except (KafkaError, TimeoutError):
-            raise Unavailable("Kafka did not take the events; send them again, as a repeat does no harm") from None
         return letters
 
     def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:

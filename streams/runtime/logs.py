@@ -2,10 +2,67 @@
 
 import json
 import logging
+import threading
+import time
+from dataclasses import dataclass
 from datetime import UTC, datetime
+
+from parline.schemas.errors import BadInput, Unavailable
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message"}
 settings = {"quiet": True, "json_logs": False}  # As they were last set up, for a child process to log alike.
+QUIET_SECONDS = 60
+_expected: list[type[BaseException]] = [BadInput, Unavailable]
+
+
+def expect(*errors: type[BaseException]) -> None:
+    """These come from a server or a user and not from a bug, so they are logged with no traceback."""
+    _expected.extend(errors)
+
+
+@dataclass
+class _Run:
+    said: object
+    until: float
+    left_out: int = 0
+
+
+class Condenser(logging.Filter):
+    """Keeps a fault to a few lines, however often it is met. Only a bug keeps its traceback.
+
+    A line that repeats its logger's last one is logged once a minute, with a count. A library logs each of its retries
+    in several ways, so all its lines count as one line, unless they are about a bug.
+    """
+
+    def __init__(self) -> None:
+        self._runs, self._lock = dict[str, _Run](), threading.Lock()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        message, error = record.getMessage(), record.exc_info[1] if record.exc_info else None
+        if error and _is_expected(error):
+            if message.startswith("Future exception was never retrieved"):  # A copy of one that failed a whole batch.
+                return False
+            first_line = message.partition("\n")[0]
+            message, record.exc_info, error = f"{first_line} ({error})", None, None
+        package = record.name.partition(".")[0]
+        source, said = (record.name, (message, repr(error))) if package == "parline" or error else (f"{package}*", None)
+        with self._lock:
+            last = self._runs.get(source)
+            if last and last.said == said and time.monotonic() < last.until:
+                last.left_out += 1
+                return False
+            self._runs[source] = _Run(said, time.monotonic() + QUIET_SECONDS)
+        if last and last.said == said and last.left_out:
+            message += f" [and {last.left_out} like it since the last]"
+        record.msg, record.args = message, None
+        return True
+
+
+def _is_expected(error: BaseException) -> bool:
+    """A library may wrap a bug in an error of its own, so the first cause decides."""
+    if error.__cause__ and not isinstance(error.__cause__, OSError | EOFError):
+        return _is_expected(error.__cause__)
+    return isinstance(error, tuple(_expected))
 
 
 class JsonLines(logging.Formatter):
@@ -24,10 +81,17 @@ class JsonLines(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+def condense_warnings() -> None:
+    """For a command, which sets up no log, so that Python prints each warning as it is."""
+    assert logging.lastResort
+    logging.lastResort.addFilter(Condenser())
+
+
 def set_up(*, quiet: bool, as_json: bool) -> None:
     settings.update(quiet=quiet, json_logs=as_json)
     handler = logging.StreamHandler()
     text = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s")
     handler.setFormatter(JsonLines() if as_json else text)
+    handler.addFilter(Condenser())
     logging.basicConfig(handlers=[handler], level=logging.ERROR)
     logging.getLogger("parline").setLevel(logging.ERROR if quiet else logging.INFO)

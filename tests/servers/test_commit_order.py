@@ -92,7 +92,7 @@ async def test_an_owner_that_has_been_replaced_can_publish_nothing(cluster, monk
 
     if hears_between_sends:
         monkeypatch.setattr(AIOKafkaProducer, "send", send_and_hear)
-    with pytest.raises(Unreachable, match="Fenced"):
+    with pytest.raises(Unreachable, match="has fenced this process"):
         async with store.open_writer(cluster) as old, store.open_writer(cluster):
             await old.commit(Output(alerts=[alerting("too late")]), Commit("book", 0, 0, history=True))
 

@@ -193,7 +193,7 @@ def test_it_runs_over_tls_with_passwords_that_reach_no_log(broker, tmp_path):
 
         (tmp_path / "password").write_text("not-the-password")
         refused = parline("tail", "official", *service.target, env=service.env)
-        assert (refused.returncode, "TLS and SASL settings" in refused.stderr) == (1, True)
+        assert (refused.returncode, "refused the sign-in" in refused.stderr) == (1, True)
         assert not any(
             secret in process.log + refused.stderr for secret in (PASSWORD, REDIS_PASSWORD, "not-the-password")
         )

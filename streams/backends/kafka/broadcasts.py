@@ -9,6 +9,7 @@ from typing import Any
 from aiokafka import AIOKafkaProducer
 
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.failures import denial
 from parline.streams.backends.kafka.limits import PIECE_BYTES
 from parline.streams.backends.kafka.outputs import Outputs, headers
 from parline.streams.backends.kafka.sends import batch_of
@@ -50,4 +51,5 @@ class Broadcaster:
             self._failing.discard(stream)
         elif stream not in self._failing:
             self._failing.add(stream)
-            log.warning("messages to %s are being lost: %r", self._cluster.name(stream), error)
+            why = denial(error, self._cluster.brokers) or error
+            log.warning("messages to %s are being lost: %s", self._cluster.name(stream), why)

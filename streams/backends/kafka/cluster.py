@@ -3,24 +3,27 @@
 import asyncio
 import os
 import re
-import ssl
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
+from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.conn import collect_hosts
 from aiokafka.errors import KafkaError
 
-from parline.schemas.errors import BadInput, Unavailable, shown
-from parline.streams.runtime.credentials import secret
-from parline.streams.runtime.process import cancel_all, uninterrupted
+from parline.schemas.errors import BadInput, shown
+from parline.streams.backends.kafka.connection import failure_of
+from parline.streams.backends.kafka.consumer import Consumer, stop_consumer
+from parline.streams.backends.kafka.failures import Unreachable as Unreachable
+from parline.streams.backends.kafka.failures import explained
+from parline.streams.backends.kafka.security import Security
+from parline.streams.runtime.process import uninterrupted
 
 Client = TypeVar("Client", bound=Any)
 MAX_RECORD_BYTES = 32_000_000  # A large index's rebalance is one message.
 FLUSH_SECONDS = 5  # How long a stopping producer may flush. Every send that matters has already been awaited.
-_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 
 
 def _session_seconds() -> float:
@@ -32,45 +35,6 @@ def _session_seconds() -> float:
 
 
 SESSION_SECONDS = _session_seconds()  # How long a consumer group waits before it replaces a dead member.
-
-
-@dataclass(frozen=True)
-class Security:
-    tls: ssl.SSLContext | None = None
-    mechanism: str | None = None
-    user: str | None = None
-    password: str | None = field(default=None, repr=False)
-
-    @classmethod
-    def from_environment(cls) -> "Security":
-        setting = {
-            name: os.environ.get(f"PARLINE_KAFKA_{name}") for name in ("TLS", "CA", "CERT", "KEY", "SASL", "USER")
-        }
-        tls, password, mechanism = None, secret("PARLINE_KAFKA_PASSWORD"), setting["SASL"]
-        if setting["CA"] or setting["CERT"] or (setting["TLS"] or "").lower() not in ("", "0", "false", "no"):
-            try:
-                tls = ssl.create_default_context(cafile=setting["CA"])
-                if setting["CERT"]:
-                    tls.load_cert_chain(setting["CERT"], setting["KEY"])
-            except OSError as error:
-                raise BadInput(f"PARLINE_KAFKA_CA, _CERT or _KEY cannot be loaded ({error}); name PEM files") from None
-        if mechanism or setting["USER"] or password:
-            if mechanism not in _MECHANISMS or not (setting["USER"] and password):
-                raise BadInput(
-                    "SASL needs PARLINE_KAFKA_USER, PARLINE_KAFKA_PASSWORD and PARLINE_KAFKA_SASL, "
-                    f"which is one of {', '.join(_MECHANISMS)}"
-                )
-        return cls(tls, mechanism, setting["USER"], password)
-
-    def options(self) -> dict[str, Any]:
-        protocol = ("SASL_" if self.mechanism else "") + ("SSL" if self.tls else "PLAINTEXT")
-        return {
-            "security_protocol": protocol,
-            "ssl_context": self.tls,
-            "sasl_mechanism": self.mechanism or "PLAIN",
-            "sasl_plain_username": self.user,
-            "sasl_plain_password": self.password,
-        }
 
 
 @dataclass(frozen=True)
@@ -120,46 +84,45 @@ class Cluster:
             "heartbeat_interval_ms": int(SESSION_SECONDS * 100),
             "request_timeout_ms": int(SESSION_SECONDS * 1000) + 30_000,  # Joining a group can take a whole session.
         }
-        return AIOKafkaConsumer(**self._connection() | defaults | settings)
+        return Consumer(**self._connection() | defaults | settings)
 
     def admin(self) -> AIOKafkaAdminClient:
         return AIOKafkaAdminClient(**self._connection())
 
     @asynccontextmanager
     async def started(self, client: Client) -> AsyncIterator[Client]:
-        """Start a client, and stop it on exit. A Kafka error or a timeout in between is raised as `Unreachable`."""
-        problem, mend = "cannot reach Kafka", "check that it is running, and the address, TLS and SASL settings"
+        """Start a client, and stop it on exit. Its errors in between are raised as ours."""
         try:
-            await client.start()
-            problem, mend = "Kafka failed", "try again, as nothing is lost and a repeat does no harm"
-            yield client
-        except (KafkaError, TimeoutError) as error:
-            raise Unreachable(f"{problem} at {self.brokers} ({error!r}); {mend}") from None
+            with self.explaining(client):
+                await client.start()
+                yield client
         finally:
             await uninterrupted(_stop(client))
+
+    @contextmanager
+    def explaining(self, client: Any) -> Iterator[None]:
+        """Raise a missing permission as `Denied`, and any other Kafka error or a timeout as `Unreachable`."""
+        try:
+            yield
+        except (KafkaError, TimeoutError) as error:
+            known = [(one.host, one.port) for one in _network(client).cluster.brokers()]
+            given = [(host, port) for host, port, _ in collect_hosts(self.brokers)]
+            raise explained(error, self.brokers, failure_of(known or given)) from None
 
     def _connection(self) -> dict[str, Any]:
         return {"bootstrap_servers": self.brokers, "client_id": self.prefix} | self.security.options()
 
 
-class Unreachable(Unavailable):
-    """Kafka cannot be reached now, but a retry may succeed."""
+def _network(client: Any) -> AIOKafkaClient:
+    return client.client if isinstance(client, AIOKafkaProducer) else client._client
 
 
 async def _stop(client: Any) -> None:
-    if isinstance(client, AIOKafkaProducer):
-        try:
+    """A client that has failed raises its error again as it stops, and leaves its connections open."""
+    try:
+        if isinstance(client, AIOKafkaProducer):  # It would go on retrying for as long as the broker is down.
             await asyncio.wait_for(client.stop(), FLUSH_SECONDS)
-        except TimeoutError:  # The producer would go on retrying for as long as the broker is down.
-            await client.client.close()
-    else:
-        await (stop_consumer(client) if isinstance(client, AIOKafkaConsumer) else client.close())
-
-
-async def stop_consumer(consumer: AIOKafkaConsumer) -> None:
-    """End the fetches first. Left to aiokafka, one that awaits a retry breaks off the stop, and another can hang it."""
-    if fetcher := consumer._fetcher:
-        await cancel_all([fetcher._fetch_task])
-        await cancel_all(fetcher._pending_tasks)
-        fetcher._pending_tasks.clear()
-    await consumer.stop()
+        else:
+            await (stop_consumer(client) if isinstance(client, AIOKafkaConsumer) else client.close())
+    except (KafkaError, TimeoutError):
+        await _network(client).close()

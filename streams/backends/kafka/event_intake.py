@@ -12,12 +12,16 @@ import faust
 import mode
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import KafkaError
+from faust.auth import OAuthCredentials
 from faust.transport.drivers import aiokafka as driver
 
 from parline.schemas.errors import Unavailable
-from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster, Security, stop_consumer
+from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster
+from parline.streams.backends.kafka.consumer import stop_consumer
+from parline.streams.backends.kafka.failures import reading
 from parline.streams.backends.kafka.forwarder import Forwarder
 from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, bounds, read_range
+from parline.streams.backends.kafka.security import Security
 from parline.streams.backends.kafka.topics import EVENT_TOPICS
 from parline.streams.intake import Intake
 from parline.streams.runtime.process import pause
@@ -51,6 +55,12 @@ class _ConsumerThread(driver.AIOKafkaConsumerThread):
 class _Consumer(driver.Consumer):
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+    @property
+    def group_error(self) -> KafkaError | None:
+        """aiokafka leaves the group alone until its error is taken, which Faust never does."""
+        consumer = self._thread._consumer
+        return consumer and consumer._coordinator and consumer._coordinator._pending_exception
 
 
 class _Transport(driver.Transport):
@@ -122,13 +132,21 @@ async def take_events(cluster: Cluster, intake: Intake, partitions: dict[str, in
                         raise failure[0]
                     if watching.done():
                         watching.result()
-                    if app.crashed or (starting.done() and starting.exception()):
-                        raise Unavailable("the Faust intake has crashed; start the service again, and nothing is lost")
+                    _check_running(app, starting)
             finally:
                 starting.cancel()
                 watching.cancel()
                 with suppress(RuntimeError):  # Stopping an app that has crashed can raise this.
                     await app.stop()
+
+
+def _check_running(app: Any, starting: asyncio.Future[None]) -> None:
+    error = app.crash_reason or (starting.done() and starting.exception()) or app.consumer.group_error
+    if isinstance(error, KafkaError):
+        with reading():
+            raise error
+    if error or app.crashed:
+        raise Unavailable("the Faust intake has crashed; start the service again, and nothing is lost")
 
 
 async def _watch_end_offsets(cluster: Cluster, group: AIOKafkaConsumer, forwarder: Forwarder) -> None:
@@ -167,6 +185,10 @@ def _app(cluster: Cluster, folder: str) -> _App:
 
 
 def _credentials(security: Security) -> object:
+    if security.tokens:
+        return OAuthCredentials(oauth_cb=security.tokens, ssl_context=security.tls)
+    if security.mechanism == "GSSAPI":
+        return faust.GSSAPICredentials(kerberos_service_name=security.kerberos_service, ssl_context=security.tls)
     if security.mechanism:
         return faust.SASLCredentials(
             username=security.user, password=security.password, ssl_context=security.tls, mechanism=security.mechanism

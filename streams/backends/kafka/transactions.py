@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.errors import IllegalOperation
+from aiokafka.errors import IllegalOperation, KafkaError
 
 from parline.streams.backends.kafka.sends import Sends
 
@@ -15,12 +15,14 @@ COMMIT_SECONDS = 60  # An idempotent send retries for ever, so the limit has to 
 @asynccontextmanager
 async def transaction(producer: AIOKafkaProducer, timestamp_ms: int | None = None) -> AsyncIterator[Sends]:
     """After an error the transaction is left open, for the next producer with the same id to abort."""
-    async with asyncio.timeout(COMMIT_SECONDS):
-        await producer.begin_transaction()
-        try:
+    try:
+        async with asyncio.timeout(COMMIT_SECONDS):
+            await producer.begin_transaction()
             yield (sends := Sends(producer, is_transactional=True, timestamp_ms=timestamp_ms))
-        except IllegalOperation:  # The transaction has failed, as when we are fenced. The sends' errors say why.
-            await sends.delivered()
-            raise
-        await sends.delivered()  # A refused record does not fail its transaction by itself.
-        await producer.commit_transaction()
+            await sends.delivered()  # A refused record does not fail its transaction by itself.
+            await producer.commit_transaction()
+    except (KafkaError, IllegalOperation, AssertionError):
+        # Once a transaction has failed, as when we are fenced, aiokafka fails each later step for a reason of its own.
+        if (outcome := producer._txn_manager._transaction_waiter) and outcome.done() and not outcome.cancelled():
+            outcome.result()
+        raise
