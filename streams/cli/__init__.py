@@ -14,6 +14,7 @@ from parline.schemas import VERSION
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.cli import settings
 from parline.streams.runtime import interpreter, logs
+from parline.streams.runtime.disk import writing_to
 
 
 class _Parline(TyperGroup):
@@ -73,7 +74,8 @@ def main() -> None:
     settings.ignore_service_links()
     logs.condense_warnings()
     try:
-        app()
+        with writing_to():
+            app()
     except (BadInput, Unavailable) as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, BadInput) else 1)

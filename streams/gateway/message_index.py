@@ -14,6 +14,7 @@ from parline.schemas.messages import Close, Sample, Stream
 from parline.schemas.replies import Point
 from parline.schemas.timestamps import MAX_INSTANT, Instant, instant, moment
 from parline.streams.backends.ports import INTRADAY_KEPT, Stored
+from parline.streams.runtime.disk import writing_to
 
 Match = Mapping[str, Sequence[str]]  # The values wanted in each field of `Labels`. An empty sequence matches all.
 _SCHEMA = """
@@ -57,7 +58,7 @@ class MessageIndex:
             for cursor, published, body in batch
             for of in [labels_of(body)]
         )
-        with self._db:
+        with writing_to("the gateway's scratch database in TMPDIR"), self._db:
             self._db.executemany("REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             if stream == "intraday":
                 self._add_points(batch)

@@ -12,6 +12,7 @@ from socket import socket
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.runtime import interpreter, logs
+from parline.streams.runtime.disk import writing_to
 from parline.streams.runtime.process import Job, first_of, run_until_signalled
 
 
@@ -47,7 +48,8 @@ def _be_the_child(parent: Connection) -> None:
         await main(stop)
 
     try:
-        run_until_signalled(run, **log_settings)
+        with writing_to():
+            run_until_signalled(run, **log_settings)
     except (BadInput, Unavailable) as error:
         parent.send((BadInput if isinstance(error, BadInput) else Unavailable)(str(error)))
 

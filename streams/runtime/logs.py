@@ -3,9 +3,9 @@
 import json
 import logging
 import threading
-import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from time import monotonic
 
 from parline.schemas.errors import BadInput, Unavailable
 
@@ -43,15 +43,16 @@ class Condenser(logging.Filter):
             if message.startswith("Future exception was never retrieved"):  # A copy of one that failed a whole batch.
                 return False
             first_line = message.partition("\n")[0]
-            message, record.exc_info, error = f"{first_line} ({error})", None, None
+            message = f"{first_line} ({error})"
+            record.exc_info = record.exc_text = error = None
         package = record.name.partition(".")[0]
         source, said = (record.name, (message, repr(error))) if package == "parline" or error else (f"{package}*", None)
         with self._lock:
             last = self._runs.get(source)
-            if last and last.said == said and time.monotonic() < last.until:
+            if last and last.said == said and monotonic() < last.until:
                 last.left_out += 1
                 return False
-            self._runs[source] = _Run(said, time.monotonic() + QUIET_SECONDS)
+            self._runs[source] = _Run(said, monotonic() + QUIET_SECONDS)
         if last and last.said == said and last.left_out:
             message += f" [and {last.left_out} like it since the last]"
         record.msg, record.args = message, None

@@ -25,6 +25,7 @@ from parline.streams.runtime.process import pause
 log = logging.getLogger(__name__)
 _WITH_PASSWORD = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
 _MECHANISMS = (*_WITH_PASSWORD, "OAUTHBEARER", "AWS_MSK_IAM", "GSSAPI")
+_URL = re.compile(r"https?://([\w-]{1,63}(\.[\w-]{1,63})*\.?|\[[\da-fA-F:]+\])(:(?P<port>\d{1,5}))?(/[!-~]*)?", re.A)
 
 
 @dataclass(frozen=True)
@@ -148,7 +149,7 @@ def _oauth_tokens() -> Tokens | GivenToken:
             "OAUTHBEARER needs one source of tokens; set either PARLINE_KAFKA_OAUTH_URL, _CLIENT_ID and "
             "_CLIENT_SECRET, or PARLINE_KAFKA_OAUTH_TOKEN_FILE"
         )
-    if not re.fullmatch(r"https?://([\w.-]+|\[[0-9a-fA-F:]+\])(:\d{1,5})?(/[!-~]*)?", url, re.ASCII):
+    if not (parts := _URL.fullmatch(url)) or int(parts["port"] or 0) > 65535:
         # It is not quoted, as what is wrong may be a password in it.
         raise BadInput("PARLINE_KAFKA_OAUTH_URL is not valid; write https://HOST/PATH, with no user or password")
     parameters = {name: value for name in ("scope", "audience") if (value := _setting(f"OAUTH_{name.upper()}"))}

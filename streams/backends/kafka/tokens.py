@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 RETRY_SECONDS = 2  # The least time between two requests for a token.
 _REQUEST_SECONDS = 10
 _PATIENCE_SECONDS = 0.5  # How long a sign-in waits for a new token while the old one is still valid.
+_USUAL_SECONDS = 300  # The life of a token whose provider does not state one.
 _REPLY_BYTES = 1_000_000
 _BEARER = re.compile(r"[!-~]+")
 
@@ -40,7 +41,7 @@ class Token(msgspec.Struct, frozen=True):
     """As a token endpoint gives it."""
 
     access_token: str
-    expires_in: Annotated[float, msgspec.Meta(gt=0, le=10**10)] = 300  # Seconds. A provider need not say.
+    expires_in: Annotated[float, msgspec.Meta(ge=0, le=10**10)] | None = None  # Seconds.
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
@@ -85,7 +86,7 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
             return error if isinstance(error, Unavailable) else ProviderDown(str(error))
         finally:
             self._retry_at = steady_now() + RETRY_SECONDS * SECOND
-        life = int(token.expires_in * SECOND)
+        life = int((token.expires_in or _USUAL_SECONDS) * SECOND)
         self._token, self._due, self._expires = token.access_token, asked + life // 2, asked + life
         return None
 

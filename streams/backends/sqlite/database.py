@@ -15,6 +15,7 @@ from parline.schemas.messages import Stream
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.backends.ports import COMMIT, INTRADAY_KEPT, Commit, Outgoing, Stored, ViewFields
 from parline.streams.book import Record
+from parline.streams.runtime.disk import writing_to
 from parline.streams.runtime.process import now
 
 VERSION = 1
@@ -38,8 +39,8 @@ COMMIT;
 
 
 class Database:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._db = connection
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._db, self._path = connection, path
 
     def end(self) -> tuple[int, int, Instant]:
         """The last frame's position, the offset of its last message, and when it was appended."""
@@ -134,10 +135,10 @@ class Database:
     @contextmanager
     def _writing(self) -> Iterator[None]:
         try:
-            with self._db:
+            with writing_to(self._path), self._db:
                 yield
         except sqlite3.OperationalError as error:
-            raise Unavailable(f"the database cannot be written to ({error}); is its disk full?") from None
+            raise Unavailable(f"{self._path} cannot be written to ({error}); check its disk and permissions") from None
 
 
 def compressed(part: bytes) -> bytes:
@@ -170,9 +171,10 @@ def owned(path: Path) -> Iterator[Database]:
         except BlockingIOError:
             raise Unavailable(f"another Parline is using {path}; stop it, or name another file with --db") from None
         with _connected(path, "mode=rwc") as connection:
-            connection.execute("PRAGMA journal_mode = WAL")
+            with writing_to(path):
+                connection.execute("PRAGMA journal_mode = WAL")
             connection.execute("PRAGMA synchronous = FULL")  # An event that we have acknowledged survives a power cut.
-            yield Database(connection)
+            yield Database(connection, path)
 
 
 @contextmanager
@@ -186,12 +188,12 @@ def read_only(path: Path) -> Iterator[Database]:
         raise BadInput(f"--db {path}: {error.strerror}; name Parline's own file") from None
     if (wal and shm) or rollback:  # A writer may have it open, so SQLite must take its locks.
         with _connected(path, "mode=ro") as connection:
-            yield Database(connection)
+            yield Database(connection, path)
         return
     # `immutable` would ignore the latest commits, which are in the write-ahead log. With no locks and an exclusive
     # connection, SQLite reads the log and keeps its index in memory.
     with _connected(path, "mode=ro&vfs=unix-none" if wal else "mode=ro&immutable=1", is_exclusive=wal) as connection:
-        yield Database(connection)
+        yield Database(connection, path)
     if real.stat().st_mtime_ns != modified:
         raise Unavailable(f"{path} was written to while it was being read; try again")
 
@@ -202,8 +204,9 @@ def _connected(path: Path, options: str, *, is_exclusive: bool = False) -> Itera
         connection = sqlite3.connect(f"{path.resolve().as_uri()}?{options}", uri=True)
         if is_exclusive:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
-        if options == "mode=rwc" and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
-            connection.executescript(_SCHEMA)
+        with writing_to(path):  # The first read creates the files of the write-ahead log.
+            if options == "mode=rwc" and not connection.execute("SELECT 1 FROM sqlite_master").fetchone():
+                connection.executescript(_SCHEMA)
         ours = connection.execute("PRAGMA application_id").fetchone()[0] == _APPLICATION_ID
     except sqlite3.DatabaseError as error:
         raise BadInput(f"--db {path}: {error}; name Parline's own file") from None
