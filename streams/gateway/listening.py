@@ -4,9 +4,14 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from aiohttp.log import server_logger
 
 from parline.schemas.errors import Unavailable
 from parline.schemas.subscriptions import MAX_ADDRESS_BYTES
+
+# A request that is not HTTP, or is too long, gets a 400 that says so. aiohttp would log a traceback for it as well.
+server_logger.addFilter(lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError)))
 
 
 @asynccontextmanager

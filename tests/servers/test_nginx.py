@@ -148,6 +148,11 @@ async def test_a_stream_is_not_buffered_and_resumes_when_the_gateway_is_back(lau
     ]
 
 
+async def test_the_gateway_itself_refuses_a_longer_address_with_no_traceback(march, caplog):
+    async with aiohttp.request("GET", f"{march.url}/api/pending?id={'A' * 65_000}") as response:
+        assert (response.status, caplog.text) == (400, "")
+
+
 def test_a_filter_of_500_ids_is_answered_page_by_page(march):
     isins, long = [f"XS{number:010}" for number in range(499)], [f"{number:0120}" for number in range(498)]
     expected = march.client.get("/api/effects", id=["A", "NEW"])
