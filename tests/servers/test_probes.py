@@ -1,19 +1,30 @@
 """Health and readiness of real processes, and the example for Kubernetes."""
 
+import asyncio
 import json
 import re
 import signal
 import subprocess
 import sys
+from contextlib import ExitStack, closing
 from pathlib import Path
 from urllib.error import HTTPError
 
+import pytest
 import yaml
 
+from parline.schemas.timestamps import Cutoff
+from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.cli.settings import options_of, walk
-from support.engine import PARLINE, ROOT
+from parline.streams.deploy import election
+from parline.streams.deploy.kafka import serve
+from parline.streams.gateway.config import GatewayConfig
+from parline.streams.runtime.process import together
+from parline.streams.service.runner import RunOptions
+from support.engine import PARLINE, ROOT, config
 from support.gateway import START, text_of
-from support.servers import Process, free_port
+from support.servers import Broker, Process, free_port
+from support.services import TOKEN, OnKafka
 from support.terminal import PARLINE_COMMAND
 
 EXAMPLE = ROOT / "examples/kubernetes/parline.yaml"
@@ -132,21 +143,36 @@ def test_a_book_in_a_long_recovery_is_healthy_and_not_ready(kafka, redis_server)
     process.wait_for(lambda: probe(port, "/readyz")[0] == 200)
 
 
-def test_a_book_that_cannot_start_is_unhealthy_at_its_gateway_too_until_it_can(kafka, broker):
-    user, port = broker.new_user(), free_port()
-    broker.grant(user, "topic", f"{kafka.prefix}.", "Create", "Read", "Write", "DescribeConfigs", prefixed=True)
-    broker.grant(user, "group", f"{kafka.prefix}.", "Read", prefixed=True)
-    kafka.where[1] = broker.secure_address
-    kafka.env |= broker.sign_in(user)
-    process = kafka.start(*BOOK, "--role", "book", "--role", "gateway", "--probe-port", port)
+async def test_a_book_that_cannot_start_is_unhealthy_at_its_gateway_too_until_it_can(kafka, monkeypatch):
+    monkeypatch.setattr(election, "_FENCING_SECONDS", 0)
+    gateway = GatewayConfig("127.0.0.1", kafka.port, TOKEN, probe_port=(port := free_port()))
+    options, stop = RunOptions(config("us-corporate", START), history=True), asyncio.Event()
+    where, settings = (Cluster(kafka.brokers, kafka.prefix), kafka.redis_url), {"price_partitions": 1, "journal": None}
 
-    process.wait_for(lambda: kafka.request("/healthz")[0] == 503)
-    status, reply = probe(port, "/healthz")
-    assert status == 503 and reply["error"].startswith("the book role cannot start")
-    assert f'parline_role_healthy{{book="{kafka.prefix}",role="book"}} 0.0' in text_of(f"{kafka.url}/metrics")
+    def watch():
+        kafka.wait(lambda: kafka.request("/healthz")[0] == 503)
+        status, reply = probe(port, "/healthz")
+        assert status == 503 and reply["error"].startswith("the book role cannot start")
+        assert f'parline_role_healthy{{book="{kafka.prefix}",role="book"}} 0.0' in text_of(f"{kafka.url}/metrics")
 
-    broker.grant_deployment(user, kafka.prefix)
-    process.wait_for(lambda: kafka.request("/healthz")[0] == probe(port, "/readyz")[0] == 200)
+        monkeypatch.undo()
+        kafka.wait(lambda: kafka.request("/healthz")[0] == probe(port, "/readyz")[0] == 200)
+
+    service = serve(*where, ["book", "gateway"], options, gateway, stop, cutoff=Cutoff(), **settings)
+    await together(stop, service, asyncio.to_thread(watch))
+
+
+@pytest.mark.faults
+def test_a_book_that_kafka_gives_no_coordinator_says_so_and_is_unhealthy(tmp_path, redis_server):
+    with ExitStack() as stack:
+        stack.callback((broker := Broker(tmp_path, {"transaction.state.log.replication.factor": 3})).kill)
+        kafka = stack.enter_context(closing(OnKafka(tmp_path, broker.start().address, redis_server.url)))
+        process = kafka.start(*BOOK)
+
+        process.wait_for(lambda: kafka.request("/healthz")[0] == 503)
+        assert "cannot start" in kafka.request("/healthz")[1]["error"]
+        assert "transaction.state.log.replication.factor" in process.log
+        assert process.stop() == 0
 
 
 def test_a_probe_port_that_is_taken_is_refused_by_name(embedded, redis_server):
