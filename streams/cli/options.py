@@ -69,6 +69,11 @@ Zone = Annotated[
 ]
 Kafka = Annotated[str | None, Option(envvar="PARLINE_KAFKA", metavar="HOST:PORT", help="Kafka brokers, with commas.")]
 Prefix = Annotated[str, Option(envvar="PARLINE_PREFIX", help="What topics and Redis keys begin with.")]
+Redis = Annotated[str | None, Option(envvar="PARLINE_REDIS", metavar="URL", help="As redis://HOST:PORT.")]
+Journal = Annotated[
+    str | None, Option(envvar="PARLINE_JOURNAL", metavar="PREFIX", help="Be another book on that deployment's journal.")
+]
+Partitions = Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of a new prices topic.")]
 Url = Annotated[str | None, Option(envvar="PARLINE_URL", help=f"The gateway's address, if not {DEFAULT_URL}.")]
 Db = Annotated[Path, Option(envvar="PARLINE_DB", help="The embedded service's SQLite file.")]
 Port = Annotated[int, Option(envvar="PARLINE_PORT", min=0, max=65535, help="The gateway's port; 0 picks a free one.")]

@@ -33,16 +33,21 @@ def run(
     ] = None,
     history: Annotated[bool, Option("--history", envvar="PARLINE_HISTORY", help="Take time from the feed.")] = False,
     kafka: Kafka = None,
-    redis: Annotated[str | None, Option(envvar="PARLINE_REDIS", metavar="URL", help="As redis://HOST:PORT.")] = None,
+    redis: options.Redis = None,
     role: Annotated[
         list[Role] | None, Option(envvar="PARLINE_ROLE", help="On Kafka, run this role and not all. Repeats.")
     ] = None,
     prefix: Prefix = "parline",
-    journal: Annotated[
-        str | None,
-        Option(envvar="PARLINE_JOURNAL", metavar="PREFIX", help="Be another book on that deployment's journal."),
-    ] = None,
-    partitions: Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of a new prices topic.")] = 2,
+    journal: options.Journal = None,
+    partitions: options.Partitions = 2,
+    allow_unsafe_topics: Annotated[
+        bool,
+        Option(
+            "--allow-unsafe-topics",
+            envvar="PARLINE_ALLOW_UNSAFE_TOPICS",
+            help="Start a new deployment on topics that can lose data.",
+        ),
+    ] = False,
     db: Db = options.DEFAULT_DB,
     host: Annotated[str, Option(envvar="PARLINE_HOST", help="The address to listen on.")] = "127.0.0.1",
     port: Port = options.DEFAULT_PORT,
@@ -122,7 +127,9 @@ def run(
         from parline.streams.backends.kafka.cluster import Cluster
         from parline.streams.deploy.kafka import serve
 
-        on_kafka = partial(serve, cutoff=parsed_cutoff, price_partitions=partitions, journal=journal)
+        on_kafka = partial(
+            serve, cutoff=parsed_cutoff, price_partitions=partitions, journal=journal, allow_unsafe=allow_unsafe_topics
+        )
         run_until_signalled(
             partial(on_kafka, Cluster(kafka, prefix), redis, role or (), run_options, gateway), json_logs=json_logs
         )

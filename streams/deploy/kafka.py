@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Collection
 from contextlib import AsyncExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from socket import socketpair
 
@@ -14,6 +14,7 @@ from parline.streams.backends.kafka.archive import check_mode
 from parline.streams.backends.kafka.cluster import Cluster, Link
 from parline.streams.backends.kafka.producer import KafkaFeed
 from parline.streams.backends.kafka.tick_intake import take_ticks
+from parline.streams.backends.kafka.topics.alerts import unsafe_topics
 from parline.streams.backends.redis import RedisViews
 from parline.streams.deploy.election import own_book
 from parline.streams.deploy.kafka_backend import KafkaBackend
@@ -38,15 +39,17 @@ async def serve(
     cutoff: Cutoff,
     price_partitions: int,
     journal: str | None,
+    allow_unsafe: bool = False,
 ) -> None:
     """Run `roles` until `stop` is set. If `roles` is empty, run every role that the deployment has."""
     if not await cluster.security.wait_for_token(stop):
         return None
-    cluster = await links.resolve(cluster, journal, history=options.history)
+    cluster = await links.resolve(cluster, journal, history=options.history, allow_unsafe=allow_unsafe)
     roles = _roles(cluster, roles)
     if cluster.link and options.saved_state:
         raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
-    partitions = await topics.prepare(cluster, price_partitions)
+    partitions = await topics.prepare(cluster, price_partitions, allow_unsafe=allow_unsafe)
+    options = replace(options, probes={**options.probes, "unsafe_topics": partial(unsafe_topics, cluster)})
     await check_mode(cluster.first, options.history)
     where = cluster.brokers, cluster.prefix, cluster.link, redis
     beside = _Roles(*where, roles, partitions, cutoff, options.history, gateway)

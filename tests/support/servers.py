@@ -129,16 +129,17 @@ def certificate(folder):
 class Broker(Process):
     """It listens twice: in the clear, and with TLS and SASL. Only its guests need to be granted access.
 
-    `settings` are added to the broker's own, and replace them. None removes one.
+    `settings` are added to the broker's own, and replace them. None removes one. `controller` is that listener's
+    port, and `plugins` is a folder of Java classes that the settings name.
     """
 
-    def __init__(self, folder, settings=None):
+    def __init__(self, folder, settings=None, *, controller=None, plugins=None):
         needs("servers")
         java = [program("java", "Java 17 or later"), "-Xmx512m", "-XX:TieredStopAtLevel=1", "-XX:+UseSerialGC"]
-        java += ["-cp", f"{JARS}/*"]
+        java += ["-cp", f"{JARS}/*:{plugins or JARS}"]
         if not any(JARS.glob("kafka_*.jar")):
             lacking("install Maven and run `make test`, which fetches the Kafka broker")
-        self.port, secure, controller = free_port(), free_port(), free_port()
+        self.port, secure, controller = free_port(), free_port(), controller or free_port()
         self.address, self.secure_address = f"127.0.0.1:{self.port}", f"127.0.0.1:{secure}"
         self.cert, key = certificate(folder)
         (folder / "keystore.pem").write_text(key.read_text() + self.cert.read_text())

@@ -88,6 +88,8 @@ def _unavailable(error: Exception, *, in_cluster: bool) -> Unavailable:
         mend = "the keys are moving to another node, and will be followed there" if in_cluster else named_as_one
     elif "unknown command" in cause:
         mend = "a Sentinel is named as redis+sentinel://HOST:PORT/NAME, and a server as redis://HOST:PORT"
+    elif "Authentication" in kind:
+        mend = "check PARLINE_REDIS_PASSWORD, and any user that --redis names"
     elif "Timeout" in kind:
         mend = f"check that it is running, and that the link to it carries over {SLOWEST_LINK // 1000} kB a second"
     return Unavailable(f"Redis cannot be used ({kind}: {cause[:160]}); {mend}")

@@ -1,0 +1,168 @@
+"""Creating a deployment's missing topics, and refusing to start on any that are wrong."""
+
+import asyncio
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from aiokafka import TopicPartition
+from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.errors import (
+    InvalidConfigurationError,
+    InvalidReplicationFactorError,
+    InvalidRequestError,
+    KafkaError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+    for_code,
+)
+
+from parline.schemas.errors import Unavailable
+from parline.streams.backends.findings import Finding, Severity, merged
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.topics import commands
+from parline.streams.backends.kafka.topics.access import check_access
+from parline.streams.backends.kafka.topics.checks import check_health, check_settings, too_few_replicas
+from parline.streams.backends.kafka.topics.metadata import INTERNAL, WAIT_SECONDS, Metadata, describe
+from parline.streams.backends.kafka.topics.specs import REPLICAS, SPECS, named, new_topic, own
+
+log = logging.getLogger(__name__)
+_BY_POLICY = (PolicyViolationError, InvalidConfigurationError, InvalidRequestError)
+
+
+async def prepare(cluster: Cluster, price_partitions: int = 1, *, allow_unsafe: bool = False) -> dict[str, int]:
+    """Create a deployment's own missing topics, check all that it uses, and return each one's number of partitions."""
+    async with cluster.started(cluster.admin()) as admin:
+        found = await describe(admin, cluster, INTERNAL)
+        if any(found.topics[named(cluster, name)].is_denied for name in SPECS):
+            _refuse(await check_access(admin, cluster))
+        missing, expected = await Creator(admin, cluster, price_partitions).plan(found)
+        await _judge(cluster, found, expected, allow_unsafe)  # A topic that was made wrongly would stay so.
+        for name, error in (await _create(admin, missing)).items():
+            _refuse([_cannot_create(name, error)])
+        found = await _once_ready(admin, cluster)
+    await _judge(cluster, found, [], allow_unsafe)
+    for finding in merged(check_settings(cluster, found)):
+        log.warning("%s", finding)
+    return {name: len(found.topics[named(cluster, name)].partitions) for name in SPECS}
+
+
+@dataclass(frozen=True)
+class Creator:
+    """Finds out what topics the cluster would create, by asking it only to validate them."""
+
+    admin: AIOKafkaAdminClient
+    cluster: Cluster
+    price_partitions: int
+
+    async def plan(self, found: Metadata) -> tuple[list[NewTopic], list[Finding]]:
+        """The missing topics as they would be created, and what would be wrong with that."""
+        names = [name for name in own(self.cluster) if found.topics[self.cluster.name(name)].is_missing]
+        if not names:
+            return [], []
+        replicas = await self._most_replicas(names[0], found)
+        topics = {name: self._topic(name, replicas, SPECS[name].settings(replicas)) for name in names}
+        refused, findings = await _create(self.admin, topics.values(), validate_only=True), []
+        for name in names:
+            full_name, error = self.cluster.name(name), refused.get(self.cluster.name(name))
+            if isinstance(error, _BY_POLICY) and (allowed := await self._within_policy(name, replicas)):
+                findings += _left_out(name, topics[name], allowed)
+                topics[name] = allowed
+            elif error:
+                findings.append(_cannot_create(full_name, error, commands.create(self.cluster, topics[name])))
+            if SPECS[name].is_durable and replicas < REPLICAS and max(replicas, len(found.brokers)) > 1:
+                fault = too_few_replicas("would get", replicas)
+                findings.append(Finding(Severity.UNSAFE, "replicas", (full_name,), fault, "start a third broker"))
+        return list(topics.values()), findings
+
+    async def _most_replicas(self, name: str, found: Metadata) -> int:
+        """Metadata leaves out a broker that is down, but a KRaft controller still counts it and gives it replicas."""
+        for replicas in range(REPLICAS, 1, -1):
+            error = await self._refusal(self._topic(name, replicas, []))
+            if isinstance(error, TopicAuthorizationFailedError):
+                return REPLICAS if len(found.brokers) > 1 else 1
+            if not isinstance(error, InvalidReplicationFactorError):
+                return replicas
+        return 1
+
+    async def _within_policy(self, name: str, replicas: int) -> NewTopic | None:
+        """The topic with each setting that the cluster allows. A policy may demand some, so we start from them all."""
+        wanted = SPECS[name].settings(replicas)
+        for count in reversed(range(len(wanted))):
+            if not await self._refusal(self._topic(name, replicas, kept := wanted[:count])):
+                for setting in wanted[count + 1 :]:
+                    if not await self._refusal(self._topic(name, replicas, [*kept, setting])):
+                        kept.append(setting)
+                return self._topic(name, replicas, kept)
+        return None
+
+    def _topic(self, name: str, replicas: int, settings: list[tuple[str, str]]) -> NewTopic:
+        return new_topic(self.cluster, name, self.price_partitions, replicas, settings)
+
+    async def _refusal(self, topic: NewTopic) -> KafkaError | None:
+        return (await _create(self.admin, [topic], validate_only=True)).get(topic.name)
+
+
+async def _create(
+    admin: AIOKafkaAdminClient, topics: Iterable[NewTopic], *, validate_only: bool = False
+) -> dict[str, KafkaError]:
+    """Why each topic that was refused was. It is no fault if another process has just created one."""
+    topics = list(topics)
+    answers = (await admin.create_topics(topics, validate_only=validate_only)).topic_errors if topics else ()
+    return {name: for_code(code)(why) for name, code, why in answers if code not in (0, TopicAlreadyExistsError.errno)}
+
+
+def _cannot_create(topic: str, error: KafkaError, *command: str) -> Finding:
+    is_denied = isinstance(error, TopicAuthorizationFailedError)
+    cause = "this user has no Create permission" if is_denied else f"the cluster refuses to create it ({error})"
+    fault, mend = f"does not exist, and {cause}", "have an administrator create it"
+    return Finding(Severity.ERROR, "missing", (topic,), fault, mend, command)
+
+
+def _left_out(name: str, wanted: NewTopic, allowed: NewTopic) -> list[Finding]:
+    mend = "it will get the cluster's own value, which is checked once it exists"
+    return [
+        Finding(Severity.WARNING, setting, (wanted.name,), f"may not be created with {setting}={value}", mend)
+        for setting, value in wanted.topic_configs.items()
+        if setting not in allowed.topic_configs and setting not in SPECS[name].preferred
+    ]
+
+
+async def _once_ready(admin: AIOKafkaAdminClient, cluster: Cluster) -> Metadata:
+    """A new topic takes a moment to reach every broker."""
+    for _ in range(WAIT_SECONDS * 5):
+        found = await describe(admin, cluster, INTERNAL)
+        topics = [found.topics[named(cluster, name)] for name in SPECS]
+        if not (awaited := [one for one in topics if not one.has_leaders or one.settings is None]):
+            return found
+        await asyncio.sleep(0.2)
+    _refuse(finding for topic in awaited for finding in check_health(topic))
+    raise Unavailable(f"{awaited[0].name} is not there, or its settings cannot be read; run `parline doctor`")
+
+
+async def _judge(cluster: Cluster, found: Metadata, expected: list[Finding], allow_unsafe: bool) -> None:
+    """To refuse a deployment that already has data would make none of it safer, so that gets an alert instead."""
+    findings = [*expected, *check_settings(cluster, found, own(cluster))]
+    unsafe = [one for one in findings if one.severity is Severity.UNSAFE]
+    if unsafe and (allow_unsafe or await _has_data(cluster, found)):
+        unsafe = []
+    _refuse([*(one for one in (*expected, *check_settings(cluster, found)) if one.severity is Severity.ERROR), *unsafe])
+
+
+async def _has_data(cluster: Cluster, found: Metadata) -> bool:
+    topics = (found.topics.get(cluster.name(name)) for name in ("archive", "journal"))
+    if not (partitions := [TopicPartition(one.name, 0) for one in topics if one and one.partitions]):
+        return False
+    async with cluster.started(cluster.consumer(isolation_level="read_uncommitted")) as consumer:
+        return any((await consumer.end_offsets(partitions)).values())
+
+
+def _refuse(findings: Iterable[Finding]) -> None:
+    if faults := merged(findings):
+        advice = "`parline doctor` prints the commands that mend this."
+        if faults[0].severity is Severity.UNSAFE:
+            advice += " To start all the same, at the risk of losing data, add --allow-unsafe-topics."
+        raise Unavailable(
+            "\n".join(["the service cannot start on these topics:", *(f"- {one}" for one in faults), advice])
+        )
