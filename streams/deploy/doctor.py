@@ -19,8 +19,9 @@ from parline.streams.backends.redis.checks import check_redis
 _SCRIPT_HEAD = """#!/bin/sh
 # The topics and access lists of a Parline deployment. Running this again does no harm.
 # Its arguments go to each of Kafka's tools, as in: sh setup.sh --command-config admin.properties
-# If the cluster refuses a setting, take that out, and let `parline doctor` judge the value that it gets.
+# If the cluster refuses a setting, take it out, and let `parline doctor` judge the value that the topic gets.
 set -e"""
+_NO_REDIS = Finding(Severity.WARNING, "redis", ("Redis",), "was not checked", "add --redis")
 
 
 @dataclass(frozen=True)
@@ -81,19 +82,19 @@ class Deployment:
                 cluster = await links.stored(cluster, self.journal)
             cluster = self._linked(cluster)
             found = await describe(admin, cluster, [*INTERNAL, *self.feeds])
-            for finding in (*check_settings(cluster, found), *self._check_presence(cluster, found)):
+            for finding in (*check_settings(cluster, found), *self._check_cluster(cluster, found)):
                 yield finding
             for finding in await access.check_access(admin, cluster, self.feeds, self._who):
                 yield finding
-            missing, expected = await Creator(admin, cluster, self.price_partitions).plan(found)
+            missing, expected = await Creator(admin, cluster, self.price_partitions, found).plan()
             refused = {name for one in expected if one.severity is Severity.ERROR for name in one.names}
-            for topic in missing:
+            for topic in missing.values():
                 if topic.name not in refused:
-                    yield Finding(Severity.WARNING, "missing", (topic.name,), "does not exist yet", _CREATED_AT_START)
+                    yield Finding(Severity.WARNING, "missing", (topic.name,), "will be created by `parline run`")
             for finding in expected:
                 yield finding
 
-    def _check_presence(self, cluster: Cluster, found: Metadata) -> Iterator[Finding]:
+    def _check_cluster(self, cluster: Cluster, found: Metadata) -> Iterator[Finding]:
         others = {named(cluster, name) for name in SPECS}.difference(map(cluster.name, own(cluster)))
         for name, topic in sorted(found.topics.items()):
             yield from check_health(topic)
@@ -104,12 +105,8 @@ class Deployment:
             elif topic.is_missing and name in others:
                 mend = f"start {cluster.first.prefix} first, or check --journal"
                 yield Finding(Severity.ERROR, "missing", (name,), "does not exist", mend)
-            elif name in INTERNAL and len(found.brokers) > 1:
-                yield from check_replicas(cluster, found, topic, Severity.WARNING)
-        if len(found.brokers) == 1:
+        if len(found.brokers) > 1:
+            yield from check_replicas(cluster, found, (found.topics[name] for name in INTERNAL), Severity.WARNING)
+        else:
             fault, mend = "has one broker, so all is lost with its disk", "use three for data that matters"
             yield Finding(Severity.WARNING, "replicas", ("Kafka",), fault, mend)
-
-
-_NO_REDIS = Finding(Severity.WARNING, "redis", ("Redis",), "was not checked", "add --redis")
-_CREATED_AT_START = "`parline run` will create it"

@@ -1,8 +1,11 @@
 """`parline doctor`, on a real broker with an authorizer and a real Redis."""
 
 import asyncio
+import re
+import shlex
 import uuid
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 import redis
@@ -183,6 +186,15 @@ async def test_what_is_wrong_with_redis_is_found_without_a_write(redis_server, c
     assert [said in str(one) for one in found] == ([True] if said else [])
     with redis.Redis(port=redis_server.port, username="tester", password="tester") as client:
         assert client.info("persistence")["rdb_changes_since_last_save"] == 0
+
+
+def test_the_script_lets_a_feed_be_read_and_no_more_and_asks_for_no_message_above_1_mb():
+    principal = "User:CN=desk's service,O=$(bank)"
+    script = Deployment(Cluster("localhost:9092"), None, 2, principal, ["market.bonds"]).setup_script(3)
+    (words,) = [shlex.split(line) for line in script.splitlines() if "market.bonds" in line]
+    operations = {value for flag, value in pairwise(words) if flag == "--operation"}
+    assert (operations, principal in words, "literal" in words) == ({"Read", "Describe"}, True, True)
+    assert set(re.findall(r"max.message.bytes=(\d+)", script)) == {"1000000"}
 
 
 @pytest.mark.parametrize("given", [{"principal": "parline"}, {"journal": "parline"}, {"feeds": ["a\nb"]}])

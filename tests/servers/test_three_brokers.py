@@ -40,6 +40,10 @@ class ThreeBrokers:
         self.nodes[node].kill()
         self._settle()
 
+    def stop(self, node):
+        self.nodes[node].stop()
+        self._settle()
+
     def _settle(self):
         """Wait until every broker that is up knows which are."""
         up = {number: Administrator(node.address) for number, node in self.nodes.items() if node.running}
@@ -100,6 +104,11 @@ def test_a_start_on_two_brokers_is_refused_unless_asked_for_and_then_has_an_aler
     assert [subject for subject, status in alerts(kafka) if status == "cleared"] == ["min.insync.replicas", "replicas"]
     eventually(lambda: three.are_in_sync(""))
     assert kafka.command("doctor", *kafka.where) == "Nothing must be mended.\n"
+
+    kafka.wipe()
+    three.stop(3)  # As for maintenance, which a controller notes otherwise than a failure.
+    kafka.start(*HISTORY)
+    assert {len(one["replicas"]) for topic in three.administrator.topics(kafka.prefix).values() for one in topic} == {3}
 
 
 def test_a_first_start_with_one_broker_of_three_down_makes_topics_that_lose_no_close(three, kafka):

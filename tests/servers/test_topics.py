@@ -11,10 +11,10 @@ from parline.schemas.errors import Unavailable
 from parline.streams.backends.findings import Severity
 from parline.streams.backends.kafka import topics
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.topics import commands
 from parline.streams.backends.kafka.topics.alerts import unsafe_topics
 from parline.streams.backends.kafka.topics.checks import check_health, check_settings
 from parline.streams.backends.kafka.topics.metadata import Metadata, Partition, Topic
-from parline.streams.backends.kafka.topics.specs import SPECS
 from support.administrator import Administrator
 from support.engine import ROOT, parline
 from support.servers import JARS, Broker, program
@@ -69,6 +69,14 @@ def test_new_topics_are_as_the_manual_says(kafka):
         assert differing - {"max.message.bytes", "min.insync.replicas"} <= set(WEEK if is_left_to_the_broker else ())
 
 
+def test_a_new_topic_takes_the_default_that_the_inputs_show_only_if_that_is_safe(kafka):
+    low = {"message.timestamp.type": "LogAppendTime", "retention.ms": "3600000", "max.message.bytes": "500000"}
+    (administrator := Administrator(kafka.brokers)).create({f"{kafka.prefix}.control": (1, low)})
+    start(kafka)
+    assert administrator.settings(f"{kafka.prefix}.journal")["retention.ms"] == "259200000"
+    assert administrator.settings(f"{kafka.prefix}.effects")["max.message.bytes"] == "1000000"
+
+
 def test_an_archive_that_expires_is_refused_for_a_new_deployment_before_anything_is_created(kafka):
     administrator = Administrator(kafka.brokers)
     administrator.create({f"{kafka.prefix}.archive": (1, WEEK)})
@@ -92,6 +100,22 @@ def test_a_deployment_that_has_data_is_not_refused_and_its_alert_lasts_until_the
     assert alerts(kafka) == {}
 
 
+@pytest.mark.parametrize(
+    ("topic", "settings", "unsafe", "advice"),
+    [
+        ("journal", {"retention.ms": "3600000"}, ["retention.ms"], "must have retention.ms=86400000"),
+        ("journal", {"retention.ms": "86400000"}, [], "should have retention.ms=259200000"),
+        ("alerts", {"max.message.bytes": "999999"}, ["max.message.bytes"], "must have max.message.bytes=1000000"),
+        ("official", WEEK, [], "should have retention.ms=-1"),
+    ],
+)
+def test_a_limit_is_unsafe_only_if_the_book_could_lose_something_by_it(kafka, caplog, topic, settings, unsafe, advice):
+    Administrator(kafka.brokers).create({f"{kafka.prefix}.{topic}": (1, settings)})
+    start(kafka, allow_unsafe=bool(unsafe))
+    assert list(alerts(kafka)) == unsafe
+    assert [advice in line for line in caplog.messages if kafka.prefix in line] == [True]
+
+
 def test_what_would_make_a_close_wrong_cannot_be_asked_for(kafka):
     Administrator(kafka.brokers).create({f"{kafka.prefix}.journal": (1, {"cleanup.policy": "compact,delete"})})
     with pytest.raises(Unavailable, match=r"must have cleanup.policy=delete") as refusal:
@@ -108,7 +132,7 @@ def judged(replicas, brokers, **changed):
         shown = {setting: value for setting, value in settings.items() if value is not None}
         found[f"parline.{name}"] = Topic(f"parline.{name}", partitions, False, False, shown)
     findings = list(check_settings(Cluster("localhost:9092"), Metadata(found, dict.fromkeys(brokers))))
-    assert all(SPECS[one.names[0].removeprefix("parline.")].is_durable for one in findings)
+    assert not {"parline.levels", "parline.intraday"} & {name for one in findings for name in one.names}
     return {one.subject: one.severity.value for one in findings}
 
 
@@ -129,6 +153,13 @@ def judged(replicas, brokers, **changed):
 )
 def test_replication_is_judged_by_all_the_brokers_that_are_known(replicas, brokers, changed, found):
     assert judged(replicas, brokers, **changed) == found
+
+
+def test_added_replicas_go_to_brokers_that_are_up_on_other_racks():
+    topic = Topic("desk.archive", {0: Partition(True, [1], 1)}, False, False)
+    beside = Topic("other", {0: Partition(False, [2], 0)}, False, False)
+    found = Metadata({"other": beside}, {1: "a", 3: "a", 4: "b", 5: "b", 6: "c"})
+    assert '"replicas":[1,4,6]' in commands.add_replicas(Cluster("localhost:9092"), [topic], found)
 
 
 @pytest.mark.parametrize(
@@ -172,16 +203,18 @@ public class Policy implements org.apache.kafka.server.policy.CreateTopicPolicy 
 def test_settings_that_a_policy_refuses_are_left_out_and_what_the_topics_get_instead_is_judged(tmp_path):
     (tmp_path / "Policy.java").write_text(POLICY)
     subprocess.run([program("javac", "a JDK"), "-cp", f"{JARS}/*", tmp_path / "Policy.java"], check=True)
-    broker = Broker(tmp_path, {"create.topic.policy.class.name": "Policy"}, plugins=tmp_path)
+    settings = {"create.topic.policy.class.name": "Policy", "log.retention.hours": 12, "message.max.bytes": 500_000}
+    broker = Broker(tmp_path, settings, plugins=tmp_path)
     try:
         administrator = Administrator(broker.start().address)
         asyncio.run(topics.prepare(Cluster(broker.address, "desk")))
         official = administrator.settings("desk.official")
         assert (official["max.message.bytes"], official["retention.ms"]) == ("1000000", "-1")
+        assert administrator.settings("desk.journal")["retention.ms"] == "259200000"
 
         report = parline("doctor", "--kafka", broker.address, "--prefix", "brief").stdout
         assert "may not be created with retention.ms=-1" in report
-        with pytest.raises(Unavailable, match=r"(?s)brief.archive has retention.ms=604800000.*--allow-unsafe-topics"):
+        with pytest.raises(Unavailable, match=r"(?s)brief.archive has retention.ms=43200000.*--allow-unsafe-topics"):
             asyncio.run(topics.prepare(Cluster(broker.address, "brief")))
         with pytest.raises(Unavailable, match="ask the platform team"):
             asyncio.run(topics.prepare(Cluster(broker.address, "closed")))

@@ -16,7 +16,7 @@ async def unsafe_topics(cluster: Cluster) -> list[Problem]:
     async with cluster.started(cluster.admin()) as admin:
         found = await describe(admin, cluster)
     for topic in found.topics.values():
-        if not topic.partitions or topic.settings is None:
+        if not topic.is_described:
             raise Unavailable(f"{topic.name} cannot be described")
     faults = defaultdict[str, list[str]](list)
     for finding in merged(check_settings(cluster, found)):

@@ -24,16 +24,21 @@ def configure(cluster: Cluster, topic: str, setting: str, value: str) -> str:
     return tool("configs", cluster, "--alter", "--topic", topic, "--add-config", f"{setting}={value}")
 
 
-def add_replicas(cluster: Cluster, topic: Topic, found: Metadata) -> str:
-    """Each partition keeps its brokers, and gains others, on racks that it lacks if there are any."""
-    partitions = []
-    for number, partition in sorted(topic.partitions.items()):
-        replicas = list(partition.replicas)
-        while len(replicas) < REPLICAS:
-            racks = {found.racks.get(broker) for broker in replicas}
-            spare = sorted(found.brokers.difference(replicas))
-            replicas.append(min(spare, key=lambda one: (one not in found.racks, found.racks.get(one) in racks)))
-        partitions.append({"topic": topic.name, "partition": number, "replicas": replicas})
+def add_replicas(cluster: Cluster, topics: list[Topic], found: Metadata) -> str:
+    partitions = [
+        {"topic": topic.name, "partition": number, "replicas": _enough(partition.replicas, found)}
+        for topic in topics
+        for number, partition in sorted(topic.partitions.items())
+    ]
     plan = shlex.quote(json.dumps({"version": 1, "partitions": partitions}, separators=(",", ":")))
     options = "--execute", "--additional", "--reassignment-json-file", "/dev/stdin"
     return f"echo {plan} | {tool('reassign-partitions', cluster, *options)}"
+
+
+def _enough(replicas: list[int], found: Metadata) -> list[int]:
+    """A partition keeps its brokers. It gains others that are up, and on racks that it lacks, where there are any."""
+    if len(replicas) >= REPLICAS:
+        return replicas
+    racks, spare = {found.racks.get(one) for one in replicas}, sorted(found.brokers.difference(replicas))
+    best = min(spare, key=lambda one: (one not in found.racks, found.racks.get(one) in racks))
+    return _enough([*replicas, best], found)

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from aiokafka import TopicPartition
@@ -25,7 +25,7 @@ from parline.streams.backends.kafka.topics import commands
 from parline.streams.backends.kafka.topics.access import check_access
 from parline.streams.backends.kafka.topics.checks import check_health, check_settings, too_few_replicas
 from parline.streams.backends.kafka.topics.metadata import INTERNAL, WAIT_SECONDS, Metadata, describe
-from parline.streams.backends.kafka.topics.specs import REPLICAS, SPECS, named, new_topic, own
+from parline.streams.backends.kafka.topics.specs import INPUTS, REPLICAS, SPECS, named, new_topic, own
 
 log = logging.getLogger(__name__)
 _BY_POLICY = (PolicyViolationError, InvalidConfigurationError, InvalidRequestError)
@@ -37,11 +37,12 @@ async def prepare(cluster: Cluster, price_partitions: int = 1, *, allow_unsafe: 
         found = await describe(admin, cluster, INTERNAL)
         if any(found.topics[named(cluster, name)].is_denied for name in SPECS):
             _refuse(await check_access(admin, cluster))
-        missing, expected = await Creator(admin, cluster, price_partitions).plan(found)
-        await _judge(cluster, found, expected, allow_unsafe)  # A topic that was made wrongly would stay so.
-        for name, error in (await _create(admin, missing)).items():
-            _refuse([_cannot_create(name, error)])
-        found = await _once_ready(admin, cluster)
+        for names in (INPUTS, tuple(SPECS)):  # The inputs come first, as they show the broker's defaults.
+            missing, expected = await Creator(admin, cluster, price_partitions, found).plan()
+            await _judge(cluster, found, expected, allow_unsafe)  # A topic that was made wrongly would stay so.
+            refused = await _create(admin, (topic for name, topic in missing.items() if name in names))
+            _refuse(_cannot_create(name, error) for name, error in refused.items())
+            found = await _once_ready(admin, cluster, names)
     await _judge(cluster, found, [], allow_unsafe)
     for finding in merged(check_settings(cluster, found)):
         log.warning("%s", finding)
@@ -55,14 +56,15 @@ class Creator:
     admin: AIOKafkaAdminClient
     cluster: Cluster
     price_partitions: int
+    found: Metadata
 
-    async def plan(self, found: Metadata) -> tuple[list[NewTopic], list[Finding]]:
-        """The missing topics as they would be created, and what would be wrong with that."""
-        names = [name for name in own(self.cluster) if found.topics[self.cluster.name(name)].is_missing]
+    async def plan(self) -> tuple[dict[str, NewTopic], list[Finding]]:
+        """The missing topics by short name, as they would be created, and what would be wrong with that."""
+        names = [name for name in own(self.cluster) if self.found.topics[self.cluster.name(name)].is_missing]
         if not names:
-            return [], []
-        replicas = await self._most_replicas(names[0], found)
-        topics = {name: self._topic(name, replicas, SPECS[name].settings(replicas)) for name in names}
+            return {}, []
+        replicas = await self._most_replicas(names[0])
+        topics = {name: self._topic(name, replicas, self._wanted(name, replicas)) for name in names}
         refused, findings = await _create(self.admin, topics.values(), validate_only=True), []
         for name in names:
             full_name, error = self.cluster.name(name), refused.get(self.cluster.name(name))
@@ -70,25 +72,26 @@ class Creator:
                 findings += _left_out(name, topics[name], allowed)
                 topics[name] = allowed
             elif error:
-                findings.append(_cannot_create(full_name, error, commands.create(self.cluster, topics[name])))
-            if SPECS[name].is_durable and replicas < REPLICAS and max(replicas, len(found.brokers)) > 1:
+                command = commands.create(self.cluster, self._topic(name, replicas, self._needed(name, replicas)))
+                findings.append(_cannot_create(full_name, error, command))
+            if SPECS[name].is_durable and replicas < REPLICAS and max(replicas, len(self.found.brokers)) > 1:
                 fault = too_few_replicas("would get", replicas)
                 findings.append(Finding(Severity.UNSAFE, "replicas", (full_name,), fault, "start a third broker"))
-        return list(topics.values()), findings
+        return topics, findings
 
-    async def _most_replicas(self, name: str, found: Metadata) -> int:
+    async def _most_replicas(self, name: str) -> int:
         """Metadata leaves out a broker that is down, but a KRaft controller still counts it and gives it replicas."""
         for replicas in range(REPLICAS, 1, -1):
             error = await self._refusal(self._topic(name, replicas, []))
             if isinstance(error, TopicAuthorizationFailedError):
-                return REPLICAS if len(found.brokers) > 1 else 1
+                return REPLICAS if len(self.found.brokers) > 1 else 1
             if not isinstance(error, InvalidReplicationFactorError):
                 return replicas
         return 1
 
     async def _within_policy(self, name: str, replicas: int) -> NewTopic | None:
         """The topic with each setting that the cluster allows. A policy may demand some, so we start from them all."""
-        wanted = SPECS[name].settings(replicas)
+        wanted = self._wanted(name, replicas)
         for count in reversed(range(len(wanted))):
             if not await self._refusal(self._topic(name, replicas, kept := wanted[:count])):
                 for setting in wanted[count + 1 :]:
@@ -96,6 +99,13 @@ class Creator:
                         kept.append(setting)
                 return self._topic(name, replicas, kept)
         return None
+
+    def _needed(self, name: str, replicas: int) -> list[tuple[str, str]]:
+        """Few users may read a broker's settings, so an input topic stands for its defaults."""
+        return SPECS[name].settings(replicas, self.found.topics[named(self.cluster, "control")].settings)
+
+    def _wanted(self, name: str, replicas: int) -> list[tuple[str, str]]:
+        return [*self._needed(name, replicas), *SPECS[name].if_allowed.items()]
 
     def _topic(self, name: str, replicas: int, settings: list[tuple[str, str]]) -> NewTopic:
         return new_topic(self.cluster, name, self.price_partitions, replicas, settings)
@@ -129,12 +139,12 @@ def _left_out(name: str, wanted: NewTopic, allowed: NewTopic) -> list[Finding]:
     ]
 
 
-async def _once_ready(admin: AIOKafkaAdminClient, cluster: Cluster) -> Metadata:
+async def _once_ready(admin: AIOKafkaAdminClient, cluster: Cluster, names: Collection[str]) -> Metadata:
     """A new topic takes a moment to reach every broker."""
     for _ in range(WAIT_SECONDS * 5):
         found = await describe(admin, cluster, INTERNAL)
-        topics = [found.topics[named(cluster, name)] for name in SPECS]
-        if not (awaited := [one for one in topics if not one.has_leaders or one.settings is None]):
+        topics = [found.topics[named(cluster, name)] for name in names]
+        if not (awaited := [one for one in topics if not (one.is_described and one.has_leaders)]):
             return found
         await asyncio.sleep(0.2)
     _refuse(finding for topic in awaited for finding in check_health(topic))
@@ -143,11 +153,13 @@ async def _once_ready(admin: AIOKafkaAdminClient, cluster: Cluster) -> Metadata:
 
 async def _judge(cluster: Cluster, found: Metadata, expected: list[Finding], allow_unsafe: bool) -> None:
     """To refuse a deployment that already has data would make none of it safer, so that gets an alert instead."""
-    findings = [*expected, *check_settings(cluster, found, own(cluster))]
-    unsafe = [one for one in findings if one.severity is Severity.UNSAFE]
-    if unsafe and (allow_unsafe or await _has_data(cluster, found)):
-        unsafe = []
-    _refuse([*(one for one in (*expected, *check_settings(cluster, found)) if one.severity is Severity.ERROR), *unsafe])
+    of_all = [*expected, *check_settings(cluster, found)]
+    of_its_own = [*expected, *check_settings(cluster, found, own(cluster))]
+    faults = [one for one in of_all if one.severity is Severity.ERROR]
+    unsafe = [one for one in of_its_own if one.severity is Severity.UNSAFE]
+    if unsafe and not allow_unsafe and not await _has_data(cluster, found):
+        faults += unsafe
+    _refuse(faults)
 
 
 async def _has_data(cluster: Cluster, found: Metadata) -> bool:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from aiokafka.admin import AIOKafkaAdminClient
 from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
@@ -30,7 +30,11 @@ class Topic:
     partitions: dict[int, Partition]
     is_missing: bool
     is_denied: bool  # Whether this user may not see it, or may not see its settings.
-    settings: dict[str, str] | None = None  # None if the broker did not give them.
+    settings: dict[str, str] = field(default_factory=dict)  # Empty if the broker did not give them.
+
+    @property
+    def is_described(self) -> bool:
+        return bool(self.partitions and self.settings)
 
     @property
     def replicas(self) -> int:
@@ -79,7 +83,7 @@ async def describe(admin: AIOKafkaAdminClient, cluster: Cluster, others: Iterabl
         for code, _, _, name, entries in response.resources:
             topic, settings = found.topics[name], {key: value for key, value, *_ in entries if value is not None}
             is_denied = topic.is_denied or code == TopicAuthorizationFailedError.errno
-            found.topics[name] = replace(topic, is_denied=is_denied, settings=None if code else settings)
+            found.topics[name] = replace(topic, is_denied=is_denied, settings=settings)
     return found
 
 

@@ -1,6 +1,6 @@
 """Each topic's name, partitions and settings."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from math import inf
 
@@ -28,7 +28,7 @@ class Rule:
     value: str
     severity: Severity
     harm: str  # What comes of breaking it.
-    is_given: bool = True  # If not, a new topic takes the broker's default.
+    is_given: bool = True  # If not, a new topic takes the broker's default, unless that is unsafe.
 
     def allows(self, found: str) -> bool:
         try:
@@ -49,6 +49,9 @@ _UNCOMPACTED = Rule("cleanup.policy", "delete", Severity.ERROR, "compaction keep
 _STAMPED = Rule("message.timestamp.type", "LogAppendTime", Severity.ERROR, "a feed's clock decides its events' days")
 _LARGE = Rule("max.message.bytes", "1000000", Severity.ERROR, "the largest messages are refused")
 _LARGE_BY_DEFAULT = replace(_LARGE, severity=Severity.UNSAFE, is_given=False)
+_OUTLASTS_A_DAY = Rule(
+    "retention.ms", str(_DAY_MS), Severity.UNSAFE, "a day's events expire before they are archived", is_given=False
+)
 _OUTLASTS_A_WEEKEND = tuple(
     Rule(setting, value, Severity.WARNING, "events can expire unread in an outage", is_given=False)
     for setting, value in (("retention.ms", str(3 * _DAY_MS)), ("retention.bytes", "-1"))
@@ -67,14 +70,17 @@ class Spec:
     rules: tuple[Rule, ...]
     preferred: dict[str, str] = field(default_factory=dict)  # A new topic is given these too, and none is checked.
     partitions: int = 1
+    if_allowed: dict[str, str] = field(default_factory=dict)  # Many clusters refuse these, so no script asks for them.
     is_durable: bool = True  # If not, its messages are soon out of date, and are sent without waiting for replicas.
 
     def all_rules(self, *, is_replicated: bool) -> tuple[Rule, ...]:
         return (*self.rules, TWO_COPIES, _CLEAN_ELECTION) if self.is_durable and is_replicated else self.rules
 
-    def settings(self, replicas: int) -> list[tuple[str, str]]:
+    def settings(self, replicas: int, defaults: Mapping[str, str] = {}) -> list[tuple[str, str]]:
         """Those of a new topic, the most needed first. One that comes again replaces its earlier value."""
-        rules = [rule for rule in self.all_rules(is_replicated=replicas > 1) if rule.is_given]
+        broken = [rule for rule in self.rules if not rule.allows(defaults.get(rule.setting, rule.value))]
+        unsafe = {rule.setting for rule in broken if rule.severity is Severity.UNSAFE}
+        rules = [rule for rule in self.all_rules(is_replicated=replicas > 1) if rule.is_given or rule.setting in unsafe]
         if replicas < REPLICAS:  # Or no write would be taken while a broker was down.
             rules = [rule for rule in rules if rule != TWO_COPIES]
         return [*((rule.setting, rule.value) for rule in rules), *self.preferred.items()]
@@ -87,14 +93,14 @@ def _broadcast(kept_ms: int) -> Spec:
 _INPUT = Spec((_UNCOMPACTED, _STAMPED, replace(_LARGE_BY_DEFAULT, severity=Severity.WARNING), *_OUTLASTS_A_WEEKEND))
 SPECS = {
     **dict.fromkeys(INPUTS, _INPUT),
-    "journal": Spec((_UNCOMPACTED, _LARGE, *_OUTLASTS_A_WEEKEND)),
+    "journal": Spec((_UNCOMPACTED, _LARGE, _OUTLASTS_A_DAY, *_OUTLASTS_A_WEEKEND)),
     "archive": Spec((_UNCOMPACTED, _LARGE, *_kept_for_ever(Severity.UNSAFE, "the book's history expires"))),
     "plans": Spec(
         (_UNCOMPACTED, _LARGE_BY_DEFAULT, _LATEST_PLAN),
         {"retention.bytes": str(128 * 2**20), "segment.bytes": str(64 * 2**20)},
         partitions=1 + len(SHARES),
     ),
-    "official": Spec((_UNCOMPACTED, _LARGE, *_FOR_CONSUMERS), {"max.message.bytes": str(MAX_RECORD_BYTES)}),
+    "official": Spec((_UNCOMPACTED, _LARGE, *_FOR_CONSUMERS), if_allowed={"max.message.bytes": str(MAX_RECORD_BYTES)}),
     "effects": Spec((_UNCOMPACTED, _LARGE_BY_DEFAULT, *_FOR_CONSUMERS)),
     "alerts": Spec((_LARGE_BY_DEFAULT,)),
     "dead-letters": Spec((_UNCOMPACTED, _LARGE, *_FOR_CONSUMERS)),
