@@ -19,6 +19,7 @@ Command = Any  # Its class is Click's or Typer's own, by Typer's version.
 Words = tuple[str, ...]  # What follows `parline` to call a command, as ("ops", "ban").
 Table = dict[str, Any]
 _SOURCES = ("COMMANDLINE", "ENVIRONMENT", "DEFAULT_MAP", "DEFAULT")  # Click's names, the strongest first.
+_SERVICE_LINK = r"PARLINE_(\w+_)?(SERVICE_HOST=|SERVICE_PORT[_=]|PORT_\d+_(TCP|UDP|SCTP)[_=]|PORT=(tcp|udp|sctp)://)"
 
 
 def walk(command: Command, words: Words = ()) -> Iterator[tuple[Words, Command]]:
@@ -53,12 +54,9 @@ def offer(root: Command) -> None:
 
 
 def ignore_service_links() -> None:
-    """Kubernetes gives every pod NAME_PORT=tcp://HOST:PORT for each Service, and a Service may be named parline.
-
-    Its other variables end in words that no option of ours does.
-    """
+    """Kubernetes gives every pod variables for each Service, and a Service may be named parline or parline-kafka."""
     for name, value in list(os.environ.items()):
-        if re.fullmatch(r"PARLINE_(\w+_)?PORT", name) and re.match("(tcp|udp|sctp)://", value):
+        if re.match(_SERVICE_LINK, f"{name}={value}"):
             del os.environ[name]
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import re
 import signal
 import subprocess
@@ -15,7 +16,7 @@ import yaml
 
 from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.cli.settings import options_of, walk
+from parline.streams.cli.settings import ignore_service_links, options_of, walk
 from parline.streams.deploy import election
 from parline.streams.deploy.kafka import serve
 from parline.streams.gateway.config import GatewayConfig
@@ -66,11 +67,15 @@ def links_of_every_service(**address):
     return {name: value for service in services for name, value in service_links(service, **address).items()}
 
 
-def test_the_only_variables_that_a_service_could_set_for_us_are_addresses():
-    links = links_of_every_service()
-    clashes = {name: links[name] for name in variables_read() & links.keys()}
-    assert {"PARLINE_PORT", "PARLINE_RUN_PORT", "PARLINE_PROBE_PORT"} <= clashes.keys()
-    assert set(clashes.values()) == {"tcp://10.0.0.1:8642"}
+@pytest.mark.parametrize("protocol", ["tcp", "udp", "sctp"])
+def test_every_variable_of_a_service_is_ignored_and_none_of_ours(monkeypatch, protocol):
+    links, ours = links_of_every_service(protocol=protocol), dict.fromkeys(variables_read(), "8642")
+    assert {"PARLINE_PORT", "PARLINE_RUN_PORT", "PARLINE_PROBE_PORT", "PARLINE_KAFKA_SERVICE_HOST"} <= links.keys()
+    for given, left in ((links, {}), (ours, ours)):
+        with monkeypatch.context() as patch:
+            patch.setattr(os, "environ", environment := dict(given))
+            ignore_service_links()
+        assert environment == left
 
 
 def test_a_services_variables_leave_the_ports_to_the_file_of_options(embedded):
