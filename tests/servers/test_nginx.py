@@ -6,6 +6,7 @@ from contextlib import aclosing, closing
 
 import aiohttp
 import pytest
+from msgspec.json import encode
 from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput, Unavailable
@@ -50,10 +51,11 @@ def ticks_journalled(service):
     return [quote.price for quote in quotes if quote.ts.startswith("2024-03-01")]
 
 
-@pytest.mark.parametrize(("limit", "count"), [("", 30_000), ("client_max_body_size 8k;", 2_000)], ids=["1m", "8k"])
+@pytest.mark.parametrize(("limit", "count"), [("", 16_000), ("client_max_body_size 8k;", 2_000)], ids=["1m", "8k"])
 def test_a_file_over_the_proxys_limit_is_journalled_once_and_in_order(launched, tmp_path, limit, count):
     events = ticks(count)
     file = write_events(tmp_path / "day.jsonl", [*events, price("B", 99, "2024-03-01T16:00:00Z")])
+    assert limit or len(encode([parse_event(event, Cutoff()) for event in events])) > 2**20
     with Nginx(launched, BARE + limit) as nginx:
         publish = "publish", file, "--url", nginx.url, "--history", "--end", "2024-03-01"
         launched.command(*publish)

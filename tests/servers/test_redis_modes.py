@@ -73,6 +73,7 @@ async def test_the_views_follow_their_slot_to_another_node_and_then_to_its_repli
             assert replica.client.hget("{parline}:status", "at") == b"3"
 
 
+@pytest.mark.faults
 def test_a_service_on_a_cluster_answers_questions_and_restarts_from_its_snapshot(kafka, redis_cluster):
     kafka.where[-1] = redis_cluster.url
     kafka.env |= PASSWORDS
@@ -84,6 +85,13 @@ def test_a_service_on_a_cluster_answers_questions_and_restarts_from_its_snapshot
     assert {member["id"] for member in members} == {"A", "B"}
     assert process.stop() == 0
     process.start().wait_for(lambda: "recovered from the snapshot" in process.log)
+
+
+async def test_a_cluster_has_all_the_keys_on_one_node(redis_cluster):
+    async with RedisViews(redis_cluster.url, "desk") as writer, RedisViews(redis_cluster.url, "desk") as reader:
+        await reaches(writer, reader, 1)
+    keys = {f"{{desk}}:{name}".encode() for name in ("head", "views", "status", "snapshot", "levels")}
+    assert set(redis_cluster.holder("{desk}:head").client.keys("*desk*")) == keys
 
 
 async def test_a_cluster_that_is_named_as_one_server_is_told_apart_at_every_node(redis_cluster, caplog):
