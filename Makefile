@@ -46,7 +46,11 @@ lint: install
 benchmark: install
 	$(BIN)/python -m benchmarks $(ARGS)
 
-faults: install servers
+.cache/registry:
+	mvn -q -B dependency:copy -Dartifact=io.apicurio:apicurio-registry-app:2.6.13.Final:tar.gz:all -DoutputDirectory=$@
+	tar -xzf $@/*.tar.gz -C $@
+
+faults: install servers .cache/registry
 	$(BIN)/pytest --faults -m faults
 	$(BIN)/pytest tests/servers/test_kills.py --kills 100 -k killing
 

@@ -19,8 +19,7 @@ from parline.calculators.arrays import Dates
 from parline.calculators.coupons import Terms
 from parline.schemas.events.bonds import Bond
 from parline.schemas.events.curves import Curve
-from parline.streams.analytics.reference import securities
-from parline.streams.book import Facts
+from parline.streams.book import Facts, securities
 from support.calendars import known_calendars
 
 BONDS, TARGET, RUNS = 30_000, 20, 5

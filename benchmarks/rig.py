@@ -46,8 +46,8 @@ def launch(service, market):
     service.wait(lambda: service.redis.exists(f"{service.prefix}:rebalance:2024-03-31:proforma"))
 
 
-async def produce(service, bodies, *, rate=None, partitions=1, at_once=_AT_ONCE):
-    """Send messages to `prices`, and return when each group went."""
+async def produce(service, bodies, *, rate=None, partitions=1, at_once=_AT_ONCE, topic=None):
+    """Send messages, by default to `prices`, and return when each group went."""
     sent = []
     async with AIOKafkaProducer(bootstrap_servers=service.brokers) as producer:
         began = time.perf_counter()
@@ -57,7 +57,7 @@ async def produce(service, bodies, *, rate=None, partitions=1, at_once=_AT_ONCE)
             batch = producer.create_batch()
             for body in bodies[start : start + at_once]:
                 assert batch.append(key=None, value=body, timestamp=None)
-            await producer.send_batch(batch, f"{service.prefix}.prices", partition=len(sent) % partitions)
+            await producer.send_batch(batch, topic or f"{service.prefix}.prices", partition=len(sent) % partitions)
     return sent
 
 

@@ -21,6 +21,7 @@ from parline.schemas.timestamps import SECOND, Cutoff, format_stamp, parse_stamp
 
 MAX_MESSAGE_BYTES = 1_000_000
 _MAX_COLUMNS = 16
+_FRAMED = re.compile(rb"\0\0(?!\0[{\[]\0\0\0|\xfe\xff)...|\x01.{16}", re.DOTALL)  # UTF-32 begins with zeros too.
 _LATEST = parse_stamp("2198-01-01T00:00:00Z")
 _decode = msgspec.json.Decoder(Bond | Rating).decode
 _formatted = lru_cache(maxsize=1)(format_stamp)  # The messages of a batch often have one time of receipt.
@@ -46,11 +47,15 @@ def load_tick_parser() -> TickParser:
 
 
 def read_messages(
-    values: Sequence[bytes], cutoff: Cutoff, tick_parser: TickParser | None, received: NDArray[np.int64] | None = None
+    values: Sequence[bytes],
+    cutoff: Cutoff,
+    tick_parser: TickParser | None,
+    received: NDArray[np.int64] | None = None,
+    limit: int = MAX_MESSAGE_BYTES,
 ) -> Iterator[Ticks | Read]:
     """The events of each message in order. `received` gives each message's receipt, in place of its own."""
     if tick_parser:
-        quotes, counts = tick_parser(values, received, MAX_MESSAGE_BYTES)
+        quotes, counts = tick_parser(values, received, limit)
     else:
         quotes, counts = NO_QUOTES, np.zeros(len(values), np.int64)
     messages, start = np.arange(len(values)).repeat(counts), 0
@@ -62,7 +67,7 @@ def read_messages(
         if event := _terms_or_rating(values[place], cutoff, receipt):
             yield Read(place, None, event)
         else:
-            yield from read_message(place, values[place], cutoff, receipt)
+            yield from read_message(place, values[place], cutoff, receipt, limit)
     if start < len(quotes):
         yield _ticks(messages, quotes, start, len(quotes)) if start else Ticks(messages, quotes)
 
@@ -84,9 +89,11 @@ def _terms_or_rating(value: bytes, cutoff: Cutoff, received: str | None) -> AnyE
     return accept_if_tidy(event, cutoff, received=received)
 
 
-def read_message(place: int, value: bytes | None, cutoff: Cutoff, received: str | None) -> Iterator[Read]:
+def read_message(
+    place: int, value: bytes | None, cutoff: Cutoff, received: str | None, limit: int = MAX_MESSAGE_BYTES
+) -> Iterator[Read]:
     try:
-        data = as_rows(load_json(value))
+        data = as_rows(load_json(value, limit))
     except BadInput as error:
         yield Read(place, None, error)
         return
@@ -121,7 +128,18 @@ def load_json(value: bytes | None, limit: int = MAX_MESSAGE_BYTES) -> object:
         raise BadInput(_explain_json_error(value, error)) from None
 
 
+def is_framed(value: bytes) -> bool:
+    """Whether a message begins as a schema registry's do: with a 0 and a schema's id, or a 1 and its GUID."""
+    return _FRAMED.match(value) is not None
+
+
 def _explain_json_error(value: bytes, error: orjson.JSONDecodeError) -> str:
+    if is_framed(value):
+        schema = f"schema {int.from_bytes(value[1:5])}" if value[0] == 0 else "a schema's GUID"
+        return (
+            f"the message is not plain JSON, but is framed by a schema registry ({schema}); "
+            "read its topic with --feed, and give the mapping its format and registry"
+        )
     if b"\x00" in value[:4] or "UTF-8" in error.msg:
         return "the message is not UTF-8 text; encode it as UTF-8"
     if found := re.search(rb'"(\w{1,40})"\s*:\s*(NaN|-?Infinity|-?\d+(\.\d+)?[eE]\+?\d{3,9})', value):

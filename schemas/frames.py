@@ -1,5 +1,7 @@
 """The journal's unit: a run of checked events from one input partition."""
 
+from typing import Any
+
 import numpy as np
 from msgspec import Raw, Struct, field
 from msgspec.structs import replace
@@ -7,15 +9,32 @@ from numpy.typing import NDArray
 
 from parline.schemas.codec import Format
 from parline.schemas.events import AnyReferenceEvent
-from parline.schemas.quotes import Quotes
+from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import Instant, Stamp
 
 NO_OFFSET = -1  # The offset before a partition's first.
+FEED_PREFIX = "feed:"  # No topic's name has a colon, so none of our own partitions begins with this.
+ENDS_EARLY = "it ends before the offset that was read; if it is a new topic, raise generation in its mapping"
 
 
-class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+def feed_partition(topic: str, number: int) -> str:
+    return f"{FEED_PREFIX}{topic}/{number}"
+
+
+class FeedStatus(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
+    """What the intake knows of one of users' topics."""
+
+    topic: str
+    partitions: int = 1
+    # The broker's id for the topic, and the mapping's generation. Under another, its offsets start afresh.
+    topic_id: str = ""
+    is_start: bool = False  # Whether there is nothing before this frame that could still be read.
+    trouble: str | None = None  # Why the partition cannot be read. The frame then holds nothing else.
+
+
+class Frame(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):
     partition: str = field(name="source")  # The partition, as "prices/0".
-    # How many partitions feed the journal, and so how many clocks the book waits for.
+    # How many partitions our own input topics have, and so how many clocks the book waits for besides the feeds'.
     partitions: int = field(name="sources")
     follows: int  # The offset of the message before this frame's first. Offsets are not dense.
     last: int  # The offset of its last message, good or bad.
@@ -27,6 +46,15 @@ class Frame(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     clock: Stamp | None = None  # The time that the partition had reached after these events.
     # If a scheduler sent that clock: which one, and the time by its steady clock, which nobody can set.
     steady: tuple[str, Instant] | None = None
+    feed: FeedStatus | None = None
+    dead_letters: int = 0  # How many came of its messages, and of those of the frames that were packed with it.
+    cause: str | None = None  # Of the first of them.
+
+    @classmethod
+    def empty(cls, partition: str, follows: int = NO_OFFSET, **fields: Any) -> "Frame":
+        """A frame that holds no events, and covers no offset unless `fields` say so."""
+        nothing = {"partitions": 0, "last": follows, "quotes": NO_QUOTES, "quote_offsets": np.empty(0, np.int64)}
+        return cls(partition=partition, follows=follows, events=[], **nothing | fields)  # type: ignore[arg-type]
 
 
 FRAME = Format("frame", Frame)

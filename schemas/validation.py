@@ -44,8 +44,14 @@ def as_tables(value: object, key: str) -> list[dict[str, Any]]:
 def suggest(word: object, known: Iterable[str]) -> str:
     """Advice for an unknown word: the closest known one, or else the list of them."""
     choices = sorted(known)
-    close = get_close_matches(str(word)[:60], choices, n=1, cutoff=0.7)
-    return f"did you mean {close[0]}?" if close else f"choose from {', '.join(choices)}"
+    close = closest(str(word), choices)
+    return f"did you mean {close}?" if close else f"choose from {', '.join(choices)}"
+
+
+def closest(word: str, known: Iterable[str], likeness: float = 0.7) -> str | None:
+    """The known word that `word` may be a misspelling of. A letter more or less makes a short word another word."""
+    likely = (one for one in known if min(len(word), len(one)) > 3 or word[:1].lower() == one[:1].lower())
+    return next(iter(get_close_matches(word[:60], list(likely), n=1, cutoff=likeness)), None)
 
 
 def _explain(problem: str, data: dict[str, Any], info: inspect.Type) -> str:

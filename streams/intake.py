@@ -7,6 +7,7 @@ from typing import Any, cast
 
 import numpy as np
 import orjson
+from msgspec import structs
 from numpy.typing import NDArray
 
 from parline.schemas.decoding import (
@@ -57,19 +58,22 @@ class Intake:
     cutoff: Cutoff
     # Loaded as the intake is made, so that no tick waits for the compiler.
     tick_parser: TickParser | None = field(default_factory=load_tick_parser)
+    limit: int = MAX_MESSAGE_BYTES
 
     def pack(self, batch: Batch) -> tuple[list[Frame], list[DeadLetter]]:
         """Every message is covered by exactly one frame, so that even a bad one advances the partition's offset."""
         frames, letters = list[Frame](), list[DeadLetter]()
         for run in _runs(batch):
             frames += self._frames(run, batch.allows_control, letters)
+        if letters:
+            frames[-1] = counting(frames[-1], letters)
         return frames, letters
 
     def _frames(self, run: _Run, allows_control: bool, letters: list[DeadLetter]) -> Iterator[Frame]:
         draft, arrays = _Draft(run.follows), dict[int, Any]()
         offsets = _as_array(run.offsets)
         appended = None if self.history else np.fromiter(run.appended, np.int64, len(run.appended))
-        for found in read_messages(run.values, self.cutoff, self.tick_parser, appended):
+        for found in read_messages(run.values, self.cutoff, self.tick_parser, appended, self.limit):
             first = int(found.messages[0]) if isinstance(found, Ticks) else found.message
             result = None if isinstance(found, Ticks) else self._validate(found, run.appended[first], allows_control)
             # A clock ends its frame, because it vouches only for the messages before it.
@@ -99,6 +103,11 @@ class Intake:
             if self.cutoff.resolve(event.announced) > appended + _FURTHEST_AHEAD:
                 return BadInput(f"ts {format_stamp(event.announced)} is more than a year from now; check its year")
         return event
+
+
+def counting(frame: Frame, letters: Sequence[DeadLetter]) -> Frame:
+    """The book reads no dead letter, so a frame tells it how many there were."""
+    return structs.replace(frame, dead_letters=len(letters), cause=letters[0].cause if letters else None)
 
 
 @dataclass

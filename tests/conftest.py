@@ -6,6 +6,7 @@ from hypothesis import HealthCheck, settings
 
 pytest.register_assert_rewrite("support")
 
+from support.registries import StandIn  # noqa: E402
 from support.servers import Broker, RedisServer, left_out, needs  # noqa: E402
 from support.services import Embedded, OnKafka  # noqa: E402
 
@@ -63,6 +64,13 @@ def broker(tmp_path_factory):
 def brokers(request):
     needs("servers")
     return os.environ.get("PARLINE_TEST_KAFKA") or request.getfixturevalue("broker").address
+
+
+@pytest.fixture
+def registry():
+    server = StandIn()
+    yield server
+    server.kill()
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ real_pack = Intake.pack
 
 
 def pack(self, batch):
-    """The broker stamps messages by the real clock."""
-    if batch.partition != "http":
+    """The broker stamps our own topics' messages by the real clock."""
+    if not batch.partition.startswith(("http", "feed:")):
         batch = replace(batch, appended=[appended + SHIFT for appended in batch.appended])
     return real_pack(self, batch)
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.base import ReferenceEvent
-from parline.schemas.events.bonds import Bond, BondEvent, Pool, Rating, Sanction
+from parline.schemas.events.bonds import Bond, BondEvent, Pool, Rating, Sanction, Yield
 from parline.schemas.events.control import ControlEvent, Decision
 from parline.schemas.events.curves import Curve
 from parline.schemas.events.funds import Fund
@@ -21,15 +21,16 @@ from parline.schemas.validation import convert, suggest, unwrap
 
 __all__ = [
     "TYPES", "AnyEvent", "AnyReferenceEvent", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve", "Decision",
-    "Fund", "Fx", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "accept_if_tidy",
-    "field_names", "parse_event",
+    "Fund", "Fx", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "Yield",
+    "accept_if_tidy", "field_names", "parse_event",
 ]  # fmt: skip
 
-AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent
+AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent | Yield
 AnyEvent = Price | Fx | Clock | AnyReferenceEvent
 LevelNeutral = Bond | Rating | Fund | Curve  # These move no level until a rebalance.
 TYPES: dict[str, type[AnyEvent]] = {kind.__struct_config__.tag: kind for kind in get_args(AnyEvent)}
 
+_OWN_LAYOUT = ". For a layout of your own, write a mapping: see `parline run --feed` and `parline import`"
 _LOWER_CASE = ("type", "sector", "agency", "action")
 _UPPER_CASE = ("currency", "country", "day_count", "pair")
 _FREE_TEXT = {  # Gives an event's fields that take any text, and so may have spaces around it.
@@ -48,7 +49,7 @@ def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) ->
     name = fields.get("type")
     if not isinstance(name, str) or name not in TYPES:
         problem = "type is missing" if name is None else f"type {shown(name)} is unknown"
-        raise BadInput(f"{problem}; {suggest(name, TYPES)}")
+        raise BadInput(f"{problem}; {suggest(name or '', TYPES)}{'' if name else _OWN_LAYOUT}")
     return _checked(convert(fields, TYPES[name]), cutoff)
 
 

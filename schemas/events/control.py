@@ -27,11 +27,12 @@ class Holiday(ReferenceEvent, frozen=True, kw_only=True, tag="holiday"):
 DecisionAction = Literal[
     "release_price", "override_price", "ban", "force_add", "force_remove", "unforce",
     "approve", "reject", "hold_close", "release_close", "postpone",
-    "define", "cease", "resubmit", "accept_gap", "accept_clock", "confirm",
+    "define", "cease", "resubmit", "accept_gap", "accept_clock", "confirm", "retire_feed",
 ]  # fmt: skip
 ALL_BOOKS = "*"
 ABOUT_INSTRUMENTS = ("release_price", "override_price", "ban")  # Only these can be sent to all books.
-OUT_OF_TURN = ("accept_gap", "accept_clock")  # These count at once, as the clocks that they would wait for are stopped.
+# These count at once, as the clocks that they would wait for are stopped.
+OUT_OF_TURN = ("accept_gap", "accept_clock", "retire_feed")
 _NEEDS = {
     "override_price": ("price", "date"),
     "define": ("date", "indexes"),

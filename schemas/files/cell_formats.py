@@ -104,7 +104,7 @@ class Dialect:
             return text
         words, clock = dates.split_time(text)
         day = self._date(words, text, field)
-        if clock is None or (clock == time.min and not self._has_local_times):  # A date, as pandas writes one.
+        if clock is None or (clock == time.min and not self.has_local_times):  # A date, as pandas writes one.
             return day.isoformat()
         when = datetime.combine(day, clock)
         if when.tzinfo is None:
@@ -135,7 +135,7 @@ class Dialect:
         return _likeliest(ORDERS, map(dates.readings, {dates.split_time(cell)[0] for cell in self.cells()}))
 
     @cached_property
-    def _has_local_times(self) -> bool:
+    def has_local_times(self) -> bool:
         clocks = (dates.split_time(cell)[1] for cell in self.cells() if ":" in cell)
         return any(clock and clock.tzinfo is None and clock != time.min for clock in clocks)
 

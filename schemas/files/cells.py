@@ -19,7 +19,7 @@ from parline.schemas.validation import convert
 S = TypeVar("S", bound=Struct)
 Reader = Callable[[Dialect, str, str], object]  # Takes a dialect, a cell's text and the name of its field.
 _MANGLED = re.compile(r"\d([.,]\d+)?[Ee]\+\d+")  # What a spreadsheet makes of an id such as 912810E62.
-_MISSING_IDS = {"", "N/A", "#N/A"}  # Fewer than `MISSING`, because NA, for example, is a ticker.
+_MISSING_IDS = frozenset({"", "N/A", "#N/A"})  # Fewer than `MISSING`, because NA, for example, is a ticker.
 _BY_NAME: dict[str, Reader] = {"ts": Dialect.stamp, "received": Dialect.stamp, "month": Dialect.month}
 
 
@@ -47,8 +47,12 @@ def read_row(row: Row, kind: type[S]) -> S:
 def filled(cells: Mapping[str, str], known: Container[str]) -> Iterator[tuple[str, str]]:
     """The cells of the known columns that are not empty or marked as missing."""
     for name, cell in cells.items():
-        if name in known and cell.upper() not in (_MISSING_IDS if name == "id" else MISSING):
+        if name in known and cell.upper() not in missing_markers(name):
             yield name, cell
+
+
+def missing_markers(field: str) -> frozenset[str]:
+    return _MISSING_IDS if field == "id" else MISSING
 
 
 @cache

@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
-from difflib import get_close_matches
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -14,6 +13,7 @@ from typing import TypeVar
 from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.files.cell_formats import AUTO, CellFormat, Dialect, Unit, flag
 from parline.schemas.files.grids import Grid, Line, read_grids
+from parline.schemas.validation import closest
 
 T = TypeVar("T")
 MISSING = frozenset({"", "-", "--", "\u2013", "\u2014", "N/A", "#N/A", "NA", "NULL"})
@@ -102,8 +102,8 @@ class Sheet:
         absent = set(known) - set(self.columns)
         found = [name for name in self.columns if name and name not in known]
         for name in found:
-            if close := get_close_matches(other_names.get(name, name[:60]), absent, n=1, cutoff=0.8):
-                raise BadInput(f"{self.place()}: column {shown(name)} is not a known field; did you mean {close[0]}?")
+            if close := closest(other_names.get(name, name), absent, likeness=0.8):
+                raise BadInput(f"{self.place()}: column {shown(name)} is not a known field; did you mean {close}?")
         return found
 
     def ignored(self, known: Collection[str]) -> list[Warning]:

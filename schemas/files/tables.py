@@ -16,6 +16,7 @@ from parline.schemas.timestamps import Cutoff
 
 Found = Quotes | AnyEvent | BadInput | Warning
 _KNOWN = {name for kind in TYPES.values() for name in field_names(kind)}
+_BESIDE_YIELD = {"ask_yield", "settlement"}  # In a file with no yield column, these are a vendor's own, and ignored.
 _WITHOUT_UNDERSCORES = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
 
 
@@ -49,11 +50,12 @@ def table_fields(path: Path, cell_format: CellFormat, warn: Callable[[str], None
     if (found := Sheet.read(path, {"type"}.issubset, cell_format)) is None:
         raise BadInput(f"{path}: the header has no type column; begin the file with a row such as type,id,price")
     sheet = _with_event_fields(found)
+    known = _known(sheet)
     for warning in _check_header(sheet):
         warn(str(warning))
 
     def read(row: Row) -> tuple[str, object]:
-        return sheet.place(row.line), read_fields(dict(filled(row.cells, _KNOWN)), row.dialect)
+        return sheet.place(row.line), read_fields(dict(filled(row.cells, known)), row.dialect)
 
     return sheet.each(read)
 
@@ -84,9 +86,10 @@ def _read_sheet(sheet: Sheet, cutoff: Cutoff) -> Iterator[Found]:
 
 
 def _read_rows(sheet: Sheet, lines: Iterable[Line], cutoff: Cutoff, unquoted: list[int]) -> Iterator[Found]:
+    known = _known(sheet)
     for line, cells in lines:
         try:
-            fields = dict(filled(sheet.cells(cells), _KNOWN))
+            fields = dict(filled(sheet.cells(cells), known))
             if fields.get("type", "").lower() == "price" and "price" in sheet.columns and "price" not in fields:
                 unquoted.append(line)
             else:
@@ -100,4 +103,8 @@ def _check_header(sheet: Sheet) -> list[Warning]:
     kind = sheet.columns.index("type")
     if any(len(row) >= len(sheet.columns) and column_name(row[kind]) in TYPES for row in sheet.titles):
         raise BadInput(f"{sheet.place()}: there are events above the header; move it to the top")
-    return sheet.ignored(_KNOWN)
+    return sheet.ignored(_known(sheet))
+
+
+def _known(sheet: Sheet) -> set[str]:
+    return _KNOWN if "yield" in sheet.columns else _KNOWN - _BESIDE_YIELD

@@ -12,12 +12,12 @@ from parline.calculators.calendars import known_holidays
 from parline.calculators.coupons import Terms
 from parline.schemas.config import DEFAULT_TOLERANCES, BookConfig
 from parline.schemas.errors import BadInput
-from parline.schemas.events import Bond
+from parline.schemas.events import Bond, Yield
 from parline.schemas.files import Events
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.schemas.wording import short_list
-from parline.streams.analytics.reference import curves_on, securities
-from parline.streams.book import Facts, Ledger
+from parline.streams.analytics.curves import curves_on
+from parline.streams.book import Facts, Ledger, QuotedYield, as_prices, securities
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
 _COUNTED_IN_BUSINESS_DAYS = "BUS/252"
@@ -38,6 +38,8 @@ def bond_table(
     config = BookConfig(start=settlement, indexes=[], holidays=holidays, tolerances=DEFAULT_TOLERANCES)
     ledger = Ledger(config, settlement, facts)
     ledger.apply_quotes(events.quotes.resolved(cutoff))
+    yields = (one for one in events.reference_events if isinstance(one, Yield))
+    ledger.apply_quotes(as_prices([QuotedYield(one, cutoff.resolve(one.receipt)) for one in yields], ledger)[0])
     clean, quoted = _latest_prices(ledger, ids)
     if later := np.array(ids)[quoted >= cutoff.local(settlement + ONE_DAY)].tolist():
         warn(f"the latest price of {short_list(later)} is from after {settlement}; --as-of leaves out later events")

@@ -14,8 +14,8 @@ from parline.calculators.arrays import DAY, Floats, Ints, Words
 from parline.calculators.dates import add_months, as_dates
 from parline.calculators.returns import growth
 from parline.schemas.analytics import Grouping
-from parline.streams.analytics.reference import curves_on, securities
-from parline.streams.book import AnalyticsInput, Facts
+from parline.streams.analytics.curves import curves_on
+from parline.streams.book import AnalyticsInput, Facts, securities
 
 _TENORS = (1, 3, 5, 10)  # Years at which a tenor group starts.
 _TENOR_NAMES = np.array(["0-1", "1-3", "3-5", "5-10", "10-plus", "unknown"])

@@ -3,8 +3,10 @@
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.book import Book
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
+from parline.streams.book.feeds import going_on
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
+from parline.streams.book.indexes.bonds.securities import securities
 from parline.streams.book.indexes.funds.history import history_needed_from
 from parline.streams.book.intraday.extremes import PublishedExtremes, Range
 from parline.streams.book.intraday.live_levels import LiveLevels
@@ -20,11 +22,12 @@ from parline.streams.book.rebuilding import follow_archive, point_for_new_journa
 from parline.streams.book.recovery_point import RECOVERY_POINT, RecoveryPoint
 from parline.streams.book.sequencer import MAX_WAITING, Sequencer
 from parline.streams.book.snapshot import PARTS, restore, take_snapshot
+from parline.streams.book.yields import QuotedYield, as_prices
 
 __all__ = [  # noqa: RUF022
     # Running a book.
     "Book", "Work", "Output", "Part", "resume", "in_parts", "finish", "Alerts", "Problem", "MAX_WAITING",
-    "CLOCK_TOLERANCE", "Sequencer", "OfflineBook", "history_needed_from",
+    "CLOCK_TOLERANCE", "Sequencer", "OfflineBook", "history_needed_from", "going_on",
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
@@ -33,5 +36,5 @@ __all__ = [  # noqa: RUF022
     "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes", "Range",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
-    "Tape", "unknown_among", "unknown_ids",
+    "Tape", "unknown_among", "unknown_ids", "securities", "QuotedYield", "as_prices",
 ]  # fmt: skip

@@ -6,13 +6,13 @@
 from collections.abc import Hashable, Iterator
 from datetime import date
 from functools import cached_property
-from itertools import chain
+from itertools import chain, islice
 
 from msgspec import Struct, field
 from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
-from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral
+from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral, Yield
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.messages import Alert, BondReturn, Effect, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
@@ -33,6 +33,7 @@ from parline.streams.book.intraday.planner import Planner
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
 from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
+from parline.streams.book.market.names import linked_ids
 from parline.streams.book.operators import decisions
 from parline.streams.book.operators.queue import OperatorQueue
 from parline.streams.book.output import Output, Part, Work, progress, read_records
@@ -41,8 +42,10 @@ from parline.streams.book.resend_times import ResendTimes
 from parline.streams.book.restating import Restating
 from parline.streams.book.sequencer import Sequencer
 from parline.streams.book.states import State, late_quotes_due, state_of
+from parline.streams.book.yields import QuotedYield, UnpricedYields, as_prices
 
 _EFFECTS_IN_A_PART = 20_000  # Output is committed once it has so many, or any archive record, before the next step.
+_YIELDS_IN_A_STEP = 10_000
 
 
 class Book(Struct, dict=True):
@@ -57,6 +60,7 @@ class Book(Struct, dict=True):
     reread_through: int = NO_OFFSET  # After a rebuild, frames up to this position only refill the sequencer.
     high_low: HighLow = field(default_factory=HighLow)
     resends: ResendTimes = field(default_factory=ResendTimes)
+    unpriced: UnpricedYields = field(default_factory=UnpricedYields)
 
     @classmethod
     def create(cls, config: BookConfig) -> tuple["Book", Output]:
@@ -123,7 +127,7 @@ class Book(Struct, dict=True):
     def plan_version(self) -> object:
         """Changes whenever the last plan and the ticks since may no longer give the book's own levels."""
         planner: Planner | None = self.__dict__.get("planner")
-        prices = planner and (planner.prices.layout, planner.prices.screenings)
+        prices = planner and (planner.prices.layout, planner.prices.unseen_changes)
         others = self._halted, self.sequencer.problems(), self.high_low.needs_correcting
         return prices, len(self.ledger.tape.ids), others
 
@@ -152,7 +156,11 @@ class Book(Struct, dict=True):
 
     def would_correct(self, event: AnyReferenceEvent, through: date) -> bool:
         """Whether an event, if it came now, would belong to a day up to `through`."""
-        fact = self.ledger.resolve_version(ReceivedEvent(event, self.ledger.config.cutoff.resolve(event.receipt)))
+        cutoff = self.ledger.config.cutoff
+        if isinstance(event, Yield):
+            is_revision = event.event_id is not None and (event.revision > 0 or event.cancelled)
+            return is_revision or cutoff.date_of(cutoff.resolve(event.announced)) <= through
+        fact = self.ledger.resolve_version(ReceivedEvent(event, cutoff.resolve(event.receipt)))
         if fact is None or (due := day_due(fact, self.ledger)) > through:
             return False
         return may_change_closes(fact, due, self.ledger)
@@ -183,14 +191,29 @@ class Book(Struct, dict=True):
             self._drop_planner()
 
     def _route_events(self) -> Output:
-        """Take an operator's decision, or else the events that were received at one instant."""
+        """Take an operator's decision, or a run of yields, or else the events that were received at one instant."""
         if isinstance((first := self.sequencer.events[0].incoming).event, Decision):
             fact = self.ledger.resolve_version(self.sequencer.pop_event())
             return self._decide(first.event, fact.event_id, first.received) if fact else Output()
+        if isinstance(first.event, Yield):
+            return Output(alerts=self._price(list(islice(self._yields_due(), _YIELDS_IN_A_STEP))))
         parts = self.ledger, self.sequencer, self.resends, self.operator_queue, self.corrections
         router = EventRouter(*parts, has_closed_days=bool(self.archive_index.days))
         effects = self._keep(router.todays(first.received))
         return Output(effects=effects, alerts=[one.alert(self.sequencer.watermark) for one in router.conflicts])
+
+    def _yields_due(self) -> Iterator[QuotedYield]:
+        while (incoming := self.sequencer.next_event(self.ledger.cutoff)) and isinstance(incoming.event, Yield):
+            yield QuotedYield(incoming.event, self.sequencer.pop_event().received)
+
+    def _price(self, quoted: list[QuotedYield]) -> list[Alert]:
+        if not quoted:
+            return []
+        quotes, unpriced = as_prices(quoted, self.ledger)
+        self.unpriced.hold(unpriced, self.ledger)
+        if "planner" in self.__dict__:
+            self.planner.prices.unseen_changes += 1
+        return self._route_quotes(quotes) if len(quotes) else []
 
     def _keep(self, resolved: Iterator[tuple[ReceivedEvent, AnyFact]]) -> list[Effect]:
         ledger = self.ledger
@@ -201,6 +224,9 @@ class Book(Struct, dict=True):
         ):
             self.high_low.dirty = True
             self._drop_planner()
+        if self.unpriced.by_id:
+            ids = (id for one in ledger.events[count:] for id in (one.event.id, *linked_ids(one.event)))
+            self._price(self.unpriced.take(ids))
         return effects
 
     def _decide(self, decision: Decision, event_id: str, received: Instant) -> Output:
@@ -260,6 +286,7 @@ class Book(Struct, dict=True):
         effects = rerun.finish()
         self.forget_caches()
         self.ledger, self._recent, self.high_low.dirty = rerun.ledger, rerun.recent, True
+        self._price(self.unpriced.take(list(self.unpriced.by_id)))
         return effects
 
     def _close(self) -> Output:
@@ -274,6 +301,7 @@ class Book(Struct, dict=True):
         self._drop_planner()
         official = self.operator_queue.withhold([*result.closes, *result.rebalances])
         alerts = self._update_alerts(ledger.config.cutoff.of(day))
+        self.unpriced = UnpricedYields()
         self.archive_index.note_release(day)
         records = [self.archive_index.add("day", day, DAY.encode(ArchivedDay.of(result)))]
         if day >= start:
@@ -301,7 +329,7 @@ class Book(Struct, dict=True):
         return [RecoveryPoint(self.position, resume, self.ledger.date, *parts).archived()]
 
     def _update_alerts(self, now: Instant) -> list[Alert]:
-        problems = chain(*self.ledger.problems.values(), *self.ledger.doubts.values())
+        problems = chain(*self.ledger.problems.values(), *self.ledger.doubts.values(), self.unpriced.problems())
         return self.alerts.update([*problems, *self.sequencer.problems(), *self.operator_queue.problems()], now)
 
     def _notice(self, problem: Problem | None) -> list[Alert]:

@@ -2,33 +2,40 @@
 
 import heapq
 from collections.abc import Callable, Sequence
+from functools import reduce
 from itertools import groupby
 
 import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyReferenceEvent, Bond, Decision, Fund
-from parline.schemas.frames import NO_OFFSET, Frame
+from parline.schemas.events import AnyReferenceEvent, Bond, Decision, Fund, Yield
+from parline.schemas.frames import ENDS_EARLY, NO_OFFSET, FeedStatus, Frame
 from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
-from parline.streams.book.clock_jumps import CLOCK_TOLERANCE, ClockCheck, event_brought_back, quotes_brought_back
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Cutoff, Instant
+from parline.streams.book.clock_jumps import CLOCK_TOLERANCE, ClockCheck, Jump, event_brought_back, quotes_brought_back
+from parline.streams.book.dead_letters import DeadLetterCounts
+from parline.streams.book.feeds import Feeds, Gap
 from parline.streams.book.market import Problem, ReceivedEvent
 from parline.streams.book.market.resends import Resendable
 
 MAX_WAITING = 10_000_000  # Quotes.
 _EVENT_SIZE = 10  # Any other event counts as this many quotes.
-_TYPE_ORDER = {Bond: 0, Fund: 0, Decision: 2}  # Within an instant, terms come first and decisions last.
+_TYPE_ORDER = {Bond: 0, Fund: 0, Decision: 2, Yield: 3}  # Within an instant. Any other type is 1.
 _BATCH_ORDER = -1  # Before them all, so that an instant's repeats are judged against the same facts however they came.
+_PATIENCE = 5 * SECOND  # A feed's trouble is told once it has kept a partition's clock this far behind.
 Events = Sequence[AnyReferenceEvent]
 
 
-class PartitionState(Struct, frozen=True, forbid_unknown_fields=True):
+class PartitionState(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     last_offset: int = field(default=NO_OFFSET, name="watermark")
     clock: Instant = MIN_INSTANT
     last_quote: Instant = field(default=MIN_INSTANT, name="priced")  # The receipt of its latest quote.
     appended: Instant = 0  # When the message at `last_offset` reached the partition.
     check: ClockCheck = ClockCheck()
+    # For a feed's partition, the topic that its offsets are of, and the position of its last frame.
+    topic_id: str | None = None
+    position: int = NO_OFFSET
 
 
 class Origin(Struct, frozen=True, order=True, array_like=True, forbid_unknown_fields=True):
@@ -58,7 +65,7 @@ class WaitingEvent(Struct, frozen=True, order=True, gc=False, forbid_unknown_fie
 
 
 class Sequencer(Struct, forbid_unknown_fields=True):
-    expected: int = 1  # How many partitions feed the journal.
+    expected: int = 1  # How many partitions our own input topics have.
     partitions: dict[str, PartitionState] = field(default_factory=dict, name="sources")
     floor: Instant = MIN_INSTANT  # The watermark already reached, which a new partition cannot take back.
     blocked: dict[str, Problem] = field(default_factory=dict, name="stopped")  # Partitions whose frames are refused.
@@ -68,13 +75,29 @@ class Sequencer(Struct, forbid_unknown_fields=True):
     events: list[WaitingEvent] = field(default_factory=list, name="news")  # A heap.
     waiting: int = 0  # The size of both heaps, as `MAX_WAITING` counts it.
     accepted_jumps: list[int] = []  # The positions at which operators accepted a jump of the clock.
+    # Unlike the partitions' states, these two are not rewound. So they take in only the frames beyond `furthest`.
+    feeds: Feeds = field(default_factory=Feeds)
+    dead_letters: DeadLetterCounts = field(default_factory=DeadLetterCounts)
+    furthest: int = NO_OFFSET
+
+    @property
+    def missing(self) -> int:
+        """From how many of our own partitions nothing has come yet."""
+        return self.expected + len(self.feeds.partitions) - len(self.partitions)
+
+    @property
+    def clocks(self) -> dict[str, Instant]:
+        """Of the partitions that closes wait for."""
+        clocks = {name: partition.clock for name, partition in self.partitions.items()} | self.feeds.clocks
+        return {name: clock for name, clock in clocks.items() if not self.feeds.is_retired(name)}
 
     @property
     def watermark(self) -> Instant:
         """The earliest of the partitions' latest clocks. Nothing received before it is still to come."""
-        if len(self.partitions) < self.expected:
+        if self.missing > 0:
             return self.floor
-        return max(self.floor, min(partition.clock for partition in self.partitions.values()))
+        instead = self.feeds.clocks.get
+        return max(self.floor, min([instead(name, partition.clock) for name, partition in self.partitions.items()]))
 
     @property
     def last_quote(self) -> Instant:
@@ -92,24 +115,68 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         """The latest moment from which there has been a clock, or a quote that is due by `through`."""
         return max(self.watermark, min(self.last_quote, self._believed(through)), 0)
 
+    def jumps(self) -> list[Jump]:
+        jumps = sorted((name, one.check.jump) for name, one in self.partitions.items() if one.check.jump)
+        return [jump for name, jump in jumps if not self.feeds.is_retired(name)]
+
     def problems(self) -> list[Problem]:
-        jumps = (one.check.jump for _, one in sorted(self.partitions.items()) if one.check.jump)
-        return [*self.blocked.values(), *[jump.problem() for jump in jumps if jump.confirmed][:1]]
+        jumped = [jump.problem() for jump in self.jumps() if jump.confirmed][:1]
+        blocked = (one for name, one in self.blocked.items() if not self.feeds.is_retired(name))
+        return [*blocked, *jumped, *self.feeds.problems(), *self.dead_letters.problems()]
 
     def add(self, position: int, frame: Frame, cutoff: Cutoff) -> None:
-        before = self.partitions.get(frame.partition, PartitionState(clock=self.floor))
-        if frame.first <= before.last_offset and frame.appended[0] > before.appended:
-            # A new message at an old offset is no repeat: the topic has been made afresh, as after a restore.
-            before = self.partitions[frame.partition] = replace(before, last_offset=NO_OFFSET)
-        if frame.last <= before.last_offset:
+        is_news, self.furthest = position > self.furthest, max(position, self.furthest)
+        before = self._before_feeds(position, frame, frame.feed, is_news) if frame.feed else self._before_ours(frame)
+        if before is None:
             return
-        # The watermark stands still at a gap or a jump, so the decision to accept one cannot wait its turn.
+        # The watermark stands still at a gap, a jump or a lost feed, so a decision to go on cannot wait its turn.
         decisions = [event for at, event in frame.events if at > before.last_offset and isinstance(event, Decision)]
         if position not in self.accepted_jumps and any(one.action == "accept_clock" for one in decisions):
             self.accepted_jumps = [*self.accepted_jumps, position]
         self.gaps_to_accept += [one.id for one in decisions if one.action == "accept_gap" and one.id in self.blocked]
-        if self._refuses(frame, before):
-            return
+        if is_news:
+            self.feeds = reduce(Feeds.decided, decisions, self.feeds)
+            self.dead_letters = self.dead_letters.after(frame)
+        if not self._refuses(frame, before):
+            self._take(position, frame, before, cutoff)
+
+    def _before_ours(self, frame: Frame) -> PartitionState | None:
+        """The state of one of our own partitions before a frame, or None if the frame is a repeat."""
+        before = self.partitions.get(frame.partition, PartitionState(clock=self.floor))
+        if frame.first <= before.last_offset and frame.appended[0] > before.appended:
+            # A new message at an old offset is no repeat: the topic has been made afresh, as after a restore.
+            before = self.partitions[frame.partition] = replace(before, last_offset=NO_OFFSET)
+        return before if frame.last > before.last_offset else None
+
+    def _before_feeds(self, position: int, frame: Frame, status: FeedStatus, is_news: bool) -> PartitionState | None:
+        """The same for a feed's partition. Its times are not the broker's, so a repeat is known by its offset alone."""
+        self.floor, name = self.watermark, frame.partition
+        feeds = self.feeds = self.feeds.with_partitions(status)
+        for new in feeds.partitions.keys() - self.partitions.keys():
+            self.partitions[new] = PartitionState(clock=self.floor)
+        before = self.partitions[name]
+        ends_early = frame.clock and status.topic_id == before.topic_id and frame.last < before.last_offset
+        trouble = ENDS_EARLY if ends_early else status.trouble
+        if is_news and trouble and before.clock < frame.appended[1] - _PATIENCE:
+            self.feeds = feeds.in_trouble(name, trouble)
+        if position <= before.position or (frame.clock is None and frame.last == frame.follows):
+            return None
+        if status.topic_id != before.topic_id:
+            feeds = feeds if before.topic_id is None else feeds.made_afresh(status)
+            before = replace(before, topic_id=status.topic_id, last_offset=frame.follows)
+        if frame.last < before.last_offset or (frame.last == before.last_offset and frame.clock is None):
+            return None
+        was_retired, feeds = feeds.is_retired(name), feeds.read(name, position, self.floor)
+        if status.is_start and frame.follows > before.last_offset:
+            if not was_retired:
+                feeds = feeds.with_gap(name, Gap(before.last_offset + 1, frame.follows, before.clock))
+            before = replace(before, last_offset=frame.follows)
+        self.feeds = feeds if is_news else self.feeds
+        clock = max(before.clock, self.feeds.partitions[name].returned_by(position))
+        before = self.partitions[name] = replace(before, clock=clock, position=position - 1)
+        return before
+
+    def _take(self, position: int, frame: Frame, before: PartitionState, cutoff: Cutoff) -> None:
         self.floor, self.expected = self.watermark, max(self.expected, frame.partitions)
         origin, last_quote = Origin(position, frame.partition, before), before.last_quote
         quotes = frame.quotes
@@ -121,7 +188,9 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             received = quotes.rows["received"] = np.maximum(quotes.rows["received"], before.clock)
             last_quote = max(last_quote, int(received.max()))
             self._wait(quotes, origin)
-        self._queue([event for at, event in frame.events if at > before.last_offset], origin, cutoff)
+        self._queue(events := [event for at, event in frame.events if at > before.last_offset], origin, cutoff)
+        if latest := next((event for event in reversed(events) if isinstance(event, Yield)), None):
+            last_quote = max(last_quote, cutoff.resolve(latest.receipt))
         clock, check, appended = before.clock, before.check, max(before.appended, frame.appended[1])
         if frame.clock is not None:
             check = check.after(time := cutoff.resolve(frame.clock), frame.steady, position, self.accepted_jumps)
@@ -131,7 +200,8 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             if frame.steady and not check.jump and appended > clock + CLOCK_TOLERANCE:
                 self._bring_back(frame.partition, clock, cutoff)
                 last_quote, appended = min(last_quote, clock), frame.appended[1]
-        self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended, check)
+        of_feed = (before.topic_id, position) if frame.feed else ()
+        self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended, check, *of_feed)
 
     def take_quotes(self, through: Instant) -> list[Quotes]:
         """Quotes need not wait for the clocks, as their order within a day does not matter."""
@@ -180,8 +250,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
 
     def _believed(self, time: Instant) -> Instant:
         """While the clock has jumped, what is received after the watermark may have a wrong time."""
-        has_jumped = any(partition.check.jump for partition in self.partitions.values())
-        return min(time, self.watermark + CLOCK_TOLERANCE) if has_jumped else time
+        return min(time, self.watermark + CLOCK_TOLERANCE) if self.jumps() else time
 
     def _wait(self, quotes: Quotes, origin: Origin) -> None:
         heapq.heappush(self.quotes, WaitingQuotes(int(quotes.rows["received"].min()), origin, quotes))

@@ -24,6 +24,7 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "book.rereading": (Book, "reread_through"),
     "book.ranges": (Book, "high_low"),
     "book.resends": (Book, "resends"),
+    "book.unpriced": (Book, "unpriced"),
     "ledger.charter": (Ledger, "config"),
     "ledger.date": (Ledger, "date"),
     "ledger.facts": (Ledger, "facts"),
@@ -39,7 +40,7 @@ _FIELDS: dict[str, tuple[type, str]] = {
     "ledger.members_changed": (Ledger, "members_changed"),
 }
 # Parts that are no longer stored, or that were added after the first release.
-OPTIONAL = {"book.detailed", "book.resends", "ledger.doubts", "ledger.members_changed"}
+OPTIONAL = {"book.detailed", "book.resends", "book.unpriced", "ledger.doubts", "ledger.members_changed"}
 _UNCHANGED_BY_TICKS = ("ledger.charter", "ledger.facts", "ledger.families")
 PARTS = {
     name: Format[Any]("snapshot", get_type_hints(owner)[field], _MIGRATIONS.get(name, ()))

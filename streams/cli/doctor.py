@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from parline.schemas.errors import BadInput
-from parline.streams.cli.options import Journal, Kafka, Partitions, Prefix, Redis
+from parline.streams.cli.options import Feeds, Journal, Kafka, Partitions, Prefix, Redis, feeds_from
 
 if TYPE_CHECKING:
     from parline.streams.backends.findings import Finding
@@ -16,6 +16,7 @@ def doctor(
     redis: Redis = None,
     prefix: Prefix = "parline",
     journal: Journal = None,
+    feed: Feeds = None,
     partitions: Partitions = 2,
     setup: Annotated[
         bool, Option("--setup", help="Check nothing, and print a script that creates the topics and access lists.")
@@ -38,7 +39,9 @@ def doctor(
 
     if not kafka:
         raise BadInput("name the brokers with --kafka HOST:PORT; an embedded service has no servers to check")
-    deployment = Deployment(Cluster(kafka, prefix), journal, partitions, principal)
+    deployment = Deployment(
+        Cluster(kafka, prefix), journal, partitions, principal, [one.topic for one in feeds_from(feed)]
+    )
     if setup:
         print(deployment.setup_script(replicas))
     else:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option, Typer
 
+from parline.schemas.errors import BadInput
 from parline.streams.cli import options
 from parline.streams.cli.clients import fetch, with_service
 from parline.streams.cli.ops_listings import LISTINGS
@@ -114,6 +115,17 @@ def accept_clock(by: By, why: Why, url: Url = None) -> None:
 
 
 @ops.command()
+def retire_feed(topic: str, by: By, why: Why, url: Url = None) -> None:
+    """Let days close without a feed, until it is next read. It needs no second person.
+
+    Example: parline ops retire-feed marketdata.bonds --by desk-1 --why "the vendor is gone"
+    """
+    from parline.streams.cli.remote.decisions import check_unread
+
+    _decide(url, "retire_feed", topic, by, why, first=lambda remote: check_unread(remote, topic))
+
+
+@ops.command()
 def reject(id: str, by: By, why: Why, url: Url = None) -> None:
     """Leave the old closes as they are. The event that would have restated them is not withdrawn.
 
@@ -175,10 +187,13 @@ def resubmit(
     Example: parline ops resubmit 0c5d1e77ab42 --file mended.json --by desk-1 --why "typo in the rating"
     """
     from parline.schemas.files.text import read_utf8
+    from parline.schemas.frames import FEED_PREFIX
     from parline.streams.cli.remote.decisions import dead_letter
 
     async def send(remote: "HttpRemote") -> None:
         letter = await dead_letter(remote, ref)
+        if letter.source.startswith(FEED_PREFIX) and not file:
+            raise BadInput(f"{ref} is in its feed's layout; send it to that topic again, or give its event with --file")
         await remote.post(read_utf8(file) if file else letter.message.encode())
 
     _decide(url, "resubmit", ref, by, why, first=send)

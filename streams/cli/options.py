@@ -13,6 +13,7 @@ from parline.schemas.errors import BadInput, shown
 if TYPE_CHECKING:
     from parline.schemas.config import PriceTolerance
     from parline.schemas.timestamps import Cutoff
+    from parline.streams.mappings.feeds import Feed
 
 DEFAULT_PORT = 8642
 DEFAULT_URL = f"http://127.0.0.1:{DEFAULT_PORT}"
@@ -66,6 +67,9 @@ DecimalMark = Annotated[
 ]
 Zone = Annotated[
     str | None, Option(envvar="PARLINE_ZONE", help="The time zone of times that have no offset, as Europe/London.")
+]
+Feeds = Annotated[
+    list[Path] | None, Option(envvar="PARLINE_FEED", metavar="FILE", help="The mapping of a topic of yours. Repeats.")
 ]
 Kafka = Annotated[str | None, Option(envvar="PARLINE_KAFKA", metavar="HOST:PORT", help="Kafka brokers, with commas.")]
 Prefix = Annotated[str, Option(envvar="PARLINE_PREFIX", help="What topics and Redis keys begin with.")]
@@ -134,6 +138,14 @@ def pairs_from(texts: list[str] | None, option: str, example: str) -> dict[str, 
 
 def warn(text: str) -> None:
     print(f"warning: {text}", file=sys.stderr)
+
+
+def feeds_from(paths: list[Path] | None) -> list["Feed"]:
+    if not paths:
+        return []
+    from parline.streams.mappings.feeds import load_feeds
+
+    return load_feeds(paths)
 
 
 def note(text: str) -> None:

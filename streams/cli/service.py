@@ -10,7 +10,7 @@ from typer import Option
 
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
-from parline.streams.cli.options import Currencies, CutoffText, Db, Indexes, Kafka, Port, Prefix, Screens, warn
+from parline.streams.cli.options import Currencies, CutoffText, Db, Feeds, Indexes, Kafka, Port, Prefix, Screens, warn
 
 
 class Role(StrEnum):
@@ -39,6 +39,7 @@ def run(
     ] = None,
     prefix: Prefix = "parline",
     journal: options.Journal = None,
+    feed: Feeds = None,
     partitions: options.Partitions = 2,
     allow_unsafe_topics: Annotated[
         bool,
@@ -86,7 +87,7 @@ def run(
     from parline.streams.service.runner import RunOptions
 
     roles, parsed_cutoff = set(role or Role), options.cutoff_from(cutoff)
-    for name, given in (("--redis", redis), ("--role", role), ("--journal", journal)):
+    for name, given in (("--redis", redis), ("--role", role), ("--journal", journal), ("--feed", feed)):
         if given and not kafka:
             raise BadInput(f"{name} is for a service on Kafka; add --kafka, or leave it out")
     if kafka and not redis and roles & {Role.book, Role.levels, Role.gateway}:
@@ -97,6 +98,8 @@ def run(
         raise BadInput(f"--probe-port and --port are both {port}; the gateway's port has the probes already")
     if history and roles == {Role.scheduler}:
         raise BadInput("a service that is fed with history has no scheduler; leave out this role")
+    if history and feed:
+        raise BadInput("a feed is timed by the present, and --history by its input; leave out one")
     if state and (index or currency or start or screen or cutoff != options.DEFAULT_CUTOFF):
         raise BadInput("--state brings its own indexes, currencies, start, cut-off and screens; leave those out")
     if history and index and not start:
@@ -127,8 +130,14 @@ def run(
         from parline.streams.backends.kafka.cluster import Cluster
         from parline.streams.deploy.kafka import serve
 
+        feeds = options.feeds_from(feed if Role.intake in roles else None)
         on_kafka = partial(
-            serve, cutoff=parsed_cutoff, price_partitions=partitions, journal=journal, allow_unsafe=allow_unsafe_topics
+            serve,
+            cutoff=parsed_cutoff,
+            price_partitions=partitions,
+            journal=journal,
+            allow_unsafe=allow_unsafe_topics,
+            feeds=feeds,
         )
         run_until_signalled(
             partial(on_kafka, Cluster(kafka, prefix), redis, role or (), run_options, gateway), json_logs=json_logs

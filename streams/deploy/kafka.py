@@ -1,11 +1,12 @@
 """Running any of a deployment's roles on Kafka."""
 
 import asyncio
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from socket import socketpair
+from typing import TYPE_CHECKING
 
 from parline.schemas.errors import BadInput
 from parline.schemas.timestamps import Cutoff
@@ -23,9 +24,12 @@ from parline.streams.gateway.config import GatewayConfig
 from parline.streams.intake import Intake
 from parline.streams.runtime.child import run_in_child
 from parline.streams.runtime.health import ProcessHealth, RoleHealth, report
-from parline.streams.runtime.process import together
+from parline.streams.runtime.process import first_of, together
 from parline.streams.service.clock import keep_time
 from parline.streams.service.runner import RunOptions
+
+if TYPE_CHECKING:
+    from parline.streams.mappings.feeds import Feed
 
 
 async def serve(
@@ -40,6 +44,7 @@ async def serve(
     price_partitions: int,
     journal: str | None,
     allow_unsafe: bool = False,
+    feeds: Sequence["Feed"] = (),
 ) -> None:
     """Run `roles` until `stop` is set. If `roles` is empty, run every role that the deployment has."""
     if not await cluster.security.wait_for_token(stop):
@@ -48,11 +53,12 @@ async def serve(
     roles = _roles(cluster, roles)
     if cluster.link and options.saved_state:
         raise BadInput("a book that shares a journal takes its past from the first book; leave out --state")
+    _check_feeds(cluster, feeds)
     partitions = await topics.prepare(cluster, price_partitions, allow_unsafe=allow_unsafe)
     options = replace(options, probes={**options.probes, "unsafe_topics": partial(unsafe_topics, cluster)})
     await check_mode(cluster.first, options.history)
     where = cluster.brokers, cluster.prefix, cluster.link, redis
-    beside = _Roles(*where, roles, partitions, cutoff, options.history, gateway)
+    beside = _Roles(*where, roles, partitions, cutoff, options.history, gateway, feeds)
     if "book" not in roles or redis is None:
         return await beside.run(stop)
     async with RedisViews(redis, cluster.prefix) as views:
@@ -75,6 +81,7 @@ class _Roles:
     cutoff: Cutoff
     history: bool
     gateway: GatewayConfig
+    feeds: Sequence["Feed"]
 
     async def run(self, stop: asyncio.Event, book_socket: int | None = None) -> None:
         """The book reports its health on `book_socket`. The probes are served here, where it cannot delay them."""
@@ -97,6 +104,11 @@ class _Roles:
             if "intake" in roles:
                 from parline.streams.backends.kafka.event_intake import take_events  # Faust is slow to import.
 
+                if self.feeds:
+                    from parline.streams.backends.kafka.feed_intake import announce_feeds
+
+                    feeds = await announce_feeds(cluster, producer, self.feeds, self._intake)
+                    jobs += [first_of(feed.run(), stop.wait()) for feed in feeds]
                 jobs += [
                     take_ticks(cluster, self._intake, stop),
                     take_events(cluster, self._intake, self.partitions, stop),
@@ -124,6 +136,14 @@ class _Roles:
     @property
     def _intake(self) -> Intake:
         return Intake(sum(self.partitions[name] for name in topics.INPUTS), self.history, self.cutoff)
+
+
+def _check_feeds(cluster: Cluster, feeds: Sequence["Feed"]) -> None:
+    if feeds and cluster.link:
+        raise BadInput(f"{cluster.prefix} has no intake of its own; give --feed to --prefix {cluster.first.prefix}")
+    for feed in feeds:
+        if feed.topic in map(cluster.name, topics.INPUTS):
+            raise BadInput(f"{feed.topic} is already read, as one of the service's own; a feed is a topic of yours")
 
 
 def _roles(cluster: Cluster, asked: Collection[str]) -> Collection[str]:

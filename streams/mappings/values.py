@@ -19,7 +19,13 @@ from parline.streams.mappings.language import PLACEHOLDER, Value
 Cells = Callable[[str], str | None]  # Gives a cell's text by its name, or None if it is empty or absent.
 _POWERS_OF_TEN = {"fraction": 2, "basis_points": -2, "pence": -2, "thousands": 3, "millions": 6, "billions": 9}
 _DAY = 86_400 * SECOND
-MICROSECONDS = {"epoch_days": _DAY, "epoch_s": SECOND, "epoch_ms": 1000, "epoch_us": 1, "epoch_ns": Decimal("0.001")}
+MICROSECONDS: dict[str, int | Decimal] = {
+    "epoch_days": _DAY,
+    "epoch_s": SECOND,
+    "epoch_ms": 1000,
+    "epoch_us": 1,
+    "epoch_ns": Decimal("0.001"),
+}
 # A count in the wrong unit falls within a year of 1970, or after 2199.
 EPOCH_TIMES = range(366 * _DAY, 83_000 * _DAY)
 

@@ -9,13 +9,13 @@ from msgspec.structs import replace
 from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput, errors_at
-from parline.schemas.events import AnyEvent, Clock, Decision, Fx, Price, parse_event
+from parline.schemas.events import AnyEvent, Clock, Decision, Fx, Price, Yield, parse_event
 from parline.schemas.messages import Effect, ProForma
 from parline.schemas.quotes import OPERATOR, Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Instant, format_stamp
-from parline.streams.book import Book, Ledger, ReceivedEvent, Sequencer
+from parline.streams.book import Book, Ledger, QuotedYield, ReceivedEvent, Sequencer, as_prices
 from parline.streams.queries.outlook import changes, reasons, turnover, under_todays_ids
 from parline.streams.queries.pro_formas import MONTHS, ProFormas
 
@@ -54,6 +54,11 @@ def _levels(trial: Book) -> dict[SeriesKey, float | None]:
 def _try(trial: Book, event: AnyEvent, now: Instant) -> list[Effect]:
     if isinstance(event, Clock):
         raise BadInput("a what-if cannot move time on; leave out the clock")
+    if isinstance(event, Yield):
+        quotes, unpriced = as_prices([QuotedYield(event, now)], trial.ledger)
+        if unpriced:
+            raise BadInput(f"the yield of {event.id} gives no price, as {unpriced[0].reason}; try a price")
+        event = quotes.events()[0]
     if isinstance(event, Price | Fx):
         if not (event.source or event.revision or event.cancelled):
             event = replace(event, source=OPERATOR)  # So that it counts whatever an index's sources are.

@@ -33,7 +33,7 @@ def status(book: Book, owner: str, now: Instant, *, history: bool, unknown_ids: 
         lag_seconds=None if history or watermark == MIN_INSTANT else round((now - watermark) / SECOND, 3),
         position=book.position,
         waiting=sequencer.waiting,
-        clocks={name: _known(partition.clock) for name, partition in sorted(sequencer.partitions.items())},
+        clocks={name: _known(clock) for name, clock in sorted(sequencer.clocks.items())},
         unknown_ids=unknown_ids,
     )
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Alert
 from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, format_stamp
-from parline.streams.book import Alerts, Book, Problem
+from parline.streams.book import Alerts, Book, Problem, going_on
 from parline.streams.runtime.process import now, steady_now
 
 LAG = 30 * SECOND  # A partition's clock may be this far behind the present.
@@ -78,16 +78,20 @@ class Watchdog:
 
 def overdue(book: Book, now: Instant, *, silence: int) -> Iterator[Problem]:
     """What should have happened by now, and has not. `silence` is how many minutes may pass without a price."""
-    ledger, partitions = book.ledger, book.sequencer.partitions
-    if any(partition.check.jump for partition in partitions.values()):  # That has an alert of its own.
+    ledger = book.ledger
+    if book.sequencer.jumps():  # That has an alert of its own.
         return
     action = "Check that the intakes and the scheduler are running. Closes wait, and none is lost."
-    for name, partition in partitions.items():
-        if partition.clock < now - LAG:
-            clock = None if partition.clock == MIN_INSTANT else format_stamp(partition.clock)
-            reached = f"has got no further than {clock}" if clock else "has had no clock"
-            yield Problem("lagging", name, f"{name} {reached}", action)
-    if (missing := book.sequencer.expected - len(partitions)) > 0:
+    for name, clock in book.sequencer.clocks.items():
+        feed = book.sequencer.feeds.partitions.get(name)
+        if clock < now - LAG and not (feed and (feed.trouble or feed.gap)):  # Those have alerts of their own.
+            reached = "has had no clock" if clock == MIN_INSTANT else f"has got no further than {format_stamp(clock)}"
+            mend = f"Check that an intake is running with its --feed. {going_on(feed.topic)}" if feed else action
+            yield Problem("lagging", name, f"{name} {reached}", mend)
+        elif feed and clock > now + LAG:
+            message = f"the intake that reads {name} has a clock that is ahead, so its records count as late"
+            yield Problem("clock_ahead", name, message, "Set the clock of that intake's host.")
+    if (missing := book.sequencer.missing) > 0:
         yield Problem("lagging", "inputs", f"nothing has come from {missing} of the input partitions", action)
     if ledger.date < ledger.config.start:
         return

@@ -20,6 +20,7 @@ from support.terminal import PARLINE_COMMAND, Terminal
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 COMMANDS = {" ".join(("parline", *words)): command for words, command in walk(PARLINE_COMMAND)}
 CHANGE_THE_BOOK = [name for name in COMMANDS if re.match("parline (ops|publish|verify)", name)]
+NOT_EMBEDDED = "parline ops", "parline ops retire-feed"  # The tests of feeds run that one.
 REPLAY = "parline replay examples/events --index us-corporate --start 2024-02-29 --end 2024-04-30 --out out"
 FIRST = {"parline performance": [REPLAY], "parline reconcile": [REPLAY, "cp -r out theirs"]}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -63,7 +64,7 @@ def test_the_examples_of_an_operators_commands_work_one_after_another(request, t
         service.send(*listed("XS0001"), price("XS0001", 10, "2024-03-27T15:00:00Z"), through="2024-03-27")
         terminal = Terminal(request, service)
         request.getfixturevalue("monkeypatch").setenv("PARLINE_DB", str(service.database))
-        for number, name in enumerate(name for name in CHANGE_THE_BOOK if name != "parline ops"):
+        for number, name in enumerate(name for name in CHANGE_THE_BOOK if name not in NOT_EMBEDDED):
             example = example_of(name)
             if made_up := re.search(r"\b[0-9a-f]{12}\b", example):
                 example = example.replace(made_up[0], waiting_for(name.split()[-1], service, terminal, number))

@@ -20,6 +20,7 @@ from pathlib import Path
 import pytest
 
 from parline.schemas.catalogue.catalogue import Catalogue
+from parline.streams.mappings.feeds import load_feeds
 from parline.streams.tools.importing.mapping import load
 from support.terminal import Failed, check_flags
 
@@ -89,10 +90,12 @@ def _output(block, terminal):
 
 
 def _toml(block, terminal):
-    """A definition has an id, a mapping has events, and anything else is a file of options."""
+    """A definition has an id, a feed a topic, a mapping events, and anything else is a file of options."""
     settings, file = tomllib.loads(block.text), _scratch(block)
     if "id" in settings:
         terminal.call(lambda: Catalogue().select([file]))
+    elif "topic" in settings:
+        terminal.call(lambda: load_feeds([Path(file)]))
     elif "event" in settings:
         terminal.call(lambda: load(file))
     else:

@@ -20,6 +20,7 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.cli import app
 from parline.streams.cli.settings import options_of, subcommands
 from support.engine import PARLINE, PATIENCE, ROOT, shared
+from support.feeds import Topic, quote
 from support.gateway import text_of
 from support.servers import Process, free_port, listening, program
 from support.services import TOKEN
@@ -182,6 +183,9 @@ class Terminal:
         return re.sub(r"(?<= )[A-Z]{3,}(?= |$)", printed_as, line)
 
     def _bring(self, words):
+        if "try-feed" in words:
+            topic = Topic(self._request.getfixturevalue("broker").address, "marketdata.bonds").create()
+            topic.send(quote("XS0001", "99.25", "2024-03-01T15:00:00Z", status="FIRM"))
         for before, word in pairwise(words):
             name = Path(word.rstrip("/"))
             source = DOWNLOADS.get(str(name))

@@ -17,7 +17,7 @@ from parline.streams.backends.kafka.limits import ProducerRecord
 from parline.streams.backends.kafka.sends import Sends
 from parline.streams.backends.kafka.topics import INPUTS
 
-_TOPICS = {"price": "prices", "fx": "fx", "corporate_action": "actions", "rating": "ratings"}
+_TOPICS = {"price": "prices", "yield": "prices", "fx": "fx", "corporate_action": "actions", "rating": "ratings"}
 Messages = list[tuple[list[AnyEvent], bytes]]
 
 

@@ -69,7 +69,7 @@ class LiveLevels:
         """Every series of the plan's indexes."""
         layout, standing, now = self.plan.layout, self.plan.standing, self.now
         vector, fx, self._is_correcting = self._prices.read(), self._prices.fx, False
-        has_gap = any(problem.kind == "gap" for problem in self.sequencer.blocked.values())
+        has_gap = any(problem.kind == "gap" for problem in self.sequencer.problems())
         figures = LevelColumns(
             today=layout.cutoff.date_of(now),
             levels=self._levels(vector),

@@ -28,7 +28,7 @@ class ScreenedPrices(LivePrices):
         self._make_room()
         self.moved |= ~np.isnan(self.read().price)
         self.exceptions = _by_instrument(quotes.exceptions)
-        self.screenings = 0
+        self.unseen_changes = 0  # Those that the `levels` role cannot make from the ticks alone.
         self._limits = np.full(len(layout.holds), market.config.tightest_tolerance)
         held = np.flatnonzero(table.held_ts > table.ts)
         self._watch(np.append(table.instrument[held], [one.column % layout.width for one in layout.stand_ins]))
@@ -67,7 +67,7 @@ class ScreenedPrices(LivePrices):
         quotes, slots = self._market.screen(instruments), self.index.slots_of(instruments)
         before = table.ts[slots]
         table.price[slots], table.ts[slots], table.held_ts[slots] = (column[slots] for column in _by_slot(quotes))
-        self.touched[slots], self.screenings = True, self.screenings + 1
+        self.touched[slots], self.unseen_changes = True, self.unseen_changes + 1
         self._limits[instruments] = self._market.config.tightest_tolerance
         self._watch(table.instrument[slots[table.held_ts[slots] > table.ts[slots]]])
         for slot in instruments.tolist():

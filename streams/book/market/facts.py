@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar, cast
 from msgspec import Struct, to_builtins
 
 from parline.calculators.eligibility import is_private, tranche_key
-from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Fund, ReferenceEvent
+from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Fund, ReferenceEvent, Yield
 from parline.schemas.replies import Evidence
 from parline.schemas.timestamps import MAX_INSTANT, Cutoff, Instant
 from parline.streams.book.market.fact import Action, AnyFact, Fact, N, ReceivedEvent, latest
@@ -39,7 +39,8 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
     @classmethod
     def of(cls, events: Iterable[AnyReferenceEvent], cutoff: Cutoff, day: dt.date = dt.date.max) -> "Facts":
         """The winning version of each event, as a book that had received them all would have it on a day."""
-        facts, received = cls(date=day), (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events)
+        facts, stated = cls(date=day), (event for event in events if not isinstance(event, Yield))
+        received = (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in stated)
         for incoming in sorted(received, key=lambda one: one.received):
             if fact := facts.resolve_version(incoming, cutoff, dt.date.min):
                 facts.keep(fact)

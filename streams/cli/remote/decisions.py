@@ -10,13 +10,16 @@ import msgspec
 
 from parline.schemas.errors import BadInput, Unavailable, shown
 from parline.schemas.events import parse_event
+from parline.schemas.frames import FEED_PREFIX
 from parline.schemas.messages import Alert, DeadLetter, Stream
 from parline.schemas.timestamps import Cutoff, format_stamp
+from parline.schemas.validation import suggest
 from parline.streams.cli.remote.gateway import HttpRemote
 from parline.streams.runtime.process import now
 
 T = TypeVar("T")
 _ANSWER_SECONDS = 20
+_CLOCK_SECONDS = 3  # In so long the status shows a later clock for each partition that is being read.
 
 
 async def decide(remote: HttpRemote, fields: dict[str, object]) -> str:
@@ -27,12 +30,29 @@ async def decide(remote: HttpRemote, fields: dict[str, object]) -> str:
     await remote.send([parse_event(msgspec.json.decode(msgspec.json.encode(event)), Cutoff())])
     if fields["action"] == "accept_gap":  # A gap stops the book's watermark, so no answer can come yet.
         return "Sent. The gap's alert clears with the next message on that partition."
+    if fields["action"] == "retire_feed":  # Nor can one come while another feed is missing.
+        return "Sent. Closes no longer wait for that feed."
     answer = await _find(remote, "alerts", Alert, lambda alert: alert.subject == event_id)
     if answer is None:
         raise Unavailable(f"decision {event_id} is sent and will count, but no book has answered; see `parline status`")
     if answer.kind == "refused":
         raise BadInput(answer.message)
     return f"{answer.message}. {answer.action}" if answer.kind == "unconfirmed" else f"Done: {answer.message}"
+
+
+async def check_unread(remote: HttpRemote, topic: str) -> None:
+    """A feed that is being read would be waited for again at once."""
+
+    async def clocks() -> dict[tuple[str, str], object]:
+        listed = (await remote.get("/api/status"))["clocks"].items()
+        return {name.removeprefix(FEED_PREFIX).partition("/")[::2]: at for name, at in listed if FEED_PREFIX in name}
+
+    before = await clocks()
+    if topic not in (topics := {name for name, _ in before}):
+        raise BadInput(f"closes wait for no feed {shown(topic)}" + (f"; {suggest(topic, topics)}" if topics else ""))
+    await asyncio.sleep(_CLOCK_SECONDS)
+    if all(clock != before.get(place) for place, clock in (await clocks()).items() if place[0] == topic):
+        raise BadInput(f"{topic} is being read; first start every intake again without its --feed")
 
 
 async def dead_letter(remote: HttpRemote, ref: str) -> DeadLetter:

@@ -9,7 +9,7 @@ import numpy as np
 
 from parline.calculators.dates import month_end
 from parline.schemas.config import BookConfig
-from parline.schemas.events import ControlEvent
+from parline.schemas.events import ControlEvent, Yield
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.files import Events
 from parline.schemas.messages import Alert
@@ -32,7 +32,8 @@ def priced_days(events: Events, cutoff: Cutoff) -> tuple[date, date] | None:
     """The first day with a price and the last. Exchange rates often go back much further."""
     quotes = events.quotes
     is_price = np.array([not id.startswith(FX_PREFIX) for id in quotes.ids], np.bool_)[quotes.rows["slot"]]
-    times = cutoff.resolve_all(quotes.rows["ts"][is_price])
+    yields = np.array([one.announced for one in events.reference_events if isinstance(one, Yield)], np.int64)
+    times = cutoff.resolve_all(np.append(quotes.rows["ts"][is_price], yields))
     return (cutoff.date_of(int(times.min())), cutoff.date_of(int(times.max()))) if len(times) else None
 
 
@@ -55,8 +56,8 @@ def find_missing_data(config: BookConfig, events: Events, end: date) -> MissingD
                     found.bonds[index, want].setdefault(id, day)
         ledger, cutoff = run.book.ledger, config.cutoff
         received = (ReceivedEvent(event, cutoff.resolve(event.receipt)) for event in events.reference_events)
-        later = (one for one in received if one.received > cutoff.of(end) and not isinstance(one.event, ControlEvent))
-        ledger.apply_events(sorted(later))
+        later = (one for one in received if one.received > cutoff.of(end))
+        ledger.apply_events(sorted(one for one in later if not isinstance(one.event, ControlEvent | Yield)))
         for problem in chain(*ledger.doubts.values()):
             if not found.alerts[problem.kind, problem.subject]:
                 found.alerts[problem.kind, problem.subject].append(problem.alert(ledger.cutoff))

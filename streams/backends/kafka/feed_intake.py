@@ -1,0 +1,100 @@
+"""The intake of one of users' topics. Whatever is wrong with that topic is told to the book, and stops nothing else."""
+
+import asyncio
+import logging
+from collections.abc import Sequence
+from contextlib import AsyncExitStack, suppress
+from dataclasses import replace
+
+from aiokafka import AIOKafkaProducer
+from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import OffsetOutOfRangeError, UnknownTopicOrPartitionError
+
+from parline.schemas.errors import Unavailable
+from parline.schemas.frames import FeedStatus, Frame, feed_partition
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.failures import reading
+from parline.streams.backends.kafka.feed_reader import FeedReader
+from parline.streams.backends.kafka.journal_writer import JournalWriter
+from parline.streams.backends.kafka.topic_ids import describe
+from parline.streams.intake import Intake
+from parline.streams.mappings.feeds import Feed
+from parline.streams.mappings.framing import MAX_MAPPED_BYTES, trouble_frame
+from parline.streams.mappings.mapper import Mapper
+from parline.streams.runtime.process import now
+
+log = logging.getLogger(__name__)
+_RETRY_SECONDS = 2
+
+
+class FeedIntake:
+    def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, feed: Feed, intake: Intake) -> None:
+        self._cluster, self._feed, self._mapper = cluster, feed, Mapper(feed)
+        self._intake, self._journal = replace(intake, limit=MAX_MAPPED_BYTES), JournalWriter(cluster, producer)
+        self._status, self._group = FeedStatus(feed.topic), cluster.name(f"feeds.{feed.topic}")
+        self._troubles: dict[int, str] = {}  # By partition.
+
+    async def run(self) -> None:
+        """After any failure it reads on from the committed offsets, which the journal is known to have reached."""
+        while True:
+            try:
+                await self._read()
+            except Unavailable as error:
+                await self._tell(range(self._status.partitions), str(error))
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _read(self) -> None:
+        cluster, topic = self._cluster, self._feed.topic
+        async with AsyncExitStack() as stack:
+            admin = await stack.enter_async_context(cluster.started(cluster.admin()))
+            self._status = status = await self._describe(admin)
+            ends = await stack.enter_async_context(
+                cluster.started(cluster.consumer(isolation_level="read_uncommitted"))
+            )
+            consumer = await stack.enter_async_context(cluster.started(cluster.consumer(group_id=self._group)))
+
+            async def is_same_topic() -> bool:
+                return await self._describe(admin) == status
+
+            clients = self._journal, consumer, ends, admin
+            reader = FeedReader(
+                self._feed, status, self._group, self._mapper, self._intake, *clients, is_same_topic, self._tell
+            )
+            consumer.subscribe([topic], listener=reader)
+            with suppress(OffsetOutOfRangeError):  # Starting again finds out what has become of the records.
+                await reader.run()
+
+    async def _describe(self, admin: AIOKafkaAdminClient) -> FeedStatus:
+        id, partitions = await describe_feed(admin, self._feed.topic)
+        return FeedStatus(self._feed.topic, partitions, f"{id}/{self._feed.generation}")
+
+    async def _tell(self, partitions: Sequence[int], trouble: str | None) -> None:
+        """The log hears of each change, and the book each time."""
+        before = set(self._troubles.values())
+        self._troubles = {number: why for number, why in self._troubles.items() if number not in partitions}
+        if trouble:
+            self._troubles |= dict.fromkeys(partitions, trouble)
+            if trouble not in before:
+                log.warning("%s cannot be read, and closes wait for it: %s", self._feed.topic, trouble)
+            with suppress(TimeoutError):  # The journal is out of reach too.
+                await self._journal.write([trouble_frame(self._status, one, trouble, now()) for one in partitions])
+        elif before and not self._troubles:
+            log.info("%s is being read again", self._feed.topic)
+
+
+async def announce_feeds(
+    cluster: Cluster, producer: AIOKafkaProducer, feeds: Sequence[Feed], intake: Intake
+) -> list[FeedIntake]:
+    """Have the book wait for the feeds. This must come before our own clocks, which could close a day without them."""
+    intakes = [FeedIntake(cluster, producer, feed, intake) for feed in feeds]
+    frames = [Frame.empty(feed_partition(feed.topic, 0), feed=FeedStatus(feed.topic)) for feed in feeds]
+    await JournalWriter(cluster, producer).write(frames)
+    return intakes
+
+
+async def describe_feed(admin: AIOKafkaAdminClient, topic: str) -> tuple[str, int]:
+    try:
+        with reading():
+            return await describe(admin, topic)
+    except UnknownTopicOrPartitionError:
+        raise Unavailable("there is no such topic; check the mapping's topic") from None
