@@ -82,10 +82,13 @@ class Creator:
     async def _most_replicas(self, name: str) -> int:
         """Metadata leaves out a broker that is down, but a KRaft controller still counts it and gives it replicas."""
         for replicas in range(REPLICAS, 1, -1):
-            error = await self._refusal(self._topic(name, replicas, []))
-            if isinstance(error, TopicAuthorizationFailedError):
+            reply = await self.admin.create_topics([topic := self._topic(name, replicas, [])], validate_only=True)
+            error = for_code(reply.topic_errors[0][1])
+            if error is TopicAlreadyExistsError:  # Another process is starting too, and has found the answer.
+                return (await _once_ready(self.admin, self.cluster, [name])).topics[topic.name].replicas
+            if error is TopicAuthorizationFailedError:
                 return REPLICAS if len(self.found.brokers) > 1 else 1
-            if not isinstance(error, InvalidReplicationFactorError):
+            if error is not InvalidReplicationFactorError:
                 return replicas
         return 1
 
