@@ -5,7 +5,7 @@ COPY pyproject.toml requirements.txt README.md LICENSE ./
 COPY schemas schemas
 COPY calculators calculators
 COPY streams streams
-RUN pip install --no-cache-dir --constraint requirements.txt . && useradd --create-home parline \
+RUN pip install --no-cache-dir --constraint requirements.txt '.[msk,registry]' && useradd --create-home parline \
     && install --directory --owner parline /home/parline/state
 
 USER parline

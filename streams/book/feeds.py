@@ -6,9 +6,12 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from parline.schemas.events import Decision
-from parline.schemas.frames import FeedStatus, feed_partition
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant
+from parline.schemas.frames import ENDS_EARLY, FeedStatus, Frame, feed_partition
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Instant
 from parline.streams.book.market import Problem
+from parline.streams.book.partitions import PartitionState
+
+_PATIENCE = 5 * SECOND  # Trouble is told once it has kept a partition's clock this far behind.
 
 
 class Gap(Struct, frozen=True, forbid_unknown_fields=True):
@@ -43,24 +46,34 @@ class Feeds(Struct, frozen=True, forbid_unknown_fields=True):
         new = (name for name in _names(status) if name not in self.partitions)
         return self._with({name: FeedPartition(status.topic) for name in new})
 
-    def made_afresh(self, status: FeedStatus) -> "Feeds":
-        """The new topic may have fewer partitions than the old."""
-        return self._retired(set(self._of(status.topic)).difference(_names(status)))
+    def after(
+        self, position: int, frame: Frame, status: FeedStatus, state: PartitionState, watermark: Instant
+    ) -> tuple["Feeds", PartitionState | None]:
+        """The feeds after a frame, and the state that its partition takes it from, or None if it has nothing new.
 
-    def in_trouble(self, name: str, trouble: str) -> "Feeds":
-        partition = self.partitions[name]
-        return self if partition.is_retired else self._with({name: replace(partition, trouble=trouble)})
-
-    def read(self, name: str, position: int, watermark: Instant) -> "Feeds":
-        partition = self.partitions[name]
-        if partition.is_retired:
-            returns = (*partition.returns, (position, watermark))
-            return self._with({name: FeedPartition(partition.topic, returns=returns)})
-        return self._with({name: replace(partition, trouble=None)}) if partition.trouble else self
-
-    def with_gap(self, name: str, gap: Gap) -> "Feeds":
-        partition = self.partitions[name]
-        return self._with({name: replace(partition, gap=replace(partition.gap or gap, last=gap.last))})
+        A feed's times are not the broker's, so a repeat is known by its offset alone, and a new topic by its id.
+        """
+        feeds, name = self, frame.partition
+        if position <= state.position:
+            return self, None
+        if frame.clock is None and frame.last == frame.follows:
+            return self._in_trouble(frame, status.trouble, state), None
+        if status.topic_id != state.topic_id:
+            if state.topic_id is not None:  # The new topic may have fewer partitions than the old.
+                feeds = self._retired(set(self._of(status.topic)).difference(_names(status)))
+            state = replace(state, topic_id=status.topic_id, last_offset=frame.follows)
+        if frame.clock is None and frame.last <= state.last_offset:
+            return self, None
+        if frame.last < state.last_offset:
+            return self._in_trouble(frame, ENDS_EARLY, state), None
+        old = feeds.partitions[name]
+        new = replace(old, is_retired=False, trouble=None)
+        if old.is_retired:
+            new = replace(new, returns=(*old.returns, (position, watermark)))
+        if status.is_start and frame.follows > state.last_offset:
+            gap = replace(old.gap or Gap(state.last_offset + 1, frame.follows, state.clock), last=frame.follows)
+            new, state = replace(new, gap=None if old.is_retired else gap), replace(state, last_offset=frame.follows)
+        return feeds._with({name: new}) if new != old else feeds, state
 
     def decided(self, decision: Decision) -> "Feeds":
         if decision.action == "retire_feed":
@@ -79,6 +92,12 @@ class Feeds(Struct, frozen=True, forbid_unknown_fields=True):
                 message = f"offsets {gap.first} to {gap.last} of {name} expired unread, so nothing closes"
                 action = f"Publish what they held, if you can. Then run `parline ops accept-gap {name}`."
                 yield Problem("gap", name, message, action)
+
+    def _in_trouble(self, frame: Frame, trouble: str | None, state: PartitionState) -> "Feeds":
+        partition = self.partitions[frame.partition]
+        if not trouble or partition.is_retired or state.clock >= frame.appended[1] - _PATIENCE:
+            return self
+        return self._with({frame.partition: replace(partition, trouble=trouble)})
 
     def _of(self, topic: str) -> list[str]:
         return [name for name, partition in self.partitions.items() if partition.topic == topic]

@@ -10,32 +10,21 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from parline.schemas.events import AnyReferenceEvent, Bond, Decision, Fund, Yield
-from parline.schemas.frames import ENDS_EARLY, NO_OFFSET, FeedStatus, Frame
+from parline.schemas.frames import NO_OFFSET, FeedStatus, Frame
 from parline.schemas.quotes import Quotes
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, SECOND, Cutoff, Instant
-from parline.streams.book.clock_jumps import CLOCK_TOLERANCE, ClockCheck, Jump, event_brought_back, quotes_brought_back
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
+from parline.streams.book.clock_jumps import CLOCK_TOLERANCE, Jump, event_brought_back, quotes_brought_back
 from parline.streams.book.dead_letters import DeadLetterCounts
-from parline.streams.book.feeds import Feeds, Gap
+from parline.streams.book.feeds import Feeds
 from parline.streams.book.market import Problem, ReceivedEvent
 from parline.streams.book.market.resends import Resendable
+from parline.streams.book.partitions import PartitionState
 
 MAX_WAITING = 10_000_000  # Quotes.
 _EVENT_SIZE = 10  # Any other event counts as this many quotes.
 _TYPE_ORDER = {Bond: 0, Fund: 0, Decision: 2, Yield: 3}  # Within an instant. Any other type is 1.
 _BATCH_ORDER = -1  # Before them all, so that an instant's repeats are judged against the same facts however they came.
-_PATIENCE = 5 * SECOND  # A feed's trouble is told once it has kept a partition's clock this far behind.
 Events = Sequence[AnyReferenceEvent]
-
-
-class PartitionState(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
-    last_offset: int = field(default=NO_OFFSET, name="watermark")
-    clock: Instant = MIN_INSTANT
-    last_quote: Instant = field(default=MIN_INSTANT, name="priced")  # The receipt of its latest quote.
-    appended: Instant = 0  # When the message at `last_offset` reached the partition.
-    check: ClockCheck = ClockCheck()
-    # For a feed's partition, the topic that its offsets are of, and the position of its last frame.
-    topic_id: str | None = None
-    position: int = NO_OFFSET
 
 
 class Origin(Struct, frozen=True, order=True, array_like=True, forbid_unknown_fields=True):
@@ -149,31 +138,16 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         return before if frame.last > before.last_offset else None
 
     def _before_feeds(self, position: int, frame: Frame, status: FeedStatus, is_news: bool) -> PartitionState | None:
-        """The same for a feed's partition. Its times are not the broker's, so a repeat is known by its offset alone."""
-        self.floor, name = self.watermark, frame.partition
-        feeds = self.feeds = self.feeds.with_partitions(status)
-        for new in feeds.partitions.keys() - self.partitions.keys():
+        """The same for a feed's partition. All of a feed's partitions are waited for as soon as they are known."""
+        self.floor, self.feeds = self.watermark, self.feeds.with_partitions(status)
+        for new in self.feeds.partitions.keys() - self.partitions.keys():
             self.partitions[new] = PartitionState(clock=self.floor)
-        before = self.partitions[name]
-        ends_early = frame.clock and status.topic_id == before.topic_id and frame.last < before.last_offset
-        trouble = ENDS_EARLY if ends_early else status.trouble
-        if is_news and trouble and before.clock < frame.appended[1] - _PATIENCE:
-            self.feeds = feeds.in_trouble(name, trouble)
-        if position <= before.position or (frame.clock is None and frame.last == frame.follows):
-            return None
-        if status.topic_id != before.topic_id:
-            feeds = feeds if before.topic_id is None else feeds.made_afresh(status)
-            before = replace(before, topic_id=status.topic_id, last_offset=frame.follows)
-        if frame.last < before.last_offset or (frame.last == before.last_offset and frame.clock is None):
-            return None
-        was_retired, feeds = feeds.is_retired(name), feeds.read(name, position, self.floor)
-        if status.is_start and frame.follows > before.last_offset:
-            if not was_retired:
-                feeds = feeds.with_gap(name, Gap(before.last_offset + 1, frame.follows, before.clock))
-            before = replace(before, last_offset=frame.follows)
-        self.feeds = feeds if is_news else self.feeds
-        clock = max(before.clock, self.feeds.partitions[name].returned_by(position))
-        before = self.partitions[name] = replace(before, clock=clock, position=position - 1)
+        feeds, before = self.feeds.after(position, frame, status, self.partitions[frame.partition], self.floor)
+        if is_news:
+            self.feeds = feeds
+        if before:
+            clock = max(before.clock, self.feeds.partitions[frame.partition].returned_by(position))
+            before = self.partitions[frame.partition] = replace(before, clock=clock, position=position - 1)
         return before
 
     def _take(self, position: int, frame: Frame, before: PartitionState, cutoff: Cutoff) -> None:

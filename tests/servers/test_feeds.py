@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 import uuid
 from contextlib import asynccontextmanager
 
@@ -17,7 +18,7 @@ from parline.streams.backends.kafka.topic_ids import Described
 from parline.streams.book import Sequencer
 from parline.streams.intake import Intake
 from parline.streams.runtime.process import cancel_all, now
-from support.engine import PATIENCE, parline
+from support.engine import PATIENCE, ROOT, parline
 from support.feeds import QUOTES, Topic, feed, quote
 from support.servers import Broker
 from support.topics import held
@@ -75,7 +76,7 @@ class Reading:
 def reading(cluster, topic, monkeypatch):
     monkeypatch.setattr(feed_reader, "_CLOCK_SECONDS", 0.1)
     monkeypatch.setattr(feed_intake, "_RETRY_SECONDS", 0.1)
-    monkeypatch.setattr("parline.streams.book.sequencer._PATIENCE", 0)
+    monkeypatch.setattr("parline.streams.book.feeds._PATIENCE", 0)
     return Reading(cluster, topic)
 
 
@@ -189,3 +190,21 @@ async def test_a_broker_that_makes_any_topic_that_is_asked_about_does_not_make_a
         assert topic.name not in topic.administer(lambda admin: admin.list_topics())
     finally:
         broker.kill()
+
+
+@pytest.mark.parametrize(
+    ("words", "error"),
+    [
+        ((), "--feed is for a service on Kafka"),
+        (("--kafka", "127.0.0.1:1", "--role", "intake", "--history"), "leave out one"),
+    ],
+)
+def test_a_feed_needs_a_live_service_on_kafka(words, error):
+    run = parline("run", "--feed", ROOT / "examples/feeds/bonds.toml", *words)
+    assert (run.returncode, error in run.stderr) == (2, True), run.stderr
+
+
+def test_the_doctors_script_allows_reading_a_feed_and_no_more():
+    words = "--setup", "--kafka", "127.0.0.1:1", "--principal", "User:x", "--feed", ROOT / "examples/feeds/bonds.toml"
+    (line,) = (line for line in parline("doctor", *words).stdout.splitlines() if "marketdata.bonds" in line)
+    assert re.findall(r"--operation (\w+)", line) == ["Read", "Describe"]

@@ -7,13 +7,11 @@ are, and the frame has that piece's position. A crash leaves pieces that none na
 import zlib
 from collections.abc import Iterable
 
-import numpy as np
 from msgspec import Struct
 
 from parline.schemas.codec import Format
 from parline.schemas.errors import Unavailable
-from parline.schemas.frames import FRAME, NO_OFFSET, Frame
-from parline.schemas.quotes import NO_QUOTES
+from parline.schemas.frames import FRAME, Frame
 
 
 class Piece(Struct, frozen=True, forbid_unknown_fields=True):
@@ -24,17 +22,7 @@ class Piece(Struct, frozen=True, forbid_unknown_fields=True):
 PIECE = Format("framepiece", Piece)
 _HEADER = f"parline/{PIECE.name}/".encode()
 # What readers are given at the position of any other piece. It covers no offset, so the sequencer drops it as a repeat.
-EMPTY_FRAME = FRAME.encode(
-    Frame(
-        partition="",
-        partitions=0,
-        follows=NO_OFFSET,
-        last=NO_OFFSET,
-        quotes=NO_QUOTES,
-        quote_offsets=np.empty(0, np.int64),
-        events=[],
-    )
-)
+EMPTY_FRAME = FRAME.encode(Frame.empty(""))
 
 
 def as_piece(stored: bytes) -> Piece | None:
