@@ -38,25 +38,35 @@ class Condenser(logging.Filter):
         self._runs, self._lock = dict[str, _Run](), threading.Lock()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        message, error = record.getMessage(), record.exc_info[1] if record.exc_info else None
-        if error and _is_expected(error):
+        try:
+            message = record.getMessage()
+        except (TypeError, ValueError):  # The handler reports a call with the wrong arguments, and does not raise.
+            return True
+        bug = record.exc_info[1] if record.exc_info else None
+        if bug and _is_expected(bug):
             if message.startswith("Future exception was never retrieved"):  # A copy of one that failed a whole batch.
                 return False
             first_line = message.partition("\n")[0]
-            message = f"{first_line} ({error})"
-            record.exc_info = record.exc_text = error = None
+            message = f"{first_line} ({bug})"
+            record.exc_info = record.exc_text = bug = None
         package = record.name.partition(".")[0]
-        source, said = (record.name, (message, repr(error))) if package == "parline" or error else (f"{package}*", None)
+        if package == "parline" or bug:
+            left_out = self._count(record.name, (message, repr(bug)))
+        else:
+            left_out = self._count(f"{package}.*", None)
+            record.levelno, record.levelname = logging.WARNING, "WARNING"  # What it cannot get over, it raises.
+        record.msg, record.args = f"{message} [and {left_out} like it since the last]" if left_out else message, None
+        return left_out is not None
+
+    def _count(self, source: str, said: object) -> int | None:
+        """How many like this line were left out before it, or None if it is to be left out too."""
         with self._lock:
             last = self._runs.get(source)
             if last and last.said == said and monotonic() < last.until:
                 last.left_out += 1
-                return False
+                return None
             self._runs[source] = _Run(said, monotonic() + QUIET_SECONDS)
-        if last and last.said == said and last.left_out:
-            message += f" [and {last.left_out} like it since the last]"
-        record.msg, record.args = message, None
-        return True
+            return last.left_out if last and last.said == said else 0
 
 
 def _is_expected(error: BaseException) -> bool:

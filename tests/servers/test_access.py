@@ -22,8 +22,9 @@ from parline.streams.deploy.kafka_backend import KafkaBackend
 from parline.streams.intake import Intake
 from parline.streams.runtime.health import RoleHealth
 from parline.streams.service.runner import RunOptions
-from support.engine import PATIENCE, config, parline
-from support.servers import PASSWORD, USER, free_port
+from support.engine import PATIENCE, config, parline, write_events
+from support.events import listed
+from support.servers import PASSWORD, USER, free_port, until
 from support.sign_in import variables
 from support.topics import held, send
 
@@ -105,8 +106,8 @@ async def guest(broker, monkeypatch):
         ("Write", "transactional-id", "book"),
         ("Read", "topic", "archive"),
         ("Write", "topic", "archive"),
-        ("Read", "topic", "journal"),
-        ("Write", "topic", "plans"),
+        pytest.param(("Read", "topic", "journal"), marks=pytest.mark.faults),
+        pytest.param(("Write", "topic", "plans"), marks=pytest.mark.faults),
     ],
     ids=" ".join,
 )
@@ -123,9 +124,9 @@ async def test_the_book_names_the_permission_that_it_lacks(guest, redis_server, 
 @pytest.mark.parametrize(
     ("role", "permission"),
     [
-        ("ticks", ("Read", "group", "ticks")),
+        pytest.param("ticks", ("Read", "group", "ticks"), marks=pytest.mark.faults),
         ("ticks", ("Read", "topic", "fx")),
-        ("ticks", ("Write", "topic", "journal")),
+        pytest.param("ticks", ("Write", "topic", "journal"), marks=pytest.mark.faults),
         ("events", ("Read", "group", "faust")),
         pytest.param("events", ("Read", "group", "news"), marks=pytest.mark.faults),
         pytest.param("events", ("Read", "topic", "ratings"), marks=pytest.mark.faults),
@@ -153,6 +154,16 @@ async def test_a_user_with_no_access_at_all_is_told_so(guest):
         await send(guest.cluster, "prices", b"{}")
 
 
+async def test_a_user_who_may_only_read_can_tail_and_cannot_publish(guest, tmp_path):
+    guest.grant_all()
+    await send(guest.cluster, "official", b'{"kind": "close"}')
+    guest.broker.grant(reader := guest.broker.new_user(), "topic", guest.cluster.name(""), "Read", prefixed=True)
+    where, env = ["--kafka", guest.cluster.brokers, "--prefix", guest.cluster.prefix], guest.broker.sign_in(reader)
+    assert parline("tail", "official", "--count", 1, *where, env=env).stdout == '{"kind": "close"}\n'
+    (line,) = parline("publish", write_events(tmp_path / "a.jsonl", listed("A")), *where, env=env).stderr.splitlines()
+    assert "this user lacks Write on" in line
+
+
 async def test_a_permission_that_is_taken_away_is_named_too(guest):
     guest.grant_all()
     cluster = guest.cluster
@@ -174,3 +185,17 @@ async def test_a_permission_that_is_taken_away_is_named_too(guest):
         guest.deny("Write", "topic", "dead-letters")
         with guest.lacks("Write", "topic", "dead-letters"):
             await KafkaBackend(cluster, producer, INTAKE, None).submit([b"not an event"])
+
+
+@pytest.mark.faults
+async def test_faust_stops_when_its_group_is_taken_away(guest):
+    guest.grant_all()
+    intake = asyncio.create_task(take_events(guest.cluster, INTAKE, dict.fromkeys(topics.INPUTS, 1), asyncio.Event()))
+    await send(guest.cluster, "ratings", b"{}")
+    async with asyncio.timeout(PATIENCE):
+        while not await held(guest.cluster, "journal"):  # noqa: ASYNC110
+            await asyncio.sleep(0.1)
+    guest.deny("Read", "group", "faust")
+    await until(intake.done)
+    with guest.lacks("Read", "group", "faust"):
+        await intake

@@ -33,6 +33,8 @@ def test_a_standby_takes_over_and_the_book_that_was_paused_is_fenced_when_it_wak
 
     first.wait_for(lambda: "giving up the book" in first.log or "no longer owns" in first.log)
     play.finish()
+    assert first.stop() == 0
+    assert "Traceback" not in first.log
 
 
 def test_intakes_join_and_leave_in_mid_stream(kafka):
@@ -69,6 +71,9 @@ def test_the_service_rides_out_a_restart_of_the_broker(broker, redis_server, tmp
 
         service.wait(supervised)
         play.finish()
+        assert f"cannot reach Kafka at {broker.address}" in process.log
+        assert sum("kafka" in line.lower() and " INFO " not in line for line in process.log.splitlines()) < 40
+        assert "Traceback" not in process.log
     finally:
         service.close()
 

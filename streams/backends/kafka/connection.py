@@ -26,7 +26,7 @@ _EXPIRED, _OTHER_NAME = {9, 10}, {62, 64}  # OpenSSL's codes for what is wrong w
 _KERBEROS_ERRORS = (conn.gssapi.exceptions.GSSError,) if conn.gssapi else ()  # Its library is optional.
 
 _failures: dict[tuple[str, int], str] = {}  # By broker, why the last connection to it failed.
-_logged: dict[tuple[str, int], str] = {}
+_logged: dict[tuple[str, int], str] = {}  # The same as it was last logged, without the details that vary.
 
 
 def failure_of(brokers: Iterable[tuple[str, int]]) -> str | None:
@@ -48,8 +48,8 @@ class Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
         except (OSError, errors.KafkaError, Unavailable) as error:
             _failures[broker] = failure = self._explained(error)
             if not self._is_first:
-                if _logged.get(broker) != failure:
-                    _logged[broker] = failure
+                if _logged.get(broker) != (what := failure.partition(" (")[0]):
+                    _logged[broker] = what
                     log.warning("%s", failure)
                 await asyncio.sleep(_REFUSED_BACKOFF_SECONDS if isinstance(error, Unavailable) else _BACKOFF_SECONDS)
             raise errors.KafkaConnectionError(failure) from None
@@ -107,8 +107,8 @@ class Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
         except _KERBEROS_ERRORS as error:
             raise Unavailable(
                 f"Kerberos gave no ticket for {self.sasl_principal}, to sign in to Kafka at {self._address} "
-                f"({error.get_all_statuses(error.min_code, False)[0]}); run kinit or name a keytab in "
-                "KRB5_CLIENT_KTNAME, and check PARLINE_KAFKA_KERBEROS_SERVICE"
+                f"({error}); run kinit or name a keytab in KRB5_CLIENT_KTNAME, "
+                "and check PARLINE_KAFKA_KERBEROS_SERVICE"
             ) from None
 
     def _refusal(self, reason: str) -> Unavailable:

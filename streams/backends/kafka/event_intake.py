@@ -56,6 +56,9 @@ class _Consumer(driver.Consumer):
     def _new_consumer_thread(self) -> _ConsumerThread:
         return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
+    async def commit_and_end_transactions(self) -> None:
+        """Faust's last commit would hang its stop after a crash. What it then reads again, we drop."""
+
     @property
     def group_error(self) -> KafkaError | None:
         """aiokafka leaves the group alone until its error is taken, which Faust never does."""

@@ -28,7 +28,7 @@ class _OffsetCommitter(ConsumerRebalanceListener):  # type: ignore[misc]
             if offsets:
                 await self._consumer.commit(offsets)
         except (KafkaError, IllegalStateError) as error:
-            log.info("offsets were not committed, so some ticks will be read again: %r", error)
+            log.info("offsets were not committed, so some ticks will be read again: %s", type(error).__name__)
 
     async def on_partitions_revoked(self, revoked: set[TopicPartition]) -> None:
         async with self.busy:

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Sequence
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Protocol
@@ -15,6 +15,7 @@ from parline.streams.client import AsyncClient
 from parline.streams.client.connection import Refused, TooLarge
 
 if TYPE_CHECKING:
+    from parline.streams.backends.kafka.cluster import Cluster
     from parline.streams.backends.kafka.producer import KafkaFeed
 
 _SEND_SECONDS = 120
@@ -63,24 +64,31 @@ class HttpRemote(AsyncClient):
             yield body
 
 
-@dataclass(frozen=True)
+@dataclass
 class KafkaRemote:
-    feed: "KafkaFeed"
+    cluster: "Cluster"
+    clients: AsyncExitStack
+    feed: "KafkaFeed | None" = None  # Made at the first send, as a user who may only read can start no producer.
 
     async def check_mode(self, history: bool) -> None:
         from parline.streams.backends.kafka.archive import check_mode
 
         if history:
-            await check_mode(self.feed.cluster.first, history)
+            await check_mode(self.cluster.first, history)
 
     async def send(self, events: Sequence[AnyEvent]) -> None:
+        from parline.streams.backends.kafka.producer import KafkaFeed
+
+        if self.feed is None:
+            producer = await self.clients.enter_async_context(self.cluster.started(self.cluster.producer()))
+            self.feed = KafkaFeed(self.cluster, producer)
         async with asyncio.timeout(_SEND_SECONDS):
             await self.feed.send(events)
 
     async def follow(self, stream: Stream, after: int | None) -> AsyncIterator[bytes]:
         from parline.streams.backends.kafka.reader import follow
 
-        async for batch in follow(self.feed.cluster, stream, after):
+        async for batch in follow(self.cluster, stream, after):
             for message in batch:
                 yield message.body
 
@@ -89,8 +97,6 @@ class KafkaRemote:
 async def over_kafka(brokers: str, prefix: str) -> AsyncIterator[KafkaRemote]:
     from parline.streams.backends.kafka.cluster import Cluster
     from parline.streams.backends.kafka.links import find
-    from parline.streams.backends.kafka.producer import KafkaFeed
 
-    cluster = await find(Cluster(brokers, prefix))
-    async with cluster.started(cluster.producer()) as producer:
-        yield KafkaRemote(KafkaFeed(cluster, producer))
+    async with AsyncExitStack() as clients:
+        yield KafkaRemote(await find(Cluster(brokers, prefix)), clients)

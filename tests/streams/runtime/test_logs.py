@@ -37,6 +37,7 @@ def test_a_library_that_keeps_retrying_gets_a_line_a_minute_with_a_count(log, cl
         "fetch 60 failed: NodeNotReadyError [and 119 like it since the last]",
         "fetch 120 failed: NodeNotReadyError [and 119 like it since the last]",
     ]
+    assert {record.levelname for record in log.records} == {"WARNING"}
 
 
 def test_our_own_lines_are_left_out_only_when_they_repeat_the_last(log, clock):
@@ -66,3 +67,7 @@ def test_a_bug_keeps_its_traceback_even_among_retries(log, bug, message):
     FETCHER.error("retrying")
     FETCHER.error(message, exc_info=bug)
     assert [record.exc_info and record.exc_info[1] for record in log.records] == [None, bug]
+
+
+def test_a_call_with_the_wrong_arguments_is_left_to_the_handler():
+    assert logs.Condenser().filter(logging.makeLogRecord({"msg": "%d records", "args": ("many",)}))
