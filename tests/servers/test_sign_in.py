@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import subprocess
 import time
 import uuid
 from base64 import urlsafe_b64decode
@@ -77,12 +78,30 @@ async def test_one_connection_outlives_its_session_and_its_token(signed_in, prov
     assert len(provider.issued) > 1
 
 
+@pytest.mark.faults
 async def test_a_password_signs_in_again_too_even_after_its_session_has_ended(signed_in):
     cluster = signed_in(variables(SASL="PLAIN", USER=USER, PASSWORD=PASSWORD))
     async with cluster.started(cluster.admin()) as admin:
         before = await admin.describe_cluster()
         await asyncio.sleep(SESSION_SECONDS + 0.1)
         assert await asyncio.gather(admin.describe_cluster(), admin.describe_cluster()) == [before, before]
+
+
+@pytest.mark.faults
+async def test_scram_takes_the_right_password_alone(strict, signed_in):
+    user = "--entity-type", "users", "--entity-name", USER, "--add-config", f"SCRAM-SHA-512=[password={PASSWORD}]"
+    command = [
+        *strict.command[:-2],
+        "kafka.admin.ConfigCommand",
+        "--bootstrap-server",
+        strict.address,
+        "--alter",
+        *user,
+    ]
+    await asyncio.to_thread(subprocess.run, command, check=True, capture_output=True)
+    assert await topics.prepare(signed_in(variables(SASL="SCRAM-SHA-512", USER=USER, PASSWORD=PASSWORD)))
+    with pytest.raises(Unreachable, match='refused the sign-in of "parline"'):
+        await topics.ready(signed_in(variables(PASSWORD="wrong")))
 
 
 async def test_an_identity_provider_that_is_down_only_delays(signed_in, provider, caplog):
