@@ -8,7 +8,8 @@ from contextlib import AsyncExitStack
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
 from parline.streams.backends.kafka import topics
-from parline.streams.backends.kafka.cluster import Cluster, Unreachable
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.backends.kafka.named_books import join
 from parline.streams.backends.kafka.store import open_writer
 from parline.streams.backends.ports import ViewStore

@@ -8,7 +8,8 @@ from aiokafka.cluster import ClusterMetadata
 from aiokafka.coordinator.assignors.abstract import AbstractPartitionAssignor
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, ConsumerProtocolMemberMetadata
 
-from parline.streams.backends.kafka.cluster import Cluster, Unreachable
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.backends.kafka.level_store import open_level_store
 from parline.streams.backends.ports import SHARES
 from parline.streams.backends.redis import RedisViews

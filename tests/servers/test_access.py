@@ -39,7 +39,7 @@ NO_SASL = variables(SASL="", USER="", PASSWORD="")
         ("secure", variables(SASL="SCRAM-SHA-256"), "takes PLAIN and not SCRAM-SHA-256; change PARLINE_KAFKA_SASL"),
         ("secure", NO_SASL, "wants a sign-in; set PARLINE_KAFKA_SASL"),
         ("secure", variables(CA="", TLS=1), "^TLS failed .* self.signed certificate.* in PARLINE_KAFKA_CA"),
-        ("secure", variables(CA=""), "^TLS failed .* if this port speaks TLS, set PARLINE_KAFKA_TLS"),
+        ("secure", variables(CA=""), "wants TLS; set PARLINE_KAFKA_TLS"),
         ("by name", {}, "^TLS failed .* not valid for '127.1'.* a name that the certificate has"),
         ("clear", variables(CA=""), "takes no sign-in on this port; unset PARLINE_KAFKA_SASL"),
         ("clear", {}, "^TLS failed .* check that this port speaks TLS"),

@@ -13,7 +13,7 @@ from parline.schemas.frames import FRAME
 from parline.schemas.messages import Alert
 from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.kafka import archive, event_intake, store, topics
-from parline.streams.backends.kafka.cluster import Unreachable
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.backends.kafka.forwarder import Forwarder
 from parline.streams.backends.kafka.reader import SHORT_FETCH
 from parline.streams.backends.kafka.tick_intake import take_ticks

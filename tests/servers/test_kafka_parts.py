@@ -12,7 +12,8 @@ from aiokafka.errors import KafkaError
 from parline.schemas.errors import BadInput, Unavailable
 from parline.streams.backends.kafka import event_intake, links, store, topics
 from parline.streams.backends.kafka.broadcasts import Broadcaster
-from parline.streams.backends.kafka.cluster import Cluster, Unreachable
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.backends.kafka.forwarder import Forwarder
 from parline.streams.backends.ports import Commit, Outgoing
 from parline.streams.backends.redis import RedisViews

@@ -11,7 +11,7 @@ from mode.threads import WorkerThread
 
 from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.kafka import event_intake, topics
-from parline.streams.backends.kafka.cluster import Unreachable
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.intake import Intake
 from support.engine import PATIENCE
 from support.servers import until

@@ -16,7 +16,6 @@ from aiokafka.errors import KafkaError
 from parline.schemas.errors import BadInput, shown
 from parline.streams.backends.kafka.connection import failure_of
 from parline.streams.backends.kafka.consumer import Consumer, stop_consumer
-from parline.streams.backends.kafka.failures import Unreachable as Unreachable
 from parline.streams.backends.kafka.failures import explained
 from parline.streams.backends.kafka.security import Security
 from parline.streams.runtime.process import uninterrupted

@@ -42,7 +42,8 @@ class Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
 
     async def connect(self) -> Any:
         broker = self.host, self.port
-        self._is_first = self._on_close_cb is None  # A client's first connection fails its start, which reports that.
+        # If a client's first connection fails, so does its start. aiokafka tries any later one again, and tells nobody.
+        self._is_first = self._on_close_cb is None
         try:
             streams = await super().connect()
         except (OSError, errors.KafkaError, Unavailable) as error:
@@ -126,7 +127,13 @@ class Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
             return str(error)
         cause = error.__cause__ if isinstance(error, errors.KafkaConnectionError) else error
         hung_up = isinstance(cause, ConnectionResetError | BrokenPipeError | EOFError)
-        if isinstance(cause, ssl.SSLError) or (hung_up and self._is_first and not self._versions):
+        at_once = hung_up and self._is_first and not self._versions
+        if at_once and not self._ssl_context:
+            return (
+                f"Kafka at {self._address} hung up, as it does when it wants TLS; "
+                "set PARLINE_KAFKA_TLS=1 or PARLINE_KAFKA_CA, or check that it has started"
+            )
+        if at_once or isinstance(cause, ssl.SSLError):
             return f"TLS failed with Kafka at {self._address} {self._tls_fault(cause)}"
         if isinstance(cause, TimeoutError):
             reason = "it did not answer"
@@ -134,9 +141,7 @@ class Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
             reason = "nothing is listening there"
         else:
             reason = getattr(cause, "strerror", None) or "it closed the connection"
-        mend = (
-            "check that it is running, and the address" if self._is_first else "it is tried again, and nothing is lost"
-        )
+        mend = "check that it is running, and the address" if self._is_first else "trying again, with nothing lost"
         return f"cannot reach Kafka at {self._address} ({reason}); {mend}"
 
     def _tls_fault(self, cause: BaseException | None) -> str:
@@ -150,8 +155,6 @@ class Connection(conn.AIOKafkaConnection):  # type: ignore[misc]
                 mend = "have it renewed, or check this host's clock"
             else:
                 mend = "name its authority's PEM file in PARLINE_KAFKA_CA"
-        elif not self._ssl_context:
-            mend = "if this port speaks TLS, set PARLINE_KAFKA_TLS=1 or PARLINE_KAFKA_CA"
         elif self._protocol or "alert" in reason:
             mend = "set PARLINE_KAFKA_CERT and PARLINE_KAFKA_KEY to a client certificate that it trusts"
         else:

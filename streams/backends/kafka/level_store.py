@@ -8,7 +8,8 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
 from parline.schemas.timestamps import SECOND
 from parline.streams.backends.kafka.broadcasts import BROADCASTING, Broadcaster
-from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster, Unreachable
+from parline.streams.backends.kafka.cluster import SESSION_SECONDS, Cluster
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.backends.kafka.journal import KafkaJournal
 from parline.streams.backends.kafka.plans import read_plans
 from parline.streams.backends.kafka.reader import SHORT_FETCH

@@ -8,7 +8,7 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from aiokafka.record.default_records import DefaultRecordBatch
 from aiokafka.structs import RecordMetadata
 
-from parline.streams.backends.kafka.cluster import Unreachable
+from parline.streams.backends.kafka.failures import Unreachable
 from parline.streams.backends.kafka.limits import ProducerRecord
 
 
