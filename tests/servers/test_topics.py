@@ -204,16 +204,18 @@ def test_settings_that_a_policy_refuses_are_left_out_and_what_the_topics_get_ins
     (tmp_path / "Policy.java").write_text(POLICY)
     subprocess.run([program("javac", "a JDK"), "-cp", f"{JARS}/*", tmp_path / "Policy.java"], check=True)
     settings = {"create.topic.policy.class.name": "Policy", "log.retention.hours": 12, "message.max.bytes": 500_000}
-    broker = Broker(tmp_path, settings, plugins=tmp_path)
+    broker = Broker(tmp_path, settings | {"auto.create.topics.enable": "true"}, plugins=tmp_path)
     try:
         administrator = Administrator(broker.start().address)
+        report = parline("doctor", "--kafka", broker.address, "--prefix", "brief").stdout
+        assert "may not be created with retention.ms=-1" in report
+        assert administrator.topics("") == {}
+
         asyncio.run(topics.prepare(Cluster(broker.address, "desk")))
         official = administrator.settings("desk.official")
         assert (official["max.message.bytes"], official["retention.ms"]) == ("1000000", "-1")
         assert administrator.settings("desk.journal")["retention.ms"] == "259200000"
 
-        report = parline("doctor", "--kafka", broker.address, "--prefix", "brief").stdout
-        assert "may not be created with retention.ms=-1" in report
         with pytest.raises(Unavailable, match=r"(?s)brief.archive has retention.ms=43200000.*--allow-unsafe-topics"):
             asyncio.run(topics.prepare(Cluster(broker.address, "brief")))
         with pytest.raises(Unavailable, match="ask the platform team"):
