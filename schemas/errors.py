@@ -12,6 +12,14 @@ class BadInput(ValueError):
         return BadInput(f"{place}: {self}")
 
 
+class Expired(BadInput):
+    """Some of the history that was asked for is no longer kept. The rest can be had with `after`, or with `since`."""
+
+    def __init__(self, message: str, after: int | None = None, since: str | None = None) -> None:
+        super().__init__(message)
+        self.after, self.since = after, since
+
+
 class Unavailable(Exception):
     """A server or a store cannot do what is needed of it. The text says what to do."""
 

@@ -15,6 +15,13 @@ class Error(Struct, frozen=True):
     error: str
 
 
+class Gone(Error, frozen=True, omit_defaults=True):
+    """Some of the history that was asked for is no longer kept. Either parameter here asks for all that is."""
+
+    after: int | None = None
+    since: str | None = None
+
+
 class Health(Struct, frozen=True):
     status: Literal["ok", "ready"]
     history: bool

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping, Sequence, Set
 from contextlib import AbstractAsyncContextManager
+from datetime import date
 from typing import Any, NamedTuple, Protocol, TypeVar
 
 import msgspec
@@ -39,6 +40,15 @@ def changes(written: Mapping[str, dict[str, T]], views: Mapping[str, dict[str, T
     return found
 
 
+class Cursors(Struct, frozen=True, forbid_unknown_fields=True):
+    """How the offsets of an output topic become its stream's cursors."""
+
+    last: int = -1  # The cursor of the last message that was published.
+    lost: int = -1  # If the topic has been lost, the cursor of the last message before that.
+    shift: int = 0  # What is added to each offset since then.
+    start: int = 0  # The first of those offsets.
+
+
 class Commit(Struct, frozen=True, forbid_unknown_fields=True):
     """Stored with each batch of output, in the same transaction."""
 
@@ -50,6 +60,11 @@ class Commit(Struct, frozen=True, forbid_unknown_fields=True):
     events: int | None = None
     # The service's own that are open, which no replay of the journal would give back. Earlier releases kept none.
     alerts: Alerts | None = None
+    # By index, the first date whose closes are archived and not published. Earlier releases did not say.
+    withheld: dict[str, date] | None = None
+    # On Kafka, what the output topics cannot be relied on to keep. A backup may not keep a record's own time either.
+    cursors: dict[Stream, Cursors] | None = None
+    published: Instant = 0
 
     @property
     def is_partial(self) -> bool:
@@ -106,6 +121,17 @@ class Stored(_Row, frozen=True):
     cursor: int
     published: Instant
     body: bytes
+
+
+class Gap(Struct, frozen=True):
+    """Stands for messages that a stream no longer holds. What follows it replaces all that came before.
+
+    For `official`, that begins with the closes that the archive has, under negative cursors.
+    """
+
+    through: int  # The cursor of the last that is missing.
+    is_recent: bool = False  # For `intraday`: whether some of them should still have been kept.
+    trouble: str = ""  # Why the archive cannot make up for them.
 
 
 def outgoing(output: Output) -> Iterator[Outgoing]:
@@ -193,7 +219,7 @@ class Backend(Protocol):
     async def submit(self, messages: Sequence[bytes]) -> list[DeadLetter]:
         """Return once the messages are safely stored, with whatever was refused."""
 
-    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored] | Gap]:
         """All of a stream's messages, in batches. An empty batch says that there are no more yet."""
 
     def records(self) -> AbstractAsyncContextManager[Records]: ...

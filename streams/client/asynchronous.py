@@ -38,8 +38,10 @@ class AsyncClient(Connection):
     async def performance(self, index: str, start: Day = None, end: Day = None) -> list[PeriodReturn]:
         return await self._get(_path(index, "performance"), list[PeriodReturn], start=start, end=end)
 
-    async def intraday(self, index: str, variant: str = "total", currency: str | None = None) -> list[Point]:
-        return await self._get(_path(index, "intraday"), list[Point], variant=variant, currency=currency)
+    async def intraday(
+        self, index: str, variant: str = "total", currency: str | None = None, since: dt.datetime | str | None = None
+    ) -> list[Point]:
+        return await self._get(_path(index, "intraday"), list[Point], variant=variant, currency=currency, since=since)
 
     async def constituents(self, index: str, date: Day = None) -> list[Constituent]:
         return await self._get(_path(index, "constituents"), list[Constituent], date=date)

@@ -11,7 +11,7 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from parline.schemas.errors import BadInput, Unavailable, shown
+from parline.schemas.errors import BadInput, Expired, Unavailable, shown
 from parline.schemas.subscriptions import MAX_ADDRESS_BYTES, STREAMS, AnyStream
 from parline.streams.runtime.credentials import local_token, secret
 
@@ -172,6 +172,8 @@ async def _reply(response: aiohttp.ClientResponse) -> Any:
         reply = msgspec.json.decode(await response.read())
         if status == 422:
             raise Refused(reply["refused"], reply["dead_letters"][0]["cause"])
+        if status == 410:
+            raise Expired(reply["error"], reply.get("after"), reply.get("since"))
         if not response.ok:
             raise (BadInput if status < 500 and status != 429 else Unavailable)(reply["error"])
     except (msgspec.DecodeError, LookupError, TypeError):

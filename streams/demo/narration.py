@@ -27,7 +27,7 @@ class Narrator:
     async def follow(self, stop: asyncio.Event) -> None:
         async def read(stream: Stream, say: Callable[[bytes], Awaitable[None] | None]) -> None:
             async for batch in self._backend.follow(stream):
-                for message in batch:
+                for message in batch if isinstance(batch, list) else ():
                     if saying := say(message.body):
                         await saying
 

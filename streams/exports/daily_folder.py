@@ -28,6 +28,11 @@ class Manifest(Struct, frozen=True):
     cursor: int  # Of the last official message that this version takes in.
     files: dict[str, str]  # The SHA-256 of each.
 
+    def has_figures_of(self, files: Mapping[str, bytes]) -> bool:
+        """Whether these files are the same as its own, but for a notice."""
+        figures = ((name, body) for name, body in files.items() if not name.startswith("notice."))
+        return all(self.files.get(name) == sha256(body).hexdigest() for name, body in figures)
+
 
 class Progress(Struct, frozen=True):
     format: int

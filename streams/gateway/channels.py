@@ -9,10 +9,11 @@ from sys import intern
 
 from msgspec import Struct
 
+from parline.schemas.errors import Expired
 from parline.schemas.messages import Stream
-from parline.streams.backends.ports import Stored
+from parline.streams.backends.ports import Gap, Stored
 from parline.streams.gateway.message_index import Match, MessageIndex, labels_of
-from parline.streams.runtime.process import Notifier
+from parline.streams.runtime.process import Notifier, now
 
 Messages = list[tuple[int, bytes]]  # The cursor and body of each message.
 _BATCH_BYTES = 64_000
@@ -33,18 +34,35 @@ class Channel(ABC):
 
 
 class DurableChannel(Channel):
-    """Keeps every message of a stream, in order."""
+    """Keeps every message of a stream, in order, from after its `gap`."""
 
     def __init__(self, stream: Stream, message_index: MessageIndex) -> None:
         super().__init__()
         self._stream, self._message_index = stream, message_index
+        self.gap, self.gap_found = Gap(through=-1), now()
 
     def take(self, batch: list[Stored]) -> None:
         self._message_index.add(self._stream, batch)
-        self.cursor = batch[-1].cursor
+        self.cursor = max(self.cursor, batch[-1].cursor)
         self.notifier.notify()
 
+    def start_after(self, gap: Gap) -> None:
+        self._message_index.forget(self._stream)
+        self.gap, self.gap_found, self.cursor = gap, now(), gap.through
+        self.caught_up.clear()
+        self.notifier.notify()
+
+    def check_kept(self, after: int) -> None:
+        if after < (last := self.gap.through):
+            closes = " /api/indexes/INDEX/closes still has every close." if self._stream == "official" else ""
+            raise Expired(
+                f"the messages of {self._stream} up to cursor {last} have expired or been lost, so those after {after} "
+                f"cannot all be given; give after={last} to go on without them.{closes}",
+                after=last,
+            )
+
     def read(self, after: int, match: Match) -> tuple[Messages, int]:
+        self.check_kept(after)
         stored = self._message_index.read(self._stream, match, after)
         return _batch(((one.cursor, one.body) for one in stored), self.cursor)
 

@@ -3,7 +3,7 @@
 import logging
 from asyncio import to_thread
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from functools import partial
 
@@ -12,10 +12,11 @@ import msgspec
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import Close, Official, Rebalance, Restatement
 from parline.streams.book import ArchivedDay
-from parline.streams.exports.daily_folder import Folder
+from parline.streams.exports.daily_folder import Folder, Manifest
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.message_index import labels_of
 from parline.streams.queries.daily_files import DailyFiles
+from parline.streams.queries.history import ClosedDay
 from parline.streams.queries.queries import Queries
 from parline.streams.queries.turns import Kind, compute
 
@@ -28,7 +29,7 @@ class DailyFilePublisher:
     """A fault, such as a full disk, delays the files and nothing else."""
 
     def __init__(self, folder: Folder, context: GatewayContext) -> None:
-        self._folder, self._context, self._channel = folder, context, context.hub.channels["official"]
+        self._folder, self._context, self._channel = folder, context, context.hub.durable["official"]
         self._cursor: int | None = None
         self._owed = defaultdict[date, dict[str, int]](dict)  # By day and index, the first cursor not delivered.
         self._book = self._last_error = ""
@@ -44,10 +45,14 @@ class DailyFilePublisher:
                 await self._channel.notifier.wait(_RETRY_SECONDS)
 
     async def _deliver(self) -> None:
+        self._book = self._book or await self._context.replica.ask(_book_name, Kind.DAILY_FILES)
         message_index = await self._context.hub.caught_up("official")
         if self._cursor is None:
-            self._book = await self._context.replica.ask(_book_name, Kind.DAILY_FILES)
             self._cursor = self._folder.progress(self._book, self._channel.cursor)
+        if self._cursor < (missing := self._channel.gap.through):  # Any day may have been in what is missing.
+            for day, index in message_index.archived_days():
+                self._owed[day].setdefault(index, self._cursor + 1)
+            self._cursor = missing
         for message in message_index.read("official", {}, self._cursor):
             labels, self._cursor = labels_of(message.body), message.cursor
             self._owed[date.fromisoformat(labels.date)].setdefault(labels.index, message.cursor)
@@ -63,22 +68,25 @@ class DailyFilePublisher:
         await to_thread(self._folder.note_progress, self._book, done)
 
     async def _issue(self, day: date, queries: Queries) -> None:
-        closed = await queries.closed_day(day)
+        closed: ClosedDay | None = None
         daily_files: DailyFiles | None = None
         for index in list(self._owed[day]):
-            stored = self._context.hub.message_index.of_day(index, day)
+            stored = (await self._context.hub.caught_up("official")).of_day(index, day)
             messages = {one.cursor: _decode(one.body) for one in stored}
+            cursor = max([self._channel.gap.through, *messages])
             try:
                 last = self._folder.latest(index, day)
-                since, version = (last.cursor, last.version + 1) if last else (-1, 1)
-                if since < max(messages):
+                if news := _news(messages, last, self._channel.gap.through):
+                    closed = closed or await queries.closed_day(day)
                     if not _matches_archive(list(messages.values()), closed.record, index):
                         continue
-                    notices = [one for at, one in messages.items() if at > since and isinstance(one, Restatement)]
+                    notices = [one for one in news if isinstance(one, Restatement)]
                     daily_files = daily_files or await compute(DailyFiles, closed)
                     files = await compute(daily_files.files, index, notices, self._folder.format)
-                    await to_thread(self._folder.issue, index, day, version, max(messages), files)
-                    log.info("issued version %d of the files of %s for %s", version, index, day)
+                    if not (last and last.cursor < self._channel.gap.through and last.has_figures_of(files)):
+                        version = last.version + 1 if last else 1
+                        await to_thread(self._folder.issue, index, day, version, cursor, files)
+                        log.info("issued version %d of the files of %s for %s", version, index, day)
             except OSError as error:
                 self._report(error)
                 return
@@ -92,6 +100,14 @@ class DailyFilePublisher:
 
 async def _book_name(queries: Queries) -> str:
     return queries.name
+
+
+def _news(messages: Mapping[int, Official], last: Manifest | None, missing: int) -> list[Official]:
+    """What the last version may lack. The archive stands in for messages that are missing, but has no cursors."""
+    since = last.cursor if last else -1
+    if (later := [one for cursor, one in messages.items() if cursor > since]) or since >= missing:
+        return later
+    return [one for cursor, one in messages.items() if cursor < 0 and (not last or one.version > 1)]
 
 
 def _matches_archive(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:

@@ -9,7 +9,7 @@ from typing import get_args
 
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import TRANSIENT, Stream
-from parline.streams.backends.ports import Backend
+from parline.streams.backends.ports import Backend, Gap
 from parline.streams.backends.status import HEARTBEAT_SECONDS, read_status
 from parline.streams.gateway.channels import Channel, ConflatedChannel, DurableChannel, Messages
 from parline.streams.gateway.message_index import Match, MessageIndex
@@ -17,6 +17,7 @@ from parline.streams.runtime.process import Job, pause
 
 _LIFETIME = 5 * 86_400  # Seconds for which a conflated message is kept: enough for a long weekend.
 _CATCH_UP_SECONDS = 10
+_SHORT_LIVED = ("alerts", "intraday")  # They are meant to expire, so their start is the oldest message that is kept.
 _SLICE = 2_000  # Messages handled before other tasks get a turn. A close sends one message for every bond.
 # All subscribers share one rate limit, so that however many there are, they leave the process time for the book.
 _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
@@ -27,11 +28,11 @@ class Hub:
         self._backend, self.message_index = backend, MessageIndex()
         self.levels = ConflatedChannel(lifetime=12 * HEARTBEAT_SECONDS)
         self.pro_formas = ConflatedChannel(lifetime=_LIFETIME)
-        self.channels: dict[str, Channel] = {
-            stream: ConflatedChannel(_LIFETIME) if stream in TRANSIENT else DurableChannel(stream, self.message_index)
-            for stream in get_args(Stream)
+        self.durable: dict[str, DurableChannel] = {
+            stream: DurableChannel(stream, self.message_index) for stream in get_args(Stream) if stream not in TRANSIENT
         }
-        self.channels |= {"levels": self.levels, "proforma": self.pro_formas}
+        self.channels: dict[str, Channel] = {stream: ConflatedChannel(_LIFETIME) for stream in TRANSIENT}
+        self.channels |= {**self.durable, "levels": self.levels, "proforma": self.pro_formas}
         self.cut_off = 0  # The number of subscribers that were disconnected because they stopped reading.
         self._levels_at = self._status_at = -inf
         self._reads_status = False
@@ -59,21 +60,26 @@ class Hub:
 
     async def caught_up(self, stream: str) -> MessageIndex:
         """Wait until the message index holds all of a stream's history, as a part of it would give wrong answers."""
-        if not await pause(self.channels[stream].caught_up, _CATCH_UP_SECONDS):
-            raise Unavailable(f"the gateway is still reading the history of {stream}; try again shortly")
-        return self.message_index
+        channel = self.durable[stream]
+        if not channel.gap.trouble and await pause(channel.caught_up, _CATCH_UP_SECONDS):
+            return self.message_index
+        if channel.gap.trouble:
+            raise Unavailable(f"{stream} no longer holds all its history, and {channel.gap.trouble}")
+        raise Unavailable(f"the gateway is still reading the history of {stream}; try again shortly")
 
     async def start_cursor(self, stream: str, after: int | None) -> int:
         """A subscriber's first cursor. Conflated streams start with a snapshot; durable ones at `after`, or now."""
-        channel = self.channels[stream]
-        if isinstance(channel, ConflatedChannel):
+        if (channel := self.durable.get(stream)) is None:
             return -1
         await self.caught_up(stream)
+        if after == -1 and stream in _SHORT_LIVED:
+            return channel.gap.through
         if after is not None and after > channel.cursor:
             await channel.notifier.wait(2)  # The cursor may be from a gateway that is a moment ahead of this one.
             if after > channel.cursor:
                 raise BadInput(f"cursor {after} is past the end of {stream}; is it from another stream or service?")
-        return channel.cursor if after is None else after
+        channel.check_kept(after := channel.cursor if after is None else after)
+        return after
 
     async def subscribe(self, stream: str, cursor: int, match: Match) -> AsyncGenerator[tuple[Messages, int]]:
         """Yield batches, each with the cursor that it reaches. An empty batch is a heartbeat."""
@@ -117,7 +123,9 @@ class Hub:
         channel = self.channels[stream]
         async with aclosing(self._backend.follow(stream)) as batches:
             async for batch in batches:
-                if batch:
+                if isinstance(batch, Gap):
+                    self.durable[stream].start_after(batch)
+                elif batch:
                     if stream == "levels":
                         self._levels_at = time.time()
                     for start in range(0, len(batch), _SLICE):

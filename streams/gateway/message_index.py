@@ -63,6 +63,12 @@ class MessageIndex:
             if stream == "intraday":
                 self._add_points(batch)
 
+    def forget(self, stream: Stream) -> None:
+        with self._db:
+            self._db.execute("DELETE FROM messages WHERE stream = ?", (stream,))
+            if stream == "intraday":
+                self._db.execute("DELETE FROM points")
+
     def read(self, stream: str, match: Match, after: int = -1, *, newest_first: bool = False) -> Iterator[Stored]:
         wanted = {name: values for name, values in match.items() if values}
         conditions = "".join(f' AND "{name}" IN ({", ".join("?" * len(values))})' for name, values in wanted.items())
@@ -95,6 +101,11 @@ class MessageIndex:
     def of_day(self, index: str, day: dt.date) -> list[Stored]:
         query = """SELECT cursor, published, body FROM messages WHERE stream = ? AND "index" = ? AND date = ?"""
         return list(starmap(Stored, sorted(self._db.execute(query, ("official", index, day.isoformat())))))
+
+    def archived_days(self) -> list[tuple[dt.date, str]]:
+        """The days and indexes whose official messages were taken from the archive."""
+        query = """SELECT DISTINCT date, "index" FROM messages WHERE stream = 'official' AND cursor < 0"""
+        return [(dt.date.fromisoformat(day), index) for day, index in self._db.execute(query)]
 
     def rebalances(self, index: str) -> list[dt.date]:
         query = """SELECT DISTINCT date FROM messages WHERE stream = 'official' AND "index" = ? AND kind = ?"""

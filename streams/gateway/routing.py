@@ -16,7 +16,8 @@ from msgspec.json import encode
 from msgspec.structs import fields
 
 from parline.schemas.decoding import load_json
-from parline.schemas.errors import BadInput, shown
+from parline.schemas.errors import BadInput, Expired, shown
+from parline.schemas.replies import Gone
 from parline.schemas.validation import convert
 from parline.streams.gateway.context import GatewayContext
 
@@ -45,7 +46,7 @@ class Route:
         return get_type_hints(self.handler)
 
     def bound(self, context: GatewayContext) -> web.RouteDef:
-        async def handle(request: web.Request) -> web.StreamResponse:
+        async def answer(request: web.Request) -> web.StreamResponse:
             query = self._query(request)
             given: dict[str, object] = {"request": request} if "request" in self.types else {}
             if "body" in self.types:
@@ -54,6 +55,12 @@ class Route:
             if isinstance(reply, web.StreamResponse):
                 return reply
             return _page(request, query, reply) if isinstance(query, Paged) else as_json(reply)
+
+        async def handle(request: web.Request) -> web.StreamResponse:
+            try:
+                return await answer(request)
+            except Expired as error:
+                return as_json(Gone(str(error), error.after, error.since), 410)
 
         return web.route(self.method, self.path, handle)
 

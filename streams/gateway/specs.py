@@ -10,7 +10,7 @@ from msgspec.structs import fields
 from parline.schemas import VERSION
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import SCHEMA_VERSION, RebalancePart
-from parline.schemas.replies import Delivery, Error, Heartbeat
+from parline.schemas.replies import Delivery, Error, Gone, Heartbeat
 from parline.schemas.subscriptions import KINDS, STREAMS
 from parline.streams.gateway.routes import ROUTES
 from parline.streams.gateway.routing import Route
@@ -80,7 +80,7 @@ def asyncapi() -> Json:
         add(f"kafka-{name}", "receive", "kafka", f"parline.{name}", summary, event=AnyEvent, events=list[AnyEvent])
     for name, (message, _, summary) in STREAMS.items():
         path = f"/api/streams/{name}"
-        add(f"events-{name}", "send", "events", path, summary, message=message, heartbeat=Heartbeat)
+        add(f"events-{name}", "send", "events", path, summary, message=message, heartbeat=Heartbeat, expired=Gone)
         add(f"websocket-{name}", "send", "websocket", path, summary, delivery=Delivery[message])  # type: ignore[valid-type]
         if name != "proforma":
             parts = {"part": RebalancePart} if name == "official" else {}
@@ -150,6 +150,8 @@ def _operation(route: Route, types: _Schemas) -> Json:
         | {"4XX": {"description": "What is wrong with the request.", **content(Error)}}
         | {"503": {"description": "What the service lacks for now.", **content(Error)}},
     }
+    if {"after", "since"} & {one.name for one in fields(route.types["query"])}:
+        operation["responses"]["410"] = {"description": "The history that is no longer kept.", **content(Gone)}
     if body := route.spec.get("body") or route.types.get("body"):
         operation["requestBody"] = {"required": True, **content(body)}
     return operation

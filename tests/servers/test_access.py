@@ -199,3 +199,13 @@ async def test_faust_stops_when_its_group_is_taken_away(guest):
     await until(intake.done)
     with guest.lacks("Read", "group", "faust"):
         await intake
+
+
+async def test_a_subscriber_who_may_not_read_the_archive_can_tail(guest):
+    guest.grant_all()
+    await send(guest.cluster, "official", b'{"kind": "close"}')
+    guest.broker.grant(reader := guest.broker.new_user(), "topic", guest.cluster.name(""), "Describe", prefixed=True)
+    guest.broker.grant(reader, "topic", guest.cluster.name("official"), "Read")
+    await send(guest.cluster, "archive", b"held closes")
+    where, env = ["--kafka", guest.cluster.brokers, "--prefix", guest.cluster.prefix], guest.broker.sign_in(reader)
+    assert parline("tail", "official", "--count", 1, *where, env=env).stdout == '{"kind": "close"}\n'

@@ -5,6 +5,8 @@ import json
 from contextlib import aclosing
 from datetime import UTC, date, datetime
 from random import Random
+from runpy import run_path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,15 +15,20 @@ from msgspec.json import decode, encode
 from parline.schemas.frames import FRAME, Frame
 from parline.schemas.messages import Alert, Close, DeadLetter, Member, Official, Rebalance, Sample
 from parline.schemas.quotes import NO_QUOTES
-from parline.schemas.timestamps import Cutoff
-from parline.streams.backends.kafka import reader, store
+from parline.schemas.timestamps import Cutoff, parse_stamp
+from parline.streams.api import replay
+from parline.streams.backends.kafka import store, topics
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.following import follow
 from parline.streams.backends.kafka.journal_writer import JournalWriter
 from parline.streams.backends.kafka.plans import read_plans
 from parline.streams.backends.ports import Commit, EncodedPlan, JournalExpired, Outgoing
 from parline.streams.book import Output, Record
 from parline.streams.book.sequencer import Sequencer
+from parline.streams.client import Client
 from parline.streams.intake import Batch, Intake
-from support.events import rating
+from support.engine import ROOT, write_events
+from support.events import clock, rating
 from support.topics import configure, expire, held
 
 DAY, NOON = date(2024, 2, 29), datetime(2024, 2, 29, 12, tzinfo=UTC)
@@ -53,7 +60,7 @@ def frame_of(name, follows, count):
 
 async def followed(cluster, stream):
     found = []
-    async with aclosing(reader.follow(cluster, stream, -1)) as batches:
+    async with aclosing(follow(cluster, stream, -1)) as batches:
         while batch := await anext(batches):
             found += batch
     return found
@@ -151,3 +158,39 @@ async def test_large_alerts_samples_plans_commits_and_archive_records_all_fit(cl
     assert (len(samples), {one.ts for one in samples}) == (3, {NOON})
     async with aclosing(read_plans(cluster, set(range(1, 9)))) as plans, asyncio.timeout(60):
         assert await anext(plans) == [plan]
+
+
+@pytest.mark.faults
+@pytest.mark.parametrize(("settings", "kind"), [(MILLION, "rebalance"), (NO_GZIP, "rebalance_part")])
+def test_the_benchmarks_whole_market_launches_and_closes_within_a_million_bytes(kafka, settings, kind):
+    async def cap():
+        for topic in await topics.prepare(cluster := Cluster(kafka.brokers, kafka.prefix)):
+            await configure(cluster, topic, settings)
+
+    asyncio.run(cap())
+    market = SimpleNamespace(**run_path(ROOT / "benchmarks/market.py"))
+    (definitions := kafka.folder / "indexes.toml").write_text(market.definitions())
+    bonds, options = market.Market(), ["--index", definitions, "--start", market.START]
+    events = write_events(kafka.folder / "market.jsonl", [*bonds.reference(), *bonds.ticks(60_000)])
+    service = kafka.start("--history", *options)
+    assert kafka.request("/api/events", noise(3_000_000).encode())[0] == 422
+    kafka.command("publish", events, "--url", kafka.url, "--history", "--end", "2024-03-01")
+    kafka.wait_for_close("2024-03-01")
+    monday = [*bonds.ticks(20_000, parse_stamp("2024-03-04T15:00:00Z")), clock("2024-03-04T16:00:00Z")]
+    assert kafka.request("/api/events", b"\n".join(map(encode, monday)))[0] == 202
+    kafka.wait(lambda: kafka.level("all").get("ts", "").startswith("2024-03-04"))
+    kafka.wait(lambda: kafka.read("analytics"))
+    kafka.wait(lambda: kafka.read("intraday"))
+
+    replayed = replay([events], index=[definitions], start=market.START, end="2024-03-01")
+    assert sorted(close["level"] for close in kafka.closes()) == sorted(replayed.levels["level"])
+    assert {one["kind"] for one in kafka.read("official") if one["index"] == "all"} == {"close", kind}
+    with Client(kafka.url) as client:
+        launch = next(one for _, one in client.follow_official("all", after=-1) if isinstance(one, Rebalance))
+        assert sorted(member.id for member in launch.members) == bonds.ids
+        assert len(client.constituents("all", market.START)) == market.BONDS
+    assert (len(kafka.read("dead-letters")), "too large" in service.log, "being lost" in service.log) == (
+        1,
+        False,
+        False,
+    )

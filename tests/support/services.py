@@ -13,6 +13,8 @@ import redis
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient, RecordsToDelete
 
+from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.topics import prepare
 from support.engine import PARLINE, PATIENCE, parline, write_events
 from support.servers import Process, eventually, free_port, listening
 
@@ -114,6 +116,26 @@ class OnKafka(Deployment):
         """End its processes, and have the next one start with no book."""
         super().close()
         self._take_new_prefix()
+
+    def restore(self, archive=None, *, keep_times=False):
+        """Lose all but the journal and the archive, or an earlier backup of it, and restore them as the manual says."""
+        super().close()
+        backup = {"archive": archive or self.records("archive"), "journal": self.records("journal")}
+        first = backup["journal"][0].offset
+        self._take_new_prefix()
+
+        async def write():
+            await prepare(Cluster(self.brokers, self.prefix), price_partitions=2)
+            async with AIOKafkaProducer(bootstrap_servers=self.brokers, enable_idempotence=True) as producer:
+                for _ in range(first):
+                    await producer.send(f"{self.prefix}.journal", b"")
+                for topic, records in backup.items():
+                    for one in records:
+                        time = one.timestamp if keep_times else None
+                        await producer.send(f"{self.prefix}.{topic}", one.value, one.key, 0, time, [*one.headers])
+
+        asyncio.run(write())
+        self.expire("journal", before=first)
 
     def another_book(self):
         """A deployment on the same servers, to be started with `--journal`."""

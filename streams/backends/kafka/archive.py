@@ -7,6 +7,7 @@ from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, S
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from msgspec.structs import replace
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import Cluster
@@ -32,9 +33,27 @@ class Archive:
         self._written = -1  # The offset of the last record that we committed ourselves.
 
     async def last_commit(self) -> Commit | None:
+        return await anext(self.commits(), None)
+
+    async def commits(self) -> AsyncGenerator[Commit]:
+        """Newest first."""
         async for record in self._backwards(lambda record: record.key == COMMIT_KEY):
-            return COMMIT.decode(record.value)
-        return None
+            yield _commit(record)
+
+    async def transactions(self, *kinds: str) -> AsyncIterator[tuple[Commit, list[tuple[str, bytes]]]]:
+        """Each commit from the first, with the key and body of its records of some kinds, such as "day/"."""
+        count, parts = 0, defaultdict[tuple[int, str], list[bytes]](list)
+        async for record in read_range(self._consumer, self._partition, *await bounds(self._consumer, self._partition)):
+            if record.key == COMMIT_KEY:
+                if (commit := _commit(record)).records > count:
+                    raise self._lost(f"record {count}")
+                yield commit, [(key, self._unpacked(number, one)) for (number, key), one in parts.items()]
+                parts.clear()
+                continue
+            if (number := _header(record, "number")) == count:
+                count += 1
+            if (key := record.key.decode()).startswith(kinds):
+                parts[number, key].append(record.value)
 
     async def last_recovery_point(self) -> bytes:
         async for body in self.recovery_points():
@@ -115,6 +134,11 @@ async def check_mode(cluster: Cluster, history: bool) -> None:
     async with opened(cluster) as archive:
         if commit := await archive.last_commit():
             commit.check_mode(history)
+
+
+def _commit(record: Record) -> Commit:
+    commit = COMMIT.decode(record.value)
+    return commit if commit.published else replace(commit, published=record.timestamp * 1000)
 
 
 def _header(record: Record, name: str) -> int:

@@ -5,12 +5,6 @@ from typing import Any
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 
-from parline.schemas.messages import TRANSIENT, Stream
-from parline.streams.backends.kafka import topics
-from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.large_messages import Joiner
-from parline.streams.backends.ports import Stored
-
 Record = Any  # aiokafka's ConsumerRecord, which is untyped.
 SHORT_FETCH = {"fetch_max_wait_ms": 50}  # A seek waits for the fetch that is already under way.
 
@@ -44,22 +38,3 @@ async def read_backwards(
         for record in reversed([one async for one in read_range(consumer, partition, start, stop) if wanted(one)]):
             yield record
         stop, window = start, min(window * 4, 100_000)
-
-
-async def follow(cluster: Cluster, stream: Stream, after: int | None) -> AsyncGenerator[list[Stored]]:
-    partition = TopicPartition(topics.named(cluster, stream), 0)
-    async with cluster.started(cluster.consumer(auto_offset_reset="earliest")) as consumer:
-        first, end = await bounds(consumer, partition)
-        consumer.seek(partition, end if after is None or stream in TRANSIENT else min(max(first, after + 1), end))
-        whole = Joiner().whole
-        while await consumer.position(partition) < end:
-            if batch := whole(await _fetch(consumer, partition, timeout_ms=50)):
-                yield batch
-        yield []
-        while True:
-            yield whole(await _fetch(consumer, partition, timeout_ms=1000))
-
-
-async def _fetch(consumer: AIOKafkaConsumer, partition: TopicPartition, timeout_ms: int) -> list[Stored]:
-    records = (await consumer.getmany(timeout_ms=timeout_ms, max_records=5000)).get(partition, ())
-    return [Stored(record.offset, record.timestamp * 1000, record.value) for record in records]

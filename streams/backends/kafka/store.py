@@ -1,22 +1,29 @@
 """The journal and the archive as anyone reads them, and the output streams as the book's owner writes them."""
 
 import asyncio
+import logging
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from msgspec.structs import replace
 
+from parline.schemas.messages import Stream
 from parline.streams.backends.kafka.archive import COMMIT_KEY, Archive, pieces
 from parline.streams.backends.kafka.broadcasts import BROADCASTING, Broadcaster
 from parline.streams.backends.kafka.cluster import Cluster
+from parline.streams.backends.kafka.cursors import SEEING_ALL, TopicEnds, at_end
 from parline.streams.backends.kafka.journal import KafkaJournal
 from parline.streams.backends.kafka.limits import ProducerRecord
 from parline.streams.backends.kafka.outputs import Outputs
 from parline.streams.backends.kafka.plans import PlanWriter
 from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
 from parline.streams.backends.kafka.transactions import transaction
-from parline.streams.backends.ports import COMMIT, Commit, EncodedPlan, Outgoing, outgoing
+from parline.streams.backends.ports import COMMIT, Commit, Cursors, EncodedPlan, Outgoing, outgoing
 from parline.streams.book import Output
+from parline.streams.runtime.process import now
+
+log = logging.getLogger(__name__)
 
 
 class KafkaRecords(Archive, KafkaJournal):
@@ -33,20 +40,36 @@ class KafkaStore(KafkaRecords):
         plain: AIOKafkaProducer,
         journal: AIOKafkaConsumer,
         archive: AIOKafkaConsumer,
+        ends: TopicEnds,
     ) -> None:
         super().__init__(cluster, journal, archive)
         self._cluster, self._transactions, self._broadcaster = cluster, transactions, Broadcaster(cluster, plain)
         self._plans, self._outputs = PlanWriter(cluster, transactions), Outputs(cluster)
+        self._ends, self._cursors = ends, dict[Stream, Cursors]()
+
+    async def take_over(self) -> None:
+        """Go on from the last owner's cursors. If a topic has been lost, note that before it grows again."""
+        self._cursors = await self._ends.cursors(self)
+        if commit := await self.last_commit():
+            noted = {stream: one.shift for stream, one in (commit.cursors or {}).items()}
+            if lost := [stream for stream, one in self._cursors.items() if one.shift > noted.get(stream, 0)]:
+                log.warning("the archive has more than these topics, so their past is lost: %s", ", ".join(lost))
+                await self.commit(Output(), commit)
 
     async def commit(self, output: Output, commit: Commit) -> None:
         """The commit goes in the archive, as a consumer group's offsets expire and the archive does not."""
         stored = await asyncio.to_thread(lambda: [piece for record in output.archive for piece in pieces(record)])
         published = [(one.stream, record) for one in outgoing(output) for record in await self._outputs.records(one)]
-        async with transaction(self._transactions) as sent:
+        await self._ends.note_uncommitted(self._cursors)
+        async with transaction(self._transactions, timestamp_ms := now() // 1000) as sent:
             for stream, record in published:
                 await sent.add(self._cluster.name(stream), record)
-            for record in [*stored, ProducerRecord.compressed_if_large(COMMIT_KEY, COMMIT.encode(commit))]:
+            for record in stored:
                 await sent.add(self._cluster.name("archive"), record)
+            for (stream, _), place in zip(published, await sent.delivered(), strict=False):
+                self._note(stream, place.offset)
+            body = COMMIT.encode(replace(commit, cursors=self._cursors, published=timestamp_ms * 1000))
+            await sent.add(self._cluster.name("archive"), ProducerRecord.compressed_if_large(COMMIT_KEY, body))
         self._written = sent.last_offset
 
     async def published_alerts(self) -> list[bytes]:
@@ -58,6 +81,10 @@ class KafkaStore(KafkaRecords):
 
     async def publish_plan(self, plan: EncodedPlan) -> None:
         await self._plans.publish(plan)
+
+    def _note(self, stream: Stream, offset: int) -> None:
+        cursors = at_end(self._cursors[stream], stream, offset)
+        self._cursors[stream] = replace(cursors, last=offset + cursors.shift)
 
 
 @asynccontextmanager
@@ -77,5 +104,8 @@ async def open_writer(cluster: Cluster) -> AsyncIterator[KafkaStore]:
         cluster.started(cluster.producer(**BROADCASTING)) as plain,
         cluster.started(cluster.consumer()) as journal,
         cluster.started(cluster.consumer(**SHORT_FETCH)) as archive,
+        cluster.started(cluster.consumer(**SEEING_ALL)) as ends,
     ):
-        yield KafkaStore(cluster, transactions, plain, journal, archive)
+        store = KafkaStore(cluster, transactions, plain, journal, archive, TopicEnds(cluster, ends))
+        await store.take_over()
+        yield store

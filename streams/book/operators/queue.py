@@ -44,6 +44,10 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
             (self.withheld if message.date >= self.holds.get(message.index, date.max) else passed).append(message)
         return passed
 
+    def withheld_since(self) -> dict[str, date]:
+        """By index, the first date of which something is withheld."""
+        return {one.index: one.date for one in sorted(self.withheld, key=lambda one: one.date, reverse=True)}
+
     def release(self, index: str) -> list[Official]:
         """The latest version of each withheld figure. One that was corrected meanwhile needs no notice."""
         self.holds.pop(index, None)

@@ -1,6 +1,7 @@
 """Talking to a running service from the command line, over Kafka or over HTTP."""
 
 import asyncio
+import sys
 from collections.abc import AsyncIterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from itertools import chain
 from typing import TYPE_CHECKING, Protocol
 
 from parline.schemas.encoding import as_messages, in_arrays
-from parline.schemas.errors import BadInput
+from parline.schemas.errors import BadInput, Expired
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Stream
 from parline.streams.client import AsyncClient
@@ -60,8 +61,12 @@ class HttpRemote(AsyncClient):
         await self._request("/api/events", {}, body)
 
     async def follow(self, stream: Stream, after: int | None) -> AsyncIterator[bytes]:
-        async for _, body in self._subscribe(stream, after, {}):
-            yield body
+        while True:
+            try:
+                async for _, body in self._subscribe(stream, after, {}):
+                    yield body
+            except Expired as error:
+                _warn_of_gap(stream, after := error.after)
 
 
 @dataclass
@@ -86,11 +91,18 @@ class KafkaRemote:
             await self.feed.send(events)
 
     async def follow(self, stream: Stream, after: int | None) -> AsyncIterator[bytes]:
-        from parline.streams.backends.kafka.reader import follow
+        from parline.streams.backends.kafka.following import follow
 
-        async for batch in follow(self.cluster, stream, after):
+        async for batch in follow(self.cluster, stream, after, needs_archive=False):
+            if not isinstance(batch, list):
+                _warn_of_gap(stream, batch.through)
+                continue
             for message in batch:
                 yield message.body
+
+
+def _warn_of_gap(stream: Stream, through: int | None) -> None:
+    print(f"warning: the messages of {stream} up to cursor {through} have expired or been lost", file=sys.stderr)
 
 
 @asynccontextmanager

@@ -6,8 +6,11 @@ async function open(path, query, signal) {
   const token = sessionStorage.getItem("token");
   const headers = token ? { Authorization: `Bearer ${token}` } : {};
   const response = await fetch(`${path}?${new URLSearchParams(query)}`, { headers, signal, cache: "no-store" });
-  if (!response.ok) throw Object.assign(new Error((await response.json()).error), { status: response.status });
-  return response;
+  if (response.ok) return response;
+  const { error, ...kept } = await response.json();
+  // The monitor shows only the latest of a history, so it makes do with what is kept.
+  if (response.status === 410) return open(path, { ...query, ...kept }, signal);
+  throw Object.assign(new Error(error), { status: response.status });
 }
 
 export async function get(path, query = {}) {

@@ -90,9 +90,9 @@ export class Detail {
     if (series === this.series && last === this.#intraday.at(-1)) {
       this.#intraday.push(...points.map((point) => ({ time: Date.parse(point.ts), level: point.level })));
     }
-    if (official && official.cursor !== this.#closesCursor) {
+    if (official?.cursor !== this.#closesCursor) {
       [this.#closes, this.rebalances] = await Promise.all([of("closes", { limit: 50_000 }), of("rebalances")]);
-      this.#closesCursor = official.cursor;
+      this.#closesCursor = official?.cursor;
     }
     const exDates = applied.map((one) => one.message).filter((one) => ["distribution", "split"].includes(one.action));
     this.#markers = [

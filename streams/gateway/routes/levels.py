@@ -4,17 +4,22 @@ import datetime as dt
 from collections.abc import Iterable
 from contextlib import suppress
 
+from msgspec.json import decode
+
 from parline.calculators.returns import annualised_return, periodic_return
 from parline.schemas.analytics import IndexAnalytics
-from parline.schemas.errors import BadInput
+from parline.schemas.errors import BadInput, Expired
 from parline.schemas.fields import Currency, Day, When
-from parline.schemas.messages import Close, Level, Variant
+from parline.schemas.messages import Close, Level, Sample, Variant
 from parline.schemas.replies import Listed, PeriodReturn, Point
 from parline.schemas.series import SeriesKey
-from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant, is_date, parse_stamp
+from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant, format_stamp, instant, is_date, parse_stamp
+from parline.streams.backends.ports import INTRADAY_KEPT
 from parline.streams.gateway.context import GatewayContext
+from parline.streams.gateway.hub import Hub
 from parline.streams.gateway.routes.parameters import ByIndex, OfIndex
 from parline.streams.gateway.routing import Paged, Routes
+from parline.streams.runtime.process import now
 
 routes = Routes()
 
@@ -77,7 +82,8 @@ async def intraday(context: GatewayContext, query: Intraday) -> Iterable[Point]:
         currency = listed.currency if listed.id == query.index else currency
     message_index = await context.hub.caught_up("intraday")
     series = SeriesKey(query.index, query.variant or "total", str(currency)).view_name
-    return message_index.points(series, _parse_instant(query.since, "since", MIN_INSTANT))
+    _check_samples_kept(context.hub, since := _parse_instant(query.since, "since", MIN_INSTANT))
+    return message_index.points(series, since)
 
 
 @routes.get("/api/indexes/{index}/rebalances")
@@ -102,6 +108,18 @@ async def _closes(context: GatewayContext, query: Period, since: dt.date) -> Ite
     message_index = await context.hub.caught_up("official")
     known_at = _parse_instant(query.known_at, "known_at", MAX_INSTANT)
     return filter(query.covers, message_index.closes(query.index, since, query.end, known_at))
+
+
+def _check_samples_kept(hub: Hub, since: Instant) -> None:
+    """Samples are promised for two days. If some went sooner, refuse a period that may have had them."""
+    if not (channel := hub.durable["intraday"]).gap.is_recent:
+        return
+    whole_from = published = channel.gap_found
+    if first := next(hub.message_index.read("intraday", {}), None):
+        whole_from, published = instant(decode(first.body, type=Sample).ts), min(published, first.published)
+    if since < whole_from and now() < published + INTRADAY_KEPT:
+        start = format_stamp(whole_from)
+        raise Expired(f"levels from before {start} have expired early or been lost; give since={start}", since=start)
 
 
 def _period_return(first: Close, last: Close) -> PeriodReturn:

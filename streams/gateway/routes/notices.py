@@ -1,6 +1,6 @@
 """Effects and official notices: what has been published, and what is still to come."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, Literal
 
 import msgspec
@@ -63,7 +63,14 @@ async def _search(
     context: GatewayContext, stream: Stream, kind: Any, query: Search, match: Match
 ) -> Iterable[Published[Any]]:
     await context.check_indexes(*query.index)
-    after, decode = await context.hub.start_cursor(stream, query.after), msgspec.json.Decoder(kind).decode
-    match = {**match, "index": query.index}
-    found = context.hub.message_index.read(stream, match, after, newest_first=query.newest_first)
-    return (Published(cursor, moment(published), decode(body)) for cursor, published, body in found)
+    message_index, channel = await context.hub.caught_up(stream), context.hub.durable[stream]
+    # The newest messages are a whole answer for as long as they fill the page.
+    wanted = max(query.after, channel.gap.through) if query.newest_first else query.after
+    after, decode = await context.hub.start_cursor(stream, wanted), msgspec.json.Decoder(kind).decode
+
+    def found() -> Iterator[Published[Any]]:
+        for one in message_index.read(stream, {**match, "index": query.index}, after, newest_first=query.newest_first):
+            yield Published(one.cursor, moment(one.published), decode(one.body))
+        channel.check_kept(query.after)
+
+    return found()

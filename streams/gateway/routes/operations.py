@@ -13,7 +13,6 @@ from parline.schemas.messages import Alert, Preview, Suspicion, UnknownId
 from parline.schemas.replies import Health, Receipt, Refusal, Status
 from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import MAX_WAITING
-from parline.streams.gateway.channels import DurableChannel
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.metrics import all_metrics
 from parline.streams.gateway.probes import as_exposition
@@ -37,9 +36,8 @@ async def readiness(context: GatewayContext, query: Query) -> Health:
     context.health.check_healthy()
     if not context.hub.live and time.time() - (await context.status()).updated.timestamp() > 3 * HEARTBEAT_SECONDS:
         raise Unavailable("no book is running; start one with `parline run`")
-    for name, channel in context.hub.channels.items():
-        if isinstance(channel, DurableChannel):
-            await context.hub.caught_up(name)
+    for stream in context.hub.durable:
+        await context.hub.caught_up(stream)
     return Health("ready", context.backend.history, context.simulated)
 
 

@@ -10,11 +10,11 @@ from aiohttp import WSMsgType, web
 from msgspec import Raw
 from msgspec.json import encode
 
-from parline.schemas.errors import BadInput, shown
-from parline.schemas.replies import Delivery, Heartbeat
+from parline.schemas.errors import BadInput, Expired, shown
+from parline.schemas.replies import Delivery, Gone, Heartbeat
 from parline.schemas.subscriptions import STREAMS, AnyStream
 from parline.schemas.validation import convert
-from parline.streams.gateway.channels import DurableChannel, Messages
+from parline.streams.gateway.channels import Messages
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import Indexes, Instruments, Statuses
 from parline.streams.gateway.routing import Cursor, Query, Routes
@@ -23,6 +23,7 @@ from parline.streams.runtime.process import first_of
 STALL_SECONDS = 30  # A subscriber that reads nothing for this long is cut off.
 MAX_SUBSCRIBERS = 10_000
 _BUFFER_BYTES = 128_000  # By default the kernel would queue megabytes of old levels for a slow reader.
+_EXPIRED = 4410  # The code that closes a WebSocket: status 410, among the codes that are for applications.
 routes = Routes()
 
 
@@ -73,7 +74,7 @@ def _check_origin(request: web.Request, allowed: frozenset[str]) -> None:
 class _Connection:
     def __init__(self, context: GatewayContext, query: Subscription, request: web.Request, start: int) -> None:
         self._hub, self._query, self._request, self._start = context.hub, query, request, start
-        self._durable = isinstance(context.hub.channels[query.stream], DurableChannel)
+        self._durable = query.stream in context.hub.durable
         if socket := request.get_extra_info("socket"):
             socket.setsockopt(SOL_SOCKET, SO_SNDBUF, _BUFFER_BYTES)
 
@@ -90,8 +91,11 @@ class _Connection:
 
         with suppress(ConnectionError):
             await response.prepare(self._request)
-            if self._request.method != "HEAD":
-                await self._deliver(send)
+            try:
+                if self._request.method != "HEAD":
+                    await self._deliver(send)
+            except Expired as error:
+                await response.write(b"event: expired\ndata: %b\n\n" % encode(Gone(str(error), error.after)))
         return response
 
     async def over_websocket(self) -> web.StreamResponse:
@@ -107,7 +111,10 @@ class _Connection:
             async for _ in socket:  # aiohttp answers pings, and notices a close, only while we read.
                 pass
 
-        await first_of(self._deliver(send), listen())
+        try:
+            await first_of(self._deliver(send), listen())
+        except Expired as error:
+            await socket.close(code=_EXPIRED, message=f"messages up to cursor {error.after} have expired".encode())
         await socket.close()
         return socket
 
