@@ -1,6 +1,7 @@
 """The monitor, in Chromium."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -8,7 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from parline.streams.gateway.hub import Hub
 from support.engine import PATIENCE
 from support.events import clock, price
-from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, InProcess
+from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, START, InProcess
 from support.nginx import LEAST, Nginx
 from support.servers import needs, program
 from support.services import TOKEN
@@ -124,3 +125,25 @@ def test_a_private_service_asks_for_its_token_and_an_outage_is_plain_until_it_en
         expect(page.locator("#rebalance")).to_contain_text("Lock-outin 2 d 11 h")  # To the end of the 25th in New York.
         page.select_option("#range", "All")
         expect(page.locator("#chart")).to_have_attribute("aria-label", re.compile("Rebalance on 2024-03-31"))
+
+
+@pytest.mark.faults
+def test_an_index_has_its_closes_and_no_error_when_its_topics_have_expired(page, kafka):
+    def in_a_thread(work, *arguments):
+        with ThreadPoolExecutor() as thread:  # Playwright has this thread's event loop.
+            thread.submit(work, *arguments).result()
+
+    service = kafka.start("--history", "--index", "us-corporate", "--start", START)
+    assert kafka.request("/api/events", [*LAUNCH, *FIRST_DAY, *MARCH])[0] == 202
+    kafka.wait(lambda: kafka.request("/api/effects?id=A")[1] and kafka.request("/api/indexes/us-corporate/intraday")[1])
+    service.stop()
+    for topic in ("official", "effects", "intraday"):
+        in_a_thread(kafka.expire, topic)
+    kafka.start("--history")
+    kafka.wait(lambda: kafka.request("/readyz")[0] == 200)
+
+    with page.expect_response(re.compile("/closes")) as closes:
+        page.goto(f"{kafka.url}/#us-corporate")
+    assert closes.value.json()[0]["date"] == START
+    expect(page.locator("#effects")).not_to_contain_text("Loading")
+    expect(page.locator("#effects")).not_to_contain_text("expired")

@@ -132,6 +132,7 @@ def test_what_came_after_the_backup_of_the_archive_is_published_again_from_the_j
     kafka.wait_for_close("2024-03-07")
     kafka.wait(lambda: answers(kafka) == expected)
     assert {close["date"][5:] for close in kafka.closes()} == {"03-05", "03-06", "03-07"}
+    assert "version 2" in kafka.command("verify", "--date", "2024-03-01", *kafka.archive)
 
 
 def as_an_earlier_release_wrote(record):
