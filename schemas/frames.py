@@ -14,7 +14,6 @@ from parline.schemas.timestamps import Instant, Stamp
 
 NO_OFFSET = -1  # The offset before a partition's first.
 FEED_PREFIX = "feed:"  # No topic's name has a colon, so none of our own partitions begins with this.
-ENDS_EARLY = "it ends before the offset that was read; if it is a new topic, raise generation in its mapping"
 
 
 def feed_partition(topic: str, number: int) -> str:
@@ -26,10 +25,15 @@ class FeedStatus(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=
 
     topic: str
     partitions: int = 1
-    # The broker's id for the topic, and the mapping's generation. Under another, its offsets start afresh.
+    # The broker's id for the topic, a /, and the mapping's generation. Under another, its offsets start afresh.
     topic_id: str = ""
     is_start: bool = False  # Whether there is nothing before this frame that could still be read.
     trouble: str | None = None  # Why the partition cannot be read. The frame then holds nothing else.
+    time: Instant = 0  # When the intake made the frame.
+
+    def continues(self, topic_id: str | None) -> bool:
+        """Whether offsets that were read under an id are this topic's. An old broker gives only the part after a /."""
+        return topic_id is not None and (topic_id.endswith(self.topic_id) or self.topic_id.endswith(topic_id))
 
 
 class Frame(Struct, frozen=True, kw_only=True, omit_defaults=True, forbid_unknown_fields=True):

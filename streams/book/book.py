@@ -196,7 +196,8 @@ class Book(Struct, dict=True):
             fact = self.ledger.resolve_version(self.sequencer.pop_event())
             return self._decide(first.event, fact.event_id, first.received) if fact else Output()
         if isinstance(first.event, Yield):
-            return Output(alerts=self._price(list(islice(self._yields_due(), _YIELDS_IN_A_STEP))))
+            self._price(list(islice(self._yields_due(), _YIELDS_IN_A_STEP)))
+            return Output()
         parts = self.ledger, self.sequencer, self.resends, self.operator_queue, self.corrections
         router = EventRouter(*parts, has_closed_days=bool(self.archive_index.days))
         effects = self._keep(router.todays(first.received))
@@ -206,14 +207,13 @@ class Book(Struct, dict=True):
         while (incoming := self.sequencer.next_event(self.ledger.cutoff)) and isinstance(incoming.event, Yield):
             yield QuotedYield(incoming.event, self.sequencer.pop_event().received)
 
-    def _price(self, quoted: list[QuotedYield]) -> list[Alert]:
-        if not quoted:
-            return []
-        quotes, unpriced = as_prices(quoted, self.ledger)
+    def _price(self, quoted: list[QuotedYield]) -> None:
+        quotes, unpriced = as_prices(quoted, self.ledger) if quoted else (NO_QUOTES, [])
         self.unpriced.hold(unpriced, self.ledger)
-        if "planner" in self.__dict__:
-            self.planner.prices.unseen_changes += 1
-        return self._route_quotes(quotes) if len(quotes) else []
+        if len(quotes):
+            self._route_quotes(quotes)  # It refuses only quotes that have no terms, and so none of these.
+            if "planner" in self.__dict__:
+                self.planner.prices.unseen_changes += 1
 
     def _keep(self, resolved: Iterator[tuple[ReceivedEvent, AnyFact]]) -> list[Effect]:
         ledger = self.ledger

@@ -1,6 +1,6 @@
 """Telling a rise in a topic's dead letters from their usual number."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from msgspec import Struct
 from msgspec.structs import replace
@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from parline.schemas.frames import Frame
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book.market import Problem
+from parline.streams.book.partitions import PartitionState
 
 _MINUTES = 5  # Letters are counted in periods of this length.
 _PERIOD = _MINUTES * 60 * SECOND
@@ -38,10 +39,11 @@ class Count(Struct, frozen=True, forbid_unknown_fields=True):
 class DeadLetterCounts(Struct, frozen=True, forbid_unknown_fields=True):
     by_topic: dict[str, Count] = {}
 
-    def after(self, frame: Frame) -> "DeadLetterCounts":
+    def after(self, frame: Frame, partitions: Iterable[PartitionState]) -> "DeadLetterCounts":
+        """Letters count at the latest time that any partition has shown, as their own may be far behind."""
         if not (self.by_topic or frame.dead_letters):
             return self
-        time = frame.appended[1]
+        time = max(frame.feed.time if frame.feed else frame.appended[1], 0, *(one.appended for one in partitions))
         counts = {topic: count.at(time) for topic, count in self.by_topic.items()}
         if frame.dead_letters:
             topic = frame.feed.topic if frame.feed else frame.partition.partition("/")[0]

@@ -13,6 +13,8 @@ class PartitionState(Struct, frozen=True, omit_defaults=True, forbid_unknown_fie
     last_quote: Instant = field(default=MIN_INSTANT, name="priced")  # The receipt of its latest quote.
     appended: Instant = 0  # When the message at `last_offset` reached the partition.
     check: ClockCheck = ClockCheck()
-    # For a feed's partition, the topic that its offsets are of, and the position of its last frame.
-    topic_id: str | None = None
-    position: int = NO_OFFSET
+    # The rest are for a feed's partition.
+    topic_id: str | None = None  # Of the topic that its offsets are of.
+    position: int = NO_OFFSET  # Of its last frame.
+    read: Instant = 0  # When the intake made that frame.
+    behind: int = 0  # How many of its records have been from before its clock, since that last moved.

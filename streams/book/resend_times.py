@@ -26,17 +26,24 @@ class ResendTimes(Struct, forbid_unknown_fields=True):
 
     def without_repeats(self, events: Sequence[AnyReferenceEvent], ledger: Ledger) -> list[AnyReferenceEvent]:
         """The events that are no such repeats. The others are noted."""
-        news, facts, ts, announced = [], ledger.facts, "", 0
+        news, facts, ts, announced = list[AnyReferenceEvent](), ledger.facts, "", 0
         for event in events:
             if event.ts != ts:  # A master's events are all stamped alike.
                 ts, announced = event.ts, ledger.config.cutoff.resolve(event.announced)
             if not (isinstance(event, Resendable) and (fact := repeated_by(event, announced, facts))):
-                news.append(event)
+                news += () if self._was_repeat(event, announced, facts) else (event,)
             elif announced > fact.announced or event.event_id not in (None, fact.event.event_id):
                 known, repeat = self.repeats.get(fact.key, ()), (announced, _hash(event.event_id))
                 every = (*known, repeat) if not known or repeat > known[-1] else tuple(sorted({*known, repeat}))
                 self.repeats[fact.key] = every[:1] + every[-_KEPT:] if len(every) > _KEPT else every
         return news
+
+    def _was_repeat(self, event: AnyReferenceEvent, announced: Instant, facts: Facts) -> bool:
+        """Whether it came once before, as a repeat, and has since been corrected by another with its time."""
+        if not self.repeats or not isinstance(event, Resendable) or event.event_id or event.key() not in facts.by_key:
+            return False
+        earlier = repeated_by(event, announced - 1, facts)
+        return earlier is not None and (announced, 0) in self.repeats.get(earlier.key, ())
 
     def take_revised(self, event: AnyReferenceEvent, facts: Facts) -> Instant | None:
         """If an event revises or cancels a repeat, forget that one, and say when it was announced."""

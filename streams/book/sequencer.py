@@ -15,7 +15,7 @@ from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Cutoff, Instant
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE, Jump, event_brought_back, quotes_brought_back
 from parline.streams.book.dead_letters import DeadLetterCounts
-from parline.streams.book.feeds import Feeds
+from parline.streams.book.feeds import Feeds, in_order_after_clock
 from parline.streams.book.market import Problem, ReceivedEvent
 from parline.streams.book.market.resends import Resendable
 from parline.streams.book.partitions import PartitionState
@@ -125,7 +125,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         self.gaps_to_accept += [one.id for one in decisions if one.action == "accept_gap" and one.id in self.blocked]
         if is_news:
             self.feeds = reduce(Feeds.decided, decisions, self.feeds)
-            self.dead_letters = self.dead_letters.after(frame)
+            self.dead_letters = self.dead_letters.after(frame, self.partitions.values())
         if not self._refuses(frame, before):
             self._take(position, frame, before, cutoff)
 
@@ -146,13 +146,14 @@ class Sequencer(Struct, forbid_unknown_fields=True):
         if is_news:
             self.feeds = feeds
         if before:
-            clock = max(before.clock, self.feeds.partitions[frame.partition].returned_by(position))
+            clock = self.feeds.partitions[frame.partition].clocks_set.get(position, before.clock)
             before = self.partitions[frame.partition] = replace(before, clock=clock, position=position - 1)
         return before
 
     def _take(self, position: int, frame: Frame, before: PartitionState, cutoff: Cutoff) -> None:
         self.floor, self.expected = self.watermark, max(self.expected, frame.partitions)
         origin, last_quote = Origin(position, frame.partition, before), before.last_quote
+        frame, behind = in_order_after_clock(frame, before) if frame.feed else (frame, 0)
         quotes = frame.quotes
         if len(quotes) and frame.quote_offsets[0] <= before.last_offset:
             quotes = quotes.where(frame.quote_offsets > before.last_offset)
@@ -174,7 +175,7 @@ class Sequencer(Struct, forbid_unknown_fields=True):
             if frame.steady and not check.jump and appended > clock + CLOCK_TOLERANCE:
                 self._bring_back(frame.partition, clock, cutoff)
                 last_quote, appended = min(last_quote, clock), frame.appended[1]
-        of_feed = (before.topic_id, position) if frame.feed else ()
+        of_feed = (before.topic_id, position, before.read, behind * (clock == before.clock)) if frame.feed else ()
         self.partitions[frame.partition] = PartitionState(frame.last, clock, last_quote, appended, check, *of_feed)
 
     def take_quotes(self, through: Instant) -> list[Quotes]:

@@ -1,6 +1,7 @@
-"""Turning quoted yields into prices, by each bond's terms as they stand when the yield is received."""
+"""Turning quoted yields into prices, by each bond's terms."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence, Set
 from datetime import date
 
 import numpy as np
@@ -11,12 +12,13 @@ from parline.calculators.analytics.yields import price_at
 from parline.calculators.arrays import Floats
 from parline.calculators.coupons import Terms
 from parline.calculators.dates import as_dates
-from parline.schemas.events import Bond, Price, Yield
+from parline.schemas.events import Bond, CorporateAction, Price, Yield
 from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.streams.book.indexes.bonds.securities import securities
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Problem
+from parline.streams.book.market.fact import latest
 
 _DECIMALS = 8  # So that a price does not depend on the last bit of a machine's exponential.
 _NO_TERMS = "it has no terms"
@@ -31,26 +33,45 @@ class QuotedYield(Struct, frozen=True, forbid_unknown_fields=True):
 
 def as_prices(quoted: Sequence[QuotedYield], ledger: Ledger) -> tuple[Quotes, list[QuotedYield]]:
     """The prices of those that have one, and the others, each with its reason."""
-    terms = [ledger.facts.latest(one.event.id, Bond) for one in quoted]
-    unpriced = [replace(one, reason=_NO_TERMS) for one, fact in zip(quoted, terms, strict=True) if not fact]
-    known = [one for one, fact in zip(quoted, terms, strict=True) if fact]
-    found = _figures([one.event for one in known], [fact.event for fact in terms if fact], ledger) if known else ()
-    prices = []
-    for one, (bid, ask, reason) in zip(known, found, strict=True):
-        if reason:
-            unpriced.append(replace(one, reason=reason))
+    unpriced, prices = list[QuotedYield](), list[Price]()
+    groups = defaultdict[frozenset[str], list[tuple[QuotedYield, Bond]]](list)
+    for one in quoted:
+        if known := _known_then(one.event, ledger):
+            groups[known[1]].append((one, known[0]))
         else:
-            prices.append(_price(one, bid, None if one.event.ask_yield is None else ask))
+            unpriced.append(replace(one, reason=_NO_TERMS))
+    for later, group in groups.items():
+        found = _figures([one.event for one, _ in group], [bond for _, bond in group], later, ledger)
+        for (one, _), (bid, ask, reason) in zip(group, found, strict=True):
+            if reason:
+                unpriced.append(replace(one, reason=reason))
+            else:
+                prices.append(_price(one, bid, None if one.event.ask_yield is None else ask))
     return Quotes.of(prices).resolved(ledger.config.cutoff), unpriced
 
 
-def _figures(events: list[Yield], bonds: list[Bond], ledger: Ledger) -> Iterator[tuple[float, float, str]]:
+def _known_then(event: Yield, ledger: Ledger) -> tuple[Bond, frozenset[str]] | None:
+    """The terms that stood at a yield's `ts`, or else the first, and the keys of the news that came after it.
+
+    So a yield that comes late, or again, has the price that it had when it was quoted.
+    """
+    facts, ts = ledger.facts, ledger.config.cutoff.resolve(event.announced)
+    if not (versions := facts.about(event.id, Bond)):
+        return None
+    bond = (latest(versions, ts) or min(versions, key=lambda fact: fact.recency)).event
+    actions = (fact for id in (bond.id, bond.issuer) for fact in facts.about(id, CorporateAction))
+    return bond, frozenset(fact.key for fact in actions if fact.announced > ts)
+
+
+def _figures(
+    events: list[Yield], bonds: list[Bond], later: Set[str], ledger: Ledger
+) -> Iterator[tuple[float, float, str]]:
     """Each clean bid and ask, and why there is none, if there is none."""
     terms, cutoff = Terms.of(bonds), ledger.config.cutoff
     usual = as_dates(cutoff.date_of(cutoff.resolve(one.announced)) for one in events) + terms.settlement_days
     given = as_dates(one.settlement or date.min for one in events)
     settlement = np.where([one.settlement is None for one in events], usual, given)
-    held = securities(bonds, terms, settlement, ledger.facts, ledger.day.calendars)
+    held = securities(bonds, terms, settlement, ledger.facts, ledger.day.calendars, later)
     rates = np.array([(one.yield_, one.yield_ if one.ask_yield is None else one.ask_yield) for one in events]).T
     dirty: Floats = np.full(rates.shape, np.nan)
     for rows, flows in held.payments(np.ones(len(bonds), np.bool_)):

@@ -35,7 +35,7 @@ def try_feed(
     if not kafka:
         raise BadInput(f"--kafka is missing; name the brokers that have {feed.topic}, as localhost:9092")
     try:
-        for record in asyncio.run(latest_records(Cluster(kafka), feed.topic, count)):
+        for record in asyncio.run(latest_records(Cluster(kafka), feed, count)):
             trial.add(record.partition, record, now())
     except Unavailable as error:
         raise Unavailable(f"{feed.topic} cannot be read: {error}") from None

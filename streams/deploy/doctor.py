@@ -39,9 +39,6 @@ class Deployment:
             raise BadInput("--journal names this deployment itself; give a book that shares a journal a new --prefix")
         if self.principal and not re.fullmatch(r"\w+:.+", self.principal):
             raise BadInput(f"--principal {shown(self.principal)} is not valid; write it as User:NAME")
-        for topic in self.feeds:
-            if not re.fullmatch(r"[A-Za-z0-9._-]{1,249}", topic):
-                raise BadInput(f"topic {shown(topic)} is not valid; Kafka allows letters, digits, dots, _ and -")
 
     async def check(self, redis: str | None) -> list[Finding]:
         on_redis = await check_redis(redis, self.cluster.prefix) if redis else [_NO_REDIS]

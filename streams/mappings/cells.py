@@ -12,6 +12,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.files.cell_formats import CellFormat, Dialect
 from parline.schemas.files.numbers import Exact
 
+_FIX_TIME = re.compile(r"(\d{4})(\d\d)(\d\d)-(\d\d:\d\d:\d\d(?:\.\d+)?)")
 _FILE_ADVICE = {
     r"--(decimal|date-order|zone) ([\w/]+)": lambda found: f'{found[1].replace("-", "_")} = "{found[2]}"',
     r"--(decimal|date-order)": lambda found: f"the mapping's {found[1].replace('-', '_')}",
@@ -29,6 +30,13 @@ class ValueDialect(Dialect):
     @cached_property
     def has_local_times(self) -> bool:
         return self.cell_format.zone is not None
+
+
+def as_iso_time(text: str, zone: str | None) -> str:
+    """A time as FIX writes it, which is in UTC by default, or as Java does, with its zone's name after the offset."""
+    if fix := _FIX_TIME.fullmatch(text):
+        return f"{fix[1]}-{fix[2]}-{fix[3]}T{fix[4]}{'' if zone else 'Z'}"
+    return text.partition("[")[0] if text.endswith("]") else text
 
 
 def as_text(value: object, missing: Container[str]) -> str | None:

@@ -15,7 +15,9 @@ from parline.schemas.files.cell_formats import Dialect
 from parline.schemas.files.text import read_text
 from parline.schemas.timestamps import Cutoff, Instant, is_date, parse_stamp
 from parline.schemas.validation import suggest
-from parline.streams.mappings.language import BaseMapping, Rule, parse_mapping
+from parline.streams.mappings.cells import for_a_feed
+from parline.streams.mappings.language import PLACEHOLDER, BaseMapping, Rule, parse_mapping
+from parline.streams.runtime.process import now
 
 Format = Literal["json", "avro", "protobuf", "text"]
 KEY, HEADERS, TIMESTAMP, VALUE = _PARTS = "$key", "$headers", "$timestamp", "$value"  # Of a Kafka record.
@@ -51,8 +53,11 @@ class Feed(BaseMapping, frozen=True, kw_only=True):
             raise BadInput("there is no [[event]]; add one for each type of event that a message gives")
         super().check()
         self._check_registry()
-        if (start := self.start) is not None and start < 0:
-            raise BadInput(f"since {self.since} is before any record; remove it")
+        try:
+            if (start := self.start) is not None and not 0 <= start <= now():
+                raise BadInput(f"since {self.since} is in the future, or before 1970; give a time that has passed")
+        except BadInput as error:
+            raise for_a_feed(error) from None
         for rule in self.event:
             _check_rule(rule)
         for name in self.names:
@@ -94,6 +99,9 @@ def _check_rule(rule: Rule) -> None:
         raise BadInput(f"a feed cannot give {rule.type} events, which steer the engine; remove that [[event]]")
     if "received" in given:
         raise BadInput("a feed's event is received when its record is; remove received")
+    for template in (template for value in rule.values.values() for template in value.source):
+        if re.search(r"[{}]|^\$", PLACEHOLDER.sub("", template)):
+            raise BadInput(f'{shown(template)} has a stray brace or $; name a field as "{{isin}}" or "{{$key}}"')
     for name in required(rule):
         if name not in given:
             example = f'ts = "{{{TIMESTAMP}}}" for the record\'s own time' if name == "ts" else f'{name} = "{{FIELD}}"'

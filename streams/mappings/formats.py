@@ -1,5 +1,6 @@
 """From the bytes of a record's value or key to what they hold."""
 
+import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, Protocol
@@ -10,7 +11,7 @@ from parline.schemas.decoding import is_framed, load_json
 from parline.schemas.errors import BadInput
 from parline.streams.mappings.feeds import Feed, Format
 
-MAX_RECORD_BYTES = 10_000_000
+_MAX_BYTES = 10_000_000
 Headers = Sequence[tuple[str, bytes | None]]
 
 
@@ -38,7 +39,7 @@ class Decoder:
         data = [getattr(record, self._part) for record in records]
         if self._format == "json":
             with suppress(orjson.JSONDecodeError):
-                if max(map(len, filter(None, data)), default=0) <= MAX_RECORD_BYTES:
+                if max(map(len, filter(None, data)), default=0) <= _MAX_BYTES:
                     return list(map(orjson.loads, data))
         return [self._one(one, record.headers) for one, record in zip(data, records, strict=True)]
 
@@ -46,8 +47,8 @@ class Decoder:
         if data is None:
             return None
         try:
-            if len(data) > MAX_RECORD_BYTES:
-                raise BadInput(f"the message has {len(data):,} bytes; send at most {MAX_RECORD_BYTES:,} in one")
+            if len(data) > _MAX_BYTES:
+                raise BadInput(f"the message has {len(data):,} bytes; send at most {_MAX_BYTES:,} in one")
             return self._decode(data, headers)
         except BadInput as error:
             return error if self._part == "value" else error.at(self._part)
@@ -55,11 +56,11 @@ class Decoder:
     def _json(self, data: bytes, _: Headers) -> object:
         """JSON needs no schema to be read, so a registry's frame is only taken off."""
         if not is_framed(data):
-            return load_json(data.removeprefix(b"\xef\xbb\xbf"), MAX_RECORD_BYTES)
+            return _load(data.removeprefix(b"\xef\xbb\xbf"))
         body = data[17 if data[0] else 5 :]
         if body.lstrip()[:1] not in (b"{", b"[", b'"') or not body.rstrip().endswith((b"}", b"]", b'"')):
             raise self._wrong_format()
-        return load_json(body, MAX_RECORD_BYTES)
+        return _load(body)
 
     def _text(self, data: bytes, _: Headers) -> str:
         if is_framed(data):
@@ -74,6 +75,14 @@ class Decoder:
             f"the message is framed by a schema registry, and is not {self._format}; "
             f'give the mapping {self._setting} = "avro" or "protobuf", and its registry'
         )
+
+
+def _load(data: bytes) -> object:
+    """Python's producers write NaN for no value. That is not JSON, and only Python's own parser reads it."""
+    if b"NaN" in data or b"Infinity" in data:
+        with suppress(ValueError, RecursionError):
+            return json.loads(data)
+    return load_json(data, _MAX_BYTES)
 
 
 def _registry_decoder(url: str, format: Format, part: str) -> Callable[[bytes, Headers], object]:

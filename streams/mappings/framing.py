@@ -21,7 +21,7 @@ from parline.schemas.timestamps import MAX_INSTANT, Instant, moment
 from parline.streams.intake import Batch, Intake, counting
 from parline.streams.mappings.formats import Record
 from parline.streams.mappings.mapper import Mapped, Mapper
-from parline.streams.mappings.values import EPOCH_TIMES
+from parline.streams.mappings.receipts import Receipts, Times, record_times
 
 MAX_MAPPED_BYTES = 20_000_000  # Of the events that one record gives, as JSON.
 _BACKLOG_RUN = 100_000  # Records.
@@ -43,28 +43,34 @@ class Framer:
     last: int  # The offset that the frames so far reach.
     clock: Instant = 0
     mark: Mark | None = None  # The clock that is to come next.
+    has_begun: bool = False  # Whether it has made a frame.
     _run: tuple[int, Instant] = field(default=(0, MAX_INSTANT))  # The records since the last clock, and their earliest.
 
     @property
     def name(self) -> str:
         return feed_partition(self.status.topic, self.number)
 
+    def __post_init__(self) -> None:
+        self._receipts = Receipts(self.intake.cutoff)
+
     def pack(self, records: Sequence[Record], present: Instant) -> tuple[list[Frame], list[DeadLetter]]:
         """The frames cover all the records. If a schema cannot be had, this raises and nothing has changed."""
-        mapped, received = self.mapper.map(records), self.received(records, present)
-        places, frames, refused = mapped.places, [Frame.empty(self.name, self.last)], list[DeadLetter]()
-        if places:
-            offsets, times = [records[place].offset for place in places], [received[place] for place in places]
-            batch = Batch(self.name, self.last, offsets, times, mapped.messages, allows_control=False)
+        mapped, times = self.mapper.map(records), record_times(records, self.clock, present)
+        offsets = np.array([record.offset for record in records], np.int64)
+        frames, refused = [Frame.empty(self.name, self.last)], list[DeadLetter]()
+        if count := len(mapped.places):
+            batch = Batch(
+                self.name, self.last, offsets[mapped.places].tolist(), [present] * count, mapped.messages, False
+            )
             frames, refused = self.intake.pack(batch)
-        letters = self._letters(mapped, refused, received)
+        letters = self._letters(mapped, refused, offsets, times)
         frames[-1] = counting(replace(frames[-1], last=records[-1].offset), letters)
-        # The book takes an append time for the intake's own, and these are the sender's.
-        frames = [self._sent(replace(frame, appended=(0, self.clock))) for frame in frames]
-        self._run = self._run[0] + len(records), min(self._run[1], *received)
-        return frames, letters
+        stamped = (self._receipts.stamped(frame, offsets, times, present) for frame in frames)
+        self._run = self._run[0] + len(records), min(self._run[1], int(times.min()))
+        # Append times are for telling a jump of the clock, which only a feed's clocks can show.
+        return [self._sent(replace(frame, appended=(0, 0)), present) for frame in stamped], letters
 
-    def clock_frames(self, position: int) -> list[Frame]:
+    def clock_frames(self, position: int, present: Instant) -> list[Frame]:
         """The clock that is due, if any, once all before `position` has been packed.
 
         A long backlog must not wait in the book for its end. What comes after a run of records was appended after
@@ -75,37 +81,29 @@ class Framer:
             return []
         time, self.mark = (mark.time, None) if position >= mark.end else (min(earliest, mark.time), mark)
         self.clock, self._run, steady = time, (0, MAX_INSTANT), (_READER, mark.steady - (mark.time - time))
+        self._receipts.pass_clock()
         fields = {"last": position - 1, "appended": (time, time), "clock": time, "steady": steady}
-        return [self._sent(Frame.empty(self.name, self.last, **fields))]
+        return [self._sent(Frame.empty(self.name, self.last, **fields), present)]
 
-    def _sent(self, frame: Frame) -> Frame:
-        status = self.status
-        self.last, self.status = frame.last, replace(status, is_start=status.is_start and frame.last == frame.follows)
+    def _sent(self, frame: Frame, present: Instant) -> Frame:
+        status = replace(self.status, is_start=self.status.is_start and not self.has_begun, time=present)
+        self.last, self.has_begun = frame.last, True
         return replace(frame, partitions=0, feed=status)
 
-    def received(self, records: Sequence[Record], present: Instant) -> list[Instant]:
-        """Each record's own timestamp, kept between the last clock and the present."""
-        times = np.array([record.timestamp or 0 for record in records], np.float64) * 1000
-        times[times < EPOCH_TIMES.start] = present
-        received: list[Instant] = np.minimum(np.maximum(times, self.clock), present).astype(np.int64).tolist()
-        return received
-
-    def _letters(self, mapped: Mapped, refused: list[DeadLetter], received: list[Instant]) -> list[DeadLetter]:
+    def _letters(self, mapped: Mapped, refused: list[DeadLetter], offsets: Times, times: Times) -> list[DeadLetter]:
         """One for each record with anything wrong. It holds the user's message, and not the event that was made."""
-        records = mapped.rows.records
         causes = defaultdict(list, {place: list(map(str, errors)) for place, errors in mapped.errors.items()})
-        places = {record.offset: place for place, record in enumerate(records)} if refused else {}
         for letter in refused:
-            causes[places[letter.offset]].append(letter.cause)
+            causes[int(offsets.searchsorted(letter.offset))].append(letter.cause)
         letters = []
         for place, (cause, *others) in sorted(causes.items()):
-            offset, text = records[place].offset, mapped.text(place)[:MAX_MESSAGE_BYTES]
+            offset, text = offsets.item(place), mapped.text(place)[:MAX_MESSAGE_BYTES]
             ref = sha256(repr((self.name, self.status.topic_id, offset, text)).encode()).hexdigest()[:12]
             more = f" (the message has {len(others) + 1:,} faults)" if others else ""
-            letters.append(DeadLetter(ref, self.name, offset, moment(received[place]), cause + more, text))
+            letters.append(DeadLetter(ref, self.name, offset, moment(times.item(place)), cause + more, text))
         return letters
 
 
 def trouble_frame(status: FeedStatus, number: int, trouble: str, present: Instant) -> Frame:
     name = feed_partition(status.topic, number)
-    return Frame.empty(name, feed=replace(status, trouble=trouble), appended=(present, present))
+    return Frame.empty(name, feed=replace(status, trouble=trouble, time=present))

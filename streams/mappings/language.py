@@ -133,7 +133,7 @@ def _tests(table: dict[str, Any], before: str = "") -> Iterator[tuple[str, objec
         if isinstance(test, dict):
             yield from _tests(test, f"{before}{name}.")
         else:
-            yield before + name, re.escape(str(test)) if isinstance(test, int | float) else test
+            yield before + name, rf"{re.escape(str(test))}(\.0+)?" if isinstance(test, int | float) else test
 
 
 def _value(table: dict[str, Any], *, is_number: bool) -> Value:

@@ -3,21 +3,23 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import lru_cache, partial
 from typing import Any
 
 import msgspec
 
 from parline.schemas.errors import BadInput
-from parline.schemas.files.cells import missing_markers, read_fields
+from parline.schemas.files.cells import missing_markers, read_fields, text_fields
+from parline.schemas.files.numbers import PLAIN
 from parline.schemas.validation import closest
-from parline.streams.mappings.cells import ValueDialect, as_json, as_text, for_a_feed
+from parline.streams.mappings.cells import ValueDialect, as_iso_time, as_json, as_text, for_a_feed
 from parline.streams.mappings.feeds import KEY, Feed, required
 from parline.streams.mappings.formats import Decoder, Record
 from parline.streams.mappings.language import Rule
 from parline.streams.mappings.rows import Rows
 from parline.streams.mappings.shortcuts import shortcut
-from parline.streams.mappings.values import make, passes
+from parline.streams.mappings.values import epoch_unit, make, passes
 
 Errors = defaultdict[int, list[BadInput]]  # By the place of their record in its batch.
 _REMEMBERED = 2**17  # So many cells of each field, which is enough for a feed's ids.
@@ -122,7 +124,7 @@ class _Rule:
 
 class _Field:
     def __init__(self, feed: Feed, rule: Rule, name: str) -> None:
-        self._type, self._name, self._value = rule.type, name, rule.values[name]
+        self._type, self._name, self._value, self._zone = rule.type, name, rule.values[name], feed.zone
         self._aliases = feed.aliases if name in ("id", "member") else {}
         self._missing = missing_markers(name) | {marker.upper() for marker in feed.missing}
         self._dialect = partial(ValueDialect.of, cell_format=feed.cell_format)
@@ -135,25 +137,30 @@ class _Field:
         return (self._shortcut and self._shortcut(cells[0])) or self._all(cells)
 
     def absence(self, rows: Rows, row: int) -> BadInput:
-        names, present = self._value.names, tuple(rows.names(row))
-        absent = next((name for name in names if name not in present and not name.startswith("$")), None)
+        names, present = self._value.names, rows.names(row)
+        absent = next((name for name in names if not rows.has(row, name)), None)
         if absent is None:
             mend = f'to pass over such messages, add skip_without = ["{self._name}"]'
-            return BadInput(f"{self._name} is missing, as {' or '.join(names)} is empty; {mend}")
-        mend = (
-            f"did you mean {close}?" if (close := _closest(absent, present)) else "check the mapping, or add a filter"
-        )
+            return BadInput(f"{self._name} is missing, as {' or '.join(names)} has no value; {mend}")
+        mend = f"did you mean {close}?" if (close := _closest(absent, present)) else "check the mapping or its filter"
         return BadInput(f"{self._name} is missing, as the message has no {absent}; {mend}")
 
     def _one(self, *cells: object) -> object:
-        texts = {name: as_text(cell, self._missing) for name, cell in zip(self._value.names, cells, strict=True)}
+        named = dict(zip(self._value.names, cells, strict=True))
+        whole = [name for name, one in named.items() if isinstance(one, dict | list)]
+        if whole and (self._name == "id" or self._name in text_fields()):
+            return BadInput(f"{self._name} is text, and {whole[0]} is an object or a list; name one of its fields")
+        texts = {name: as_text(cell, self._missing) for name, cell in named.items()}
         try:
             made = make(self._value, texts.get, self._dialect, self._type, self._name)
             if not isinstance(made, str):
                 return made
-            made = self._aliases.get(made, made)
+            made = as_iso_time(made, self._zone) if self._name == "ts" else self._aliases.get(made, made)
             return read_fields({"type": self._type, self._name: made}, self._dialect(made))[self._name]
         except BadInput as error:
+            count = next(filter(None, texts.values()), "")
+            if "not a date" in str(error) and PLAIN.fullmatch(count) and (unit := epoch_unit(Decimal(count))):
+                return BadInput(f'{self._name} {count} is a count, and not a time; give its table unit = "{unit}"')
             return for_a_feed(error)
 
 

@@ -1,34 +1,24 @@
 """Avro and Protobuf messages, each read by the schema that a registry holds for it."""
 
-import base64
 import io
 import os
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
-import fastavro
-import orjson
 from confluent_kafka.schema_registry import Schema, SchemaRegistryClient
-from confluent_kafka.schema_registry.common.protobuf import _init_pool
 from confluent_kafka.schema_registry.error import SchemaRegistryError
 from confluent_kafka.schema_registry.serde import SchemaId
 from confluent_kafka.serialization import SerializationError
-from google.protobuf import descriptor_pb2, descriptor_pool, json_format, message_factory
 
 from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.mappings import avro, protobuf
 from parline.streams.runtime.credentials import secret
 
 Read = Callable[[io.BytesIO, list[int] | None], object]  # Takes a message, and for Protobuf its place in the schema.
 _NO_SUCH_SCHEMA = 40403
 _TIMEOUT_SECONDS = 5
-
-
-class _Import(NamedTuple):
-    name: str
-    text: str
 
 
 class RegistryDecoder:
@@ -69,19 +59,20 @@ class RegistryDecoder:
                 raise BadInput(f"the registry at {self._url} has no schema {key}; is it the sender's?") from None
             if (kind := (schema.schema_type or "avro").lower()) != self._format:
                 return BadInput(f'schema {key} is not {self._format}; give the mapping format = "{kind}"')
-            schemas = [*dict.fromkeys(self._imports(schema, form)), _Import("", schema.schema_str)]
+            schemas = [*dict.fromkeys(self._imports(schema, form)), ("", schema.schema_str)]
         try:
-            return _avro(schemas) if self._format == "avro" else _protobuf(schemas)
+            return avro.reader(schemas) if self._format == "avro" else protobuf.reader(schemas)
         except Exception as error:
-            mend = "the registry must honour format=serialized" if form else "mend it there"
-            raise Unavailable(f"schema {key} at {self._url} cannot be read ({error!r:.100}); {mend}") from None
+            is_text = form and "syntax" in schema.schema_str and ";" in schema.schema_str
+            cause = "that registry does not honour format=serialized" if is_text else f"{error!r:.200}"
+            raise Unavailable(f"schema {key} at {self._url} cannot be read: {cause}") from None
 
-    def _imports(self, schema: Schema, form: str | None) -> Iterator[_Import]:
-        """The schemas that one refers to, each after those that it refers to itself."""
+    def _imports(self, schema: Schema, form: str | None) -> Iterator[tuple[str, str]]:
+        """The names and texts of the schemas that one refers to, each after those that it refers to itself."""
         for reference in schema.references or ():
             other = self._client.get_version(reference.subject, reference.version, deleted=True, fmt=form).schema
             yield from self._imports(other, form)
-            yield _Import(reference.name, other.schema_str)
+            yield reference.name, other.schema_str
 
     @contextmanager
     def _asking(self) -> Iterator[None]:
@@ -111,61 +102,3 @@ def _client(url: str) -> SchemaRegistryClient:
         return SchemaRegistryClient({"url": url, "timeout": _TIMEOUT_SECONDS, "max.retries": 0} | given)
     except (OSError, ValueError) as error:
         raise BadInput(f"PARLINE_REGISTRY_CA, _CERT or _KEY cannot be loaded ({error}); name PEM files") from None
-
-
-def _avro(schemas: list[_Import]) -> Read:
-    named: dict[str, Any] = {}
-    *_, parsed = (fastavro.parse_schema(orjson.loads(one.text), named) for one in schemas)
-
-    def read(message: io.BytesIO, _: object) -> object:
-        found = fastavro.schemaless_reader(message, parsed, None)
-        if message.read(1):
-            raise OverflowError  # Bytes are left over.
-        return found
-
-    return read
-
-
-def _protobuf(schemas: list[_Import]) -> Read:
-    _init_pool(pool := descriptor_pool.DescriptorPool())  # The well-known types, which a registry leaves out.
-    for name, text in schemas:
-        file = descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(text, validate=True))
-        file.name = name or "message.proto"
-        if not name.startswith(("google/protobuf/", "google/type/", "confluent/")):
-            pool.Add(file)
-    kinds = [pool.FindMessageTypeByName(f"{file.package}.{one.name}".lstrip(".")) for one in file.message_type]
-
-    def read(message: io.BytesIO, places: list[int] | None) -> object:
-        first, *nested = places or [0]
-        kind = kinds[first]
-        for place in nested:
-            kind = kind.nested_types[place]
-        return _fields(message_factory.GetMessageClass(kind).FromString(message.read()))
-
-    return read
-
-
-def _fields(message: Any) -> object:
-    """A field that is not set has its default, unless the schema makes it optional. An enum gives its name."""
-    kind = message.DESCRIPTOR
-    match kind.full_name:
-        case "confluent.type.Decimal":
-            return Decimal(int.from_bytes(message.value, signed=True)).scaleb(-message.scale)
-        case "google.type.Date":
-            return f"{message.year:04}-{message.month:02}-{message.day:02}"
-        case name if name.startswith("google.protobuf."):
-            return json_format.MessageToDict(message)
-    present = (field for field in kind.fields if not field.has_presence or message.HasField(field.name))
-    return {field.name: _field(field, getattr(message, field.name)) for field in present}
-
-
-def _field(field: Any, value: Any) -> object:
-    if field.message_type and field.message_type.GetOptions().map_entry:
-        return {str(key): _one(field.message_type.fields_by_name["value"], one) for key, one in value.items()}
-    return [_one(field, one) for one in value] if field.is_repeated else _one(field, value)
-
-
-def _one(field: Any, value: Any) -> object:
-    if field.enum_type and value in field.enum_type.values_by_number:
-        return field.enum_type.values_by_number[value].name
-    return _fields(value) if field.message_type else value

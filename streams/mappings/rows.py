@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from parline.streams.mappings.formats import Record
 from parline.streams.mappings.shortcuts import iso_times
 from parline.streams.mappings.values import EPOCH_TIMES
 
-_PATHS_LISTED = 200
+_FIELDS_LISTED = 200
 
 
 @dataclass(frozen=True)
@@ -60,24 +61,29 @@ class Rows:
                 rows += [row] * len(found)
                 headings += found if isinstance(found, dict) else range(len(found))
                 cells += found.values() if isinstance(found, dict) else found
-            elif found is not None or not _is_null(self.bodies[row], name):
+            elif found is not None or not self.has(row, name):
                 errors[self.places[row]] = BadInput(f"the message has no list or object {name}; check each")
         taken = self.take(rows)
         return Rows(self.records, self.keys, taken.places, taken.bodies, {"heading": headings, "cell": cells}), errors
 
-    def names(self, row: int) -> Iterator[str]:
+    def names(self, row: int) -> tuple[str, ...]:
         """Of the fields that a row does have."""
-        yield from _paths(self.bodies[row], "")
-        yield from _paths(self.each["cell"][row], "cell.") if self.each else ()
+        return *_paths(self.bodies[row], ""), *(_paths(self.each["cell"][row], "cell.") if self.each else ())
+
+    def has(self, row: int, name: str) -> bool:
+        """Whether a row has a field, if only as a null, or has a null in the place of an object around it."""
+        present, one = self.names(row), self.take([row])
+        around = (path for path in present if name.startswith(f"{path}."))
+        return name.startswith("$") or name in present or any(one.column(path) == [None] for path in around)
 
 
-def has_time(record: Record) -> bool:
+def _has_time(record: Record) -> bool:
     """A producer may leave the timestamp out, or give it in the wrong unit."""
     return (record.timestamp or 0) * 1000 in EPOCH_TIMES
 
 
 def _timestamps(records: Sequence[Record]) -> list[str | None]:
-    times = np.array([record.timestamp if has_time(record) else 0 for record in records], np.int64) * 1000
+    times = np.array([record.timestamp if _has_time(record) else 0 for record in records], np.int64) * 1000
     return [text if time else None for text, time in zip(iso_times(times), times.tolist(), strict=True)]
 
 
@@ -107,13 +113,9 @@ def _find(value: object, path: str) -> object:
     return _find(found, rest) if rest else found
 
 
-def _is_null(body: object, path: str) -> bool:
-    """Whether a message has a field, though with nothing in it."""
-    return path in _paths(body, "")
-
-
 def _paths(value: object, before: str) -> Iterator[str]:
-    if isinstance(value, dict) and before.count(".") < 8:
-        for name, inner in list(value.items())[:_PATHS_LISTED]:
+    if isinstance(value, dict | list) and before.count(".") < 8:
+        listed = islice(value.items(), _FIELDS_LISTED) if isinstance(value, dict) else enumerate(value[:2])
+        for name, inner in listed:
             yield f"{before}{name}"
             yield from _paths(inner, f"{before}{name}.")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from msgspec.json import encode
+from msgspec.json import decode, encode
 from msgspec.structs import replace
 
 from parline.schemas.decoding import read_message
@@ -37,7 +37,7 @@ class Trial:
 
     def add(self, partition: int, record: Record, present: Instant) -> None:
         framer = Framer(FeedStatus(self.feed.topic), partition, self._mapper, self._intake, record.offset - 1)
-        mapped, receipt = self._mapper.map([record]), format_stamp(framer.received([record], present)[0])
+        mapped, receipt = self._mapper.map([record]), format_stamp(present)
         events = [event for message in mapped.messages for event in self._sound_events(message, receipt)]
         _, letters = framer.pack([record], present)
         self.records, self.passed_over = self.records + 1, self.passed_over + (not events and not letters)
@@ -47,6 +47,11 @@ class Trial:
 
     def warnings(self) -> Iterator[str]:
         """A misspelt name is no error if its field is optional, or if it is in a filter."""
+        constants = (text for rule in self.feed.event for value in rule.values.values() for text in value.source)
+        for text in sorted(self._others.intersection(constants)):
+            yield f'"{text}" is taken as it stands; for the field of that name, write "{{{text}}}"'
+        if any(decode(event).get("yield") == 0 for event in self.events) and self.feed.format == "protobuf":
+            yield "some yields are 0, which in Protobuf may mean none; if so, add missing = [0] to that field's table"
         for name in self.feed.names if self._others else ():
             if name not in self._seen and name not in self._others:
                 close = closest(name, self._others)

@@ -41,7 +41,8 @@ def make(value: Value, cells: Cells, dialect: Callable[[str], Dialect], kind: st
     if text is not None and value.pattern:
         if not (found := re.search(value.pattern, text, re.IGNORECASE)):
             raise BadInput(f"{field} is not in {shown(text)}, by the pattern {shown(value.pattern)}; check the cell")
-        text = found[1 if found.re.groups else 0]
+        part = found[1 if found.re.groups else 0]
+        text = numbers.as_typed(part) if part and isinstance(text, numbers.Exact) else part
     if not text or any(_is_marker(text, marker, dialect(text), field) for marker in value.missing):
         return None
     if value.words or value.patterns:
@@ -114,13 +115,17 @@ def _in_32nds(text: str, field: str) -> Decimal:
     return figure
 
 
+def epoch_unit(count: Decimal) -> str | None:
+    """The unit in which a count would be a plausible time."""
+    return next((unit for unit, size in MICROSECONDS.items() if int(count * size) in EPOCH_TIMES), None)
+
+
 def _from_epoch(text: str, value: Value, dialect: Dialect, field: str) -> str:
     if not numbers.readings(text):  # A schema's own type for times, as Avro has, has already been read as one.
         return text
     count, unit = dialect.number(text, field), str(value.unit)
     if (time_since := int(count * MICROSECONDS[unit])) not in EPOCH_TIMES:
-        fitting = [other for other, size in MICROSECONDS.items() if int(count * size) in EPOCH_TIMES]
-        mend = f"is its unit {fitting[0]}?" if fitting else "check it, or list it under missing"
+        mend = f"is its unit {other}?" if (other := epoch_unit(count)) else "check it, or list it under missing"
         raise BadInput(f"{field} {shown(text)} is not a plausible time in {unit}; {mend}")
     when, zone = moment(time_since), dialect.cell_format.zone
     if unit == "epoch_days":

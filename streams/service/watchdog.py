@@ -84,7 +84,9 @@ def overdue(book: Book, now: Instant, *, silence: int) -> Iterator[Problem]:
     action = "Check that the intakes and the scheduler are running. Closes wait, and none is lost."
     for name, clock in book.sequencer.clocks.items():
         feed = book.sequencer.feeds.partitions.get(name)
-        if clock < now - LAG and not (feed and (feed.trouble or feed.gap)):  # Those have alerts of their own.
+        if clock < now - LAG and not (
+            feed and (feed.trouble or feed.gap or feed.ended_early)
+        ):  # Those have alerts of their own.
             reached = "has had no clock" if clock == MIN_INSTANT else f"has got no further than {format_stamp(clock)}"
             mend = f"Check that an intake is running with its --feed. {going_on(feed.topic)}" if feed else action
             yield Problem("lagging", name, f"{name} {reached}", mend)

@@ -197,7 +197,7 @@ def test_the_script_lets_a_feed_be_read_and_no_more_and_asks_for_no_message_abov
     assert set(re.findall(r"max.message.bytes=(\d+)", script)) == {"1000000"}
 
 
-@pytest.mark.parametrize("given", [{"principal": "parline"}, {"journal": "parline"}, {"feeds": ["a\nb"]}])
+@pytest.mark.parametrize("given", [{"principal": "parline"}, {"journal": "parline"}])
 def test_a_name_that_makes_no_sense_is_refused(given):
     with pytest.raises(BadInput):
         replace(Deployment(Cluster("localhost:9092"), None, 2, None), **given)

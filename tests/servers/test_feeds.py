@@ -12,7 +12,7 @@ from aiokafka.admin import NewPartitions, RecordsToDelete
 
 from parline.schemas.frames import FRAME
 from parline.schemas.timestamps import Cutoff, format_stamp
-from parline.streams.backends.kafka import feed_intake, feed_reader, topics
+from parline.streams.backends.kafka import feed_intake, feed_reader, feed_topic, topics
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.backends.kafka.topic_ids import Described
 from parline.streams.book import Sequencer
@@ -105,10 +105,11 @@ async def test_where_a_broker_gives_no_ids_an_operator_says_that_a_topic_is_new(
     async def without_id(*_):
         return Described("", 1)
 
-    monkeypatch.setattr(feed_intake, "describe", without_id)
+    monkeypatch.setattr(feed_topic, "describe", without_id)
     topic.create().send(*quotes(1, 2))
     async with reading.intake():
         await reading.caught_up()
+    await asyncio.sleep(1)  # The book allows that much for a difference between two intakes' clocks.
     topic.administer(lambda admin: admin.delete_topics([topic.name]))
     topic.create().send(*quotes(3))
     async with reading.intake():
@@ -127,6 +128,21 @@ async def test_since_leaves_out_the_past_and_records_that_expire_unread_are_a_ga
     async with reading.intake(since):
         await reading.problem(f"offsets 2 to 3 of feed:{topic.name}/0 expired")
         await reading.until(lambda: reading.prices == [2, 5])
+
+
+async def test_a_quiet_topic_that_may_be_described_and_not_read_gets_no_clock(reading, topic, broker):
+    user, prefix = broker.new_user(), reading.cluster.prefix
+    broker.grant_deployment(user, prefix)
+    broker.grant(user, "topic", topic.create().name, "Describe")
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in broker.sign_in(user).items():
+            patch.setenv(name, value)
+        reading.cluster = Cluster(broker.secure_address, prefix)
+    async with reading.intake():
+        await reading.problem(f"this user lacks Read on the topic {topic.name}")
+        assert await reading.is_held_from(1)
+        broker.grant(user, "topic", topic.name, "Read")
+        assert (await reading.caught_up(), reading.sequencer.problems()) == ([], [])
 
 
 async def test_an_open_transaction_holds_the_clock_and_an_aborted_one_gives_nothing(reading, topic, cluster):

@@ -44,7 +44,7 @@ class Administrator:
     def __init__(self, brokers):
         self._brokers = brokers
 
-    def _ask(self, question):
+    def ask(self, question):
         async def ask():
             admin = AIOKafkaAdminClient(bootstrap_servers=self._brokers)
             await admin.start()
@@ -57,28 +57,28 @@ class Administrator:
 
     def brokers(self):
         """The ids of those that are up."""
-        return {one["node_id"] for one in self._ask(lambda admin: admin.describe_cluster())["brokers"]}
+        return {one["node_id"] for one in self.ask(lambda admin: admin.describe_cluster())["brokers"]}
 
     def topics(self, prefix):
         """The partitions of each that begins with `prefix`."""
-        found = self._ask(lambda admin: admin.describe_topics())
+        found = self.ask(lambda admin: admin.describe_topics())
         return {one["topic"]: one["partitions"] for one in found if one["topic"].startswith(prefix)}
 
     def settings(self, topic):
-        (reply,) = self._ask(lambda admin: admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)]))
+        (reply,) = self.ask(lambda admin: admin.describe_configs([ConfigResource(ConfigResourceType.TOPIC, topic)]))
         return {name: value for name, value, *_ in reply.resources[0][4]}
 
     def create(self, topics, replicas=1):
         """`topics` has the number of partitions and the settings of each."""
         new = [NewTopic(name, count, replicas, topic_configs=settings) for name, (count, settings) in topics.items()]
-        assert {code for _, code, _ in self._ask(lambda admin: admin.create_topics(new)).topic_errors} == {0}
+        assert {code for _, code, _ in self.ask(lambda admin: admin.create_topics(new)).topic_errors} == {0}
         eventually(lambda: self.topics("").keys() >= topics.keys())
 
     def change(self, topic, changed):
         """The topic's other settings stay as they are."""
         resource = ConfigResource(ConfigResourceType.TOPIC, topic)
-        (reply,) = self._ask(lambda admin: admin.describe_configs([resource]))
+        (reply,) = self.ask(lambda admin: admin.describe_configs([resource]))
         own = {name: value for name, value, _, source, *_ in reply.resources[0][4] if source == 1}
         resource.configs = own | changed
-        self._ask(lambda admin: admin.alter_configs([resource]))
+        self.ask(lambda admin: admin.alter_configs([resource]))
         eventually(lambda: self.settings(topic).items() >= changed.items())

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin import NewTopic
 
 from parline.schemas.frames import FeedStatus, Frame, feed_partition
 from parline.schemas.timestamps import Cutoff, parse_stamp
@@ -16,6 +16,7 @@ from parline.streams.mappings.framing import MAX_MAPPED_BYTES, Framer, Mark, tro
 from parline.streams.mappings.language import parse_mapping
 from parline.streams.mappings.mapper import Mapper
 from parline.streams.mappings.trial import Trial
+from support.administrator import Administrator
 from support.live import encoded
 
 NOON = "2024-03-01T17:00:00Z"
@@ -66,7 +67,7 @@ class Vendor:
 
     def __init__(self, live, topic="vendor", number=0, partitions=1, mapping=QUOTES):
         self.live, self.number, self.mapper = live, number, Mapper(feed(mapping, topic))
-        self.status, self.name = FeedStatus(topic, partitions, "first"), feed_partition(topic, number)
+        self.status, self.name = FeedStatus(topic, partitions, "first/0"), feed_partition(topic, number)
         self.intake = Intake(0, history=False, cutoff=live.cutoff, limit=MAX_MAPPED_BYTES)
         self.start(0)
 
@@ -76,7 +77,7 @@ class Vendor:
 
     def start(self, offset, *, is_start=True, clock=0, **status):
         """As an intake that has just been given the partition."""
-        status = {"topic": self.status.topic, "partitions": self.status.partitions, "topic_id": "first"} | status
+        status = {"topic": self.status.topic, "partitions": self.status.partitions, "topic_id": "first/0"} | status
         status = FeedStatus(**status, is_start=is_start)
         self.framer = Framer(status, self.number, self.mapper, self.intake, offset - 1, clock)
         return self
@@ -92,7 +93,7 @@ class Vendor:
 
     def clock(self, time, unread=0):
         self.framer.mark = Mark(parse_stamp(time), parse_stamp(time), self.framer.last + 1 + unread)
-        return self._append(self.framer.clock_frames(self.framer.last + 1))
+        return self._append(self.framer.clock_frames(self.framer.last + 1, parse_stamp(time)))
 
     def fail(self, trouble, time):
         return self._append([trouble_frame(self.status, self.number, trouble, parse_stamp(time))])
@@ -103,11 +104,6 @@ class Vendor:
         return self
 
 
-def _run(job):
-    with ThreadPoolExecutor() as thread:  # The caller may have an event loop of its own.
-        return thread.submit(asyncio.run, job).result()
-
-
 @dataclass
 class Topic:
     """A topic on a real broker that is somebody else's."""
@@ -116,15 +112,8 @@ class Topic:
     name: str
 
     def administer(self, work):
-        async def run():
-            admin = AIOKafkaAdminClient(bootstrap_servers=self.brokers)
-            await admin.start()
-            try:
-                return await work(admin)
-            finally:
-                await admin.close()
-
-        return _run(run())
+        with ThreadPoolExecutor() as thread:  # The caller may have an event loop of its own.
+            return thread.submit(Administrator(self.brokers).ask, work).result()
 
     def create(self, partitions=1):
         kept = {"retention.ms": "-1"}  # Its records may be stamped years ago.
@@ -132,12 +121,12 @@ class Topic:
         return self
 
     def send(self, *messages, partition=0, **record):
-        async def run():
+        async def run(_):
             async with AIOKafkaProducer(bootstrap_servers=self.brokers, enable_idempotence=True) as producer:
                 sent = [await producer.send(self.name, encoded(one), partition=partition, **record) for one in messages]
                 await asyncio.gather(*sent)
 
-        _run(run())
+        self.administer(run)
         return self
 
     def mapping(self, folder, text=QUOTES):

@@ -19,6 +19,10 @@ class Yield(ReferenceEvent, frozen=True, kw_only=True, tag="yield"):
     close: bool = False
     source: Text | None = None
 
+    @property
+    def aspect(self) -> str:
+        return f"{self.source}\n{self.close}"
+
     def check(self) -> None:
         check_years(settlement=self.settlement)
         quoted = Cutoff().date_of(Cutoff().resolve(self.announced))

@@ -3,20 +3,18 @@
 import asyncio
 import logging
 from collections.abc import Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import suppress
 from dataclasses import replace
 
 from aiokafka import AIOKafkaProducer
-from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import OffsetOutOfRangeError, UnknownTopicOrPartitionError
+from aiokafka.errors import OffsetOutOfRangeError
 
 from parline.schemas.errors import Unavailable
 from parline.schemas.frames import FeedStatus, Frame, feed_partition
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.failures import reading
 from parline.streams.backends.kafka.feed_reader import FeedReader
+from parline.streams.backends.kafka.feed_topic import opened
 from parline.streams.backends.kafka.journal_writer import JournalWriter
-from parline.streams.backends.kafka.topic_ids import describe
 from parline.streams.intake import Intake
 from parline.streams.mappings.feeds import Feed
 from parline.streams.mappings.framing import MAX_MAPPED_BYTES, trouble_frame
@@ -31,11 +29,12 @@ class FeedIntake:
     def __init__(self, cluster: Cluster, producer: AIOKafkaProducer, feed: Feed, intake: Intake) -> None:
         self._cluster, self._feed, self._mapper = cluster, feed, Mapper(feed)
         self._intake, self._journal = replace(intake, limit=MAX_MAPPED_BYTES), JournalWriter(cluster, producer)
-        self._status, self._group = FeedStatus(feed.topic), cluster.name(f"feeds.{feed.topic}")
+        self._status = FeedStatus(feed.topic)
         self._troubles: dict[int, str] = {}  # By partition.
 
     async def run(self) -> None:
         """After any failure it reads on from the committed offsets, which the journal is known to have reached."""
+        log.info("taking events from %s", self._feed.topic)
         while True:
             try:
                 await self._read()
@@ -44,29 +43,10 @@ class FeedIntake:
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _read(self) -> None:
-        cluster, topic = self._cluster, self._feed.topic
-        async with AsyncExitStack() as stack:
-            admin = await stack.enter_async_context(cluster.started(cluster.admin()))
-            self._status = status = await self._describe(admin)
-            ends = await stack.enter_async_context(
-                cluster.started(cluster.consumer(isolation_level="read_uncommitted"))
-            )
-            consumer = await stack.enter_async_context(cluster.started(cluster.consumer(group_id=self._group)))
-
-            async def is_same_topic() -> bool:
-                return await self._describe(admin) == status
-
-            clients = self._journal, consumer, ends, admin
-            reader = FeedReader(
-                self._feed, status, self._group, self._mapper, self._intake, *clients, is_same_topic, self._tell
-            )
-            consumer.subscribe([topic], listener=reader)
+        async with opened(self._cluster, self._feed) as topic:
+            self._status = topic.status
             with suppress(OffsetOutOfRangeError):  # Starting again finds out what has become of the records.
-                await reader.run()
-
-    async def _describe(self, admin: AIOKafkaAdminClient) -> FeedStatus:
-        id, partitions = await describe_feed(admin, self._feed.topic)
-        return FeedStatus(self._feed.topic, partitions, f"{id}/{self._feed.generation}")
+                await FeedReader(topic, self._mapper, self._intake, self._journal, self._tell).run()
 
     async def _tell(self, partitions: Sequence[int], trouble: str | None) -> None:
         """The log hears of each change, and the book each time."""
@@ -75,7 +55,7 @@ class FeedIntake:
         if trouble:
             self._troubles |= dict.fromkeys(partitions, trouble)
             if trouble not in before:
-                log.warning("%s cannot be read, and closes wait for it: %s", self._feed.topic, trouble)
+                log.warning("%s cannot be read, and closes wait unless it is retired: %s", self._feed.topic, trouble)
             with suppress(TimeoutError):  # The journal is out of reach too.
                 await self._journal.write([trouble_frame(self._status, one, trouble, now()) for one in partitions])
         elif before and not self._troubles:
@@ -90,11 +70,3 @@ async def announce_feeds(
     frames = [Frame.empty(feed_partition(feed.topic, 0), feed=FeedStatus(feed.topic)) for feed in feeds]
     await JournalWriter(cluster, producer).write(frames)
     return intakes
-
-
-async def describe_feed(admin: AIOKafkaAdminClient, topic: str) -> tuple[str, int]:
-    try:
-        with reading():
-            return await describe(admin, topic)
-    except UnknownTopicOrPartitionError:
-        raise Unavailable("there is no such topic; check the mapping's topic") from None

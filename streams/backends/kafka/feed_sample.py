@@ -5,14 +5,15 @@ from contextlib import aclosing
 from aiokafka import TopicPartition
 
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.feed_intake import describe_feed
+from parline.streams.backends.kafka.feed_topic import status_of
 from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, read_backwards
+from parline.streams.mappings.feeds import Feed
 
 
-async def latest_records(cluster: Cluster, topic: str, count: int) -> list[Record]:
+async def latest_records(cluster: Cluster, feed: Feed, count: int) -> list[Record]:
     """From all of its partitions, the oldest first."""
     async with cluster.started(cluster.admin()) as admin:
-        _, partitions = await describe_feed(admin, topic)
+        topic, partitions = feed.topic, (await status_of(admin, feed)).partitions
     found: list[Record] = []
     async with cluster.started(cluster.consumer(**SHORT_FETCH)) as consumer:
         for number in range(partitions):

@@ -24,7 +24,7 @@ class JournalWriter:
         self._journal, self._dead_letters = topics.named(cluster, "journal"), topics.named(cluster, "dead-letters")
 
     async def write(self, frames: Sequence[Frame], letters: Sequence[DeadLetter] = ()) -> None:
-        """Return once Kafka has them all. An intake must end its process on any failure."""
+        """Return once Kafka has them all. After a failure, an intake must go back to its committed offsets."""
         async with asyncio.timeout(SEND_SECONDS):
             sent = Sends(self._producer)
             for letter in letters:

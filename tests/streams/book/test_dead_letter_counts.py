@@ -15,7 +15,7 @@ def is_open_after(*letters):
     counts = DeadLetterCounts()
     for period, count in enumerate(letters):
         frame = Frame.empty("prices/0", appended=(0, period * 300 * SECOND), dead_letters=count, cause="bad")
-        counts = counts.after(frame)
+        counts = counts.after(frame, [])
     return bool(list(counts.problems()))
 
 
@@ -45,3 +45,9 @@ def test_each_topic_has_one_alert_with_a_cause_and_a_repeated_frame_adds_nothing
     Vendor(live).clock(NOON).send(*[quote("A", "x")] * 5, present=NOON)
     found = {alert.subject: alert.message.partition("as in: ")[2][:11] for alert in live.alerts("dead_letters")}
     assert (found, len(live.alerts("dead_letters"))) == ({"prices": "price -2 is", "vendor": 'price "x" i'}, 2)
+
+
+def test_the_alert_stays_open_after_a_first_reading_or_an_outage():
+    live = Live(partitions=("ours",)).send(*listed("A"), partition="ours").close("2024-02-29")
+    Vendor(live).send(*[quote("A", "x")] * 5, present="2026-01-02T12:00:00Z").clock("2026-01-02T12:00:01Z")
+    assert [alert.status for alert in live.output.alerts if alert.kind == "dead_letters"] == ["open"]

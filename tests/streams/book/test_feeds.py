@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from parline.schemas.events import Rating
 from parline.schemas.frames import FRAME
 from parline.schemas.timestamps import SECOND, format_stamp, parse_stamp
 from parline.streams.book import restore, take_snapshot
@@ -83,7 +84,7 @@ def test_a_record_that_is_read_again_later_counts_once(live):
     vendor, unstamped = Vendor(live).clock(MORNING), Record(quote("A", 101), timestamp=None)
     vendor.send(unstamped, Record(quote("A", 102), timestamp=None), present=NOON)
     vendor.start(0).send(unstamped, present="2024-03-01T18:00:00Z")  # Received last, it would stand.
-    vendor.clock(AFTER)
+    vendor.clock(AFTER, unread=1)
     assert bid_in_close(live.close("2024-03-01")) is None
     vendor.send(quote("A", 102), present=AFTER).clock(AFTER)
     assert bid_in_close(live) == 102
@@ -101,8 +102,100 @@ def test_a_topic_that_ends_before_what_was_read_holds_the_close_until_an_operato
     vendor = Vendor(live).send(quote("A", 101, MORNING), quote("A", 102, MORNING), present=MORNING).clock(MORNING)
     vendor.start(0).send(quote("A", 103), present=NOON).clock(AFTER)
     assert "raise generation" in live.close("2024-03-01").alerts("feed_unreadable")[0].message
+    vendor.send(quote("A", 104, MORNING), quote("A", 105, MORNING), present=AFTER).clock(AFTER)
+    assert (bid_in_close(live), statuses(live, "feed_unreadable")) == (None, ["open"])
     vendor.start(0, topic_id="second").send(quote("A", 103), present=AFTER).clock(AFTER)
     assert (bid_in_close(live), statuses(live, "feed_unreadable")) == (103, ["open", "cleared"])
+
+
+def test_a_broker_that_begins_to_give_ids_has_the_same_topic(live):
+    vendor = Vendor(live).start(0, topic_id="/0").send(quote("A", 101), present=NOON)
+    vendor.start(0, topic_id="5f/0").send(quote("A", 50), quote("A", 101, MORNING), present=AFTER).clock(AFTER)
+    assert bid_in_close(live.close("2024-03-01")) == 101
+
+
+def test_reading_a_backlog_again_is_no_sign_of_a_new_topic(live, monkeypatch):
+    monkeypatch.setattr(framing, "_BACKLOG_RUN", 1)
+    vendor = Vendor(live).clock(MORNING).send(quote("A", 101), quote("A", 102), present=AFTER)
+    vendor.start(0).send(quote("A", 101), present=MONDAY).clock(MONDAY, unread=1)
+    assert live.alerts("feed_unreadable") == []
+
+
+def test_a_clock_from_a_host_that_was_ahead_is_taken_back(live):
+    vendor = Vendor(live).clock("2024-03-05T12:00:00Z")
+    vendor.start(0, clock=parse_stamp("2024-03-05T12:00:00Z")).send(quote("A", 101), present=NOON)
+    assert bid_in_close(live.close("2024-03-01")) is None
+    vendor.clock(AFTER)
+    assert bid_in_close(live.rebuild()) == 101
+
+
+@pytest.mark.parametrize("bids", [(101, 100.5), (100.5, 101), (101, 100.5, 101.5, 100.25)])
+@pytest.mark.parametrize("how", ["in one batch", "in two", "between clocks", "before it joined", "unstamped"])
+def test_a_correction_wins_however_its_records_are_timed(live, bids, how):
+    vendor, stamp = Vendor(live), None if how == "unstamped" else milliseconds(MORNING)
+    if how == "before it joined":
+        live.send(clock(NOON), partition="ours")
+    records = [Record(quote("A", bid, MORNING), timestamp=stamp) for bid in bids]
+    for second, batch in enumerate([records] if how == "in one batch" else [[one] for one in records]):
+        vendor.send(*batch, present="2024-03-01T18:00:00Z")
+        if how == "between clocks":
+            vendor.clock(f"2024-03-01T17:00:0{second}Z")
+    vendor.clock(AFTER)
+    assert bid_in_close(live.close("2024-03-01").rebuild()) == bids[-1]
+
+
+@pytest.mark.parametrize("grades", [("BB", "A"), ("A", "BB")])
+@pytest.mark.parametrize("joins_late", [False, True])
+def test_a_corrected_rating_stands_and_reading_the_topic_again_does_not_undo_it(live, grades, joins_late):
+    mapping = f'[[event]]\ntype = "rating"\nts = "{MORNING}"\nid = "A"\nagency = "sp"\nrating = "{{grade}}"'
+    vendor = Vendor(live, mapping=mapping)
+    live.send(clock(NOON if joins_late else MORNING), partition="ours")
+    for topic_id, time in (("first/0", "2024-03-01T18:00:00Z"), ("copy/0", "2024-03-01T19:00:00Z")):
+        records = (Record({"grade": grade}, timestamp=milliseconds(MORNING)) for grade in grades)
+        vendor.start(0, topic_id=topic_id).send(*records, present=time).clock(time)
+        live.send(clock(time), partition="ours")
+        assert live.book.ledger.facts.latest("A", Rating).event.rating == grades[-1]
+
+
+def test_many_quotes_that_are_stamped_at_the_cut_off_all_count_in_its_close(live):
+    at = "2024-03-01T22:00:00Z"
+    Vendor(live).clock(NOON).send(quote("B", 1, at), quote("C", 1, at), quote("A", 101, at), present=AFTER).clock(AFTER)
+    assert bid_in_close(live.close("2024-03-01")) == 101
+
+
+def test_a_record_that_is_stamped_before_its_event_is_not_refused_after_an_outage(live):
+    stamped_early = Record(quote("A", 101), timestamp=milliseconds("2024-03-01T00:00:00Z"))
+    later = Record(quote("A", 102, MONDAY), timestamp=stamped_early.timestamp)
+    Vendor(live).clock(MORNING).send(stamped_early, later, present=AFTER_MONDAY).clock(AFTER_MONDAY)
+    live.close("2024-03-04")
+    assert (bid_in_close(live), bid_in_close(live, "2024-03-04"), live.letters) == (101, 102, [])
+
+
+@settings(max_examples=40)
+@given(
+    st.lists(
+        st.tuples(st.booleans(), st.integers(0, 50), st.sampled_from(["read", "clock", "down"])),
+        max_size=12,
+        unique_by=lambda step: step[1],
+    )
+)
+def test_the_closes_are_the_same_wherever_outages_and_clocks_fall(steps):
+    """Each quote has a later time than the last, or corrects it. A day's last counts."""
+    live = Live(partitions=("ours",)).send(*listed("A"), partition="ours").close("2024-02-29")
+    vendor, unread, time = Vendor(live).announce(), [], parse_stamp(MORNING)
+    expected = {"2024-03-01": 100, "2024-03-04": 100}
+    for moves_on, cents, then in steps:
+        time += moves_on * 5 * 3600 * SECOND
+        unread.append(quote("A", bid := (10_000 + cents) / 100, ts := format_stamp(time)))
+        expected |= {day: bid for day in expected if ts <= f"{day}T22:00:00Z"}
+        if then != "down":
+            vendor.send(*unread, present=ts)
+            unread.clear()
+        if then == "clock":
+            vendor.clock(ts)
+            live.send(clock(ts), partition="ours")
+    (vendor.send(*unread, present=AFTER_MONDAY) if unread else vendor).clock(AFTER_MONDAY)
+    assert {day: bid_in_close(live.close("2024-03-04"), day) for day in expected} == expected
 
 
 def test_a_feed_that_cannot_be_read_holds_the_close_and_says_how_to_go_on(live):
@@ -207,7 +300,7 @@ def test_whatever_happens_to_feeds_a_rebuilt_or_restored_book_is_the_same(steps)
             case "expire":
                 vendor.start(vendor.framer.last + 3, topic_id=topic_id)
             case "afresh":
-                vendor.start(0, topic_id=str(number))
+                vendor.start(0, topic_id=f"id-{number}/0")
 
     def state(book):
         sequencer = book.sequencer

@@ -9,7 +9,7 @@ from parline.streams.book import restore, take_snapshot
 from parline.streams.queries.what_if import what_if
 from support.analytics import ql_bond, ql_date, ql_day_count
 from support.engine import parline, replay, write_events
-from support.events import bond, clock, listed, rating
+from support.events import action, bond, clock, listed, rating
 from support.live import Live
 
 NOON = "2024-03-01T17:00:00Z"
@@ -66,6 +66,15 @@ def test_a_late_closing_yield_restates_its_day(live):
     live.close("2024-03-01").send(late, clock("2024-03-04T15:00:01Z"))
     assert live.level("2024-03-01", variant="price") == level_at(clean(bond("A"), 3.7))
     assert replay([*listed("A"), late], "us-corporate", end="2024-03-01").levels == live.levels
+
+
+@pytest.mark.parametrize("news", ["a call", "new terms"])
+def test_a_yield_that_comes_again_after_news_has_the_price_that_it_had(live, news):
+    live.send(closing := quoted("A", 3.7, close=True)).close("2024-03-01")
+    monday = "2024-03-04T15:00:00Z"
+    live.send(action("A", "call", monday, "2024-04-15", price=100) if news == "a call" else bond("A", monday, coupon=5))
+    live.send(closing | {"received": "2024-03-04T16:00:00Z"}).close("2024-03-04")
+    assert (live.restatements, live.level("2024-03-01", variant="price")) == ([], level_at(clean(bond("A"), 3.7)))
 
 
 def test_a_yield_waits_for_its_terms_until_the_cut_off(live):

@@ -5,7 +5,9 @@ import json
 import pytest
 
 from parline.schemas.errors import BadInput
+from parline.schemas.timestamps import Cutoff, parse_stamp
 from parline.streams.mappings.feeds import load_feeds
+from parline.streams.mappings.trial import Trial
 from support.events import bond
 from support.feeds import NOON, QUOTES, Record, feed, milliseconds, quote, tried
 
@@ -34,6 +36,7 @@ def test_fields_that_the_mapping_does_not_name_are_ignored():
         ('{ from = "{x}", decimals = 4 }', 995000, 99.5),
         ('{ from = "{x}", unit = "pence" }', 9950, 99.5),
         ('{ from = ["{x}", "101"], missing = [0] }', None, 101),
+        ('{ from = "{x}", pattern = "[0-9.]+" }', 99.125, 99.125),
         ('"{x.1.px}"', [{"px": 1}, {"px": 99.5}], 99.5),
         ('"{x.a.b}"', {"a.b": 99.5}, 99.5),
     ],
@@ -54,6 +57,45 @@ def test_a_price_is_read_as_its_vendor_writes_it(value, cell, price):
 )
 def test_epoch_times(unit, cell, ts):
     assert tried(rule(ts=f'{{ from = "{{x}}", unit = "{unit}" }}'), {"x": cell}) == ([PRICE | {"ts": ts}], [])
+
+
+@pytest.mark.parametrize(
+    "cell", ["20240301-17:00:00.000", "2024-03-01T18:00+01:00[Europe/Paris]", "2024-03-01T17:00:00Z[UTC]"]
+)
+def test_times_as_fix_and_java_write_them(cell):
+    assert tried(rule(ts='"{x}"'), {"x": cell}) == ([PRICE], [])
+
+
+def test_a_number_keeps_its_point_whatever_mark_the_feeds_text_has():
+    text = rule(settings='decimal = "comma"', price='{ from = "{x}", pattern = ".+" }', where="{ s = 1 }")
+    assert tried(text, {"x": 99.125, "s": 1.0}, {"x": "99,125", "s": 1}) == ([PRICE | {"price": 99.125}] * 2, [])
+
+
+def test_not_a_number_is_no_value():
+    message = quote("A", 99.5, askPx=float("nan"), spread=float("inf"))
+    assert tried(QUOTES + 'ask = "{askPx}"', message) == ([PRICE], [])
+
+
+@pytest.mark.parametrize(
+    ("fields", "message", "cause"),
+    [
+        ({"ts": '"{x}"'}, {"x": 1709312400000}, 'give its table unit = "epoch_ms"'),
+        ({"ts": '"{x}"'}, {"x": 19783}, 'give its table unit = "epoch_days"'),
+        ({"id": '"{x}"'}, {"x": {"isin": "A"}}, "id is text, and x is an object or a list"),
+        ({"price": '"{x.0.px}"'}, {"x": [{"px": None}]}, "x.0.px has no value"),
+        ({"price": '"{after.px}"'}, {"after": None}, "after.px has no value"),
+        ({"each": '"qoutes"'}, {"quotes": [1]}, "the message has no list or object qoutes; check each"),
+    ],
+)
+def test_a_slip_in_a_mapping_is_named(fields, message, cause):
+    events, (found,) = tried(rule(**fields), message)
+    assert (events, cause in found) == ([], True), found
+
+
+def test_a_trial_warns_of_a_constant_that_is_a_fields_name():
+    trial = Trial(feed(rule(id='"isin"')), Cutoff())
+    trial.add(0, Record({"isin": "A"}), parse_stamp(NOON))
+    assert list(trial.warnings()) == ['"isin" is taken as it stands; for the field of that name, write "{isin}"']
 
 
 def test_local_midnight_is_a_time_and_does_not_outrank_the_days_later_ticks():
@@ -110,7 +152,7 @@ def test_an_optional_field_may_be_absent_and_a_needed_one_may_be_skipped():
     ("message", "cause"),
     [
         ({"eventTime": 1709312400000, "instrument": {"isin": "A"}, "bidPX": 1}, "has no bidPx; did you mean bidPX?"),
-        (quote("A", None), 'as bidPx is empty; to pass over such messages, add skip_without = ["price"]'),
+        (quote("A", None), 'as bidPx has no value; to pass over such messages, add skip_without = ["price"]'),
         (quote("A", "1,234"), 'add decimal = "point" or decimal = "comma"'),
         (quote("A", "n.q."), 'price "n.q." is not a number'),
         (quote("A", True), 'price "true" is not a number'),
@@ -140,10 +182,6 @@ def test_a_record_with_faults_is_one_dead_letter_and_its_other_events_count():
     assert (events, causes) == ([PRICE], ['price "x" is not a number; write it as 1234.5 (the message has 2 faults)'])
 
 
-def test_a_list_that_is_not_there_is_a_dead_letter():
-    assert tried(rule(each='"qoutes"'), {"quotes": [1]})[1] == ["the message has no list or object qoutes; check each"]
-
-
 @pytest.mark.parametrize(
     ("text", "error"),
     [
@@ -153,6 +191,9 @@ def test_a_list_that_is_not_there_is_a_dead_letter():
         ('registry = "registry:8081"' + QUOTES, "write it as http://HOST:PORT"),
         ('registry = "http://me:secret@localhost"' + QUOTES, "set PARLINE_REGISTRY_USER"),
         ('since = "soon"' + QUOTES, 'since "soon" is not a date'),
+        ("since = 2190-01-01" + QUOTES, "is in the future"),
+        ("since = 2024-03-01T10:00:00" + QUOTES, 'as zone = "America/New_York"'),
+        *((rule(id=f'"{slip}"'), "has a stray brace or $") for slip in ("$key", "{isin", "${isin}")),
         (rule(ts=None), 'has no ts; add it, as ts = "{$timestamp}"'),
         (rule(received='"{x}"'), "remove received"),
         (rule(id='"{$keys}"'), "did you mean $key?"),

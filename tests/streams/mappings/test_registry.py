@@ -12,7 +12,8 @@ from confluent_kafka.schema_registry.avro import AvroSerializer
 from confluent_kafka.schema_registry.json_schema import JSONSerializer
 from confluent_kafka.schema_registry.protobuf import ProtobufSerializer
 from confluent_kafka.serialization import MessageField
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory, text_format, timestamp_pb2
+from google.protobuf import any_pb2, descriptor_pb2, descriptor_pool, message_factory, text_format, timestamp_pb2
+from google.type import decimal_pb2, money_pb2
 
 from parline.schemas.errors import BadInput, Unavailable
 from support.feeds import NOON, QUOTES, Record, quote, tried
@@ -111,6 +112,37 @@ def test_protobuf_with_nested_types_imports_enums_and_defaults(either, protobuf_
     assert (events, "does not fit schema" in cause) == ([PRICE], True)
 
 
+def test_what_an_avro_message_has_besides_cannot_spoil_it(registry):
+    odd = {
+        "never": ({"type": "long", "logicalType": "timestamp-millis"}, 2**63 - 1),
+        "at": ({"type": "long", "logicalType": "timestamp-nanos"}, 1709312400 * 10**9 + 999),
+    }
+    schema = QUOTE_SCHEMA | {"fields": [*QUOTE_SCHEMA["fields"], *({"name": k, "type": v[0]} for k, v in odd.items())]}
+    message = registry.avro(quote("A", 99.5, **{name: value for name, (_, value) in odd.items()}), schema)
+    schema["fields"][2] = schema["fields"][2] | {"default": None}  # Java's serializer would register that.
+    registry.schemas[0]["schema"] = json.dumps(schema)
+    text = registry.setting("avro") + QUOTES.replace('{ from = "{eventTime}", unit = "epoch_ms" }', '"{at}"')
+    assert tried(text, message) == ([PRICE], [])
+
+
+def test_googles_decimals_and_money_are_read_and_what_a_message_has_besides_cannot_spoil_it(registry):
+    kinds = {"bid": decimal_pb2.Decimal, "ask": money_pb2.Money, "extra": any_pb2.Any, "never": timestamp_pb2.Timestamp}
+    pool, file = (
+        descriptor_pool.DescriptorPool(),
+        descriptor_pb2.FileDescriptorProto(name="rich.proto", syntax="proto3"),
+    )
+    fields = file.message_type.add(name="Rich").field
+    for number, (name, kind) in enumerate(kinds.items(), 1):
+        file.dependency.append(pool.AddSerializedFile(kind.DESCRIPTOR.file.serialized_pb).name)
+        fields.add(name=name, number=number, type="TYPE_MESSAGE", type_name=f".{kind.DESCRIPTOR.full_name}")
+    pool.Add(file)
+    rich = message_factory.GetMessageClass(pool.FindMessageTypeByName("Rich"))
+    values = {"value": "99.5"}, {"units": 99, "nanos": 750_000_000}, {"type_url": "x/own.Type"}, {"seconds": 2**62}
+    message = serialized(ProtobufSerializer(rich, registry.client), rich(**dict(zip(kinds, values, strict=True))))
+    text = f'[[event]]\ntype = "price"\nts = "{NOON}"\nid = "A"\nprice = "{{bid}}"\nask = "{{ask}}"'
+    assert tried(registry.setting("protobuf") + text, message) == ([PRICE | {"ask": 99.75}], [])
+
+
 def test_framed_json_needs_no_registry(either):
     message = serialized(JSONSerializer('{"title": "Q", "type": "object"}', either.client), quote("A", 99.5), subject())
     assert (message[0], tried(QUOTES, message)) == (0, ([PRICE], []))
@@ -157,6 +189,9 @@ def test_a_schema_is_asked_for_once_and_with_the_users_password(registry, monkey
 
 def test_without_the_extra_it_says_what_to_install(registry, monkeypatch):
     monkeypatch.delitem(sys.modules, "parline.streams.mappings.registry", raising=False)
-    monkeypatch.setitem(sys.modules, "fastavro", None)
-    with pytest.raises(BadInput, match=r"avro needs fastavro; install Parline with its extra, as '.\[registry\]'"):
+    monkeypatch.setitem(sys.modules, "confluent_kafka.schema_registry", None)
+    with pytest.raises(
+        BadInput,
+        match=r"avro needs confluent_kafka.schema_registry; install Parline with its extra, as '.\[registry\]'",
+    ):
         tried(registry.setting("avro") + QUOTES)

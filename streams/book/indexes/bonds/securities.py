@@ -1,6 +1,6 @@
 """Bonds with all that the facts say of their payments: pool reports, calls and defaults."""
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import DAY, Dates
@@ -12,9 +12,15 @@ from parline.streams.book.market import Facts
 
 
 def securities(
-    bonds: Sequence[Bond], terms: Terms, settlement: Dates, facts: Facts, calendars: Calendars
+    bonds: Sequence[Bond],
+    terms: Terms,
+    settlement: Dates,
+    facts: Facts,
+    calendars: Calendars,
+    ignoring: Set[str] = frozenset(),
 ) -> Securities:
-    reference, closes = ReferenceData(facts), (settlement - terms.settlement_days * DAY).tolist()
+    """`ignoring` has the keys of facts to leave out."""
+    reference, closes = ReferenceData(facts, ignoring=ignoring), (settlement - terms.settlement_days * DAY).tolist()
     pooled = ((bond, close) for bond, close in zip(bonds, closes, strict=True) if facts.knows(bond.id, Pool))
     pools = {bond.id: report for bond, close in pooled if (report := reference.report(bond, close))}
     return Securities(bonds, terms, settlement, reference.endings(bonds), pools, calendars)
