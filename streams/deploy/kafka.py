@@ -24,7 +24,7 @@ from parline.streams.gateway.config import GatewayConfig
 from parline.streams.intake import Intake
 from parline.streams.runtime.child import run_in_child
 from parline.streams.runtime.health import ProcessHealth, RoleHealth, report
-from parline.streams.runtime.process import first_of, together
+from parline.streams.runtime.process import together
 from parline.streams.service.clock import keep_time
 from parline.streams.service.runner import RunOptions
 
@@ -108,7 +108,7 @@ class _Roles:
                     from parline.streams.backends.kafka.feed_intake import announce_feeds
 
                     feeds = await announce_feeds(cluster, producer, self.feeds, self._intake)
-                    jobs += [first_of(feed.run(), stop.wait()) for feed in feeds]
+                    jobs += [feed.run(stop) for feed in feeds]
                 jobs += [
                     take_ticks(cluster, self._intake, stop),
                     take_events(cluster, self._intake, self.partitions, stop),

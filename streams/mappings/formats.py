@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from operator import attrgetter
 from typing import Any, Protocol
 
 import orjson
@@ -36,7 +37,7 @@ class Decoder:
             self._decode = _registry_decoder(str(feed.registry), self._format, part)
 
     def all(self, records: Sequence[Record]) -> list[Any]:
-        data = [getattr(record, self._part) for record in records]
+        data = list(map(attrgetter(self._part), records))
         if self._format == "json":
             with suppress(orjson.JSONDecodeError):
                 if max(map(len, filter(None, data)), default=0) <= _MAX_BYTES:

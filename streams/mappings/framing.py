@@ -81,7 +81,7 @@ class Framer:
             return []
         time, self.mark = (mark.time, None) if position >= mark.end else (min(earliest, mark.time), mark)
         self.clock, self._run, steady = time, (0, MAX_INSTANT), (_READER, mark.steady - (mark.time - time))
-        self._receipts.pass_clock()
+        self._receipts.pass_clock(time)
         fields = {"last": position - 1, "appended": (time, time), "clock": time, "steady": steady}
         return [self._sent(Frame.empty(self.name, self.last, **fields), present)]
 

@@ -1,5 +1,6 @@
 """When the events of a feed's partition count as received."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
@@ -15,6 +16,7 @@ from parline.streams.mappings.values import EPOCH_TIMES
 
 Times = NDArray[np.int64]
 _MIXER = 1_000_003
+_KEPT = 100_000  # Events.
 
 
 def record_times(records: Sequence[Record], clock: Instant, present: Instant) -> Times:
@@ -32,8 +34,9 @@ class Receipts:
     """
 
     cutoff: Cutoff
-    _taken: set[int] = field(default_factory=set)  # Each is a hash of an event's identity, plus its receipt.
-    _taken_before: set[int] = field(default_factory=set)
+    # Of the latest events: a hash of each one's identity and receipt, and that receipt.
+    _keys: Times = field(default_factory=lambda: np.empty(0, np.int64))
+    _times: Times = field(default_factory=lambda: np.empty(0, np.int64))
 
     def stamped(self, frame: Frame, offsets: Times, times: Times, present: Instant) -> Frame:
         """`offsets` and `times` are the records'."""
@@ -51,28 +54,29 @@ class Receipts:
         events = zip(frame.events, map(format_stamp, receipts), strict=True)
         return replace(frame, events=[(offset, replace(event, received=at)) for (offset, event), at in events])
 
-    def pass_clock(self) -> None:
-        """Nothing can tie with what was received before the last clock but one."""
-        self._taken_before, self._taken = self._taken, set()
+    def pass_clock(self, clock: Instant) -> None:
+        """Nothing is received before a clock that has been sent, so nothing can tie with what was."""
+        kept = self._times >= clock
+        self._keys, self._times = self._keys[kept], self._times[kept]
 
     def _receipts(self, identities: Times, announced: Times, times: Times, present: Instant) -> Times:
         if announced.min() < SECOND:
             announced = np.array(list(map(self._earliest, announced.tolist())), np.int64)
         receipts = np.maximum(times, np.minimum(announced, present))
-        keys = (identities + receipts).tolist()
-        if len(new := set(keys)) < len(keys) or not (
-            new.isdisjoint(self._taken) and new.isdisjoint(self._taken_before)
-        ):
-            last: dict[int, int] = {}  # So that a long run of ties is not searched from its start each time.
-            for row, key in enumerate(keys):
-                free = last.get(key, key)
-                while free in self._taken or free in self._taken_before:
-                    free += 1
-                self._taken.add(free)
-                last[key], receipts[row] = free, receipts[row] + (free - key)
-        self._taken |= new
-        return receipts
+        keys, rivals = identities + receipts, self._keys[self._times >= receipts.min()]
+        self._keys, self._times = np.append(self._keys, keys)[-_KEPT:], np.append(self._times, receipts)[-_KEPT:]
+        return receipts + _equals_before(np.append(rivals, keys))[len(rivals) :]
 
     def _earliest(self, stamp: Stamp) -> Instant:
         """A bare date may have been announced at any time of its day."""
         return self.cutoff.local(date.fromordinal(stamp)) if is_date(stamp) else stamp
+
+
+def _equals_before(keys: Times) -> Times:
+    """For each key, how many of those before it are the same."""
+    ordered, counts = np.sort(keys), np.zeros(len(keys), np.int64)
+    seen = Counter[int]()
+    for place in np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]])).tolist():
+        counts[place] = seen[key := keys.item(place)]
+        seen[key] += 1
+    return counts

@@ -6,6 +6,7 @@ Each accepts a column whole or steps aside, and reports no error. So none can di
 import re
 from collections.abc import Callable
 from math import isfinite
+from string import ascii_letters, digits
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,14 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from parline.schemas.files.numbers import PLAIN
+from parline.schemas.files.sheet import MISSING
 from parline.streams.mappings.feeds import Feed
 from parline.streams.mappings.language import Value
 from parline.streams.mappings.values import EPOCH_TIMES, MICROSECONDS
 
 Shortcut = Callable[[list[Any]], list[Any] | None]
 _FIGURES = ("price", "ask", "volume", "spot", "forward_1m", "yield", "ask_yield")
-_DECIMALS = re.compile(rf"(?:{PLAIN.pattern}\n)+", re.ASCII)
-_COUNTS = re.compile(r"(?:\d{1,19}\n)+", re.ASCII)
+_CODE = f"{ascii_letters}{digits}._-".encode()
 _ISO_TIMES = re.compile(r"(?:\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(?:\.\d{1,9})?(?:Z|[+-]\d\d:\d\d)\n)+", re.ASCII)
 
 
@@ -31,6 +32,8 @@ def shortcut(feed: Feed, field: str, value: Value) -> Shortcut | None:
     markers = (*feed.missing, *value.missing)
     if field == "ts" and not markers:
         return (lambda cells: _epochs(cells, str(value.unit))) if value.is_epoch else _times
+    if field in ("id", "source") and not (markers or feed.aliases):
+        return _codes
     if field in _FIGURES and value.unit is None:
         numbers = {float(one) for one in markers if not isinstance(one, str) or PLAIN.fullmatch(one)}
         return lambda cells: _figures(cells, numbers, has_points=feed.decimal != "comma")
@@ -45,8 +48,11 @@ def iso_times(times: NDArray[np.int64]) -> list[str]:
 
 def _figures(cells: list[Any], markers: set[float], *, has_points: bool) -> list[Any] | None:
     types = set(map(type, cells))
-    if types == {str} and has_points and _are_all(_DECIMALS, cells):
-        cells = list(map(float, cells))
+    if types == {str} and has_points and _consist_of(cells, b"0123456789.-"):
+        try:
+            cells = list(map(float, cells))
+        except ValueError:
+            return None
     elif not types <= {int, float, type(None)}:
         return None
     return cells if isfinite(sum(filter(None, cells))) and markers.isdisjoint(cells if markers else ()) else None
@@ -54,7 +60,7 @@ def _figures(cells: list[Any], markers: set[float], *, has_points: bool) -> list
 
 def _epochs(cells: list[Any], unit: str) -> list[Any] | None:
     size, types = MICROSECONDS[unit], set(map(type, cells))
-    if types == {str} and _are_all(_COUNTS, cells):
+    if types == {str} and all(cells) and _consist_of(cells, b"0123456789") and max(map(len, cells)) < 20:
         cells, types = list(map(int, cells)), {int}
     if unit == "epoch_days" or types != {int}:
         return None
@@ -65,9 +71,18 @@ def _epochs(cells: list[Any], unit: str) -> list[Any] | None:
 
 
 def _times(cells: list[Any]) -> list[Any] | None:
-    return cells if set(map(type, cells)) == {str} and _are_all(_ISO_TIMES, cells) else None
+    if set(map(type, cells)) != {str}:
+        return None
+    lines = "\n".join(cells) + "\n"
+    return cells if lines.count("\n") == len(cells) and _ISO_TIMES.fullmatch(lines) else None
 
 
-def _are_all(pattern: re.Pattern[str], texts: list[str]) -> bool:
-    lines = "\n".join(texts) + "\n"
-    return lines.count("\n") == len(texts) and pattern.fullmatch(lines) is not None
+def _codes(cells: list[Any]) -> list[Any] | None:
+    is_plain = (
+        set(map(type, cells)) == {str} and _consist_of(cells, _CODE) and MISSING.isdisjoint(map(str.upper, cells))
+    )
+    return cells if is_plain else None
+
+
+def _consist_of(texts: list[str], characters: bytes) -> bool:
+    return not "".join(texts).encode(errors="replace").translate(None, characters)

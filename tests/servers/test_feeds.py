@@ -40,7 +40,7 @@ class Reading:
         async with self.cluster.started(self.cluster.producer()) as producer:
             mapping, intake = feed(text, self.topic.name), Intake(0, history=False, cutoff=Cutoff())
             (reader,) = await feed_intake.announce_feeds(self.cluster, producer, [mapping], intake)
-            task = asyncio.create_task(reader.run())
+            task = asyncio.create_task(reader.run(asyncio.Event()))
             try:
                 yield
                 assert not task.done(), task.result()

@@ -19,10 +19,10 @@ from parline.streams.intake import Intake
 from parline.streams.mappings.feeds import Feed
 from parline.streams.mappings.framing import MAX_MAPPED_BYTES, trouble_frame
 from parline.streams.mappings.mapper import Mapper
-from parline.streams.runtime.process import now
+from parline.streams.runtime.process import first_of, now, pause
 
 log = logging.getLogger(__name__)
-_RETRY_SECONDS = 2
+_RETRY_SECONDS = _STOP_SECONDS = 2
 
 
 class FeedIntake:
@@ -32,21 +32,27 @@ class FeedIntake:
         self._status = FeedStatus(feed.topic)
         self._troubles: dict[int, str] = {}  # By partition.
 
-    async def run(self) -> None:
-        """After any failure it reads on from the committed offsets, which the journal is known to have reached."""
+    async def run(self, stop: asyncio.Event) -> None:
+        """It is given a moment to commit its offsets as it stops. Without that, some records are read again."""
+
+        async def stopped() -> None:
+            await stop.wait()
+            await asyncio.sleep(_STOP_SECONDS)
+
         log.info("taking events from %s", self._feed.topic)
-        while True:
+        await first_of(self._keep_reading(stop), stopped())
+
+    async def _keep_reading(self, stop: asyncio.Event) -> None:
+        """After any failure it reads on from the committed offsets, which the journal is known to have reached."""
+        while not stop.is_set():
             try:
-                await self._read()
+                async with opened(self._cluster, self._feed) as topic:
+                    self._status = topic.status
+                    with suppress(OffsetOutOfRangeError):  # Starting again finds out what has become of the records.
+                        await FeedReader(topic, self._mapper, self._intake, self._journal, self._tell).run(stop)
             except Unavailable as error:
                 await self._tell(range(self._status.partitions), str(error))
-                await asyncio.sleep(_RETRY_SECONDS)
-
-    async def _read(self) -> None:
-        async with opened(self._cluster, self._feed) as topic:
-            self._status = topic.status
-            with suppress(OffsetOutOfRangeError):  # Starting again finds out what has become of the records.
-                await FeedReader(topic, self._mapper, self._intake, self._journal, self._tell).run()
+                await pause(stop, _RETRY_SECONDS)
 
     async def _tell(self, partitions: Sequence[int], trouble: str | None) -> None:
         """The log hears of each change, and the book each time."""

@@ -48,10 +48,10 @@ class FeedReader(ConsumerRebalanceListener):  # type: ignore[misc]
         for partition in assigned:
             self.topic.consumer.seek(partition, 0)
 
-    async def run(self) -> None:
-        """Returns when the topic has been made afresh, or has gained partitions."""
+    async def run(self, stop: asyncio.Event) -> None:
+        """Returns early when the topic has been made afresh, or has gained partitions."""
         self.topic.consumer.subscribe([self.topic.feed.topic], listener=self)
-        while True:
+        while not stop.is_set():
             fetched = await self.topic.consumer.getmany(timeout_ms=100, max_records=4 * _RECORDS_AT_ONCE)
             async with self._busy:
                 fetched = {partition: records for partition, records in fetched.items() if partition in self._framers}
@@ -66,6 +66,8 @@ class FeedReader(ConsumerRebalanceListener):  # type: ignore[misc]
                         return
                 if await self._forward_all(fetched) or is_due:
                     await self._commit()
+        async with self._busy:
+            await self._commit()
 
     async def _is_unchanged(self, trusted_seconds: float) -> bool:
         if time.monotonic() < self._checked + trusted_seconds:

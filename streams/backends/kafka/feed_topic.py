@@ -20,6 +20,7 @@ from parline.streams.backends.kafka.topic_ids import describe
 from parline.streams.mappings.feeds import Feed
 
 log = logging.getLogger(__name__)
+_FETCH_BYTES = 8_000_000
 _NOTE = "parline/1"  # Begins what is committed with an offset: the topic's id and the partition's last clock.
 
 
@@ -94,7 +95,7 @@ async def opened(cluster: Cluster, feed: Feed) -> AsyncIterator[FeedTopic]:
         status, group = await status_of(admin, feed), cluster.name(f"feeds.{feed.topic}")
         async with (
             cluster.started(cluster.consumer(isolation_level="read_uncommitted")) as uncommitted,
-            cluster.started(cluster.consumer(group_id=group)) as consumer,
+            cluster.started(cluster.consumer(group_id=group, max_partition_fetch_bytes=_FETCH_BYTES)) as consumer,
         ):
             yield FeedTopic(feed, status, group, admin, consumer, uncommitted)
 

@@ -13,7 +13,9 @@ from support.feeds import Record, feed
 
 PRESENT = parse_stamp("2100-01-01T00:00:00Z")
 FIGURES = st.floats(-1, 1e13) | st.integers(-1, 2**63 - 1) | st.sampled_from([0, 0.0, 99, 99.0])
-TEXTS = st.from_regex(r"-?[0-9]{1,5}([.,\n][0-9]{1,4})?", fullmatch=True) | st.sampled_from(["0", "0.0", "99"])
+TEXTS = st.from_regex(r"-?[0-9]{1,5}([.,\n][0-9]{1,4})?", fullmatch=True) | st.sampled_from(
+    ["0", "0.0", "99", "5.", ".5", "5-", "-", "99-16", "1.2.3"]
+)
 ODD = st.sampled_from([None, True, "", "N/A", [], "1e3", " 5", "\u0665"])
 COUNTS = st.integers(0, 2**63 - 1) | st.integers(0, 9).flatmap(lambda n: st.integers(10 ** (9 + n), 4 * 10 ** (9 + n)))
 TIMES = st.from_regex(r"20[0-9]{2}-0[1-3]-[0-3][0-9]T[0-2][0-4]:00:00(\.[0-9]{1,9})?(Z|\+01:00)?", fullmatch=True)
@@ -58,3 +60,11 @@ def test_figures(cells, settings, field, value):
 )
 def test_times(cells, settings, unit):
     agree(settings, {"ts": f'{{ from = "{{x}}"{unit} }}'}, cells)
+
+
+@given(
+    columns(st.text("aN-_.1 E+\u00e9", max_size=4), st.sampled_from(["NA", "null", "--", "1E+5"])),
+    st.sampled_from(["id", "source"]),
+)
+def test_names(cells, field):
+    agree("", {field: '"{x}"'}, cells)
