@@ -12,7 +12,7 @@ from parline.schemas.decoding import is_framed, load_json
 from parline.schemas.errors import BadInput
 from parline.streams.mappings.feeds import Feed, Format
 
-_MAX_BYTES = 10_000_000
+MAX_BYTES = 10_000_000
 Headers = Sequence[tuple[str, bytes | None]]
 
 
@@ -40,7 +40,7 @@ class Decoder:
         data = list(map(attrgetter(self._part), records))
         if self._format == "json":
             with suppress(orjson.JSONDecodeError):
-                if max(map(len, filter(None, data)), default=0) <= _MAX_BYTES:
+                if max(map(len, filter(None, data)), default=0) <= MAX_BYTES:
                     return list(map(orjson.loads, data))
         return [self._one(one, record.headers) for one, record in zip(data, records, strict=True)]
 
@@ -48,8 +48,8 @@ class Decoder:
         if data is None:
             return None
         try:
-            if len(data) > _MAX_BYTES:
-                raise BadInput(f"the message has {len(data):,} bytes; send at most {_MAX_BYTES:,} in one")
+            if len(data) > MAX_BYTES:
+                raise BadInput(f"the message has {len(data):,} bytes; send at most {MAX_BYTES:,} in one")
             return self._decode(data, headers)
         except BadInput as error:
             return error if self._part == "value" else error.at(self._part)
@@ -83,7 +83,7 @@ def _load(data: bytes) -> object:
     if b"NaN" in data or b"Infinity" in data:
         with suppress(ValueError, RecursionError):
             return json.loads(data)
-    return load_json(data, _MAX_BYTES)
+    return load_json(data, MAX_BYTES)
 
 
 def _registry_decoder(url: str, format: Format, part: str) -> Callable[[bytes, Headers], object]:

@@ -17,6 +17,7 @@ from parline.streams.mappings.cells import ValueDialect, as_iso_time, as_json, a
 from parline.streams.mappings.feeds import KEY, Feed, required
 from parline.streams.mappings.formats import Decoder, Record
 from parline.streams.mappings.language import Rule
+from parline.streams.mappings.named_fields import NamedFields
 from parline.streams.mappings.rows import Rows
 from parline.streams.mappings.shortcuts import shortcut
 from parline.streams.mappings.values import epoch_unit, make, passes
@@ -43,12 +44,21 @@ class Mapped:
 
 class Mapper:
     def __init__(self, feed: Feed) -> None:
+        self._named = NamedFields(feed)
         self._rules, self._values = [_Rule(feed, rule) for rule in feed.event], Decoder(feed, "value")
         self._keys = Decoder(feed, "key") if any(name.startswith(KEY) for name in feed.names) else None
 
     def map(self, records: Sequence[Record]) -> Mapped:
         """Raises `Unavailable` if a schema cannot be had now. Tombstones, and what no rule passes, give nothing."""
-        bodies, keys = self._values.all(records), self._keys.all(records) if self._keys else []
+        if (bodies := self._named.of(records)) and not (mapped := self._map(records, bodies)).errors:
+            return mapped
+        return self.map_whole(records)  # To explain a fault, it needs to see what else a message has.
+
+    def map_whole(self, records: Sequence[Record]) -> Mapped:
+        return self._map(records, self._values.all(records))
+
+    def _map(self, records: Sequence[Record], bodies: list[Any]) -> Mapped:
+        keys = self._keys.all(records) if self._keys else []
         errors: Errors = defaultdict(list)
         rows = _rows(records, bodies, keys, errors)
         made = [rule.events(rows, errors) for rule in self._rules]

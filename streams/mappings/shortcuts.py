@@ -5,6 +5,7 @@ Each accepts a column whole or steps aside, and reports no error. So none can di
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from math import isfinite
 from string import ascii_letters, digits
 from typing import Any
@@ -49,13 +50,12 @@ def iso_times(times: NDArray[np.int64]) -> list[str]:
 def _figures(cells: list[Any], markers: set[float], *, has_points: bool) -> list[Any] | None:
     types = set(map(type, cells))
     if types == {str} and has_points and _consist_of(cells, b"0123456789.-"):
-        try:
-            cells = list(map(float, cells))
-        except ValueError:
-            return None
-    elif not types <= {int, float, type(None)}:
-        return None
-    return cells if isfinite(sum(filter(None, cells))) and markers.isdisjoint(cells if markers else ()) else None
+        with suppress(ValueError):
+            cells, types = list(map(float, cells)), {float}
+    with suppress(OverflowError):
+        if types <= {int, float, type(None)} and isfinite(sum(filter(None, cells))):
+            return None if markers and not markers.isdisjoint(cells) else cells
+    return None
 
 
 def _epochs(cells: list[Any], unit: str) -> list[Any] | None:

@@ -43,7 +43,7 @@ class Trial:
         self.records, self.passed_over = self.records + 1, self.passed_over + (not events and not letters)
         self.events += events
         self.letters += letters
-        self._note_names(mapped.rows)
+        self._note_names(self._mapper.map_whole([record]).rows)
 
     def warnings(self) -> Iterator[str]:
         """A misspelt name is no error if its field is optional, or if it is in a filter."""

@@ -157,6 +157,8 @@ def test_an_optional_field_may_be_absent_and_a_needed_one_may_be_skipped():
         (quote("A", "n.q."), 'price "n.q." is not a number'),
         (quote("A", True), 'price "true" is not a number'),
         (quote("A", {"px": 1}), "is not a number"),
+        (quote("A", 10**400), "number is infinity"),
+        (quote("A", 1) | {"eventTime": 10**400}, "number is infinity"),
         (quote("A", -1), "price -1 is not valid"),
         (quote("A", 1) | {"eventTime": 1709312400}, "is its unit epoch_s?"),
         (quote("A", 1) | {"eventTime": 1709312400000000}, "is its unit epoch_us?"),

@@ -68,3 +68,17 @@ def test_times(cells, settings, unit):
 )
 def test_names(cells, field):
     agree("", {field: '"{x}"'}, cells)
+
+
+NAMES = st.sampled_from(["a", "b", "0", "a.b", "b.a"])
+VALUES = st.recursive(
+    st.integers(1, 9) | st.none(), lambda one: st.dictionaries(NAMES, one) | st.lists(one, max_size=2)
+)
+
+
+@given(st.lists(st.dictionaries(NAMES, VALUES), min_size=1, max_size=2), *[st.lists(NAMES, min_size=1, max_size=3)] * 2)
+def test_decoding_only_the_named_fields_changes_nothing(messages, first, second):
+    fields = f'price = "{{{".".join(first)}}}"\nask = "{{{".".join(second)}}}"\nskip_without = ["price"]'
+    reader = mapper.Mapper(feed(f'[[event]]\ntype = "price"\nts = "2024-03-01"\nid = "A"\n{fields}'))
+    quick, whole = (read([Record(one) for one in messages]) for read in (reader.map, reader.map_whole))
+    assert (quick.messages, quick.errors.keys()) == (whole.messages, whole.errors.keys())
