@@ -1,5 +1,6 @@
 """The service's own alerts, across the end of a real process."""
 
+import pytest
 from msgspec.structs import replace
 
 from parline.streams.backends.kafka.store import open_writer
@@ -12,6 +13,7 @@ from support.events import clock, decision, listed, price
 HISTORY = ("--history", "--index", "us-corporate", "--start", "2024-02-29")
 
 
+@pytest.mark.faults
 def test_a_standby_with_nothing_in_redis_clears_what_a_killed_book_opened_and_does_not_repeat_it(kafka):
     def said():
         return [alert["status"] for alert in kafka.read("alerts") if alert["kind"] == "held"]

@@ -65,9 +65,9 @@ class Bank:
         self.avro.send(self.registry.avro(quote("B", b, ts)), partition=partition, timestamp_ms=milliseconds(ts))
         self.events += [price("A", a, ts), price("B", b, ts)]
 
-    def start(self, mappings):
+    def options(self, mappings):
         feeds = (word for mapping in mappings for word in ("--feed", mapping))
-        return self.service.start("--index", "us-corporate", "--start", "2024-02-29", *feeds)
+        return "--index", "us-corporate", "--start", "2024-02-29", *feeds
 
 
 @pytest.fixture
@@ -77,26 +77,21 @@ def service(tmp_path, broker, redis_server):
     deployment.close()
 
 
-def killed_before_the_cut_off(service, broker, registry):
-    """If the machine is too slow for that, it starts afresh with twice the time."""
-    for seconds in (12 * 2**attempt for attempt in range(5)):
-        bank = Bank(service, broker, registry, seconds)
-        process = bank.start(bank.mappings)
-        bank.quote(101, 100)
-        service.wait(lambda: (service.level("us-corporate", "price").get("level") or 0) > 100.9)
-        process.kill()
-        if bank.present < CUT_OFF - SECOND:
-            return bank
-        service.wipe()
-    pytest.fail("the service never took a quote in time")
+def level(service):
+    return service.hash("levels").get("us-corporate:price:USD", {}).get("level") or 0
 
 
 def test_killed_across_a_cut_off_it_gives_replays_closes_once_and_a_feed_can_be_retired(service, broker, registry):
-    bank = killed_before_the_cut_off(service, broker, registry)
-    bank.quote(101.5, 100.25, format_stamp(CUT_OFF - 1000), partition=1)
+    bank = Bank(service, broker, registry, seconds_to_cut_off=15)
+    process = service.spawn(*bank.options(bank.mappings))
+    bank.quote(101, 100, format_stamp(CUT_OFF - 15 * SECOND))
+    # It is killed once it has taken those. On a machine too slow for that, it is killed sooner.
+    service.wait(lambda: bank.present > CUT_OFF - 2 * SECOND or level(service) > 100.9)
+    process.kill()
+    bank.quote(101.5, 100.25, format_stamp(min(bank.present, CUT_OFF) // 1000 * 1000), partition=1)
     time.sleep(max(CUT_OFF + SECOND // 10 - bank.present, 0) / SECOND)
     bank.quote(102, 98)
-    process = bank.start(bank.mappings)
+    process = service.start(*bank.options(bank.mappings))
     service.wait_for_close("2024-03-01")
 
     closes = [((one["date"], one["index"], one["variant"], one["currency"]), one["level"]) for one in service.closes()]
@@ -111,7 +106,7 @@ def test_killed_across_a_cut_off_it_gives_replays_closes_once_and_a_feed_can_be_
     assert "is being read; first start every intake again without its --feed" in retire(bank.avro.name).stderr
     assert f"did you mean {bank.json.name}?" in retire(bank.json.name + "x").stderr
     assert process.stop() == 0
-    bank.start(bank.mappings[:1])
+    service.start(*bank.options(bank.mappings[:1]))
     stopped = bank.present
     service.wait(lambda: retire(bank.avro.name).returncode == 0)
     service.wait(lambda: parse_stamp(service.request("/api/status")[1]["time"]) > stopped)

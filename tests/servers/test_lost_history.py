@@ -102,6 +102,7 @@ def test_a_service_that_is_restored_from_its_archive_and_journal_has_every_close
     (files / "progress.json").unlink()
     shutil.rmtree(files / "2024-03-05")
     kafka.start(*options)
+    kafka.wait(lambda: kafka.request("/readyz")[0] == 200)
     assert answers(kafka, before, held) == expected
     kafka.wait((files / "progress.json").exists)
     assert issued(files) == delivered

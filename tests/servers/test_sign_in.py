@@ -168,6 +168,7 @@ async def test_a_client_certificate_that_is_missing_or_not_trusted_is_named(sign
         await topics.ready(signed_in(provider.settings | variables(CERT=cert, KEY=key)))
 
 
+@pytest.mark.faults
 def test_every_role_and_command_signs_in_with_tokens(strict, provider, redis_server, tmp_path):
     """The test reads and feeds the deployment by the broker's other port."""
     play = Play(service := OnKafka(tmp_path, strict.address, redis_server.url))

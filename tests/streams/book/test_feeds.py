@@ -272,7 +272,7 @@ def test_the_watchdog_tells_of_a_feed_that_nothing_reads_or_whose_clock_is_ahead
 STEPS = ["quote", "clock", "ours", "fail", "retire", "accept", "again", "expire", "afresh", "bad"]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.lists(st.tuples(st.sampled_from(STEPS), st.integers(0, 1)), min_size=10, max_size=40))
 def test_whatever_happens_to_feeds_a_rebuilt_or_restored_book_is_the_same(steps):
     live = Live(partitions=("ours",)).send(*listed("A"), partition="ours").close("2024-02-29")

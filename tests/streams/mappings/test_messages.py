@@ -129,8 +129,8 @@ def test_arrays_lists_and_objects_give_an_event_for_each_item():
 
 def test_a_snapshot_whose_events_are_larger_than_any_message_of_ours_is_read():
     text = rule(each='"$value"', id='"{heading}"', price='"{cell}"')
-    events, causes = tried(text, {f"B{number}": 99.5 for number in range(20_000)})
-    assert (len(events), len(json.dumps(events)) > 1_000_000, causes) == (20_000, True, [])
+    events, causes = tried(text, {f"{number:0>190}": 99.5 for number in range(4_500)})
+    assert (len(events), len(json.dumps(events)) > 1_000_000, causes) == (4_500, True, [])
 
 
 def test_terms_with_words_lists_dates_and_aliases():

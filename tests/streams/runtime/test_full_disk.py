@@ -21,6 +21,7 @@ def limit_files(size):
     return partial(resource.setrlimit, resource.RLIMIT_FSIZE, (size, size))
 
 
+@pytest.mark.faults
 def test_a_service_says_that_its_disk_is_full_and_then_loses_nothing(embedded):
     play = Play(embedded)
     process = embedded.start(*play.arguments)
