@@ -49,7 +49,7 @@ class Cursors(Struct, frozen=True, forbid_unknown_fields=True):
     start: int = 0  # The first of those offsets.
 
 
-class Commit(Struct, frozen=True, forbid_unknown_fields=True):
+class Commit(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
     """Stored with each batch of output, in the same transaction."""
 
     book: str  # Tells this book's snapshots from those that another left under the same name.

@@ -3,7 +3,6 @@
 import asyncio
 import gc
 import logging
-from contextlib import AsyncExitStack
 
 from aiokafka.coordinator.assignors.sticky.sticky_assignor import StickyPartitionAssignor
 
@@ -20,7 +19,6 @@ from parline.streams.service.kernels import load_kernels
 from parline.streams.service.runner import Runner, RunOptions
 
 log = logging.getLogger(__name__)
-_FENCING_SECONDS = 15
 
 
 async def own_book(
@@ -63,15 +61,7 @@ async def _lead(
 ) -> None:
     health.enter("starting")
     gc.collect()  # Free the book from our last term as leader, which would otherwise stay in memory beside the new one.
-    async with AsyncExitStack() as stack:
-        try:
-            async with asyncio.timeout(_FENCING_SECONDS):  # aiokafka would wait for a coordinator for ever, in silence.
-                store = await stack.enter_async_context(open_writer(cluster))
-        except TimeoutError:
-            raise Unreachable(
-                f"Kafka has given the book no transaction coordinator in {_FENCING_SECONDS} seconds; "
-                "check that as many brokers are up as its transaction.state.log.replication.factor"
-            ) from None
+    async with open_writer(cluster) as store:
         health.enter("recovering")
         if cluster.link and options.config and not await store.last_commit():
             await join(cluster, store, options.config, history=options.history)

@@ -3,9 +3,12 @@
 from contextlib import aclosing
 from datetime import date
 
+import pytest
+from msgspec import msgpack
 from msgspec.json import decode
 from msgspec.structs import replace
 
+from parline.schemas.errors import Unavailable
 from parline.schemas.messages import Close, Official, Restatement
 from parline.schemas.quotes import NO_QUOTES
 from parline.streams.backends.kafka import store, topics
@@ -91,6 +94,55 @@ async def test_dead_letters_that_are_lost_are_missed_though_their_topic_has_sinc
         await owner.last_commit()
     await send(cluster, "dead-letters", b"{}", b"{}")
     assert await read(cluster, "dead-letters", 0, 3) == [Gap(through=SHIFT - 1), SHIFT, SHIFT + 1]
+
+
+async def test_a_commits_value_has_only_the_fields_that_the_first_release_reads(cluster):
+    await publish(cluster, close(1))
+    async with store.open_writer(cluster) as owner:
+        assert (await owner.last_commit()).cursors["official"].last == 0
+    body = (await held(cluster, "archive"))[-1].value.removeprefix(b"parline/commit/1\n")
+    assert msgpack.decode(body) == {"book": "book", "position": 0, "records": 0, "history": True}
+
+
+async def test_a_reader_that_had_all_that_an_earlier_release_published_has_missed_nothing(cluster):
+    await publish(cluster, close(1), close(4))
+    earlier = (await held(cluster, "archive"))[-1]
+    async with cluster.started(cluster.producer()) as producer:
+        await producer.send_and_wait(cluster.name("archive"), earlier.value, earlier.key)
+    await publish(cluster)
+    await expire(cluster, "official")
+    async with aclosing(follow(cluster, "official", 1)) as batches:
+        assert await anext(batches) == []
+
+
+async def test_with_no_book_in_the_archive_no_close_is_given_and_no_new_book_begins(cluster):
+    await publish(cluster, close(1), close(4))
+    await make_afresh(cluster, "archive")
+    with pytest.raises(Unavailable, match=r"official has had closes, but .*archive has no book; restore"):
+        await publish(cluster)
+    await expire(cluster, "official", before=1)
+    assert await read(cluster, "official", -1, 1) == [Gap(through=0)]
+    async with store.open_reader(cluster) as archive:
+        with pytest.raises(Unavailable, match="the archive has no book"):
+            await anext(archived_official(archive))
+
+
+async def test_dead_letters_that_no_commit_had_noted_are_missed_after_a_restore(cluster):
+    await publish(cluster, close(1))
+    await send(cluster, "dead-letters", b"{}", b"{}")
+    for topic in ("official", "dead-letters"):
+        await make_afresh(cluster, topic)
+    await send(cluster, "dead-letters", b"{}")
+    await publish(cluster)
+    assert await read(cluster, "dead-letters", 1, 2) == [Gap(through=SHIFT - 1), SHIFT]
+
+
+async def test_the_book_is_taken_over_and_publishes_without_the_topic_of_samples(cluster):
+    await publish(cluster, close(1))
+    async with cluster.started(cluster.admin()) as admin:
+        await admin.delete_topics([cluster.name("intraday")])
+    await publish(cluster, close(4), close(5))
+    assert await read(cluster, "official", -1, 3) == [0, 2, 3]
 
 
 async def test_the_archive_gives_a_held_close_only_as_it_was_released_and_takes_back_one_that_is_withdrawn(cluster):

@@ -7,9 +7,7 @@ from datetime import UTC, datetime
 
 import aiohttp
 import pytest
-from msgspec.structs import replace
 
-from parline.streams.backends.ports import COMMIT
 from parline.streams.client import Client, Expired
 from support.engine import parline, write_events
 from support.events import clock, decision, price
@@ -138,7 +136,7 @@ def test_what_came_after_the_backup_of_the_archive_is_published_again_from_the_j
 
 def as_an_earlier_release_wrote(record):
     if record.key == b"commit":
-        record.value = COMMIT.encode(replace(COMMIT.decode(record.value), withheld=None, cursors=None, published=0))
+        record.headers = []
     return record
 
 

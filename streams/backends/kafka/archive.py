@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from parline.schemas.errors import Unavailable
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.limits import ProducerRecord, compressed_pieces
+from parline.streams.backends.kafka.limits import PIECE_BYTES, ProducerRecord, compressed_pieces
 from parline.streams.backends.kafka.reader import SHORT_FETCH, Record, bounds, read_backwards, read_range
 from parline.streams.backends.ports import COMMIT, Commit
 from parline.streams.book import Record as Archived
@@ -23,6 +23,13 @@ def pieces(record: Archived) -> Iterator[ProducerRecord]:
     """The Kafka records that an archive record is stored as."""
     for piece, value in enumerate(compressed_pieces(record.body)):
         yield ProducerRecord(record.key.encode(), value, [("number", b"%d" % record.number), ("piece", b"%d" % piece)])
+
+
+def commit_record(commit: Commit) -> ProducerRecord:
+    """Earlier releases' clients and intakes read the value, and refuse a new field. So a header has the whole."""
+    first_fields = Commit(commit.book, commit.position, commit.records, commit.history, commit.events)
+    whole = COMMIT.encode(commit)
+    return ProducerRecord(COMMIT_KEY, COMMIT.encode(first_fields), [("whole", whole)], len(whole) > PIECE_BYTES)
 
 
 class Archive:
@@ -137,7 +144,7 @@ async def check_mode(cluster: Cluster, history: bool) -> None:
 
 
 def _commit(record: Record) -> Commit:
-    commit = COMMIT.decode(record.value)
+    commit = COMMIT.decode(dict(record.headers).get("whole", record.value))
     return commit if commit.published else replace(commit, published=record.timestamp * 1000)
 
 

@@ -46,6 +46,8 @@ async def archived_official(archive: Archive, *, must_be_whole: bool = True) -> 
     async for commit, records in archive.transactions("day/", "mark/"):
         if messages := await asyncio.to_thread(publisher.take, commit, records):
             yield [Stored(next(cursors), commit.published, encode(message)) for message in messages]
+    if must_be_whole and commit is None:
+        raise Unavailable("the archive has no book; restore it from a backup")
     if must_be_whole and commit and commit.withheld is None and publisher.waiting:
         raise Unavailable("the archive does not yet say whether held closes were released; start this release's book")
 

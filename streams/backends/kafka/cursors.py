@@ -18,7 +18,7 @@ from parline.streams.backends.kafka import topics
 from parline.streams.backends.kafka.archive import Archive
 from parline.streams.backends.kafka.archived_closes import archived_official
 from parline.streams.backends.kafka.cluster import Cluster
-from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_range
+from parline.streams.backends.kafka.reader import SHORT_FETCH, bounds, read_backwards, read_range
 from parline.streams.backends.ports import Cursors
 
 COMMITTED: tuple[Stream, ...] = ("official", "effects", "alerts")  # The book writes these in its transactions.
@@ -52,11 +52,20 @@ class TopicEnds:
     def __init__(self, cluster: Cluster, consumer: AIOKafkaConsumer) -> None:
         self._cluster, self._consumer = cluster, consumer
 
-    async def cursors(self, archive: Archive) -> dict[Stream, Cursors]:
+    async def cursors(self, archive: Archive, *also: Stream) -> dict[Stream, Cursors]:
+        """Of every durable stream. Only the book's own, and those that are named, are held against their topics."""
         commit = await archive.last_commit()  # It is read first, so that it cannot be ahead of the ends.
-        ends = await self._ends([*COMMITTED, *UNCOMMITTED])
-        noted = commit and (commit.cursors or await self._unnoted(archive, ends))
-        return {stream: at_end(noted[stream] if noted else Cursors(), stream, end) for stream, end in ends.items()}
+        noted = (commit and commit.cursors) or await self._unnoted(archive, has_book=commit is not None)
+        ends = await self._ends([*COMMITTED, *also])
+        found = {stream: at_end(noted[stream], stream, ends[stream]) for stream in COMMITTED}
+        for stream in UNCOMMITTED:
+            found[stream] = cursors = noted[stream]
+            if found["official"].shift > noted["official"].shift and cursors.last < cursors.shift:
+                # After a restore, it may have had messages that no commit in the backup had noted.
+                found[stream] = at_end(replace(cursors, last=cursors.shift), stream, 0)
+            if stream in ends:
+                found[stream] = at_end(found[stream], stream, ends[stream])
+        return found
 
     async def note_uncommitted(self, cursors: dict[Stream, Cursors]) -> None:
         """No close waits for these topics."""
@@ -65,13 +74,20 @@ class TopicEnds:
                 for stream, end in (await self._ends(UNCOMMITTED)).items():
                     cursors[stream] = at_end(cursors[stream], stream, end)
 
-    async def _unnoted(self, archive: Archive, ends: dict[Stream, int]) -> dict[Stream, Cursors]:
+    async def _unnoted(self, archive: Archive, *, has_book: bool) -> dict[Stream, Cursors]:
         """Earlier releases noted nothing. If `official` has been lost, so has any topic that is empty."""
-        noted = {stream: Cursors(last=end - 1) for stream, end in ends.items()}
-        if await self._has_official_begun_again(archive):
-            noted |= {one: Cursors(last=_SHIFT - 1) for one, end in ends.items() if one == "official" or not end}
+        noted = {stream: Cursors(last=await self._last_offset(stream)) for stream in COMMITTED}
+        if has_book and await self._has_official_begun_again(archive):
+            noted |= {one: Cursors(last=_SHIFT - 1) for one in COMMITTED if one == "official" or noted[one].last < 0}
         self._consumer.unsubscribe()  # Or it would go on fetching.
-        return noted
+        return noted | dict.fromkeys(UNCOMMITTED, Cursors())
+
+    async def _last_offset(self, stream: Stream) -> int:
+        """Of a message. The topic's very last offset is a transaction's marker."""
+        async with aclosing(read_backwards(self._consumer, self._partition(stream), lambda _: True)) as records:
+            async for record in records:
+                return int(record.offset)
+        return (await bounds(self._consumer, self._partition(stream)))[0] - 1
 
     async def _has_official_begun_again(self, archive: Archive) -> bool:
         """Whether it lacks the first close that was published, though none of it has expired."""

@@ -1,7 +1,7 @@
 """Following an output topic, and saying where it lacks messages that were published."""
 
 from collections.abc import AsyncGenerator
-from contextlib import nullcontext, suppress
+from contextlib import aclosing, nullcontext, suppress
 
 from aiokafka import AIOKafkaConsumer, TopicPartition
 from aiokafka.errors import OffsetOutOfRangeError
@@ -39,14 +39,15 @@ async def follow(
                 yield Gap(after := missing)
             consumer.seek(partition, min(max(first, cursors.start, after + 1 - cursors.shift), end))
             with suppress(OffsetOutOfRangeError):  # What was next has expired, or the topic has been made afresh.
-                async for batch in _batches(consumer, partition, end, cursors.shift):
-                    after = batch[-1].cursor if batch else after
-                    yield batch
+                async with aclosing(_batches(consumer, partition, end, cursors.shift)) as batches:
+                    async for batch in batches:
+                        after = batch[-1].cursor if batch else after
+                        yield batch
 
 
 async def _noted(cluster: Cluster, stream: Stream) -> Cursors:
     async with archive.opened(cluster) as records, cluster.started(cluster.consumer(**SEEING_ALL)) as consumer:
-        return (await TopicEnds(cluster, consumer).cursors(records))[stream]
+        return (await TopicEnds(cluster, consumer).cursors(records, stream))[stream]
 
 
 async def _batches(
