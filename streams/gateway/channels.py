@@ -8,6 +8,7 @@ from itertools import takewhile
 from sys import intern
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from parline.schemas.errors import Expired
 from parline.schemas.messages import Stream
@@ -43,6 +44,8 @@ class DurableChannel(Channel):
 
     def take(self, batch: list[Stored]) -> None:
         self._message_index.add(self._stream, batch)
+        if self._stream == "intraday" and (last := self._message_index.expire_samples(batch[-1].published)) is not None:
+            self.gap = replace(self.gap, through=last)
         self.cursor = max(self.cursor, batch[-1].cursor)
         self.notifier.notify()
 

@@ -17,6 +17,7 @@ from parline.streams.backends.ports import INTRADAY_KEPT, Stored
 from parline.streams.runtime.disk import writing_to
 
 Match = Mapping[str, Sequence[str]]  # The values wanted in each field of `Labels`. An empty sequence matches all.
+_PLACE = "the gateway's scratch database in TMPDIR"
 _SCHEMA = """
 PRAGMA journal_mode = OFF;
 CREATE TABLE messages (stream, cursor, published, "index", id, status, kind, date, variant, currency, body);
@@ -58,10 +59,22 @@ class MessageIndex:
             for cursor, published, body in batch
             for of in [labels_of(body)]
         )
-        with writing_to("the gateway's scratch database in TMPDIR"), self._db:
+        with writing_to(_PLACE), self._db:
             self._db.executemany("REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             if stream == "intraday":
                 self._add_points(batch)
+
+    def expire_samples(self, present: Instant) -> int | None:
+        """Every few hours, drop the samples that are too old. Returns the cursor of the last that went, if any did."""
+        if (old := present - INTRADAY_KEPT) <= self._pruned + INTRADAY_KEPT // 8:
+            return None
+        query = "SELECT max(cursor) FROM messages WHERE stream = 'intraday' AND published < ?"
+        last: int | None = self._db.execute(query, (old,)).fetchone()[0]
+        with writing_to(_PLACE), self._db:
+            self._db.execute("DELETE FROM points WHERE published < ?", (old,))
+            self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND cursor <= ?", (last,))
+        self._pruned = old
+        return last
 
     def forget(self, stream: Stream) -> None:
         with self._db:
@@ -121,7 +134,3 @@ class MessageIndex:
             ts = instant(sample.ts)
             rows = ((series, ts, level, published) for series, level in sample.levels.items())
             self._db.executemany("REPLACE INTO points VALUES (?, ?, ?, ?)", rows)
-        if (old := batch[-1].published - INTRADAY_KEPT) > self._pruned + INTRADAY_KEPT // 8:
-            self._db.execute("DELETE FROM points WHERE published < ?", (old,))
-            self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
-            self._pruned = old

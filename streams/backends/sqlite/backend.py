@@ -16,6 +16,7 @@ from parline.streams.backends.ports import (
     SHARES,
     Commit,
     EncodedPlan,
+    Gap,
     Outgoing,
     Records,
     Stored,
@@ -127,7 +128,7 @@ class SqliteBackend(DatabaseArchive):
             self._published["dead-letters"].notify()
         return letters
 
-    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+    def follow(self, stream: Stream) -> AsyncGenerator[list[Stored] | Gap]:
         return self._follow_broadcasts(stream) if stream in TRANSIENT else self._follow_stored(stream)
 
     def records(self) -> AbstractAsyncContextManager[Records]:
@@ -210,9 +211,11 @@ class SqliteBackend(DatabaseArchive):
         finally:
             del self._unread[stream][follower]
 
-    async def _follow_stored(self, stream: Stream) -> AsyncGenerator[list[Stored]]:
+    async def _follow_stored(self, stream: Stream) -> AsyncGenerator[list[Stored] | Gap]:
         after = -1
         while True:
+            while after < (expired := self._database.last_expired(stream)):
+                yield Gap(after := expired)
             yield (batch := self._database.messages(stream, after))
             if batch:
                 after = batch[-1].cursor

@@ -101,10 +101,19 @@ class Database:
         return batch
 
     def add_samples(self, samples: Iterable[Outgoing]) -> None:
+        """Old ones are dropped. The last of those leaves an empty row, which keeps its cursor for `last_expired`."""
+        query = "SELECT max(cursor) FROM messages WHERE stream = 'intraday' AND published < ?"
+        emptying = "UPDATE messages SET stream = 'expired', key = 'intraday', body = '' WHERE cursor = ?"
         with self._writing():
             self._add_messages(samples)
-            old = now() - INTRADAY_KEPT
-            self._db.execute("DELETE FROM messages WHERE stream = 'intraday' AND published < ?", (old,))
+            (last,) = self._db.execute(query, (now() - INTRADAY_KEPT,)).fetchone()
+            self._db.execute("DELETE FROM messages WHERE stream IN ('intraday', 'expired') AND cursor < ?", (last,))
+            self._db.execute(emptying, (last,))
+
+    def last_expired(self, stream: Stream) -> int:
+        """The cursor of the stream's last message that has been dropped. It is -1 if none has."""
+        query = "SELECT coalesce(max(cursor), -1) FROM messages WHERE stream = 'expired' AND key = ?"
+        return int(self._db.execute(query, (stream,)).fetchone()[0])
 
     def extremes(self) -> ViewFields:
         return dict(self._db.execute("SELECT key, CAST(body AS BLOB) FROM messages WHERE stream = 'extremes'"))
