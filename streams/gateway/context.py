@@ -42,10 +42,15 @@ class GatewayContext:
     async def check_indexes(self, *indexes: str) -> None:
         """Answer 404 for an unknown index, so that a mistyped id does not look like an index with no data."""
         for index in indexes:
-            if self.hub.message_index.last_close(index) or self.levels(index) or index in (await self.status()).indexes:
+            if self.hub.message_index.last_close(index) or self.levels(index):
                 continue
-            if not (await self.hub.caught_up("official")).last_close(index):
-                alike = get_close_matches(index[:60], (await self.status()).indexes, n=1, cutoff=0.7)
+            with suppress(Unavailable):  # No book may have reported yet, and an index that has closed needs none.
+                if index in (await self.status()).indexes:
+                    continue
+            if (await self.hub.caught_up("official")).last_close(index):
+                continue
+            if index not in (known := (await self.status()).indexes):
+                alike = get_close_matches(index[:60], known, n=1, cutoff=0.7)
                 guess = f". Did you mean {alike[0]}?" if alike else ""
                 raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
 
