@@ -11,6 +11,7 @@ LevelStatus = Literal["live", "stale", "held", "suspended", "closed"]
 EffectStatus = Literal["scheduled", "deferred", "applied", "cancelled"]
 Stream = Literal["levels", "returns", "official", "effects", "alerts", "dead-letters", "analytics", "intraday"]
 TRANSIENT: tuple[Stream, ...] = ("levels", "returns", "analytics")  # Only their latest message matters.
+SHORT_LIVED: tuple[Stream, ...] = ("alerts", "intraday")  # Meant to expire, so they start at the oldest that is kept.
 Figures = dict[str, bool | float | str]
 SCHEMA_VERSION = 1  # A new field or a new kind of message leaves it as it is. Any other change raises it.
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from datetime import date
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -126,12 +126,13 @@ def tail(
 
     async def follow(remote: "Remote") -> None:
         printed = 0
-        async for body in remote.follow(stream.value, None if new else -1):
-            message = orjson.loads(body)
-            if all(message[name] in values for name, values in wanted.items() if name in message):
-                print(body.decode(), flush=True)
-                if (printed := printed + 1) == count:
-                    return
+        async with aclosing(remote.follow(stream.value, None if new else -1)) as bodies:
+            async for body in bodies:
+                message = orjson.loads(body)
+                if all(message[name] in values for name, values in wanted.items() if name in message):
+                    print(body.decode(), flush=True)
+                    if (printed := printed + 1) == count:
+                        return
 
     with suppress(KeyboardInterrupt):
         with_service(follow, url, brokers, prefix)

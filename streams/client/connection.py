@@ -112,11 +112,11 @@ class Connection:
         while True:
             url = self._url(f"/api/streams/{stream}", {**match, "after": after})
             try:
-                async with self._open(url, _SILENCE_SECONDS) as response:
+                async with self._open(url, _SILENCE_SECONDS) as response, aclosing(_events(response.content)) as events:
                     if not response.ok:
                         await _reply(response)
                     failures = 0
-                    async for event in _events(response.content):
+                    async for event in events:
                         after = int(event[b"id"]) if b"id" in event else after
                         if b"event" not in event:
                             yield Received(-1 if after is None else after, event[b"data"])

@@ -8,7 +8,7 @@ from math import inf
 from typing import get_args
 
 from parline.schemas.errors import BadInput, Unavailable
-from parline.schemas.messages import TRANSIENT, Stream
+from parline.schemas.messages import SHORT_LIVED, TRANSIENT, Stream
 from parline.streams.backends.ports import Backend, Gap
 from parline.streams.backends.status import HEARTBEAT_SECONDS, read_status
 from parline.streams.gateway.channels import Channel, ConflatedChannel, DurableChannel, Messages
@@ -17,7 +17,6 @@ from parline.streams.runtime.process import Job, pause
 
 _LIFETIME = 5 * 86_400  # Seconds for which a conflated message is kept: enough for a long weekend.
 _CATCH_UP_SECONDS = 10
-_SHORT_LIVED = ("alerts", "intraday")  # They are meant to expire, so their start is the oldest message that is kept.
 _SLICE = 2_000  # Messages handled before other tasks get a turn. A close sends one message for every bond.
 # All subscribers share one rate limit, so that however many there are, they leave the process time for the book.
 _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
@@ -72,7 +71,7 @@ class Hub:
         if (channel := self.durable.get(stream)) is None:
             return -1
         await self.caught_up(stream)
-        if after == -1 and stream in _SHORT_LIVED:
+        if after == -1 and stream in SHORT_LIVED:
             return channel.gap.through
         if after is not None and after > channel.cursor:
             await channel.notifier.wait(2)  # The cursor may be from a gateway that is a moment ahead of this one.

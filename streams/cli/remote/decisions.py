@@ -3,7 +3,7 @@
 import asyncio
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from typing import TypeVar
 
 import msgspec
@@ -63,8 +63,8 @@ async def dead_letter(remote: HttpRemote, ref: str) -> DeadLetter:
 
 async def _find(remote: HttpRemote, stream: Stream, kind: type[T], wanted: Callable[[T], bool]) -> T | None:
     with suppress(TimeoutError):
-        async with asyncio.timeout(_ANSWER_SECONDS):
-            async for body in remote.follow(stream, -1):
+        async with asyncio.timeout(_ANSWER_SECONDS), aclosing(remote.follow(stream, -1)) as bodies:
+            async for body in bodies:
                 if wanted(message := msgspec.json.decode(body, type=kind)):
                     return message
     return None

@@ -2,8 +2,8 @@
 
 import asyncio
 import sys
-from collections.abc import AsyncIterator, Sequence
-from contextlib import AsyncExitStack, asynccontextmanager
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Protocol
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Protocol
 from parline.schemas.encoding import as_messages, in_arrays
 from parline.schemas.errors import BadInput, Expired
 from parline.schemas.events import AnyEvent
-from parline.schemas.messages import Stream
+from parline.schemas.messages import SHORT_LIVED, Stream
 from parline.streams.client import AsyncClient
 from parline.streams.client.connection import Refused, TooLarge
 
@@ -27,7 +27,7 @@ class Remote(Protocol):
 
     async def send(self, events: Sequence[AnyEvent]) -> None: ...
 
-    def follow(self, stream: Stream, after: int | None) -> AsyncIterator[bytes]: ...
+    def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[bytes]: ...
 
 
 class HttpRemote(AsyncClient):
@@ -60,11 +60,12 @@ class HttpRemote(AsyncClient):
     async def post(self, body: bytes) -> None:
         await self._request("/api/events", {}, body)
 
-    async def follow(self, stream: Stream, after: int | None) -> AsyncIterator[bytes]:
+    async def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[bytes]:
         while True:
             try:
-                async for _, body in self._subscribe(stream, after, {}):
-                    yield body
+                async with aclosing(self._subscribe(stream, after, {})) as messages:
+                    async for _, body in messages:
+                        yield body
             except Expired as error:
                 _warn_of_gap(stream, after := error.after)
 
@@ -90,15 +91,18 @@ class KafkaRemote:
         async with asyncio.timeout(_SEND_SECONDS):
             await self.feed.send(events)
 
-    async def follow(self, stream: Stream, after: int | None) -> AsyncIterator[bytes]:
+    async def follow(self, stream: Stream, after: int | None) -> AsyncGenerator[bytes]:
         from parline.streams.backends.kafka.following import follow
 
-        async for batch in follow(self.cluster, stream, after, needs_archive=False):
-            if not isinstance(batch, list):
-                _warn_of_gap(stream, batch.through)
-                continue
-            for message in batch:
-                yield message.body
+        expects_gap = after == -1 and stream in SHORT_LIVED
+        async with aclosing(follow(self.cluster, stream, after, needs_archive=False)) as batches:
+            async for batch in batches:
+                if isinstance(batch, list):
+                    expects_gap = False
+                    for message in batch:
+                        yield message.body
+                elif not expects_gap:
+                    _warn_of_gap(stream, batch.through)
 
 
 def _warn_of_gap(stream: Stream, through: int | None) -> None:
