@@ -65,9 +65,9 @@ class Folder:
         with replacing(self.path / "progress.json", durable=True) as file:
             file.write(msgspec.json.encode(Progress(VERSION, book, cursor)))
 
-    def latest(self, index: str, day: dt.date) -> Manifest | None:
+    def issued(self, index: str, day: dt.date) -> list[Manifest]:
         manifests = (_read(path, Manifest) for path in (self.path / day.isoformat() / index).glob("v*/manifest.json"))
-        return max(manifests, key=lambda manifest: manifest.version, default=None)
+        return sorted(manifests, key=lambda manifest: manifest.version)
 
     def issue(self, index: str, day: dt.date, version: int, cursor: int, files: Mapping[str, bytes]) -> None:
         home = self.path / day.isoformat() / index

@@ -75,16 +75,16 @@ class DailyFilePublisher:
             messages = {one.cursor: _decode(one.body) for one in stored}
             cursor = max([self._channel.gap.through, *messages])
             try:
-                last = self._folder.latest(index, day)
-                if news := _news(messages, last, self._channel.gap.through):
+                issued = self._folder.issued(index, day)
+                if news := _news(messages, issued[-1] if issued else None):
                     closed = closed or await queries.closed_day(day)
                     if not _matches_archive(list(messages.values()), closed.record, index):
                         continue
                     notices = [one for one in news if isinstance(one, Restatement)]
                     daily_files = daily_files or await compute(DailyFiles, closed)
                     files = await compute(daily_files.files, index, notices, self._folder.format)
-                    if not (last and last.cursor < self._channel.gap.through and last.has_figures_of(files)):
-                        version = last.version + 1 if last else 1
+                    if not _is_repeat(files, notices, issued):
+                        version = issued[-1].version + 1 if issued else 1
                         await to_thread(self._folder.issue, index, day, version, cursor, files)
                         log.info("issued version %d of the files of %s for %s", version, index, day)
             except OSError as error:
@@ -102,12 +102,21 @@ async def _book_name(queries: Queries) -> str:
     return queries.name
 
 
-def _news(messages: Mapping[int, Official], last: Manifest | None, missing: int) -> list[Official]:
-    """What the last version may lack. The archive stands in for messages that are missing, but has no cursors."""
-    since = last.cursor if last else -1
-    if (later := [one for cursor, one in messages.items() if cursor > since]) or since >= missing:
-        return later
-    return [one for cursor, one in messages.items() if cursor < 0 and (not last or one.version > 1)]
+def _news(messages: Mapping[int, Official], last: Manifest | None) -> list[Official]:
+    """The messages that the last version may lack. Those under negative cursors were taken from the archive."""
+    filed = last.cursor if last else -1
+    later = [one for cursor, one in messages.items() if cursor > filed]
+    archived = [one for cursor, one in messages.items() if cursor < 0]
+    if last:  # It cannot lack a first version.
+        archived = [one for one in archived if one.version > 1]
+    return later or archived
+
+
+def _is_repeat(files: Mapping[str, bytes], notices: Sequence[Restatement], issued: Sequence[Manifest]) -> bool:
+    """A restore publishes closes again. Each has its version among its figures, so a new notice changes them."""
+    if any(notice.new is None for notice in notices):  # Only a withdrawal can bring back an earlier version's figures.
+        issued = issued[-1:]
+    return any(one.has_figures_of(files) for one in issued)
 
 
 def _matches_archive(messages: Sequence[Official], record: ArchivedDay, index: str) -> bool:

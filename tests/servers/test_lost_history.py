@@ -1,6 +1,7 @@
 """When an output topic has expired or been lost, each answer is what it was before, or an error that says so."""
 
 import asyncio
+import json
 import shutil
 import signal
 from datetime import UTC, datetime
@@ -67,6 +68,7 @@ def test_closes_outlive_their_topic_and_a_cursor_that_has_expired_is_refused(kaf
     service.stop()
 
     kafka.expire("official", before=official[-3]["cursor"])
+    kafka.expire("alerts", before=kafka.records("alerts")[-1].offset)
     kafka.start(*OPTIONS, "--files", files := kafka.folder / "files")
     assert answers(kafka, before) == expected
     missing = official[-3]["cursor"] - 1
@@ -80,7 +82,10 @@ def test_closes_outlive_their_topic_and_a_cursor_that_has_expired_is_refused(kaf
     assert refusal.value.after == missing
     for target in (kafka.target, ["--url", kafka.url]):
         run = parline("tail", "official", "--count", 3, *target, env=kafka.env)
-        assert (run.stdout.count("\n"), f"up to cursor {missing} have expired" in run.stderr) == (3, True)
+        warning = f"warning: the messages of official up to cursor {missing} have expired or been lost\n"
+        assert (run.stdout.count("\n"), run.stderr) == (3, warning)
+        run = parline("tail", "alerts", "--count", 1, *target, env=kafka.env)
+        assert (run.stdout.count("\n"), run.stderr) == (1, "")
 
     kafka.wait(lambda: kafka.request("/api/status")[0] == 200 and (files / "progress.json").exists())
     assert sorted(path[5:10] for path in issued(files)) == ["02-29", "03-01", "03-04"]
@@ -118,19 +123,34 @@ def test_a_service_that_is_restored_from_its_archive_and_journal_has_every_close
 
 @pytest.mark.faults
 def test_what_came_after_the_backup_of_the_archive_is_published_again_from_the_journal(kafka):
-    kafka.start(*OPTIONS)
+    options = (*OPTIONS, "--files", files := kafka.folder / "files")
+    kafka.start(*options)
     publish_a_week(kafka)
     archive = kafka.records("archive")
-    send(kafka, *RELEASE, past_cutoff("2024-03-07"))
-    kafka.wait(lambda: len(closes(kafka)) == 6)
-    expected = answers(kafka)
-
+    send(kafka, *RELEASE, price("A", 103, "2024-03-07T16:00:00Z"), past_cutoff("2024-03-07"))
+    kafka.wait(lambda: len(closes(kafka)) == 6 and (files / "2024-03-07/us-corporate/v1").exists())
     kafka.expire("journal", before=3)
-    kafka.restore(archive)
-    kafka.start(*OPTIONS)
+    journal, expected = kafka.records("journal"), answers(kafka)
+    revised = price("A", 100, "2024-03-07T16:00:00Z", revision=1, received="2024-03-08T14:00:00Z")
+    send(kafka, revised, past_cutoff("2024-03-08"))
+    kafka.wait((files / "2024-03-08/us-corporate/v1").exists)
+    delivered = issued(files)
+    assert "2024-03-07/us-corporate/v2/levels.csv" in delivered
+
+    def check_no_version_is_added():
+        kafka.wait(lambda: json.loads((files / "progress.json").read_text())["cursor"] == last_cursor(kafka))
+        assert issued(files) == delivered
+
+    kafka.restore(archive, journal)
+    kafka.start(*options)
     kafka.wait_for_close("2024-03-07")
     kafka.wait(lambda: answers(kafka) == expected)
     assert {close["date"][5:] for close in kafka.closes()} == {"03-05", "03-06", "03-07"}
+    check_no_version_is_added()
+
+    send(kafka, revised, past_cutoff("2024-03-08"))
+    kafka.wait(lambda: len(closes(kafka)) == 7)
+    check_no_version_is_added()
     assert "version 2" in kafka.command("verify", "--date", "2024-03-01", *kafka.archive)
 
 

@@ -117,10 +117,10 @@ class OnKafka(Deployment):
         super().close()
         self._take_new_prefix()
 
-    def restore(self, archive=None, *, keep_times=False):
-        """Lose all but the journal and the archive, or an earlier backup of it, and restore them as the manual says."""
+    def restore(self, archive=None, journal=None, *, keep_times=False):
+        """Lose all but the journal and the archive, or earlier backups of them, and restore them as the manual says."""
         super().close()
-        backup = {"archive": archive or self.records("archive"), "journal": self.records("journal")}
+        backup = {"archive": archive or self.records("archive"), "journal": journal or self.records("journal")}
         first = backup["journal"][0].offset
         self._take_new_prefix()
 
