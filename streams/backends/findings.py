@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 
+_MOST_NAMED = 7  # In one sentence. The inputs and the journal are seven.
+
 
 class Severity(Enum):
     """The worst comes first."""
@@ -23,7 +25,8 @@ class Finding:
     commands: tuple[str, ...] = ()  # Lines of shell that do it.
 
     def __str__(self) -> str:
-        names = [f"each of {listed(self.names)}"] if len(self.names) > 1 else self.names
+        few = self.names if len(self.names) <= _MOST_NAMED else (*self.names[:3], f"{len(self.names) - 3} more")
+        names = [f"each of {listed(few)}"] if len(few) > 1 else few
         return " ".join([*names, self.fault]) + (f"; {self.mend}" if self.mend else "")
 
 

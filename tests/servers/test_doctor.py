@@ -79,7 +79,9 @@ def test_missing_topics_must_be_mended_only_if_the_service_cannot_create_them_an
     guest.grant("group", "", "Read", prefixed=True)
     guest.grant("transactional-id", "", "Write", prefixed=True)
     (fault,) = guest.faults()
-    assert fault.endswith("and P.intraday does not exist, and this user has no Create permission")
+    assert (
+        fault == "each of P.prices, P.fx, P.actions and 14 more does not exist, and this user has no Create permission"
+    )
     with pytest.raises(Unavailable, match="this user has no Create permission"):
         asyncio.run(topics.prepare(guest.cluster))
 
@@ -129,7 +131,7 @@ def test_a_named_book_needs_the_first_books_topics(guest):
     guest.broker.grant_deployment(guest.user, guest.prefix)
     guest.broker.grant_deployment(guest.user, first := f"first-{guest.prefix}")
     (fault,) = guest.faults(journal=first)
-    assert "first-P.journal" in fault and fault.endswith("does not exist")
+    assert fault.startswith("each of first-P.") and fault.endswith("does not exist")
 
     asyncio.run(topics.prepare(replace(guest.as_administrator, prefix=first)))
     assert guest.faults(journal=first) == []
@@ -188,6 +190,15 @@ async def test_what_is_wrong_with_redis_is_found_without_a_write(redis_server, c
         assert client.info("persistence")["rdb_changes_since_last_save"] == 0
 
 
+@pytest.mark.parametrize(
+    ("url", "mend"),
+    [("redis+cluster://{}", "--redis must begin redis://"), ("redis://{}/99", "it has no such database")],
+)
+async def test_a_redis_that_is_named_wrongly_is_not_said_to_be_down(redis_server, url, mend):
+    (finding,) = await check_redis(url.format(f"127.0.0.1:{redis_server.port}"), "desk")
+    assert mend in str(finding)
+
+
 def test_the_script_lets_a_feed_be_read_and_no_more_and_asks_for_no_message_above_1_mb():
     principal = "User:CN=desk's service,O=$(bank)"
     script = Deployment(Cluster("localhost:9092"), None, 2, principal, ["market.bonds"]).setup_script(3)
@@ -211,6 +222,8 @@ def test_redis_in_cluster_mode_is_sound_only_if_it_is_named_as_a_cluster(tmp_pat
         for node in cluster.nodes:
             (finding,) = asyncio.run(check_redis(f"redis://{node.address}", "desk"))
             assert "redis+cluster://" in str(finding)
+        (finding,) = asyncio.run(check_redis(f"redis://{node.address}/1", "desk"))
+        assert "have no database number" in str(finding)
 
 
 @pytest.mark.faults

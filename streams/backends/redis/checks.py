@@ -23,8 +23,9 @@ async def check_redis(url: str, prefix: str) -> list[Finding]:
     hashes, findings = Hashes(url, prefix), list[Finding]()
     try:
         async with hashes.pipeline() as pipe:
+            connection = await pipe.connection_pool.get_connection()  # First, or a refusal would be blamed on INFO.
             findings += await _check_eviction(Redis(connection_pool=pipe.connection_pool))
-            findings += await _check_writes(await pipe.connection_pool.get_connection(), hashes)
+            findings += await _check_writes(connection, hashes)
     except Unavailable as error:
         findings.append(Finding(Severity.ERROR, "redis", (), str(error)))
     finally:

@@ -86,6 +86,12 @@ def _unavailable(error: Exception, *, in_cluster: bool) -> Unavailable:
     if re.search(r"Moved|AskError|TryAgain|CrossSlot|hash to the same slot", kind + cause):
         named_as_one = "it is in cluster mode, for which --redis must begin redis+cluster://"
         mend = "the keys are moving to another node, and will be followed there" if in_cluster else named_as_one
+    elif "cluster support disabled" in cause:
+        mend = "it is not in cluster mode, so --redis must begin redis://, or rediss:// for TLS"
+    elif "DB index is out of range" in cause:
+        mend = "it has no such database; lower the number after the last / of --redis, or leave it out"
+    elif "SELECT is not allowed" in cause:
+        mend = "it is in cluster mode, for which --redis must begin redis+cluster:// and have no database number"
     elif "unknown command" in cause:
         mend = "a Sentinel is named as redis+sentinel://HOST:PORT/NAME, and a server as redis://HOST:PORT"
     elif "Authentication" in kind:
