@@ -144,7 +144,8 @@ def test_googles_decimals_and_money_are_read_and_what_a_message_has_besides_cann
 
 
 def test_framed_json_needs_no_registry(either):
-    message = serialized(JSONSerializer('{"title": "Q", "type": "object"}', either.client), quote("A", 99.5), subject())
+    schema = {"$schema": "http://json-schema.org/draft-07/schema#", "title": "Q", "type": "object"}
+    message = serialized(JSONSerializer(json.dumps(schema), either.client), quote("A", 99.5), subject())
     assert (message[0], tried(QUOTES, message)) == (0, ([PRICE], []))
     assert 'give the mapping format = "json"' in tried(either.setting("avro") + QUOTES, message)[1][0]
 
