@@ -94,8 +94,12 @@ def the_gap_stops_the_close_until_it_is_accepted(service, gap):
     service.wait(lambda: status(service)["position"] >= before["position"] + len(before["clocks"]))
     assert (status(service)["time"], status(service)["last_close"]) == (STOPPED_AT, "2024-04-03")
 
+    def is_past_the_gap():  # A clock that overtakes the decision is refused, so it is sent until one counts.
+        send(service, clock("2024-04-05T12:00:00Z"))
+        return status(service)["time"] == "2024-04-05T12:00:00Z"
+
     accept_gap(service, gap)
-    run_to(service, "2024-04-05T12:00:00Z")
+    service.wait(is_past_the_gap)
     assert ("gap", gap) not in open_alerts(service)
     service.wait_for_close("2024-04-04")
     # B's quote of 60 is still held.

@@ -145,12 +145,12 @@ async def test_large_alerts_samples_plans_commits_and_archive_records_all_fit(cl
         await configure(cluster, topic, MILLION)
     alert, body = Alert("a test", "subject", NOON, noise(1_200_000), "None."), Random(0).randbytes(2_500_000)
     sample = Sample(NOON, {f"index-{n}:total:USD": 100 + n / 7 for n in range(50_000)})
-    commit = Commit(noise(1_200_000), 0, 1, history=True)
+    commit = Commit("book", 0, 1, history=True, withheld={noise(1_200_000): NOON.date()})
     async with store.open_writer(cluster) as owner:
         await owner.commit(Output(alerts=[alert], archive=[Record(0, "day/2024-02-29", body)]), commit)
         await owner.publish_plan(plan := EncodedPlan(body, {"all": body[::-1]}))
         await owner.broadcast([Outgoing.of(sample)])
-        assert ((await owner.last_commit()).book, await owner.archived([0])) == (commit.book, {0: body})
+        assert ((await owner.last_commit()).withheld, await owner.archived([0])) == (commit.withheld, {0: body})
 
     assert [decode(record.value, type=Alert) for record in await held(cluster, "alerts")] == [alert]
     samples = [decode(record.value, type=Sample) for record in await held(cluster, "intraday")]

@@ -15,9 +15,9 @@ import pytest
 import yaml
 
 from parline.schemas.timestamps import Cutoff
+from parline.streams.backends.kafka import store
 from parline.streams.backends.kafka.cluster import Cluster
 from parline.streams.cli.settings import ignore_service_links, options_of, walk
-from parline.streams.deploy import election
 from parline.streams.deploy.kafka import serve
 from parline.streams.gateway.config import GatewayConfig
 from parline.streams.runtime.process import together
@@ -149,7 +149,7 @@ def test_a_book_in_a_long_recovery_is_healthy_and_not_ready(kafka, redis_server)
 
 
 async def test_a_book_that_cannot_start_is_unhealthy_at_its_gateway_too_until_it_can(kafka, monkeypatch):
-    monkeypatch.setattr(election, "_FENCING_SECONDS", 0)
+    monkeypatch.setattr(store, "_FENCING_SECONDS", 0)
     gateway = GatewayConfig("127.0.0.1", kafka.port, TOKEN, probe_port=(port := free_port()))
     options, stop = RunOptions(config("us-corporate", START), history=True), asyncio.Event()
     where, settings = (Cluster(kafka.brokers, kafka.prefix), kafka.redis_url), {"price_partitions": 1, "journal": None}
