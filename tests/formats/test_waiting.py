@@ -85,6 +85,8 @@ def everything_still_waits(service, gap, divisor):
     assert (effect["event_id"], effect["status"], effect["effective"]) == ("downgrade", "deferred", "2024-04-30")
     # The open day's ticks count. The last came after the last commit, so a rebuilt book reads it only once it is up.
     service.wait(lambda: service.level("basket").get("level") == basket(53, 51, divisor))
+    # The status can be behind the levels, and the next step counts frames from its position.
+    service.wait(lambda: status(service)["position"] >= service.level("basket")["position"])
 
 
 def the_gap_stops_the_close_until_it_is_accepted(service, gap):
@@ -94,12 +96,8 @@ def the_gap_stops_the_close_until_it_is_accepted(service, gap):
     service.wait(lambda: status(service)["position"] >= before["position"] + len(before["clocks"]))
     assert (status(service)["time"], status(service)["last_close"]) == (STOPPED_AT, "2024-04-03")
 
-    def is_past_the_gap():  # A clock that overtakes the decision is refused, so it is sent until one counts.
-        send(service, clock("2024-04-05T12:00:00Z"))
-        return status(service)["time"] == "2024-04-05T12:00:00Z"
-
     accept_gap(service, gap)
-    service.wait(is_past_the_gap)
+    run_to(service, "2024-04-05T12:00:00Z")
     assert ("gap", gap) not in open_alerts(service)
     service.wait_for_close("2024-04-04")
     # B's quote of 60 is still held.
