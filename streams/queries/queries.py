@@ -44,26 +44,26 @@ class Queries:
         self._coming: ProFormas | None = None
 
     async def constituents(self, index: str, day: date | None, most: int) -> list[Constituent]:
-        view, (ledger, _) = await self._view(index, day), await self._at(day)
+        view, (ledger, _) = await self.view(index, day), await self.at(day)
         return await compute(lambda: list(islice(view.constituents(ledger.facts), most)))
 
     async def returns(self, index: str, day: date | None) -> list[BondReturn]:
-        view = await self._view(index, day)
+        view = await self.view(index, day)
         if day:
-            ledger, _ = await self._at(day)
+            ledger, _ = await self.at(day)
             return await compute(view.bond_returns, ledger.cutoff, self._reader.commit.position)
         head = (await self.open_day()).head
         return await compute(view.bond_returns, head.now, head.position)
 
     async def move(self, index: str, day: date | None, currency: str | None, top: int) -> Move:
-        now = await self._view(index, day)
+        now = await self.view(index, day)
         if now.last.closed == now.date:
             raise BadInput(f"{index} launched on {now.date}, so it has no move until its next close")
-        before = None if now.last.base.day == now.last.closed else await self._view(index, now.last.closed)
+        before = None if now.last.base.day == now.last.closed else await self.view(index, now.last.closed)
         return await compute(explain_move, before, now, currency, top)
 
     async def membership(self, index: str, id: str, day: date | None) -> Membership:
-        return await compute(explain_membership, *await self._at(day), index, id)
+        return await compute(explain_membership, *await self.at(day), index, id)
 
     async def pro_formas(self, index: str | None = None) -> ProFormas:
         """The next two month-ends' pro formas of an index, or of all. An event shows in them at once."""
@@ -81,14 +81,14 @@ class Queries:
         raise BadInput(f"{index} has no pro forma for {day}; choose from {', '.join(map(str, dates))}")
 
     async def outlook(self, index: str, day: date | None) -> Outlook:
-        coming, view, today = await self.pro_forma(index, day), await self._view(index, None), await self.open_day()
+        coming, view, today = await self.pro_forma(index, day), await self.view(index, None), await self.open_day()
         earlier = await self._pro_formas_at(view.last.closed)
         yesterday = await compute(earlier.get, index, coming.date) if earlier else None
         return await compute(lambda: outlook(today.ledger, coming, view.members(), yesterday))
 
     async def trades(self, index: str, day: date | None, fund: FundHoldings) -> list[Trade]:
         coming = await self.pro_forma(index, day)
-        return await compute(trades, *await self._at(None), coming, fund)
+        return await compute(trades, *await self.at(None), coming, fund)
 
     async def what_if(self, scenario: Scenario) -> Outcome:
         today = await self.open_day()
@@ -109,7 +109,7 @@ class Queries:
             self._archive = (self._today or self._caches).archive_index
         return self._archive
 
-    async def _at(self, day: date | None) -> tuple[Ledger, Market]:
+    async def at(self, day: date | None) -> tuple[Ledger, Market]:
         """The market is a new one, as it will remember whatever the question makes it work out."""
         if day:
             ledger = (await self.closed_day(day)).before_close
@@ -117,13 +117,13 @@ class Queries:
         ledger = (await self.open_day()).ledger
         return ledger, ledger.market()
 
-    async def _view(self, index: str, day: date | None) -> IndexView:
+    async def view(self, index: str, day: date | None) -> IndexView:
         if day is None:
             today = await self.open_day()
             return await compute(IndexView.take, today.ledger, today.market(self._kind), index)
         caches, key = self._caches, (index, day, numbers_of(day, await self._archive_index()))
         if (view := caches.views.get(key)) is None:
-            view = await compute(IndexView.take, *await self._at(day), index)
+            view = await compute(IndexView.take, *await self.at(day), index)
             caches.views = dict(list(caches.views.items())[1 - _VIEWS_KEPT :]) | {key: view}
         return view
 
