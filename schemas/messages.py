@@ -119,7 +119,7 @@ Official = Close | Rebalance | Restatement
 
 
 class Effect(Struct, gc=False, frozen=True, kw_only=True):
-    """What one event does to one holding of one index."""
+    """What one event does to one holding of one index. A change that no event caused has the action `rebalance`."""
 
     event_id: str
     revision: int
@@ -132,6 +132,16 @@ class Effect(Struct, gc=False, frozen=True, kw_only=True):
     reason: str
     before: Figures = {}
     after: Figures = {}
+    depends_on_price: bool = False  # It is judged on the last close's prices, and later ones may change it.
+    announced: dt.datetime | None = None
+    issuer: str | None = None
+    currency: str | None = None  # The instrument's, which is that of its par, its price and its cash.
+    terms: Figures = {}  # As the event states them.
+
+    @property
+    def subject(self) -> tuple[str, str, str]:
+        """A later effect with the same event, index and instrument takes this one's place."""
+        return self.event_id, self.index, self.id
 
 
 class Alert(Struct, frozen=True):

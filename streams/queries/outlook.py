@@ -30,7 +30,7 @@ def under_todays_ids(members: Sequence[Member], ledger: Ledger) -> list[Member]:
 
 def reasons(ledger: Ledger, coming: ProForma) -> dict[str, str]:
     """By instrument, the rule that drops it, or else the event that changes it."""
-    due = (one for _, one in ledger.effects.pending() if (one.index, one.rebalance) == (coming.index, coming.date))
+    due = (one for _, one in ledger.effects.standing() if (one.index, one.rebalance) == (coming.index, coming.date))
     return {effect.id: f"{effect.action.replace('_', ' ')}: {effect.reason}" for effect in due} | coming.drops
 
 

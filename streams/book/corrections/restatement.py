@@ -1,6 +1,5 @@
 """Correcting history: rerun the archived days with the right inputs, and publish what differs."""
 
-from collections.abc import Iterator, Mapping
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
@@ -15,13 +14,11 @@ from parline.schemas.quotes import Quotes
 from parline.schemas.series import SeriesKey
 from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.corrections.recent_ledgers import KEPT, RecentLedgers
+from parline.streams.book.corrections.restated_effects import RestatedEffects
 from parline.streams.book.ledger import Constituents, DayResult, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordKind
-from parline.streams.book.ledger.effects import cancelled
 from parline.streams.book.ledger.ledger import AnyDay
 from parline.streams.book.market import ReceivedEvent
-
-Holding = tuple[str, str, str]  # An event, an index and an instrument.
 
 
 class RestatedDay(NamedTuple):
@@ -44,7 +41,7 @@ class Rerun:
         self._checkpoints = set(archive_index.checkpoints)
         # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
         self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
-        self._published, self._implied = dict[Holding, Effect](), dict[Holding, Effect]()
+        self._effects = RestatedEffects()
         self._others = _other_events(amendment, live, self._first)
         self._earliest: dict[str, date] = {}  # By index, the first day whose figures change.
         self._start = recent.of(self._first, archive_index)
@@ -75,7 +72,7 @@ class Rerun:
         if old.date < self._first:
             return RestatedDay([], [], [])
         new, official = _compare(old, result, self._cause)
-        self._note(old.effects, new.effects)
+        self._effects.add_day(old.effects, new.effects)
         for message in official:
             self._earliest.setdefault(message.index, message.date)
         self.changes += [message for message in official if isinstance(message, Restatement)]
@@ -111,8 +108,8 @@ class Rerun:
         self.ledger.load_day(self._amended(self._live.inputs()))
         if self._live.day_started:
             self.ledger.start_day()
-        self._note(self._live.reported, self.ledger.reported)
-        return list(_new_effects(self._published, self._implied, self._cause))
+        self._effects.add_day(self._live.reported, self.ledger.reported)
+        return list(self._effects.news(self.ledger.effects, self._cause))
 
     def _amended(self, inputs: AnyDay) -> AnyDay:
         if inputs.date == self._first:
@@ -120,13 +117,6 @@ class Rerun:
         others = [one for day, one in self._others if day <= inputs.date and one not in inputs.events]
         self._others = [(day, one) for day, one in self._others if day > inputs.date]
         return Amendment(inputs.date, events=others).applied_to(inputs) if others else inputs
-
-    def _note(self, published: list[Effect], implied: list[Effect]) -> None:
-        self._published.update((_holding(effect), effect) for effect in published)
-        for effect in implied:
-            if effect.status == "cancelled" and _holding(effect) not in self._implied:  # It was told before these days.
-                self._published.setdefault(_holding(effect), replace(effect, status="scheduled"))
-            self._implied[_holding(effect)] = effect
 
 
 def _other_events(amendment: Amendment, live: Ledger, first: date) -> list[tuple[date, ReceivedEvent]]:
@@ -164,26 +154,6 @@ def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedD
     return replace(new, closes=closes, versions=versions), official
 
 
-def _holding(effect: Effect) -> Holding:
-    return effect.event_id, effect.index, effect.id
-
-
 def _states(effects: list[Effect]) -> list[bytes]:
     """The effects, whatever their order, which depends on how events were batched."""
     return sorted(map(encode, effects))
-
-
-def _new_effects(
-    published: Mapping[Holding, Effect], implied: Mapping[Holding, Effect], cause: str
-) -> Iterator[Effect]:
-    """What subscribers must be told, so that their latest effect for each holding is the true one."""
-
-    def state(effect: Effect) -> tuple[object, ...]:
-        return effect.revision, effect.status, effect.effective
-
-    for key, effect in published.items():
-        if key not in implied and effect.status != "cancelled":
-            yield cancelled(effect, f"history was restated: {cause}")
-    for key, effect in implied.items():
-        if state(effect) != state(published[key]) if key in published else effect.status != "cancelled":
-            yield effect

@@ -19,6 +19,7 @@ from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
 from parline.schemas.timestamps import Instant
+from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Facts, Market, Prices, Problem
 
 if TYPE_CHECKING:
@@ -163,6 +164,14 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
     def bears_on(self, event: AnyReferenceEvent, market: Market) -> Set[Hashable] | None:
         """What a tracked event's effects depend on, if that is known. Events that share none of it go in one batch."""
         return None
+
+    def changes_made(self, market: Market, rebalanced: Mapping[str, R]) -> Iterable[MemberChanges]:
+        """What today's rebalances have changed in the published indexes. A launch changes nothing."""
+        return ()
+
+    def coming_changes(self, market: Market, only: Collection[str]) -> Iterable[MemberChanges]:
+        """What the pro formas of some indexes' next rebalances change."""
+        return ()
 
     def weights_of(self, id: str) -> dict[str, float]:
         """An instrument's weight in each index that holds it, as of the last rebalance or close."""

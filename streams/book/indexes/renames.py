@@ -1,8 +1,9 @@
 """The effects of a rename, which are the same in every kind of index."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import cast
+from datetime import date
+from typing import TypeGuard, cast
 
 from parline.schemas.events import AnyReferenceEvent, CorporateAction
 from parline.schemas.messages import Effect
@@ -18,8 +19,7 @@ class Renames:
     kinds: IndexKinds
 
     def tracks(self, fact: AnyFact, market: Market) -> bool:
-        event = fact.event
-        return isinstance(event, CorporateAction) and event.action == "rename" and event.effective > market.config.start
+        return is_rename(fact.event) and fact.event.effective > market.config.start
 
     def is_due(self, fact: AnyFact, market: Market, rebalanced: Mapping[str, object]) -> bool:
         return True
@@ -33,21 +33,31 @@ class Renames:
         return [self._effects_of(cast(Action, market.facts.by_key[one.fact.key]), market) for one in events]
 
     def _effects_of(self, fact: Action, market: Market) -> EventEffects:
-        """Its effects stay under the old id, which is the one that a subscriber knows."""
         event, done = fact.event, fact.event.effective <= market.date
-        effects = [
-            Effect(
-                event_id=fact.event_id,
-                revision=event.revision,
-                action="rename",
-                id=event.id,
-                index=index,
-                status="applied" if done else "scheduled",
-                effective=event.effective,
-                reason=f"it is the same holding, and goes by {event.into} from {event.effective}",
-                before={"id": event.id},
-                after={"id": event.into or ""},
-            )
-            for index in self.kinds.weights_of(market.facts.current(event.id), market)
-        ]
-        return EventEffects(effects, done)
+        holders, old = self.kinds.weights_of(market.facts.current(event.id), market), market.facts.names.before(fact)
+        return EventEffects(rename_effects(fact, old, event.into or "", event.effective, holders, done=done), done)
+
+
+def is_rename(event: AnyReferenceEvent) -> TypeGuard[CorporateAction]:
+    return isinstance(event, CorporateAction) and event.action == "rename"
+
+
+def rename_effects(
+    cause: AnyFact, old: str, new: str, day: date, holders: Iterable[str], *, done: bool
+) -> list[Effect]:
+    """They stay under the old id, which is the one that a subscriber knows."""
+    return [
+        Effect(
+            event_id=cause.event_id,
+            revision=cause.event.revision,
+            action="rename",
+            id=old,
+            index=index,
+            status="applied" if done else "scheduled",
+            effective=day,
+            reason=f"it is the same holding, and goes by {new} from {day}",
+            before={"id": old},
+            after={"id": new},
+        )
+        for index in holders
+    ]

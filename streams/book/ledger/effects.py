@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Set
+from datetime import date
 from itertools import chain
 from typing import Any
 
@@ -16,12 +17,21 @@ ByInstrument = dict[str, tuple[Effect, ...]]
 
 def cancelled(effect: Effect, reason: str, revision: int | None = None) -> Effect:
     revision = effect.revision if revision is None else revision
-    return replace(effect, status="cancelled", revision=revision, reason=reason, before={}, after={})
+    return replace(
+        effect, status="cancelled", revision=revision, reason=reason, before={}, after={}, depends_on_price=False
+    )
+
+
+def rebalance_event_id(index: str, id: str, rebalance: date | None) -> str:
+    """For a change that no event caused."""
+    return f"rebalance:{index}:{id}:{rebalance}"
 
 
 class Effects(Struct, forbid_unknown_fields=True):
     # By the key of each event that is not finished, the last effect that was published for each holding.
     published: dict[str, ByInstrument] = field(default_factory=dict, name="said")
+    # By index and then by instrument, the scheduled changes that no event caused.
+    of_rebalances: dict[str, dict[str, Effect]] = {}
 
     def update(
         self,
@@ -41,11 +51,11 @@ class Effects(Struct, forbid_unknown_fields=True):
         for holding, old in published.items():
             new = implied.get(holding)
             replaced = revision is not None and (new is None or new.event_id != old.event_id)
-            if old.status != "cancelled" and (replaced or (new is None and old.status != "applied")):
+            if old.status != "cancelled" and (replaced or (new is None and not _is_complete(old))):
                 changes.append(cancelled(old, cancel_reason, revision))
         for holding, new in implied.items():
             last = published.get(holding)
-            if last is None or revision is not None or (last.status != "applied" and _state(last) != _state(new)):
+            if last is None or revision is not None or (last.status != "applied" and _has_moved_on(last, new)):
                 changes.append(new)
         if found.finished and only is None:
             del self.published[key]
@@ -53,16 +63,37 @@ class Effects(Struct, forbid_unknown_fields=True):
             known.update(_by_instrument((published | _by_holding(changes)).values()))
         return changes
 
-    def rename(self, new_ids: Mapping[str, str], keys: Iterable[str]) -> None:
-        """Go on with some events' effects under new ids. A rename's own effects tell subscribers, and keep the old."""
-        for known in filter(None, map(self.published.get, keys)):
+    def amend(self, key: str, effect: Effect) -> Effect:
+        """Put an effect in the place of the one that an event has for the same holding."""
+        known = self.published[key]
+        known[effect.id] = tuple(effect if old.index == effect.index else old for old in known[effect.id])
+        return effect
+
+    def rename(self, new_ids: Mapping[str, str], keys: Iterable[str]) -> list[Effect]:
+        """Cancel the effects still to come under old ids, and give them under the new. A rename's own keep the old."""
+        moved: list[tuple[Effect, Effect]] = []
+        for known in filter(None, map(self.published.get, sorted(keys))):
             for old in sorted(known.keys() & new_ids.keys()):
-                if known[old][0].action != "rename":
-                    known[new_ids[old]] = tuple(replace(effect, id=new_ids[old]) for effect in known.pop(old))
+                if pending := [one for one in known[old] if _is_pending(one) and one.action != "rename"]:
+                    known[old] = tuple(one for one in known[old] if one not in pending)
+                    known[new_ids[old]] = tuple(replace(one, id=new_ids[old]) for one in pending)
+                    moved += zip(pending, known[new_ids[old]], strict=True)
+        for index, scheduled in self.of_rebalances.items():
+            for old in sorted(scheduled.keys() & new_ids.keys()):
+                was, id = scheduled.pop(old), new_ids[old]
+                scheduled[id] = replace(was, id=id, event_id=rebalance_event_id(index, id, was.rebalance))
+                moved.append((was, scheduled[id]))
+        return [one for was, now in moved for one in (cancelled(was, f"it goes on under the id {now.id}"), now)]
+
+    def standing(self) -> Iterator[tuple[str, Effect]]:
+        """The effects of unfinished events, bar the cancelled ones, each with its event's key."""
+        for key, known in self.published.items():
+            yield from ((key, one) for one in chain(*known.values()) if one.status != "cancelled")
 
     def pending(self) -> Iterator[tuple[str, Effect]]:
-        for key, known in self.published.items():
-            yield from ((key, one) for one in chain(*known.values()) if one.status in ("scheduled", "deferred"))
+        """The scheduled and deferred effects, each with its event's key, or "" if no event caused it."""
+        yield from (pair for pair in self.standing() if _is_pending(pair[1]))
+        yield from (("", one) for scheduled in self.of_rebalances.values() for one in scheduled.values())
 
 
 def group_by_instrument(stored: dict[str, Any]) -> dict[str, Any]:
@@ -85,5 +116,15 @@ def _by_holding(effects: Iterable[Effect]) -> dict[tuple[str, str], Effect]:
     return {(effect.index, effect.id): effect for effect in effects}
 
 
-def _state(effect: Effect) -> tuple[object, ...]:
-    return effect.status, effect.effective
+def _is_pending(effect: Effect) -> bool:
+    return effect.status in ("scheduled", "deferred")
+
+
+def _is_complete(effect: Effect) -> bool:
+    """A call is applied on its own date, and can be undone until the bond has left."""
+    return effect.status == "applied" and (effect.rebalance or effect.effective) <= effect.effective
+
+
+def _has_moved_on(last: Effect, new: Effect) -> bool:
+    is_repriced = new.depends_on_price and new.after != last.after
+    return is_repriced or (last.status, last.effective) != (new.status, new.effective)

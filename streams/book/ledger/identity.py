@@ -1,13 +1,17 @@
 """What must follow when ids are joined or parted, or when two actions turn out to be one."""
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import cast
 
 from msgspec.structs import replace
 
 from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction
+from parline.schemas.messages import Effect
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.kinds import IndexKinds
+from parline.streams.book.indexes.renames import is_rename, rename_effects
+from parline.streams.book.ledger.effect_fields import with_facts
 from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.market import Action, AnyFact, Facts, Market, ReceivedEvent
 from parline.streams.book.market.names import linked_ids
@@ -30,12 +34,23 @@ def undone_rename(given: str, sent_as: str, market: Market, kinds: IndexKinds) -
     return {given: own}
 
 
-def rename(new_ids: Mapping[str, str], facts: Facts, kinds: IndexKinds, effects: Effects) -> None:
+def effects_of_link(fact: AnyFact, new_ids: Mapping[str, str], market: Market, kinds: IndexKinds) -> list[Effect]:
+    """Terms that list a held id, or a rename that is withdrawn, change a holding's id as a rename does."""
+    if not new_ids or (is_rename(fact.event) and not fact.event.cancelled):
+        return []
+    found = (
+        rename_effects(fact, old, new, market.date, kinds.weights_of(old, market), done=True)
+        for old, new in sorted(new_ids.items())
+    )
+    return with_facts(chain.from_iterable(found), fact, market)
+
+
+def rename(new_ids: Mapping[str, str], facts: Facts, kinds: IndexKinds, effects: Effects) -> list[Effect]:
     for kind in kinds:
         kind.rename(new_ids)
     bonds = [fact.event for id in new_ids for fact in facts.about(id, Bond)]
     subjects = set(new_ids).union(*map(ReferenceData(facts).names, bonds))
-    effects.rename(new_ids, (fact.key for id in subjects for fact in facts.all_about(id)))
+    return effects.rename(new_ids, {fact.key for id in subjects for fact in facts.all_about(id)})
 
 
 def superseded_by(fact: AnyFact, facts: Facts) -> list[Action]:

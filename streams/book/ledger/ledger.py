@@ -23,13 +23,14 @@ from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
-from parline.streams.book.ledger import identity, price_exceptions
+from parline.streams.book.ledger import identity, price_exceptions, rebalance_effects
 from parline.streams.book.ledger.closing import Constituents, LastClose, close_index, digest
 from parline.streams.book.ledger.copies import copy_mutable
+from parline.streams.book.ledger.effect_fields import with_facts
 from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.ledger.plausibility.doubts import Doubts
 from parline.streams.book.ledger.plausibility.quotes import odd_asks
-from parline.streams.book.ledger.reporter import Reporter
+from parline.streams.book.ledger.reporter import Rebalances, Reporter
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.carry import carry
@@ -199,7 +200,10 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         if self.day_started:
             return []
         self.day_started = True
-        return self._report_due(self._reporter(self.market())) if self.effects.published else []
+        reporter = self._reporter(self.market())
+        effects = [*reporter.add_due(), *reporter.report()] if self.effects.published else []
+        self.reported += effects
+        return effects
 
     def close(self) -> DayResult:
         """Close the open day, and open the next."""
@@ -228,11 +232,30 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         # With no indexes at all, it is only checking a feed.
         if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
             self._check_close(market, valuations)
-        if self.effects.published:
-            effects += self._report_due(Reporter(self.effects, self.kinds, market, self.day_started, records))
-        result = DayResult(self.inputs(), closes, rebalances, digests, constituents, self.reported, effects)
+        closing = self._effects_of_close(market, records)
+        inputs, reported = self.inputs(), self.reported
         self._open_next_day(market)
-        return result
+        closing += [*self.reported, *self._effects_to_come({index.id for index, _ in valuations})]
+        self.reported = []  # Those of the renames that the new day brings go out with the close.
+        closing = list({effect.subject: effect for effect in closing}.values())  # The pro forma may have amended some.
+        return DayResult(inputs, closes, rebalances, digests, constituents, reported + closing, effects + closing)
+
+    def _effects_of_close(self, market: Market, records: Rebalances) -> list[Effect]:
+        """What the close has done to events' effects, and the rest of what its rebalances changed."""
+        made = [one for kind in self.kinds for one in kind.changes_made(market, records.get(type(kind), {}))]
+        earlier = [effect for _, effect in self.effects.standing()] if made else []
+        reporter = Reporter(self.effects, self.kinds, market, self.day_started, records)
+        effects = [*reporter.add_due(), *reporter.report()] if self.effects.published else []
+        return [*effects, *rebalance_effects.apply(self.effects, made, [*earlier, *effects], market)]
+
+    def _effects_to_come(self, closed: set[str]) -> list[Effect]:
+        """The next day has no quotes yet, so its pro formas are on the prices of the close."""
+        if not closed:
+            return []
+        market = self.market()
+        published = {id for id, index in market.day.indexes.items() if index.published and id in closed}
+        coming = (one for kind in self.kinds for one in kind.coming_changes(market, published))
+        return list(rebalance_effects.schedule(self.effects, coming, closed, market))
 
     def _keep(self, fact: AnyFact, reporter: Reporter) -> None:
         facts, event, old = self.facts, fact.event, self.facts.get(fact.key)
@@ -244,7 +267,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         unattached = identity.unattached_actions(event, facts, self.kinds)
         self._file(fact, old, reporter)
         if isinstance(event, CorporateAction) and (old is None or old.digest != fact.digest):
-            self._catch_up(old, fact.key)
+            self.reported += self._catch_up(old, fact.key)
         if (superseded := identity.superseded_by(fact, facts)) or unattached:
             self._count_once(fact, superseded, unattached, reporter)
         Doubts(self.doubts, reporter.market, self.kinds).check_event(fact, old)
@@ -257,9 +280,13 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             self.__dict__.pop("_calendars", None)
             self.open(self.date)
             reporter.market = self.market()
-        if old and linked_ids(old.event):
-            self._rename(identity.undone_rename(old.event.id, sent_as, reporter.market, self.kinds))
-        self._rename(self.facts.take_renames())
+        market = reporter.market
+        undone = (
+            identity.undone_rename(old.event.id, sent_as, market, self.kinds) if old and linked_ids(old.event) else {}
+        )
+        for new_ids in (undone, self.facts.take_renames()):
+            self.reported += identity.effects_of_link(fact, new_ids, market, self.kinds)
+            self._rename(new_ids)
         reporter.add(fact.key, replaced=old is not None and old.digest != fact.digest, launched=bool(self.last_closes))
 
     def _count_once(self, cause: AnyFact, superseded: list[Action], unattached: list[str], reporter: Reporter) -> None:
@@ -280,11 +307,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         if event.into:
             self.tape.slots.place([event.into])  # So that live levels see its first quote.
         before, now, market = cast("Action | None", old), cast(Action, new), self.market()
-        return [effect for kind in self.kinds for effect in kind.catch_up(before, now, market)]
+        return with_facts((one for kind in self.kinds for one in kind.catch_up(before, now, market)), now, market)
 
     def _rename(self, new_ids: dict[str, str]) -> None:
         if new_ids:
-            identity.rename(new_ids, self.facts, self.kinds, self.effects)
+            self.reported += identity.rename(new_ids, self.facts, self.kinds, self.effects)
             for id in self.doubts.keys() & new_ids.keys():
                 del self.doubts[id]
 
@@ -312,8 +339,3 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     def _reporter(self, market: Market) -> Reporter:
         return Reporter(self.effects, self.kinds, market, self.day_started)
-
-    def _report_due(self, reporter: Reporter) -> list[Effect]:
-        effects = [*reporter.add_due(), *reporter.report()]
-        self.reported += effects
-        return effects

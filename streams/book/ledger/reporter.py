@@ -9,6 +9,7 @@ from parline.schemas.messages import Effect
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Tracked
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.indexes.renames import Renames
+from parline.streams.book.ledger.effect_fields import with_facts
 from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.market import AnyFact, Market
 from parline.streams.book.market.names import linked_ids
@@ -79,7 +80,8 @@ class Reporter:
         effects = []
         for fact, only in events:
             reason = _why_cancelled(fact.event, revision := self._revisions.get(fact.key))
-            effects += self.effects.update(fact.key, found[fact.key], reason, revision, only)
+            implied = found[fact.key]._replace(effects=with_facts(found[fact.key].effects, fact, market))
+            effects += self.effects.update(fact.key, implied, reason, revision, only)
         return effects
 
     def _fact(self, key: str) -> AnyFact:

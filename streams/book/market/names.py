@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date
+from itertools import takewhile
 from typing import cast
 
 from parline.schemas.events import Bond, CorporateAction, Fund, ReferenceEvent
@@ -88,6 +89,12 @@ class Names:
         """The id that an instrument had before any rename."""
         return self._first(self._links(self.of(id))) or id
 
+    def before(self, rename: Link) -> str:
+        """The id that an instrument goes by until a rename, which may have named it by any other."""
+        links = self._links(self.of(rename.event.id))
+        earlier = takewhile(lambda fact: fact.key != rename.key, links)
+        return self._last_rename(earlier, date.max) or self._first(links) or rename.event.id
+
     def _neighbours(self, id: str) -> Iterator[str]:
         for fact in self._from.get(id, {}).values():
             is_rename = isinstance(fact.event, CorporateAction)
@@ -105,13 +112,16 @@ class Names:
         ids = [fact.event.id for fact in links]
         return next((id for id in ids if id not in self._renamed_to), ids[0] if ids else None)
 
+    def _last_rename(self, links: Iterable[Link], by: date) -> str | None:
+        events = (fact.event for fact in links)
+        renames = [one.into for one in events if isinstance(one, CorporateAction) and one.effective <= by]
+        return renames[-1] if renames else None
+
     def _regroup(self, starts: Iterable[str]) -> set[str]:
         former = set()
         for start in starts:
             links = self._links(ids := self.of(start))
-            events = (fact.event for fact in links)
-            renames = [one.into for one in events if isinstance(one, CorporateAction) and one.effective <= self._today]
-            name = (renames[-1] if renames else self._first(links)) or start
+            name = self._last_rename(links, self._today) or self._first(links) or start
             for id in ids:
                 if (was := self.current.pop(id, id)) != name:
                     former.add(was)

@@ -9,22 +9,24 @@ from math import isnan
 from msgspec.structs import replace
 
 from parline.calculators.dates import month_end
-from parline.calculators.eligibility import PAIRED
+from parline.calculators.eligibility import PAIRED, UNPRICED
 from parline.schemas.events import Bond, CorporateAction, Decision, Sanction
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.timestamps import ONE_DAY, Instant
-from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.event_groups import BondEvent
 from parline.streams.book.indexes.bonds.holders import Holders, Places
 from parline.streams.book.indexes.bonds.lockouts import Timetable
+from parline.streams.book.indexes.bonds.member_changes import in_part
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.pricing import had_price
 from parline.streams.book.indexes.bonds.projection import Projection
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.selection import Choice
 from parline.streams.book.indexes.bonds.terms_changes import differences
 from parline.streams.book.indexes.bonds.tree import IndexTree, Node
+from parline.streams.book.indexes.member_changes import outcome, without_the_same
 from parline.streams.book.market import ActiveIndex, Market
 
 Change = tuple[Figures, Figures]
@@ -89,8 +91,9 @@ class EffectCalculator:
             if node.id in portfolios and (applied := self._applied_in(node) if closing else _NONE) is not None:
                 if not (everywhere := everywhere & applied):
                     break
+        has_left = not self._timing.called or self._market.date == month_end(self._market.date)
         for event in self._events:
-            event.finished = event in everywhere
+            event.finished = has_left and event in everywhere
 
     def _concerned(self) -> list[Node]:
         """The indexes that hold any of the events' bonds, or did until this close, or could. For one event, few do."""
@@ -127,7 +130,7 @@ class EffectCalculator:
                 if event not in applied:
                     event.effects.append(self._call(node.index, event, "scheduled", coming.due))
             return
-        if (found := coming.by_choices.get(key := (before, after, *held))) is None:
+        if (found := coming.by_choices.get(key := (before, after, node.index.schedule.sources, *held))) is None:
             found = coming.by_choices[key] = list(self._foreseen(node.index, coming, before, after, held))
         for event, effect in found:
             if event not in applied:
@@ -139,14 +142,15 @@ class EffectCalculator:
         was, now, by_bond = before.members, after.members, coming.by_bond
         for id, event in self._concerning(was.union(now, held), was, after):
             why_out = None if id in now else after.why_out(id)
+            if not (why_out or id in held or had_price(index, self._market, id)):
+                why_out = UNPRICED
             if (key := (id, id in held, id in was, why_out)) not in by_bond:
                 figures = _projected(before, id, member=id in was), _projected(after, id, member=id in now)
                 change = self._change(*figures, _terms(before, id), _terms(after, id))
-                reason = f"{self._what(event, coming.when)}; {_outcome(id in held, why_out, coming.due)}"
+                reason = f"{self._what(event, coming.when)}; {outcome(id in held, why_out, coming.due)}"
+                told = self._effect(event, index, id, coming.status, coming.due, reason, change)
                 is_news = self._timing.action != "terms" or any(change)
-                by_bond[key] = (
-                    self._effect(event, index, id, coming.status, coming.due, reason, change) if is_news else None
-                )
+                by_bond[key] = (_waiting_for_a_price(told) if why_out == UNPRICED else told) if is_news else None
             if effect := by_bond[key]:
                 yield event, effect
 
@@ -182,16 +186,14 @@ class EffectCalculator:
         was_at: int | None,
         now_at: int | None,
     ) -> None:
-        today, phasing, choice = self._market.date, rules_of(index).rating_phasing, done.choice
+        today, choice = self._market.date, done.choice
         why_out, now = None, _held(done.after, now_at)
         if now_at is None:
             why_out, now = choice.why_out(id), _projected(choice, id, member=False) | now
         terms = None if was_at is None else old.table.bonds[old.lots.rows.item(old.places.item(was_at))]
         before, after = self._change(_held(old, was_at), now, terms, _terms(choice, id))
         if self._timing.action != "terms" or after.keys() - {"weight"}:
-            reason = _outcome(was_at is not None, why_out, today)
-            if phasing and (steps := done.after.bond_steps.get(id)):
-                reason += f", in part: {steps} of {phasing.months} steps"
+            reason = outcome(was_at is not None, why_out, today) + in_part(index, done.after, id)
             event.effects.append(self._effect(event, index, id, "applied", today, reason, (before, after)))
 
     def _concerning(self, ids: Set[str], had: Set[str], after: Choice) -> list[tuple[str, BondEvent]]:
@@ -236,10 +238,8 @@ class EffectCalculator:
         """Each side without what stays the same."""
         has_terms = self._timing.action in ("terms", "merger")
         was, now = differences(old, new, "issuer") if old and new and has_terms else ({}, {})
-        return (
-            {name: value for name, value in before.items() if after.get(name) != value} | was,
-            {name: value for name, value in after.items() if before.get(name) != value} | now,
-        )
+        before, after = without_the_same(before, after)
+        return before | was, after | now
 
     def _due(self, timetable: Timetable, earliest: date) -> date:
         """The first rebalance from `earliest` on that may act on the events."""
@@ -294,6 +294,11 @@ class EffectCalculator:
         return self._standing.earlier_holders.of(self._tranche_of)
 
 
+def _waiting_for_a_price(entering: Effect) -> Effect:
+    reason = f"{entering.reason} at the last close; a price by then will let it in"
+    return replace(entering, reason=reason, after=entering.after | {"member": False}, depends_on_price=True)
+
+
 def _terms(choice: Choice, id: str) -> Bond | None:
     row = choice.universe.row.get(id)
     return None if row is None else choice.universe.bonds[row]
@@ -312,9 +317,3 @@ def _held(portfolio: Portfolio, place: int | None) -> Figures:
     lots, lot, weight = portfolio.lots, portfolio.places.item(place), portfolio.weight.item(place)
     figures: Figures = {"member": True, "par": lots.par.item(lot), "rating": letters(lots.rating.item(lot))}
     return figures if isnan(weight) else figures | {"weight": weight}
-
-
-def _outcome(held: bool, why_out: str | None, rebalance: date) -> str:
-    if why_out:
-        return f"it {'leaves' if held else 'does not enter'} on {rebalance}, as {why_out}"
-    return f"it {'stays' if held else 'enters'} on {rebalance}"

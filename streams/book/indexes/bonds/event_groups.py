@@ -10,7 +10,7 @@ from parline.schemas.events import Bond, CorporateAction
 from parline.schemas.messages import Effect
 from parline.streams.book.indexes.bonds.affected import AffectedBonds, dependencies, not_before
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
-from parline.streams.book.indexes.bonds.reference_data import as_call
+from parline.streams.book.indexes.bonds.reference_data import ReferenceData, as_call
 from parline.streams.book.indexes.bonds.tree import IndexTree
 from parline.streams.book.indexes.kind import Tracked
 from parline.streams.book.market import Market
@@ -33,6 +33,8 @@ class BondEvent:
     def __init__(self, tracked: Tracked, market: Market, rebalanced: Mapping[str, Rebalanced]) -> None:
         self.fact, event, cutoff = tracked.fact, tracked.fact.event, market.config.cutoff
         self.affected, self.call = AffectedBonds(event, market, tracked.only), as_call(event)
+        if self.call and not _stands(self.call, market):
+            self.affected = AffectedBonds(event, market, only=frozenset())
         self.effects: list[Effect] = []
         self.finished = True
         action = event.action if isinstance(event, CorporateAction) else event.type
@@ -49,6 +51,12 @@ class BondEvent:
             self.call.effective if self.call else None,
             action == "new_issue" and any(map(is_temporary, reasons)),
         )
+
+
+def _stands(call: CorporateAction, market: Market) -> bool:
+    """Of two calls of one bond, the one that was announced later counts."""
+    reference = ReferenceData(market.facts)
+    return (bond := reference.terms(call.id)) is None or reference.call(bond) == call
 
 
 def independent_groups(events: Iterable[BondEvent], market: Market, tree: IndexTree) -> list[list[BondEvent]]:

@@ -25,6 +25,7 @@ from parline.streams.book.indexes.bonds.event_groups import BondEvent, independe
 from parline.streams.book.indexes.bonds.holders import Holders
 from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.lot_values import LotValues
+from parline.streams.book.indexes.bonds.member_changes import member_changes
 from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, take_over
@@ -33,6 +34,7 @@ from parline.streams.book.indexes.bonds.retirement import forget_old_reports, re
 from parline.streams.book.indexes.bonds.tree import IndexTree
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
+from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.indexes.openings import Opening, opening_of
 from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Prices, Problem
 
@@ -119,6 +121,14 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         versions = [*known, event] if isinstance(event, Bond) else known
         return dependencies(versions, market, self._tree(market)) | {event.id}
 
+    def changes_made(self, market: Market, rebalanced: Rebalances) -> Iterator[MemberChanges]:
+        made = ((market.day.indexes[id], done) for id, done in rebalanced.items() if done.before)
+        return (member_changes(index, done, market) for index, done in made if index.published)
+
+    def coming_changes(self, market: Market, only: Collection[str]) -> Iterator[MemberChanges]:
+        coming = pro_forma.rebalances(market, 1, only, self.portfolios, self.lockout_fx)
+        return (member_changes(index, done, market) for index, done in coming)
+
     def weights_of(self, id: str) -> dict[str, float]:
         return {index: self.portfolios[index].weight.item(at[id]) for index, at in self._holders.of([id]).items()}
 
@@ -146,7 +156,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         return month_end(market.date), Timetable.of(index, market).lockout(month_end(market.date))
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterator[ProForma]:
-        return pro_forma.pro_formas(market, months, only, self.portfolios, self.lockout_fx)
+        coming = pro_forma.rebalances(market, months, only, self.portfolios, self.lockout_fx)
+        return (pro_forma.as_message(index, done, market) for index, done in coming)
 
     def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
         return pro_forma.unit_values(index, market, coming, ids, self.portfolios)

@@ -23,3 +23,18 @@ def prices_by_slot(index: ActiveIndex, market: Market, portfolios: Portfolios) -
         by_all = np.asarray(held.all(axis=0))
         prices, priced_by[by_all] = market.prices_by_slot(schedule).where(by_all, prices), place
     return prices, priced_by
+
+
+def had_price(index: ActiveIndex, market: Market, id: str) -> bool:
+    """Whether a bond had a price by the last cut-off. Unlike today's, that is the same however its quotes arrive."""
+    tape, carried = market.tape.index(market.facts.names), market.tape.carried
+    if (instrument := tape.find([id]))[0] < 0:
+        return False
+    slots = tape.slots_of(instrument)
+    starts, ends = (
+        np.searchsorted(market.once("carried", carried["slot"].copy), slots, side) for side in ("left", "right")
+    )
+    quoted = (
+        slot for slot, start, end in zip(slots, starts, ends, strict=True) if carried["accepted"][start:end].any()
+    )
+    return any(one.counts(tape.sources.ids[tape.source[slot]] or None) for slot in quoted for one in index.schedules)

@@ -19,7 +19,7 @@ from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_o
 from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
-from parline.streams.book.indexes.bonds.rebalance import rebalance
+from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.market import ActiveIndex, Market
@@ -27,9 +27,9 @@ from parline.streams.book.market import ActiveIndex, Market
 _MISSING = {"it is unrated": "a rating", UNPRICED: "a price"}  # By the reason for which a bond is out.
 
 
-def pro_formas(
+def rebalances(
     market: Market, months: int, only: Collection[str], held: Portfolios, fx: LockoutFx
-) -> Iterator[ProForma]:
+) -> Iterator[tuple[ActiveIndex, Rebalanced]]:
     portfolios, needed = dict(held), {index.id for id in only for index in _with_components(id, market)}
     for day in (month_end(market.date, ahead) for ahead in range(months)):
         for index in bond_indexes(market):
@@ -37,8 +37,12 @@ def pro_formas(
                 done = rebalance(index, market, day, portfolios, fx.get(index.id, {}))
                 portfolios[index.id] = done.after
                 if index.id in only:
-                    lockout = Timetable.of(index, market).lockout_day(day)
-                    yield ProForma(day, index.id, lockout, *done.changes(), done.after.listed())
+                    yield index, done
+
+
+def as_message(index: ActiveIndex, done: Rebalanced, market: Market) -> ProForma:
+    day = done.after.base
+    return ProForma(day, index.id, Timetable.of(index, market).lockout_day(day), *done.changes(), done.after.listed())
 
 
 def explain(index: ActiveIndex, market: Market, id: str, held: Portfolios, fx: LockoutFx) -> Membership:

@@ -61,7 +61,7 @@ def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfol
         before.bond_steps,
         wanted=wanted,
         arriving={id for id, new in zip(done.after.ids, entering, strict=True) if not (new or id in had)},
-        leaving={id: had[id] for id in lenient if id not in wanted},
+        leaving={id: had[id] for id in lenient if id in had and id not in wanted},
     )
     if not steps:
         return done

@@ -3,15 +3,19 @@
 from collections.abc import Sequence
 from datetime import date
 
+from msgspec.structs import replace
+
 from parline.calculators.divisors import Basket
 from parline.schemas.events import Fund
 from parline.schemas.messages import Effect, EffectStatus, Figures, Member
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.funds.actions import after_actions, ending
 from parline.streams.book.indexes.funds.holding import Holding, rules_of
+from parline.streams.book.indexes.funds.member_changes import figures_of, first_close_after
 from parline.streams.book.indexes.funds.schedule import coming, data_date, data_deadline
 from parline.streams.book.indexes.funds.universe import why_outside
 from parline.streams.book.indexes.funds.valuation import after_mergers, merged
+from parline.streams.book.indexes.member_changes import without_the_same
 from parline.streams.book.market import Action, ActiveIndex, Fact, Market
 from parline.streams.book.market.ex_dates import actions_between
 
@@ -30,15 +34,17 @@ def ex_date_effect(
     actions = actions_between(market.facts, held.ids, passed, event.effective)
     step = actions.index(action)
     baskets = (after_actions(held.basket, held.ids, actions[:count]) for count in (step, step + 1))
-    sides = (_ex_date_figures(action, held.ids, basket, applied) for basket in baskets)
+    sides = (_ex_date_figures(action, held.ids, basket) for basket in baskets)
     return _effect(action, index, applied, effective, f"{_what(action)} before the open on {effective}", *sides)
 
 
 def late_effect(action: Action, index: ActiveIndex, before: Holding, after: Holding, market: Market) -> Effect:
     """Of a split or a distribution that a basket has caught up with."""
     effective = index.schedule.next_close(max(market.date, after.closed + ONE_DAY))
-    reason = f"{_what(action)} from {effective}, as it was not known for this fund on {action.event.effective}"
-    sides = (_ex_date_figures(action, held.ids, held.basket, applied=True) for held in (before, after))
+    reason = f"it is undone from {effective}, as it was cancelled or put off"
+    if not action.event.cancelled and action.event.effective <= after.closed:
+        reason = f"{_what(action)} from {effective}, as the close of {action.event.effective} did not have it so"
+    sides = (_ex_date_figures(action, held.ids, held.basket) for held in (before, after))
     return _effect(action, index, True, effective, reason, *sides)
 
 
@@ -47,31 +53,37 @@ def _what(action: Action) -> str:
     return f"each share becomes {event.ratio:g}" if event.action == "split" else f"{event.cash:g} a share is reinvested"
 
 
-def _ex_date_figures(action: Action, ids: Sequence[str], basket: Basket, applied: bool) -> Figures:
+def _ex_date_figures(action: Action, ids: Sequence[str], basket: Basket) -> Figures:
     if action.event.action == "split":
         return {"shares": float(basket.shares[ids.index(action.event.id)])}
-    if not (applied and basket.total_divisor > 0):  # Divisors rest on the last close before the ex-date.
+    if not basket.total_divisor > 0:
         return {}
     special: Figures = {"price_divisor": basket.price_divisor} if action.event.special else {}
     return {"total_divisor": basket.total_divisor} | special
 
 
-def merger_effect(
+def merger_effects(
     action: Action, index: ActiveIndex, held: Holding, market: Market, day_started: bool
-) -> Effect | None:
+) -> list[Effect]:
+    """One for the fund that ends, and one for the fund that it goes into."""
     event = action.event
     before, eve = after_mergers(held, index, market, event.effective, before=action)
     if event.id not in before.ids or ending(market.facts, event.id, event.effective) != action:
-        return None
+        return []
     effective = index.schedule.next_close(max(event.effective, held.closed + ONE_DAY))
     applied, into = day_started and effective <= market.date, market.facts.current(event.into or "")
-    shares = float(before.basket.shares[before.ids.index(event.id)])
-    old: Figures = {"member": True, "shares": shares}
-    new: Figures = {"member": False, "into": into, "shares_of_into": shares * (event.ratio or 1)}
+    after = merged(before, action, index, market, eve)
+    had, has = ({one.id: one.shares for one in side.positions} for side in (before, after))
+    old: Figures = {"member": True, "shares": had[event.id]}
+    new: Figures = {"member": False, "into": into, "shares_of_into": had[event.id] * (event.ratio or 1)}
     if applied:
-        old, new = old | _divisors(before), new | _divisors(merged(before, action, index, market, eve))
+        old, new = old | _divisors(before), new | _divisors(after)
     reason = f"each share becomes {event.ratio:g} of {into} before the open on {effective}"
-    return _effect(action, index, applied, effective, reason, old, new)
+    ends = _effect(action, index, applied, effective, reason, old, new)
+    was: Figures = {"member": True, "shares": had[into]} if into in had else {"member": False}
+    sides = without_the_same(was, {"member": True, "shares": has[into]})
+    reason = f"it takes the place of {event.id} before the open on {effective}"
+    return [ends, replace(_effect(action, index, applied, effective, reason, *sides), id=into)]
 
 
 def delisting_effect(
@@ -109,6 +121,7 @@ def _effect(
         reason=reason,
         before=before,
         after=after,
+        depends_on_price=not applied and "total_divisor" in after,  # Divisors rest on the close before the ex-date.
     )
 
 
@@ -129,7 +142,7 @@ def fund_effect(
             id=id,
             index=index.id,
             status=status,
-            effective=index.schedule.next_close(max(day, held.closed) + ONE_DAY),
+            effective=first_close_after(day, index, held),
             rebalance=day,
             reason=reason,
             before=old,
@@ -156,7 +169,4 @@ def _concerns(fund: Fund, index: ActiveIndex, members: Sequence[Member], market:
 
 
 def _figures(id: str, members: Sequence[Member]) -> Figures:
-    member = next((member for member in members if member.id == id), None)
-    if member is None:
-        return {"member": False, "weight": 0.0}
-    return {"member": True, "weight": member.weight, "shares": member.shares or 0.0}
+    return figures_of(next((member for member in members if member.id == id), None))

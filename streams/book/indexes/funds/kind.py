@@ -18,8 +18,9 @@ from parline.schemas.events import CorporateAction, Fund
 from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
+from parline.schemas.timestamps import ONE_DAY
 from parline.schemas.wording import PASSES
-from parline.streams.book.indexes.funds import after_close, checks, effects, fixed_shares
+from parline.streams.book.indexes.funds import after_close, checks, effects, fixed_shares, member_changes
 from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.indexes.funds.holding import Holding, bought, rules_of, take_up
 from parline.streams.book.indexes.funds.late_actions import caught_up
@@ -28,6 +29,7 @@ from parline.streams.book.indexes.funds.schedule import coming, data_deadline, i
 from parline.streams.book.indexes.funds.takeover import given_holding, with_divisors
 from parline.streams.book.indexes.funds.valuation import value
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
+from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.indexes.openings import opening_of
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Fact, Market, Problem
 from parline.streams.book.market.active_indexes import in_force
@@ -103,13 +105,22 @@ class FundIndexes(IndexKind[Attempt]):
 
     def is_due(self, fact: AnyFact, market: Market, rebalanced: Attempts) -> bool:
         if market.closing:
-            return bool(rebalanced) or market.date == market.config.start
+            return bool(rebalanced) or market.date == market.config.start or self._is_eve_of(fact, market)
         return isinstance(fact.event, CorporateAction) and fact.event.effective <= market.date
 
     def effects_of(
         self, events: Sequence[Tracked], market: Market, rebalanced: Attempts, day_started: bool
     ) -> list[EventEffects]:
         return [self._effects_of(one.fact, market, rebalanced, day_started) for one in events]
+
+    def changes_made(self, market: Market, rebalanced: Attempts) -> Iterator[MemberChanges]:
+        for index, held in self._published(market):
+            if before := rebalanced.get(index.id, Attempt()).replaced:
+                yield member_changes.made(index, before, held, market)
+
+    def coming_changes(self, market: Market, only: Collection[str]) -> Iterator[MemberChanges]:
+        for due in self.pro_formas(market, 0, only):
+            yield member_changes.coming(market.day.indexes[due.index], self.holdings[due.index], due, market)
 
     def weights_of(self, id: str) -> dict[str, float]:
         holders = ((index, held) for index, held in self.holdings.items() if id in held.ids)
@@ -185,17 +196,25 @@ class FundIndexes(IndexKind[Attempt]):
             if (index := market.day.indexes.get(id)) and index.published:
                 yield index, held
 
+    def _is_eve_of(self, fact: AnyFact, market: Market) -> bool:
+        """Whether this is an index's last close before a distribution, which settles its divisors."""
+        if not (isinstance(event := fact.event, CorporateAction) and event.action == "distribution"):
+            return False
+        holders = (index.schedule for index, held in self._published(market) if event.id in held.ids)
+        return any(market.date < event.effective <= one.next_close(market.date + ONE_DAY) for one in holders)
+
     def _effects_of(self, fact: AnyFact, market: Market, rebalanced: Attempts, day_started: bool) -> EventEffects:
-        def effect(index: ActiveIndex, held: Holding) -> Effect | None:
+        def in_index(index: ActiveIndex, held: Holding) -> Sequence[Effect | None]:
             attempt, action = rebalanced.get(index.id, Attempt()), cast(Action, fact)
             if isinstance(fact.event, Fund):
-                return effects.fund_effect(cast(Fact[Fund], fact), index, held, market, attempt.replaced)
+                return [effects.fund_effect(cast(Fact[Fund], fact), index, held, market, attempt.replaced)]
             if action.event.action == "delisting":
-                return effects.delisting_effect(action, index, held, market, attempt.left)
-            at_open = effects.merger_effect if action.event.action == "merger" else effects.ex_date_effect
-            return at_open(action, index, held, market, day_started)
+                return [effects.delisting_effect(action, index, held, market, attempt.left)]
+            if action.event.action == "merger":
+                return effects.merger_effects(action, index, held, market, day_started)
+            return [effects.ex_date_effect(action, index, held, market, day_started)]
 
-        found = list(filter(None, (effect(index, held) for index, held in self._published(market))))
+        found = [effect for index, held in self._published(market) for effect in in_index(index, held) if effect]
         if isinstance(fact.event, CorporateAction):
             return EventEffects(found, not found and fact.event.effective < market.date)
         return EventEffects(found, all(one.status in ("applied", "cancelled") for one in found))
