@@ -1,13 +1,14 @@
 """The bonds that a rebalance chooses from. All indexes with the same lock-out share them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 from parline.calculators.universe import Universe
 from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
-from parline.streams.book.market import Facts
+from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
+from parline.streams.book.market import Facts, Market
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +16,16 @@ class CandidateUniverse:
     key: str  # The name under which portfolios find the table.
     universe: Universe
     table: MonthTerms  # The same bonds as the universe, in the same rows.
+    _marked: dict[date | None, Marked] = field(default_factory=dict)
+
+    def marked(self, market: Market) -> Marked:
+        """The bonds at the rebalance. If they are all plain, it does not matter which day that is seen from."""
+        as_of = market.date if self.table.special else None
+        if (found := self._marked.get(as_of)) is None:
+            found = mark_table(self.table, market, self.table.base, sinking_at_par=False, as_of=market.date)
+            self._marked.clear()
+            self._marked[as_of] = found
+        return found
 
     @classmethod
     def of(cls, facts: Facts, day: date, lockout: Instant) -> "CandidateUniverse":

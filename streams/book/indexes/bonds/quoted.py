@@ -8,7 +8,6 @@ from parline.calculators.arrays import Floats, Ints, Mask
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
 from parline.streams.book.indexes.bonds.portfolio import LotNumbers, Lots
-from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
 from parline.streams.book.market import Market, Prices
 
@@ -22,10 +21,7 @@ class Quoted:
         self._bid, self._ask = by_slot.bid.take(slots), by_slot.ask.take(slots)
         self._key = f"{table.base} {first_index} and others"
         self.priced: Mask = ~np.isnan(self._bid)
-        self.opening = market.once(
-            ("opening", candidates),
-            lambda: mark_table(table, market, table.base, sinking_at_par=False, as_of=market.date),
-        )
+        self.opening = candidates.marked(market)
 
     def shared(self, rows: Ints, at_ask: Mask) -> tuple[str, Lots, LotNumbers]:
         """The key of the lots that indexes share, those lots, and the ones that are the whole of some bonds."""

@@ -62,7 +62,8 @@ def test_a_late_rename_cancels_the_entry_of_what_was_taken_for_a_new_issue():
     published = replay(
         [*listed("A"), *twin, action("A", "rename", "2024-03-06", "2024-03-05", into="N")], "us-corporate"
     )
-    assert [one["status"] for one in published.effects(action="new_issue")] == ["scheduled", "cancelled"]
+    *_, entering, last = published.effects(action="new_issue")
+    assert (entering["after"]["member"], last["status"]) == (True, "cancelled")
 
 
 def test_a_funds_correction_does_not_wait_for_a_bonds_that_came_with_it():

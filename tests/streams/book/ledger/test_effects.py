@@ -73,22 +73,39 @@ def test_a_revision_and_a_cancellation_are_each_reported():
     assert result.weights(MARCH) == pytest.approx({"A": 0.5, "B": 0.5})
 
 
-def test_a_new_issue_is_reported_once_its_rating_makes_it_eligible():
+def test_a_new_issue_is_reported_once_its_rating_makes_it_eligible_and_enters_once_a_close_has_its_price():
     result = run(bond("N", "2024-03-11"), rating("N", "A", "2024-03-12"), price("N", 100, "2024-03-12"))
-    assert story(result, action="new_issue") == [("scheduled", MARCH), ("applied", MARCH)]
+    told = [
+        (one["status"], one["after"]["member"], one["depends_on_price"]) for one in result.effects(action="new_issue")
+    ]
+    assert told == [("scheduled", False, True), ("scheduled", True, False), ("applied", True, False)]
 
 
 def test_a_new_issue_with_no_price_is_deferred_until_it_has_one():
     new = [bond("N", "2024-03-11"), rating("N", "A", "2024-03-11"), price("N", 100, "2024-04-10")]
     result = run(*new, indexes=["us-corporate", "us-corporate-5-10"])
     for index in ("us-corporate", "us-corporate-5-10"):
-        told = story(result, action="new_issue", index=index)
-        assert told == [("scheduled", MARCH), ("deferred", APRIL), ("applied", APRIL)]
+        wanted = {"action": "new_issue", "index": index}
+        assert story(result, **wanted) == [("scheduled", MARCH), *[("deferred", APRIL)] * 2, ("applied", APRIL)]
+        assert [one["after"]["member"] for one in result.effects(**wanted)] == [False, False, True, True]
+
+
+def test_a_new_issue_that_was_quoted_before_it_was_announced_enters_at_once():
+    result = run(price("N", 100, "2024-03-08"), bond("N", "2024-03-11"), rating("N", "A", "2024-03-11"))
+    assert story(result, action="new_issue") == [("scheduled", MARCH), ("applied", MARCH)]
+    assert result.effects()[0]["after"] == {"member": True, "par": 1e9, "rating": "A"}
+
+
+@pytest.mark.parametrize(("source", "enters"), [("ours", True), ("theirs", False)])
+def test_only_a_price_from_one_of_the_indexs_sources_lets_a_new_issue_in(source, enters):
+    new = [price("N", 100, "2024-03-08", source=source), bond("N", "2024-03-11"), rating("N", "A", "2024-03-11")]
+    result = run(*new, indexes='id = "mine"\nextends = "us-corporate"\nsources = ["ours"]')
+    assert result.effects(action="new_issue")[0]["after"]["member"] == enters
 
 
 def test_a_new_issue_that_is_downgraded_before_it_enters_is_cancelled():
     result = run(*listed("N", ts="2024-03-11"), rating("N", "B", "2024-03-12"))
-    assert story(result, action="new_issue") == [("scheduled", MARCH), ("cancelled", MARCH)]
+    assert story(result, action="new_issue") == [*[("scheduled", MARCH)] * 2, ("cancelled", MARCH)]
 
 
 def test_a_call_is_felt_at_the_first_close_from_its_date_and_names_the_rebalance():

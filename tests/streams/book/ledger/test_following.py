@@ -1,19 +1,18 @@
 """A subscriber who has effects alone knows what the rebalances and the pro formas say, whatever the news."""
 
 import random
-import runpy
 from datetime import date, timedelta
 
 import pytest
 
 from parline.schemas.messages import Rebalance
-from support.engine import ROOT
 from support.events import action, bond, decision, price, rating
+from support.following import holdings
 from support.live import Live
 
-holdings = runpy.run_path(str(ROOT / "examples/subscribing/keep_in_step.py"))["holdings"]
 START, DAYS = date(2024, 2, 29), 64
-OWN = """
+ANY_BOND = 'id = "any"\nkind = "bond"\ncurrency = "USD"'
+PHASED = """
 id = "phased"
 kind = "bond"
 currency = "USD"
@@ -21,7 +20,7 @@ from = ["us-corporate", "us-high-yield"]
 rating_phasing = { months = 3, threshold = 0.02 }
 eligibility = { best_rating = "BB+", issuer_minimums = [{ amount = 1.5e9 }] }
 """
-INDEXES = ["us-corporate", "us-corporate-1-5", "us-corporate-5-10", "us-high-yield", OWN]
+INDEXES = ["us-corporate", "us-corporate-1-5", "us-corporate-5-10", "us-high-yield", PHASED, ANY_BOND]
 
 
 class World:

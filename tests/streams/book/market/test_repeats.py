@@ -207,6 +207,5 @@ def test_a_revision_that_is_linked_after_the_ex_date_takes_the_place_of_what_was
 @pytest.mark.parametrize(("what", "terms"), [("delisting", {}), ("merger", {"into": "B", "ratio": 1})])
 def test_the_end_of_a_fund_that_is_linked_after_its_date_has_an_effect(what, terms):
     published = run(100, action("A LN", what, "2024-03-01", "2024-03-05", **terms), link("2024-03-08"))
-    assert [(one["action"], one["id"], one["effective"]) for one in published.effects(status="applied")] == [
-        (what, "A", "2024-03-08")
-    ]
+    applied = published.effects(status="applied", id="A")
+    assert [(one["action"], one["effective"]) for one in applied] == [(what, "2024-03-08")]

@@ -111,7 +111,8 @@ def test_the_effect_of_a_new_issue_allows_for_its_issuers_other_bonds():
     covered = {"issuer": "Bank", "sector": "covered", "currency": "EUR", "amount": 6e8}
     published = replay([*issue("A", START, **covered), *issue("B", "2024-03-05", **covered)], "eurozone-covered")
     assert (published.members(START), published.members(MARCH)) == (set(), {"A", "B"})
-    assert [effect["status"] for effect in published.effects(id="B", action="new_issue")] == ["scheduled", "applied"]
+    told = [(one["id"], one["action"], one["after"]["member"]) for one in published.effects(status="applied")]
+    assert told == [("B", "new_issue", True), ("B", "rating", True), ("A", "rebalance", True)]
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,9 @@ def index(rules):
 
 
 def outcomes(published, status):
-    return {(one["action"], one["id"], one["after"].get("member")) for one in published.effects(status=status)}
+    """The last that each event said of each bond."""
+    last = {(one["action"], one["id"]): one["after"].get("member") for one in published.effects(status=status)}
+    return {(action, id, member) for (action, id), member in last.items() if action != "rebalance"}
 
 
 def test_a_new_tranche_displaces_its_twin_and_the_issuers_other_news_takes_no_blame():
