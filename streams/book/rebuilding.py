@@ -16,6 +16,7 @@ def rebuild(point: RecoveryPoint, records: RecordBodies) -> tuple[Book, Output]:
     """The book at its last close. It needs the records that `point.archive_index.numbers(point.date)` names."""
     (ledger, days), output = archive.read(point.archive_index.numbers(point.date), records), Output()
     for day, result in archive.rerun(ledger, days):
+        ledger.effects.forget_unpublished(result.effects, day.effects)
         if not day.is_reproduced_by(result):
             message = f"this release does not reproduce the closes of {day.date}, made by {day.engine}"
             action = "What was published stands. Run `parline verify` on that day to see the difference."

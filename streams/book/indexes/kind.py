@@ -196,6 +196,10 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         """The rebalances of some indexes at the next `months` month-ends, on today's facts and prices."""
         return ()
 
+    def pro_forma_analytics(self, market: Market, day: date, only: Collection[str]) -> "Iterable[AnalyticsInput]":
+        """What some indexes will hold after the rebalance of `day`, as if they had bought it today."""
+        return ()
+
     def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
         """What a share, or a unit of par, of each instrument is worth in a pro forma, in the index's currency."""
         return market.prices(index, ids).bid

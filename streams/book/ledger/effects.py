@@ -85,6 +85,13 @@ class Effects(Struct, forbid_unknown_fields=True):
                 moved.append((was, scheduled[id]))
         return [one for was, now in moved for one in (cancelled(was, f"it goes on under the id {now.id}"), now)]
 
+    def forget_unpublished(self, implied: Iterable[Effect], published: Iterable[Effect]) -> None:
+        """After a day is run again, have the next close schedule what an earlier release did not."""
+        for _, index, id in {one.subject for one in implied if one.action == "rebalance"} - {
+            one.subject for one in published
+        }:
+            self.of_rebalances.get(index, {}).pop(id, None)
+
     def standing(self) -> Iterator[tuple[str, Effect]]:
         """The effects of unfinished events, bar the cancelled ones, each with its event's key."""
         for key, known in self.published.items():

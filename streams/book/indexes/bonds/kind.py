@@ -159,6 +159,12 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         coming = pro_forma.rebalances(market, months, only, self.portfolios, self.lockout_fx)
         return (pro_forma.as_message(index, done, market) for index, done in coming)
 
+    def pro_forma_analytics(self, market: Market, day: date, only: Collection[str]) -> Iterator[AnalyticsInput]:
+        months = 12 * (day.year - market.date.year) + day.month - market.date.month + 1
+        for index, done in pro_forma.rebalances(market, months, only, self.portfolios, self.lockout_fx):
+            if done.after.base == day:
+                yield pro_forma.bought_today(index, done.after, market, self._prices(index, market)[0].bid)
+
     def unit_values(self, index: ActiveIndex, market: Market, coming: ProForma, ids: list[str]) -> Floats:
         return pro_forma.unit_values(index, market, coming, ids, self.portfolios)
 

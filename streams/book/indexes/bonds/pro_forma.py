@@ -4,20 +4,24 @@ from collections.abc import Collection, Iterator
 from datetime import date
 
 import numpy as np
+from msgspec.structs import replace
 
-from parline.calculators.arrays import Floats
+from parline.calculators.arrays import Floats, Ints
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import LACKS, UNPRICED
+from parline.calculators.levels import Base
+from parline.calculators.returns import Marks
 from parline.schemas.events import Bond
 from parline.schemas.messages import ProForma
 from parline.schemas.ratings import UNRATED, letters
 from parline.schemas.replies import Membership
 from parline.schemas.timestamps import MAX_INSTANT
 from parline.schemas.wording import PASSES
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.bonds.definitions import bond_indexes, rules_of
 from parline.streams.book.indexes.bonds.lockouts import Timetable
-from parline.streams.book.indexes.bonds.portfolio import LockoutFx, MonthTerms, Portfolios
+from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Lots, MonthTerms, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
@@ -85,6 +89,25 @@ def unit_values(index: ActiveIndex, market: Market, coming: ProForma, ids: list[
     rates = np.array([cross(market.spot(index), bond.currency, rules.currency) for bond in universe.bonds])
     values = dict(zip(universe.ids, (marks.factor * (clean + marks.accrued) / 100 * rates).tolist(), strict=True))
     return np.array([values.get(market.facts.current(id), np.nan) for id in ids])
+
+
+def bought_today(index: ActiveIndex, coming: Portfolio, market: Market, bids: Floats) -> AnalyticsInput:
+    """A pro forma's weights on a base of today's close, at which its yield and duration can be measured."""
+    day, bonds, spot = index.schedule.next_close(market.date), coming.table.bonds, market.spot(index)
+
+    def table_today() -> tuple[MonthTerms, Marks, Ints]:
+        table = MonthTerms(day, bonds, ReferenceData(market.facts).reports(bonds, day))
+        return table, mark_table(table, market, day, sinking_at_par=False).marks, market.slots(table.ids)
+
+    def lots_today() -> Lots:
+        own = marks.take(rows := coming.lots.rows)
+        clean = own.clean(bids[slots[rows]])
+        return replace(coming.lots, base_clean=own.factor * clean, base_accrued=own.factor * own.accrued)
+
+    table, marks, slots = market.once(("bought today", coming.table_key, day), table_today)
+    lots = market.once(("lots today", coming.lots_key, day, id(bids)), lots_today)
+    held, base = replace(coming, base=day).joined(table, lots), Base(day, {}, {}, spot, {})
+    return AnalyticsInput(index, day, held, base, bids, slots, spot, FactsView.of(market))
 
 
 def missing_data(market: Market, day: date, held: Portfolios) -> Iterator[tuple[str, str, str]]:
