@@ -33,4 +33,6 @@ def _column(values: list[object], kind: inspect.Type) -> pa.Array:
         kind = kind.types[0]
     if isinstance(kind, inspect.DictType):
         values = [msgspec.json.encode(value).decode() for value in values]
+    elif isinstance(kind, inspect.DateTimeType):
+        values = msgspec.to_builtins(values)
     return pa.array(values, _TYPES.get(type(kind), pa.string()), from_pandas=True)

@@ -1,5 +1,6 @@
 """What a rebalance changes in an index, holding by holding."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
@@ -41,3 +42,8 @@ def outcome(held: bool, why_out: str | None, rebalance: date) -> str:
     if why_out:
         return f"it {'leaves' if held else 'does not enter'} on {rebalance}, as {why_out}"
     return f"it {'stays' if held else 'enters'} on {rebalance}"
+
+
+def with_outcome(reason: str, new: str) -> str:
+    """An event's reason, which says when the event counts and then gives an `outcome`, with another outcome."""
+    return re.sub("it (leaves|does not enter|stays|enters) on .*", lambda _: new, reason)

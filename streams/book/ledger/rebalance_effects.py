@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from msgspec.structs import replace
 
 from parline.schemas.messages import Effect, EffectStatus, Figures
-from parline.streams.book.indexes.member_changes import MemberChange, MemberChanges, without_the_same
+from parline.streams.book.indexes.member_changes import MemberChange, MemberChanges, with_outcome, without_the_same
 from parline.streams.book.ledger.effect_fields import with_facts
 from parline.streams.book.ledger.effects import Effects, cancelled, rebalance_event_id
 from parline.streams.book.market import Market
@@ -113,7 +113,7 @@ def _corrected(effect: Effect, change: MemberChange) -> Effect:
         after |= _holding(change.after)
     return replace(
         effect,
-        reason=change.reason,
+        reason=with_outcome(effect.reason, change.reason),
         before=before | _besides_holding(effect.before),
         after=after | _besides_holding(effect.after),
         depends_on_price=change.depends_on_price,

@@ -88,7 +88,7 @@ def test_an_effect_that_a_later_event_makes_untrue_is_published_again_at_the_clo
     assert (again["event_id"], first["after"]["member"]) == (first["event_id"], False)
     assert (again["status"], again["reason"], "member" in again["after"]) == (
         "scheduled",
-        f"it stays on {MARCH}",
+        f"announced by the 2024-03-25 lock-out; it stays on {MARCH}",
         False,
     )
 
