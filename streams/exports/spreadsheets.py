@@ -1,11 +1,16 @@
-"""Writing CSV, with users' text escaped so that a spreadsheet cannot run it as a formula."""
+"""Writing CSV. Numbers are plain decimals, and users' text is escaped so that no spreadsheet runs it as a formula."""
 
+import re
 from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.compute as pc
-from pyarrow import csv
+import numpy as np
+import orjson
+
+_FORMULA = ("=", "+", "-", "@")
+_QUOTED = re.compile(r'[,"\r\n]')
+_ESCAPED = re.compile(r'[,"\r\n]|\0[=+\-@]')  # In texts that each follow a null.
 
 
 def csv_header(names: Sequence[str]) -> bytes:
@@ -16,23 +21,41 @@ def csv_rows(columns: Sequence[Any], count: int) -> bytes:
     """CSV rows from columns. A string or None in place of a column is repeated in every row. NaN is left empty."""
     if not count:
         return b""
-    table = pa.table({str(place): _column(values, count) for place, values in enumerate(columns)})
-    try:
-        return _write(table, "none")
-    except pa.ArrowInvalid:  # Some text holds a comma or a quote. Arrow can only quote all text or none.
-        return _write(table, "needed")
+    rows = zip(*(_cells(values, count) for values in columns), strict=True)
+    return ("\n".join(map(",".join, rows)) + "\n").encode()
 
 
-def _column(values: Any, count: int) -> pa.Array:
+def plain(number: str) -> str:
+    """The same digits with no exponent: 1.5e-7 is 0.00000015."""
+    return format(Decimal(number), "f")
+
+
+def _cells(values: Any, count: int) -> Sequence[str]:
     if values is None or isinstance(values, str):
-        return pa.repeat(pa.scalar(values, pa.string()), count)
-    column = pa.array(values, from_pandas=True)
-    if pa.types.is_string(column.type):  # A leading apostrophe stops text from being run as a formula.
-        return pc.replace_substring_regex(column, r"^([=+\-@])", r"'\1")
-    return column
+        return [_text(values)] * count
+    if isinstance(values, np.ndarray):
+        if values.dtype.kind in "fiub":
+            return _numbers(np.ascontiguousarray(values))
+        values = values.tolist()
+    distinct = set(values)
+    if all(value is None or isinstance(value, int | float | np.number | np.bool_) for value in distinct):
+        return _numbers(values)
+    if set(map(type, distinct)) == {str} and not _ESCAPED.search("\0" + "\0".join(distinct)):
+        return list(values)
+    return list(map({value: _text(value) for value in distinct}.__getitem__, values))
 
 
-def _write(table: pa.Table, quoting: str) -> bytes:
-    sink = pa.BufferOutputStream()
-    csv.write_csv(table, sink, csv.WriteOptions(include_header=False, quoting_style=quoting))
-    return bytes(sink.getvalue())
+def _numbers(values: Any) -> list[str]:
+    """Each has the fewest digits that read back as the same float. JSON's encoder is the quickest to find them."""
+    text = orjson.dumps(values, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1].decode() + ","
+    cells = text.replace(".0,", ",").replace("null", "").split(",")[:-1]
+    if "e" in text:  # An exponent, or the last letter of true or false.
+        return [plain(cell) if "e" in cell and cell[-1] != "e" else cell for cell in cells]
+    return cells
+
+
+def _text(value: object) -> str:
+    text = "" if value is None else str(value)
+    if text.startswith(_FORMULA):  # A leading apostrophe stops text from being run as a formula.
+        text = "'" + text
+    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
