@@ -3,7 +3,7 @@
 import datetime as dt
 from typing import Annotated, Any, Generic, Literal, TypeVar
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, field
 
 from parline.schemas.fields import Amount, IndexId, Text
 from parline.schemas.messages import Effect, Variant
@@ -115,7 +115,10 @@ class PeriodReturn(Struct, frozen=True):
 
 
 class Constituent(Struct, frozen=True):
-    """A holding. Its `opening_weight` is that of the last rebalance, or for a fund that of the day's open."""
+    """A holding. Its `opening_weight` is that of the last rebalance, or for a fund that of the day's open.
+
+    `closing_weight`, which `weight` repeats, has the cash that a bond has paid this month. `market_value` does not.
+    """
 
     id: str
     issuer: str | None
@@ -133,6 +136,19 @@ class Constituent(Struct, frozen=True):
     factor: float | None = None
     cash: float | None = None
     source: str | None = None  # Whose price it has, or `operator`.
+    closing_weight: float | None = None
+    market_value: float | None = None  # In the index's currency.
+    rating: str | None = None  # The composite of the agencies' latest, or NR.
+    sector: str | None = None
+    industry: str | None = None
+    country: str | None = None
+    coupon: float | None = None
+    frequency: int | None = None
+    day_count: str | None = None
+    dated_date: dt.date | None = None
+    maturity: dt.date | None = None
+    yield_: float | None = field(name="yield", default=None)  # To maturity, in percent.
+    modified_duration: float | None = None
 
 
 class Contribution(Struct, frozen=True):

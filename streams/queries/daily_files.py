@@ -1,12 +1,16 @@
 """What each index's files hold for one close. Rule: "File Delivery Schedule" and "Scheduled Maintenance"."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from msgspec import Struct
 
+from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Close, Effect, Member, ProForma, Restatement
 from parline.schemas.replies import Change, Constituent
+from parline.streams.analytics.indexes import analyse
+from parline.streams.exports.analytics import analytics_table, attribution_table, dated_file
 from parline.streams.exports.files import FileFormat
 from parline.streams.exports.messages import tabulate
 from parline.streams.queries.history import ClosedDay
@@ -14,6 +18,7 @@ from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.outlook import changes, reasons
 from parline.streams.queries.pro_formas import ProFormas
 
+log = logging.getLogger(__name__)
 PRO_FORMA_FROM = 15
 
 
@@ -30,8 +35,7 @@ class DailyFiles:
         if notices:
             tables["notice"] = Restatement, notices
         if closes:
-            view = IndexView.take(self._before_close, self._closing, index)
-            tables["constituents"] = Constituent, view.constituents(self._before_close.facts)
+            tables["constituents"] = Constituent, self._views[index].constituents(self._before_close.facts)
             tables["pending"] = Effect, (effect for _, effect in self._after.effects.pending() if effect.index == index)
         if closes and (active := self._opening.day.indexes.get(index)) and active.published:
             tomorrow = IndexView.take(self._after, self._opening, index)
@@ -39,7 +43,26 @@ class DailyFiles:
             if coming := self._pro_forma(index):
                 changed = changes(tomorrow.members(), coming.members, reasons(self._after, coming))
                 tables |= {"proforma": (Member, coming.members), "proforma-changes": (Change, changed)}
-        return {f"{name}.{format}": tabulate(kind, rows, format) for name, (kind, rows) in tables.items()}
+        files = {name: tabulate(kind, rows, format) for name, (kind, rows) in tables.items()}
+        if found := self._analytics.get(index):
+            files["analytics"] = dated_file(found, analytics_table(found), format)
+            files["attribution"] = dated_file(found, attribution_table(found), format)
+        return {f"{name}.{format}": body for name, body in files.items()}
+
+    @cached_property
+    def _views(self) -> dict[str, IndexView]:
+        closed = dict.fromkeys(close.index for close in self._record.closes)
+        return {index: IndexView.take(self._before_close, self._closing, index) for index in closed}
+
+    @cached_property
+    def _analytics(self) -> dict[str, IndexAnalytics]:
+        """Those of all the indexes are worked out together, as they share most of their bonds."""
+        of_bonds = [view.held for view in self._views.values() if view.held.analytics_input]
+        try:
+            return {analysis.message.index: analysis.message for analysis in analyse(of_bonds)}
+        except Exception:  # Levels matter more than analytics do.
+            log.exception("the files of %s lack their analytics, which could not be calculated", self._record.date)
+            return {}
 
     def _pro_forma(self, index: str) -> ProForma | None:
         """From the 15th until the day before the month's last business day."""

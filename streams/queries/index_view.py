@@ -3,18 +3,28 @@
 import datetime as dt
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
 from math import isfinite
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Dollars, Series
+from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.errors import BadInput
-from parline.schemas.events import Bond, CorporateAction, Fund
+from parline.schemas.events import CorporateAction
 from parline.schemas.messages import BondReturn, Member
 from parline.schemas.replies import Constituent
 from parline.schemas.timestamps import Instant, moment
-from parline.streams.book import Facts, IndexValue, Ledger, Market
+from parline.streams.analytics.constituents import closing_weights, listings
+from parline.streams.analytics.indexes import analyse
+from parline.streams.analytics.instruments import Instruments
+from parline.streams.book import Constituents, Facts, IndexValue, Ledger, Market
+
+_CONSTITUENT_COLUMNS = Constituent.__struct_encode_fields__
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,7 @@ class IndexView(IndexValue):
     spot: Dollars
     closing: bool
     actions: list[tuple[int, CorporateAction]]  # Those in effect since the last close, each with a holding's place.
+    held: Constituents
 
     @classmethod
     def take(cls, ledger: Ledger, market: Market, id: str) -> "IndexView":
@@ -32,8 +43,11 @@ class IndexView(IndexValue):
         if id not in ledger.last_closes:
             raise BadInput(f"{id} has not launched; ask after its first close")
         now = ledger.value_now(index, market)
-        actions = list(_actions(market.facts, now.valuation.ids, now.last.closed, now.valuation.exposure.day))
-        return cls(index, now.last, now.valuation, market.spot(index), market.closing, actions)
+        day, base = now.valuation.exposure.day, now.last.base
+        actions = list(_actions(market.facts, now.valuation.ids, now.last.closed, day))
+        analytics = ledger.kinds.of(index.definition).analytics_input(index, base, market, day)
+        held = Constituents.of(index, now.valuation, base, market, analytics)
+        return cls(index, now.last, now.valuation, market.spot(index), market.closing, actions, held)
 
     @property
     def date(self) -> dt.date:
@@ -53,33 +67,26 @@ class IndexView(IndexValue):
         return self.valuation.levels(self.last.base, self.index.definition.hedge, [series], self.spot)[0]
 
     def weights(self) -> Floats:
-        """The opening weights, drifted. A bond's includes the cash that it has paid this month."""
-        drift = self.growth()[0] * self.conversion(self.spot, self.index.definition.currency)
-        values = self.valuation.exposure.weight * drift
-        return np.asarray(values / (values.sum() or np.nan))
+        return closing_weights(self.held)
 
     def members(self) -> list[Member]:
         columns = self.valuation.ids, self.weights().tolist(), self._column("par"), self._column("shares")
         return list(map(Member, *columns))
 
-    def constituents(self, facts: Facts) -> Iterator[Constituent]:
-        """Every holding, with the largest first."""
-        ids, exposure, prices = self.valuation.ids, self.valuation.exposure, self.valuation.prices
-        weights, fx = self.weights(), self.valuation.rates(self.spot, self.index.definition.currency)
-        stale = self.valuation.is_stale(self.index)
-        names = "price", "mtd_return", "par", "shares", "accrued", "factor", "cash"
-        columns = {name: self._column(name) for name in names}
-        columns |= {"weight": _figures(weights), "opening_weight": _figures(exposure.weight), "fx": _figures(fx)}
-        for at in np.argsort(-weights, kind="stable").tolist():
-            yield Constituent(
-                id=ids[at],
-                issuer=_issuer_of(facts, ids[at]),
-                currency=exposure.currencies[exposure.part[at]],
-                stale=bool(stale[at]),
-                held=bool(prices.held[at]),
-                source=prices.source[at],
-                **{name: column[at] for name, column in columns.items()},
-            )
+    def constituents(self, facts: Facts, most: int | None = None) -> Iterator[Constituent]:
+        """Every holding, or the `most` that are largest, with the largest first."""
+        places, ids = np.argsort(-self.weights(), kind="stable")[:most], self.valuation.ids
+        instruments = Instruments((ids[at] for at in places.tolist()), facts, self.held.analytics_input)
+        (table,) = listings([self.held], instruments, places)
+        table["weight"] = table["closing_weight"]
+        columns = (_figures(table[name]) if name in table else repeat(None) for name in _CONSTITUENT_COLUMNS)
+        return map(Constituent, *columns)
+
+    @cached_property
+    def analytics(self) -> IndexAnalytics:
+        if self.held.analytics_input is None:
+            raise BadInput(f"{self.index.id} holds no bonds, so it has no attribution; its move explains its return")
+        return analyse([self.held])[0].message
 
     def bond_returns(self, now: Instant, position: int) -> list[BondReturn]:
         if not self.valuation.has_returns:
@@ -96,13 +103,6 @@ class IndexView(IndexValue):
         return _figures(self.valuation.columns.get(name, np.full(len(self.valuation.ids), np.nan)))
 
 
-def _issuer_of(facts: Facts, id: str) -> str | None:
-    if bond := facts.latest(id, Bond):
-        return bond.event.issuer
-    fund = facts.latest(id, Fund)
-    return fund.event.sponsor if fund else None
-
-
 def _actions(facts: Facts, ids: list[str], after: dt.date, through: dt.date) -> Iterator[tuple[int, CorporateAction]]:
     places = {id: at for at, id in enumerate(ids)}
     for subject in facts.subjects(CorporateAction):
@@ -111,5 +111,7 @@ def _actions(facts: Facts, ids: list[str], after: dt.date, through: dt.date) -> 
                 yield from ((places[id], fact.event) for id in {subject, *facts.bonds_under(subject)} if id in places)
 
 
-def _figures(values: Floats) -> list[float | None]:
-    return [value if isfinite(value) else None for value in values.tolist()]
+def _figures(values: NDArray[Any]) -> list[Any]:
+    """As Python's own values, with None for NaN."""
+    listed: list[Any] = values.tolist()
+    return [value if isfinite(value) else None for value in listed] if values.dtype == np.float64 else listed

@@ -3,8 +3,8 @@
 from collections.abc import Hashable
 from datetime import date
 from functools import partial
-from itertools import islice
 
+from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import BondReturn, ProForma
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
@@ -43,9 +43,13 @@ class Queries:
         self._archive: ArchiveIndex | None = None
         self._coming: ProFormas | None = None
 
-    async def constituents(self, index: str, day: date | None, most: int) -> list[Constituent]:
+    async def constituents(self, index: str, day: date | None, most: int | None = None) -> list[Constituent]:
         view, (ledger, _) = await self.view(index, day), await self.at(day)
-        return await compute(lambda: list(islice(view.constituents(ledger.facts), most)))
+        return await compute(lambda: list(view.constituents(ledger.facts, most)))
+
+    async def analytics(self, index: str, day: date) -> IndexAnalytics:
+        view = await self.view(index, day)
+        return await compute(lambda: view.analytics)
 
     async def returns(self, index: str, day: date | None) -> list[BondReturn]:
         view = await self.view(index, day)

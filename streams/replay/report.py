@@ -1,6 +1,6 @@
 """The files that `replay` writes."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,21 +14,25 @@ from parline.calculators.analytics.attribution import EFFECTS
 from parline.calculators.analytics.figures import FIGURES
 from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Alert, Close, Effect, Rebalance, Restatement
+from parline.streams.analytics.constituents import DETAILS
 from parline.streams.analytics.indexes import Analysis, analyse
 from parline.streams.book import Constituents, Output
+from parline.streams.exports.analytics import ANALYTICS_COLUMNS, ATTRIBUTION_COLUMNS, analytics_table, attribution_table
 from parline.streams.exports.files import write_file
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
+from parline.streams.replay.constituents import Lister
 from parline.streams.replay.spool import Spool
 
 Columns = dict[str, Any]
 _TYPES = {
-    "date": pa.timestamp("us"),
+    **dict.fromkeys(("date", "dated_date", "maturity"), pa.timestamp("us")),
     **dict.fromkeys(("index", "variant", "currency", "id", "source"), pa.string()),
+    **dict.fromkeys(("issuer", "rating", "sector", "industry", "country", "day_count"), pa.string()),
     **dict.fromkeys(("stale", "held"), pa.bool_()),
 }
 _FIGURES = (
     "par", "shares", "weight", "price", "accrued", "factor", "cash", "fx", "opening_fx", "mtd_return", "stale", "held",
-    "source",
+    "source", *DETAILS,
 )  # fmt: skip
 _HEADERS = {
     "levels.csv": ("date", "index", "variant", "currency", "level"),
@@ -36,12 +40,10 @@ _HEADERS = {
     "constituents.csv": ("date", "index", "id", *_FIGURES),
 }
 _BOND_FIGURES = ("weight", *FIGURES, *EFFECTS, "local", "excess")
-_GROUPS = ("currency", "by", "group", "weight", "modelled")
-_RETURNS = (*EFFECTS, "local", "fx", "total", "hedge", "excess")
 _ANALYTICS_HEADERS = {
-    "analytics.csv": ("date", "index", "figure", "value", "covers", "reason"),
+    "analytics.csv": ("date", "index", *ANALYTICS_COLUMNS),
     "bond-analytics.csv": ("date", "index", "id", *_BOND_FIGURES, "reason"),
-    "attribution.csv": ("date", "index", *_GROUPS, *_RETURNS),
+    "attribution.csv": ("date", "index", *ATTRIBUTION_COLUMNS),
 }
 
 
@@ -51,6 +53,7 @@ class Report:
     def __init__(self, spool: Spool[tuple[str, date, str]], detailed: Collection[str], *, analytics: bool) -> None:
         """`detailed` names the indexes whose members are listed."""
         self._spool, self._detailed, self._analytics = spool, detailed, analytics
+        self._lister = Lister()
         self.levels: dict[tuple[date, str, str, str], float] = {}
         self.effects: list[Effect] = []
         self.alerts: list[Alert] = []
@@ -70,9 +73,8 @@ class Report:
             else:
                 self.levels.pop(key, None)
                 self.restatements.append(message)
-        for table in output.constituents:
-            if table.index in self._detailed:
-                self._put("constituents.csv", table, table.ids, [table.columns.get(name) for name in _FIGURES])
+        for held, columns in self._lister.listed(one for one in output.constituents if one.index in self._detailed):
+            self._put("constituents.csv", held, held.ids, [columns.get(name) for name in _FIGURES])
         for analysis in analyse(output.constituents) if self._analytics else ():
             self._add_analysis(analysis)
 
@@ -94,12 +96,10 @@ class Report:
         yield from (self._spool[key] for key in sorted(self._spool) if key[0] == name)
 
     def _add_analysis(self, analysis: Analysis) -> None:
-        of, names, groups = analysis.message, list(analysis.message.figures), analysis.message.attribution
-        columns: list[Mapping[str, object]] = [of.figures, of.covers, of.reasons]
-        self._put("analytics.csv", of, names, [[column.get(name) for name in names] for column in columns])
-        labels = [[getattr(group, name) for group in groups] for name in _GROUPS]
-        returns = [[group.effects[name] for group in groups] for name in _RETURNS]
-        self._put("attribution.csv", of, labels[0], [*labels[1:], *returns])
+        of = analysis.message
+        for file, table in (("analytics.csv", analytics_table(of)), ("attribution.csv", attribution_table(of))):
+            first, *others = table.values()
+            self._put(file, of, first, [*others])
         if of.index in self._detailed:
             figures = [analysis.columns.get(name) for name in _BOND_FIGURES]
             self._put("bond-analytics.csv", of, analysis.ids, [*figures, [why or None for why in analysis.reasons]])

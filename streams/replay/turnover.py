@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date
 
 from parline.schemas.messages import Rebalance
+from parline.streams.analytics.constituents import invested_weights
 from parline.streams.book import Constituents, Output
 
 
@@ -23,6 +24,7 @@ def turnovers(output: Output) -> dict[tuple[str, date], Turnover]:
 
 
 def _turnover(before: Constituents, after: Rebalance) -> Turnover:
-    old, new = before.closing_weights(), {member.id: member.weight for member in after.members}
+    old = dict(zip(before.ids, invested_weights(before).tolist(), strict=True))
+    new = {member.id: member.weight for member in after.members}
     bought = sum(max(weight - old.get(id, 0.0), 0.0) for id, weight in new.items())
     return Turnover(len(new), len(new.keys() - old.keys()), len(old.keys() - new.keys()), bought)

@@ -6,7 +6,10 @@ from typing import Annotated
 
 from aiohttp import web
 from msgspec import Meta
+from msgspec.structs import replace
 
+from parline.schemas.analytics import Grouping, IndexAnalytics
+from parline.schemas.errors import BadInput
 from parline.schemas.fields import Currency, Day, IndexId, Text
 from parline.schemas.messages import BondReturn, Member
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
@@ -27,6 +30,15 @@ class ListOnDay(OfIndex, frozen=True, kw_only=True):
     date: Day | None = None
 
 
+class OfHoldings(ListOnDay, frozen=True, kw_only=True):
+    top: Annotated[int, Meta(ge=1, le=10**9, description="how many of the largest to list, if not all")] | None = None
+
+
+class OfAttribution(OnDay, frozen=True, kw_only=True):
+    currency: Currency | None = None
+    by: Grouping | None = None
+
+
 class OfMove(OnDay, frozen=True, kw_only=True):
     currency: Currency | None = None
     top: Annotated[int, Meta(ge=0, le=50_000, description="the number of contributors, up to 50000")] = 10
@@ -37,12 +49,11 @@ class OfInstrument(OnDay, frozen=True, kw_only=True):
 
 
 @routes.get("/api/indexes/{index}/constituents")
-async def constituents(context: GatewayContext, query: ListOnDay) -> Iterable[Constituent]:
+async def constituents(context: GatewayContext, query: OfHoldings) -> Iterable[Constituent]:
     """The holdings, largest first: now, or at the close of `date`."""
     await _check_closed(context, query.index, query.date)
     kind = _kind(query.date, Kind.HOLDINGS)
-    most = query.offset + query.limit + 1
-    return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, most), kind)
+    return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, query.top), kind)
 
 
 @routes.get("/api/indexes/{index}/returns")
@@ -61,6 +72,20 @@ async def move(context: GatewayContext, query: OfMove) -> Move:
     if day is None and any(level.status == "closed" for level in context.levels(query.index)):
         day = (await context.hub.caught_up("official")).last_close(query.index)
     return await context.replica.ask(lambda queries: queries.move(query.index, day, query.currency, query.top), kind)
+
+
+@routes.get("/api/indexes/{index}/attribution")
+async def attribution(context: GatewayContext, query: OfAttribution) -> IndexAnalytics:
+    """The month-to-date return by cause and by group, with the analytics: at the close of `date`, or at the last."""
+    await _check_closed(context, query.index, query.date)
+    if (day := query.date or (await context.hub.caught_up("official")).last_close(query.index)) is None:
+        raise BadInput(f"{query.index} has not launched; ask after its first close")
+    found = await context.replica.ask(lambda queries: queries.analytics(query.index, day), Kind.CLOSED_DAY)
+    currencies = dict.fromkeys(group.currency for group in found.attribution)
+    if currencies and query.currency not in (None, *currencies):
+        raise BadInput(f"{query.index} is not published in {query.currency}; choose from {', '.join(currencies)}")
+    wanted = (one for one in found.attribution if query.currency in (None, one.currency) and query.by in (None, one.by))
+    return replace(found, attribution=list(wanted))
 
 
 @routes.get("/api/indexes/{index}/membership")
