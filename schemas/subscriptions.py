@@ -1,8 +1,11 @@
 """The streams that can be subscribed to, and what each carries."""
 
-from typing import Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
+
+from msgspec import Meta, Struct
 
 from parline.schemas.analytics import IndexAnalytics
+from parline.schemas.fields import Text
 from parline.schemas.messages import (
     Alert,
     BondReturn,
@@ -20,7 +23,19 @@ from parline.schemas.messages import (
 from parline.schemas.replies import Outlook
 
 MAX_ADDRESS_BYTES = 64_000  # Of a request's path and query, whose filters can name many ids.
+MAX_FILTER_IDS, MAX_FILTER_BYTES = 50_000, 1_000_000  # Of a filter that is sent as a body. nginx takes 1 MiB.
 AnyStream = Literal[Stream, "proforma"]  # The gateway makes "proforma"; each other stream is also a topic.
+
+
+class IdFilter(Struct, frozen=True, forbid_unknown_fields=True):
+    """The instruments whose messages are wanted, when they are too many for an address."""
+
+    id: Annotated[
+        tuple[Text, ...],
+        Meta(
+            min_length=1, max_length=MAX_FILTER_IDS, description=f"a list of 1 to {MAX_FILTER_IDS:,} instruments' ids"
+        ),
+    ]
 
 
 class Spec(NamedTuple):

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import aclosing, suppress
 from datetime import date
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
@@ -105,6 +106,9 @@ def tail(
     prefix: Prefix = "parline",
     index: Annotated[list[str] | None, Option(metavar="INDEX", help="Only this index's messages. Repeats.")] = None,
     id: Annotated[list[str] | None, Option(metavar="ID", help="Only its effects or returns. Repeats.")] = None,
+    ids_from: Annotated[
+        Path | None, Option(metavar="FILE", help="The same for a file of ids: one on each line, or a table of them.")
+    ] = None,
     status: Annotated[list[EffectStatus] | None, Option(help="Only effects with this status. Repeats.")] = None,
     new: Annotated[bool, Option("--new", help="Start from now, and not from the stream's first message.")] = False,
     count: Annotated[int | None, Option(min=1, help="Stop after this many messages.")] = None,
@@ -117,7 +121,11 @@ def tail(
 
     from parline.schemas.subscriptions import STREAMS
 
-    wanted = {name: values for name, values in (("index", index), ("id", id), ("status", status)) if values}
+    if ids_from:
+        from parline.schemas.files.id_lists import read_ids
+
+        id = [*(id or ()), *read_ids(ids_from)]
+    wanted = {name: set(values) for name, values in (("index", index), ("id", id), ("status", status)) if values}
     if unfit := sorted(wanted.keys() - {"index", *STREAMS[stream.value].filters}):
         raise BadInput(f"{stream} cannot be filtered by --{unfit[0]}; leave it out")
     brokers = _brokers(context, kafka, url)

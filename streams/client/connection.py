@@ -2,17 +2,17 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncGenerator, Mapping, Sequence
+from collections.abc import AsyncGenerator, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, aclosing
 from typing import Any, Generic, NamedTuple, Self, TypeVar
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import aiohttp
 import msgspec
 from yarl import URL
 
 from parline.schemas.errors import BadInput, Expired, Unavailable, shown
-from parline.schemas.subscriptions import MAX_ADDRESS_BYTES, STREAMS, AnyStream
+from parline.schemas.subscriptions import MAX_ADDRESS_BYTES, MAX_FILTER_BYTES, MAX_FILTER_IDS, STREAMS, AnyStream
 from parline.streams.runtime.credentials import local_token, secret
 
 T = TypeVar("T")
@@ -22,6 +22,10 @@ LOCAL_URL = "http://127.0.0.1:8642"
 _REPLY_SECONDS = 120
 _SILENCE_SECONDS = 20  # Four heartbeats.
 _LONGEST_PAUSE = 5
+_ADDRESS_ID_BYTES = (
+    2_000  # Longer filters go in a body. nginx takes 4 kB of a reply's headers, a page's link among them.
+)
+_LONGEST_PAGE = 50_000
 
 
 class Received(NamedTuple, Generic[T]):
@@ -79,7 +83,18 @@ class Connection:
         return msgspec.convert(await self._request(path, query), kind)
 
     async def _request(self, path: str, query: Mapping[str, object], body: bytes | None = None) -> Any:
-        url, items = self._url(path, query), []
+        if body is None:
+            query, body = _with_long_filter(query)
+        try:
+            return await self._pages(self._url(path, query), body)
+        except Expired as error:
+            if error.after is not None or error.since is not None:
+                raise
+        # The list's moment has gone, or a page came from another gateway. One page cannot meet that.
+        return await self._pages(self._url(path, {**query, "limit": _LONGEST_PAGE}), body)
+
+    async def _pages(self, url: URL, body: bytes | None) -> Any:
+        items = []
         try:
             while True:
                 async with self._open(url, _REPLY_SECONDS, body) as response:
@@ -109,10 +124,14 @@ class Connection:
     ) -> AsyncGenerator[Received[bytes]]:
         """Raises if the first connection fails. After that, it reconnects and resumes for ever."""
         failures: int | None = None  # Attempts since the last good connection; None before the first.
+        query, body = _with_long_filter(match)
         while True:
-            url = self._url(f"/api/streams/{stream}", {**match, "after": after})
+            url = self._url(f"/api/streams/{stream}", {**query, "after": after})
             try:
-                async with self._open(url, _SILENCE_SECONDS) as response, aclosing(_events(response.content)) as events:
+                async with (
+                    self._open(url, _SILENCE_SECONDS, body) as response,
+                    aclosing(_events(response.content)) as events,
+                ):
                     if not response.ok:
                         await _reply(response)
                     failures = 0
@@ -151,6 +170,20 @@ class Connection:
 
     def _unreachable(self, error: Exception) -> Unavailable:
         return Unavailable(f"cannot reach {self.url} ({type(error).__name__}); is `parline run` running there?")
+
+
+def _with_long_filter(query: Mapping[str, object]) -> tuple[Mapping[str, object], bytes | None]:
+    """The query and the body of a request, with its ids in the body if they are many."""
+    given = query.get("id")
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return query, None
+    ids = list(dict.fromkeys(map(str, given)))
+    if sum(len(f"&id={quote(id)}") for id in ids) <= _ADDRESS_ID_BYTES:
+        return {**query, "id": ids}, None
+    if len(body := msgspec.json.encode({"id": ids})) > MAX_FILTER_BYTES or len(ids) > MAX_FILTER_IDS:
+        limit = f"{MAX_FILTER_IDS:,} ids in {MAX_FILTER_BYTES:,} bytes"
+        raise BadInput(f"the filter has {len(ids):,} ids in {len(body):,} bytes, and can hold {limit}; ask for fewer")
+    return {**query, "id": None}, body
 
 
 async def _events(content: aiohttp.StreamReader) -> AsyncGenerator[dict[bytes, bytes]]:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Set
 from itertools import takewhile
 from sys import intern
 
@@ -17,7 +17,10 @@ from parline.streams.gateway.message_index import Match, MessageIndex, labels_of
 from parline.streams.runtime.process import Notifier, now
 
 Messages = list[tuple[int, bytes]]  # The cursor and body of each message.
+Filter = Mapping[str, Set[str]]  # The values wanted in each field. An empty set matches all.
 _BATCH_BYTES = 64_000
+SCANNED_AT_ONCE = 5_000  # Messages that are tested against a long filter before other tasks get a turn.
+_IDS_IN_SQL = 20  # Each value costs a query the time to bind it, so more than these are looked up in their set.
 
 
 class Channel(ABC):
@@ -30,7 +33,7 @@ class Channel(ABC):
     def take(self, batch: list[Stored]) -> None: ...
 
     @abstractmethod
-    def read(self, after: int, match: Match) -> tuple[Messages, int]:
+    def read(self, after: int, match: Filter) -> tuple[Messages, int]:
         """One batch of the matching messages after a cursor, and the cursor to continue from."""
 
 
@@ -64,10 +67,24 @@ class DurableChannel(Channel):
                 after=last,
             )
 
-    def read(self, after: int, match: Match) -> tuple[Messages, int]:
+    def read(self, after: int, match: Filter) -> tuple[Messages, int]:
         self.check_kept(after)
-        stored = self._message_index.read(self._stream, match, after)
-        return _batch(((one.cursor, one.body) for one in stored), self.cursor)
+        messages, size = Messages(), 0
+        for count, (one, is_wanted) in enumerate(self.scan(after, match), 1):
+            if is_wanted:
+                messages.append((one.cursor, one.body))
+                size += len(one.body)
+            if size > _BATCH_BYTES or count == SCANNED_AT_ONCE:
+                return messages, one.cursor
+        return messages, self.cursor
+
+    def scan(self, after: int, match: Filter, *, newest_first: bool = False) -> Iterator[tuple[Stored, bool]]:
+        """Messages after a cursor, each with whether it matches. All that match are among them."""
+        ids = match.get("id", frozenset())
+        is_long = len(ids) > _IDS_IN_SQL
+        in_sql = {name: tuple(values) for name, values in match.items() if not (is_long and name == "id")}
+        stored = self._message_index.read(self._stream, in_sql, after, newest_first=newest_first)
+        return ((one, not is_long or labels_of(one.body).id in ids) for one in stored)
 
 
 class _Subject(Struct, frozen=True, gc=False):
@@ -113,19 +130,19 @@ class ConflatedChannel(Channel):
             del latest[entry.subject]
         self.notifier.notify()
 
-    def read(self, after: int, match: Match) -> tuple[Messages, int]:
+    def read(self, after: int, match: Filter) -> tuple[Messages, int]:
         return _batch(self._since(after, match), self.cursor)
 
     def clear(self) -> None:
         self._latest.clear()
 
     def bodies(self, match: Match) -> list[bytes]:
-        return [body for _, body in self._since(-1, match)]
+        return [body for _, body in self._since(-1, {name: set(values) for name, values in match.items()})]
 
-    def _since(self, after: int, match: Match) -> Iterator[tuple[int, bytes]]:
+    def _since(self, after: int, match: Filter) -> Iterator[tuple[int, bytes]]:
         changes = list(takewhile(lambda entry: entry.cursor > after, reversed(self._latest.values())))
-        for name, values in match.items():
-            if wanted := set(values):
+        for name, wanted in match.items():
+            if wanted:
                 changes = [entry for entry in changes if getattr(entry.subject, name) in wanted]
         return ((entry.cursor, entry.body) for entry in reversed(changes))
 

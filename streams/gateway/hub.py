@@ -11,8 +11,9 @@ from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.messages import SHORT_LIVED, TRANSIENT, Stream
 from parline.streams.backends.ports import Backend, Gap
 from parline.streams.backends.status import HEARTBEAT_SECONDS, read_status
-from parline.streams.gateway.channels import Channel, ConflatedChannel, DurableChannel, Messages
-from parline.streams.gateway.message_index import Match, MessageIndex
+from parline.streams.gateway.channels import Channel, ConflatedChannel, DurableChannel, Filter, Messages
+from parline.streams.gateway.message_index import MessageIndex
+from parline.streams.gateway.paging import KeptLists
 from parline.streams.runtime.process import Job, pause
 
 _LIFETIME = 5 * 86_400  # Seconds for which a conflated message is kept: enough for a long weekend.
@@ -25,6 +26,7 @@ _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
 class Hub:
     def __init__(self, backend: Backend) -> None:
         self._backend, self.message_index = backend, MessageIndex()
+        self.lists = KeptLists()  # Those that are being read page by page.
         self.levels = ConflatedChannel(lifetime=12 * HEARTBEAT_SECONDS)
         self.pro_formas = ConflatedChannel(lifetime=_LIFETIME)
         self.durable: dict[str, DurableChannel] = {
@@ -33,6 +35,7 @@ class Hub:
         self.channels: dict[str, Channel] = {stream: ConflatedChannel(_LIFETIME) for stream in TRANSIENT}
         self.channels |= {**self.durable, "levels": self.levels, "proforma": self.pro_formas}
         self.cut_off = 0  # The number of subscribers that were disconnected because they stopped reading.
+        self.filtered_ids = 0  # In the filters of all the subscribers together.
         self._levels_at = self._status_at = -inf
         self._reads_status = False
         self._next_turn, self._closed = 0.0, False
@@ -50,10 +53,11 @@ class Hub:
         return self.has_levels and (_is_recent(self._status_at) or not self._reads_status)
 
     def jobs(self) -> list[Job]:
-        return [self._poll_status(), *map(self._follow, get_args(Stream))]
+        return [self._poll_status(), self._tidy_lists(), *map(self._follow, get_args(Stream))]
 
     def close(self) -> None:
         self._closed = True
+        self.lists.close()
         for channel in self.channels.values():
             channel.notifier.notify()
 
@@ -80,7 +84,7 @@ class Hub:
         channel.check_kept(after := channel.cursor if after is None else after)
         return after
 
-    async def subscribe(self, stream: str, cursor: int, match: Match) -> AsyncGenerator[tuple[Messages, int]]:
+    async def subscribe(self, stream: str, cursor: int, match: Filter) -> AsyncGenerator[tuple[Messages, int]]:
         """Yield batches, each with the cursor that it reaches. An empty batch is a heartbeat."""
         channel, due = self.channels[stream], 0.0  # The first batch is due at once, even if it is empty.
         channel.subscribers += 1
@@ -104,6 +108,11 @@ class Hub:
         turn = max(present, self._next_turn)
         self._next_turn = turn + 1 / _DELIVERIES_A_SECOND
         await asyncio.sleep(turn - present)
+
+    async def _tidy_lists(self) -> None:
+        while True:
+            await asyncio.sleep(HEARTBEAT_SECONDS)
+            self.lists.let_go()
 
     async def _poll_status(self) -> None:
         """A change is timed by this host's clock, which may differ from the book's."""

@@ -1,27 +1,30 @@
 """Routes as typed functions. Their annotations check each request and describe it in OpenAPI.
 
 A handler takes the context and a `Query`, and may take a typed `body` or the raw `request`. If its query is
-`Paged` it returns an iterable, of which one page is sent.
+`Paged` it returns an iterable, of which one page is sent. A POST needs the token, unless it is added with `search`.
 """
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import islice
+from functools import cached_property, partial
 from typing import Annotated, Any, TypeVar, get_origin, get_type_hints
 
 from aiohttp import web
 from msgspec import Meta, Struct
 from msgspec.json import encode
-from msgspec.structs import fields
+from msgspec.structs import fields, replace
 
 from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput, Expired, shown
 from parline.schemas.replies import Gone
+from parline.schemas.subscriptions import MAX_FILTER_BYTES
 from parline.schemas.validation import convert
 from parline.streams.gateway.context import GatewayContext
+from parline.streams.gateway.paging import Page, Wanted
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
+Body = TypeVar("Body", bound=Struct)
+_WRITES = "writes"  # The attribute of a bound handler that tells the guard.
 Cursor = Annotated[int, Meta(ge=-1, le=10**17, description="a message's cursor, or -1 for the start")]
 
 
@@ -32,6 +35,7 @@ class Query(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
 class Paged(Query, frozen=True, kw_only=True):
     limit: Annotated[int, Meta(ge=1, le=50_000, description="the most items to send, from 1 to 50000")] = 5_000
     offset: Annotated[int, Meta(ge=0, le=10**9, description="the number of items to skip")] = 0
+    moment: Annotated[str, Meta(max_length=32, description="the one in the link from the page before")] | None = None
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,7 @@ class Route:
     path: str
     handler: Callable[..., Awaitable[Any]]
     spec: dict[str, Any] = field(default_factory=dict)  # OpenAPI details that the annotations cannot express.
+    writes: bool = False  # If so it needs the token, even where anyone may read.
 
     @cached_property
     def types(self) -> dict[str, Any]:
@@ -49,12 +54,14 @@ class Route:
         async def answer(request: web.Request) -> web.StreamResponse:
             query = self._query(request)
             given: dict[str, object] = {"request": request} if "request" in self.types else {}
+            body = b""
             if "body" in self.types:
-                given["body"] = _body(await request.read(), self.types["body"])
-            reply = await self.handler(context, query, **given)
-            if isinstance(reply, web.StreamResponse):
-                return reply
-            return _page(request, query, reply) if isinstance(query, Paged) else as_json(reply)
+                given["body"] = parse_body(body := await self._read(request), self.types["body"])
+            work = partial(self.handler, context, query, **given)
+            if isinstance(query, Paged):
+                return await _page(context, request, query, body, work)
+            reply = await work()
+            return reply if isinstance(reply, web.StreamResponse) else as_json(reply)
 
         async def handle(request: web.Request) -> web.StreamResponse:
             try:
@@ -62,7 +69,16 @@ class Route:
             except Expired as error:
                 return as_json(Gone(str(error), error.after, error.since), 410)
 
+        setattr(handle, _WRITES, self.writes)
         return web.route(self.method, self.path, handle)
+
+    async def _read(self, request: web.Request) -> bytes:
+        if self.writes:
+            return await request.read()
+        try:
+            return await request.clone(client_max_size=MAX_FILTER_BYTES + 1).read()
+        except web.HTTPRequestEntityTooLarge:
+            raise BadInput(f"the filter is over {MAX_FILTER_BYTES:,} bytes; ask for fewer ids at a time") from None
 
     def _query(self, request: web.Request) -> Query:
         kind: type[Query] = self.types["query"]
@@ -84,14 +100,25 @@ class Routes(list[Route]):
         return self._adding("GET", path, spec)
 
     def post(self, path: str, **spec: Any) -> Callable[[Handler], Handler]:
+        return self._adding("POST", path, spec, writes=True)
+
+    def search(self, path: str, **spec: Any) -> Callable[[Handler], Handler]:
+        """A POST that only reads, and whose body holds a filter that is too long for an address."""
         return self._adding("POST", path, spec)
 
-    def _adding(self, method: str, path: str, spec: dict[str, Any]) -> Callable[[Handler], Handler]:
+    def _adding(
+        self, method: str, path: str, spec: dict[str, Any], *, writes: bool = False
+    ) -> Callable[[Handler], Handler]:
         def add(handler: Handler) -> Handler:
-            self.append(Route(method, path, handler, spec))
+            self.append(Route(method, path, handler, spec, writes))
             return handler
 
         return add
+
+
+def is_search(request: web.Request) -> bool:
+    """Whether a request is for a route that only reads, and so is open to whoever may GET."""
+    return not getattr(request.match_info.handler, _WRITES, True)
 
 
 def repeats(kind: Any) -> bool:
@@ -102,17 +129,28 @@ def as_json(reply: object, status: int = 200) -> web.Response:
     return web.Response(body=encode(reply), status=status, content_type="application/json")
 
 
-def _body(raw: bytes, kind: type[Struct]) -> Struct:
+def parse_body(raw: bytes, kind: type[Body]) -> Body:
     data = load_json(raw, len(raw))
     if not isinstance(data, dict):
         raise BadInput(f"the body is not a JSON object; give one with {', '.join(kind.__struct_fields__)}")
     return convert(data, kind)
 
 
-def _page(request: web.Request, query: Paged, items: Any) -> web.Response:
-    end = query.offset + query.limit
-    page = list(islice(items, query.offset, end + 1))
-    response = as_json(page[: query.limit])
-    if len(page) > query.limit:
-        response.headers["Link"] = f'<?{request.rel_url.update_query(offset=end).raw_query_string}>; rel="next"'
+async def _page(
+    context: GatewayContext, request: web.Request, query: Paged, body: bytes, work: Callable[[], Awaitable[Any]]
+) -> web.StreamResponse:
+    question = encode([request.path, replace(query, limit=1, offset=0, moment=None)]) + body
+    wanted, lists = Wanted(question, query.moment, query.offset, query.limit), context.hub.lists
+    if (found := lists.kept_page(wanted)) is None:
+        if isinstance(reply := await work(), Page):
+            return _linked(request, encode(reply.items), reply.onward)
+        found = lists.page(wanted, reply)
+    page, moment = found
+    return _linked(request, page, {"offset": query.offset + query.limit, "moment": moment} if moment else None)
+
+
+def _linked(request: web.Request, page: bytes, onward: Mapping[str, int | str] | None) -> web.Response:
+    response = web.Response(body=page, content_type="application/json")
+    if onward:
+        response.headers["Link"] = f'<?{request.rel_url.update_query(onward).raw_query_string}>; rel="next"'
     return response

@@ -58,7 +58,7 @@ def openapi() -> Json:
     for route in ROUTES:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, types)
     token = {"token": {"type": "http", "scheme": "bearer"}}
-    about = "A list that is longer than `limit` has a `Link` header that leads to its next page."
+    about = "A list that is longer than `limit` has a `Link` header that leads to its next page, of that moment."
     return {
         "openapi": "3.1.0",
         "info": {"title": "Parline", "version": VERSION, "description": about},
@@ -136,7 +136,7 @@ def _operation(route: Route, types: _Schemas) -> Json:
     operation: Json = {
         "operationId": route.handler.__name__,
         "summary": getdoc(route.handler),
-        "security": [{"token": []}] if route.method == "POST" else [{}, {"token": []}],
+        "security": [{"token": []}] if route.writes else [{}, {"token": []}],
         "parameters": [
             {
                 "name": one.name,
@@ -150,8 +150,11 @@ def _operation(route: Route, types: _Schemas) -> Json:
         | {"4XX": {"description": "What is wrong with the request.", **content(Error)}}
         | {"503": {"description": "What the service lacks for now.", **content(Error)}},
     }
-    if {"after", "since"} & {one.name for one in fields(route.types["query"])}:
-        operation["responses"]["410"] = {"description": "The history that is no longer kept.", **content(Gone)}
+    if {"after", "since", "moment"} & {one.name for one in fields(route.types["query"])}:
+        operation["responses"]["410"] = {
+            "description": "The history or the list that is no longer kept.",
+            **content(Gone),
+        }
     if body := route.spec.get("body") or route.types.get("body"):
         operation["requestBody"] = {"required": True, **content(body)}
     return operation

@@ -155,16 +155,35 @@ async def test_the_gateway_itself_refuses_a_longer_address_with_no_traceback(mar
         assert (response.status, caplog.text) == (400, "")
 
 
-def test_a_filter_of_500_ids_is_answered_page_by_page(march):
-    isins, long = [f"XS{number:010}" for number in range(499)], [f"{number:0120}" for number in range(498)]
+def test_an_address_of_500_ids_is_answered_page_by_page(march):
+    def path(ids):
+        return "/api/effects?" + "&".join(f"id={id}" for id in [*ids, "A", "NEW"])
+
+    isins, long = [f"XS{number:010}" for number in range(498)], [f"{number:0120}" for number in range(498)]
     expected = march.client.get("/api/effects", id=["A", "NEW"])
     assert len(expected) > 1
 
     with Nginx(march, LEAST) as nginx, Client(nginx.url) as client:
-        assert client.pending(id=[*isins, "A"]) == march.client.pending(id="A") != []
+        assert client.get(path(isins)) == expected
         with pytest.raises(BadInput, match="414, as the address is too long"):
-            client.pending(id=long)
+            client.get(path(long))
     with Nginx(march, LEAST, LONG_ADDRESSES) as nginx, Client(nginx.url) as client:
-        assert client.get("/api/effects", id=[*long, "A", "NEW"], limit=1) == expected
+        assert client.get(path(long), limit=1) == expected
         with pytest.raises(BadInput, match="over 64,000 bytes"):
-            client.pending(id=[f"{id:0>200}" for id in long])
+            client.get(path(f"{id:0>200}" for id in long))
+
+
+async def test_the_longest_filter_passes_with_the_least_configuration_and_no_token(march):
+    ids = [*(f"XS{number:010}" for number in range(49_998)), "A", "NEW"]
+    expected = march.client.get("/api/effects", id=["A", "NEW"])
+
+    with Nginx(march, LEAST) as nginx:
+        async with AsyncClient(nginx.url, "a viewer's") as client, asyncio.timeout(PATIENCE):
+            assert await client.get("/api/effects", id=ids, limit=1) == expected
+            assert {effect.id for effect in await client.pending(id=ids)} == {"A", "NEW"}
+            async with aclosing(client.follow_effects(id=ids, after=-1)) as effects:
+                assert [(await anext(effects)).cursor for _ in expected] == [one["cursor"] for one in expected]
+        url = f"{nginx.url}/api/streams/effects?after=-1&ids_follow=true"
+        async with aiohttp.ClientSession() as session, session.ws_connect(url) as socket:
+            await socket.send_json({"id": ids})
+            assert (await socket.receive_json(timeout=PATIENCE))["messages"] == [one["message"] for one in expected]

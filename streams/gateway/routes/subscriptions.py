@@ -2,8 +2,8 @@
 
 import asyncio
 import re
-from collections.abc import Awaitable, Callable
-from contextlib import aclosing, suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import aclosing, contextmanager, suppress
 from socket import SO_SNDBUF, SOL_SOCKET
 
 from aiohttp import WSMsgType, web
@@ -12,18 +12,22 @@ from msgspec.json import encode
 
 from parline.schemas.errors import BadInput, Expired, shown
 from parline.schemas.replies import Delivery, Gone, Heartbeat
-from parline.schemas.subscriptions import STREAMS, AnyStream
+from parline.schemas.subscriptions import MAX_FILTER_BYTES, STREAMS, AnyStream, IdFilter
 from parline.schemas.validation import convert
-from parline.streams.gateway.channels import Messages
+from parline.streams.gateway.channels import Filter, Messages
 from parline.streams.gateway.context import GatewayContext
-from parline.streams.gateway.routes.parameters import Indexes, Instruments, Statuses
-from parline.streams.gateway.routing import Cursor, Query, Routes
+from parline.streams.gateway.routes.parameters import Indexes, Instruments, Statuses, wanted_ids
+from parline.streams.gateway.routing import Cursor, Query, Routes, parse_body
 from parline.streams.runtime.process import first_of
 
 STALL_SECONDS = 30  # A subscriber that reads nothing for this long is cut off.
 MAX_SUBSCRIBERS = 10_000
+MAX_FILTERED_IDS = 2_000_000  # Of all subscribers together. That many ISINs take about 200 MB.
+_FILTER_SECONDS = 10  # For a WebSocket to send the ids that it has promised.
 _BUFFER_BYTES = 128_000  # By default the kernel would queue megabytes of old levels for a slow reader.
 _EXPIRED = 4410  # The code that closes a WebSocket: status 410, among the codes that are for applications.
+_REFUSED, _TOO_MANY = 4400, 4429
+_REASON_BYTES = 123  # The most that a WebSocket's closing frame can hold.
 routes = Routes()
 
 
@@ -33,16 +37,28 @@ class Subscription(Query, frozen=True, kw_only=True):
     id: Instruments = ()
     status: Statuses = ()
     after: Cursor | None = None
-
-    @property
-    def match(self) -> dict[str, tuple[str, ...]]:
-        return {"index": self.index, "id": self.id, "status": self.status}
+    ids_follow: bool = False  # Whether a WebSocket's first message will be a filter of ids.
 
 
 @routes.get("/api/streams/{stream}", responses={"200": "text/event-stream"})
 async def stream(context: GatewayContext, query: Subscription, request: web.Request) -> web.StreamResponse:
     """Follow a stream as server-sent events, or over a WebSocket. /asyncapi.json describes the messages."""
-    for name, wanted in query.match.items():
+    return await _subscribe(context, query, request, None)
+
+
+@routes.search("/api/streams/{stream}", responses={"200": "text/event-stream"})
+async def stream_of_ids(
+    context: GatewayContext, query: Subscription, request: web.Request, body: IdFilter
+) -> web.StreamResponse:
+    """The same server-sent events as GET, for more instruments than an address can hold."""
+    return await _subscribe(context, query, request, body)
+
+
+async def _subscribe(
+    context: GatewayContext, query: Subscription, request: web.Request, body: IdFilter | None
+) -> web.StreamResponse:
+    filters = {"index": query.index, "id": query.id or body or query.ids_follow, "status": query.status}
+    for name, wanted in filters.items():
         if wanted and name not in STREAMS[query.stream].filters:
             raise BadInput(f"{query.stream} cannot be filtered by {name}; leave it out")
     if sum(channel.subscribers for channel in context.hub.channels.values()) >= MAX_SUBSCRIBERS:
@@ -57,7 +73,9 @@ async def stream(context: GatewayContext, query: Subscription, request: web.Requ
         _check_origin(request, context.origins)
     elif "Sec-WebSocket-Key" in request.headers:
         raise BadInput("a proxy has dropped this WebSocket's Upgrade header; have it pass on Upgrade and Connection")
-    return await (connection.over_websocket() if upgrading else connection.as_events())
+    elif query.ids_follow:
+        raise BadInput("ids_follow is for a WebSocket; for server-sent events, POST the ids to this address")
+    return await (connection.over_websocket() if upgrading else connection.as_events(body))
 
 
 def _check_origin(request: web.Request, allowed: frozenset[str]) -> None:
@@ -71,6 +89,19 @@ def _check_origin(request: web.Request, allowed: frozenset[str]) -> None:
         )
 
 
+async def _first_message(socket: web.WebSocketResponse) -> IdFilter:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_FILTER_SECONDS):
+            message = await socket.receive()
+        if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
+            return parse_body(message.data.encode() if isinstance(message.data, str) else message.data, IdFilter)
+    raise BadInput(f'no ids followed; send {{"id": [...]}} within {_FILTER_SECONDS} seconds of connecting')
+
+
+def _as_reason(text: str) -> bytes:
+    return text.encode(errors="replace")[:_REASON_BYTES].decode(errors="ignore").encode()
+
+
 class _Connection:
     def __init__(self, context: GatewayContext, query: Subscription, request: web.Request, start: int) -> None:
         self._hub, self._query, self._request, self._start = context.hub, query, request, start
@@ -78,7 +109,7 @@ class _Connection:
         if socket := request.get_extra_info("socket"):
             socket.setsockopt(SOL_SOCKET, SO_SNDBUF, _BUFFER_BYTES)
 
-    async def as_events(self) -> web.StreamResponse:
+    async def as_events(self, body: IdFilter | None) -> web.StreamResponse:
         headers = {"Content-Type": "text/event-stream", "Cache-Control": "no-store", "X-Accel-Buffering": "no"}
         response = web.StreamResponse(headers=headers)
 
@@ -89,17 +120,18 @@ class _Connection:
             events = b"".join([event(*message) for message in messages])
             await response.write(events or b"event: heartbeat\n" + event(cursor, encode(self._heartbeat(cursor))))
 
-        with suppress(ConnectionError):
+        with suppress(ConnectionError), self._filter(body) as match:
             await response.prepare(self._request)
             try:
                 if self._request.method != "HEAD":
-                    await self._deliver(send)
+                    await self._deliver(send, match)
             except Expired as error:
                 await response.write(b"event: expired\ndata: %b\n\n" % encode(Gone(str(error), error.after)))
         return response
 
     async def over_websocket(self) -> web.StreamResponse:
-        socket = web.WebSocketResponse(compress=False, max_msg_size=1024, timeout=1)
+        longest = MAX_FILTER_BYTES + 1 if self._query.ids_follow else 1024
+        socket = web.WebSocketResponse(compress=False, max_msg_size=longest, timeout=1)
         await socket.prepare(self._request)
 
         async def send(messages: Messages, cursor: int) -> None:
@@ -112,16 +144,35 @@ class _Connection:
                 pass
 
         try:
-            await first_of(self._deliver(send), listen())
+            with self._filter(await _first_message(socket) if self._query.ids_follow else None) as match:
+                await first_of(self._deliver(send, match), listen())
         except Expired as error:
             await socket.close(code=_EXPIRED, message=f"messages up to cursor {error.after} have expired".encode())
+        except BadInput as error:
+            await socket.close(code=_REFUSED, message=_as_reason(str(error)))
+        except web.HTTPTooManyRequests as error:
+            await socket.close(code=_TOO_MANY, message=_as_reason(error.text or ""))
         await socket.close()
         return socket
 
-    async def _deliver(self, send: Callable[[Messages, int], Awaitable[None]]) -> None:
-        query = self._query
+    @contextmanager
+    def _filter(self, body: IdFilter | None) -> Iterator[Filter]:
+        """The subscriber's filter, whose ids count towards the gateway's limit for as long as it is connected."""
+        hub, query = self._hub, self._query
+        ids = wanted_ids(query.id, body)
+        if body and hub.filtered_ids + len(ids) > MAX_FILTERED_IDS:
+            raise web.HTTPTooManyRequests(
+                text=f"this gateway's filters can hold {MAX_FILTERED_IDS:,} ids; start another"
+            )
+        hub.filtered_ids += len(ids)
         try:
-            async with aclosing(self._hub.subscribe(query.stream, self._start, query.match)) as batches:
+            yield {"index": frozenset(query.index), "id": ids, "status": frozenset(query.status)}
+        finally:
+            hub.filtered_ids -= len(ids)
+
+    async def _deliver(self, send: Callable[[Messages, int], Awaitable[None]], match: Filter) -> None:
+        try:
+            async with aclosing(self._hub.subscribe(self._query.stream, self._start, match)) as batches:
                 async for messages, cursor in batches:
                     async with asyncio.timeout(STALL_SECONDS):
                         await send(messages, cursor)
