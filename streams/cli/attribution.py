@@ -68,7 +68,7 @@ def _lines(found: "IndexAnalytics") -> Iterator[str]:
         yield f"\nMonth-to-date return in {currency}, in basis points of the index"
         yield from _table(groups)
         if (modelled := groups[0].modelled) < 1:
-            yield f"Only {modelled:.1%} of the weight is fully attributed; `--json` gives the reasons."
+            yield f"{1 - modelled:.1%} of the weight is not fully attributed; `--json` gives the reasons."
 
 
 def _table(groups: "list[Attribution]") -> Iterator[str]:

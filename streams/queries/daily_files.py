@@ -34,8 +34,8 @@ class DailyFiles:
         tables: dict[str, tuple[type[Struct], Iterable[Struct]]] = {"levels": (Close, closes)}
         if notices:
             tables["notice"] = Restatement, notices
-        if closes:
-            tables["constituents"] = Constituent, self._views[index].constituents(self._before_close.facts)
+        if view := self._views.get(index):
+            tables["constituents"] = Constituent, view.constituents(self._before_close.facts)
             tables["pending"] = Effect, (effect for _, effect in self._after.effects.pending() if effect.index == index)
         if closes and (active := self._opening.day.indexes.get(index)) and active.published:
             tomorrow = IndexView.take(self._after, self._opening, index)
@@ -51,8 +51,10 @@ class DailyFiles:
 
     @cached_property
     def _views(self) -> dict[str, IndexView]:
-        closed = dict.fromkeys(close.index for close in self._record.closes)
-        return {index: IndexView.take(self._before_close, self._closing, index) for index in closed}
+        """Of each index that closed and has holdings of its own."""
+        closed = {close.index for close in self._record.closes}
+        holders = (index for index in self._closing.day.indexes if index in closed)
+        return {index: IndexView.take(self._before_close, self._closing, index) for index in holders}
 
     @cached_property
     def _analytics(self) -> dict[str, IndexAnalytics]:
