@@ -9,7 +9,7 @@ from yarl import URL
 from parline.schemas.errors import Expired
 from parline.streams.gateway import paging
 from parline.streams.gateway.paging import KeptLists, Wanted
-from support.events import action, listed, price
+from support.events import action, clock, listed, price
 from support.gateway import START, InProcess
 from support.services import TOKEN
 
@@ -46,39 +46,35 @@ def rest(service, path, body=None):
     return items + (rest(service, onward, body) if onward else [])
 
 
-@pytest.mark.parametrize(
-    ("what", "body"),
-    [("constituents", None), ("returns", None), ("proforma/members", None), ("proforma/trades", {"size": 1e6})],
-)
-def test_prices_that_tick_between_pages_do_not_show(service, what, body):
+def assert_unmoved_by(change, service, lists):
+    """Read each list's first page before a change, and its others after it."""
+    before = [(page(service, path, body)[0], *page(service, f"{path}limit=1", body)) for path, body in lists]
+    change()
+    for (path, body), (whole, first, onward) in zip(lists, before, strict=True):
+        assert first + rest(service, onward, body) == whole, path
+        assert rest(service, onward, body) == whole[1:]  # A page can be asked for again.
+        service.wait(lambda path=path, body=body, whole=whole: page(service, path, body)[0] != whole)
+
+
+def test_prices_that_tick_between_pages_do_not_show(service):
+    lists = [(f"{INDEX}/{what}?", None) for what in ("constituents", "returns", "proforma/members")]
     turn_over(service)
-    whole, _ = page(service, f"{INDEX}/{what}", body)
-    first, onward = page(service, f"{INDEX}/{what}?limit=1", body)
-    turn_over(service)
 
-    assert first + rest(service, onward, body) == whole
-    assert rest(service, onward, body) == whole[1:]  # A page can be asked for again.
-    service.wait(lambda: page(service, f"{INDEX}/{what}", body)[0] != whole)
+    assert_unmoved_by(lambda: turn_over(service), service, [*lists, (f"{INDEX}/proforma/trades?", {"size": 1e6})])
 
 
-@pytest.mark.parametrize(
-    ("path", "bonds"), [("/api/pending?", "DC"), ("/api/effects?newest_first=true&", "BA"), ("/api/effects?", "AC")]
-)
-def test_effects_that_come_between_pages_do_not_show(service, path, bonds):
-    def announce(id):
+def test_effects_that_come_between_pages_do_not_show(service):
+    def announce(*ids):
         service.ticks += 1
         ts, count = f"2024-03-01T15:{service.ticks:02}:00Z", len(service.client.pending())
-        tender = action(id, "tender", ts, "2024-03-20", amount=9e8 - 1e7 * service.ticks, event_id=f"{-service.ticks}")
-        service.send(tender, {"type": "clock", "ts": ts.replace(":00Z", ":30Z")})
-        service.wait(lambda: len(service.client.pending()) > count)
+        tenders = (action(id, "tender", ts, "2024-03-20", amount=9e8) for id in ids)
+        service.send(*tenders, clock(ts.replace(":00Z", ":30Z")))
+        service.wait(lambda: len(service.client.pending()) == count + len(ids))
 
-    for id in bonds:
-        announce(id)
-    whole, _ = page(service, path)
-    first, onward = page(service, f"{path}limit=1")
-    announce("B")
+    paths = "/api/pending?", "/api/effects?", "/api/effects?newest_first=true&"
+    announce("B", "C", "D")
 
-    assert first + rest(service, onward) == whole != page(service, path)[0]
+    assert_unmoved_by(lambda: announce("A"), service, [(path, None) for path in paths])
 
 
 def test_a_gateway_that_lacks_the_moment_goes_on_only_if_the_list_is_unchanged(service, monkeypatch):

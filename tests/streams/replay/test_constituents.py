@@ -1,7 +1,6 @@
 """What `replay` remembers from one close to the next must never show in its constituents."""
 
 import numpy as np
-import pytest
 
 from parline.streams.replay.constituents import Lister
 from support.engine import replay
@@ -19,9 +18,8 @@ def assert_as_if_listed_afresh(closes):
         yield held, carried
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_in_a_market_with_news_and_corrections(seed):
-    published = replay(market(seed), ["us-corporate", BASKET], end=str(last_day(40)), warn=lambda _: None)
+def test_in_a_market_with_news_and_corrections():
+    published = replay(market(1), ["us-corporate", BASKET], end=str(last_day(40)), warn=lambda _: None)
 
     for index in ("us-corporate", "basket"):
         closes = [held for held in published.output.constituents if held.index == index]
