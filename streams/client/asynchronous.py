@@ -58,6 +58,12 @@ class AsyncClient(Connection):
     async def analytics(self, index: Names = ()) -> list[IndexAnalytics]:
         return await self._get("/api/analytics", list[IndexAnalytics], index=index)
 
+    async def attribution(
+        self, index: str, date: Day = None, currency: str | None = None, by: str | None = None
+    ) -> IndexAnalytics:
+        """A close's analytics and its month-to-date attribution: that of `date`, or the last."""
+        return await self._get(_path(index, "attribution"), IndexAnalytics, date=date, currency=currency, by=by)
+
     async def pending(self, index: Names = (), id: Names = ()) -> list[Effect]:
         return await self._get("/api/pending", list[Effect], index=index, id=id)
 

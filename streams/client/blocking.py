@@ -74,6 +74,7 @@ class Client:
     move = _blocking(AsyncClient.move)
     membership = _blocking(AsyncClient.membership)
     analytics = _blocking(AsyncClient.analytics)
+    attribution = _blocking(AsyncClient.attribution)
     pending = _blocking(AsyncClient.pending)
     pro_forma = _blocking(AsyncClient.pro_forma)
     pro_forma_members = _blocking(AsyncClient.pro_forma_members)

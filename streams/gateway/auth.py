@@ -6,6 +6,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from parline.schemas.errors import BadInput, Unavailable
+from parline.streams.gateway.routing import is_search
 
 _ALWAYS_OPEN = ("/healthz", "/readyz", "/")  # The monitor's page holds no data, and prompts for the token.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
@@ -16,7 +17,7 @@ def guard(token: str, *, private: bool) -> Middleware:
 
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
-        reading = request.method in ("GET", "HEAD")
+        reading = request.method in ("GET", "HEAD") or is_search(request)
         if not reading or (private and request.path not in _ALWAYS_OPEN and not request.path.startswith("/monitor/")):
             if not compare_digest(request.headers.get("Authorization", "").encode(errors="replace"), expected):
                 cause = "this needs the service's token; send the header Authorization: Bearer TOKEN"

@@ -112,12 +112,14 @@ def sweep(service):
     bodies = {
         "trades": {"size": 1e6, "holdings": {"A": 1e5}},
         "what_if": {"events": [{"type": "price", "id": "B", "price": 90}]},
+        "effects_of_ids": {"id": ["A"]},
+        "pending_of_ids": {"id": ["A"]},
         "events": [clock("2024-03-26T15:00:01Z")],
     }
     for path, methods in document["paths"].items():
         for operation in methods.values():
             name = operation["operationId"]
-            if name not in ("stream", "metrics"):
+            if name not in ("stream", "stream_of_ids", "metrics"):
                 url = path.replace("{index}", "us-corporate") + queries.get(name, "")
                 status, replies[name] = service.request(url, bodies.get(name))
                 assert status < 300, (url, replies[name])

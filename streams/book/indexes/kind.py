@@ -219,11 +219,6 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> "AnalyticsInput | None":
         return None
 
-    @staticmethod
-    def closing_weights(columns: Mapping[str, Floats]) -> Floats:
-        """Each member's share of the index at a close, from the columns of its constituents."""
-        return columns["weight"]
-
     def defined_ids(self, market: Market) -> Iterable[str]:
         """The instruments that definitions name."""
         return ()

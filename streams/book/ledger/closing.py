@@ -12,12 +12,12 @@ import numpy as np
 from msgspec import Struct, msgpack
 from msgspec.structs import replace
 
-from parline.calculators.arrays import Floats, Mask
+from parline.calculators.arrays import Floats
 from parline.calculators.levels import Base, Dollars, Series, all_series, rebase
 from parline.schemas.messages import Close, Member, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
-from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.kind import IndexKind, LazyColumns, R, Roll, Valuation
 from parline.streams.book.ledger.plausibility import members
 from parline.streams.book.market import ActiveIndex, Market, Problem
@@ -39,14 +39,20 @@ class Constituents:
     holdings: Collection[str]
     columns: Mapping[str, Floats]
     analytics_input: AnalyticsInput | None
-    kind: type[IndexKind[Any]]
+    valuation: Valuation
+    known: FactsView
+
+    @classmethod
+    def of(
+        cls, index: ActiveIndex, valuation: Valuation, base: Base, market: Market, analytics: AnalyticsInput | None
+    ) -> "Constituents":
+        columns = LazyColumns(partial(_columns, index, valuation, market.spot(index), base.spot))
+        day, known = valuation.exposure.day, FactsView.of(market)
+        return cls(day, index.id, valuation.holdings, columns, analytics, valuation, known)
 
     @property
     def ids(self) -> list[str]:
         return list(self.holdings)
-
-    def closing_weights(self) -> dict[str, float]:
-        return dict(zip(self.ids, self.kind.closing_weights(self.columns).tolist(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -109,8 +115,7 @@ def close_index(
         *members.sources_apart(index, valuation, market),
         *members.unheard_source(index, market),
     ]
-    columns = LazyColumns(partial(_columns, index, valuation, stale, rates.spot, (last.base if last else base).spot))
-    constituents = Constituents(today, index.id, valuation.holdings, columns, analytics, type(kind))
+    constituents = Constituents.of(index, valuation, last.base if last else base, market, analytics)
     return IndexClose(roll, last_close, problems, closes, constituents, valuation)
 
 
@@ -130,9 +135,9 @@ def divisor(valuation: Valuation, index: ActiveIndex, series: Series) -> float |
     return None if found is None or isnan(found) else found
 
 
-def _columns(index: ActiveIndex, valuation: Valuation, stale: Mask, spot: Dollars, opening: Dollars) -> dict[str, Any]:
+def _columns(index: ActiveIndex, valuation: Valuation, spot: Dollars, opening: Dollars) -> dict[str, Any]:
     fx, opening_fx = (valuation.rates(rates, index.definition.currency) for rates in (spot, opening))
-    flags = {"stale": stale, "held": valuation.prices.held, "source": valuation.prices.source}
+    flags = {"stale": valuation.is_stale(index), "held": valuation.prices.held, "source": valuation.prices.source}
     return {"weight": valuation.exposure.weight, "fx": fx, "opening_fx": opening_fx, **flags, **valuation.columns}
 
 

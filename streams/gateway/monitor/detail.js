@@ -44,7 +44,7 @@ export class Detail {
         .then((found) => panels.rebalance(this.index, this.book.now, ...found))),
       show("effects", get("api/effects", { index: id, newest_first: true, limit: 50 }).then(panels.effects)),
       show("risk", get("api/analytics", { index: id }).then(panels.risk)),
-      show("constituents", of("constituents", { limit: panels.CONSTITUENTS_SHOWN }).then(panels.constituents)),
+      show("constituents", of("constituents", { top: panels.CONSTITUENTS_SHOWN }).then(panels.constituents)),
     ]);
   }
 

@@ -34,7 +34,7 @@ def reconcile(folder: Path, paths: Iterable[Path], layout: Layout, tolerance: fl
     wanted = days | {(index, base) for (index, _), base in bases.items()}
     for name, among in (("constituents.csv", wanted), ("rebalances.csv", wanted | {*theirs.rebalances})):
         if among and (folder / name).is_file():
-            ours.read(folder / name, Layout(), warn, among)
+            ours.read(folder / name, Layout(), lambda _: None, among)  # Only their unused columns are worth a warning.
 
     closes = len(ours.closes.keys() & theirs.closes.keys())
     overlaps = [_overlap(*key, ours, theirs) for key in sorted(ours.rebalances.keys() & theirs.rebalances.keys())]

@@ -178,14 +178,6 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         held, bids, known = self.portfolios[index.id], self._prices(index, market)[0].bid, FactsView.of(market)
         return AnalyticsInput(index, day, held, base, bids, self._slots(held, market), market.spot(index), known)
 
-    @staticmethod
-    def closing_weights(columns: Mapping[str, Floats]) -> Floats:
-        """The month's opening weights, grown by each bond's return, less the cash that it has paid out."""
-        grown = columns["weight"] * (1 + columns["mtd_return"]) * columns["fx"] / columns["opening_fx"]
-        bond = columns["factor"] * (columns["price"] + columns["accrued"])
-        whole = (bond + columns["cash"]) * grown.sum()
-        return np.asarray(np.divide(grown * bond, whole, np.zeros(len(bond)), where=bond > 0))
-
     def share(self, facts: Facts) -> None:
         for table in self.tables.values():
             table.bonds[:] = map(facts.shared, table.bonds)

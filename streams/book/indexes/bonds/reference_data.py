@@ -50,7 +50,7 @@ class ReferenceData:
         return Universe(
             bonds=bonds,
             amount=self._amounts(terms, reports, day),
-            rating=self._composites(bonds),
+            rating=self.composites(bonds),
             reports=reports,
             endings=self.endings(bonds, day),
             default_in_time=dates_at(size, in_time),
@@ -169,7 +169,7 @@ class ReferenceData:
             case versions:
                 return latest(versions, self.lockout)
 
-    def _composites(self, bonds: Sequence[Bond]) -> Ints:
+    def composites(self, bonds: Sequence[Bond]) -> Ints:
         """An agency's rating of a bond hides its rating of the issuer, even once it has been withdrawn."""
         issuers: dict[str, int] = {}
         places = [issuers.setdefault(bond.issuer, len(issuers)) for bond in bonds]
