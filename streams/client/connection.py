@@ -22,9 +22,8 @@ LOCAL_URL = "http://127.0.0.1:8642"
 _REPLY_SECONDS = 120
 _SILENCE_SECONDS = 20  # Four heartbeats.
 _LONGEST_PAUSE = 5
-_ADDRESS_ID_BYTES = (
-    2_000  # Longer filters go in a body. nginx takes 4 kB of a reply's headers, a page's link among them.
-)
+# Longer filters go in a body. nginx takes 4 kB of a reply's headers, a page's link among them.
+_ADDRESS_ID_BYTES = 2_000
 _LONGEST_PAGE = 50_000
 
 

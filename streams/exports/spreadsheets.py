@@ -1,16 +1,15 @@
 """Writing CSV. Numbers are plain decimals, and users' text is escaped so that no spreadsheet runs it as a formula."""
 
-import re
+import csv
 from collections.abc import Sequence
 from decimal import Decimal
+from io import StringIO
 from typing import Any
 
 import numpy as np
 import orjson
 
 _FORMULA = ("=", "+", "-", "@")
-_QUOTED = re.compile(r'[,"\r\n]')
-_ESCAPED = re.compile(r'[,"\r\n]|\0[=+\-@]')  # In texts that each follow a null.
 
 
 def csv_header(names: Sequence[str]) -> bytes:
@@ -22,7 +21,8 @@ def csv_rows(columns: Sequence[Any], count: int) -> bytes:
     if not count:
         return b""
     rows = zip(*(_cells(values, count) for values in columns), strict=True)
-    return ("\n".join(map(",".join, rows)) + "\n").encode()
+    csv.writer(text := StringIO(), lineterminator="\n").writerows(rows)
+    return text.getvalue().encode()
 
 
 def plain(number: str) -> str:
@@ -40,8 +40,6 @@ def _cells(values: Any, count: int) -> Sequence[str]:
     distinct = set(values)
     if all(value is None or isinstance(value, int | float | np.number | np.bool_) for value in distinct):
         return _numbers(values)
-    if set(map(type, distinct)) == {str} and not _ESCAPED.search("\0" + "\0".join(distinct)):
-        return list(values)
     return list(map({value: _text(value) for value in distinct}.__getitem__, values))
 
 
@@ -55,7 +53,6 @@ def _numbers(values: Any) -> list[str]:
 
 
 def _text(value: object) -> str:
+    """A leading apostrophe stops text from being run as a formula."""
     text = "" if value is None else str(value)
-    if text.startswith(_FORMULA):  # A leading apostrophe stops text from being run as a formula.
-        text = "'" + text
-    return '"' + text.replace('"', '""') + '"' if _QUOTED.search(text) else text
+    return "'" + text if text.startswith(_FORMULA) else text
