@@ -211,6 +211,15 @@ class Change(Struct, frozen=True):
     weight: float | None
 
 
+class ProFormaFigure(Struct, frozen=True):
+    """One of an index's analytics, for today's bonds and for the pro forma's, both at today's prices."""
+
+    figure: str
+    before: float | None
+    after: float | None
+    extension: float | None  # Of a duration: its rise, with the month's cash counted in `before` at no duration.
+
+
 class Outlook(Struct, frozen=True):
     """A coming rebalance against today's holdings, and against the pro forma of the last close. Turnover is one-way."""
 
@@ -221,6 +230,7 @@ class Outlook(Struct, frozen=True):
     turnover: float | None
     changes: list[Change]
     since_yesterday: list[Change]
+    figures: list[ProFormaFigure] = []
 
 
 class FundHoldings(Struct, frozen=True, forbid_unknown_fields=True):

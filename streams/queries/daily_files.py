@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Close, Effect, Member, ProForma, Restatement
-from parline.schemas.replies import Change, Constituent
+from parline.schemas.replies import Change, Constituent, ProFormaFigure
 from parline.streams.analytics.indexes import analyse
 from parline.streams.exports.analytics import analytics_table, attribution_table, dated_file
 from parline.streams.exports.files import FileFormat
@@ -16,6 +16,7 @@ from parline.streams.exports.messages import tabulate
 from parline.streams.queries.history import ClosedDay
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.outlook import changes, reasons
+from parline.streams.queries.pro_forma_figures import ProFormaFigures
 from parline.streams.queries.pro_formas import ProFormas
 
 log = logging.getLogger(__name__)
@@ -28,6 +29,7 @@ class DailyFiles:
     def __init__(self, day: ClosedDay) -> None:
         self._before_close, self._after, self._record = day.before_close, day.after_close(verify=True), day.record
         self._closing, self._opening = self._before_close.market(closing=True), self._after.market()
+        self._pro_forma_figures = ProFormaFigures(self._after)
 
     def files(self, index: str, notices: Sequence[Restatement], format: FileFormat) -> dict[str, bytes]:
         closes = [close for close in self._record.closes if close.index == index]
@@ -43,6 +45,8 @@ class DailyFiles:
             if coming := self._pro_forma(index):
                 changed = changes(tomorrow.members(), coming.members, reasons(self._after, coming))
                 tables |= {"proforma": (Member, coming.members), "proforma-changes": (Change, changed)}
+                if figures := self._pro_forma_figures.of(tomorrow, coming.date):
+                    tables["proforma-analytics"] = ProFormaFigure, figures
         files = {name: tabulate(kind, rows, format) for name, (kind, rows) in tables.items()}
         if found := self._analytics.get(index):
             files["analytics"] = dated_file(found, analytics_table(found), format)

@@ -10,18 +10,22 @@ from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import Member, ProForma
-from parline.schemas.replies import Change, FundHoldings, Outlook, Trade
+from parline.schemas.replies import Change, FundHoldings, Outlook, ProFormaFigure, Trade
 from parline.schemas.wording import PASSES, short_list
 from parline.streams.book import Ledger, Market
 
 _REASONS = {"add": PASSES, "drop": "it no longer qualifies", "resize": "its size changes"}
 
 
-def outlook(ledger: Ledger, coming: ProForma, held: Sequence[Member], yesterday: ProForma | None) -> Outlook:
+def outlook(
+    ledger: Ledger, coming: ProForma, held: Sequence[Member], yesterday: ProForma | None, figures: list[ProFormaFigure]
+) -> Outlook:
     why = reasons(ledger, coming)
     since = changes(under_todays_ids(yesterday.members, ledger), coming.members, why) if yesterday else []
     size, moved = len(coming.members), turnover(held, coming.members)
-    return Outlook(coming.date, coming.index, coming.lockout, size, moved, changes(held, coming.members, why), since)
+    return Outlook(
+        coming.date, coming.index, coming.lockout, size, moved, changes(held, coming.members, why), since, figures
+    )
 
 
 def under_todays_ids(members: Sequence[Member], ledger: Ledger) -> list[Member]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from parline.streams.book import Ledger
 from parline.streams.queries.history import Numbers
 from parline.streams.queries.open_day import OpenDay
+from parline.streams.queries.pro_forma_figures import ProFormaFigures
 from parline.streams.queries.pro_formas import ProFormas
 from parline.streams.queries.turns import compute
 
@@ -15,8 +16,9 @@ _FEW = 5  # Once more indexes than this have been asked about, pro formas are wo
 _QUICK, _SHARE = 0.1, 0.05  # A pro forma that takes over 0.1 s follows prices in at most 5% of the time.
 
 
-class _Live(NamedTuple):
+class LiveProFormas(NamedTuple):
     pro_formas: ProFormas
+    figures: ProFormaFigures
     state: Hashable
     position: int
     lapses: float  # When later ticks begin to put it out of date, by the monotonic clock.
@@ -28,11 +30,11 @@ class _Live(NamedTuple):
 class ProFormaCache:
     def __init__(self) -> None:
         self._asked: frozenset[str] | None = frozenset()  # None for all.
-        self._live: _Live | None = None
+        self._live: LiveProFormas | None = None
         self._at_close: dict[Hashable, ProFormas] = {}
         self._live_lock, self._at_close_lock = asyncio.Lock(), asyncio.Lock()
 
-    async def live(self, today: OpenDay, index: str | None) -> ProFormas:
+    async def live(self, today: OpenDay, index: str | None) -> LiveProFormas:
         """Those of an index and of the others that have been asked about, or with None those of all."""
         async with self._live_lock:
             asked = self._asked | {index} if index and self._asked is not None else None
@@ -42,8 +44,12 @@ class ProFormaCache:
                 began = time.monotonic()
                 found = await compute(ProFormas, today.ledger, only=self._asked)
                 took = time.monotonic() - began
-                self._live = _Live(found, state, today.head.position, began + (took / _SHARE if took > _QUICK else 0))
-            return self._live.pro_formas
+                figures, lapses = (
+                    ProFormaFigures(today.ledger, self._asked),
+                    began + (took / _SHARE if took > _QUICK else 0),
+                )
+                self._live = LiveProFormas(found, figures, state, today.head.position, lapses)
+            return self._live
 
     async def at_close(self, numbers: Numbers, after_close: Callable[[], Awaitable[Ledger]]) -> ProFormas:
         """The same indexes' just after a close. Two closes' are kept, for two calendars."""

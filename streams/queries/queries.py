@@ -16,7 +16,7 @@ from parline.streams.queries.membership import explain_membership
 from parline.streams.queries.moves import explain_move
 from parline.streams.queries.open_day import LatestOpenDay, OpenDay
 from parline.streams.queries.outlook import outlook, trades
-from parline.streams.queries.pro_forma_cache import ProFormaCache
+from parline.streams.queries.pro_forma_cache import LiveProFormas, ProFormaCache
 from parline.streams.queries.pro_formas import ProFormas
 from parline.streams.queries.reader import Reader
 from parline.streams.queries.turns import Kind, compute
@@ -41,7 +41,7 @@ class Queries:
         self.name, self._reader, self._caches, self._kind = caches.book, reader, caches, kind
         self._today: OpenDay | None = None
         self._archive: ArchiveIndex | None = None
-        self._coming: ProFormas | None = None
+        self._coming: LiveProFormas | None = None
 
     async def constituents(self, index: str, day: date | None, most: int | None = None) -> list[Constituent]:
         view, (ledger, _) = await self.view(index, day), await self.at(day)
@@ -71,9 +71,7 @@ class Queries:
 
     async def pro_formas(self, index: str | None = None) -> ProFormas:
         """The next two month-ends' pro formas of an index, or of all. An event shows in them at once."""
-        if self._coming is None or not self._coming.covers(index):
-            self._coming = await self._caches.pro_formas.live(await self.open_day(), index)
-        return self._coming
+        return (await self._live(index)).pro_formas
 
     async def pro_forma(self, index: str, day: date | None) -> ProForma:
         coming = await self.pro_formas(index)
@@ -88,7 +86,8 @@ class Queries:
         coming, view, today = await self.pro_forma(index, day), await self.view(index, None), await self.open_day()
         earlier = await self._pro_formas_at(view.last.closed)
         yesterday = await compute(earlier.get, index, coming.date) if earlier else None
-        return await compute(lambda: outlook(today.ledger, coming, view.members(), yesterday))
+        figures = await compute((await self._live(index)).figures.of, view, coming.date)
+        return await compute(lambda: outlook(today.ledger, coming, view.members(), yesterday, figures))
 
     async def trades(self, index: str, day: date | None, fund: FundHoldings) -> list[Trade]:
         coming = await self.pro_forma(index, day)
@@ -130,6 +129,11 @@ class Queries:
             view = await compute(IndexView.take, *await self.at(day), index)
             caches.views = dict(list(caches.views.items())[1 - _VIEWS_KEPT :]) | {key: view}
         return view
+
+    async def _live(self, index: str | None) -> LiveProFormas:
+        if self._coming is None or not self._coming.pro_formas.covers(index):
+            self._coming = await self._caches.pro_formas.live(await self.open_day(), index)
+        return self._coming
 
     async def _pro_formas_at(self, day: date) -> ProFormas | None:
         archive_index = await self._archive_index()

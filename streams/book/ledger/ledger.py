@@ -124,20 +124,23 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         last, kind = self.last_closes[index.id], self.kinds.of(index.definition)
         return IndexValue(index, last, kind.value(index, last.base, market, self._next_close(index, market)))
 
-    def analytics_inputs(self) -> list[AnalyticsInput]:
+    def analytics_inputs(self, only: Collection[str] | None = None) -> list[AnalyticsInput]:
         """Each published index that has analytics, at the latest prices and rates."""
         market, found = self.market(), []
-        for id, index in market.day.indexes.items():
-            if index.published and (last := self.last_closes.get(id)):
+        for id, index in self._published(only).items():
+            if last := self.last_closes.get(id):
                 kind = self.kinds.of(index.definition)
                 found.append(kind.analytics_input(index, last.base, market, self._next_close(index, market)))
         return list(filter(None, found))
 
     def pro_formas(self, months: int = 1, only: Collection[str] | None = None) -> Iterator[ProForma]:
         """Each is worked out as it is asked for. Ticks may be written in between, but nothing else."""
-        market = self.market()
-        ids = {id for id, index in market.day.indexes.items() if index.published and (only is None or id in only)}
+        market, ids = self.market(), self._published(only)
         return (one for kind in self.kinds for one in kind.pro_formas(market, months, ids))
+
+    def pro_forma_analytics(self, rebalance: dt.date, only: Collection[str] | None = None) -> list[AnalyticsInput]:
+        market, ids = self.market(), self._published(only)
+        return [one for kind in self.kinds for one in kind.pro_forma_analytics(market, rebalance, ids)]
 
     def copy(self) -> "Ledger":
         return cast(Ledger, copy_mutable(self))
@@ -252,8 +255,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         """The next day has no quotes yet, so its pro formas are on the prices of the close."""
         if not closed:
             return []
-        market = self.market()
-        published = {id for id, index in market.day.indexes.items() if index.published and id in closed}
+        market, published = self.market(), self._published(closed)
         coming = (one for kind in self.kinds for one in kind.coming_changes(market, published))
         return list(rebalance_effects.schedule(self.effects, coming, closed, market))
 
@@ -320,6 +322,9 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         queue = price_exceptions.rank(plain, valuations)
         self.problems[""] = [*price_exceptions.problems(queue), *odd_asks(market, self.kinds)]
         Doubts(self.doubts, market, self.kinds).check_close(members_changed=self.members_changed == self.date)
+
+    def _published(self, only: Collection[str] | None) -> dict[str, ActiveIndex]:
+        return {id: one for id, one in self.day.indexes.items() if one.published and (only is None or id in only)}
 
     def _next_close(self, index: ActiveIndex, market: Market) -> dt.date:
         earliest = max(market.date, self.last_closes[index.id].closed + ONE_DAY)

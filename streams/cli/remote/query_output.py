@@ -8,6 +8,7 @@ from msgspec import Struct
 from parline.schemas.replies import Change, Membership, Move, Outcome, Outlook
 
 _CAUSES = ("price", "income", "fx", "actions", "total")
+_PRO_FORMA_FIGURES = ("yield", "modified_duration", "effective_duration")
 
 
 def move(found: Move) -> Iterator[str]:
@@ -47,6 +48,10 @@ def membership(found: Membership) -> Iterator[str]:
 def outlook(found: Outlook) -> Iterator[str]:
     size = f"{found.members:,} members, turnover {_share(found.turnover)}"
     yield f"{found.index} after {found.date}, with its lock-out on {found.lockout}: {size}"
+    for one in found.figures:
+        if one.figure in _PRO_FORMA_FIGURES and one.before is not None and one.after is not None:
+            extension = "" if one.extension is None else f", an extension of {one.extension:z.3f}"
+            yield f"  {one.figure.replace('_', ' ')} {one.before:.3f} -> {one.after:.3f}{extension}"
     yield from _changes(found.changes) if found.changes else ["  No adds, drops or changes of size."]
     if found.since_yesterday:
         yield "\nSince the last close:"

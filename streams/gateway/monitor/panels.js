@@ -66,12 +66,14 @@ export function rebalance(index, now, deferred, outlook) {
     rows.length > CHANGES_SHOWN && empty(`And ${rows.length - CHANGES_SHOWN} more.`),
   ];
   const known = !(outlook instanceof Error);
+  const extension = outlook.figures?.find((one) => one.figure === "modified_duration")?.extension;
   return [
     figures([
       (known || index.rebalance) && ["Date", day(index.rebalance ?? outlook.date)],
       index.lockout && ["Lock-out", left > 0 ? `in ${duration(left)}` : el("span", "warn", "Locked")],
       known && ["Members", number(outlook.members, 0)],
       known && ["Turnover", percent(outlook.turnover)],
+      extension != null && ["Extension", `${number(extension, 3)} y`],
     ]),
     el("h3", "", "Pro forma"),
     known ? changes(outlook.changes, "No adds, drops or changes of size.") : failure(outlook),
