@@ -34,6 +34,16 @@ def run(
     history: Annotated[bool, Option("--history", envvar="PARLINE_HISTORY", help="Take time from the feed.")] = False,
     kafka: Kafka = None,
     redis: options.Redis = None,
+    redis_effects: Annotated[
+        int,
+        Option(
+            envvar="PARLINE_REDIS_EFFECTS",
+            metavar="LENGTH",
+            min=0,
+            max=10**9,
+            help="How many effects the Redis stream keeps; 0 for no stream.",
+        ),
+    ] = 100_000,
     role: Annotated[
         list[Role] | None, Option(envvar="PARLINE_ROLE", help="On Kafka, run this role and not all. Repeats.")
     ] = None,
@@ -74,22 +84,24 @@ def run(
     cutoff: CutoffText = options.DEFAULT_CUTOFF,
     screen: Screens = None,
 ) -> None:
-    """Run the service: on Kafka and Redis if they are named, and otherwise embedded. A restart carries on.
+    """Run the service: on Kafka and Redis if --kafka is given, and otherwise embedded. A restart carries on.
 
     Example: parline run --index us-treasury --kafka localhost:9092 --redis redis://localhost
     """
     from parline.streams.backends.saved_state import load_saved_state
     from parline.streams.config import build_config
     from parline.streams.exports.daily_folder import Folder
-    from parline.streams.gateway.config import GatewayConfig
+    from parline.streams.gateway.config import GatewayConfig, RedisStream
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import now, run_until_signalled
     from parline.streams.service.runner import RunOptions
 
     roles, parsed_cutoff = set(role or Role), options.cutoff_from(cutoff)
-    for name, given in (("--redis", redis), ("--role", role), ("--journal", journal), ("--feed", feed)):
+    for name, given in (("--role", role), ("--journal", journal), ("--feed", feed)):
         if given and not kafka:
             raise BadInput(f"{name} is for a service on Kafka; add --kafka, or leave it out")
+    if redis and not kafka and not redis_effects:
+        raise BadInput("an embedded service writes only effects to Redis; raise --redis-effects, or leave out --redis")
     if kafka and not redis and roles & {Role.book, Role.levels, Role.gateway}:
         raise BadInput(
             "the book, the levels and the gateway need Redis as well as Kafka; add --redis redis://HOST:PORT"
@@ -124,7 +136,9 @@ def run(
     folder = Folder(files, "parquet" if parquet else "csv") if files and Role.gateway in roles else None
     if folder:
         folder.check()
-    gateway = GatewayConfig(host, port, token, private, simulated, folder, probe_port, options.origins_from(origin))
+    stream = RedisStream(redis, prefix, redis_effects) if redis and redis_effects else None
+    origins = options.origins_from(origin)
+    gateway = GatewayConfig(host, port, token, private, simulated, folder, probe_port, origins, stream)
 
     if kafka:
         from parline.streams.backends.kafka.cluster import Cluster
@@ -145,6 +159,10 @@ def run(
     else:
         from parline.streams.deploy import embedded
 
+        if redis:
+            from parline.streams.backends.redis import connect
+
+            connect(redis, prefix)  # A bad address is refused before a book is begun.
         run_until_signalled(lambda stop: embedded.serve(db, run_options, gateway, stop), json_logs=json_logs)
 
 

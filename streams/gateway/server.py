@@ -36,6 +36,10 @@ async def serve_http(backend: Backend, gateway: GatewayConfig, health: ProcessHe
             from parline.streams.gateway.file_publisher import DailyFilePublisher  # Arrow is slow to import.
 
             jobs.append(DailyFilePublisher(gateway.files, context).run())
+        if gateway.redis_stream:
+            from parline.streams.gateway.effect_relay import relay_effects  # redis-py is slow to import.
+
+            jobs.append(relay_effects(hub, gateway.redis_stream))
         await first_of(_report_catching_up(context, stop), stop.wait(), *jobs)
 
 

@@ -16,6 +16,8 @@ _COMMANDS = {
     **dict.fromkeys(("HGETALL", "HKEYS", "SMEMBERS", "EXISTS", "DEL"), ()),
     **dict.fromkeys(("HMGET", "HSTRLEN", "HDEL", "SADD", "SREM"), ("field",)),
     "HSET": ("field", "value"),
+    "XADD": ("*", "field", "value"),
+    "XTRIM": ("MAXLEN", "1"),
 }
 
 
@@ -46,6 +48,7 @@ async def _check_writes(connection: Any, hashes: Hashes) -> list[Finding]:
             await send(*command)
         for name, arguments in _COMMANDS.items():
             await send(name, key, *arguments)
+        await send("XINFO", "STREAM", key)
     except NoPermissionError as error:
         rules = f"~{hashes.key('*')} +@read +@write +@transaction +@connection +info"
         fault, mend = f"denies this user access ({error})", f"give it these rules with ACL SETUSER: {rules}"

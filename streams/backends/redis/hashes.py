@@ -39,7 +39,7 @@ class Hashes:
                 for field in await self._redis.hkeys(key):
                     pipe.hstrlen(key, field)
                 size = sum(await pipe.execute())
-                (fields,) = await _execute(pipe.hgetall(key), size)
+                (fields,) = await execute_sized(pipe.hgetall(key), size)
         return {field.decode(): value for field, value in fields.items()}
 
     async def change(self, pipe: Pipeline, changed: ViewChanges) -> None:
@@ -51,7 +51,7 @@ class Hashes:
             if gone := fields.keys() - kept.keys():
                 pipe.hdel(self.key(name), *gone)
             size += sum(map(len, fields)) + sum(map(len, kept.values()))
-        await _execute(pipe, size)
+        await execute_sized(pipe, size)
 
     @asynccontextmanager
     async def pipeline(self) -> AsyncIterator[Pipeline]:
@@ -69,7 +69,7 @@ class Hashes:
             raise _unavailable(cause, in_cluster=self._prefix.startswith("{")) from None
 
 
-async def _execute(pipe: Pipeline, size: int) -> Any:
+async def execute_sized(pipe: Pipeline, size: int) -> Any:
     """redis-py's timeout is for all of a request or a reply, so without more time a large one could never finish."""
     connection = pipe.connection = pipe.connection or await pipe.connection_pool.get_connection()
     usual = connection.socket_timeout

@@ -1,4 +1,4 @@
-"""The three things that are written to Redis. Each has its own task and connection, so none waits for another."""
+"""Writing views to Redis. Each writer has its own task and connection, so none waits for another."""
 
 import asyncio
 import logging
@@ -39,6 +39,9 @@ class Writer(ABC):
         if self._warned == -inf:
             await self._try()
 
+    def wake(self) -> None:
+        self._changed.set()
+
     def close(self) -> None:
         self._closing.set()
         self._changed.set()
@@ -50,7 +53,7 @@ class Writer(ABC):
         slow = "Redis has not taken %s after %g seconds; still sending, but check the link to it"
         warning = asyncio.get_running_loop().call_later(_SLOW_SECONDS, log.warning, slow, self.what, _SLOW_SECONDS)
         try:
-            with suppress(Overtaken):  # The book is changing owner. The next write sees whose views are the later.
+            with suppress(Overtaken):  # Another process wrote first. The next write sees what it left.
                 await self._write()
         except Unavailable as error:
             self._changed.set()
