@@ -1,0 +1,171 @@
+"""The factsheet's page, and the part of it that is about levels and returns."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from html import escape
+from importlib.resources import files
+
+from parline.schemas import VERSION
+from parline.schemas.messages import Close, rounded
+from parline.streams.exports.pages import (
+    VARIANTS,
+    Line,
+    cell,
+    day_name,
+    document,
+    largest_fall,
+    monthly_returns,
+    number,
+    percent,
+    signed_cell,
+    table,
+)
+from parline.streams.exports.pages.charts import line_chart
+from parline.streams.factsheet import composition
+from parline.streams.factsheet.composition import Figure
+from parline.streams.factsheet.performance import Period, periods, rebased, volatility
+from parline.streams.factsheet.profile import Profile
+
+_YEARS_SHOWN = 5
+_HEADLINES, _KEY_FIGURES = 6, 12  # The most that there is room for.
+
+
+@dataclass(frozen=True)
+class Factsheet:
+    """An index's published closes in one currency, in order of date and up to the factsheet's, and its profile then."""
+
+    id: str
+    name: str
+    closes: Sequence[Close]
+    profile: Profile | None  # None for a benchmark that has no close on that date.
+
+    @cached_property
+    def lines(self) -> Mapping[str, Line]:
+        lines = {name: {one.date: one.level for one in self.closes if one.variant == name} for name in VARIANTS}
+        return {name: line for name, line in lines.items() if line}
+
+    @property
+    def total(self) -> Line:
+        return self.lines.get("total", {})
+
+    @cached_property
+    def last(self) -> Close:
+        return next(close for close in reversed(self.closes) if close.variant == "total")
+
+    def label(self, variant: str) -> str:
+        """A series that stands alone need not be a total return: it may be an excess return, or a unit's value."""
+        return VARIANTS[variant] if len(self.lines) > 1 else "Level"
+
+
+def render(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | None, *, simulated: bool) -> str:
+    day, profile = sheet.last.date, sheet.profile or Profile(sheet.last.currency)
+    theirs = benchmark.profile if benchmark else None
+    headlines = [*_headlines(sheet, benchmark), *composition.headlines(profile, theirs)][:_HEADLINES]
+    figures = [*_market_value(sheet.last), *composition.key_figures(profile), *_history(sheet.total)]
+    notes = [*_warnings(sheet, benchmark, asked_for), *composition.notes(profile)]
+    body = f"""<main>{_header(sheet, benchmark, simulated)}
+<dl class="headlines">{"".join(one.markup for one in headlines)}</dl>
+<div class="beside"><section>{_chart(sheet, benchmark)}</section>
+<section><h2>Key figures</h2><dl class="figures">{"".join(one.markup for one in figures[:_KEY_FIGURES])}</dl></section>
+</div>{_returns(sheet, benchmark)}{composition.breakdowns(profile, theirs)}{composition.largest(profile)}
+<footer><p>{" ".join(map(escape, notes))} Returns come from unrounded closes, and a first or last month or year may be
+part of one. Calculated by Parline {VERSION}.</p></footer></main>"""
+    style = (files(__package__) / "factsheet.css").read_text(encoding="utf-8")
+    return document(f"{sheet.name}, factsheet of {day_name(day)}", body, style)
+
+
+def _header(sheet: Factsheet, benchmark: Factsheet | None, simulated: bool) -> str:
+    about = [sheet.id, f"In {sheet.last.currency}", f"Launched on {day_name(min(sheet.total))}"]
+    about += [f"Benchmark: {benchmark.name}"] if benchmark else []
+    badge = '<strong class="badge">Simulated market</strong>' if simulated else ""
+    day = sheet.last.date
+    return (
+        f"<header><div><h1>{escape(sheet.name)}</h1><p>{escape(' · '.join(about))}</p></div>"
+        f'<div class="dated"><p>{badge}Factsheet</p><time datetime="{day}">{day.day} {day:%B %Y}</time></div></header>'
+    )
+
+
+def _headlines(sheet: Factsheet, benchmark: Factsheet | None) -> Iterator[Figure]:
+    line, last = sheet.total, sheet.last
+    yield Figure("Level", number(last.rounded), sheet.label("total") if len(sheet.lines) > 1 else last.currency)
+    if len(line) == 1:
+        return
+    covered = {period.name: period for period in periods(line) if not period.is_annualised}
+    longer = covered.get("Year to date") or covered["Since launch"]
+    for period in (Period("Last close", list(line)[-2], last.date), longer):
+        if (change := period.return_of(line)) is not None:
+            theirs = period.return_of(benchmark.total) if benchmark else None
+            under = f"From {day_name(period.start)}" if theirs is None else f"Benchmark {_change(theirs)}"
+            name = period.name if period is longer else "Day's change"
+            yield Figure(name, _change(change), under, "down" if change < 0 else "up")
+
+
+def _change(share: float) -> str:
+    shown = percent(share)
+    return f"+{shown}%" if share > 0 and shown != percent(0) else f"{shown}%"
+
+
+def _market_value(close: Close) -> Iterator[Figure]:
+    if value := getattr(close, "market_value", None):
+        size, unit = next((one for one in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")) if abs(value) >= one[0]), (1, ""))
+        yield Figure("Market value", f"{close.currency} {number(value / size)} {unit}".strip())
+
+
+def _history(line: Line) -> Iterator[Figure]:
+    if (spread := volatility(line)) is not None:
+        yield Figure("Volatility", f"{percent(spread)}%")
+    if len(line) > 1:
+        yield Figure("Largest fall", f"{percent(largest_fall(line))}%")
+    yield Figure("Level at launch", number(rounded(line[min(line)])))
+    for name, pick in (("Highest close", max), ("Lowest close", min)) if len(line) > 1 else ():
+        yield Figure(name, number(rounded(pick(line.values()))))
+
+
+def _chart(sheet: Factsheet, benchmark: Factsheet | None) -> str:
+    lines = dict(sheet.lines)
+    labels = {name: f"{sheet.label(name)} <b>{number(rounded(line[max(line)]))}</b>" for name, line in lines.items()}
+    if benchmark and (line := rebased(benchmark.total, to=sheet.total)):
+        lines["benchmark"], labels["benchmark"] = line, "Benchmark, rebased"
+    legend = "".join(f'<p class="{name}"><i></i>{label}</p>' for name, label in labels.items())
+    return f'<h2>Levels</h2><div class="legend">{legend}</div>{line_chart(lines, width=640, height=216)}'
+
+
+def _returns(sheet: Factsheet, benchmark: Factsheet | None) -> str:
+    if not (covered := list(periods(sheet.total))):
+        return "<section><h2>Returns</h2><p>This is its first close, so it has no return yet.</p></section>"
+    returns = {name: [period.return_of(line) for period in covered] for name, line in sheet.lines.items()}
+    rows = {VARIANTS[name] if len(returns) > 1 else "Return": found for name, found in returns.items()}
+    if benchmark and benchmark.total:
+        theirs = rows["Benchmark"] = [period.return_of(benchmark.total) for period in covered]
+        pairs = zip(returns["total"], theirs, strict=True)
+        rows["Difference"] = [None if ours is None or other is None else ours - other for ours, other in pairs]
+    headings = [
+        f"{period.name}{', a year' * period.is_annualised}<small>from {day_name(period.start)}</small>"
+        for period in covered
+    ]
+    by_period = table(("", *headings), ([cell(name), *map(signed_cell, row)] for name, row in rows.items()), "periods")
+    months = f"Monthly {'total ' * (len(returns) > 1)}return, %"
+    return (
+        f"<section><h2>Returns, %</h2>{by_period}</section>"
+        f"<section><h2>{months}</h2>{monthly_returns(sheet.total, _YEARS_SHOWN)}</section>"
+    )
+
+
+def _warnings(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | None) -> Iterator[str]:
+    last = sheet.last
+    if asked_for and asked_for != last.date:
+        yield f"No close is published for {day_name(asked_for)}, so this is the last before it."
+    if last.version > 1:
+        yield f"This close has been restated, and is version {last.version}."
+    if last.held:
+        yield "It rests on a carried price, as a newer one is held."
+    if last.fresh < 0.995:
+        yield f"Only {last.fresh:.0%} of the weight was freshly priced."
+    if benchmark and not benchmark.total:
+        yield f"The benchmark has no published close in {last.currency}."
+    elif benchmark and benchmark.last.date != last.date:
+        yield f"The benchmark's last close is that of {day_name(benchmark.last.date)}."
+    if volatility(sheet.total) is not None:
+        yield "Volatility is annualised, from the last year's closes."

@@ -1,0 +1,60 @@
+"""What the book knows of an index at a close, beyond its levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from parline.schemas.analytics import IndexAnalytics
+from parline.schemas.definitions.base import given
+from parline.schemas.messages import Close
+from parline.streams.analytics.indexes import Analysis, analyse
+from parline.streams.book import Ledger, Market
+from parline.streams.factsheet.holdings import Holding, holdings_of
+from parline.streams.queries.index_view import IndexView
+from parline.streams.queries.queries import Queries
+from parline.streams.queries.turns import compute
+
+
+@dataclass(frozen=True)
+class Profile:
+    currency: str
+    name: str | None = None
+    benchmark: str | None = None
+    holdings: list[Holding] = field(default_factory=list)  # The largest first, long or short.
+    why_no_holdings: str = ""
+    analysis: Analysis | None = None  # Of its bonds.
+
+    @property
+    def analytics(self) -> IndexAnalytics | None:
+        return self.analysis.message if self.analysis else None
+
+
+async def profile_of(queries: Queries, published: Sequence[Close]) -> Profile:
+    """`published` is one index's closes of one day. The book may have later ones that wait for an operator."""
+    id, day = published[0].index, published[0].date
+    (ledger, market), closed = await queries.at(day), await queries.closed_day(day)
+    archived = [close for close in closed.record.closes if close.index == id]
+    if (index := market.day.indexes.get(id)) is None:  # It has closes alone. Its own currency's come first.
+        return Profile((archived or published)[0].currency)
+    definition = index.definition
+    profile = Profile(definition.currency, definition.name, given(getattr(definition, "benchmark", None), None))
+    if not _levels(published).items() <= _levels(archived).items():
+        return replace(profile, why_no_holdings="Its holdings are not shown, as this close is being restated.")
+    return await compute(_with_holdings, profile, await queries.view(id, day), ledger, market)
+
+
+def _levels(closes: Sequence[Close]) -> dict[tuple[str, str], float]:
+    return {(close.variant, close.currency): close.level for close in closes}
+
+
+def _with_holdings(profile: Profile, view: IndexView, ledger: Ledger, market: Market) -> Profile:
+    if not view.valuation.ids:
+        return replace(profile, why_no_holdings="It has no holdings at this close.")
+    if not np.isfinite(view.weights()).all():
+        return replace(profile, why_no_holdings="Its holdings are not shown, as they cannot be weighed at this close.")
+    holdings = sorted(holdings_of(view, ledger.facts), key=lambda one: -abs(one.weight))
+    if view.index.id not in ledger.last_closes:  # It takes up its first holdings in this very close.
+        (ledger := ledger.copy()).close()
+    bonds = ledger.kinds.of(view.index.definition).analytics_input(view.index, view.last.base, market, view.date)
+    return replace(profile, holdings=holdings, analysis=analyse([bonds])[0] if bonds else None)
