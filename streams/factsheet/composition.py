@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from html import escape
+from itertools import takewhile
 from math import isfinite, nan
 from typing import NamedTuple
 
 from parline.calculators.analytics.figures import KEY_RATE_FIGURES
 from parline.streams.analytics.indexes import ENOUGH
 from parline.streams.exports.pages import cell, day_name, number, percent, table
-from parline.streams.factsheet.holdings import BREAKDOWNS, NOT_RATED, OTHER, Breakdown, Holding
+from parline.streams.factsheet.holdings import BREAKDOWNS, BY_ISSUER, NOT_RATED, OTHER, Breakdown, Holding
 from parline.streams.factsheet.profile import Profile
 
-_LARGEST, _PANELS, _GROUPS = 10, 4, 8  # The most that there is room for.
+_LARGEST, _GROUPS = 10, 8  # The most that there is room for.
+_FEWEST_PANELS, _MOST_PANELS = 3, 4
 _HEADLINES = {"yield": ("Yield to maturity", "%", 2), "modified_duration": ("Modified duration", "", 2)}
 _ANALYTICS = {  # Each with its name, its unit and its decimals.
     "yield_to_worst": ("Yield to worst", "%", 2),
@@ -36,12 +38,21 @@ class Figure(NamedTuple):
         return f'<div><dt>{escape(self.name)}</dt><dd class="{self.tone}">{escape(self.value)}</dd>{under}</div>'
 
 
+class Panel(NamedTuple):
+    title: str
+    groups: Mapping[str, list[float]]  # Each with the index's figure, and then any benchmark's.
+    decimals: int
+
+
 def headlines(profile: Profile, benchmark: Profile | None) -> Iterator[Figure]:
+    bonds = [one for one in profile.holdings if one.term]
     for key, (name, unit, decimals) in _HEADLINES.items():
         if (value := _figure(profile, key)) is not None:
-            theirs, own = _figure(benchmark, key), "A year" if unit else "Years"
-            under = own if theirs is None else f"Benchmark {number(theirs, decimals)}{unit}"
-            yield Figure(name, number(value, decimals) + unit, under)
+            under = "Years" if not unit else "Real" if all(one.is_linker for one in bonds) else "A year"
+            if (theirs := _figure(benchmark, key)) is not None:
+                under = f"Benchmark {number(theirs, decimals)}{unit}"
+            named = name if len(bonds) == len(profile.holdings) else f"Bonds' {'yield' if unit else 'duration'}"
+            yield Figure(named, number(value, decimals) + unit, under)
     if (stated := _average(profile.holdings, lambda one: one.stated_yield)) is not None:
         yield Figure("Funds' yield", f"{number(stated)}%", "Before fees")
     if profile.holdings:
@@ -60,10 +71,12 @@ def key_figures(profile: Profile) -> Iterator[Figure]:
 
 def notes(profile: Profile) -> Iterator[str]:
     if profile.holdings:
-        yield "Holdings are those that earned this close, before any rebalance."
+        yield "Holdings are from before any rebalance at this close."
     if not (analytics := profile.analytics):
         return
     yield "Yield and risk are those of its bonds, averaged by market value."
+    if any(one.is_linker for one in profile.holdings):
+        yield "An inflation-linked bond's are real."
     named = _HEADLINES | _ANALYTICS
     if lacking := next((key for key in named if key in analytics.reasons), None):
         state = "is not shown" if analytics.figures[lacking] is None else "leaves some out"
@@ -82,17 +95,21 @@ def _average(holdings: Sequence[Holding], figure: Callable[[Holding], float | No
 
 
 def breakdowns(profile: Profile, benchmark: Profile | None) -> str:
-    """Those that divide the holdings come first. One with a single group only fills a gap."""
-    theirs, dividing, whole = benchmark.holdings if benchmark else [], list[str](), list[str]()
-    for breakdown in BREAKDOWNS:
-        if (weights := breakdown.weights(profile.holdings)).keys() - {OTHER, NOT_RATED}:
-            groups = _grouped(breakdown, [weights, *([breakdown.weights(theirs)] if theirs else [])])
-            shares = {name: [100 * weight for weight in pair] for name, pair in groups.items()}
-            (dividing if len(groups) > 1 else whole).append(_panel(f"{breakdown.title}, %", shares, decimals=1))
-    if key_rates := _key_rates([one for one in (profile, benchmark) if one]):
-        dividing.append(_panel("Key-rate duration", key_rates, decimals=2))
-    panels = dividing[:_PANELS] + whole[: max(_PANELS - 1 - len(dividing), 0)]
-    return f'<div class="breakdowns">{"".join(panels)}</div>' if panels else ""
+    """Those that divide the holdings come first. The others only fill out the row."""
+    sides = [profile, benchmark] if benchmark and benchmark.holdings else [profile]
+    usual = [_breakdown(breakdown, sides) for breakdown in BREAKDOWNS]
+    panels = [panel for panel in usual if len(panel.groups) > 1][:_MOST_PANELS]
+    spare = [panel for panel in (_key_rates(sides), _breakdown(BY_ISSUER, sides)) if len(panel.groups) > 1]
+    spare += [panel for panel in usual if len(panel.groups) == 1]
+    panels += spare[: max(_FEWEST_PANELS - len(panels), 0)]
+    return f'<div class="breakdowns">{"".join(map(_bars, panels))}</div>' if panels else ""
+
+
+def _breakdown(breakdown: Breakdown, sides: Sequence[Profile]) -> Panel:
+    """It has no groups if it says nothing of any holding."""
+    weights = [breakdown.weights(side.holdings) for side in sides]
+    groups = _grouped(breakdown, weights) if weights[0].keys() - {OTHER, NOT_RATED} else {}
+    return Panel(f"{breakdown.title}, %", {name: [100 * one for one in pair] for name, pair in groups.items()}, 1)
 
 
 def _grouped(breakdown: Breakdown, sides: Sequence[Mapping[str, float]]) -> dict[str, list[float]]:
@@ -106,21 +123,22 @@ def _grouped(breakdown: Breakdown, sides: Sequence[Mapping[str, float]]) -> dict
     return groups
 
 
-def _key_rates(profiles: Sequence[Profile]) -> dict[str, list[float]]:
+def _key_rates(profiles: Sequence[Profile]) -> Panel:
     sides = [[value for key in KEY_RATE_FIGURES if (value := _figure(one, key)) is not None] for one in profiles]
     tenors = (key.removeprefix("krd_").replace("y", " years").replace("m", " months") for key in KEY_RATE_FIGURES)
-    known = [side for side in sides if len(side) == len(KEY_RATE_FIGURES)]
-    return {tenor: values for tenor, *values in zip(tenors, *known, strict=True)} if sides[0] in known else {}
+    known = list(takewhile(lambda side: len(side) == len(KEY_RATE_FIGURES), sides))
+    return Panel("Key-rate duration", {tenor: pair for tenor, *pair in zip(tenors, *known, strict=True) if pair}, 2)
 
 
-def _panel(title: str, groups: Mapping[str, list[float]], decimals: int) -> str:
+def _bars(panel: Panel) -> str:
     """A bar for each group, from a zero that moves right if any is negative. A tick marks the benchmark."""
+    title, groups, decimals = panel
     values = [0, *(value for pair in groups.values() for value in pair)]
     low, span = min(values), (max(values) - min(values)) or 1
 
     def row(name: str, ours: float, theirs: float | None = None) -> str:
         place = f"left:{(min(ours, 0) - low) / span:.1%};width:{abs(ours) / span:.1%}"
-        bar = f'<i class="{"short" if ours < 0 else "long"}" style="{place}"></i>'
+        bar = f'<i class="{"short" if ours < 0 else "other" if name == OTHER else "long"}" style="{place}"></i>'
         tick = "" if theirs is None else f'<i class="tick" style="left:{(theirs - low) / span:.1%}"></i>'
         figures = "".join(cell(number(value, decimals)) for value in (ours, theirs) if value is not None)
         return f'<tr>{_text(name)}<td class="bars"><div>{bar}{tick}</div></td>{figures}</tr>'

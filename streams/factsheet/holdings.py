@@ -38,6 +38,7 @@ class Holding:
     coupon: float | None = None
     maturity: date | None = None
     term: str | None = None  # Its band of years to maturity.
+    is_linker: bool = False
     stated_yield: float | None = None  # A fund's, as its sponsor gives it.
     expense_ratio: float | None = None
 
@@ -68,8 +69,8 @@ BREAKDOWNS = (
     Breakdown("Years to maturity", lambda one: one.term, _TERMS),
     Breakdown("Country", lambda one: one.country),
     Breakdown("Currency", lambda one: one.currency),
-    Breakdown("Issuer", lambda one: one.issuer),
 )
+BY_ISSUER = Breakdown("Issuer", lambda one: one.issuer)
 
 
 def holdings_of(view: IndexView, facts: Facts) -> Iterator[Holding]:
@@ -102,6 +103,7 @@ def _bond(held: tuple[str, float, str, float | None], bond: Bond, score: int, ba
         coupon=bond.coupon,
         maturity=maturity,
         term=_TERMS[bisect_right(bands, maturity or date.max)],
+        is_linker=bool(bond.inflation_index),
     )
 
 

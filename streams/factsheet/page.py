@@ -29,6 +29,7 @@ from parline.streams.factsheet.performance import Period, periods, rebased, vola
 from parline.streams.factsheet.profile import Profile
 
 _YEARS_SHOWN = 5
+_ROOMY_ROWS = 6  # With more rows of returns than this, headings included, it is printed smaller.
 _HEADLINES, _KEY_FIGURES = 6, 12  # The most that there is room for.
 
 
@@ -37,9 +38,12 @@ class Factsheet:
     """An index's published closes in one currency, in order of date and up to the factsheet's, and its profile then."""
 
     id: str
-    name: str
     closes: Sequence[Close]
     profile: Profile | None  # None for a benchmark that has no close on that date.
+
+    @property
+    def name(self) -> str:
+        return (self.profile and self.profile.name) or self.id
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:
@@ -64,14 +68,16 @@ def render(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | None
     theirs = benchmark.profile if benchmark else None
     headlines = [*_headlines(sheet, benchmark), *composition.headlines(profile, theirs)][:_HEADLINES]
     figures = [*_market_value(sheet.last), *composition.key_figures(profile), *_history(sheet.total)]
-    notes = [*_warnings(sheet, benchmark, asked_for), *composition.notes(profile)]
-    body = f"""<main>{_header(sheet, benchmark, simulated)}
+    notes, warnings = [*composition.notes(profile), *_notes(sheet)], " ".join(_warnings(sheet, benchmark, asked_for))
+    returns = _returns(sheet, benchmark)
+    fit = "dense" if returns.count("<tr>") > _ROOMY_ROWS or warnings else "roomy"
+    body = f"""<main class="{fit}">{_header(sheet, benchmark, simulated)}
 <dl class="headlines">{"".join(one.markup for one in headlines)}</dl>
+{warnings and f'<p class="warnings">{escape(warnings)}</p>'}
 <div class="beside"><section>{_chart(sheet, benchmark)}</section>
 <section><h2>Key figures</h2><dl class="figures">{"".join(one.markup for one in figures[:_KEY_FIGURES])}</dl></section>
-</div>{_returns(sheet, benchmark)}{composition.breakdowns(profile, theirs)}{composition.largest(profile)}
-<footer><p>{" ".join(map(escape, notes))} Returns come from unrounded closes, and a first or last month or year may be
-part of one. Calculated by Parline {VERSION}.</p></footer></main>"""
+</div>{returns}{composition.breakdowns(profile, theirs)}{composition.largest(profile)}
+<footer><p>{escape(" ".join(notes))}</p></footer></main>"""
     style = (files(__package__) / "factsheet.css").read_text(encoding="utf-8")
     return document(f"{sheet.name}, factsheet of {day_name(day)}", body, style)
 
@@ -118,7 +124,7 @@ def _history(line: Line) -> Iterator[Figure]:
         yield Figure("Volatility", f"{percent(spread)}%")
     if len(line) > 1:
         yield Figure("Largest fall", f"{percent(largest_fall(line))}%")
-    yield Figure("Level at launch", number(rounded(line[min(line)])))
+    yield Figure("First close", number(rounded(line[min(line)])))
     for name, pick in (("Highest close", max), ("Lowest close", min)) if len(line) > 1 else ():
         yield Figure(name, number(rounded(pick(line.values()))))
 
@@ -142,7 +148,7 @@ def _returns(sheet: Factsheet, benchmark: Factsheet | None) -> str:
         pairs = zip(returns["total"], theirs, strict=True)
         rows["Difference"] = [None if ours is None or other is None else ours - other for ours, other in pairs]
     headings = [
-        f"{period.name}{', a year' * period.is_annualised}<small>from {day_name(period.start)}</small>"
+        f"{period.name}{' p.a.' * period.is_annualised}<small>from {day_name(period.start)}</small>"
         for period in covered
     ]
     by_period = table(("", *headings), ([cell(name), *map(signed_cell, row)] for name, row in rows.items()), "periods")
@@ -167,5 +173,13 @@ def _warnings(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | N
         yield f"The benchmark has no published close in {last.currency}."
     elif benchmark and benchmark.last.date != last.date:
         yield f"The benchmark's last close is that of {day_name(benchmark.last.date)}."
+
+
+def _notes(sheet: Factsheet) -> Iterator[str]:
     if volatility(sheet.total) is not None:
         yield "Volatility is annualised, from the last year's closes."
+    if len(sheet.total) > 1:
+        yield "Returns come from unrounded closes, and a first or last month or year may be part of one."
+        if len(sheet.lines) == 1 and sheet.profile and sheet.profile.holdings:
+            yield "They are changes in the level, and allow for no distribution or split of its own."
+    yield f"Calculated by Parline {VERSION}."

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from parline.schemas.analytics import IndexAnalytics
-from parline.schemas.definitions.base import given
 from parline.schemas.messages import Close
 from parline.streams.analytics.indexes import Analysis, analyse
 from parline.streams.book import Ledger, Market
@@ -34,14 +33,21 @@ async def profile_of(queries: Queries, published: Sequence[Close]) -> Profile:
     """`published` is one index's closes of one day. The book may have later ones that wait for an operator."""
     id, day = published[0].index, published[0].date
     (ledger, market), closed = await queries.at(day), await queries.closed_day(day)
+    if (index := market.day.indexes.get(id)) is None:
+        return Profile(published[0].currency, _name_from_parent(id, market))
     archived = [close for close in closed.record.closes if close.index == id]
-    if (index := market.day.indexes.get(id)) is None:  # It has closes alone. Its own currency's come first.
-        return Profile((archived or published)[0].currency)
     definition = index.definition
-    profile = Profile(definition.currency, definition.name, given(getattr(definition, "benchmark", None), None))
+    profile = Profile(definition.currency, definition.name, getattr(definition, "tracks", None))
     if not _levels(published).items() <= _levels(archived).items():
         return replace(profile, why_no_holdings="Its holdings are not shown, as this close is being restated.")
     return await compute(_with_holdings, profile, await queries.view(id, day), ledger, market)
+
+
+def _name_from_parent(id: str, market: Market) -> str | None:
+    """An excess-return index has closes alone, and no definition of its own."""
+    definitions = (index.definition for index in market.day.indexes.values())
+    parent = next((one for one in definitions if getattr(one, "excess_id", None) == id), None)
+    return f"{parent.name or parent.id}, excess return" if parent else None
 
 
 def _levels(closes: Sequence[Close]) -> dict[tuple[str, str], float]:
@@ -53,7 +59,7 @@ def _with_holdings(profile: Profile, view: IndexView, ledger: Ledger, market: Ma
         return replace(profile, why_no_holdings="It has no holdings at this close.")
     if not np.isfinite(view.weights()).all():
         return replace(profile, why_no_holdings="Its holdings are not shown, as they cannot be weighed at this close.")
-    holdings = sorted(holdings_of(view, ledger.facts), key=lambda one: -abs(one.weight))
+    holdings = sorted((one for one in holdings_of(view, ledger.facts) if one.weight), key=lambda one: -abs(one.weight))
     if view.index.id not in ledger.last_closes:  # It takes up its first holdings in this very close.
         (ledger := ledger.copy()).close()
     bonds = ledger.kinds.of(view.index.definition).analytics_input(view.index, view.last.base, market, view.date)

@@ -3,14 +3,11 @@
 import asyncio
 import datetime as dt
 from collections.abc import Sequence
-from contextlib import suppress
 
 from aiohttp import web
 
-from parline.schemas.errors import Unavailable
 from parline.schemas.fields import Currency, Day, IndexId
 from parline.schemas.messages import Close
-from parline.schemas.replies import Listed
 from parline.streams.exports.pages import POLICY
 from parline.streams.factsheet import Factsheet, Profile, profile_of, render
 from parline.streams.gateway.context import GatewayContext
@@ -34,15 +31,16 @@ async def factsheet(context: GatewayContext, query: OfFactsheet) -> web.StreamRe
     totals = [close for close in closes if close.variant == "total" and query.currency in (None, close.currency)]
     if not totals:
         which = f" in {query.currency}" * bool(query.currency) + f" on or before {query.date}" * bool(query.date)
-        raise web.HTTPNotFound(text=f"{query.index} has published no close{which}; its /closes route lists them")
+        mend = "its /closes route lists those that it has" if which else "ask after its first"
+        raise web.HTTPNotFound(text=f"{query.index} has published no close{which}; {mend}")
     day = totals[-1].date
     profile, currencies = await _profile(context, closes, day), [one.currency for one in totals if one.date == day]
     currency = profile.currency if profile.currency in currencies else currencies[0]
-    sheet, benchmark = await _sheet(context, query.index, closes, day, currency, profile), None
+    sheet, benchmark = _sheet(query.index, closes, day, currency, profile), None
     if profile.benchmark:
         closes = await _closes(context, profile.benchmark, day)
         theirs = await _profile(context, closes, day) if closes and closes[-1].date == day else None
-        benchmark = await _sheet(context, profile.benchmark, closes, day, currency, theirs)
+        benchmark = _sheet(profile.benchmark, closes, day, currency, theirs)
     page = await asyncio.to_thread(render, sheet, benchmark, query.date, simulated=context.simulated)
     headers = {"Content-Security-Policy": f"{POLICY}; frame-ancestors 'none'", "Cache-Control": "no-cache"}
     return web.Response(text=page, content_type="text/html", headers=headers)
@@ -57,10 +55,5 @@ async def _profile(context: GatewayContext, closes: Sequence[Close], day: dt.dat
     return await context.replica.ask(lambda queries: profile_of(queries, published), Kind.CLOSED_DAY)
 
 
-async def _sheet(
-    context: GatewayContext, id: str, closes: Sequence[Close], day: dt.date, currency: str, profile: Profile | None
-) -> Factsheet:
-    name = profile and profile.name
-    with suppress(Unavailable):  # The id will do while Redis is down.
-        name = name or next((one.name for one in await context.view("indexes", Listed) if one.id == id), None)
-    return Factsheet(id, name or id, [one for one in closes if one.currency == currency and one.date <= day], profile)
+def _sheet(id: str, closes: Sequence[Close], day: dt.date, currency: str, profile: Profile | None) -> Factsheet:
+    return Factsheet(id, [one for one in closes if one.currency == currency and one.date <= day], profile)
