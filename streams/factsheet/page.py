@@ -21,6 +21,7 @@ from parline.streams.exports.pages import (
     percent,
     signed_cell,
     table,
+    tone,
 )
 from parline.streams.exports.pages.charts import line_chart
 from parline.streams.factsheet import composition
@@ -29,7 +30,10 @@ from parline.streams.factsheet.performance import Period, periods, rebased, vola
 from parline.streams.factsheet.profile import Profile
 
 _YEARS_SHOWN = 5
-_ROOMY_ROWS = 6  # With more rows of returns than this, headings included, it is printed smaller.
+_FRESH_ENOUGH = 0.95
+# A sheet of Letter has room for so many rows of tables. With fewer the chart grows, and with more all is printed smaller.
+_ROWS, _MOST_ROWS_FOR_CHART = 26, 5
+_CHART_WIDTH, _CHART_HEIGHT, _ROW_HEIGHT = 640, 216, 19  # In pixels.
 _HEADLINES, _KEY_FIGURES = 6, 12  # The most that there is room for.
 
 
@@ -69,17 +73,23 @@ def render(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | None
     headlines = [*_headlines(sheet, benchmark), *composition.headlines(profile, theirs)][:_HEADLINES]
     figures = [*_market_value(sheet.last), *composition.key_figures(profile), *_history(sheet.total)]
     notes, warnings = [*composition.notes(profile), *_notes(sheet)], " ".join(_warnings(sheet, benchmark, asked_for))
-    returns = _returns(sheet, benchmark)
-    fit = "dense" if returns.count("<tr>") > _ROOMY_ROWS or warnings else "roomy"
-    body = f"""<main class="{fit}">{_header(sheet, benchmark, simulated)}
+    blocks = [*_returns(sheet, benchmark), composition.breakdowns(profile, theirs), composition.largest(profile)]
+    spare_rows = _ROWS - sum(map(_rows_in, blocks)) - 2 * bool(warnings)
+    chart = _chart(sheet, benchmark, _CHART_HEIGHT + _ROW_HEIGHT * min(max(spare_rows, 0), _MOST_ROWS_FOR_CHART))
+    body = f"""<main class="{"dense" if spare_rows < 0 else "roomy"}">{_header(sheet, benchmark, simulated)}
 <dl class="headlines">{"".join(one.markup for one in headlines)}</dl>
 {warnings and f'<p class="warnings">{escape(warnings)}</p>'}
-<div class="beside"><section>{_chart(sheet, benchmark)}</section>
+<div class="beside"><section><h2>Levels</h2>{chart}</section>
 <section><h2>Key figures</h2><dl class="figures">{"".join(one.markup for one in figures[:_KEY_FIGURES])}</dl></section>
-</div>{returns}{composition.breakdowns(profile, theirs)}{composition.largest(profile)}
+</div>{"".join(blocks)}
 <footer><p>{escape(" ".join(notes))}</p></footer></main>"""
     style = (files(__package__) / "factsheet.css").read_text(encoding="utf-8")
     return document(f"{sheet.name}, factsheet of {day_name(day)}", body, style)
+
+
+def _rows_in(block: str) -> int:
+    """Its tables stand side by side."""
+    return max(one.count("<tr>") for one in block.split("<table"))
 
 
 def _header(sheet: Factsheet, benchmark: Factsheet | None, simulated: bool) -> str:
@@ -105,12 +115,11 @@ def _headlines(sheet: Factsheet, benchmark: Factsheet | None) -> Iterator[Figure
             theirs = period.return_of(benchmark.total) if benchmark else None
             under = f"From {day_name(period.start)}" if theirs is None else f"Benchmark {_change(theirs)}"
             name = period.name if period is longer else "Day's change"
-            yield Figure(name, _change(change), under, "down" if change < 0 else "up")
+            yield Figure(name, _change(change), under, tone(change))
 
 
 def _change(share: float) -> str:
-    shown = percent(share)
-    return f"+{shown}%" if share > 0 and shown != percent(0) else f"{shown}%"
+    return f"{'+' * (tone(share) == 'up')}{percent(share)}%"
 
 
 def _market_value(close: Close) -> Iterator[Figure]:
@@ -129,18 +138,20 @@ def _history(line: Line) -> Iterator[Figure]:
         yield Figure(name, number(rounded(pick(line.values()))))
 
 
-def _chart(sheet: Factsheet, benchmark: Factsheet | None) -> str:
+def _chart(sheet: Factsheet, benchmark: Factsheet | None, height: int) -> str:
+    if len(sheet.total) == 1:
+        return "<p>This is its first close, so it has no return yet.</p>"
     lines = dict(sheet.lines)
     labels = {name: f"{sheet.label(name)} <b>{number(rounded(line[max(line)]))}</b>" for name, line in lines.items()}
     if benchmark and (line := rebased(benchmark.total, to=sheet.total)):
         lines["benchmark"], labels["benchmark"] = line, "Benchmark, rebased"
     legend = "".join(f'<p class="{name}"><i></i>{label}</p>' for name, label in labels.items())
-    return f'<h2>Levels</h2><div class="legend">{legend}</div>{line_chart(lines, width=640, height=216)}'
+    return f'<div class="legend">{legend}</div>{line_chart(lines, _CHART_WIDTH, height)}'
 
 
-def _returns(sheet: Factsheet, benchmark: Factsheet | None) -> str:
+def _returns(sheet: Factsheet, benchmark: Factsheet | None) -> Iterator[str]:
     if not (covered := list(periods(sheet.total))):
-        return "<section><h2>Returns</h2><p>This is its first close, so it has no return yet.</p></section>"
+        return
     returns = {name: [period.return_of(line) for period in covered] for name, line in sheet.lines.items()}
     rows = {VARIANTS[name] if len(returns) > 1 else "Return": found for name, found in returns.items()}
     if benchmark and benchmark.total:
@@ -153,10 +164,8 @@ def _returns(sheet: Factsheet, benchmark: Factsheet | None) -> str:
     ]
     by_period = table(("", *headings), ([cell(name), *map(signed_cell, row)] for name, row in rows.items()), "periods")
     months = f"Monthly {'total ' * (len(returns) > 1)}return, %"
-    return (
-        f"<section><h2>Returns, %</h2>{by_period}</section>"
-        f"<section><h2>{months}</h2>{monthly_returns(sheet.total, _YEARS_SHOWN)}</section>"
-    )
+    yield f"<section><h2>Returns, %</h2>{by_period}</section>"
+    yield f"<section><h2>{months}</h2>{monthly_returns(sheet.total, _YEARS_SHOWN)}</section>"
 
 
 def _warnings(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | None) -> Iterator[str]:
@@ -167,7 +176,7 @@ def _warnings(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | N
         yield f"This close has been restated, and is version {last.version}."
     if last.held:
         yield "It rests on a carried price, as a newer one is held."
-    if last.fresh < 0.995:
+    if last.fresh < _FRESH_ENOUGH:
         yield f"Only {last.fresh:.0%} of the weight was freshly priced."
     if benchmark and not benchmark.total:
         yield f"The benchmark has no published close in {last.currency}."

@@ -36,7 +36,17 @@ def fullest(days, variants, **close):
     ]
     grades = islice(cycle(("AAA", "AA", "A", "BBB", "BB", "B", "CC", "NR")), 20)
     holdings = [Holding("cash:USD", 0.1, "USD", None, sector="Cash")] + [
-        Holding(f"{at} " + "W" * 99, at / 100 - 0.05, f"C{at}", 1000, *[f"{at} {'Name ' * 30}"] * 3, grade, 10, END, "5 to 7")
+        Holding(
+            f"{at} " + "W" * 99,
+            at / 100 - 0.05,
+            f"C{at}",
+            1000,
+            *[f"{at} {'Name ' * 30}"] * 3,
+            grade,
+            10,
+            END,
+            "5 to 7",
+        )
         for at, grade in enumerate(grades)
     ]
     reasons = {"oas_bp": "9.9% of the market value lacks it, most often as " + "some reason " * 10}
@@ -48,14 +58,14 @@ def fullest(days, variants, **close):
 def test_the_fullest_factsheets_print_on_one_sheet_and_nothing_runs_off_it(browser):
     variants = "total", "price", "hedged"
     long = fullest(2500, variants, fresh=0.5, held=True, version=2)
-    short = fullest(200, variants, fresh=1, held=False)
+    short = fullest(400, variants[:2], fresh=1, held=False)  # With as many rows as are printed at full size.
     page = browser.new_page()
     page.emulate_media(media="print")
-    for sheet, benchmark, asked_for in ((long, long, date.max), (short, None, None)):
+    for fit, sheet, benchmark, asked_for in (("dense", long, long, date.max), ("roomy", short, None, None)):
         page.set_content(render(sheet, benchmark, asked_for, simulated=True))
         for paper in ("A4", "Letter"):
             assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1, paper
-        assert page.locator("main").evaluate("main => main.scrollWidth - main.clientWidth") == 0
+        assert page.locator(f"main.{fit}").evaluate("main => main.scrollWidth - main.clientWidth") == 0
 
 
 @pytest.mark.parametrize("private", [False, pytest.param(True, marks=pytest.mark.faults)], ids=["open", "private"])

@@ -43,7 +43,12 @@ def signed_cell(change: float | None, unit: str = "", *, tinted: bool = True) ->
     if change is None:
         return cell("")
     heat = 0.06 + 0.34 * min(abs(change) / _FULL_TINT, 1) if tinted else 0
-    return f'<td class="{"down" if change < 0 else "up"}" style="--heat:{heat:.2f}">{percent(change)}{unit}</td>'
+    return f'<td class="{tone(change)}" style="--heat:{heat:.2f}">{percent(change)}{unit}</td>'
+
+
+def tone(change: float) -> str:
+    """The CSS class of a return. One that shows as zero is neither up nor down."""
+    return "flat" if percent(change) == percent(0) else "down" if change < 0 else "up"
 
 
 def number(value: float, decimals: int = 2) -> str:

@@ -43,6 +43,8 @@ def line_chart(lines: Mapping[str, Mapping[date, float]], width: int = 880, heig
 
 def _level_ticks(low: float, high: float) -> tuple[list[float], int]:
     """Round levels that enclose a range, and the decimals that they need."""
+    if low == high:  # A flat line goes through the middle.
+        low, high = low - 1, high + 1
     rough = max(high - low, 0.1) / 5
     power = floor(log10(rough))
     step = next(size * 10.0**power for size in (1, 2, 5, 10) if size * 10.0**power >= rough)

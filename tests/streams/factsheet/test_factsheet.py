@@ -144,6 +144,10 @@ def test_the_command_saves_the_page_under_the_indexs_id(service, tmp_path, monke
     monkeypatch.setenv("PARLINE_TOKEN", "unused")
     run("--date", "2024-03-01", "--currency", "eur")
     assert (tmp_path / "basket.html").read_text() == service.client.factsheet("basket", "2024-03-01", "EUR")
-    for out, fault in ((".", "is a folder"), ("sheet.pdf", "print that to PDF"), ("no/sheet.html", "cannot be written")):
+    for out, fault in (
+        (".", "is a folder"),
+        ("sheet.pdf", "print that to PDF"),
+        ("no/sheet.html", "cannot be written"),
+    ):
         with pytest.raises(BadInput, match=fault):
             run("--out", out)
