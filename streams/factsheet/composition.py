@@ -43,6 +43,10 @@ class Panel(NamedTuple):
     groups: Mapping[str, list[float]]  # Each with the index's figure, and then any benchmark's.
     decimals: int
 
+    @property
+    def divides(self) -> bool:
+        return len(self.groups.keys() - {OTHER}) > 1
+
 
 def headlines(profile: Profile, benchmark: Profile | None) -> Iterator[Figure]:
     bonds = [one for one in profile.holdings if one.term]
@@ -95,12 +99,12 @@ def _average(holdings: Sequence[Holding], figure: Callable[[Holding], float | No
 
 
 def breakdowns(profile: Profile, benchmark: Profile | None) -> str:
-    """Those that divide the holdings come first. The others only fill out the row."""
+    """Those that divide the holdings come first. The others only fill out the row. A benchmark's figures need room."""
     sides = [profile, benchmark] if benchmark and benchmark.holdings else [profile]
     usual = [_breakdown(breakdown, sides) for breakdown in BREAKDOWNS]
-    panels = [panel for panel in usual if len(panel.groups) > 1][:_MOST_PANELS]
-    spare = [panel for panel in (_key_rates(sides), _breakdown(BY_ISSUER, sides)) if len(panel.groups) > 1]
-    spare += [panel for panel in usual if len(panel.groups) == 1]
+    panels = [panel for panel in usual if panel.divides][: _MOST_PANELS if len(sides) == 1 else _FEWEST_PANELS]
+    spare = [panel for panel in (_key_rates(sides), _breakdown(BY_ISSUER, sides)) if panel.divides]
+    spare += [panel for panel in usual if panel.groups and not panel.divides]
     panels += spare[: max(_FEWEST_PANELS - len(panels), 0)]
     return f'<div class="breakdowns">{"".join(map(_bars, panels))}</div>' if panels else ""
 

@@ -76,8 +76,9 @@ BY_ISSUER = Breakdown("Issuer", lambda one: one.issuer)
 def holdings_of(view: IndexView, facts: Facts) -> Iterator[Holding]:
     """Each is described by the facts about it, whatever kind of index holds it."""
     valuation, exposure = view.valuation, view.valuation.exposure
-    bonds = ReferenceData(facts).universe(view.date, valuation.ids)
-    terms = {bond.id: (bond, score) for bond, score in zip(bonds.bonds, bonds.rating.tolist(), strict=True)}
+    reference = ReferenceData(facts)
+    bonds = reference.universe(view.date, ids := list(filter(reference.terms, valuation.ids)))
+    terms = {id: (bond, score) for id, bond, score in zip(ids, bonds.bonds, bonds.rating.tolist(), strict=True)}
     bands = [months_after(view.date, 12 * years) for years in _YEARS]
     columns = view.weights(), exposure.part, valuation.columns["price"], exposure.growth.slope
     for id, weight, part, price, slope in zip(valuation.ids, *(one.tolist() for one in columns), strict=True):

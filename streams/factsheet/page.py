@@ -31,7 +31,7 @@ from parline.streams.factsheet.profile import Profile
 
 _YEARS_SHOWN = 5
 _FRESH_ENOUGH = 0.95
-# A sheet of Letter has room for so many rows of tables. With fewer the chart grows, and with more all is printed smaller.
+# A sheet has room for so many rows of tables. With fewer the chart grows, and with more all is printed smaller.
 _ROWS, _MOST_ROWS_FOR_CHART = 26, 5
 _CHART_WIDTH, _CHART_HEIGHT, _ROW_HEIGHT = 640, 216, 19  # In pixels.
 _HEADLINES, _KEY_FIGURES = 6, 12  # The most that there is room for.

@@ -1,12 +1,12 @@
-"""Factsheets from a running service, read as a person would read them."""
+"""Factsheets from a running service."""
 
 import pytest
-from bs4 import BeautifulSoup
 from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput
 from parline.streams.gateway.message_index import MessageIndex
 from support.events import decision, listed, price
+from support.factsheets import Sheet
 from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, SCRIPT, START, InProcess
 from support.scenario import BASKET
 from support.terminal import PARLINE_COMMAND
@@ -27,19 +27,6 @@ def service(tmp_path_factory):
     indexes = "us-corporate", BASKET, "us-cash", "us-high-yield", NAMED, HELD
     with InProcess(tmp_path_factory.mktemp("factsheet"), indexes) as service:
         yield service.send(*LAUNCH, *MORE, *FIRST_DAY, *MARCH)
-
-
-class Sheet:
-    def __init__(self, page):
-        self.soup = BeautifulSoup(page, "html.parser")
-        self.text, self.date = self.soup.main.get_text(" ").replace("\u2212", "-"), self.soup.time["datetime"]
-        self.figures = {term.text: term.find_next("dd").text.replace("\u2212", "-") for term in self.soup("dt")}
-
-    def rows(self, heading):
-        """Each row's cells that are not empty."""
-        section = next(one for one in self.soup("section") if one.h2.text.startswith(heading))
-        rows = ([one.text.replace("\u2212", "-") for one in row("td") if one.text] for row in section("tr"))
-        return [row for row in rows if row]
 
 
 def test_a_bond_index_has_its_returns_yield_breakdowns_and_holdings(service):
