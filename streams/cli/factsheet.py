@@ -19,7 +19,7 @@ def factsheet(
 ) -> None:
     """Save an index's factsheet, as one page to open in a browser and print.
 
-    Example: parline factsheet us-corporate --date 2024-03-31 --out march.html
+    Example: parline factsheet us-corporate --date 2024-04-24 --out april.html
     """
     from parline.streams.client import Client
     from parline.streams.exports.files import write_file

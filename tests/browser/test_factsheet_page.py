@@ -68,7 +68,8 @@ def test_the_fullest_factsheets_print_on_one_sheet_and_nothing_runs_off_it(brows
         assert page.locator(f"main.{fit}").evaluate("main => main.scrollWidth - main.clientWidth") == 0
 
 
-@pytest.mark.parametrize("private", [False, pytest.param(True, marks=pytest.mark.faults)], ids=["open", "private"])
+@pytest.mark.faults
+@pytest.mark.parametrize("private", [False, True], ids=["open", "private"])
 def test_the_monitor_leads_to_the_factsheet_and_its_styles_apply(browser, tmp_path, private):
     with InProcess(tmp_path, ["us-corporate"], private=private) as service:
         service.send(*LAUNCH, *FIRST_DAY, through="2024-03-01")

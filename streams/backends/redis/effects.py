@@ -63,7 +63,7 @@ class EffectWriter(Writer):
         stream = await pipe.xinfo_stream(self._key)
         if (end := stream["last-generated-id"]) == b"0-0":
             return None
-        id, fields = stream["last-entry"] or (None, {})
+        id, fields = stream["last-entry"] or (None, dict[bytes, bytes]())
         version = fields.get(b"version", b"")
         check_version("Redis stream of effects", int(version) if version.isdigit() else 0, VERSION)
         return End(int(end.partition(b"-")[0]), fields.get(b"effect", b"") if id == end else None)

@@ -1,5 +1,7 @@
 """Factsheets from a running service."""
 
+from urllib.request import ProxyHandler, build_opener
+
 import pytest
 from msgspec.structs import replace
 
@@ -107,6 +109,12 @@ def test_a_users_text_stays_text(service):
     sheet = Sheet(service.client.factsheet("mine"))
     assert (sheet.soup.h1.text, sheet.soup.title.text.partition(",")[0]) == (SCRIPT, SCRIPT)
     assert not sheet.soup.select("script, link, img, a")
+
+
+def test_a_browser_is_told_to_take_its_styles_and_nothing_else(service):
+    with build_opener(ProxyHandler({})).open(f"{service.url}/api/indexes/mine/factsheet") as reply:
+        policy = reply.headers["Content-Security-Policy"]
+    assert policy == "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
 
 
 @pytest.mark.parametrize(
