@@ -64,6 +64,10 @@ class AsyncClient(Connection):
         """A close's analytics and its month-to-date attribution: that of `date`, or the last."""
         return await self._get(_path(index, "attribution"), IndexAnalytics, date=date, currency=currency, by=by)
 
+    async def factsheet(self, index: str, date: Day = None, currency: str | None = None) -> str:
+        """A page of HTML: at the latest published close, or at the last on or before `date`."""
+        return await self._text(_path(index, "factsheet"), date=date, currency=currency)
+
     async def pending(self, index: Names = (), id: Names = ()) -> list[Effect]:
         return await self._get("/api/pending", list[Effect], index=index, id=id)
 

@@ -75,6 +75,7 @@ class Client:
     membership = _blocking(AsyncClient.membership)
     analytics = _blocking(AsyncClient.analytics)
     attribution = _blocking(AsyncClient.attribution)
+    factsheet = _blocking(AsyncClient.factsheet)
     pending = _blocking(AsyncClient.pending)
     pro_forma = _blocking(AsyncClient.pro_forma)
     pro_forma_members = _blocking(AsyncClient.pro_forma_members)

@@ -81,6 +81,16 @@ class Connection:
     async def _get(self, path: str, kind: type[T], **query: object) -> T:
         return msgspec.convert(await self._request(path, query), kind)
 
+    async def _text(self, path: str, **query: object) -> str:
+        """A reply that is not JSON."""
+        try:
+            async with self._open(self._url(path, query), _REPLY_SECONDS) as response:
+                if not response.ok:
+                    await _reply(response)
+                return await response.text()
+        except (aiohttp.ClientError, TimeoutError) as error:
+            raise self._unreachable(error) from None
+
     async def _request(self, path: str, query: Mapping[str, object], body: bytes | None = None) -> Any:
         if body is None:
             query, body = _with_long_filter(query)

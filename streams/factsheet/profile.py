@@ -40,7 +40,7 @@ async def profile_of(queries: Queries, published: Sequence[Close]) -> Profile:
     profile = Profile(definition.currency, definition.name, getattr(definition, "tracks", None))
     if not _levels(published).items() <= _levels(archived).items():
         return replace(profile, why_no_holdings="Its holdings are not shown, as this close is being restated.")
-    return await compute(_with_holdings, profile, await queries.view(id, day), ledger, market)
+    return await compute(_with_holdings, profile, await queries.view(id, day), ledger)
 
 
 def _name_from_parent(id: str, market: Market) -> str | None:
@@ -54,13 +54,11 @@ def _levels(closes: Sequence[Close]) -> dict[tuple[str, str], float]:
     return {(close.variant, close.currency): close.level for close in closes}
 
 
-def _with_holdings(profile: Profile, view: IndexView, ledger: Ledger, market: Market) -> Profile:
+def _with_holdings(profile: Profile, view: IndexView, ledger: Ledger) -> Profile:
     if not view.valuation.ids:
         return replace(profile, why_no_holdings="It has no holdings at this close.")
     if not np.isfinite(view.weights()).all():
         return replace(profile, why_no_holdings="Its holdings are not shown, as they cannot be weighed at this close.")
     holdings = sorted((one for one in holdings_of(view, ledger.facts) if one.weight), key=lambda one: -abs(one.weight))
-    if view.index.id not in ledger.last_closes:  # It takes up its first holdings in this very close.
-        (ledger := ledger.copy()).close()
-    bonds = ledger.kinds.of(view.index.definition).analytics_input(view.index, view.last.base, market, view.date)
+    bonds = view.held.analytics_input
     return replace(profile, holdings=holdings, analysis=analyse([bonds])[0] if bonds else None)

@@ -36,4 +36,5 @@ def guard(token: str, *, private: bool) -> Middleware:
 
 async def secure(request: web.Request, response: web.StreamResponse) -> None:
     """Tell browsers to run only the monitor's own scripts, and never to guess that a reply is HTML."""
-    response.headers.update({"Content-Security-Policy": _POLICY, "X-Content-Type-Options": "nosniff"})
+    response.headers.setdefault("Content-Security-Policy", _POLICY)  # The factsheet has its own, with no script at all.
+    response.headers["X-Content-Type-Options"] = "nosniff"

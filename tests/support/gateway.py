@@ -119,7 +119,9 @@ def sweep(service):
     for path, methods in document["paths"].items():
         for operation in methods.values():
             name = operation["operationId"]
-            if name not in ("stream", "stream_of_ids", "metrics"):
+            if name == "factsheet":
+                assert "<h1>US Corporate</h1>" in text_of(service.url + path.replace("{index}", "us-corporate"))
+            elif name not in ("stream", "stream_of_ids", "metrics"):
                 url = path.replace("{index}", "us-corporate") + queries.get(name, "")
                 status, replies[name] = service.request(url, bodies.get(name))
                 assert status < 300, (url, replies[name])

@@ -17,6 +17,15 @@ export async function get(path, query = {}) {
   return (await open(path, query, AbortSignal.timeout(60_000))).json();
 }
 
+// A link cannot send the token, so with one its page is fetched and saved instead.
+export async function saveIfPrivate(event, name) {
+  if (!sessionStorage.getItem("token")) return;
+  event.preventDefault();
+  const { pathname, searchParams } = new URL(event.currentTarget.href);
+  const page = await (await open(pathname, Object.fromEntries(searchParams))).blob();
+  Object.assign(document.createElement("a"), { href: URL.createObjectURL(page), download: name }).click();
+}
+
 // Reads a stream until it breaks or falls silent. An EventSource could not send the token.
 export async function follow(stream, onEvent) {
   const silence = new AbortController();

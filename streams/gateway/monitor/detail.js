@@ -1,6 +1,6 @@
 // The detailed view of one index. Its history comes from the gateway, so reloading the page loses nothing.
 
-import { get } from "./api.js";
+import { get, saveIfPrivate } from "./api.js";
 import { change } from "./board.js";
 import { drawChart } from "./chart.js";
 import { $, badge, el, empty, figures, fill, number, percent, signed } from "./dom.js";
@@ -18,6 +18,7 @@ export class Detail {
   constructor(index, book) {
     Object.assign(this, { index, book, series: `total:${index.currency}` });
     $("name").textContent = index.name;
+    $("factsheet").onclick = (event) => saveIfPrivate(event, `${index.id}.html`);
     $("risk-card").hidden = index.kind === "etf";
     $("divisors-card").hidden = index.kind !== "etf";
     for (const id of ["movers", "rebalance", "effects", "risk", "divisors", "constituents"]) fill($(id), empty("Loading…"));
@@ -53,6 +54,8 @@ export class Detail {
     const names = [...levels.keys()].sort().reverse();
     fill($("series"), names.map((name) => new Option(name.replace(/(\w+):/, (_, variant) => `${VARIANTS[variant]}, `), name)));
     if ($("series").value !== this.series) $("series").value = this.series;
+    $("factsheet").href = `api/indexes/${this.index.id}/factsheet?currency=${this.series.split(":")[1]}`;
+    $("factsheet").hidden = !this.#closes.length;
     fill($("quote"), el("strong", "", number(level?.level, 4)), signed(level?.change, 4), change(level), badge(level?.status ?? "waiting"));
     fill($("figures"), figures([
       ["Previous close", number(level?.previous_close, 4)],

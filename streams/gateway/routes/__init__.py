@@ -1,5 +1,12 @@
 """Every route of the gateway, by the kind of user that it serves."""
 
-from parline.streams.gateway.routes import levels, notices, operations, queries, subscriptions
+from parline.streams.gateway.routes import factsheets, levels, notices, operations, queries, subscriptions
 
-ROUTES = [*levels.routes, *notices.routes, *queries.routes, *subscriptions.routes, *operations.routes]
+ROUTES = [
+    *levels.routes,
+    *notices.routes,
+    *queries.routes,
+    *factsheets.routes,
+    *subscriptions.routes,
+    *operations.routes,
+]
