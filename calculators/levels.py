@@ -104,6 +104,9 @@ class Formula(Struct, frozen=True, forbid_unknown_fields=True):
     columns: list[Ints]  # For each sum, where its prices are in the price vector.
     slopes: list[Floats]
     legs: list[Leg]
+    # Two more figures for each series, made from sums in the same way. Most kinds of index have neither.
+    market_value: list[Leg] = []
+    cash: list[Leg] = []
 
     @classmethod
     def of(cls, exposure: Exposure, columns: Ints, base: Base, hedge: Hedge, series: list[Series]) -> "Formula":
@@ -136,27 +139,32 @@ class Formula(Struct, frozen=True, forbid_unknown_fields=True):
 
 
 class Pricer:
-    """The levels of any number of indexes at once."""
+    """The levels of any number of indexes at once, with their market values and cash."""
 
     def __init__(self, formulas: Sequence[Formula], rates: Sequence[int]) -> None:
         """`rates` says which of the sets of spot rates each index is converted at."""
-        legs, parts = [], 0
+        legs, parts, first = [], 0, 0
         self._pairs: dict[tuple[int, str, str], int] = {}
-        self._count = 0
+        self._count = sum(len(formula.series) for formula in formulas)
         for formula, which in zip(formulas, rates, strict=True):
-            for series, part, held, *figures in formula.legs:
-                pair = self._pairs.setdefault((which, held, formula.series[series].currency), len(self._pairs))
-                legs.append((self._count + series, parts + part, pair, *figures))
-            self._count, parts = self._count + len(formula.series), parts + len(formula.slopes)
+            for row, some in enumerate((formula.legs, formula.market_value, formula.cash)):
+                for series, part, held, *figures in some:
+                    pair = self._pairs.setdefault((which, held, formula.series[series].currency), len(self._pairs))
+                    legs.append((row * self._count + first + series, parts + part, pair, *figures))
+            first, parts = first + len(formula.series), parts + len(formula.slopes)
         table = np.array(legs).reshape(-1, 7).T.copy()
         self._series, self._part, self._pair = table[:3].astype(np.int64)
         self._gearing, self._offset, self._scale, self._locked = table[3:]
+        self._blanks = np.where(np.bincount(self._series, minlength=3 * self._count), 0.0, nan)
 
-    def levels(self, sums: Floats, *spots: Dollars) -> Floats:
-        """One level for each series of each formula, from all their sums. NaN where a price or a rate is missing."""
+    def figures(self, sums: Floats, *spots: Dollars) -> Floats:
+        """A row each of levels, market values and cash, for each series of each formula, from all their sums.
+
+        A figure is NaN where a price or a rate is missing, or its index has none.
+        """
         rates = np.array([cross(spots[which], source, target) for which, source, target in self._pairs])
         values = _share(sums[self._part], rates[self._pair], self._gearing, self._offset, self._scale, self._locked)
-        return np.bincount(self._series, values, self._count).astype(np.float64)
+        return (np.bincount(self._series, values, 3 * self._count) + self._blanks).reshape(3, -1)
 
 
 def _share(sum_: F, spot: F, gearing: F, offset: F, scale: F, locked: F) -> F:

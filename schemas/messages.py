@@ -24,7 +24,10 @@ def rounded(level: float) -> float:
 
 
 class Level(Struct, frozen=True, gc=False):
-    """An index's level at a moment. The figures are null while it is suspended."""
+    """An index's level at a moment.
+
+    The figures are null while it is suspended. While it is closed they are those of the day that closed.
+    """
 
     index: str
     variant: Variant
@@ -40,6 +43,8 @@ class Level(Struct, frozen=True, gc=False):
     fresh: float  # The share of weight that was priced since the previous close.
     status: LevelStatus
     position: int  # In the journal. A message with a lower position than one already seen is out of date.
+    market_value: float | None = None  # As in a close.
+    cash: float | None = None
 
 
 class Sample(Struct, frozen=True):
@@ -73,6 +78,18 @@ class Close(Struct, frozen=True, tag_field="kind", tag="close"):
     held: bool  # Whether it rests on a carried price because a newer one is held.
     divisor: float | None
     version: int = 1
+    market_value: float | None = None  # Of a bond index's members, with `cash`, in the series' currency.
+    cash: float | None = None  # The interest and principal that they have paid since the last rebalance.
+    high: float | None = None  # Of an ETF index, as is `low`.
+    low: float | None = None
+
+    def differs_in(self, other: "Close", tolerance: float = 0.0) -> str | None:
+        """The first of its figures that another version changes. Those that it lacks, as an old close does, are not."""
+        for name in ("level", "market_value", "cash", "high", "low"):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            if ours is not None and (theirs is None or abs(theirs - ours) > tolerance * abs(ours)):
+                return name
+        return None
 
 
 class Member(Struct, frozen=True, omit_defaults=True, gc=False):
@@ -103,7 +120,10 @@ class RebalancePart(Struct, frozen=True, tag_field="kind", tag="rebalance_part")
 
 
 class Restatement(Struct, frozen=True, tag_field="kind", tag="restatement"):
-    """Notice that a close has changed. The new close follows it, unless `new` is null: then it is withdrawn."""
+    """Notice that a close has changed. The new close follows it, unless `new` is null: then it is withdrawn.
+
+    `old` and `new` are levels, so they are equal if only another figure, such as the market value, has changed.
+    """
 
     date: dt.date
     index: str

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from parline.calculators.analytics import yields
-from parline.calculators.analytics.curves import KEY_RATES, YEAR, Curves, ParCurve
-from parline.calculators.analytics.figures import KEY_RATE_FIGURES, Figures
+from parline.calculators.analytics.curves import KEY_RATES, Curves, ParCurve
+from parline.calculators.analytics.figures import Figures
 from parline.calculators.analytics.securities import Securities
 from parline.calculators.arrays import Dates, Floats, Per100
-from parline.calculators.dates import days_between
 from parline.calculators.returns import Marks
 
 _CURVE_EFFECTS = ("roll", "parallel", "reshaping", "volatility")
@@ -44,7 +43,6 @@ def attribute(
     dirty, interest = clean + marks.accrued, np.where(is_linker, marks.cash / marks.factor, marks.cash)
     gains = {name: np.full(len(later), np.nan) for name in EFFECTS}
     gains["coupon"] = marks.accrued - opening.accrued + interest
-    gains["inflation"] = np.where(is_linker, (marks.factor / opening.factor - 1) * (dirty + interest), 0.0)
     gains["paydown"] = np.where(is_linker, 0.0, marks.repaid - (1 - marks.factor) * dirty)
 
     aged, rate = np.full(len(later), np.nan), opening.figures.columns["yield"] / 100
@@ -68,35 +66,18 @@ def attribute(
     gains["spread"] += np.where(ended & ~repaid, clean - opening.clean, 0.0)
     unexplained = clean - opening.clean - np.nan_to_num(gains["amortisation"])
     gains["unexplained"] = np.where(np.isnan(gains["spread"]), unexplained, 0.0)
-    return {name: gain / (opening.clean + opening.accrued) for name, gain in gains.items()}
+    returns = {name: gain / (opening.clean + opening.accrued) for name, gain in gains.items()}
+    return returns | {"inflation": inflation_return(opening, marks, clean)}
 
 
-def government_return(opening: Opening, later: Securities, curves: Curves) -> Floats:
-    """The return of the par bonds, one for each key rate, that had each bond's key-rate durations at the base.
-
-    The rest of the money, which may be borrowed, earns the rate that the base's curve gave for the period.
-    """
-    durations = np.array([opening.figures.columns[name] for name in KEY_RATE_FIGURES]).T
-    days, matched = days_between(opening.securities.settlement, later.settlement), np.full(len(later), np.nan)
-    for key in opening.curves.keys() & curves.keys():
-        on_curve = np.array([own == key for own in later.curve_keys], np.bool_)
-        for period in np.unique(days[on_curve]).tolist():
-            rows, years = on_curve & (days == period), period / YEAR
-            cash = 1 / opening.curves[key].discount(np.array(years)) - 1
-            earned, duration = np.array([_par_bond(opening.curves[key], curves[key], at, years) for at in KEY_RATES]).T
-            matched[rows] = cash + (durations[rows] * (earned - cash) / duration).sum(axis=1)
-    return matched
+def inflation_return(opening: Opening, marks: Marks, clean: Per100) -> Floats:
+    """What the change in each linker's index ratio has added to its return."""
+    real = clean + marks.accrued + marks.cash / np.where(marks.factor > 0, marks.factor, np.nan)
+    is_linker = np.array([key.real for key in opening.securities.curve_keys], np.bool_)
+    return np.where(is_linker, (marks.factor / opening.factor - 1) * real / (opening.clean + opening.accrued), 0.0)
 
 
 def _path(then: ParCurve, now: ParCurve) -> list[ParCurve]:
     """The curve after each of `_CURVE_EFFECTS`. The parallel shift is the mean of the key rates' moves."""
     shift = np.mean(now.par_yield(KEY_RATES) - then.par_yield(KEY_RATES))
     return [then, then.shifted(np.full(len(KEY_RATES), shift)), now.with_volatility_of(then), now]
-
-
-def _par_bond(then: ParCurve, now: ParCurve, tenor: float, held: float) -> tuple[float, float]:
-    """A par bond's return over `held` years (less than a coupon period), and its duration when it was bought."""
-    paid = np.arange(tenor, 0, -1 / then.frequency)[::-1]
-    accrual, factors = np.diff(paid, prepend=0), now.discount(paid - held)
-    coupon = float(then.par_yield(np.array(tenor)))
-    return float(coupon * accrual @ factors + factors[-1] - 1), float(accrual @ then.discount(paid))

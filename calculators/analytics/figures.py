@@ -14,6 +14,7 @@ FIGURES = (
     "yield", "modified_duration", "yield_to_worst", "macaulay_duration", "convexity", "average_life",
     "spread_bp", "oas_bp", "effective_duration", "effective_convexity", *KEY_RATE_FIGURES,
 )  # fmt: skip
+ENOUGH = 0.9  # The share of an index that must have a figure for the index to have it.
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, get_args
 
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import BaseDefinition
+from parline.schemas.definitions.bonds import EXCESS
 from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.timestamps import FIRST_DAY
 from parline.schemas.validation import as_tables, convert, suggest
@@ -20,7 +21,7 @@ _KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind
 _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
 _ALWAYS_REMOVABLE = ("puttable",)  # Some built-in lists lack these, but a file that removes them must still load.
 _BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at")
-_SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING}
+_SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING, "excess"}
 
 
 class _Entry(NamedTuple):
@@ -61,6 +62,7 @@ class Catalogue:
                 raise BadInput(f"{place}there is no index {shown(id)}; {self._suggestion(id)}")
             if id not in ordered:
                 versions = self.versions(id)
+                self._check_excess_id(id, versions)
                 for component in (name for _, version in versions for name in version.components):
                     visit(component, (*path, id))
                 ordered[id] = Index(versions, published=id in wanted)
@@ -86,6 +88,11 @@ class Catalogue:
                 table = _merge(table, _without(change, "since") | _shares_named(change))
                 versions.append((change["since"], _definition(table)))
         return versions
+
+    def _check_excess_id(self, id: str, versions: list[tuple[date, Definition]]) -> None:
+        for taken in {version.excess_id for _, version in versions} & self._entries.keys():
+            clash = f"excess would publish {taken}, an id that is taken by {self._entries[str(taken)].file}"
+            raise BadInput(f"{self._entries[id].file}, index {id}: {clash}; give one of them another id")
 
     def _add(self, document: Table, file: str) -> list[str]:
         """Take in a file of one definition or of an `[[index]]` list, and return the ids that it defines."""
@@ -119,6 +126,8 @@ class Catalogue:
         return _merge(inherited, table)
 
     def _suggestion(self, name: object) -> str:
+        if (parent := str(name).removesuffix(EXCESS)) in self._entries and parent != name:
+            return f"name {parent}, or a definition that extends it, with excess = true"
         guess = suggest(name, self.ids)
         return guess if guess.endswith("?") else "`parline indexes` lists them, or give the path of a .toml file"
 
@@ -183,7 +192,7 @@ def _slice(parent: Table, tenor: re.Match[str]) -> Table:
 
 
 def _slice_settings(table: Table) -> Table:
-    """What a slice takes from its parent: when and how it is priced, but neither its rules nor its caps."""
+    """What a slice takes from its parent: its schedule, its pricing and `excess`, but neither its rules nor its caps."""
     kept = {key: value for key, value in table.items() if key in _SLICES_KEEP}
     changes = [
         {key: value for key, value in change.items() if key in _SLICES_KEEP - {"name"} or key == "since"}

@@ -61,6 +61,11 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
         """The indexes whose members this one draws on."""
         return ()
 
+    @property
+    def excess_id(self) -> str | None:
+        """The index under which its excess return is published, if it is."""
+        return None
+
     def rule(self, kind: type[S]) -> S | None:
         """The table of one type, such as an optimiser or a country review, if this definition has one."""
         return next((value for value in astuple(self) if isinstance(value, kind)), None)

@@ -25,6 +25,8 @@ Days = Annotated[int, Meta(ge=0, le=3660, description="a whole number of days")]
 Limit = Annotated[float, Meta(gt=0, le=1, description="a fraction above 0, as 0.02 for 2%")]
 Count = Annotated[int, Meta(ge=1, le=100, description="a whole number from 1 to 100")]
 Registration = Literal["registered", "144a", "reg_s"]
+EXCESS = "-excess"  # What an excess-return index adds to its parent's id.
+_LONGEST_ID = 80
 
 
 class CountryRule(Settings, frozen=True, kw_only=True):
@@ -187,13 +189,20 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
     concentration: Concentration | None = None
     rating_phasing: RatingPhasing | None = None
     country_phasing: Phasing | None = None
+    excess: bool | UnsetType = UNSET  # Whether its excess return is published too.
 
     @property
     def components(self) -> tuple[str, ...]:
         return self.from_
 
+    @property
+    def excess_id(self) -> str | None:
+        return self.id + EXCESS if self.excess is True else None
+
     def check(self) -> None:
         super().check()
+        if len(self.excess_id or "") > _LONGEST_ID:
+            raise BadInput(f"excess would publish {self.excess_id}, which is over {_LONGEST_ID} characters; shorten id")
         for table in (self.eligibility, self.concentration, self.country_review):
             if table:
                 table.check()

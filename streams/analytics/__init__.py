@@ -1,1 +1,1 @@
-"""Analytics and attribution of bonds and indexes. They are worked out beside the book, never in it."""
+"""Analytics and attribution of bonds and indexes. They are worked out beside the book, and hold up no close."""

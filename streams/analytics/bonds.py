@@ -16,8 +16,7 @@ from parline.schemas.events import Bond, Yield
 from parline.schemas.files import Events
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.schemas.wording import short_list
-from parline.streams.analytics.curves import curves_on
-from parline.streams.book import Facts, Ledger, QuotedYield, as_prices, securities
+from parline.streams.book import Facts, Ledger, QuotedYield, as_prices, curves_on, securities
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 
 _COUNTED_IN_BUSINESS_DAYS = "BUS/252"

@@ -7,17 +7,15 @@ from math import isfinite
 
 import numpy as np
 
-from parline.calculators.analytics.figures import FIGURES
+from parline.calculators.analytics.figures import ENOUGH, FIGURES
 from parline.calculators.arrays import Floats, Ints, Words
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.schemas.analytics import Attribution, Grouping, IndexAnalytics
 from parline.schemas.ratings import LETTERS, letters
 from parline.schemas.timestamps import ONE_DAY
-from parline.streams.analytics.members import Members
-from parline.streams.book import AnalyticsInput, Constituents
+from parline.streams.book import AnalyticsInput, Constituents, Members
 
-ENOUGH = 0.9  # The share of market value that must have a figure for the index to have it.
 _GRADES = np.array([letters(score).rstrip("+-") for score in range(len(LETTERS) + 1)])
 
 

@@ -14,7 +14,7 @@ from msgspec.structs import replace
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral, Yield
 from parline.schemas.frames import NO_OFFSET, Frame
-from parline.schemas.messages import Alert, BondReturn, Effect, Level
+from parline.schemas.messages import Alert, BondReturn, Close, Effect, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book import feed_checks
@@ -32,7 +32,7 @@ from parline.streams.book.intraday.plan import Plan, Standing
 from parline.streams.book.intraday.planner import Planner
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
-from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
+from parline.streams.book.market import ActiveIndex, AnyFact, Problem, ReceivedEvent
 from parline.streams.book.market.names import linked_ids
 from parline.streams.book.operators import decisions
 from parline.streams.book.operators.queue import OperatorQueue
@@ -244,7 +244,8 @@ class Book(Struct, dict=True):
                 case Decision(action="hold_close", id=index, date=date() as day):
                     self.operator_queue.hold(index, day)
                 case Decision(action="release_close", id=index):
-                    output.official += self.operator_queue.release(index)
+                    excess = (id for id, parent in self.ledger.excess_parents().items() if parent == index)
+                    output.official += chain(*map(self.operator_queue.release, (index, *excess)))
         output.alerts += self._notice(problem)
         return output
 
@@ -253,7 +254,8 @@ class Book(Struct, dict=True):
         due = late_quotes_due(self.ledger, self.sequencer, self.late_quotes)
         quotes, self.late_quotes = self.late_quotes.where(due).compact(), self.late_quotes.where(~due).compact()
         search, since = late_quotes.Search(quotes, self.ledger), late_quotes.first_day_searched(quotes, self.ledger)
-        yield from read_records(self.archive_index.days_from(since), lambda body: search.add(DAY.decode(body)))
+        days = self.archive_index.days_from(since)
+        yield from read_records(days, lambda body: search.add(DAY.decode(body).with_peaks()))
         placed = search.place()
         self.corrections += map(Correction, placed.amendments)
         self._apply_quotes(placed.forward)
@@ -293,10 +295,8 @@ class Book(Struct, dict=True):
         ledger, day, start = self.ledger, self.ledger.date, self.ledger.config.start
         if day < start and not (ledger.events or len(ledger.tape.today(ledger.day.snaps))):
             return self._skip_empty_days()
-        indexes, result = ledger.day.indexes, ledger.close()
-        for close in result.closes:
-            if close.fresh < indexes[close.index].definition.hold_close_below:
-                self.operator_queue.hold(close.index, day)
+        indexes, result = ledger.day.indexes, ledger.close(self.high_low.peaks_finder(ledger))
+        self._hold_closes(result.closes, indexes)
         self.high_low = HighLow()
         self._drop_planner()
         official = self.operator_queue.withhold([*result.closes, *result.rebalances])
@@ -311,6 +311,16 @@ class Book(Struct, dict=True):
             self.resends.forget_gone(ledger.facts)
         records += self._recovery_points()
         return Output(official, result.closing_effects, alerts, records, result.constituents)
+
+    def _hold_closes(self, closes: list[Close], indexes: dict[str, ActiveIndex]) -> None:
+        """Hold those that are too stale. An excess return is held for as long as its parent is."""
+        queue = self.operator_queue
+        for close in closes:
+            if close.index in indexes and close.fresh < indexes[close.index].definition.hold_close_below:
+                queue.hold(close.index, close.date)
+        for id, since in list(queue.holds.items()):
+            if id in indexes and (excess := indexes[id].definition.excess_id):
+                queue.hold(excess, since)
 
     def _keep_recent(self) -> None:
         self._recent.keep(self.ledger)

@@ -7,6 +7,7 @@ from typing import TypeVar
 import msgspec
 from aiohttp import web
 
+from parline.schemas.definitions.bonds import EXCESS
 from parline.schemas.errors import Unavailable, shown
 from parline.schemas.messages import Level
 from parline.schemas.replies import Status
@@ -50,6 +51,9 @@ class GatewayContext:
             if (await self.hub.caught_up("official")).last_close(index):
                 continue
             if index not in (known := (await self.status()).indexes):
+                if (parent := index.removesuffix(EXCESS)) in known:
+                    mend = f"it needs excess = true in the definition of {parent}, and a curve"
+                    raise web.HTTPNotFound(text=f"{index} has no closes; {mend}")
                 alike = get_close_matches(index[:60], known, n=1, cutoff=0.7)
                 guess = f". Did you mean {alike[0]}?" if alike else ""
                 raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")

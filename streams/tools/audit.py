@@ -21,7 +21,7 @@ from parline.schemas.messages import Close
 from parline.schemas.quotes import ROW, Quotes, quote_id, split_quote_id
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
-from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, DayInputs, Ledger, ReceivedEvent, rerun
+from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Ledger, Peaks, ReceivedEvent, rerun
 from parline.streams.tools.corrected_rules import corrected_since
 
 BUNDLE_VERSION = 2  # Version 1 is read as it is. It had no sources.
@@ -71,10 +71,16 @@ class _Event(Struct, omit_defaults=True):
     original: str | None = None
 
 
-class _Inputs(Struct):
+class _Peaks(Struct):
+    moments: list[dt.datetime]
+    ticks: list[_Quote]
+
+
+class _Inputs(Struct, omit_defaults=True):
     date: dt.date
     events: list[_Event] = field(name="news")
     quotes: list[_Quote]
+    peaks: dict[str, _Peaks] = {}
 
 
 async def export(archive: Archive, day: dt.date, index: str | None, version: int | None) -> Files:
@@ -129,12 +135,13 @@ def verify(files: Files, expected: str | None = None) -> Manifest:
         raise NotVerified(f"its inputs cannot be read: {error}") from None
     if files.get("definitions.json") != _definitions(ledger, manifest.date) and manifest.exported_by == VERSION:
         raise NotVerified("definitions.json is not what the closes were made with")
-    levels = {(close.date, SeriesKey.of(close)): close.level for close in closes}
+    recomputed = {(close.date, SeriesKey.of(close)): close for close in closes}
     for close in manifest.closes:
-        level = levels.get((close.date, SeriesKey.of(close)))
+        again = recomputed.get((close.date, SeriesKey.of(close)))
         # Another processor may round a sum differently, but only in the last digits.
-        if level is None or abs(level - close.level) > 1e-12 * close.level:
-            fault = f"{SeriesKey.of(close)} recomputes as {level}, not {close.level}"
+        if figure := close.differs_in(again, tolerance=1e-12) if again else "level":
+            what = SeriesKey.of(close) if figure == "level" else f"the {figure} of {SeriesKey.of(close)}"
+            fault = f"{what} recomputes as {getattr(again, figure, None)}, not {getattr(close, figure)}"
             rules = corrected_since(manifest.closed_by, CHECKPOINT.decode(files["opening.bin"]), _days(files))
             cause = f". Release {manifest.closed_by} closed it, and a rule has been corrected: {'; or '.join(rules)}"
             raise NotVerified(fault + cause if rules else fault)
@@ -165,35 +172,46 @@ def _recompute(files: Files) -> tuple[Ledger, list[Close]]:
     return ledger, closes[-1] if closes else []
 
 
-def _days(files: Files) -> Iterator[DayInputs]:
+def _days(files: Files) -> Iterator[ArchivedDay]:
     return (_day(files[name]) for name in sorted(files) if name.startswith("inputs/"))
 
 
-def _day(body: bytes) -> DayInputs:
+def _day(body: bytes) -> ArchivedDay:
+    """With its inputs alone."""
     inputs = msgspec.json.decode(body, type=_Inputs)
-    rows = [
-        (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:-1])
-        for slot, quote in enumerate(inputs.quotes)
-    ]
     events = [
         ReceivedEvent(one.event, instant(one.received), instant(one.announced) if one.announced else None, one.original)
         for one in inputs.events
     ]
-    ids = [quote_id(quote.id, quote.source) for quote in inputs.quotes]
-    return DayInputs(inputs.date, Quotes(ids, np.array(rows, ROW)), events)
+    peaks = {id: Peaks(list(map(instant, one.moments)), _as_rows(one.ticks)) for id, one in inputs.peaks.items()}
+    return ArchivedDay(inputs.date, _as_rows(inputs.quotes), events, [], {}, [], peaks=peaks)
+
+
+def _as_rows(quotes: list[_Quote]) -> Quotes:
+    rows = [
+        (instant(quote.ts), instant(quote.received), *astuple(quote)[3:6], slot, *astuple(quote)[6:-1])
+        for slot, quote in enumerate(quotes)
+    ]
+    ids = [quote_id(quote.id, quote.source) for quote in quotes]
+    return Quotes.join([Quotes(ids, np.array(rows, ROW))])  # Joining lists each id once.
+
+
+def _listed(quotes: Quotes) -> list[_Quote]:
+    listed = []
+    for ts, received, price, ask, volume, slot, *flags in quotes.rows.tolist():
+        id, source = split_quote_id(quotes.ids[slot])
+        quote = _Quote(id, moment(ts), moment(received), price, ask, volume, *flags)
+        listed.append(replace(quote, source=source) if source else quote)
+    return listed
 
 
 def _inputs(day: ArchivedDay) -> _Inputs:
-    quotes = []
-    for ts, received, price, ask, volume, slot, *flags in day.quotes.rows.tolist():
-        id, source = split_quote_id(day.quotes.ids[slot])
-        quote = _Quote(id, moment(ts), moment(received), price, ask, volume, *flags)
-        quotes.append(replace(quote, source=source) if source else quote)
     events = [
         _Event(one.event, moment(one.received), moment(one.announced) if one.announced else None, one.original)
         for one in day.events
     ]
-    return _Inputs(day.date, events, quotes)
+    peaks = {id: _Peaks(list(map(moment, one.moments)), _listed(one.ticks)) for id, one in day.peaks.items()}
+    return _Inputs(day.date, events, _listed(day.quotes), peaks)
 
 
 def _definitions(ledger: Ledger, day: dt.date) -> bytes:

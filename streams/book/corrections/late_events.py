@@ -4,7 +4,8 @@ from datetime import date
 
 import numpy as np
 
-from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Fund, Rating, Sanction
+from parline.calculators.analytics.curves import FRESH_DAYS
+from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Curve, Fund, Rating, Sanction
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import AnyFact
 from parline.streams.book.market.names import linked_ids
@@ -18,6 +19,10 @@ def day_due(fact: AnyFact, ledger: Ledger, *, revises_repeat: bool = False) -> d
         due = first.first_day  # A revision counts as received when its original was.
     elif revises_repeat:
         due = min(due, announced_on)
+    if isinstance(event, Curve) and not event.cancelled and ledger.last_closes and ledger.excess_parents():
+        # Like a closing price, it belongs to its calendar date. Only an excess return's close can need it.
+        quoted = ledger.config.cutoff.date_of(fact.announced)
+        return min(due, quoted) if (ledger.config.start - quoted).days <= FRESH_DAYS else due
     return min(due, announced_on, event.needed_by) if event.needed_by and not event.cancelled else due
 
 

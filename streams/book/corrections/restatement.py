@@ -43,7 +43,8 @@ class Rerun:
         self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
         self._effects = RestatedEffects()
         self._others = _other_events(amendment, live, self._first)
-        self._earliest: dict[str, date] = {}  # By index, the first day whose figures change.
+        self._earliest: dict[str, date] = {}  # By index, the first day whose levels or members change.
+        self._earliest_beside: dict[str, date] = {}  # The first on which only a figure beside a level does.
         self._start = recent.of(self._first, archive_index)
         self.numbers = archive_index.days_from(self._first) if self._start else archive_index.numbers(amendment.day)
         self.changes: list[Restatement] = []
@@ -59,22 +60,25 @@ class Rerun:
 
     @property
     def changes_anything(self) -> bool:
-        return bool(self._earliest)
+        return bool(self._earliest or self._earliest_beside)
 
     def take(self, body: bytes) -> RestatedDay:
         if self._start is None:
             self.ledger = self._start = CHECKPOINT.decode(body)
             return RestatedDay([], [], [])
         old, ledger = self._amended(archived := DAY.decode(body)), self.ledger
-        ledger.load_day(old)
-        result = ledger.close()
+        if old.date == self._first:
+            names, quotes = self._live.facts.current, self._amendment.quotes
+            old = replace(old, peaks={id: one.revised(quotes, names) for id, one in old.peaks.items()})
+        result = old.close_again(ledger)
         self.other_release |= old.engine != VERSION
         if old.date < self._first:
             return RestatedDay([], [], [])
         new, official = _compare(old, result, self._cause)
         self._effects.add_day(old.effects, new.effects)
-        for message in official:
-            self._earliest.setdefault(message.index, message.date)
+        for message in (message for message in official if not isinstance(message, Close)):
+            is_beside = isinstance(message, Restatement) and message.old == message.new
+            (self._earliest_beside if is_beside else self._earliest).setdefault(message.index, message.date)
         self.changes += [message for message in official if isinstance(message, Restatement)]
         day = RestatedDay(official, result.constituents, [])
         if old is not archived or official or _states(new.effects) != _states(old.effects):
@@ -94,9 +98,9 @@ class Rerun:
 
     def is_beyond_a_window(self) -> bool:
         """Whether it reaches back further than an index is restated without an operator."""
-        indexes, today = self._live.day.indexes, self._live.date
-        for index, day in self._earliest.items():
-            if (active := indexes.get(index)) is None:
+        indexes, today, parents = self._live.day.indexes, self._live.date, self._live.excess_parents()
+        for index, day in (self._earliest_beside | self._earliest).items():
+            if (active := indexes.get(parents.get(index, index))) is None:
                 return True
             calendar = active.schedule.calendar
             if calendar.days_after(day, calendar.on_or_after(today)) > active.definition.correction_days:
@@ -140,7 +144,7 @@ def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedD
     before, after = ({SeriesKey.of(close): close for close in day.closes} for day in (old, new))
     for key in after | before:
         was, now = before.get(key), after.get(key)
-        if was and now and was.level == now.level:
+        if was and now and not was.differs_in(now):
             closes.append(was)
             continue
         version, levels = next_version(str(key)), (was.level if was else None, now.level if now else None)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from parline.calculators.arrays import Floats, Ints, Mask
 from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Dollars, Exposure, Formula, Series
+from parline.calculators.market_values import Amounts
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.events import AnyReferenceEvent
 from parline.schemas.messages import Effect, Member, ProForma
@@ -82,6 +83,8 @@ class Valuation:
     from_open: bool = False  # Whether growth is measured from the day's open, and not from the last month-end.
     has_returns: bool = False  # Whether each holding's return is published on the `returns` stream.
     priced_by: Ints | int = 0  # How each holding is priced, as a place in its index's `schedules`.
+    amounts: Amounts | None = None  # Given if its levels come with a market value and cash.
+    has_high_low: bool = False  # Whether its closes have a high and a low. Its kind must then keep it `tick_by_tick`.
 
     @cached_property
     def ids(self) -> list[str]:

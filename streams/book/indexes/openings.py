@@ -13,7 +13,7 @@ from parline.calculators.levels import Series
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.kind import IndexKind, R, Roll
-from parline.streams.book.market import ActiveIndex, Market, Problem
+from parline.streams.book.market import ActiveIndex, Market, Problem, latest
 
 E = TypeVar("E", OpeningLevel, OpeningMember)
 _WEIGHT_ROUNDING = 0.001  # Weights whose sum is further from 1 than this must lack some members.
@@ -67,6 +67,13 @@ def opening_of(index: ActiveIndex, market: Market) -> Opening:
     levels = {Series(one.variant, one.currency): one for one in todays(OpeningLevel)}
     members = {market.facts.current(one.member): one for one in todays(OpeningMember)}
     return Opening(levels, dict(sorted(members.items())))
+
+
+def opening_level(id: str, series: Series, market: Market) -> float | None:
+    """The level that was given for a launch today, of an index that has no members of its own."""
+    given = [fact for fact in market.facts.about(id, OpeningLevel) if fact.event.date == market.date]
+    found = latest(fact for fact in given if Series(fact.event.variant, fact.event.currency) == series)
+    return found.event.level if found else None
 
 
 def launch(

@@ -1,21 +1,23 @@
-"""Correcting ETF indexes' highs and lows backwards, when a price or an action turns out wrong."""
+"""The day's ticks of ETF indexes' funds. They correct live highs and lows backwards, and give those of the close."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from msgspec import Struct, field
 
-from parline.calculators.arrays import Floats, Mask
+from parline.calculators.arrays import Floats
 from parline.schemas.frames import NO_OFFSET
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, Instant
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.intraday.plan import Extremes
 from parline.streams.book.ledger import Ledger
-from parline.streams.book.market import ActiveIndex, Market, Tape
+from parline.streams.book.ledger.peaks import NO_PEAKS, BasketTicks, FindPeaks, Peaks, screened
+from parline.streams.book.market import ActiveIndex, Market
 from parline.streams.book.market.screening import Screened
 
-MAX_FUND_TICKS = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards until the close.
+MAX_FUND_TICKS = 500_000  # Funds' ticks in a day. Past this, highs and lows only move forwards, and a close has none.
 
 
 class HighLow(Struct, forbid_unknown_fields=True):
@@ -52,6 +54,7 @@ class HighLow(Struct, forbid_unknown_fields=True):
         funds = [id for kind in ledger.kinds for id in kind.tick_by_tick()]
         if not funds or self.length > MAX_FUND_TICKS:
             return
+        funds += filter(None, (one.event.into for one in ledger.facts.actions("merger") if one.event.ends_fund))
         index = ledger.tape.index(ledger.facts.names)
         if not (held := np.isin(index.instrument[rows["slot"]], index.find(funds))).any():
             return
@@ -71,45 +74,35 @@ class HighLow(Struct, forbid_unknown_fields=True):
         self, baskets: Iterable[tuple[ActiveIndex, Valuation, Floats]], ledger: Ledger
     ) -> dict[str, tuple[float, float]]:
         """Each index's true high and low, as multiples of its level at the prices given."""
-        self.fund_ticks = [Quotes.join(self.fund_ticks)]
-        ticks, found = self.fund_ticks[0], {}
-        # As they are all carried, none is thinned.
-        quotes = Market(ledger.config, ledger.day, ledger.facts, Tape(list(ticks.ids), ticks.rows), False).screened
+        quotes, found = self._screened(ledger.market()), {}
         for index, valuation, prices in baskets:
-            exposure = valuation.exposure
-            used = _live_at_the_time(quotes, index) & (quotes.rows["ts"] >= ledger.config.cutoff.local(exposure.day))
-            today = quotes.rows.compress(used)
-            today["slot"] = quotes.instruments[used]
-            path = (
-                _path(Quotes(quotes.index.ids, today), valuation)
-                / (exposure.weight * exposure.growth.slope * prices).sum()
-            )
+            exposure, (_, values) = valuation.exposure, BasketTicks(quotes, index, valuation).path()
+            path = values / (exposure.weight * exposure.growth.slope * prices).sum()
             found[index.id] = float(path.max(initial=1)), float(path.min(initial=1))
         return found
 
+    def peaks_finder(self, ledger: Ledger) -> FindPeaks:
+        """For the open day's close. A day with more ticks than are kept has no peaks."""
+        market = ledger.market()
+        quotes = cache(lambda: self._screened(market))
 
-def _live_at_the_time(quotes: Screened, index: ActiveIndex) -> Mask:
-    """The quotes that count, bar those that came while a better source was within its timeout."""
-    if (sources := index.schedule.sources) is None:
-        return quotes.counts
-    ts, rank = quotes.rows["ts"], np.where(quotes.counts, quotes.index.ranks(sources.preferred)[quotes.sources], -1)
-    used = rank >= 0
-    for better in np.unique(rank[used]).tolist():
-        last = np.maximum.accumulate(np.where(rank == better, np.arange(len(ts)), -1))
-        recent = (last >= 0) & (quotes.instruments[last] == quotes.instruments) & (ts - ts[last] <= sources.timeout)
-        used &= (rank >= better) | ~recent
-    return used
+        def peaks_of(index: ActiveIndex, valuation: Valuation) -> Peaks | None:
+            if self.length > MAX_FUND_TICKS:
+                return None
+            if len({ts for ticks in self.fund_ticks for ts in _span(ticks)}) < 2:  # It saves a back-test much time.
+                return NO_PEAKS
+            return BasketTicks(quotes(), index, valuation, index.schedule.pricing_point(market.date).snap).peaks()
+
+        return peaks_of
+
+    def _screened(self, market: Market) -> Screened:
+        """With the quotes that were carried from the last close, which the day's first are screened against."""
+        self.fund_ticks = [ticks := Quotes.join(self.fund_ticks)]
+        tape, index = market.tape, market.tape.index(market.facts.names)
+        funds = index.instrument[tape.find(ticks.ids)]
+        carried = Quotes(tape.ids, tape.carried).where(np.isin(index.instrument[tape.carried["slot"]], funds))
+        return screened(Quotes.join([carried.compact(), ticks]), market)
 
 
-def _path(ticks: Quotes, valuation: Valuation) -> Floats:
-    """A basket's value at each moment at which a fund traded, as a multiple of its value at the open."""
-    exposure, places = valuation.exposure, {id: place for place, id in enumerate(valuation.ids)}
-    place = np.array([places.get(id, -1) for id in ticks.ids], np.int64)[ticks.rows["slot"]]
-    rows: Rows = ticks.rows.compress(place >= 0)
-    place = place[place >= 0]
-    if not len(rows):
-        return np.empty(0)
-    growth = rows["price"] * exposure.growth.slope[place]
-    before = np.where(np.append(True, place[1:] != place[:-1]), 1, np.roll(growth, 1))
-    _, moment = np.unique(rows["ts"], return_inverse=True)
-    return 1 + np.cumsum(np.bincount(moment, exposure.weight[place] * (growth - before)), dtype=np.float64)
+def _span(ticks: Quotes) -> list[Instant]:
+    return [int(ticks.rows["ts"].min()), int(ticks.rows["ts"].max())] if len(ticks) else []

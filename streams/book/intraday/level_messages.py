@@ -4,6 +4,7 @@ from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime
 from itertools import repeat
+from math import nan
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,8 @@ from parline.calculators.arrays import Floats, Mask
 from parline.schemas.messages import Level, rounded
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import Instant
-from parline.streams.book.intraday.extremes import PublishedExtremes
-from parline.streams.book.intraday.plan import Extremes, IndexPlan
+from parline.streams.book.intraday.extremes import PublishedExtremes, Subjects
+from parline.streams.book.intraday.plan import ClosedFigures, Extremes, IndexPlan
 
 _STATUSES = np.array(["live", "stale", "closed", "held", "suspended"], object)
 
@@ -21,7 +22,9 @@ _STATUSES = np.array(["live", "stale", "closed", "held", "suspended"], object)
 @dataclass(frozen=True)
 class LevelColumns:
     today: date
-    levels: Floats  # By series.
+    levels: Floats  # By series, as are the next two.
+    market_values: Floats
+    cash: Floats
     fresh: Floats  # By index.
     held: Mask  # By index.
     halted: Set[str]  # The indexes whose closes are being held up.
@@ -39,9 +42,10 @@ class LevelMessages:
         self._keys = [key.index for key in keys], [key.variant for key in keys], [key.currency for key in keys]
         self.view_names = [key.view_name for key in keys]
         self._previous = np.array([close for one in indexes for close in one.previous_closes], np.float64)
-        self._previous_closes = _listed(self._previous)
         self.names = list(map(str, keys))
-        self._subjects = list(zip(self.names, repeat(day), self._previous_closes))
+        closed_on = [one.closed_on for one in indexes for _ in one.formula.series]
+        self._subjects = Subjects(list(zip(self.names, repeat(day), _listed(self._previous))), closed_on)
+        self._closed = np.array([row for one in indexes for row in _closed_figures(one)], np.float64).reshape(-1, 5).T
         self._divisors = [divisor for one in indexes for divisor in one.divisors]
         self._rests_on = [set(codes) for one in indexes for codes in one.converted]
         self._converted = np.array(list(map(bool, self._rests_on)), np.bool_)
@@ -62,14 +66,24 @@ class LevelMessages:
         status[closed], status[held], status[lost] = 2, 3, 4  # A later one overrides.
         moved = np.where(closed | lost, np.nan, figures.levels)
         extremes.widen(self._subjects, moved, figures.corrected)
-        levels = np.where(closed, self._previous, moved)
-        by_series = levels, _rounded(levels), levels - self._previous, extremes.high, extremes.low
-        level, published, change, high, low = _listed(np.array(by_series))
+        shown = np.array([moved, self._previous, extremes.high, extremes.low, figures.market_values, figures.cash])
+        shown[-2:, lost] = np.nan
+        if closed.any():
+            shown = np.where(closed, self._when_closed(extremes), shown)
+        level, previous, high, low, market_value, cash = map(_listed, shown)
+        published, change = _listed(_rounded(shown[0])), _listed(shown[0] - shown[1])
         columns: tuple[Any, ...] = (
-            *self._keys, level, published, repeat(when), self._previous_closes, change, high, low,
-            self._divisors, fresh.tolist(), _STATUSES.take(status).tolist(), repeat(position),
+            *self._keys, level, published, repeat(when), previous, change, high, low,
+            self._divisors, fresh.tolist(), _STATUSES.take(status).tolist(), repeat(position), market_value, cash,
         )  # fmt: skip
         return list(map(Level, *columns))
+
+    def _when_closed(self, extremes: PublishedExtremes) -> Floats:
+        """A close with no high and low of its own has those of the levels that were published, itself among them."""
+        level, (previous, high, low, market_value, cash) = self._previous, self._closed
+        high = np.where(np.isnan(high), np.fmax(extremes.closed_high, level), high)
+        low = np.where(np.isnan(low), np.fmin(extremes.closed_low, level), low)
+        return np.array([level, previous, high, low, market_value, cash])
 
     def _held(self, figures: LevelColumns) -> Mask:
         held = figures.held[self._of]
@@ -81,8 +95,13 @@ class LevelMessages:
         return held
 
 
+def _closed_figures(plan: IndexPlan) -> list[ClosedFigures]:
+    """An index that has not launched has none, and nor has a plan of an earlier release."""
+    return plan.closed or [ClosedFigures(close, nan, nan, nan, nan) for close in plan.previous_closes]
+
+
 def _listed(figures: Floats) -> list[Any]:
-    """The figures as lists, with None for NaN."""
+    """The figures as a list, with None for NaN."""
     missing = np.isnan(figures)
     return list((np.where(missing, np.array(None), figures) if missing.any() else figures).tolist())
 

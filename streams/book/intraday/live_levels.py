@@ -70,9 +70,12 @@ class LiveLevels:
         layout, standing, now = self.plan.layout, self.plan.standing, self.now
         vector, fx, self._is_correcting = self._prices.read(), self._prices.fx, False
         has_gap = any(problem.kind == "gap" for problem in self.sequencer.problems())
+        levels, market_values, cash = self._figures(vector)
         figures = LevelColumns(
             today=layout.cutoff.date_of(now),
-            levels=self._levels(vector),
+            levels=levels,
+            market_values=market_values,
+            cash=cash,
             fresh=self._fresh(vector),
             held=self._held.over(vector.held) > 0,
             halted=self._messages.indexes if has_gap else set(standing.halted),
@@ -108,13 +111,13 @@ class LiveLevels:
 
     def _widen_correction(self) -> None:
         """It will replace all that was published, but the book has not seen the frames that are being read again."""
-        levels = dict(zip(self._messages.names, self._levels(self._prices.read()).tolist(), strict=True))
+        levels = dict(zip(self._messages.names, self._figures(self._prices.read())[0].tolist(), strict=True))
         ours = ((name, *pair, levels[name]) for name, pair in self._corrected.by_series.items() if name in levels)
         widened = {name: (max(high, level), min(low, level)) for name, high, low, level in ours}
         self._corrected = Extremes(self._corrected.position, widened)
 
-    def _levels(self, vector: Vector) -> Floats:
-        return self._pricer.levels(self._sums.times(vector.price), *self._prices.spots(vector))
+    def _figures(self, vector: Vector) -> Floats:
+        return self._pricer.figures(self._sums.times(vector.price), *self._prices.spots(vector))
 
     def _fresh(self, vector: Vector) -> Floats:
         """The share of each index's weight that has been priced since its last close."""

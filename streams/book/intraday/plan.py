@@ -16,6 +16,16 @@ from parline.streams.book.market.close_schedule import Sources
 from parline.streams.book.sequencer import Sequencer
 
 
+class ClosedFigures(NamedTuple):
+    """What a series shows beside its last close until the next day opens. NaN stands for a figure that it lacks."""
+
+    previous_close: float
+    high: float
+    low: float
+    market_value: float
+    cash: float
+
+
 class IndexPlan(Struct, frozen=True, forbid_unknown_fields=True):
     id: str
     formula: Formula
@@ -31,6 +41,8 @@ class IndexPlan(Struct, frozen=True, forbid_unknown_fields=True):
     since: Instant  # The cut-off of its last close.
     stale_below: float
     trading_days: list[dt.date]  # Of those around the plan's, the business days from that of its next close on.
+    closed_on: dt.date | None = None  # The day of its last close.
+    closed: list[ClosedFigures] = []  # By series.
 
 
 class Block(NamedTuple):

@@ -10,17 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
-from parline.calculators.levels import Formula, Leg, all_series
+from parline.calculators.levels import Formula, Leg, Series, all_series
+from parline.calculators.market_values import with_totals
 from parline.schemas.messages import BondReturn, Suspicion
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Instant, moment
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.intraday.bond_returns import BondReturns
 from parline.streams.book.intraday.high_low import HighLow
-from parline.streams.book.intraday.plan import Block, IndexPlan, Layout, Plan, StandIn, Standing
+from parline.streams.book.intraday.plan import Block, ClosedFigures, IndexPlan, Layout, Plan, StandIn, Standing
 from parline.streams.book.intraday.screened_prices import ScreenedPrices
 from parline.streams.book.ledger import IndexValue, Ledger, price_exceptions
-from parline.streams.book.ledger.closing import converted, divisor
+from parline.streams.book.ledger.closing import LastClose, converted, divisor
 from parline.streams.book.market import ActiveIndex, Market, Problem
 from parline.streams.book.market.close_schedule import PricingPoint
 from parline.streams.book.market.screening import PriceException, tolerance_for
@@ -138,9 +139,10 @@ def _index_plan(placed: _Placed, ledger: Ledger) -> IndexPlan:
     exposure, quoted = valuation.exposure, valuation.exposure.growth.slope != 0
     shown = [one for one in all_series(index.currencies) if last.base.shows(one)]
     days: Iterator[date] = (ledger.date + ahead * ONE_DAY for ahead in _DAYS_AROUND)
+    formula = Formula.of(exposure, placed.columns, last.base, index.definition.hedge, shown)
     return IndexPlan(
         id=index.id,
-        formula=Formula.of(exposure, placed.columns, last.base, index.definition.hedge, shown),
+        formula=with_totals(formula, valuation.amounts, exposure, placed.columns) if valuation.amounts else formula,
         rates=placed.rates,
         previous_closes=[float(last.levels.get(str(one), nan)) for one in shown],
         divisors=[None if (found := divisor(valuation, index, one)) is None else float(found) for one in shown],
@@ -151,7 +153,17 @@ def _index_plan(placed: _Placed, ledger: Ledger) -> IndexPlan:
         since=ledger.config.cutoff.of(last.closed),
         stale_below=index.definition.stale_below,
         trading_days=[day for day in days if day >= exposure.day and index.schedule.calendar.is_open(day)],
+        closed_on=last.closed,
+        closed=[_closed_figures(last, one) for one in shown],
     )
+
+
+def _closed_figures(last: LastClose, series: Series) -> ClosedFigures:
+    """A series' first close has none before it, and so shows no change."""
+    close = next((one for one in last.closes if (one.variant, one.currency) == series), None)
+    beside = (close.high, close.low, close.market_value, close.cash) if close else (None,) * 4
+    previous = last.previous.get(str(series), last.levels.get(str(series), nan))
+    return ClosedFigures(float(previous), *(nan if one is None else one for one in beside))
 
 
 def _without_a_level(index: ActiveIndex) -> IndexPlan:

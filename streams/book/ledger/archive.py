@@ -9,9 +9,11 @@ from msgspec import Struct, field
 from parline.schemas import VERSION
 from parline.schemas.codec import Format
 from parline.schemas.messages import Close, Effect
+from parline.schemas.quotes import Quotes
 from parline.streams.book.indexes.bonds.portfolio import split_off_lots
 from parline.streams.book.ledger.effects import group_by_instrument
-from parline.streams.book.ledger.ledger import AnyDay, DayInputs, DayResult, Ledger
+from parline.streams.book.ledger.ledger import DayInputs, DayResult, Ledger
+from parline.streams.book.ledger.peaks import Peaks
 
 RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored as a "mark".
 RecordBodies = Mapping[int, bytes]  # By number.
@@ -31,11 +33,22 @@ class ArchivedDay(DayInputs, frozen=True):
     effects: list[Effect]
     versions: dict[str, int] = field(default_factory=dict)  # Of the closes and rebalances that have been restated.
     engine: str = VERSION
+    peaks: dict[str, Peaks] = field(default_factory=dict)  # By index.
 
     @classmethod
     def of(cls, result: DayResult) -> "ArchivedDay":
         inputs = result.inputs
-        return cls(inputs.date, inputs.quotes, inputs.events, result.closes, result.digests, result.effects)
+        outputs = result.closes, result.digests, result.effects
+        return cls(inputs.date, inputs.quotes, inputs.events, *outputs, peaks=result.peaks)
+
+    def with_peaks(self) -> DayInputs:
+        """The inputs with every quote that counted in a figure."""
+        quotes = Quotes.join([self.quotes, *(one.ticks for one in self.peaks.values())]) if self.peaks else self.quotes
+        return DayInputs(self.date, quotes, self.events)
+
+    def close_again(self, ledger: Ledger) -> DayResult:
+        ledger.load_day(self)
+        return ledger.close(lambda index, _: self.peaks.get(index.id))
 
     def is_reproduced_by(self, result: DayResult) -> bool:
         return [close.level for close in result.closes] == [close.level for close in self.closes]
@@ -91,8 +104,6 @@ def read(numbers: Sequence[int], records: RecordBodies) -> tuple[Ledger, Iterato
     return CHECKPOINT.decode(records[numbers[0]]), (DAY.decode(records[number]) for number in numbers[1:])
 
 
-def rerun(ledger: Ledger, days: Iterable[AnyDay]) -> Iterator[tuple[AnyDay, DayResult]]:
+def rerun(ledger: Ledger, days: Iterable[ArchivedDay]) -> Iterator[tuple[ArchivedDay, DayResult]]:
     """Close days again, one at a time. Rebuilds, restatements, audits and queries about the past all come here."""
-    for day in days:
-        ledger.load_day(day)
-        yield day, ledger.close()
+    return ((day, day.close_again(ledger)) for day in days)

@@ -14,11 +14,13 @@ from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Base, Dollars, Series, all_series, rebase
+from parline.calculators.market_values import totals
 from parline.schemas.messages import Close, Member, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.kind import IndexKind, LazyColumns, R, Roll, Valuation
+from parline.streams.book.ledger.peaks import NO_PEAKS, FindPeaks, Peaks, high_low
 from parline.streams.book.ledger.plausibility import members
 from parline.streams.book.market import ActiveIndex, Market, Problem
 
@@ -30,6 +32,10 @@ class LastClose(Struct, frozen=True, forbid_unknown_fields=True):
     levels: dict[str, float]  # By series.
     base: Base
     month_problems: list[Problem] = []  # Those of its last rebalance, which last until the next.
+    # What its levels show until the next day opens: the closes as they were published, and the levels before them.
+    closes: list[Close] = []
+    previous: dict[str, float] = {}
+    excess_base: float | None = None  # Its excess-return level at the last month-end. None until that has started.
 
 
 @dataclass(frozen=True)
@@ -63,10 +69,17 @@ class IndexClose:
     closes: list[Close] = field(default_factory=list)
     constituents: Constituents | None = None
     valuation: Valuation | None = None
+    is_launch: bool = False
+    peaks: Peaks | None = None
 
 
 def close_index(
-    index: ActiveIndex, kind: IndexKind[R], last: LastClose | None, market: Market, rebalanced: Mapping[str, R]
+    index: ActiveIndex,
+    kind: IndexKind[R],
+    last: LastClose | None,
+    market: Market,
+    rebalanced: Mapping[str, R],
+    peaks_of: FindPeaks,
 ) -> IndexClose:
     """Value the holdings and then roll them. A launch has nothing to value until it has taken up its first."""
     today, rates, series = market.date, market.fixings(index), all_series(index.currencies)
@@ -89,21 +102,27 @@ def close_index(
         valuation = kind.value(index, base, market, today)
         analytics = kind.analytics_input(index, base, market, today)
 
-    last_close = LastClose(today, levels, base, month_problems)
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
     weight, prices = valuation.exposure.weight, valuation.prices
     stale = valuation.is_stale(index)
     fresh = round(float(weight.compress(~stale).sum()), 12) if len(weight) else 1.0
     is_held = bool(np.count_nonzero(prices.held))
+    peaks = (peaks_of(index, valuation) if last else NO_PEAKS) if valuation.has_high_low and index.published else None
+    beside = _totals(valuation, shown, rates.spot)
+    if peaks:
+        beside = high_low(peaks, index, valuation, last.base if last else base, levels, shown, market)
     closes = [
         Close(
             today, index.id, one.variant, one.currency, level, rounded(level), fresh,
             held=is_held or bool(rates.held and rates.held & converted(valuation, one)),
             divisor=divisor(valuation, index, one),
+            **beside.get(one, {}),
         )
         for one in shown
         if isfinite(level := levels.get(str(one), np.nan))
     ]  # fmt: skip
+    excess_base = last.excess_base if last and index.definition.excess_id and index.published else None
+    last_close = LastClose(today, levels, base, month_problems, closes, last.levels if last else {}, excess_base)
     problems = [
         *_missing(index, last_close, shown, valuation, market),
         *_warnings(index, base, fresh, market),
@@ -116,7 +135,7 @@ def close_index(
         *members.unheard_source(index, market),
     ]
     constituents = Constituents.of(index, valuation, last.base if last else base, market, analytics)
-    return IndexClose(roll, last_close, problems, closes, constituents, valuation)
+    return IndexClose(roll, last_close, problems, closes, constituents, valuation, last is None, peaks)
 
 
 def digest(members: list[Member]) -> str:
@@ -139,6 +158,15 @@ def _columns(index: ActiveIndex, valuation: Valuation, spot: Dollars, opening: D
     fx, opening_fx = (valuation.rates(rates, index.definition.currency) for rates in (spot, opening))
     flags = {"stale": valuation.is_stale(index), "held": valuation.prices.held, "source": valuation.prices.source}
     return {"weight": valuation.exposure.weight, "fx": fx, "opening_fx": opening_fx, **flags, **valuation.columns}
+
+
+def _totals(valuation: Valuation, shown: list[Series], spot: Dollars) -> dict[Series, dict[str, Any]]:
+    if valuation.amounts is None:
+        return {}
+    codes = list({one.currency for one in shown})
+    found = totals(valuation.amounts, valuation.exposure, valuation.prices.bid, spot, codes)
+    by_currency = {code: one._asdict() for code, one in zip(codes, found, strict=True) if isfinite(one.market_value)}
+    return {one: by_currency.get(one.currency, {}) for one in shown}
 
 
 def _missing(

@@ -23,14 +23,16 @@ from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
-from parline.streams.book.ledger import identity, price_exceptions, rebalance_effects
-from parline.streams.book.ledger.closing import Constituents, LastClose, close_index, digest
+from parline.streams.book.ledger import closing_effects, identity, price_exceptions
+from parline.streams.book.ledger.closing import Constituents, IndexClose, LastClose, close_index, digest
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effect_fields import with_facts
 from parline.streams.book.ledger.effects import Effects
+from parline.streams.book.ledger.excess_levels import close_excess
+from parline.streams.book.ledger.peaks import FindPeaks, Peaks
 from parline.streams.book.ledger.plausibility.doubts import Doubts
 from parline.streams.book.ledger.plausibility.quotes import odd_asks
-from parline.streams.book.ledger.reporter import Rebalances, Reporter
+from parline.streams.book.ledger.reporter import Reporter
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.carry import carry
@@ -55,6 +57,7 @@ class DayResult:
     constituents: list[Constituents]
     effects: list[Effect]  # All of the day's.
     closing_effects: list[Effect]  # Those of them that the close itself gave rise to.
+    peaks: dict[str, Peaks]  # By index. They are inputs too, as the day's quotes are too few to give them.
 
 
 @dataclass(frozen=True)
@@ -105,6 +108,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def in_force(self, day: dt.date = dt.date.max) -> dict[str, Index]:
         """Every index that is defined by a day, or by default at all."""
         return {id: index for id, (index, _) in in_force(self.config, self.facts, day).items()}
+
+    def excess_parents(self) -> dict[str, str]:
+        """The parent of each excess-return index that any version of a definition asks for."""
+        versions = (version for index in self.in_force().values() for _, version in index.versions)
+        return {one.excess_id: one.id for one in versions if one.excess_id}
 
     def is_business_day(self, day: dt.date) -> bool:
         """Whether it is one for every index that is in force by then."""
@@ -208,16 +216,16 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         self.reported += effects
         return effects
 
-    def close(self) -> DayResult:
-        """Close the open day, and open the next."""
+    def close(self, peaks_of: FindPeaks = lambda *_: None) -> DayResult:
+        """Close the open day, and open the next. An index with no peaks has no high or low."""
         effects, market = self.start_day(), self.market(closing=True)
         closes, rebalances, digests, constituents, valuations = [], [], {}, [], []
-        records = defaultdict[type, dict[str, Any]](dict)
+        records, published = defaultdict[type, dict[str, Any]](dict), dict[str, IndexClose]()
         for id, index in market.day.indexes.items():
             if not index.schedule.closes(self.date):
                 continue
             kind = self.kinds.of(index.definition)
-            closed = close_index(index, kind, self.last_closes.get(id), market, records[type(kind)])
+            closed = close_index(index, kind, self.last_closes.get(id), market, records[type(kind)], peaks_of)
             self.problems[id] = closed.problems if index.published or not closed.last_close else []
             if closed.roll.record is not None:
                 records[type(kind)][id] = closed.roll.record
@@ -232,32 +240,22 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
                     digests[id] = digest(closed.roll.members)
                 constituents.append(closed.constituents)
                 valuations.append((index, closed.valuation))
+                published[id] = closed
+        closes += self._close_excess(published, market)
         # With no indexes at all, it is only checking a feed.
         if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
             self._check_close(market, valuations)
-        closing = self._effects_of_close(market, records)
+        closing = closing_effects.of_today(self.effects, self.kinds, market, records)
         inputs, reported = self.inputs(), self.reported
         self._open_next_day(market)
-        closing += [*self.reported, *self._effects_to_come({index.id for index, _ in valuations})]
-        self.reported = []  # Those of the renames that the new day brings go out with the close.
+        closing += self.reported  # Those of the renames that the new day brings.
+        self.reported = []
+        closing += closing_effects.to_come(self.effects, self.kinds, self.market(), published) if published else ()
         closing = list({effect.subject: effect for effect in closing}.values())  # The pro forma may have amended some.
-        return DayResult(inputs, closes, rebalances, digests, constituents, reported + closing, effects + closing)
-
-    def _effects_of_close(self, market: Market, records: Rebalances) -> list[Effect]:
-        """What the close has done to events' effects, and the rest of what its rebalances changed."""
-        made = [one for kind in self.kinds for one in kind.changes_made(market, records.get(type(kind), {}))]
-        earlier = [effect for _, effect in self.effects.standing()] if made else []
-        reporter = Reporter(self.effects, self.kinds, market, self.day_started, records)
-        effects = [*reporter.add_due(), *reporter.report()] if self.effects.published else []
-        return [*effects, *rebalance_effects.apply(self.effects, made, [*earlier, *effects], market)]
-
-    def _effects_to_come(self, closed: set[str]) -> list[Effect]:
-        """The next day has no quotes yet, so its pro formas are on the prices of the close."""
-        if not closed:
-            return []
-        market, published = self.market(), self._published(closed)
-        coming = (one for kind in self.kinds for one in kind.coming_changes(market, published))
-        return list(rebalance_effects.schedule(self.effects, coming, closed, market))
+        peaks = {id: closed.peaks for id, closed in published.items() if closed.peaks}
+        return DayResult(
+            inputs, closes, rebalances, digests, constituents, reported + closing, effects + closing, peaks
+        )
 
     def _keep(self, fact: AnyFact, reporter: Reporter) -> None:
         facts, event, old = self.facts, fact.event, self.facts.get(fact.key)
@@ -316,6 +314,15 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
             self.reported += identity.rename(new_ids, self.facts, self.kinds, self.effects)
             for id in self.doubts.keys() & new_ids.keys():
                 del self.doubts[id]
+
+    def _close_excess(self, published: dict[str, IndexClose], market: Market) -> list[Close]:
+        closes = []
+        parents = {id: closed for id, closed in published.items() if market.day.indexes[id].definition.excess_id}
+        for excess in close_excess(parents, market):
+            self.last_closes[excess.parent] = excess.last_close
+            self.problems[excess.parent] = [*self.problems[excess.parent], *excess.problems]
+            closes += excess.closes
+        return closes
 
     def _check_close(self, market: Market, valuations: list[tuple[ActiveIndex, Valuation]]) -> None:
         plain = (one for one in market.screened.exceptions if one.held or not one.actions)

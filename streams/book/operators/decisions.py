@@ -87,6 +87,9 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
         if (type(old), old.currency) != (type(definition), definition.currency):
             return f"{definition.id} cannot change its kind or currency; define a new index"
         draws_on[definition.id].update(definition.components)
+    for version in (version for index in indexes for _, version in index.versions):
+        if version.excess_id in first:
+            return f"{version.excess_id} would be both an index and the excess return of {version.id}"
     try:
         TopologicalSorter(draws_on).prepare()
     except CycleError as error:

@@ -6,6 +6,7 @@ import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
 from parline.calculators.levels import Exposure
+from parline.calculators.market_values import Amounts
 from parline.calculators.returns import Growth, growth
 from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.valuation import Marked
@@ -24,6 +25,7 @@ class LotValues:
         with np.errstate(divide="ignore", invalid="ignore"):  # A lot that no index took may be worth nothing.
             marks = marked.marks.take(lots.rows)
             self._growth = growth(marks, base_clean=lots.base_clean, base_accrued=lots.base_accrued)
+        self._opening, self._cash = lots.par * lots.base_dirty / 100, lots.par * (marks.cash + marks.repaid) / 100
 
     def of(self, index: str, held: Portfolio) -> Valuation:
         places, whole = held.places.astype(np.int64), self._growth
@@ -38,6 +40,7 @@ class LotValues:
             problems=self._marked.problems(index, held),
             has_returns=True,
             priced_by=0 if self._priced_by is None else self._priced_by.take(places),
+            amounts=Amounts(self._opening.take(places), self._cash.take(places)),
         )
 
     def _columns(self, held: Portfolio, line: Growth, bid: Floats) -> dict[str, Floats]:

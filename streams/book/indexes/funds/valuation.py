@@ -83,7 +83,8 @@ def value(held: Holding, index: ActiveIndex, base: Base, market: Market, day: da
     part = np.array([currencies.index(code) for code in codes], np.int64)
     exposure = Exposure(day, currencies, part, weights_of(worth), line, gearing)
     slots = market.slots(held.ids)
-    return Valuation(held.ids, slots, exposure, prices, columns, divisors, ignore_before, problems, from_open=True)
+    parts = exposure, prices, columns, divisors, ignore_before, problems
+    return Valuation(held.ids, slots, *parts, from_open=True, has_high_low=True)
 
 
 def _gone_ex(held: Holding, market: Market, after: date, through: date) -> Holding:

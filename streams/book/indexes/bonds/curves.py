@@ -5,7 +5,7 @@ from datetime import date, timedelta
 from parline.calculators.analytics.curves import FRESH_DAYS, CurveKey, ParCurve
 from parline.schemas.events import Curve
 from parline.schemas.timestamps import ONE_DAY, Cutoff
-from parline.streams.book import Facts
+from parline.streams.book.market import Facts
 
 
 def curves_on(day: date, facts: Facts, cutoff: Cutoff) -> dict[CurveKey, ParCurve]:
