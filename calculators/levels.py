@@ -164,7 +164,7 @@ class Pricer:
         """
         rates = np.array([cross(spots[which], source, target) for which, source, target in self._pairs])
         values = _share(sums[self._part], rates[self._pair], self._gearing, self._offset, self._scale, self._locked)
-        return (np.bincount(self._series, values, 3 * self._count) + self._blanks).reshape(3, -1)
+        return (self._blanks + np.bincount(self._series, values, 3 * self._count)).astype(np.float64).reshape(3, -1)
 
 
 def _share(sum_: F, spot: F, gearing: F, offset: F, scale: F, locked: F) -> F:

@@ -192,7 +192,7 @@ def _slice(parent: Table, tenor: re.Match[str]) -> Table:
 
 
 def _slice_settings(table: Table) -> Table:
-    """What a slice takes from its parent: its schedule, its pricing and `excess`, but neither its rules nor its caps."""
+    """What a slice takes from its parent: its schedule, pricing and `excess`, but neither its rules nor its caps."""
     kept = {key: value for key, value in table.items() if key in _SLICES_KEEP}
     changes = [
         {key: value for key, value in change.items() if key in _SLICES_KEEP - {"name"} or key == "since"}

@@ -58,11 +58,9 @@ class BasketTicks:
         self._exposure, self._ids = valuation.exposure, quotes.index.ids
         self._opening = 1 / valuation.exposure.growth.slope
         since = np.full(len(valuation.ids) + 1, quotes.config.cutoff.local(valuation.exposure.day))
-        for id, instant in valuation.ignore_before.items():
-            if instant == MAX_INSTANT:  # It has been delisted at a stated price.
-                place = valuation.ids.index(id)
-                self._opening[place], since[place] = valuation.prices.bid[place], instant
         places = {id: place for place, id in enumerate(valuation.ids)}
+        delisted = [places[id] for id, instant in valuation.ignore_before.items() if instant == MAX_INSTANT]
+        self._opening[delisted], since[delisted] = valuation.prices.bid[delisted], MAX_INSTANT  # At a stated price.
         place, ts = np.array([places.get(id, -1) for id in self._ids], np.int64)[quotes.instruments], quotes.rows["ts"]
         used = _live_at_the_time(quotes, index) & (place >= 0) & (since[place] <= ts) & (ts <= until)
         self._rows: Rows = quotes.rows.compress(used)

@@ -61,6 +61,8 @@ export class Detail {
       ["Previous close", number(level?.previous_close, 4)],
       ["High", number(level?.high, 4)],
       ["Low", number(level?.low, 4)],
+      level?.market_value != null && ["Market value, millions", number(level.market_value / 1e6, 1)],
+      level?.cash != null && ["Of which cash", number(level.cash / 1e6, 1)],
       ["Freshly priced", percent(level?.fresh, 0)],
       level?.divisor != null && ["Divisor", number(level.divisor, 6)],
     ]));

@@ -77,7 +77,7 @@ def test_a_government_bond_in_a_parallel_shift_earns_that_and_no_excess():
     assert found["parallel"] == approx((now - aged) / then, abs=1e-12)
     assert found["amortisation"] + found["roll"] == approx(aged / then - 1, abs=1e-12)
     assert (found["coupon"], found["reshaping"], found["volatility"], found["spread"]) == approx((0,) * 4, abs=1e-10)
-    assert found["excess"] == approx(0, abs=1e-5)  # Matching durations leaves a little convexity.
+    assert found["excess"] == approx(0, abs=1e-10)
 
 
 def test_amortisation_is_the_pull_to_par_at_a_constant_yield():

@@ -78,7 +78,7 @@ class Members:
     def local(self) -> Floats:
         """The month-to-date total return, in each bond's own currency."""
         line = growth(self._marks, base_clean=self._base_clean, base_accrued=self._base_accrued)
-        return line.slope * self._quotes + line.total - 1
+        return np.asarray(line.slope * self._quotes + line.total - 1)
 
     @cached_property
     def returns(self) -> dict[str, Floats]:

@@ -18,7 +18,7 @@ from support.live import Live
 
 START, FRIDAY = "2024-02-29", "2024-03-01"
 BASKET = 'id = "basket"\nkind = "etf"\ncurrency = "USD"\nshares = {A = 1, B = 1}\n'
-OPENING = [price("A", 60, START), price("B", 40, START)]
+OPENING = [price("A", 60, START, close=True), price("B", 40, START, close=True)]
 POINT = 100 / 101.66  # What a point of the bond's price is worth in its index.
 
 

@@ -93,7 +93,7 @@ def test_an_old_curve_is_used_with_an_alert_until_the_days_own_restates_the_clos
 def test_a_late_curve_corrects_nothing_in_a_book_with_no_excess_return():
     live = Live(PLAIN).send(*ZERO, *market(START)).close("2024-03-01")
     late(live, curve("2024-03-01", 4.5))
-    assert "_recent" in live.book.__dict__ and [one.due for one in live.book.ledger.events] == [None]
+    assert [one.due for one in live.book.ledger.events] == [None]
 
 
 def test_with_no_curve_it_has_no_close_and_its_parent_goes_on():
