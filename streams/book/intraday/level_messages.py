@@ -3,7 +3,7 @@
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from datetime import date, datetime
-from itertools import repeat
+from itertools import count, repeat
 from math import nan
 from typing import Any
 
@@ -46,6 +46,7 @@ class LevelMessages:
         closed_on = [one.closed_on for one in indexes for _ in one.formula.series]
         self._subjects = Subjects(list(zip(self.names, repeat(day), _listed(self._previous))), closed_on)
         self._closed = np.array([row for one in indexes for row in _closed_figures(one)], np.float64).reshape(-1, 5).T
+        self._lists: dict[int, tuple[bytes, list[Any]]] = {}
         self._divisors = [divisor for one in indexes for divisor in one.divisors]
         self._rests_on = [set(codes) for one in indexes for codes in one.converted]
         self._converted = np.array(list(map(bool, self._rests_on)), np.bool_)
@@ -66,17 +67,23 @@ class LevelMessages:
         status[closed], status[held], status[lost] = 2, 3, 4  # A later one overrides.
         moved = np.where(closed | lost, np.nan, figures.levels)
         extremes.widen(self._subjects, moved, figures.corrected)
-        shown = np.array([moved, self._previous, extremes.high, extremes.low, figures.market_values, figures.cash])
-        shown[-2:, lost] = np.nan
+        totals = (np.where(lost, np.nan, one) if lost.any() else one for one in (figures.market_values, figures.cash))
+        shown = [moved, self._previous, extremes.high, extremes.low, *totals]
         if closed.any():
-            shown = np.where(closed, self._when_closed(extremes), shown)
-        level, previous, high, low, market_value, cash = map(_listed, shown)
-        published, change = _listed(_rounded(shown[0])), _listed(shown[0] - shown[1])
+            shown = list(np.where(closed, self._when_closed(extremes), shown))
+        shown += _rounded(shown[0]), shown[0] - shown[1]
+        level, previous, high, low, market_value, cash, published, change = map(self._relisted, count(), shown)
         columns: tuple[Any, ...] = (
             *self._keys, level, published, repeat(when), previous, change, high, low,
             self._divisors, fresh.tolist(), _STATUSES.take(status).tolist(), repeat(position), market_value, cash,
         )  # fmt: skip
         return list(map(Level, *columns))
+
+    def _relisted(self, column: int, figures: Floats) -> list[Any]:
+        """Making a list is dear, and several columns, such as the cash, seldom change."""
+        if self._lists.get(column, (None,))[0] != (now := figures.tobytes()):
+            self._lists[column] = now, _listed(figures)
+        return self._lists[column][1]
 
     def _when_closed(self, extremes: PublishedExtremes) -> Floats:
         """A close with no high and low of its own has those of the levels that were published, itself among them."""
