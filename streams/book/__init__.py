@@ -5,6 +5,8 @@ from parline.streams.book.book import Book
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
 from parline.streams.book.feeds import going_on
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+from parline.streams.book.indexes.bonds.curves import curves_on
+from parline.streams.book.indexes.bonds.members import Members
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.securities import securities
 from parline.streams.book.indexes.funds.history import history_needed_from
@@ -13,6 +15,7 @@ from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
+from parline.streams.book.ledger.peaks import Peaks
 from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
 from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.named_books import NamedBookBuilder
@@ -31,10 +34,10 @@ __all__ = [  # noqa: RUF022
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
-    "rerun", "PARTS",
+    "rerun", "PARTS", "Peaks",
     # Working out levels without it.
     "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes", "Range",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
-    "Tape", "unknown_among", "unknown_ids", "securities", "QuotedYield", "as_prices",
+    "Tape", "unknown_among", "unknown_ids", "securities", "QuotedYield", "as_prices", "Members", "curves_on",
 ]  # fmt: skip

@@ -6,8 +6,7 @@ from itertools import takewhile
 from math import isfinite, nan
 from typing import NamedTuple
 
-from parline.calculators.analytics.figures import KEY_RATE_FIGURES
-from parline.streams.analytics.indexes import ENOUGH
+from parline.calculators.analytics.figures import ENOUGH, KEY_RATE_FIGURES
 from parline.streams.exports.pages import cell, day_name, number, percent, table
 from parline.streams.factsheet.holdings import BREAKDOWNS, BY_ISSUER, NOT_RATED, OTHER, Breakdown, Holding
 from parline.streams.factsheet.profile import Profile

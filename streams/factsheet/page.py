@@ -123,7 +123,7 @@ def _change(share: float) -> str:
 
 
 def _market_value(close: Close) -> Iterator[Figure]:
-    if value := getattr(close, "market_value", None):
+    if value := close.market_value:
         size, unit = next((one for one in ((1e12, "tn"), (1e9, "bn"), (1e6, "m")) if abs(value) >= one[0]), (1, ""))
         yield Figure("Market value", f"{close.currency} {number(value / size)} {unit}".strip())
 

@@ -46,7 +46,7 @@ async def profile_of(queries: Queries, published: Sequence[Close]) -> Profile:
 def _name_from_parent(id: str, market: Market) -> str | None:
     """An excess-return index has closes alone, and no definition of its own."""
     definitions = (index.definition for index in market.day.indexes.values())
-    parent = next((one for one in definitions if getattr(one, "excess_id", None) == id), None)
+    parent = next((one for one in definitions if one.excess_id == id), None)
     return f"{parent.name or parent.id}, excess return" if parent else None
 
 

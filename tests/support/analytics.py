@@ -11,8 +11,7 @@ from parline.calculators.coupons import Terms
 from parline.schemas.events import parse_event
 from parline.schemas.events.bonds import Bond
 from parline.schemas.timestamps import Cutoff
-from parline.streams.analytics.curves import curves_on
-from parline.streams.book import Facts, securities
+from parline.streams.book import Facts, curves_on, securities
 from support.calendars import known_calendars
 from support.engine import shared
 
