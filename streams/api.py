@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
 from pathlib import Path
@@ -31,6 +31,7 @@ class Results:
     effects: list[dict[str, Any]]
     alerts: list[dict[str, Any]]
     restatements: list[dict[str, Any]]
+    closes: Columns = field(default_factory=dict)
 
 
 def replay(
@@ -68,6 +69,7 @@ def replay(
                 effects=msgspec.to_builtins(report.effects),
                 alerts=msgspec.to_builtins(report.alerts),
                 restatements=msgspec.to_builtins(report.restatements),
+                closes=report.columns("closes.csv"),
             )
     finally:
         for text in warned:

@@ -34,8 +34,10 @@ _FIGURES = (
     "par", "shares", "weight", "price", "accrued", "factor", "cash", "fx", "opening_fx", "mtd_return", "stale", "held",
     "source", *DETAILS,
 )  # fmt: skip
+_LEVELS = ("date", "index", "variant", "currency", "level")
 _HEADERS = {
-    "levels.csv": ("date", "index", "variant", "currency", "level"),
+    "levels.csv": _LEVELS,
+    "closes.csv": (*_LEVELS, "fresh", "held", "divisor", "market_value", "cash", "high", "low"),
     "rebalances.csv": ("date", "index", "id", "weight"),
     "constituents.csv": ("date", "index", "id", *_FIGURES),
 }
@@ -54,10 +56,14 @@ class Report:
         """`detailed` names the indexes whose members are listed."""
         self._spool, self._detailed, self._analytics = spool, detailed, analytics
         self._lister = Lister()
-        self.levels: dict[tuple[date, str, str, str], float] = {}
+        self._closes: dict[tuple[date, str, str, str], Close] = {}
         self.effects: list[Effect] = []
         self.alerts: list[Alert] = []
         self.restatements: list[Restatement] = []
+
+    @property
+    def levels(self) -> dict[tuple[date, str, str, str], float]:
+        return {key: close.level for key, close in self._closes.items()}
 
     def add(self, output: Output) -> None:
         self.effects += output.effects
@@ -69,9 +75,9 @@ class Report:
                 continue
             key = message.date, message.index, message.variant, message.currency
             if isinstance(message, Close):
-                self.levels[key] = message.level
+                self._closes[key] = message
             else:
-                self.levels.pop(key, None)
+                self._closes.pop(key, None)
                 self.restatements.append(message)
         for held, columns in self._lister.listed(one for one in output.constituents if one.index in self._detailed):
             self._put("constituents.csv", held, held.ids, [columns.get(name) for name in _FIGURES])
@@ -90,9 +96,9 @@ class Report:
 
     def _lines(self, name: str) -> Iterator[bytes]:
         yield csv_header((_HEADERS | _ANALYTICS_HEADERS)[name])
-        if name == "levels.csv":
-            rows = [(day.isoformat(), *names, level) for (day, *names), level in sorted(self.levels.items())]
-            yield csv_rows(list(zip(*rows, strict=True)), len(rows))
+        if name in ("levels.csv", "closes.csv"):
+            closes = [self._closes[key] for key in sorted(self._closes)]
+            yield csv_rows([[getattr(close, field) for close in closes] for field in _HEADERS[name]], len(closes))
         yield from (self._spool[key] for key in sorted(self._spool) if key[0] == name)
 
     def _add_analysis(self, analysis: Analysis) -> None:

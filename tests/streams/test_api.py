@@ -29,6 +29,8 @@ def test_results_are_columns_that_match_the_files(run, tmp_path):
     assert (levels["date"][-1], levels["variant"][-1]) == (np.datetime64("2024-04-01"), "total")
     assert levels["level"][-3] == pytest.approx(100 * 96.30 / 96, abs=1e-12)  # Thirty days' interest.
     assert levels["level"].tolist() == [float(row["level"]) for row in read_csv(tmp_path / "levels.csv")]
+    month_end = results.closes["market_value"][-3], results.closes["cash"][-3]
+    assert month_end == pytest.approx((2e9 * 0.9630, 2e9 * 0.018))  # Each bond paid 1.80 on 15 March.
     assert results.rebalances["id"][:2] == ["007", "=1+1"]
     assert np.isnan(results.constituents["shares"]).all()
     assert results.alerts[0]["kind"] == "stale"
