@@ -8,9 +8,10 @@ from msgspec import Meta, Struct
 
 from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
 from parline.schemas.definitions.funds import EtfDefinition
+from parline.schemas.definitions.portfolios import PortfolioDefinition
 from parline.schemas.errors import BadInput
 
-Definition = BondDefinition | CashDefinition | EtfDefinition
+Definition = BondDefinition | CashDefinition | EtfDefinition | PortfolioDefinition
 
 
 class Index(Struct, frozen=True):

@@ -14,6 +14,7 @@ from parline.schemas.events.bonds import Bond, BondEvent, Pool, Rating, Sanction
 from parline.schemas.events.control import ControlEvent, Decision
 from parline.schemas.events.curves import Curve
 from parline.schemas.events.funds import Fund
+from parline.schemas.events.holdings import Holdings
 from parline.schemas.events.market import Clock, Fx, Price
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.timestamps import Cutoff
@@ -21,11 +22,13 @@ from parline.schemas.validation import convert, suggest, unwrap
 
 __all__ = [
     "TYPES", "AnyEvent", "AnyReferenceEvent", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve", "Decision",
-    "Fund", "Fx", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "Yield",
+    "Fund", "Fx", "Holdings", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "Yield",
     "accept_if_tidy", "field_names", "parse_event",
 ]  # fmt: skip
 
-AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | ControlEvent | Yield
+AnyReferenceEvent = (
+    BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | Holdings | ControlEvent | Yield
+)
 AnyEvent = Price | Fx | Clock | AnyReferenceEvent
 LevelNeutral = Bond | Rating | Fund | Curve  # These move no level until a rebalance.
 TYPES: dict[str, type[AnyEvent]] = {kind.__struct_config__.tag: kind for kind in get_args(AnyEvent)}

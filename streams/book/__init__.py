@@ -10,6 +10,7 @@ from parline.streams.book.indexes.bonds.members import Members
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.securities import securities
 from parline.streams.book.indexes.funds.history import history_needed_from
+from parline.streams.book.indexes.portfolios.account import Account
 from parline.streams.book.intraday.extremes import PublishedExtremes, Range
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
@@ -40,4 +41,5 @@ __all__ = [  # noqa: RUF022
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
     "Tape", "unknown_among", "unknown_ids", "securities", "QuotedYield", "as_prices", "Members", "curves_on",
+    "Account",
 ]  # fmt: skip

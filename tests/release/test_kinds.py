@@ -4,12 +4,15 @@ import re
 
 from support.engine import ROOT
 
-_ASKING = re.compile(r"\b(Bond|Cash|Etf)Definition\b|\b(Bond|Cash|Fund)Indexes\b|\bkinds\.(bonds|cash|funds)\b")
+_ASKING = re.compile(
+    r"\b(Bond|Cash|Etf|Portfolio)Definition\b|\b(Bond|Cash|Fund|Portfolio)Indexes\b"
+    r"|\bkinds\.(bonds|cash|funds|portfolios)\b"
+)
 
 
 def test_only_the_kinds_themselves_name_a_kind():
     naming = {path for path in (ROOT / "streams").rglob("*.py") if _ASKING.search(path.read_text())}
     indexes = ROOT / "streams/book/indexes"
-    allowed = {indexes / "kinds.py", indexes / "cash.py", *indexes.glob("bonds/*.py"), *indexes.glob("funds/*.py")}
+    allowed = {indexes / "kinds.py", indexes / "cash.py", *indexes.glob("*/*.py")}
     assert indexes / "kinds.py" in naming
     assert naming <= allowed

@@ -8,10 +8,12 @@ from msgspec import Struct, field
 from parline.schemas.definitions import Definition
 from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
 from parline.schemas.definitions.funds import EtfDefinition
+from parline.schemas.definitions.portfolios import PortfolioDefinition
 from parline.streams.book.indexes.bonds.kind import BondIndexes
 from parline.streams.book.indexes.cash import CashIndexes
 from parline.streams.book.indexes.funds.kind import FundIndexes
 from parline.streams.book.indexes.kind import IndexKind
+from parline.streams.book.indexes.portfolios.kind import PortfolioIndexes
 from parline.streams.book.market import Market
 
 
@@ -19,9 +21,10 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
     bonds: BondIndexes = field(default_factory=BondIndexes)
     cash: CashIndexes = field(default_factory=CashIndexes)
     funds: FundIndexes = field(default_factory=FundIndexes)
+    portfolios: PortfolioIndexes = field(default_factory=PortfolioIndexes)
 
     def __iter__(self) -> Iterator[IndexKind[Any]]:
-        return iter((self.bonds, self.cash, self.funds))
+        return iter((self.bonds, self.cash, self.funds, self.portfolios))
 
     def weights_of(self, id: str, market: Market) -> dict[str, float]:
         """An instrument's weight in each published index that holds it."""
@@ -36,3 +39,5 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
                 return self.cash
             case EtfDefinition():
                 return self.funds
+            case PortfolioDefinition():
+                return self.portfolios

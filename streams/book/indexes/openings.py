@@ -90,7 +90,7 @@ def launch(
         action = "Mend the opening or the files, and launch again."
         return Roll(problems=[Problem("suspended", index.id, message, action)]), {}
     published = (series for series in opening.levels if series.currency in index.currencies)
-    return roll, {str(series): opening.levels[series].level for series in published}
+    return roll, roll.levels | {str(series): opening.levels[series].level for series in published}
 
 
 def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launching: bool) -> Iterator[Problem]:
