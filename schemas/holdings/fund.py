@@ -15,8 +15,11 @@ class Holding(Struct, frozen=True, kw_only=True):
     describe what underlies it."""
 
     ids: tuple[str, ...] = ()
+    name: str = ""
     kind: Kind
     market_value: float
+    par: float | None = None  # In its own currency. For cash, the amount.
+    shares: float | None = None
     accrued: float = 0.0  # Income that is not in the market value.
     exposure: float | None = None  # The value of a derivative's underlying, or of the currency that a forward buys.
     pending: bool = False  # A trade whose cash has yet to move.
@@ -43,3 +46,4 @@ class Holdings(Struct, frozen=True):
     holdings: list[Holding]
     notes: list[str] = []  # What a reader of the survey should know about the source.
     funds: dict[str, "Holdings"] = {}
+    units: float | None = None  # The fund's own shares outstanding.

@@ -11,6 +11,8 @@ from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.securities import securities
 from parline.streams.book.indexes.funds.history import history_needed_from
 from parline.streams.book.indexes.portfolios.account import Account
+from parline.streams.book.indexes.portfolios.fund_positions import gone_ex
+from parline.streams.book.indexes.portfolios.offers import Offer, offers
 from parline.streams.book.intraday.extremes import PublishedExtremes, Range
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
@@ -41,5 +43,6 @@ __all__ = [  # noqa: RUF022
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
     "Tape", "unknown_among", "unknown_ids", "securities", "QuotedYield", "as_prices", "Members", "curves_on",
-    "Account",
+    # Carrying a fund's positions to a later day.
+    "Account", "Offer", "offers", "gone_ex",
 ]  # fmt: skip

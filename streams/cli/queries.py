@@ -14,6 +14,7 @@ from parline.streams.cli.options import DEFAULT_URL, Url, dated
 from parline.streams.cli.reading import TableReader, with_reader
 
 if TYPE_CHECKING:
+    from parline.schemas.portfolios import PricedTrade
     from parline.streams.client import Client
 
 T = TypeVar("T")
@@ -47,9 +48,14 @@ def proforma(
     index: Index,
     members: Annotated[bool, Option("--members", help="List every member, as CSV.")] = False,
     holdings: Annotated[
-        Path | None, Option(help="A fund's holdings: CSV with id, and par or shares. Prints its trades, as CSV.")
+        Path | None,
+        Option(help="A fund's holdings: an iShares or Invesco file, or id with par or shares. Prints its trades."),
     ] = None,
     size: Annotated[float | None, Option(help="That fund's net assets, in the index's currency.")] = None,
+    portfolio: Annotated[str | None, Option(help="Print the trades of a portfolio that the book holds.")] = None,
+    lot: Annotated[
+        float | None, Option(min=0, help="The par of a lot: 1000 by default, and with --size 0, for exact trades.")
+    ] = None,
     as_json: AsJson = False,
     url: Url = None,
     decimal: options.DecimalMark = None,
@@ -58,18 +64,51 @@ def proforma(
 
     Example: parline proforma us-corporate --holdings examples/subscribing/fund.csv --size 50e6
     """
-    from parline.schemas.files.query_inputs import read_fund_holdings
+    from parline.schemas.files.holdings.positions import StatedFund, read_positions
+    from parline.schemas.portfolios import USUAL_LOT
     from parline.streams.cli.remote import query_output
 
-    if holdings and size is None:
-        raise BadInput("--holdings needs the fund's net assets; add --size")
-    if size is not None:
-        held = read_fund_holdings(holdings, TableReader(decimal=decimal).cell_format) if holdings else {}
-        _show(url, as_json, lambda client: client.trades(index, size, held), query_output.as_csv)
+    if holdings or portfolio or size is not None:
+        cell_format = TableReader(decimal=decimal).cell_format
+        fund = read_positions(holdings, cell_format, options.warn) if holdings else StatedFund()
+        if holdings and size is None and not (fund.cash or fund.date):
+            raise BadInput("--holdings needs the fund's net assets; add --size, or a row of cash with the id cash:USD")
+
+        def trades(client: "Client") -> "list[PricedTrade]":
+            found = client.trade_list(
+                index, portfolio, positions=fund.positions, cash=dict(fund.cash) if holdings else None, size=size,
+                date=fund.date, values=fund.values, lot=(USUAL_LOT if size is None else 0) if lot is None else lot,
+            )  # fmt: skip
+            sys.stderr.writelines(f"{line}\n" for line in query_output.trade_summary(found))
+            return found.trades
+
+        _show(url, as_json, trades, query_output.as_csv)
     elif members:
         _show(url, as_json, lambda client: client.pro_forma_members(index), query_output.as_csv)
     else:
         _show(url, as_json, lambda client: client.pro_forma(index), query_output.outlook)
+
+
+def tracking(
+    index: Annotated[str, Argument(help="The portfolio, or any index.", show_default=False)],
+    benchmark: Annotated[str | None, Option(help="The index to set it beside, if not its own benchmark.")] = None,
+    start: Annotated[dt.date | None, dated("Measure returns from this close, and not from the first.")] = None,
+    date: Annotated[dt.date | None, dated("Up to this day's close, and not now.")] = None,
+    top: Annotated[int, Option(min=0, help="How many active weights to list.")] = 10,
+    as_json: AsJson = False,
+    url: Url = None,
+) -> None:
+    """Set a portfolio beside its benchmark: tracking difference and error, active duration and active weights.
+
+    Example: parline tracking demo-fund
+    """
+    from parline.streams.cli.remote import query_output
+
+    def ask(client: "Client") -> query_output.Beside:
+        returns = client.tracking(index, benchmark, start, date)
+        return query_output.Beside(returns, client.active_risk(index, benchmark, date, top))
+
+    _show(url, as_json, ask, query_output.beside)
 
 
 @with_reader
@@ -108,4 +147,4 @@ def _show(url: str | None, as_json: bool, ask: "Callable[[Client], T]", render: 
     sys.stdout.writelines(f"{line}\n" for line in lines)
 
 
-COMMANDS = (explain, proforma, what_if)
+COMMANDS = (explain, proforma, tracking, what_if)

@@ -8,7 +8,9 @@ from urllib.parse import quote
 import msgspec
 
 from parline.schemas.analytics import IndexAnalytics
+from parline.schemas.events.holdings import Position
 from parline.schemas.messages import BondReturn, Close, Effect, Level, Member, Official
+from parline.schemas.portfolios import USUAL_LOT, ActiveRisk, Tracking, TradeList
 from parline.schemas.replies import (
     Constituent,
     FundHoldings,
@@ -80,6 +82,31 @@ class AsyncClient(Connection):
     async def trades(self, index: str, size: float, holdings: Mapping[str, float]) -> list[Trade]:
         body = msgspec.json.encode(FundHoldings(size, dict(holdings)))
         return msgspec.convert(await self._request(_path(index, "proforma/trades"), {}, body), list[Trade])
+
+    async def trade_list(
+        self,
+        index: str,
+        portfolio: str | None = None,
+        *,
+        positions: Iterable[Position | Mapping[str, str | float]] = (),
+        cash: float | Mapping[str, float] | None = None,
+        size: float | None = None,
+        date: Day = None,
+        values: Mapping[str, float] | None = None,
+        lot: float = USUAL_LOT,
+    ) -> TradeList:
+        """For a `portfolio` that the book holds, or for `positions` of a `date` with the fund's `cash` or `size`."""
+        fund = {"positions": list(positions), "cash": cash, "size": size, "date": date, "values": dict(values or {})}
+        body = msgspec.json.encode({"portfolio": portfolio, "lot": lot, **fund})
+        return msgspec.convert(await self._request(_path(index, "proforma/trade-list"), {}, body), TradeList)
+
+    async def tracking(self, index: str, benchmark: str | None = None, start: Day = None, end: Day = None) -> Tracking:
+        return await self._get(_path(index, "tracking"), Tracking, benchmark=benchmark, start=start, end=end)
+
+    async def active_risk(
+        self, index: str, benchmark: str | None = None, date: Day = None, top: int | None = None
+    ) -> ActiveRisk:
+        return await self._get(_path(index, "active-risk"), ActiveRisk, benchmark=benchmark, date=date, top=top)
 
     async def what_if(
         self, events: Iterable[dict[str, Any]] = (), index: str | None = None, definition: str | None = None

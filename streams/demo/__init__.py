@@ -21,8 +21,8 @@ INDEXES = ("us-treasury", "us-corporate", "us-corporate-1-5", "us-high-yield", "
 
 
 def options() -> RunOptions:
-    with as_file(files(__package__) / "basket.toml") as basket:
-        return RunOptions(build_config([*INDEXES, str(basket)], market.START), history=True)
+    with as_file(files(__package__) / "basket.toml") as basket, as_file(files(__package__) / "fund.toml") as fund:
+        return RunOptions(build_config([*INDEXES, str(basket), str(fund)], market.START), history=True)
 
 
 async def play(

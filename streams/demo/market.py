@@ -10,6 +10,7 @@ import numpy as np
 from parline.calculators.calendars import Calendar, global_holidays
 from parline.calculators.dates import month_end
 from parline.schemas.events import AnyEvent, Bond, Clock, CorporateAction, Curve, Fx, Price, Rating
+from parline.schemas.events.holdings import Holdings, Position
 from parline.schemas.timestamps import ONE_DAY, SECOND, Cutoff, format_stamp
 
 START = date(2024, 4, 22)  # A week before a month-end, so that the demo soon reaches a rebalance.
@@ -32,7 +33,7 @@ def steps() -> Iterator[list[AnyEvent]]:
     quotes = np.array([*random.uniform(92, 104, len(bonds)), *FUNDS.values(), 1.25])
     risk = np.array([*((bond.maturity - START).days / 3650 for bond, _ in bonds), 0.8, 1.0, 0.6, 0.0])
     downgrades, day = count(), START
-    yield [event for pair in bonds for event in pair]
+    yield [*(event for pair in bonds for event in pair), _holdings([bond for bond, _ in bonds])]
     while day <= LAST_DAY:
         if _CALENDAR.is_open(day):
             opens, lockout = _CUTOFF.local(day, time(9, 30)), _CALENDAR.lockout(day)
@@ -71,6 +72,13 @@ def _bonds() -> Iterator[tuple[Bond, Rating]]:
             }
             bond = msgspec.convert({"ts": ts, "id": id} | terms | common, Bond)
             yield bond, Rating(ts=ts, id=id, agency="sp", rating=grade)
+
+
+def _holdings(bonds: list[Bond]) -> Holdings:
+    """The fund samples its index: it holds two bonds in every three, and a little cash."""
+    sample = [bond for place, bond in enumerate(bonds) if bond.id.startswith("SIM-IG") and place % 3]
+    positions = tuple(Position(bond.id, par=2.5e6) for bond in sample)
+    return Holdings(ts=bonds[0].ts, id="demo-fund", date=START, positions=positions, cash=4e5, units=1e6)
 
 
 def _ticks(ts: str, ids: list[str], quotes: list[float], *, last: bool) -> Iterator[Price | Fx]:

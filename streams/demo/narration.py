@@ -14,7 +14,7 @@ from parline.streams.queries.replica import Replica
 from parline.streams.runtime.process import first_of
 
 _BASKET = "demo-basket"
-_HEADLINE = ("us-treasury", "us-corporate", "us-high-yield", _BASKET)
+_HEADLINE = ("us-treasury", "us-corporate", "us-high-yield", _BASKET, "demo-fund")
 
 
 class Narrator:

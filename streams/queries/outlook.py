@@ -1,18 +1,15 @@
-"""A pro forma as a subscriber wants it: what changes, why, and what a fund must trade."""
+"""A pro forma as a subscriber wants it: what changes, and why."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from math import fsum, isclose, isfinite
 from typing import Literal
 
-import numpy as np
 from msgspec.structs import replace
 
-from parline.schemas.errors import BadInput
 from parline.schemas.messages import Member, ProForma
-from parline.schemas.replies import Change, FundHoldings, Outlook, ProFormaFigure, Trade
-from parline.schemas.wording import PASSES, short_list
-from parline.streams.book import Ledger, Market
+from parline.schemas.replies import Change, Outlook, ProFormaFigure
+from parline.schemas.wording import PASSES
+from parline.streams.book import Ledger
 
 _REASONS = {"add": PASSES, "drop": "it no longer qualifies", "resize": "its size changes"}
 
@@ -55,26 +52,6 @@ def turnover(before: Sequence[Member], after: Sequence[Member]) -> float | None:
     old, new = ({member.id: member.weight for member in members} for members in (before, after))
     both_ways = fsum(abs(new.get(id, 0) - old.get(id, 0)) for id in old.keys() | new.keys())
     return both_ways / 2 if isfinite(both_ways) else None
-
-
-def trades(ledger: Ledger, market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
-    """What gives a fund the pro forma's weights, at the prices that those weights are made from."""
-    weights = {member.id: member.weight for member in coming.members}
-    holdings = defaultdict[str, float](float)
-    for id, size in fund.holdings.items():
-        holdings[market.facts.current(id)] += size
-    ids = sorted(weights.keys() | holdings.keys())
-    index = market.published(coming.index)
-    values = ledger.kinds.of(index.definition).unit_values(index, market, coming, ids)
-    if unvalued := [id for id, value in zip(ids, values.tolist(), strict=True) if not value > 0]:
-        lacking = short_list(unvalued)
-        raise BadInput(f"holdings: the book lacks the terms, price or rate of {lacking}; leave such ones out")
-    held, wanted = (np.array([column.get(id, 0.0) for id in ids]) for column in (holdings, weights))
-    own, target = held * values / fund.size, wanted * fund.size / values
-    if not np.isfinite([own, target]).all():
-        raise BadInput(f"{coming.index} has no weights for a fund of that size; check the size and the index's alerts")
-    columns = own, wanted, own - wanted, held, target, target - held
-    return list(map(Trade, ids, *(column.tolist() for column in columns)))
 
 
 def _size(member: Member | None) -> float:

@@ -41,18 +41,21 @@ def read(sheet: Sheet, day: date | None) -> Holdings:
 
 def _holding(row: Row) -> Holding:
     id, name, value = row.cells["security_identifier"], row.cells["name"], row.figure("marketvalue")
+    par = row.number("shares_par_value")
     if name.startswith("Cash/"):
-        return Holding(kind="cash", market_value=value, currency=_CASH_CURRENCIES.get(id))
+        return Holding(kind="cash", market_value=value, par=par, currency=_CASH_CURRENCIES.get(id))
     if _TREASURY_FUTURE.fullmatch(id):  # The publisher counts its whole exposure among the fund's assets.
-        return Holding(kind="derivative", market_value=value, exposure=value, currency="USD")
-    coupon, maturity, par = row.number("couponrate"), row.day("maturitydate"), row.number("shares_par_value")
+        return Holding(name=name, kind="derivative", market_value=value, exposure=value, currency="USD")
+    coupon, maturity = row.number("couponrate"), row.day("maturitydate")
     if coupon is None or maturity is None:
-        return Holding(kind="other" if coupon is None else "preferred", market_value=value)
+        return Holding(name=name, kind="other" if coupon is None else "preferred", market_value=value)
     sp, _, moodys = (row.text("rating") or "").partition("/")
     in_dollars, is_pooled = len(id) == 9, bool(_SECURITIZED.search(name))
     is_perpetual = (maturity.month, maturity.day) == _PERPETUAL[0] and maturity.year in _PERPETUAL[1]
     return Holding(
         ids=(id,),
+        name=name,
+        par=par,
         kind="securitized" if is_pooled else "bond",
         market_value=value,
         currency="USD" if in_dollars else None,

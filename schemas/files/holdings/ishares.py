@@ -1,8 +1,9 @@
 """The holdings file of an iShares bond fund, as BlackRock publishes it."""
 
 from datetime import date
+from math import isclose
 
-from parline.schemas.errors import BadInput, shown
+from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.files.sheet import Row, Sheet
 from parline.schemas.holdings.fund import Holding, Holdings, Kind
 
@@ -30,7 +31,9 @@ def read(sheet: Sheet, _: date | None) -> Holdings:
         raise BadInput(f'{sheet.grid.path}: has no "Fund Holdings as of" line; give the file as it was published')
     # The legal notice at the foot is prose in one cell. A row that was cut off in its name is far shorter.
     body = [(line, cells) for line, cells in sheet.body() if any(cells[1:]) or len(cells[0]) < 100]
-    return Holdings(sheet.titles[0][0], day, sheet.each(_holding, body), _NOTES)
+    with errors_at(str(sheet.grid.path)):
+        units = Row({"units": sheet.title("shares_outstanding") or ""}, sheet.dialect, sheet.line).number("units")
+    return Holdings(sheet.titles[0][0], day, sheet.each(_holding, body), _NOTES, units=units)
 
 
 def _holding(row: Row) -> Holding:
@@ -42,10 +45,17 @@ def _holding(row: Row) -> Holding:
         par, rate = row.figure("par_value"), row.number("fx_rate")
         if not (rate and len(bought) == len(sold) == 3):
             raise BadInput("a currency contract needs a name such as ZAR/USD and an FX Rate; check the row")
-        return Holding(kind=kind, market_value=value, exposure=par / rate, currency=bought, sold_currency=sold)
+        name, exposure = row.cells["name"], par / rate
+        return Holding(name=name, kind=kind, market_value=value, exposure=exposure, currency=bought, sold_currency=sold)
     if kind == "bond" and row.cells["sector"] in _SECURITIZED:
         kind = "securitized"
+    size, price = row.number("par_value") or row.number("shares"), row.number("price")
+    # A bond fund is listed as fixed income too, but its price is for one share, and not for 100 of par.
+    is_fund = kind == "bond" and size and price and isclose(size * price, value, rel_tol=0.05)
     return Holding(
+        name=row.cells["name"],
+        par=None if is_fund else size,
+        shares=size if is_fund else None,
         ids=tuple(filter(None, (row.text("cusip"), row.text("isin")))),
         kind=kind,
         market_value=value,

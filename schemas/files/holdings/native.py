@@ -11,7 +11,7 @@ from parline.schemas.holdings.grades import AGENCIES, buckets
 from parline.schemas.validation import suggest
 
 HEADER = frozenset({"kind", "market_value"})
-_COLUMNS = {"date", "id", "name", *AGENCIES, *Holding.__struct_fields__} - {"ids", "ratings"}
+_COLUMNS = {"date", "id", "name", *AGENCIES, *Holding.__struct_fields__} - {"ids", "ratings", "par", "shares"}
 _OTHER_NAMES = {"s_p": "sp", "moody_s": "moodys", "yield": "yield_to_maturity", "ytm": "yield_to_maturity"}
 
 

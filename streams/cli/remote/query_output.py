@@ -5,10 +5,16 @@ from collections.abc import Iterator, Sequence
 import msgspec
 from msgspec import Struct
 
+from parline.schemas.portfolios import ActiveRisk, Tracking, TradeList
 from parline.schemas.replies import Change, Membership, Move, Outcome, Outlook
 
 _CAUSES = ("price", "income", "fx", "actions", "total")
 _PRO_FORMA_FIGURES = ("yield", "modified_duration", "effective_duration")
+
+
+class Beside(Struct, frozen=True):
+    tracking: Tracking
+    active_risk: ActiveRisk
 
 
 def move(found: Move) -> Iterator[str]:
@@ -70,6 +76,40 @@ def outcome(found: Outcome) -> Iterator[str]:
     for shift in found.rebalances:
         yield f"rebalance  {shift.index} on {shift.date}: {_share(shift.turnover)} of the weight differs"
         yield from _changes(shift.changes)
+
+
+def beside(found: Beside) -> Iterator[str]:
+    returns, risk = found.tracking, found.active_risk
+    yield f"{returns.index} beside {returns.benchmark}, in {returns.currency}, from {returns.start} to {returns.end}"
+    both = f"{returns.index_return:+.3%} against {returns.benchmark_return:+.3%}"
+    yield f"  tracking difference  {1e4 * returns.difference:+z.1f} bp ({both})"
+    yield f"  tracking error       {'unknown' if returns.error is None else f'{1e4 * returns.error:.1f} bp a year'}"
+    yield f"  active share         {risk.active_share:.1%} {f'at the close of {risk.date}' if risk.close else 'now'}"
+    groups = {"duration": [risk.duration], "by key rate": risk.key_rates, "by sector": risk.sectors}
+    tables = {
+        title: [(one.group, one.duration, one.benchmark_duration, one.active_duration) for one in rows]
+        for title, rows in (groups | {"by rating": risk.ratings}).items()
+    }
+    tables["weight, %"] = [
+        (one.id, 100 * one.weight, 100 * one.benchmark_weight, 100 * one.active_weight) for one in risk.weights
+    ]
+    width = max(12, *(len(row[0]) for rows in tables.values() for row in rows))
+    for title, rows in tables.items():
+        yield from [f"\n{title:{width}}{'own':>11}{'benchmark':>11}{'active':>11}"] if rows else []
+        for name, *figures in rows:
+            yield f"{name:{width}}" + "".join(f"{'-':>11}" if one is None else f"{one:z11.3f}" for one in figures)
+    for id, share in ((risk.index, risk.covers), (risk.benchmark, risk.benchmark_covers)):
+        if share < 1:
+            yield f"\n{1 - share:.1%} of the positions of {id} have no duration."
+
+
+def trade_summary(found: TradeList) -> Iterator[str]:
+    cash = f"cash {found.cash_before:z,.2f} before the trades, and {found.cash_after:z,.2f} after"
+    yield f"To match {found.index} on {found.date}: {found.size:,.2f} {found.currency} to invest; {cash}"
+    for one in found.untraded:
+        worth = "" if one.value is None else f", stated to be worth {one.value:,.2f}"
+        held = "unknown" if one.held is None else _plain(one.held)
+        yield f"  not traded: {one.id} ({held} held{worth}), as {one.reason}"
 
 
 def as_csv(rows: Sequence[Struct]) -> Iterator[str]:

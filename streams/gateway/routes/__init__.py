@@ -1,12 +1,7 @@
 """Every route of the gateway, by the kind of user that it serves."""
 
-from parline.streams.gateway.routes import factsheets, levels, notices, operations, queries, subscriptions
+from parline.streams.gateway.routes import factsheets, levels, notices, operations, portfolios, queries, subscriptions
 
 ROUTES = [
-    *levels.routes,
-    *notices.routes,
-    *queries.routes,
-    *factsheets.routes,
-    *subscriptions.routes,
-    *operations.routes,
+    route for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations) for route in module.routes
 ]

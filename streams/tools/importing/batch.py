@@ -15,6 +15,7 @@ from parline.schemas.wording import short_list
 from parline.streams.exports.files import write_file
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.tools.checking.warnings import coupons_in_fractions
+from parline.streams.tools.importing.holdings import check_one_a_day, holdings_of
 from parline.streams.tools.importing.rules import check_names, events_of
 from parline.streams.tools.importing.sources import Source
 from parline.streams.tools.importing.steps import STEPS
@@ -56,6 +57,7 @@ def convert_all(batch: list[Source], *, warn: Warn, skip_bad: bool = False) -> l
         if len(named := [source.path for source in batch if name in source.name_groups]) > 1:
             raise BadInput(f"--set {name} would be the same for {named[0]} and {named[1]}; import them one at a time")
     done = [Imported(source, _convert(source, batch, warn, skip_bad)) for source in batch]
+    check_one_a_day({str(one.source.path): one.events.get("holdings", []) for one in done})
     stems: dict[str, Path] = {}
     for one in done:
         source, path = one.source, one.source.path
@@ -91,6 +93,6 @@ def _convert(source: Source, batch: list[Source], warn: Warn, skip_bad: bool) ->
     if coupons_in_fractions([event for event in found if isinstance(event, Bond)]):
         source.warnings.append('has no coupon of 0.2% or more; if they are fractions, give coupon the unit "fraction"')
     events = defaultdict[str, list[AnyEvent]](list)
-    for event in sorted(found, key=lambda event: event.ts):
+    for event in sorted([*found, *holdings_of(source)], key=lambda event: event.ts):
         events[event.type].append(event)
     return dict(events)

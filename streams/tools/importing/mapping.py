@@ -27,6 +27,7 @@ class Mapping(BaseMapping, frozen=True, kw_only=True):
     sheet: str | None = None
     file_name: str | None = None  # A pattern for the file's name. Its named groups can be read like cells.
     step: str | None = None  # The name of one of `STEPS`, which prepares the rows before the rules read them.
+    holdings: bool = False  # Whether the whole file is also a portfolio's holdings, in a layout that Parline knows.
     note: str | None = None  # What a user should know about the result.
     needs: str | None = None  # Why such a file gives no events by itself.
     completes: tuple[str, ...] = ()  # The mappings whose steps read its rows.

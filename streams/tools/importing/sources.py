@@ -17,7 +17,7 @@ from parline.schemas.files.sheet import Row, Sheet, column_name, first_row
 from parline.streams.tools.importing.mapping import Mapping
 
 T = TypeVar("T")
-_SERIES = ("price", "fx", "curve", "opening_level", "opening_member")  # Only these are limited by `Window.since`.
+_SERIES = ("price", "fx", "curve", "opening_level", "opening_member", "holdings")  # `Window.since` limits these.
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The files of a country review and of an query are read as event files are."""
 
+from collections import Counter
 from datetime import date
 
 import pytest
@@ -7,7 +8,8 @@ import pytest
 from parline.schemas.errors import BadInput
 from parline.schemas.files.cell_formats import AUTO, CellFormat
 from parline.schemas.files.countries import ProfileRow, read_incomes, read_profiles
-from parline.schemas.files.query_inputs import read_fund_holdings, read_scenario_events
+from parline.schemas.files.holdings.positions import read_positions
+from parline.schemas.files.query_inputs import read_scenario_events
 
 BANK = "Last Updated Date;28.06.2024\n\nCountry Name;Country Code;Indicator Code;2022;2023\n"
 
@@ -19,6 +21,13 @@ def saved(tmp_path):
         return tmp_path / name
 
     return save
+
+
+def read_fund_holdings(path, cell_format):
+    held = Counter()
+    for lot in read_positions(path, cell_format, pytest.fail).positions:
+        held[lot.id] += lot.par or lot.shares
+    return held
 
 
 def test_the_world_banks_file_is_read_after_a_german_spreadsheet_has_saved_it(saved):
@@ -69,7 +78,7 @@ def test_events_to_try_keep_their_order_and_need_no_time(saved, name, text):
         (lambda *given: read_profiles(*given, print), "country,ratings\nBRA,BB\n", "did you mean rating"),
         (lambda *given: read_profiles(*given, print), "country,rating\nBRA,Z\n", "line 2: rating"),
         (lambda *given: read_scenario_events(*given, print), "type,id,price\nprice,A,-1\n", "line 2: price -1"),
-        (read_fund_holdings, "id,par\nA,-5\n", "line 2: par -5 is not valid"),
+        (read_fund_holdings, "id,par\ncash:XYZ,5\n", "line 2: cash .* is no currency"),
         (read_fund_holdings, "id,par\nA,\n", "line 2: par is missing"),
         (read_fund_holdings, "id,amount\nA,5\n", "must name the columns id, and par or shares"),
     ],

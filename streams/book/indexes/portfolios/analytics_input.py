@@ -24,7 +24,10 @@ def analytics_input(
     universe = ReferenceData(market.facts).universe(base.day, [valuation.ids[place] for place in places.tolist()])
     table = MonthTerms(base.day, universe.bonds, universe.reports)
     rows, slots = np.arange(len(table.bonds)), market.slots(table.ids)
-    opening, bids = mark_table(table, market, base.day, sinking_at_par=True).marks, market.prices_by_slot(index.schedule).bid
+    opening, bids = (
+        mark_table(table, market, base.day, sinking_at_par=True).marks,
+        market.prices_by_slot(index.schedule).bid,
+    )
     quotes = market.prices_at(index.schedule.past_point(base.day)).bid[slots]
     currencies, part = universe.words("currency", rows)
     lots = Lots(

@@ -71,7 +71,9 @@ class PortfolioIndexes(IndexKind[PortfolioClose]):
         roll = self.roll(index, valuation, market, rebalanced)
         return replace(roll, levels=dict(zip(map(str, series), levels, strict=True)))
 
-    def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: object) -> Roll[PortfolioClose]:
+    def roll(
+        self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: object
+    ) -> Roll[PortfolioClose]:
         today, last, exposure = market.date, self.closes.get(index.id), valuation.exposure
         standing, spot = self._standing(index, market, today), market.spot(index)
         assert isinstance(valuation, PortfolioValuation)

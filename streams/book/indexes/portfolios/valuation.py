@@ -70,7 +70,13 @@ class PortfolioValuation(Valuation):
 
 
 def value(
-    account: Account, units: float, grown: Mapping[str, float], index: ActiveIndex, base: Base, market: Market, day: dt.date
+    account: Account,
+    units: float,
+    grown: Mapping[str, float],
+    index: ActiveIndex,
+    base: Base,
+    market: Market,
+    day: dt.date,
 ) -> PortfolioValuation:
     """`base` is the close before, and `grown` each position's growth in the month up to it."""
     own, spot = index.definition.currency, market.spot(index)

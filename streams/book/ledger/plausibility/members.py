@@ -26,7 +26,7 @@ _FORWARD_KEEPS = 5  # Business days.
 def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
     if not (days := given(index.definition.unpriced_days, 5)):
         return
-    weight, prices = valuation.exposure.weight, valuation.prices
+    weight, prices = np.abs(valuation.exposure.weight), valuation.prices
     for at in _largest(valuation.is_stale(index, days) & ~np.isnan(prices.bid), weight):
         id, ts = valuation.holdings[at], prices.ts.item(at)
         since, said, action = market.once(("quiet", id, ts), partial(_quiet_since, id, ts, market))

@@ -61,7 +61,9 @@ def test_a_corrected_price_restates_its_own_close_and_no_other():
     live = launched().send(price("A", 101, "2024-03-01"), price("A", 102, "2024-03-04")).close("2024-03-04")
     live.send(price("A", 100.5, "2024-03-01", revision=1, received="2024-03-05T12:00:00Z"))
     live.send(clock("2024-03-05T12:00:01Z"))
-    assert [(str(one.date), one.new) for one in live.restatements] == [("2024-03-01", approx(worth(100.5, accrued=1.67)))]
+    assert [(str(one.date), one.new) for one in live.restatements] == [
+        ("2024-03-01", approx(worth(100.5, accrued=1.67)))
+    ]
 
 
 def test_a_snapshot_and_a_rebuild_keep_what_was_paid_in_earlier_months():
