@@ -5,6 +5,7 @@ from math import fsum, isfinite
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import asdict
 
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
@@ -69,14 +70,7 @@ def list_trades(ledger: Ledger, market: Market, coming: ProForma, wanted: Trades
 
     trade = in_lots(held, target, _lots(ids, wanted.lot, market), values) if wanted.lot else target - held
     columns = own, weight, own - weight, held, held + trade if wanted.lot else target, trade
-    priced = [
-        PricedTrade(
-            id, *figures, offered[id].currency, offered[id].price, offered[id].accrued,
-            cash=0.0 - figures[-1] * offered[id].unit_value,
-            note="it covers a short position" if fund.held.get(id, 0) < 0 else None,
-        )
-        for id, *figures in zip(ids, *(column.tolist() for column in columns), strict=True)
-    ]  # fmt: skip
+    priced = [_priced(one, offered[one.id]) for one in map(Trade, ids, *(column.tolist() for column in columns))]
     cash = size - invested
     return TradeList(
         index.id, coming.date, currency, size, cash, cash + fsum(one.cash for one in priced), priced, untraded
@@ -109,6 +103,12 @@ def _untraded(
     for code, amount in fund.cash.items():
         if amount and not isfinite(rates[code]):
             yield Untraded(CASH_PREFIX + code, amount, None, "the book lacks its exchange rate")
+
+
+def _priced(trade: Trade, offer: Offer) -> PricedTrade:
+    quote = {"currency": offer.currency, "price": offer.price, "accrued": offer.accrued}
+    note = "it covers a short position" if trade.held < 0 else None
+    return PricedTrade(**asdict(trade) | quote, cash=0.0 - trade.trade * offer.unit_value, note=note)
 
 
 def _lots(ids: list[str], par: float, market: Market) -> Floats:

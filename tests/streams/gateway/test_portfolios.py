@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 from parline.schemas.errors import BadInput
+from support.engine import parline
 from support.events import action, price
 from support.gateway import DIRTY, FIRST_DAY, LAUNCH, MARCH, START, InProcess
 from support.portfolios import TRACKER, holdings
@@ -58,7 +59,7 @@ def test_a_portfolio_gets_its_trades_in_lots_with_no_file(service):
     found = service.client.trade_list("us-corporate", "our-fund", lot=10_000)
     size, whole = 3e4 * 103.16 - 5e3 * 100.16 + CASH, 103.16 + 99.16 + 2 * 101.16
     assert (found.size, found.cash_before) == approx((size, CASH))
-    assert size / whole * 100 == approx(873_600, abs=1_000)  # The exact par of A and of B, and half of that of NEW.
+    assert size / whole * 100 == approx(874_605, abs=1)  # The exact par of A and of B, and half of that of NEW.
     trades = {one.id: (one.trade, one.price, one.accrued) for one in found.trades}
     assert trades == {
         "A": approx((870_000 - 3e6, 103, 0.16)),
@@ -72,7 +73,7 @@ def test_a_portfolio_gets_its_trades_in_lots_with_no_file(service):
 
 def test_a_file_with_cash_and_an_unknown_bond_is_reported_and_not_refused(service, tmp_path):
     (path := tmp_path / "fund.csv").write_text("id,par\nA,600000\nA,400000\nNOBODY,5000\ncash:eur,100000\ncash:JPY,7\n")
-    done = service.command("proforma", "us-corporate", "--holdings", path, "--json", "--url", service.url)
+    done = parline("proforma", "us-corporate", "--holdings", path, "--json", "--url", service.url, env=service.env)
     assert "1,131,600.00 USD to invest" in done.stderr
     assert "NOBODY (5000 held), as the book lacks terms" in done.stderr and "cash:JPY" in done.stderr
     trades = json.loads(done.stdout)

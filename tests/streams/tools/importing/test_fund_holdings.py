@@ -4,6 +4,7 @@ import csv
 from time import strftime, strptime
 
 import pytest
+from pytest import approx
 
 from parline.schemas.errors import BadInput
 from support.engine import replay, shared
