@@ -106,9 +106,11 @@ def _untraded(
 
 
 def _priced(trade: Trade, offer: Offer) -> PricedTrade:
-    quote = {"currency": offer.currency, "price": offer.price, "accrued": offer.accrued}
     note = "it covers a short position" if trade.held < 0 else None
-    return PricedTrade(**asdict(trade) | quote, cash=0.0 - trade.trade * offer.unit_value, note=note)
+    cash = 0.0 - trade.trade * offer.unit_value
+    return PricedTrade(
+        **asdict(trade), currency=offer.currency, price=offer.price, accrued=offer.accrued, cash=cash, note=note
+    )
 
 
 def _lots(ids: list[str], par: float, market: Market) -> Floats:

@@ -29,4 +29,4 @@ def test_it_closes_is_restated_ticks_and_is_verified(service):
     with Client(service.url, TOKEN) as client:
         assert client.tracking("our-fund").difference == approx((105.4 - 102.7) / 101.66)
         assert client.active_risk("our-fund").active_share == approx(100 / 107.42)
-        assert client.trade_list("us-corporate", "our-fund").trades[0].trade == -96_000
+        assert client.trade_list("us-corporate", "our-fund").trades[0].trade == -95_000

@@ -80,6 +80,7 @@ def test_events_to_try_keep_their_order_and_need_no_time(saved, name, text):
         (lambda *given: read_scenario_events(*given, print), "type,id,price\nprice,A,-1\n", "line 2: price -1"),
         (read_fund_holdings, "id,par\ncash:XYZ,5\n", "line 2: cash .* is no currency"),
         (read_fund_holdings, "id,par\nA,\n", "line 2: par is missing"),
+        (read_fund_holdings, "id,par\nA,5\nTotal,5\n", "line 3: Total is a sum"),
         (read_fund_holdings, "id,amount\nA,5\n", "must name the columns id, and par or shares"),
     ],
 )

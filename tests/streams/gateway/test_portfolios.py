@@ -109,6 +109,7 @@ def test_a_question_that_has_no_answer_says_why(service, ask, said):
 def test_it_answers_the_questions_that_any_index_does(service):
     client = service.client
     assert [one.id for one in client.constituents("our-fund")] == ["A", "cash:USD", "SMALL"]
+    assert [client.membership("our-fund", id).member for id in ("SMALL", "B")] == [True, False]
     assert client.move("our-fund", "2024-03-01").unexplained == approx(0, abs=1e-9)
     (shift,) = (
         one

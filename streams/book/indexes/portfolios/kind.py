@@ -14,7 +14,8 @@ from parline.calculators.dates import month_end
 from parline.calculators.levels import Base, Series
 from parline.schemas.events.holdings import CASH_PREFIX, Holdings
 from parline.schemas.messages import Member
-from parline.schemas.timestamps import ONE_DAY
+from parline.schemas.replies import Membership
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import IndexKind, Roll, Valuation
@@ -115,6 +116,14 @@ class PortfolioIndexes(IndexKind[PortfolioClose]):
                 weights = added((new_ids.get(id, id), weight) for id, weight in last.weights.items())
                 growth = {new_ids.get(id, id): growth for id, growth in last.growth.items()}
                 self.closes[index] = changed(last, weights=weights, growth=growth)
+
+    def explain(self, index: ActiveIndex, market: Market, id: str) -> Membership:
+        account = self._standing(index, market, index.schedule.next_close(market.date)).account
+        is_held = id in account.par or id in account.funds.shares
+        rule = "its holdings have it" if is_held else "its holdings do not have it, or it has been redeemed"
+        return Membership(
+            index.id, id, is_held, None, None, is_held, rule, facts=market.facts.evidence([id], MAX_INSTANT)
+        )
 
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: dt.date) -> AnalyticsInput | None:
         bonds = self._standing(index, market, day).account.bonds
