@@ -139,7 +139,9 @@ def test_the_commands_print_their_answers(march, tmp_path):
     assert "49.184     0.984" in run("explain", "us-corporate", "--date", "2024-03-01")
     assert "it stays out: its amount is below" in run("explain", "us-corporate", "SMALL")
     assert "add    NEW  0 -> 2,000,000,000" in run("proforma", "us-corporate")
-    assert ",500000,0,-500000,USD,100,0.16,500800,\n" in run("proforma", "us-corporate", "--holdings", fund, "--size", 1e6)
+    assert ",500000,0,-500000,USD,100,0.16,500800,\n" in run(
+        "proforma", "us-corporate", "--holdings", fund, "--size", 1e6
+    )
     assert "add    SMALL" in run("what-if", "--index", "us-corporate", "--definition", rules)
     assert "deferred   rating of B in us-corporate" in run("what-if", events)
     fund.write_text("id,par\nA,1,000\n")

@@ -45,6 +45,12 @@ def test_the_days_own_holdings_wait_for_its_close():
     assert live.close("2024-03-01").level("2024-03-01") == 7 == live.now().level
 
 
+def test_while_a_position_cannot_be_valued_no_tick_gives_it_a_level():
+    live = launched().send(holdings("2024-03-01", {"A": PAR, "NOBODY": 1})).close("2024-03-01")
+    level = live.send(price("A", 101, "2024-03-04T15:00:00Z"), price("NOBODY", 99, "2024-03-04T15:00:00Z")).now()
+    assert (level.status, level.level) == ("suspended", None) and 0 <= level.fresh <= 1
+
+
 def test_late_revised_and_cancelled_holdings_restate_the_closes_that_they_count_for():
     live, late = launched().close("2024-03-04"), holdings("2024-03-01", cash=7000, event_id="late")
     before = live.levels
