@@ -9,7 +9,7 @@ Grouping = Literal["index", "sector", "tenor", "rating", "country"]
 
 
 class Attribution(Struct, frozen=True):
-    """What one group of members has added to the index's month-to-date return; 0.01 is 1%."""
+    """What one group of members has added to the index's return; 0.01 is 1%."""
 
     currency: str
     by: Grouping
@@ -30,3 +30,4 @@ class IndexAnalytics(Struct, frozen=True):
     reasons: dict[str, str]  # By figure, why it is null or covers less than all.
     curves: dict[str, dt.date] = {}  # The date of each curve that was used.
     attribution: list[Attribution] = []
+    since: dt.date | None = None  # The close that attribution is from: the last month-end's, or a portfolio's last.

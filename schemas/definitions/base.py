@@ -38,6 +38,7 @@ class Hedge(Settings, frozen=True, kw_only=True):
 
 class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     closes_at_month_end: ClassVar[bool] = False  # Whether a month's last day has a close even if it is no business day.
+    variants: ClassVar[tuple[str, ...]] = ("total", "price", "hedged")  # Those that it can have.
 
     id: IndexId
     name: Text | None = None
@@ -64,6 +65,11 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     @property
     def excess_id(self) -> str | None:
         """The index under which its excess return is published, if it is."""
+        return None
+
+    @property
+    def tracks(self) -> str | None:
+        """The index that this one is measured against."""
         return None
 
     def rule(self, kind: type[S]) -> S | None:

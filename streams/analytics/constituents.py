@@ -25,9 +25,10 @@ def closing_weights(held: Constituents) -> Floats:
 
 
 def invested_weights(held: Constituents) -> Floats:
-    """The closing weights, less the cash that has been paid out."""
+    """The closing weights without cash: what a bond has paid, all of one that has ended, and a portfolio's own."""
     bond, cash = _per_100(held), _column(held, "cash", 0.0)
-    return closing_weights(held) * np.divide(bond, bond + cash, np.zeros(len(bond)), where=bond > 0)
+    is_cash = (held.valuation.exposure.growth.slope == 0) & ("par" in held.columns)
+    return closing_weights(held) * np.divide(bond, bond + cash, np.zeros(len(bond)), where=~is_cash)
 
 
 def market_values(held: Constituents) -> Floats:

@@ -63,7 +63,9 @@ def _analyse(inputs: AnalyticsInput, members: Members, rows: Ints) -> Analysis:
         groups = {by: names[rows] for by, names in members.groups.items()}
         groups["rating"] = _GRADES[held.lots.rating[held.places]]
         attribution = list(_attribution(inputs, returns, groups))
-    message = IndexAnalytics(inputs.date, inputs.index.id, closing, figures, covers, why, curves, attribution)
+    message = IndexAnalytics(
+        inputs.date, inputs.index.id, closing, figures, covers, why, curves, attribution, inputs.base.day
+    )
     return Analysis(message, held.ids, {"weight": weight} | columns | returns, reasons)
 
 

@@ -65,7 +65,7 @@ def _lines(found: "IndexAnalytics") -> Iterator[str]:
         yield f"It has no attribution, as {found.reasons.get('yield', 'a member lacks a price or a rate')}."
     for currency in dict.fromkeys(group.currency for group in found.attribution):
         groups = [group for group in found.attribution if group.currency == currency]
-        yield f"\nMonth-to-date return in {currency}, in basis points of the index"
+        yield f"\nReturn since {found.since} in {currency}, in basis points of the index"
         yield from _table(groups)
         if (modelled := groups[0].modelled) < 1:
             yield f"{1 - modelled:.1%} of the weight is not fully attributed; `--json` gives the reasons."

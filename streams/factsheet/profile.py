@@ -37,7 +37,7 @@ async def profile_of(queries: Queries, published: Sequence[Close]) -> Profile:
         return Profile(published[0].currency, _name_from_parent(id, market))
     archived = [close for close in closed.record.closes if close.index == id]
     definition = index.definition
-    profile = Profile(definition.currency, definition.name, getattr(definition, "tracks", None))
+    profile = Profile(definition.currency, definition.name, definition.tracks)
     if not _levels(published).items() <= _levels(archived).items():
         return replace(profile, why_no_holdings="Its holdings are not shown, as this close is being restated.")
     return await compute(_with_holdings, profile, await queries.view(id, day), ledger)

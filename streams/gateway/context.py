@@ -1,6 +1,7 @@
 """The state that all routes share: the backend, the hub of streams and the replica of the book."""
 
 from contextlib import suppress
+from datetime import date
 from difflib import get_close_matches
 from typing import TypeVar
 
@@ -57,6 +58,12 @@ class GatewayContext:
                 alike = get_close_matches(index[:60], known, n=1, cutoff=0.7)
                 guess = f". Did you mean {alike[0]}?" if alike else ""
                 raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
+
+    async def check_closed(self, index: str, day: date | None) -> None:
+        """Answer 404 unless the day's close is published. The archive also holds closes that an operator withholds."""
+        await self.check_indexes(index)
+        if day and not any((await self.hub.caught_up("official")).closes(index, day, day)):
+            raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")
 
     async def _published_position(self) -> int:
         with suppress(Unavailable):

@@ -7,14 +7,15 @@ from math import fsum
 
 import numpy as np
 
-from parline.calculators.analytics.figures import KEY_RATE_FIGURES
+from parline.calculators.analytics.figures import ENOUGH, KEY_RATE_FIGURES
 from parline.calculators.arrays import Floats
 from parline.schemas.errors import BadInput
 from parline.schemas.events.holdings import CASH_PREFIX
 from parline.schemas.portfolios import ActiveDuration, ActiveRisk, ActiveWeight
 from parline.schemas.ratings import LETTERS, letters
-from parline.streams.analytics.indexes import ENOUGH, analyse
-from parline.streams.book import Ledger, Market, ReferenceData
+from parline.streams.analytics.constituents import invested_weights
+from parline.streams.analytics.indexes import analyse
+from parline.streams.book import Market, ReferenceData
 from parline.streams.queries.index_view import IndexView
 
 _CASH = "cash"
@@ -42,8 +43,8 @@ class _Side:
         return fsum(self.weights.get(id, 0) for id in ids)
 
 
-def compare_holdings(ledger: Ledger, market: Market, view: IndexView, benchmark: IndexView) -> ActiveRisk:
-    own, theirs = (_side(ledger, market, one) for one in (view, benchmark))
+def compare_holdings(market: Market, view: IndexView, benchmark: IndexView) -> ActiveRisk:
+    own, theirs = _side(view), _side(benchmark)
     ids = sorted(own.weights.keys() | theirs.weights.keys())
 
     def compared(group: str, members: list[str], figure: str = "duration") -> ActiveDuration:
@@ -70,11 +71,9 @@ def compare_holdings(ledger: Ledger, market: Market, view: IndexView, benchmark:
     )
 
 
-def _side(ledger: Ledger, market: Market, view: IndexView) -> _Side:
-    if view.index.id not in ledger.last_closes:  # It launches at this very close.
-        (ledger := ledger.copy()).close()
+def _side(view: IndexView) -> _Side:
     durations: dict[str, dict[str, float]] = {figure: {} for figure in ("duration", *KEY_RATE_FIGURES)}
-    if bonds := ledger.kinds.of(view.index.definition).analytics_input(view.index, view.last.base, market, view.date):
+    if bonds := view.held.analytics_input:
         (found,) = analyse([replace(bonds, known=replace(bonds.known, closing=True))])  # Only closes have key rates.
         if columns := found.columns:
             effective = columns["effective_duration"]
@@ -88,10 +87,7 @@ def _weights(view: IndexView) -> dict[str, float]:
     valuation, weights, found = view.valuation, view.weights(), defaultdict[str, float](float)
     if not np.isfinite(weights).all():
         raise BadInput(f"{view.index.id} is suspended, so it has no weights; see its alerts")
-    columns, exposure = valuation.columns, valuation.exposure
-    bond = columns.get("factor", 1.0) * (columns["price"] + columns.get("accrued", 0.0))
-    whole, is_quoted = bond + columns.get("cash", 0.0), exposure.growth.slope != 0
-    invested = weights * np.divide(bond, whole, np.zeros(len(weights)), where=is_quoted)
+    exposure, invested = valuation.exposure, invested_weights(view.held)
     for id, part, weight, kept in zip(valuation.ids, exposure.part, weights.tolist(), invested.tolist(), strict=True):
         found[id] += kept
         found[CASH_PREFIX + exposure.currencies[part]] += weight - kept
@@ -100,10 +96,8 @@ def _weights(view: IndexView) -> dict[str, float]:
 
 def _groups(ids: list[str], market: Market, view: IndexView) -> tuple[Mapping[str, list[str]], ...]:
     """The instruments of each sector, and of each rating, by the latest facts."""
-    bonds, (sectors, ratings) = (
-        ReferenceData(market.facts).universe(view.date, ids),
-        (defaultdict(list), defaultdict(list)),
-    )
+    bonds = ReferenceData(market.facts).universe(view.date, ids)
+    sectors, ratings = defaultdict(list), defaultdict(list)
     for id in ids:
         if (row := bonds.row.get(id)) is not None:
             sector, rating = str(bonds.bonds[row].sector), letters(int(bonds.rating[row])).rstrip("+-")

@@ -15,10 +15,11 @@ from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.membership import explain_membership
 from parline.streams.queries.moves import explain_move
 from parline.streams.queries.open_day import LatestOpenDay, OpenDay
-from parline.streams.queries.outlook import outlook, trades
+from parline.streams.queries.outlook import outlook
 from parline.streams.queries.pro_forma_cache import LiveProFormas, ProFormaCache
 from parline.streams.queries.pro_formas import ProFormas
 from parline.streams.queries.reader import Reader
+from parline.streams.queries.trades import trades
 from parline.streams.queries.turns import Kind, compute
 from parline.streams.queries.what_if import what_if
 

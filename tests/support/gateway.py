@@ -108,9 +108,10 @@ def validate(document, schema, value):
 def sweep(service):
     """Call every route of a service that has had `MARCH`, and check each reply against the service's own OpenAPI."""
     document, replies = json.loads(text_of(f"{service.url}/openapi.json")), {}
-    queries = {"membership": "?id=A"}
+    queries = {"membership": "?id=A"} | dict.fromkeys(("tracking", "active_risk"), "?benchmark=us-corporate")
     bodies = {
         "trades": {"size": 1e6, "holdings": {"A": 1e5}},
+        "trade_list": {"positions": [{"id": "A", "par": 1e5}], "cash": 1e6},
         "what_if": {"events": [{"type": "price", "id": "B", "price": 90}]},
         "effects_of_ids": {"id": ["A"]},
         "pending_of_ids": {"id": ["A"]},

@@ -47,7 +47,7 @@ _ADDRESS = re.compile(  # A URL's start, a host with a port, or this machine by 
 )
 _PROGRAMS = {"parline", "python", "curl", "redis-cli", "sqlite3", "make", "source"}
 _FILE_TOOLS = {"cat", "cp", "echo", "grep", "head", "ls", "mkdir", "mv", "printf", "rm", "tail"}
-_ENDLESS = re.compile(r"parline tail|/api/streams/|follow_")
+_ENDLESS = re.compile(r"parline tail|/api/streams/|follow_|keep_in_step")
 _SERVER = re.compile(r"parline (--config \S+ )?(run|demo)\b(?!.*--help)")
 
 

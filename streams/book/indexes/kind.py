@@ -25,6 +25,7 @@ from parline.streams.book.market import Action, ActiveIndex, AnyFact, Facts, Mar
 
 if TYPE_CHECKING:
     from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
+    from parline.streams.book.indexes.portfolios.account import Account
 
 R = TypeVar("R")  # A kind's own record of a rebalance, which the ledger hands back for the rest of that close.
 
@@ -90,6 +91,12 @@ class Valuation:
     def ids(self) -> list[str]:
         return list(self.holdings)
 
+    @property
+    def gross_weights(self) -> Floats:
+        """How much each holding's price matters. A short position's matters as much as a long one's."""
+        weight = self.exposure.weight
+        return np.abs(weight) / np.abs(weight).sum() if weight.min(initial=0) < 0 else weight
+
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
         formula = Formula.of(self.exposure, np.arange(len(self.slots)), base, hedge, series)
         return list(formula.levels(self.prices.bid, spot).tolist())
@@ -113,6 +120,7 @@ class Roll(Generic[R]):
     problems: list[Problem] = field(default_factory=list)
     record: R | None = None
     may_need: Collection[str] = ()  # The currencies that its holdings may be in before the month is out.
+    levels: dict[str, float] = field(default_factory=dict)  # By series, those of a launch that is not at 100.
 
 
 class Tracked(NamedTuple):
@@ -220,6 +228,10 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         return ()
 
     def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> "AnalyticsInput | None":
+        return None
+
+    def account(self, index: ActiveIndex, market: Market, day: date) -> "Account | None":
+        """The positions and cash that it will have at the close of `day`, if its holdings come as events."""
         return None
 
     def defined_ids(self, market: Market) -> Iterable[str]:

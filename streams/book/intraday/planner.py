@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
-from parline.calculators.levels import Formula, Leg, Series, all_series
+from parline.calculators.levels import Formula, Leg, Series
 from parline.calculators.market_values import with_totals
 from parline.schemas.messages import BondReturn, Suspicion
 from parline.schemas.series import SeriesKey
@@ -137,7 +137,7 @@ def _stand_ins(placed: _Placed) -> Iterator[StandIn]:
 def _index_plan(placed: _Placed, ledger: Ledger) -> IndexPlan:
     index, valuation, last = placed.value.index, placed.valuation, placed.value.last
     exposure, quoted = valuation.exposure, valuation.exposure.growth.slope != 0
-    shown = [one for one in all_series(index.currencies) if last.base.shows(one)]
+    shown = [one for one in index.series if last.base.shows(one)]
     days: Iterator[date] = (ledger.date + ahead * ONE_DAY for ahead in _DAYS_AROUND)
     formula = Formula.of(exposure, placed.columns, last.base, index.definition.hedge, shown)
     return IndexPlan(
@@ -148,8 +148,8 @@ def _index_plan(placed: _Placed, ledger: Ledger) -> IndexPlan:
         divisors=[None if (found := divisor(valuation, index, one)) is None else float(found) for one in shown],
         converted=[sorted(converted(valuation, one)) for one in shown],
         columns=placed.columns[quoted],
-        weights=exposure.weight[quoted],
-        unquoted=round(float(exposure.weight[~quoted].sum()), 12),
+        weights=valuation.gross_weights[quoted],
+        unquoted=round(float(valuation.gross_weights[~quoted].sum()), 12),
         since=ledger.config.cutoff.of(last.closed),
         stale_below=index.definition.stale_below,
         trading_days=[day for day in days if day >= exposure.day and index.schedule.calendar.is_open(day)],
@@ -167,7 +167,7 @@ def _closed_figures(last: LastClose, series: Series) -> ClosedFigures:
 
 
 def _without_a_level(index: ActiveIndex) -> IndexPlan:
-    shown = [one for one in all_series(index.currencies) if one.variant != "hedged"]
+    shown = [one for one in index.series if one.variant != "hedged"]
     legs = [Leg(place, 0, one.currency, nan, nan, nan, nan) for place, one in enumerate(shown)]
     columns, weights, count = np.empty(0, np.int64), np.empty(0), len(shown)
     formula, unpriced = Formula(shown, [columns], [weights], legs), (columns, weights, 0.0, MAX_INSTANT, 0.0)

@@ -13,7 +13,7 @@ from msgspec import Struct, msgpack
 from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
-from parline.calculators.levels import Base, Dollars, Series, all_series, rebase
+from parline.calculators.levels import Base, Dollars, Series, rebase
 from parline.calculators.market_values import totals
 from parline.schemas.messages import Close, Member, rounded
 from parline.schemas.wording import short_list
@@ -82,7 +82,7 @@ def close_index(
     peaks_of: FindPeaks,
 ) -> IndexClose:
     """Value the holdings and then roll them. A launch has nothing to value until it has taken up its first."""
-    today, rates, series = market.date, market.fixings(index), all_series(index.currencies)
+    today, rates, series = market.date, market.fixings(index), index.series
     if last:
         valuation = kind.value(index, last.base, market, today)
         analytics = kind.analytics_input(index, last.base, market, today)
@@ -103,7 +103,7 @@ def close_index(
         analytics = kind.analytics_input(index, base, market, today)
 
     shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
-    weight, prices = valuation.exposure.weight, valuation.prices
+    weight, prices = valuation.gross_weights, valuation.prices
     stale = valuation.is_stale(index)
     fresh = round(float(weight.compress(~stale).sum()), 12) if len(weight) else 1.0
     is_held = bool(np.count_nonzero(prices.held))
@@ -126,7 +126,7 @@ def close_index(
     problems = [
         *_missing(index, last_close, shown, valuation, market),
         *_warnings(index, base, fresh, market),
-        *openings.problems(index, shown, market, launching=last is None),
+        *openings.problems(index, shown, market, launching=last is None and not roll.levels),
         *valuation.problems,
         *month_problems,
         *roll.problems,

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 
 from parline.calculators.calendars import Calendar, Calendars
+from parline.calculators.levels import Series, all_series
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import given
@@ -27,6 +28,10 @@ class ActiveIndex:
     @property
     def id(self) -> str:
         return self.definition.id
+
+    @property
+    def series(self) -> list[Series]:
+        return [one for one in all_series(self.currencies) if one.variant in self.definition.variants]
 
     @property
     def schedules(self) -> list[CloseSchedule]:

@@ -3,5 +3,7 @@
 from parline.streams.gateway.routes import factsheets, levels, notices, operations, portfolios, queries, subscriptions
 
 ROUTES = [
-    route for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations) for route in module.routes
+    route
+    for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations)
+    for route in module.routes
 ]

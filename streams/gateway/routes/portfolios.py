@@ -10,7 +10,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.fields import Day, IndexId
 from parline.schemas.portfolios import ActiveRisk, Tracking, TradeList, TradesWanted
 from parline.streams.gateway.context import GatewayContext
-from parline.streams.gateway.routes.queries import OnDay, _check_closed
+from parline.streams.gateway.routes.queries import OnDay
 from parline.streams.gateway.routing import Query, Routes
 from parline.streams.queries.active_risk import compare_holdings
 from parline.streams.queries.queries import Queries
@@ -56,14 +56,14 @@ async def tracking(context: GatewayContext, query: BesideInPeriod) -> Tracking:
 @routes.get("/api/indexes/{index}/active-risk")
 async def active_risk(context: GatewayContext, query: BesideOnDay) -> ActiveRisk:
     """Active weights, and active duration by key rate, sector and rating: now, or at the close of `date`."""
-    await _check_closed(context, query.index, day := query.date)
+    await context.check_closed(query.index, day := query.date)
     await context.check_indexes(*filter(None, [query.benchmark]))
 
     async def ask(queries: Queries) -> ActiveRisk:
-        ledger, market = await queries.at(day)
-        await _check_closed(context, benchmark := benchmark_of(market, query.index, query.benchmark), day)
+        _, market = await queries.at(day)
+        await context.check_closed(benchmark := benchmark_of(market, query.index, query.benchmark), day)
         views = await queries.view(query.index, day), await queries.view(benchmark, day)
-        return await compute(compare_holdings, ledger, market, *views)
+        return await compute(compare_holdings, market, *views)
 
     found = await context.replica.ask(ask, Kind.CLOSED_DAY if day else Kind.HOLDINGS)
     return replace(found, weights=found.weights[: query.top])

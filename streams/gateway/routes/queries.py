@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterable
 from typing import Annotated
 
-from aiohttp import web
 from msgspec import Meta
 from msgspec.structs import replace
 
@@ -51,7 +50,7 @@ class OfInstrument(OnDay, frozen=True, kw_only=True):
 @routes.get("/api/indexes/{index}/constituents")
 async def constituents(context: GatewayContext, query: OfHoldings) -> Iterable[Constituent]:
     """The holdings, largest first: now, or at the close of `date`."""
-    await _check_closed(context, query.index, query.date)
+    await context.check_closed(query.index, query.date)
     kind = _kind(query.date, Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, query.top), kind)
 
@@ -59,7 +58,7 @@ async def constituents(context: GatewayContext, query: OfHoldings) -> Iterable[C
 @routes.get("/api/indexes/{index}/returns")
 async def returns(context: GatewayContext, query: ListOnDay) -> Iterable[BondReturn]:
     """Each bond's month-to-date returns: now, or at the close of `date`."""
-    await _check_closed(context, query.index, query.date)
+    await context.check_closed(query.index, query.date)
     kind = _kind(query.date, Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: queries.returns(query.index, query.date), kind)
 
@@ -67,7 +66,7 @@ async def returns(context: GatewayContext, query: ListOnDay) -> Iterable[BondRet
 @routes.get("/api/indexes/{index}/move")
 async def move(context: GatewayContext, query: OfMove) -> Move:
     """Why the total-return level moved: on `date`, or so far today. While its market is shut, at the last close."""
-    await _check_closed(context, query.index, day := query.date)
+    await context.check_closed(query.index, day := query.date)
     kind = _kind(day, Kind.MOVE)
     if day is None and any(level.status == "closed" for level in context.levels(query.index)):
         day = (await context.hub.caught_up("official")).last_close(query.index)
@@ -77,7 +76,7 @@ async def move(context: GatewayContext, query: OfMove) -> Move:
 @routes.get("/api/indexes/{index}/attribution")
 async def attribution(context: GatewayContext, query: OfAttribution) -> IndexAnalytics:
     """The month-to-date return by cause and by group, with the analytics: at the close of `date`, or at the last."""
-    await _check_closed(context, query.index, query.date)
+    await context.check_closed(query.index, query.date)
     if (day := query.date or (await context.hub.caught_up("official")).last_close(query.index)) is None:
         raise BadInput(f"{query.index} has not launched; ask after its first close")
     found = await context.replica.ask(lambda queries: queries.analytics(query.index, day), Kind.CLOSED_DAY)
@@ -91,7 +90,7 @@ async def attribution(context: GatewayContext, query: OfAttribution) -> IndexAna
 @routes.get("/api/indexes/{index}/membership")
 async def membership(context: GatewayContext, query: OfInstrument) -> Membership:
     """The rule that keeps an instrument in or out at the coming rebalance: as things stand, or stood on `date`."""
-    await _check_closed(context, query.index, query.date)
+    await context.check_closed(query.index, query.date)
     kind = _kind(query.date, Kind.REBALANCE)
     return await context.replica.ask(lambda queries: queries.membership(query.index, query.id, query.date), kind)
 
@@ -128,10 +127,3 @@ async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outc
 def _kind(day: dt.date | None, of_the_moment: Kind) -> Kind:
     """Whatever is asked about a closed day may have to run its month again."""
     return Kind.CLOSED_DAY if day else of_the_moment
-
-
-async def _check_closed(context: GatewayContext, index: str, day: dt.date | None) -> None:
-    """Answer 404 unless the day's close is published. The archive also holds closes that an operator withholds."""
-    await context.check_indexes(index)
-    if day and not any((await context.hub.caught_up("official")).closes(index, day, day)):
-        raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")

@@ -10,8 +10,8 @@ from parline.calculators.arrays import Ints, Per100
 from parline.calculators.levels import Base, Dollars
 from parline.calculators.returns import Marks
 from parline.schemas.config import BookConfig
+from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.events import Bond, Rating
-from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Tape
@@ -64,9 +64,14 @@ class AnalyticsInput:
     @property
     def batch(self) -> tuple[object, ...]:
         """Inputs that agree in this value each bond alike, so their members can be worked out together."""
-        return self.known, id(self.table), self.date, rules_of(self.index).sinking_at
+        return self.known, id(self.table), self.date, self._sinks_at_par
 
     def marks(self, day: dt.date, facts: Facts) -> Marks:
         """The whole table at the close of `day`, on the facts given."""
         market = Market(self.known.config, self.known.day, facts, Tape(), self.known.closing)
-        return mark_table(self.table, market, day, sinking_at_par=rules_of(self.index).sinking_at == "par").marks
+        return mark_table(self.table, market, day, sinking_at_par=self._sinks_at_par).marks
+
+    @property
+    def _sinks_at_par(self) -> bool:
+        """A real sinking fund pays par, so only a bond index's rules can say otherwise."""
+        return not isinstance(rules := self.index.definition, BondDefinition) or rules.sinking_at == "par"

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 
-from parline.schemas.events import Bond, CorporateAction, Pool, Rating
+from parline.schemas.events import Bond, CorporateAction, Holdings, Pool, Rating
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, in_effect
 from parline.streams.book.market import Facts
 
@@ -19,13 +19,14 @@ def forget_old_reports(facts: Facts, today: date) -> None:
 
 
 def retire(facts: Facts, today: date, is_held: Callable[[str], bool]) -> set[str]:
-    """Forget matured and called bonds, and name them."""
+    """Forget matured and called bonds, and name them. One that a portfolio's holdings list is kept."""
+    listed = {facts.current(one.id) for fact in facts.every(Holdings) for one in fact.event.positions}
     reference, gone = ReferenceData(facts), set()
     matured = {fact.event.id for fact in facts.every(Bond) if fact.event.maturity <= today}
     for bond in filter(None, map(reference.terms, matured.union(facts.known(CorporateAction)))):
         call = reference.call(bond)
         ended = min(bond.maturity, call.effective if call else date.max) <= today
-        if ended and not is_held(bond.id):
+        if ended and bond.id not in listed and not is_held(bond.id):
             gone.add(bond.id)
     for fact in [fact for id in sorted(gone) for fact in facts.all_about(id)]:
         event = fact.event

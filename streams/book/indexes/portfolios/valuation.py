@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Dollars, Exposure, Series
+from parline.calculators.market_values import Amounts
 from parline.calculators.returns import Growth
 from parline.schemas.definitions.base import Hedge
 from parline.schemas.events import Bond
@@ -111,9 +112,9 @@ def value(
     is_insolvent = fsum((values * np.array([cross(spot, code, own) for code in currencies])[part]).tolist()) <= 0
     problems = list(_problems(index.id, lacking, account.bonds.making_do, is_insolvent=is_insolvent))
     slots = market.slots(ids)
-    return PortfolioValuation(
-        ids, slots, exposure, prices, columns, {}, ignore_before, problems, values=values, units=units
-    )
+    in_cash = np.append(bonds.par * bonds.cash / 100, [*np.zeros(len(unknown) + len(funds.ids)), *cash.rest])
+    parts = ids, slots, exposure, prices, columns, dict[str, float](), ignore_before, problems
+    return PortfolioValuation(*parts, amounts=Amounts(opening, in_cash), values=values, units=units)
 
 
 def _bonds(now: MarkedBonds, index: ActiveIndex, market: Market, closed: dt.date) -> tuple[Lines, dict[str, float]]:
