@@ -79,7 +79,7 @@ class Close(Struct, frozen=True, tag_field="kind", tag="close"):
     divisor: float | None
     version: int = 1
     market_value: float | None = None  # Of a bond index's members, with `cash`, in the series' currency.
-    cash: float | None = None  # The interest and principal that they have paid since the last rebalance.
+    cash: float | None = None  # The coupons and instalments that they have paid since the last rebalance.
     high: float | None = None  # Of an ETF index, as is `low`.
     low: float | None = None
 
@@ -162,6 +162,12 @@ class Effect(Struct, gc=False, frozen=True, kw_only=True):
     def subject(self) -> tuple[str, str, str]:
         """A later effect with the same event, index and instrument takes this one's place."""
         return self.event_id, self.index, self.id
+
+    @property
+    def order(self) -> tuple[dt.date, int, float]:
+        """Sorts effects into the order in which the index carries them out, which may not be that of the stream."""
+        day = min(self.effective, self.rebalance or self.effective)
+        return day, {"merger": 0, "split": 1}.get(self.action, 2), self.announced.timestamp() if self.announced else 0
 
 
 class Alert(Struct, frozen=True):

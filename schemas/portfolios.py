@@ -98,7 +98,7 @@ class Untraded(Struct, frozen=True):
 
     id: str
     held: float | None
-    value: float | None  # As it was stated.
+    value: float | None  # As it was stated, or with `size` its par.
     reason: str
 
 

@@ -50,7 +50,7 @@ STREAMS: dict[AnyStream, Spec] = {
     "analytics": Spec(IndexAnalytics, ("index",), "The latest analytics of each index, intraday and at its close."),
     "proforma": Spec(Outlook, ("index",), "The coming rebalance of each index, as it stands."),
     "official": Spec(Official, ("index",), "Every close, rebalance and restatement, exactly once."),
-    "effects": Spec(Effect, ("index", "id", "status"), "Every change of an effect's status, exactly once."),
+    "effects": Spec(Effect, ("index", "id", "status"), "Every change of an effect, exactly once."),
     "alerts": Spec(Alert, (), "Every alert, when it opens and when it clears."),
     "dead-letters": Spec(DeadLetter, (), "Every message that was refused, with the cause."),
     "intraday": Spec(Sample, (), "The levels that have moved, at most once a minute."),

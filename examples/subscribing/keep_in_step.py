@@ -7,16 +7,17 @@ from parline.streams.client import Client
 
 def holdings(start, effects):
     """The par, or the shares, of each member of a rebalance, after the effects that have been applied since."""
-    held = {member.id: member.par or member.shares for member in start.members}
-    for effect in sorted(effects, key=lambda effect: effect.effective):
-        if effect.status != "applied" or (effect.rebalance or effect.effective) <= start.date:
-            continue
+    applied = sorted((one for one in effects if one.status == "applied"), key=lambda one: one.order)
+    today = {}  # The id that each renamed instrument now has.
+    for rename in (one for one in applied if one.action == "rename"):
+        today = {old: rename.after["id"] if now == rename.id else now for old, now in today.items()}
+        today[rename.id] = rename.after["id"]
+    held = {today.get(one.id, one.id): one.par or one.shares for one in start.members}
+    for effect in (one for one in applied if (one.rebalance or one.effective) > start.date):
         if effect.after.get("member") is False:
-            held.pop(effect.id, None)
+            held.pop(today.get(effect.id, effect.id), None)
         elif size := effect.after.get("par") or effect.after.get("shares"):
-            held[effect.id] = size
-        elif "id" in effect.after and effect.id in held:
-            held[effect.after["id"]] = held.get(effect.after["id"], 0) + held.pop(effect.id)
+            held[today.get(effect.id, effect.id)] = size
     return held
 
 
@@ -24,9 +25,9 @@ if __name__ == "__main__":
     with Client(*sys.argv[2:3]) as client:
         official = (message for _, message in client.follow_official(sys.argv[1], after=-1))
         launch, latest = next(message for message in official if hasattr(message, "members")), {}
+        print(launch.date, "launched with", len(launch.members), "holdings", flush=True)
         for _, effect in client.follow_effects(sys.argv[1], after=-1):
-            latest.pop(effect.subject, None)  # It takes the place of the last about the same event and holding.
-            latest[effect.subject] = effect
+            latest[effect.subject] = effect  # It takes the place of the last about the same event and holding.
             if effect.status in ("applied", "cancelled"):
                 held = holdings(launch, latest.values())
-                print(effect.effective, effect.id, held.get(effect.id, 0), f"of {len(held)} holdings", flush=True)
+                print(effect.effective, effect.id, held.get(effect.id, 0), "of", len(held), "holdings", flush=True)

@@ -34,8 +34,8 @@ def follow_archive(book: Book, archive_index: ArchiveIndex, records: RecordBodie
     It needs the records that `archive_index.numbers(book.ledger.date)` names.
     """
     live, (ledger, days) = book.ledger, archive.read(archive_index.numbers(book.ledger.date), records)
-    for _ in archive.rerun(ledger, days):
-        pass
+    for day, result in archive.rerun(ledger, days):
+        ledger.effects.forget_unpublished(result.effects, day.effects)
     ledger.load_day(live.inputs())
     if live.day_started:
         ledger.start_day()

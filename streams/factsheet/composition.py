@@ -7,6 +7,7 @@ from math import isfinite, nan
 from typing import NamedTuple
 
 from parline.calculators.analytics.figures import ENOUGH, KEY_RATE_FIGURES
+from parline.schemas.events.holdings import CASH_PREFIX
 from parline.streams.exports.pages import cell, day_name, number, percent, table
 from parline.streams.factsheet.holdings import BREAKDOWNS, BY_ISSUER, NOT_RATED, OTHER, Breakdown, Holding
 from parline.streams.factsheet.profile import Profile
@@ -61,7 +62,7 @@ def headlines(profile: Profile, benchmark: Profile | None) -> Iterator[Figure]:
     if profile.holdings:
         issuers = len({one.issuer for one in profile.holdings if one.issuer})
         under = f"{issuers:,} issuer{'s' * (issuers > 1)}" if issuers else ""
-        yield Figure("Holdings", f"{len(profile.holdings):,}", under)
+        yield Figure("Holdings", f"{sum(not one.id.startswith(CASH_PREFIX) for one in profile.holdings):,}", under)
 
 
 def key_figures(profile: Profile) -> Iterator[Figure]:
@@ -73,7 +74,7 @@ def key_figures(profile: Profile) -> Iterator[Figure]:
 
 
 def notes(profile: Profile) -> Iterator[str]:
-    if profile.holdings:
+    if profile.holdings and not profile.is_rebalanced:
         yield "Holdings are from before any rebalance at this close."
     if not (analytics := profile.analytics):
         return

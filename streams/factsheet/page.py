@@ -1,5 +1,6 @@
 """The factsheet's page, and the part of it that is about levels and returns."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
@@ -51,8 +52,11 @@ class Factsheet:
 
     @cached_property
     def lines(self) -> Mapping[str, Line]:
-        lines = {name: {one.date: one.level for one in self.closes if one.variant == name} for name in VARIANTS}
-        return {name: line for name, line in lines.items() if line}
+        """Closes from before a portfolio's own split or distribution are scaled to the units of the last."""
+        units, lines = self.profile.units if self.profile else {}, defaultdict[str, dict[date, float]](dict)
+        for one in self.closes:
+            lines[one.variant][one.date] = one.level * (units.get(one.date, 1) / units.get(self.last.date, 1))
+        return {name: lines[name] for name in VARIANTS if name in lines}
 
     @property
     def total(self) -> Line:
@@ -189,6 +193,6 @@ def _notes(sheet: Factsheet) -> Iterator[str]:
         yield "Volatility is annualised, from the last year's closes."
     if len(sheet.total) > 1:
         yield "Returns come from unrounded closes, and a first or last month or year may be part of one."
-        if len(sheet.lines) == 1 and sheet.profile and sheet.profile.holdings:
-            yield "They are changes in the level, and allow for no distribution or split of its own."
+        if sheet.profile and set(sheet.profile.units.values()) - {1}:
+            yield "Earlier levels are adjusted for its own splits and distributions, which are reinvested."
     yield f"Calculated by Parline {VERSION}."

@@ -1,7 +1,8 @@
 """What the book knows of an index at a close, beyond its levels."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from parline.streams.book import Ledger, Market
 from parline.streams.factsheet.holdings import Holding, holdings_of
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.queries import Queries
+from parline.streams.queries.tracking import units_held
 from parline.streams.queries.turns import compute
 
 
@@ -23,21 +25,26 @@ class Profile:
     holdings: list[Holding] = field(default_factory=list)  # The largest first, long or short.
     why_no_holdings: str = ""
     analysis: Analysis | None = None  # Of its bonds.
+    is_rebalanced: bool = False  # As in its valuation.
+    units: Mapping[date, float] = field(default_factory=dict)  # By close, what one unit of the first has become.
 
     @property
     def analytics(self) -> IndexAnalytics | None:
         return self.analysis.message if self.analysis else None
 
 
-async def profile_of(queries: Queries, published: Sequence[Close]) -> Profile:
-    """`published` is one index's closes of one day. The book may have later ones that wait for an operator."""
-    id, day = published[0].index, published[0].date
+async def profile_of(queries: Queries, closes: Sequence[Close], day: date) -> Profile:
+    """`closes` are one index's, as published up to `day`. The book may have later ones that wait for an operator."""
+    id, published = closes[0].index, [close for close in closes if close.date == day]
     (ledger, market), closed = await queries.at(day), await queries.closed_day(day)
     if (index := market.day.indexes.get(id)) is None:
         return Profile(published[0].currency, _name_from_parent(id, market))
     archived = [close for close in closed.record.closes if close.index == id]
     definition = index.definition
-    profile = Profile(definition.currency, definition.name, definition.tracks)
+    levels = {one.date: one.level for one in closes if (one.variant, one.currency) == ("total", definition.currency)}
+    profile = Profile(
+        definition.currency, definition.name, definition.tracks, units=units_held(id, levels, market.facts)
+    )
     if not _levels(published).items() <= _levels(archived).items():
         return replace(profile, why_no_holdings="Its holdings are not shown, as this close is being restated.")
     return await compute(_with_holdings, profile, await queries.view(id, day), ledger)
@@ -60,5 +67,5 @@ def _with_holdings(profile: Profile, view: IndexView, ledger: Ledger) -> Profile
     if not np.isfinite(view.weights()).all():
         return replace(profile, why_no_holdings="Its holdings are not shown, as they cannot be weighed at this close.")
     holdings = sorted((one for one in holdings_of(view, ledger.facts) if one.weight), key=lambda one: -abs(one.weight))
-    bonds = view.held.analytics_input
-    return replace(profile, holdings=holdings, analysis=analyse([bonds])[0] if bonds else None)
+    analysis = analyse([view.held])[0] if view.held.analytics_input else None
+    return replace(profile, holdings=holdings, analysis=analysis, is_rebalanced=view.valuation.is_rebalanced)

@@ -24,7 +24,7 @@ class ClosedDay:
 
     def after_close(self, *, verify: bool) -> Ledger:
         """A ledger of the caller's own. `verify` refuses one whose closes are not those that were published."""
-        result = (ledger := self.before_close.copy()).close()
+        result = (ledger := self.before_close.copy()).close(self.record.peaks_of)
         if verify and not self.record.is_reproduced_by(result):
             raise Unavailable(f"this release does not reproduce the closes of {self.record.date}; run `parline verify`")
         return ledger
@@ -70,10 +70,7 @@ class History:
 
     def _rerun(self, earlier: ClosedDay | None, bodies: list[bytes]) -> ClosedDay:
         """Go on from an earlier day, or else from the checkpoint that `bodies` begins with."""
-        if earlier:
-            (ledger := earlier.before_close.copy()).close()
-        else:
-            ledger = self._checkpoint(bodies.pop(0))
+        ledger = earlier.after_close(verify=False) if earlier else self._checkpoint(bodies.pop(0))
         for _ in rerun(ledger, map(self._day, bodies[:-1])):
             pass
         ledger.load_day(record := self._day(bodies[-1]))

@@ -90,7 +90,9 @@ class IndexView(IndexValue):
 
     def bond_returns(self, now: Instant, position: int) -> list[BondReturn]:
         if not self.valuation.has_returns:
-            raise BadInput(f"{self.index.id} holds no bonds; its constituents have their month-to-date returns")
+            raise BadInput(
+                f"{self.index.id} is no bond index; its constituents have its holdings' month-to-date returns"
+            )
         exposure, (totals, prices), when = self.valuation.exposure, self.growth(), moment(now)
         columns = self.valuation.ids, exposure.part.tolist(), (totals - 1).tolist(), (prices - 1).tolist()
         return [

@@ -5,7 +5,7 @@ from math import fsum, isfinite
 from typing import NamedTuple
 
 import numpy as np
-from msgspec.structs import asdict
+from msgspec.structs import asdict, replace
 
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
@@ -30,8 +30,7 @@ class _Fund(NamedTuple):
 
 def trades(ledger: Ledger, market: Market, coming: ProForma, fund: FundHoldings) -> list[Trade]:
     """The exact trades. A list of them has no place for a position that cannot be valued, so that is refused."""
-    is_par = any(member.par for member in coming.members)
-    positions = tuple(Position(id, size) if is_par else Position(id, None, size) for id, size in fund.holdings.items())
+    positions = tuple(map(Position, fund.holdings, fund.holdings.values()))
     wanted = TradesWanted(positions=positions, size=fund.size, date=coming.date, lot=0)
     found = list_trades(ledger, market, coming, wanted)
     if found.untraded:
@@ -54,13 +53,16 @@ def list_trades(ledger: Ledger, market: Market, coming: ProForma, wanted: Trades
     stated = {market.facts.current(id): value for id, value in wanted.values.items()}
     untraded = list(_untraded(fund, offered, rates, stated))
     left_alone = {one.id for one in untraded}
-    ids = [id for id in offered if id in weights or id not in left_alone]
-    held = np.array([0.0 if id in left_alone else fund.held.get(id, 0.0) for id in ids])
-    values, weight = np.array([offered[id].unit_value for id in ids]), np.array([weights.get(id, 0.0) for id in ids])
+    ids = [id for id in offered if id not in left_alone]
+    held, weight = (np.array([column.get(id, 0.0) for id in ids]) for column in (fund.held, weights))
+    if not left_alone.isdisjoint(weights):  # The other members share all that there is to invest.
+        weight /= weight.sum() or np.nan
+    values = np.array([offered[id].unit_value for id in ids])
     invested = fsum((held * values).tolist())
     if wanted.size is None:
         size = invested + fsum(amount * rates[code] for code, amount in fund.cash.items() if isfinite(rates[code]))
     else:
+        untraded = list(map(_at_par, untraded))
         size = wanted.size - fsum(one.value or 0 for one in untraded)
     with np.errstate(all="ignore"):
         own, target = held * values / size, weight * size / values
@@ -88,8 +90,19 @@ def _fund(ledger: Ledger, market: Market, coming: ProForma, wanted: TradesWanted
                 f"the positions are dated {wanted.date}, after the rebalance of {coming.date}; check the date"
             )
         index, date = market.published(coming.index), wanted.date or market.date
-        account = Account.of(wanted.positions, wanted.cash or 0.0, date, index, market, coming.date)
+        account = Account.of(_as_counted(wanted, coming, market), wanted.cash or 0.0, date, index, market, coming.date)
     return _Fund(account.par | account.funds.shares, account.cash, account.lacking)
+
+
+def _as_counted(wanted: TradesWanted, coming: ProForma, market: Market) -> Iterator[Position]:
+    """A file may head its sizes `par` or `shares`. A bond's is par, and anything else's in an ETF index is shares."""
+    holds_funds = any(member.shares for member in coming.members)
+    for one in wanted.positions:
+        size = one.par or one.shares or 0.0
+        if market.facts.knows(one.id, Bond):
+            yield Position(one.id, size)
+        else:
+            yield Position(one.id, None, size) if holds_funds else one
 
 
 def _untraded(
@@ -103,6 +116,13 @@ def _untraded(
     for code, amount in fund.cash.items():
         if amount and not isfinite(rates[code]):
             yield Untraded(CASH_PREFIX + code, amount, None, "the book lacks its exchange rate")
+
+
+def _at_par(one: Untraded) -> Untraded:
+    """Whatever a fund's positions do not account for is cash. Without some value, this one would be spent."""
+    if one.value is not None or one.held is None:
+        return one
+    return replace(one, value=one.held, reason=f"{one.reason}; for want of a value, its size is taken for one")
 
 
 def _priced(trade: Trade, offer: Offer) -> PricedTrade:

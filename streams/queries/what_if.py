@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from parline.schemas.catalogue.catalogue import Catalogue
 from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput, errors_at
-from parline.schemas.events import AnyEvent, Clock, Decision, Fx, Price, Yield, parse_event
+from parline.schemas.events import AnyEvent, Clock, Decision, Fx, Holdings, Price, Yield, parse_event
 from parline.schemas.messages import Effect, ProForma
 from parline.schemas.quotes import OPERATOR, Quotes
 from parline.schemas.replies import LevelShift, Outcome, RebalanceShift, Scenario
@@ -54,6 +54,8 @@ def _levels(trial: Book) -> dict[SeriesKey, float | None]:
 def _try(trial: Book, event: AnyEvent, now: Instant) -> list[Effect]:
     if isinstance(event, Clock):
         raise BadInput("a what-if cannot move time on; leave out the clock")
+    if isinstance(event, Holdings):
+        raise BadInput("holdings count only from a close, which a what-if does not make; leave them out")
     if isinstance(event, Yield):
         quotes, unpriced = as_prices([QuotedYield(event, now)], trial.ledger)
         if unpriced:

@@ -17,8 +17,8 @@ class Turnover:
 
 
 def turnovers(output: Output) -> dict[tuple[str, date], Turnover]:
-    """By index and day. A close's constituents are those that its rebalance replaces."""
-    before = {(table.index, table.date): table for table in output.constituents}
+    """By index and day. A close's constituents are those that its rebalance replaces, but a portfolio's are not."""
+    before = {(one.index, one.date): one for one in output.constituents if not one.valuation.is_rebalanced}
     rebalances = (message for message in output.official if isinstance(message, Rebalance))
     return {key: _turnover(before[key], one) for one in rebalances if (key := (one.index, one.date)) in before}
 

@@ -49,11 +49,11 @@ def test_killing_the_levels_takes_no_series_backwards_and_leaves_it_at_the_close
         process.start()
     play.finish()
 
-    def previous_closes():
-        return {name: one["previous_close"] for name, one in kafka.hash("levels").items()}
+    def levels():
+        return {name: one["level"] for name, one in kafka.hash("levels").items()}
 
     closes = {":".join(series): level for (_, *series), level in sorted(play.expected.levels.items())}
-    kafka.wait(lambda: previous_closes() == closes)
+    kafka.wait(lambda: levels() == closes)
     positions = defaultdict(list)
     for one in kafka.read("levels"):
         positions[one["index"], one["variant"], one["currency"]].append(one["position"])

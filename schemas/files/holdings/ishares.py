@@ -20,6 +20,7 @@ _KINDS: dict[str, Kind] = {
     "Equity": "equity",
 }
 _SECURITIZED = frozenset({"MBS Pass-Through", "Agency Fixed Rate", "Hybrid Arms", "CMBS", "ABS"})
+_FACE_VALUES = {"BRL": 1000, "MXN": 100}  # Of one government bond, by its currency.
 _NOTES = [
     "iShares files give no ratings; --ratings supplies them, by CUSIP or ISIN.",
     "They give no average life, put or reset date, so effective maturity leaves out securitized bonds.",
@@ -49,13 +50,11 @@ def _holding(row: Row) -> Holding:
         return Holding(name=name, kind=kind, market_value=value, exposure=exposure, currency=bought, sold_currency=sold)
     if kind == "bond" and row.cells["sector"] in _SECURITIZED:
         kind = "securitized"
-    size, price = row.number("par_value") or row.number("shares"), row.number("price")
-    # A bond fund is listed as fixed income too, but its price is for one share, and not for 100 of par.
-    is_fund = kind == "bond" and size and price and isclose(size * price, value, rel_tol=0.05)
+    in_par, shares = _size(row, kind, value)
     return Holding(
         name=row.cells["name"],
-        par=None if is_fund else size,
-        shares=size if is_fund else None,
+        par=in_par,
+        shares=shares,
         ids=tuple(filter(None, (row.text("cusip"), row.text("isin")))),
         kind=kind,
         market_value=value,
@@ -67,3 +66,14 @@ def _holding(row: Row) -> Holding:
         modified_duration=row.number("mod_duration"),
         yield_to_maturity=row.number("ytm"),
     )
+
+
+def _size(row: Row, kind: Kind, value: float) -> tuple[float | None, float | None]:
+    """Its par, or its shares. A bond fund and some countries' bonds are counted, and priced for one and not for 100."""
+    size, price = row.number("par_value") or row.number("shares"), row.number("price")
+    if not (kind == "bond" and size and price and isclose(size * price, value, rel_tol=0.5)):
+        return size, None
+    if row.day("maturity") is None:
+        return None, size
+    face = _FACE_VALUES.get(row.text("market_currency") or "")
+    return face and size * face, None

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 from pathlib import Path
 
 from msgspec import Struct
@@ -12,7 +13,7 @@ from parline.schemas.events.holdings import CASH_PREFIX, Position, Signed
 from parline.schemas.fields import Text, check_currency
 from parline.schemas.files import Warn
 from parline.schemas.files.cell_formats import CellFormat
-from parline.schemas.files.cells import read_row
+from parline.schemas.files.cells import is_mangled, read_row
 from parline.schemas.files.holdings import invesco, ishares
 from parline.schemas.files.sheet import Row, Sheet
 from parline.schemas.holdings import Holdings
@@ -66,7 +67,9 @@ def _plain(sheet: Sheet) -> StatedFund:
         lot = read_row(row, _Lot)
         if lot.par is None and lot.shares is None:
             raise BadInput(f"{'par' if 'par' in row.cells else 'shares'} is missing; fill it in, or remove the row")
-        if lot.id.lower() in ("total", "totals", "grand total"):
+        if lot.par and lot.shares:
+            raise BadInput("par and shares are both given; keep par for a bond, or shares for a fund")
+        if lot.id.lower().rstrip(": ") in ("total", "totals", "grand total"):
             raise BadInput(f"{lot.id} is a sum, and no position; remove the row")
         if lot.id.lower().startswith(CASH_PREFIX):
             check_currency(code := lot.id[len(CASH_PREFIX) :].upper(), "cash")
@@ -84,8 +87,9 @@ def _published(listed: Holdings, path: Path, warn: Warn) -> StatedFund:
         if one.kind == "cash" and one.par is not None and one.currency not in (None, _PUBLISHERS_CURRENCY):
             fund.cash[str(one.currency)] += one.par
         elif one.kind in ("bond", "securitized") and one.ids and (one.par or one.shares):
-            fund.positions.append(Position(one.ids[0], one.par, one.shares))
-            fund.values[one.ids[0]] += one.market_value
+            id = next(filterfalse(is_mangled, one.ids), one.ids[0])  # A spreadsheet spoils CUSIPs, but not ISINs.
+            fund.positions.append(Position(id, one.par, one.shares))
+            fund.values[id] += one.market_value
         else:
             fund.cash[_PUBLISHERS_CURRENCY] += one.market_value
             frozen += [one] if one.kind != "cash" else []

@@ -73,6 +73,7 @@ class Rerun:
         result = old.close_again(ledger)
         self.other_release |= old.engine != VERSION
         if old.date < self._first:
+            ledger.effects.forget_unpublished(result.effects, old.effects)
             return RestatedDay([], [], [])
         new, official = _compare(old, result, self._cause)
         self._effects.add_day(old.effects, new.effects)

@@ -85,6 +85,7 @@ class Valuation:
     has_returns: bool = False  # Whether each holding's return is published on the `returns` stream.
     priced_by: Ints | int = 0  # How each holding is priced, as a place in its index's `schedules`.
     amounts: Amounts | None = None  # Given if its levels come with a market value and cash.
+    is_rebalanced: bool = False  # Whether these are already the holdings of any rebalance at this close.
     has_high_low: bool = False  # Whether its closes have a high and a low. Its kind must then keep it `tick_by_tick`.
 
     @cached_property

@@ -14,6 +14,7 @@ from parline.streams.book.indexes.bonds.portfolio import split_off_lots
 from parline.streams.book.ledger.effects import group_by_instrument
 from parline.streams.book.ledger.ledger import DayInputs, DayResult, Ledger
 from parline.streams.book.ledger.peaks import Peaks
+from parline.streams.book.market import ActiveIndex
 
 RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored as a "mark".
 RecordBodies = Mapping[int, bytes]  # By number.
@@ -48,7 +49,10 @@ class ArchivedDay(DayInputs, frozen=True):
 
     def close_again(self, ledger: Ledger) -> DayResult:
         ledger.load_day(self)
-        return ledger.close(lambda index, _: self.peaks.get(index.id))
+        return ledger.close(self.peaks_of)
+
+    def peaks_of(self, index: ActiveIndex, _: object) -> Peaks | None:
+        return self.peaks.get(index.id)
 
     def is_reproduced_by(self, result: DayResult) -> bool:
         return [close.level for close in result.closes] == [close.level for close in self.closes]

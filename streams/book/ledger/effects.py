@@ -133,5 +133,6 @@ def _is_complete(effect: Effect) -> bool:
 
 
 def _has_moved_on(last: Effect, new: Effect) -> bool:
-    is_repriced = new.depends_on_price and new.after != last.after
-    return is_repriced or (last.status, last.effective) != (new.status, new.effective)
+    """Changes of membership and par are left to the close, which sets them beside the pro forma."""
+    has_new_figures = (new.depends_on_price or "shares" in new.after) and new.after != last.after
+    return has_new_figures or (last.status, last.effective) != (new.status, new.effective)

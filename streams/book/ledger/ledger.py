@@ -250,7 +250,9 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         self._open_next_day(market)
         closing += self.reported  # Those of the renames that the new day brings.
         self.reported = []
-        closing += closing_effects.to_come(self.effects, self.kinds, self.market(), published) if published else ()
+        if published:
+            scheduled, problems = closing_effects.to_come(self.effects, self.kinds, self.market(), published)
+            closing, self.problems[""] = closing + scheduled, self.problems[""] + problems
         closing = list({effect.subject: effect for effect in closing}.values())  # The pro forma may have amended some.
         peaks = {id: closed.peaks for id, closed in published.items() if closed.peaks}
         return DayResult(

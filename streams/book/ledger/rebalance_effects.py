@@ -47,10 +47,10 @@ def schedule(
                 if effect.status != "applied" and _contradicts(effect, change := changes.of(effect.id)):
                     yield effects.amend(key, effect := _corrected(effect, change))
                 of_events.append(effect)
-        scheduled = effects.of_rebalances.pop(changes.index, {})
-        if now := _untold(changes, scheduled, of_events, "scheduled", market):
-            effects.of_rebalances[changes.index] = now
-        yield from _news(scheduled, now, changes)
+        scheduled = effects.of_rebalances.get(changes.index, {})
+        now = _untold(changes, scheduled, of_events, "scheduled", market)
+        yield from list(_news(scheduled, now, changes))
+        effects.of_rebalances[changes.index] = now
         lapsed.discard(changes.index)
     for id in sorted(lapsed):
         yield from (

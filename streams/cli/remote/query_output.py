@@ -107,7 +107,7 @@ def trade_summary(found: TradeList) -> Iterator[str]:
     cash = f"cash {found.cash_before:z,.2f} before the trades, and {found.cash_after:z,.2f} after"
     yield f"To match {found.index} on {found.date}: {found.size:,.2f} {found.currency} to invest; {cash}"
     for one in found.untraded:
-        worth = "" if one.value is None else f", stated to be worth {one.value:,.2f}"
+        worth = "" if one.value is None else f", taken to be worth {one.value:,.2f}"
         held = "unknown" if one.held is None else _plain(one.held)
         yield f"  not traded: {one.id} ({held} held{worth}), as {one.reason}"
 

@@ -51,8 +51,7 @@ async def _closes(context: GatewayContext, index: str, through: dt.date) -> list
 
 
 async def _profile(context: GatewayContext, closes: Sequence[Close], day: dt.date) -> Profile:
-    published = [close for close in closes if close.date == day]
-    return await context.replica.ask(lambda queries: profile_of(queries, published), Kind.CLOSED_DAY)
+    return await context.replica.ask(lambda queries: profile_of(queries, closes, day), Kind.CLOSED_DAY)
 
 
 def _sheet(id: str, closes: Sequence[Close], day: dt.date, currency: str, profile: Profile | None) -> Factsheet:

@@ -17,7 +17,8 @@ def holdings_of(source: Source) -> list[AnyEvent]:
         return []
     fund = positions_in(source.sheet, lambda warning: source.warnings.append(warning.removeprefix(f"{source.path}: ")))
     with errors_at(str(source.path)):
-        day, units = fund.date or given.day("date"), given.number("units") or fund.units
+        day, units = given.day("date") or fund.date, given.number("units")
+        units = fund.units if units is None else units
         if day is None or units is None:
             name, example = ("date", "2024-03-26") if day is None else ("units", "1000000")
             raise BadInput(f"does not give the fund's {name}; give it with --set {name}={example}")

@@ -2,9 +2,10 @@
 
 import pytest
 
+from support.events import action
 from support.factsheets import Sheet
 from support.gateway import DIRTY, FIRST_DAY, LAUNCH, START, InProcess
-from support.portfolios import holdings
+from support.portfolios import FUND, holdings
 
 INDEXES = (
     'id = "mine"\nname = "Mine"\nextends = "us-corporate"\nexcess = true',
@@ -43,3 +44,15 @@ def test_an_excess_return_index_has_levels_and_returns_alone(service):
 
 def test_a_bond_index_has_its_market_value(service):
     assert Sheet(service.client.factsheet("mine", START)).figures["Market value"] == "USD 2.03 bn"
+
+
+def test_a_portfolios_own_split_and_distribution_are_no_loss(tmp_path):
+    own = [
+        action("our-fund", "split", START, "2024-03-04", ratio=2),
+        action("our-fund", "distribution", START, "2024-03-05", cash=5),
+    ]
+    with InProcess(tmp_path, [FUND]) as service:
+        service.send(holdings(START, cash=10_000, units=100), *own, through="2024-03-06")
+        sheet = Sheet(service.client.factsheet("our-fund"))
+    assert (sheet.figures["Level"], sheet.figures["Largest fall"]) == ("45.00", "0.00%")
+    assert sheet.rows("Returns")[0][:2] == ["Return", "0.00"]

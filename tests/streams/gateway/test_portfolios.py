@@ -86,6 +86,15 @@ def test_positions_of_an_earlier_date_bring_their_coupons_and_a_size_leaves_out_
     ask = service.client.trade_list
     assert ask("us-corporate", positions=held, cash=0, date="2024-03-14").cash_before == approx(18_000)
     assert ask("us-corporate", positions=held, size=2e6, values={"NOBODY": 5e5}).size == 1.5e6
+    assert ask("us-corporate", positions=[{"id": "NOBODY", "par": 5e5}], size=2e6).size == 1.5e6  # It is not spent.
+
+
+def test_a_bonds_size_is_its_par_whatever_the_column_is_called(service):
+    as_par, as_shares = (
+        service.client.trade_list("us-corporate", positions=[{"id": "A", name: 1e6}], size=3e6)
+        for name in ("par", "shares")
+    )
+    assert (as_shares, as_shares.trades[0].held) == (as_par, 1e6)
 
 
 @pytest.mark.parametrize(
@@ -99,6 +108,7 @@ def test_positions_of_an_earlier_date_bring_their_coupons_and_a_size_leaves_out_
         (lambda client: client.trade_list("us-corporate", "us-corporate"), "has no holdings"),
         (lambda client: client.trade_list("us-corporate", cash=-5), "size of -5"),
         (lambda client: client.trade_list("us-corporate", cash=5, date="2025-01-01"), "after the rebalance"),
+        (lambda client: client.what_if([holdings("2024-03-26", cash=5)]), "only from a close"),
     ],
 )
 def test_a_question_that_has_no_answer_says_why(service, ask, said):

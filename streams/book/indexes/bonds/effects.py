@@ -80,7 +80,7 @@ class EffectCalculator:
         """Add to each event its effects, and say whether it is finished."""
         portfolios, closing = self._standing.portfolios, self._market.closing
         for node in self._concerned():
-            if node.index.published:
+            if node.index.published and node.index.schedule.start < self._timing.counts_from:
                 applied = self._applied_in(node) if closing else _NONE
                 if applied is None or applied:
                     self._applied(node.index, applied)

@@ -23,6 +23,7 @@ class Timing(NamedTuple):
     announced_on: date
     by_cutoff: bool  # With `announced_on`, this tells which lock-outs it met.
     soonest: date  # The first rebalance that could act on it.
+    counts_from: date  # An index that launched on this day or later has taken it in.
     called: date | None
     waiting: bool  # It is a new issue that today's rebalance left out only for want of a price, data or time.
 
@@ -48,6 +49,7 @@ class BondEvent:
             day,
             self.fact.announced <= cutoff.of(day),
             month_end(max(day, not_before(event) or date.min)),
+            max(cutoff.day_of(self.fact.received), not_before(event) or date.min),
             self.call.effective if self.call else None,
             action == "new_issue" and any(map(is_temporary, reasons)),
         )

@@ -105,7 +105,7 @@ class FundIndexes(IndexKind[Attempt]):
 
     def is_due(self, fact: AnyFact, market: Market, rebalanced: Attempts) -> bool:
         if market.closing:
-            return bool(rebalanced) or market.date == market.config.start or self._is_eve_of(fact, market)
+            return bool(rebalanced) or market.date == market.config.start or self._may_have_moved(fact, market)
         return isinstance(fact.event, CorporateAction) and fact.event.effective <= market.date
 
     def effects_of(
@@ -196,10 +196,12 @@ class FundIndexes(IndexKind[Attempt]):
             if (index := market.day.indexes.get(id)) and index.published:
                 yield index, held
 
-    def _is_eve_of(self, fact: AnyFact, market: Market) -> bool:
-        """Whether this is an index's last close before a distribution, which settles its divisors."""
-        if not (isinstance(event := fact.event, CorporateAction) and event.action == "distribution"):
+    def _may_have_moved(self, fact: AnyFact, market: Market) -> bool:
+        """Shares are checked at every close. Divisors move with each, so they are given again only on the eve."""
+        if not isinstance(event := fact.event, CorporateAction):
             return False
+        if event.action != "distribution":
+            return market.date < event.effective and event.action != "delisting"
         holders = (index.schedule for index, held in self._published(market) if event.id in held.ids)
         return any(market.date < event.effective <= one.next_close(market.date + ONE_DAY) for one in holders)
 

@@ -11,6 +11,8 @@ from parline.streams.book.indexes.funds.holding import Holding, rules_of
 from parline.streams.book.indexes.member_changes import MemberChange, MemberChanges, outcome
 from parline.streams.book.market import ActiveIndex, Market
 
+_DECIMALS = 6  # Of a weight. Beyond them the solver's noise would publish an effect again.
+
 
 def made(index: ActiveIndex, before: Sequence[Member], held: Holding, market: Market) -> MemberChanges:
     """Today's close has set the shares of `held`."""
@@ -28,7 +30,7 @@ def made(index: ActiveIndex, before: Sequence[Member], held: Holding, market: Ma
 
 def coming(index: ActiveIndex, held: Holding, due: Reconstitution, market: Market) -> MemberChanges:
     """It gives weights, as the shares rest on the prices of the day. A fund that ends sooner has effects of its own."""
-    weights = {member.id: member.weight for member in due.members}
+    weights = {member.id: round(member.weight, _DECIMALS) for member in due.members}
 
     def change(id: str) -> MemberChange:
         after: Figures = {"member": True, "weight": weights[id]} if id in weights else {"member": False}

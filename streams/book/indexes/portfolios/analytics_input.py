@@ -17,12 +17,12 @@ from parline.streams.book.market import ActiveIndex, Market
 def analytics_input(
     marked: MarkedBonds, valuation: Valuation, index: ActiveIndex, base: Base, market: Market, day: dt.date
 ) -> AnalyticsInput | None:
-    known = set(marked.ids)
+    known = dict(zip(marked.ids, marked.bonds, strict=True))
     places = np.array([place for place, id in enumerate(valuation.ids) if id in known], np.int64)
     if not len(places):
         return None
     universe = ReferenceData(market.facts).universe(base.day, [valuation.ids[place] for place in places.tolist()])
-    table = MonthTerms(base.day, universe.bonds, universe.reports)
+    table = MonthTerms(base.day, [known[id] for id in universe.ids], universe.reports)
     rows, slots = np.arange(len(table.bonds)), market.slots(table.ids)
     opening, bids = (
         mark_table(table, market, base.day, sinking_at_par=True).marks,

@@ -18,7 +18,7 @@ from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.valuation import mark_table
-from parline.streams.book.market import Market
+from parline.streams.book.market import Market, latest
 
 Wants = dict[str, list[str]]  # For each missing figure, the instruments that need it.
 _TERMS = "terms"
@@ -54,7 +54,7 @@ class MarkedBonds:
     def on(cls, positions: BondPositions, market: Market, day: dt.date, as_of: dt.date | None = None) -> "MarkedBonds":
         """For a `day` that is still to come, index ratios and forward settlements are taken `as_of` today."""
         reference, held = ReferenceData(market.facts), totals(positions.par.items(), market)
-        bonds = [bond for id in held if (bond := reference.terms(id))]
+        bonds = [bond for id in held if (bond := _terms(id, positions.date, market))]
         unknown = {id: par for id, par in held.items() if not market.facts.knows(id, Bond)}
         lacking, making_do = defaultdict[str, list[str]](list), defaultdict[str, list[str]](list)
 
@@ -70,14 +70,16 @@ class MarkedBonds:
                     found[what] += [some[row].id for row in rows]
             return marked.marks
 
-        # Most bonds settle on the day after a close, and so have paid by then what falls due on that day. Stated cash
-        # lacks those payments, so such bonds are marked from the close before.
-        bonds.sort(key=lambda bond: bond.is_us_securitized)
-        same_day = sum(bond.is_us_securitized for bond in bonds)
+        bonds.sort(key=_is_paid_up)
+        early = sum(not _is_paid_up(bond) for bond in bonds)
         parts = (
-            marks_of(bonds[: len(bonds) - same_day], positions.date - positions.stated * ONE_DAY),
-            marks_of(bonds[len(bonds) - same_day :], positions.date),
+            marks_of(bonds[:early], positions.date - positions.stated * ONE_DAY),
+            marks_of(bonds[early:], positions.date),
         )
+        if positions.stated and (ended := [bond.id for bond in bonds if _ends(bond, reference) <= positions.date]):
+            making_do["the principal of bonds that were redeemed by its holdings' date, and may be in its cash too"] = (
+                ended
+            )
         marks = Marks(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
         lacking |= positions.lacking | ({_TERMS: list(unknown)} if unknown else {})
         par = np.array([held[bond.id] for bond in bonds], np.float64)
@@ -106,16 +108,50 @@ class MarkedBonds:
         return added([*self.positions.paid.items(), *zip(currencies, paid.tolist(), strict=True)])
 
 
+def _terms(id: str, stated_on: dt.date, market: Market) -> Bond | None:
+    """As in an index, new terms change nothing that was paid. They count from the next holdings or month-end."""
+    versions = market.facts.about(id, Bond)
+    first = min(versions, key=lambda fact: fact.recency, default=None)
+    standing = latest(versions, market.config.cutoff.of(stated_on)) or first
+    return standing.event if standing else None
+
+
+def _is_paid_up(bond: Bond) -> bool:
+    """Whether stated cash has all that the close of its date counts as paid.
+
+    Most bonds settle on the next day, and so count a coupon that the fund has yet to receive. They are marked from the
+    close before. A coupon that has gone ex is in the stated cash, as money that is due.
+    """
+    return bond.is_us_securitized or bool(bond.ex_dividend_days or bond.record_days)
+
+
+def _ends(bond: Bond, reference: ReferenceData) -> dt.date:
+    return min(bond.maturity, call.effective) if (call := reference.call(bond)) else bond.maturity
+
+
 def carried(positions: BondPositions, market: Market, before: dt.date, as_of: dt.date) -> BondPositions:
     """The positions after each month-end `before` a day. A bond that lacks a figure on the way has a par of NaN."""
     while (end := positions.next_month_end) < before:
         marked = MarkedBonds.on(positions, market, end, min(end, as_of))
-        is_sound = np.isfinite(marked.paid)
-        left = zip(marked.ids, np.where(is_sound, marked.left, np.nan).tolist(), strict=True)
+        reported = _as_reported(marked, market, end)
+        paid = marked.paid + (marked.left - reported)
+        is_sound = np.isfinite(paid)
+        left = zip(marked.ids, np.where(is_sound, reported, np.nan).tolist(), strict=True)
         par = {id: par for id, par in left if par} | marked.unknown
         lacking = {what: ids for what, ids in marked.lacking.items() if what != _TERMS}
-        positions = BondPositions(end, par, marked.cash(np.where(is_sound, marked.paid, 0.0)), False, lacking)
+        positions = BondPositions(end, par, marked.cash(np.where(is_sound, paid, 0.0)), False, lacking)
     return positions
+
+
+def _as_reported(marked: MarkedBonds, market: Market, end: dt.date) -> Floats:
+    """The par left at a month-end, when a pass-through's reports take the place of its forecast paydown."""
+    left, reference = marked.left.copy(), ReferenceData(market.facts)
+    for row, bond in enumerate(marked.bonds):
+        if bond.is_pass_through and left[row]:
+            then, now = (reference.report(bond, day) for day in (marked.positions.date, end))
+            if then and now and then.factor:
+                left[row] = marked.par[row] * now.factor / then.factor
+    return left
 
 
 def added(amounts: Iterable[tuple[str, float]]) -> dict[str, float]:

@@ -27,6 +27,7 @@ from parline.streams.book.indexes.portfolios.fund_positions import gone_ex
 from parline.streams.book.indexes.portfolios.valuation import PortfolioValuation, value
 from parline.streams.book.market import ActiveIndex, Fact, Market, Problem
 
+_JUMP = 0.005  # Trades, fees and flows change a unit's value by far less than this in a day.
 _HOLDINGS_KEPT = 2  # Of each portfolio's past ones, so that there are others to go back to if the latest are cancelled.
 
 
@@ -94,7 +95,7 @@ class PortfolioIndexes(IndexKind[PortfolioClose]):
         return Roll(
             weights=dict(zip(exposure.currencies, np.bincount(exposure.part, weights).tolist(), strict=True)),
             members=_members(valuation, closed) if is_new and np.isfinite(values).all() else None,
-            problems=list(_misdirected(index, market)),
+            problems=[*_misdirected(index, market), *(_jump(index, valuation, market) if last and is_new else ())],
             record=closed,
             may_need=spot.keys(),
         )
@@ -171,6 +172,16 @@ def _members(valuation: Valuation, closed: PortfolioClose) -> list[Member]:
 
 def _no_holdings(id: str, day: dt.date) -> Problem:
     return Problem("missing_data", id, f"{id} has no holdings dated {day} or earlier", "Send a holdings event.")
+
+
+def _jump(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
+    """The gearing is what the new holdings were worth at the last close's prices, as a multiple of that close."""
+    move = valuation.exposure.gearing["total"] - 1
+    closed = index.schedule.calendar.on_or_before(market.date - ONE_DAY)
+    has_gone_ex = market.facts.effective(closed, market.date, of=index.id)  # Its own split or distribution.
+    if abs(move) > _JUMP and not has_gone_ex:
+        message = f"the new holdings of {index.id} move its value for each unit by {move:+.2%}, at the same prices"
+        yield Problem("holdings_jump", index.id, message, "Check their positions, cash and units, and revise them.")
 
 
 def _misdirected(index: ActiveIndex, market: Market) -> Iterator[Problem]:

@@ -22,7 +22,7 @@ from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import adjusted_prices, ending, past_close
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.portfolios.account import Account
-from parline.streams.book.indexes.portfolios.bond_positions import MarkedBonds, Wants, added
+from parline.streams.book.indexes.portfolios.bond_positions import BondPositions, MarkedBonds, Wants, added
 from parline.streams.book.indexes.portfolios.fund_positions import currency_of
 from parline.streams.book.market import ActiveIndex, Market, Prices, Problem
 
@@ -114,7 +114,7 @@ def value(
     slots = market.slots(ids)
     in_cash = np.append(bonds.par * bonds.cash / 100, [*np.zeros(len(unknown) + len(funds.ids)), *cash.rest])
     parts = ids, slots, exposure, prices, columns, dict[str, float](), ignore_before, problems
-    return PortfolioValuation(*parts, amounts=Amounts(opening, in_cash), values=values, units=units)
+    return PortfolioValuation(*parts, amounts=Amounts(opening, in_cash), is_rebalanced=True, values=values, units=units)
 
 
 def _bonds(now: MarkedBonds, index: ActiveIndex, market: Market, closed: dt.date) -> tuple[Lines, dict[str, float]]:
@@ -128,13 +128,14 @@ def _bonds(now: MarkedBonds, index: ActiveIndex, market: Market, closed: dt.date
     paid_before = np.where(was_held, np.nan_to_num(then.paid), now.paid)
     paid_today = marks.cash + marks.repaid - np.nan_to_num(before.cash + before.repaid)
     interest = marks.factor * marks.accrued + marks.cash - before.factor * before.accrued - before.cash
+    earlier = _earned(ids, closed, now.positions.date, market)
     lines = Lines.of(
         ids,
         [now.bonds[row].currency for row in rows.tolist()],
         slope=size * marks.factor * marks.quoted,
         rest=size * (marks.factor * (marks.fixed + marks.accrued) + paid_today),
-        income=size * interest,
-        opening=size * before.factor * (before.clean(quotes) + before.accrued),
+        income=size * (interest + before.factor * earlier),
+        opening=size * before.factor * (before.clean(quotes) + before.accrued - earlier),
         par=now.par[rows],
         quoted=marks.quoted,
         fixed=marks.fixed,
@@ -143,6 +144,19 @@ def _bonds(now: MarkedBonds, index: ActiveIndex, market: Market, closed: dt.date
         cash=paid_today,
     )
     return lines, now.cash(paid_before)
+
+
+def _earned(ids: list[str], closed: dt.date, stated_on: dt.date, market: Market) -> Floats | float:
+    """The interest on 100 of par from the close before to the date of new holdings, which is still today's income."""
+    if stated_on <= closed:
+        return 0.0
+
+    def by(day: dt.date) -> Floats:
+        marked = MarkedBonds.on(BondPositions(closed, dict.fromkeys(ids, 1.0), stated=False), market, day)
+        marks, row = marked.marks, {id: row for row, id in enumerate(marked.ids)}
+        return (marks.accrued + marks.cash / np.where(marks.factor > 0, marks.factor, nan))[[row[id] for id in ids]]
+
+    return np.nan_to_num(by(stated_on) - by(closed))
 
 
 def _funds(

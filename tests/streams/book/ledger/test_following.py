@@ -90,12 +90,7 @@ def pars(members):
 
 
 def latest_effects(live, index):
-    latest = {}
-    for effect in live.output.effects:
-        if effect.index == index:
-            latest.pop(effect.subject, None)
-            latest[effect.subject] = effect
-    return list(latest.values())
+    return list({effect.subject: effect for effect in live.output.effects if effect.index == index}.values())
 
 
 def follow(seed):

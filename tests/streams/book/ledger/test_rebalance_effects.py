@@ -1,12 +1,16 @@
 """Changes that no event caused, the facts in an effect, and effects that are published again."""
 
 import pytest
+from msgspec import to_builtins
 
 from parline.schemas.messages import Rebalance
+from parline.streams.book.indexes.bonds.kind import BondIndexes
+from parline.streams.book.ledger import closing_effects
 from support import funds
-from support.engine import replay
+from support.engine import config, replay
 from support.events import action, bond, daily, decision, listed, price, rating
 from support.following import holdings
+from support.live import Live
 
 START, MARCH, APRIL = "2024-02-29", "2024-03-31", "2024-04-30"
 BASKET = 'id = "basket"\nkind = "etf"\ncurrency = "USD"\n[shares]\nA = 10\nB = 30\n'
@@ -189,7 +193,73 @@ def test_a_reconstitution_is_scheduled_by_weight_and_applied_with_every_members_
     result = funds.run([*funds.market(launch, "2024-06-03"), switch], launch, "2024-06-03")
     scheduled = {one["id"]: one for one in result.effects(action="rebalance", status="scheduled", rebalance=rebalance)}
     assert scheduled["GOV1"]["after"] == {"member": False}
-    assert scheduled["GOV2"]["after"] == {"member": True, "weight": pytest.approx(0.1)}
+    assert scheduled["GOV2"]["after"] == {"member": True, "weight": 0.1}
+    assert len(result.effects(action="rebalance", id="HY", rebalance=rebalance)) == 2  # Its weight never changed.
     assert scheduled["GOV2"]["depends_on_price"]
     last = [one for one in result.output.official if isinstance(one, Rebalance)][-1]
     assert (str(last.date), followed(result)) == (rebalance, {one.id: one.shares for one in last.members})
+
+
+def test_an_index_that_is_defined_in_the_month_has_no_effects_for_the_new_issue_that_it_launches_with():
+    (wanted,) = config("us-high-yield", START).indexes
+    defined = decision(
+        "define", "us-high-yield", "2024-03-11T15:00:00Z", date="2024-03-12", indexes=to_builtins([wanted])
+    )
+    result = run(*listed("N", "BB", ts="2024-03-04"), defined)
+    assert (result.members("2024-03-12", "us-high-yield"), result.effects()) == ({"N"}, [])
+
+
+def test_a_scheduled_split_is_published_again_when_the_shares_that_it_will_split_change():
+    changed = f"{BASKET}[[changes]]\nsince = 2024-03-05\nshares = {{ A = 7 }}\n"
+    result = replay([*FUNDS, action("A", "split", "2024-03-04", "2024-03-20", ratio=2)], changed, START, "2024-03-12")
+    assert [one["after"] for one in result.effects(action="split")] == [{"shares": 20}, {"shares": 14}]
+
+
+@pytest.mark.parametrize(
+    ("events", "wanted"),
+    [
+        ([("A", "split", "06", {"ratio": 0.25}), ("A", "rename", "06", {"into": "N"})], {"N": 2.5, "B": 30}),
+        ([("B", "split", "06", {"ratio": 1.05}), ("A", "merger", "06", {"into": "B", "ratio": 1})], {"B": 42}),
+        (
+            [("A", "merger", "05", {"into": "C", "ratio": 1}), ("B", "merger", "06", {"into": "A", "ratio": 1})],
+            {"C": 40},
+        ),
+    ],
+)
+@pytest.mark.parametrize("way", [list, reversed])
+def test_a_follower_of_a_basket_is_right_in_whichever_order_its_actions_are_announced(events, wanted, way):
+    sent = [
+        action(id, what, f"2024-03-04T1{hour}:00:00Z", f"2024-03-{day}", **terms)
+        for hour, (id, what, day, terms) in enumerate(way(events))
+    ]
+    assert followed(replay([*FUNDS, *sent], BASKET, START, "2024-03-08")) == pytest.approx(wanted)
+
+
+def test_a_rebalance_that_a_restatement_publishes_again_does_not_undo_the_next_days_split():
+    changed = f"{BASKET}[[changes]]\nsince = 2024-03-05\nshares = {{ A = 7 }}\n"
+    late = price("B", 101, "2024-03-05", close=True, received="2024-03-07")
+    result = replay(
+        [*FUNDS, action("A", "split", "2024-03-04", "2024-03-06", ratio=2), late], changed, START, "2024-03-08"
+    )
+    assert (result.effects()[-1]["action"], followed(result)) == ("rebalance", {"A": 14, "B": 30})
+
+
+@pytest.mark.parametrize("upgrade", ["correct", "rebuild"])
+def test_what_an_earlier_release_did_not_schedule_is_scheduled_even_if_its_days_are_run_again(upgrade, monkeypatch):
+    live = Live(approve_all=True)
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(closing_effects, "to_come", lambda *_: ([], []))
+        live.send(*listed("A"), *listed("OLD", maturity="2025-03-15")).close("2024-03-12")
+    live.book.forget_caches()
+    if upgrade == "rebuild":
+        live.rebuild()
+    else:
+        live.send(price("A", 101, "2024-03-12", close=True, received="2024-03-13T09:00:00Z"))
+    assert told(live.close("2024-03-14")) == [("scheduled", MARCH, False)]
+
+
+def test_a_fault_in_a_pro_forma_raises_an_alert_and_costs_no_close(monkeypatch):
+    monkeypatch.setattr(BondIndexes, "coming_changes", lambda *_: 1 / 0)
+    result = run(*listed("OLD", maturity="2025-03-15"))
+    assert (told(result), len(result.alerts("no_pro_forma"))) == ([("applied", MARCH, False)], 1)
+    assert result.level(APRIL) > 100

@@ -50,6 +50,13 @@ def test_a_plain_table_needs_its_date_and_units(tmp_path):
         holdings_in(tmp_path, path, given=[*OURS, "date=2024-03-28"])
 
 
+def test_the_mexican_and_brazilian_bonds_that_an_ishares_file_counts_become_par(tmp_path):
+    (event,) = holdings_in(tmp_path, shared("data", "holdings", f"ishares_LEMB_{DAY}.csv"))
+    assert {"id": "MX0MGO0000Y4", "par": 671_616 * 100} in event["positions"]
+    assert {"id": "BRSTNCLTN7S1", "par": 36_697 * 1000} in event["positions"]
+    assert not any("shares" in one for one in event["positions"])
+
+
 def test_an_invesco_file_gives_par_and_cash_in_each_currency(tmp_path):
     (event,) = holdings_in(tmp_path, shared("data", "holdings", "invesco_GTO_2020-10-09.csv"), given=[*OURS, "units=1"])
     assert {"id": "91282CAE1", "par": 45_797_100} in event["positions"]

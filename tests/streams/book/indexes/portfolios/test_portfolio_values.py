@@ -170,3 +170,59 @@ def test_bad_holdings_are_refused_with_the_cause(change, said):
 def test_a_portfolio_cannot_track_itself():
     with pytest.raises(BadInput, match="the portfolio itself"):
         config(FUND + 'benchmark = "our-fund"', START)
+
+
+def test_a_coupon_that_goes_ex_on_the_date_of_new_holdings_is_in_their_cash_and_counts_once():
+    out = run(*held(ex_dividend_days=7), holdings("2024-03-06", {"A": PAR}, cash=1800), end="2024-03-08")
+    assert [out.level(f"2024-03-0{day}") for day in (5, 6, 7)] == approx([101.71, 101.72, 101.73])
+
+
+def test_new_terms_change_nothing_that_was_paid_and_count_from_the_month_end():
+    out = run(*held(), bond("A", "2024-03-20", coupon=7.2))
+    assert (out.level("2024-03-20"), out.level("2024-04-01")) == approx((101.8 + 0.06, 101.8 + 2 * 0.17))
+
+
+def test_holdings_that_still_list_a_redeemed_bond_raise_an_alert():
+    out = run(*held(maturity="2024-03-15"), holdings("2024-03-25", {"A": PAR}, cash=101_800), end="2024-03-26")
+    assert "may be in its cash too (A)" in out.alerts("making_do")[-1].message
+
+
+@pytest.mark.parametrize(("cash", "units", "alerts"), [(0, 1, 1), (1000, 1000, 1), (101_720, 2000, 0), (0, 1000, 0)])
+def test_new_holdings_that_move_the_value_of_a_unit_raise_an_alert(cash, units, alerts):
+    out = run(*held(), holdings("2024-03-06", {"A": PAR}, cash=cash, units=units), end="2024-03-07")
+    assert len(out.alerts("holdings_jump")) == alerts
+
+
+def test_a_pass_throughs_par_follows_its_reports_at_each_month_end():
+    def report(month, factor):
+        day = f"2024-{month:02}-01"
+        return {
+            "type": "pool",
+            "ts": day,
+            "id": "A",
+            "effective": day,
+            "factor": factor,
+            "wac": 4.1,
+            "wam": 300,
+            "cpr": 6,
+        }
+
+    pool = held(sector="mbs", frequency=12, dated_date="2020-03-01", maturity="2049-03-01")
+    out = run(*pool, report(2, 0.8), report(3, 0.72), report(4, 0.648), end="2024-05-01")
+    last = out.output.constituents[-1]
+    assert last.columns["par"][last.ids.index("A")] == approx(PAR * 0.648 / 0.8)
+    assert 19_000 < last.columns["par"][last.ids.index("cash:USD")] < 19_900  # With three coupons of up to 300.
+
+
+def test_holdings_that_are_sent_each_day_keep_the_interest_in_a_bonds_return():
+    daily_holdings = [holdings(f"2024-03-{day:02}", {"A": PAR}) for day in (1, 4, 5, 6)]
+    last = run(*held(), *daily_holdings, end="2024-03-06").output.constituents[-1]
+    assert last.columns["mtd_return"][last.ids.index("A")] == approx(0.06 / 101.66)
+
+
+def test_its_closes_have_its_net_assets_and_its_cash():
+    out = run(bond("A"), price("A", 100, START), holdings(START, {"A": PAR}, cash=500), end="2024-03-15")
+    closes = {str(one.date): (one.market_value, one.cash) for one in out.output.official if hasattr(one, "level")}
+    assert closes[START] == approx((101_660 + 500, 500))
+    assert closes["2024-03-14"] == approx((101_800 + 500, 2300))
+    assert closes["2024-03-15"] == approx((101_810 + 500, 2300))
