@@ -167,7 +167,8 @@ class Effect(Struct, gc=False, frozen=True, kw_only=True):
     def order(self) -> tuple[dt.date, int, float]:
         """Sorts effects into the order in which the index carries them out, which may not be that of the stream."""
         day = min(self.effective, self.rebalance or self.effective)
-        return day, {"merger": 0, "split": 1}.get(self.action, 2), self.announced.timestamp() if self.announced else 0
+        step = {"merger": 0, "split": 1, "rebalance": 3}.get(self.action, 2)
+        return day, step, self.announced.timestamp() if self.announced else 0
 
 
 class Alert(Struct, frozen=True):

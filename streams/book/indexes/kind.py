@@ -181,6 +181,10 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         """What today's rebalances have changed in the published indexes. A launch changes nothing."""
         return ()
 
+    def days_changes(self, market: Market) -> Iterable[MemberChanges]:
+        """All that has changed since the last close, in the published indexes whose members can change on any day."""
+        return ()
+
     def coming_changes(self, market: Market, only: Collection[str]) -> Iterable[MemberChanges]:
         """What the pro formas of some indexes' next rebalances change."""
         return ()

@@ -10,13 +10,17 @@ from parline.streams.book.ledger.reporter import Rebalances, Reporter
 from parline.streams.book.market import Market, Problem
 
 
-def of_today(effects: Effects, kinds: IndexKinds, market: Market, rebalances: Rebalances) -> list[Effect]:
-    """What the close has done to events' effects, and the rest of what its rebalances changed."""
+def of_today(
+    effects: Effects, kinds: IndexKinds, market: Market, rebalances: Rebalances, so_far: list[Effect]
+) -> list[Effect]:
+    """What the close does to events' effects, and any change that neither they nor those `so_far` today state."""
     made = (one for kind in kinds for one in kind.changes_made(market, rebalances.get(type(kind), {})))
     earlier = [effect for _, effect in effects.standing()] if any(rebalances.values()) else []
     reporter = Reporter(effects, kinds, market, day_started=True, rebalances=rebalances)
     of_events = [*reporter.add_due(), *reporter.report()] if effects.published else []
-    return [*of_events, *rebalance_effects.apply(effects, made, [*earlier, *of_events], market)]
+    found = [*of_events, *rebalance_effects.apply(effects, made, [*earlier, *of_events], market)]
+    days = (one for kind in kinds for one in kind.days_changes(market))
+    return [*found, *rebalance_effects.settle(days, [*so_far, *found], market)]
 
 
 def to_come(

@@ -245,7 +245,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         # With no indexes at all, it is only checking a feed.
         if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
             self._check_close(market, valuations)
-        closing = closing_effects.of_today(self.effects, self.kinds, market, records)
+        closing = closing_effects.of_today(self.effects, self.kinds, market, records, self.reported)
         inputs, reported = self.inputs(), self.reported
         self._open_next_day(market)
         closing += self.reported  # Those of the renames that the new day brings.

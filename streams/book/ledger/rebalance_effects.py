@@ -30,6 +30,22 @@ def apply(effects: Effects, made: Iterable[MemberChanges], told: Iterable[Effect
         yield from _news(scheduled, _untold(changes, scheduled, of_events, "applied", market), changes)
 
 
+def settle(days: Iterable[MemberChanges], told: Iterable[Effect], market: Market) -> Iterator[Effect]:
+    """An effect for each holding that the day's own effects leave wrong, as actions that overtake each other can."""
+    if not (days := list(days)):
+        return
+    last_said = defaultdict[str, dict[str, Figures]](dict)
+    for effect in sorted({one.subject: one for one in told}.values(), key=lambda one: one.order):
+        if effect.status == "applied" and (said := _holding(effect.after)):
+            last_said[effect.index][market.facts.current(effect.id)] = {"member": True} | said
+    for changes in days:
+        said_of = last_said[changes.index]
+        for id in sorted({*changes.ids, *said_of}):
+            change = changes.of(id)
+            if not change.after.items() <= said_of.get(id, {}).items():
+                yield from with_facts([_effect(changes, id, "applied", change)], None, market)
+
+
 def schedule(
     effects: Effects, coming: Iterable[MemberChanges], closed: Collection[str], market: Market
 ) -> Iterator[Effect]:
@@ -76,22 +92,25 @@ def _untold(
         if old and (old.status, old.after) == (status, after):
             found[id] = old
         elif old or not any(_holding(after).items() <= figures.items() for figures in stated.get(id, ())):
-            effect = Effect(
-                event_id=rebalance_event_id(changes.index, id, changes.rebalance),
-                revision=0,
-                action="rebalance",
-                id=id,
-                index=changes.index,
-                status=status,
-                effective=changes.effective,
-                rebalance=changes.rebalance,
-                reason=change.reason,
-                before=before,
-                after=after,
-                depends_on_price=change.depends_on_price and status != "applied",
-            )
-            new.append(effect)
+            new.append(_effect(changes, id, status, change._replace(before=before, after=after)))
     return found | {effect.id: effect for effect in with_facts(new, None, market)}
+
+
+def _effect(changes: MemberChanges, id: str, status: EffectStatus, change: MemberChange) -> Effect:
+    return Effect(
+        event_id=rebalance_event_id(changes.index, id, changes.rebalance),
+        revision=0,
+        action="rebalance",
+        id=id,
+        index=changes.index,
+        status=status,
+        effective=changes.effective,
+        rebalance=changes.rebalance,
+        reason=change.reason,
+        before=change.before,
+        after=change.after,
+        depends_on_price=change.depends_on_price and status != "applied",
+    )
 
 
 def _news(old: dict[str, Effect], new: dict[str, Effect], changes: MemberChanges) -> Iterator[Effect]:

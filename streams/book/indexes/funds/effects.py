@@ -80,22 +80,10 @@ def merger_effects(
         old, new = old | _divisors(before), new | _divisors(after)
     reason = f"each share becomes {event.ratio:g} of {into} before the open on {effective}"
     ends = _effect(action, index, applied, effective, reason, old, new)
-    # The successor may itself have ended already.
-    while (earlier := ending(market.facts, into, event.effective)) and _is_before(earlier, action) and into in has:
-        if earlier.event.action == "delisting":
-            return [ends]
-        after, into = merged(after, earlier, index, market, eve), market.facts.current(earlier.event.into or "")
-        has = {one.id: one.shares for one in after.positions} if into != event.id else {}
-    if into not in has:
-        return [ends]
     was: Figures = {"member": True, "shares": had[into]} if into in had else {"member": False}
     sides = without_the_same(was, {"member": True, "shares": has[into]})
     reason = f"it takes the place of {event.id} before the open on {effective}"
     return [ends, replace(_effect(action, index, applied, effective, reason, *sides), id=into)]
-
-
-def _is_before(one: Action, other: Action) -> bool:
-    return (one.event.effective, one.recency) < (other.event.effective, other.recency)
 
 
 def delisting_effect(

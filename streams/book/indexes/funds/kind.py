@@ -72,6 +72,7 @@ class FundIndexes(IndexKind[Attempt]):
     def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Attempts) -> Roll[Attempt]:
         held, rules, today = self.holdings[index.id], rules_of(index), market.date
         ended = month_ended(held, index, today)
+        _before_close(market)[index.id] = held
         closed = after_close.closed(held, index, valuation, market)
         kept, problems = after_close.without_delisted(closed, index, market)
         left = (closed, kept) if kept is not closed else None
@@ -117,6 +118,11 @@ class FundIndexes(IndexKind[Attempt]):
         for index, held in self._published(market):
             if before := rebalanced.get(index.id, Attempt()).replaced:
                 yield member_changes.made(index, before, held, market)
+
+    def days_changes(self, market: Market) -> Iterator[MemberChanges]:
+        for index, held in self._published(market):
+            if before := _before_close(market).get(index.id):
+                yield member_changes.since_last_close(index, before, held, market.date)
 
     def coming_changes(self, market: Market, only: Collection[str]) -> Iterator[MemberChanges]:
         for due in self.pro_formas(market, 0, only):
@@ -244,6 +250,11 @@ class FundIndexes(IndexKind[Attempt]):
             problems = [Problem("not_rebalanced", id, message, "See its other alerts."), *problems]
             self.holdings[id] = replace(old, problems=problems)
         return Roll(problems=problems, record=Attempt())
+
+
+def _before_close(market: Market) -> dict[str, Holding]:
+    """By index, what today's close has rolled."""
+    return market.once("baskets before the close", dict)
 
 
 def _currencies(index: ActiveIndex, market: Market) -> set[str]:

@@ -28,6 +28,19 @@ def made(index: ActiveIndex, before: Sequence[Member], held: Holding, market: Ma
     return MemberChanges(index.id, day, first_close_after(day, index, held), ids, change)
 
 
+def since_last_close(index: ActiveIndex, before: Holding, held: Holding, today: date) -> MemberChanges:
+    old, new = (dict(zip(side.ids, side.basket.shares.tolist(), strict=True)) for side in (before, held))
+
+    def change(id: str) -> MemberChange:
+        sides: list[Figures] = [
+            {"member": True, "shares": one[id]} if id in one else {"member": False} for one in (old, new)
+        ]
+        return MemberChange(f"this is where the actions of {today} leave it, taken together", sides[0], sides[1])
+
+    ids = sorted(id for id in old.keys() | new.keys() if old.get(id) != new.get(id))
+    return MemberChanges(index.id, today, today, ids, change)
+
+
 def coming(index: ActiveIndex, held: Holding, due: Reconstitution, market: Market) -> MemberChanges:
     """It gives weights, as the shares rest on the prices of the day. A fund that ends sooner has effects of its own."""
     weights = {member.id: round(member.weight, _DECIMALS) for member in due.members}

@@ -134,3 +134,20 @@ def test_effects_agree_with_the_pro_forma_and_explain_at_each_close_and_lead_to_
                 explained = ledger.kinds.bonds.explain(market.published(coming.index), market, current(effect.id))
                 assert explained.qualifies == effect.after["member"]
     assert {"rebalance", "new_issue", "tender", "rating"} <= {effect.action for effect in live.output.effects}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_effects_alone_give_a_baskets_shares_however_its_actions_overtake_each_other(seed):
+    rng, ids = random.Random(seed), "ABCDE"
+    basket = 'id = "basket"\nkind = "etf"\ncurrency = "USD"\nshares = { A = 10, B = 30, C = 20, D = 5 }\n'
+    live = Live(f"{basket}[[changes]]\nsince = 2024-03-07\nshares = {{ E = 7 }}", approve_all=True)
+    for day in (START + timedelta(days) for days in range(14)):
+        if START < day < date(2024, 3, 9):
+            ts, (id, into) = f"{day}T14:00:00Z", rng.sample(ids, 2)
+            split, merger = ("split", {"ratio": 1.02}), ("merger", {"ratio": 1.01, "into": into})
+            what, terms = rng.choice([split, split, merger, ("delisting", {}), ("rename", {"into": ts})])
+            live.send(action(id, what, ts, str(day + timedelta(rng.randint(0, 3))), event_id=ts, **terms))
+        live.send(*(price(id, 100, f"{day}T20:00:00Z") for id in ids)).close(str(day))
+    launch = next(one for one in live.output.official if type(one) is Rebalance)
+    held = {member.id: member.shares for member in live.book.ledger.kinds.funds.holdings["basket"].members}
+    assert holdings(launch, latest_effects(live, "basket")) == held
