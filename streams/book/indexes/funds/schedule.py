@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 
 from parline.calculators.dates import month_end
-from parline.schemas.definitions.funds import EtfDefinition
+from parline.schemas.definitions.funds import EtfDefinition, Optimiser
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.funds.holding import Holding
 from parline.streams.book.market import ActiveIndex, Market, active_indexes
@@ -33,6 +33,9 @@ def month_ended(held: Holding, index: ActiveIndex, today: date) -> date | None:
 def coming(held: Holding, index: ActiveIndex, market: Market) -> Iterator[tuple[date, EtfDefinition]]:
     """The reconstitutions still to be made, each with the definition that will be in force."""
     indexes = market.once("indexes", lambda: active_indexes.in_force(market.config, market.facts, date.max))
+    versions = index.definition, *(version for _, version in indexes[index.id][0].versions)
+    if not any(version.rule(Optimiser) for version in versions):
+        return  # A short cut for a fixed basket, as every close asks.
     for ahead in range(_MONTHS_AHEAD):
         day = index.schedule.calendar.last_business_day(month_end(held.closed, ahead))
         rules = index.definition if day <= market.date else indexes[index.id][0].on(day)
