@@ -67,10 +67,10 @@ def _plain(sheet: Sheet) -> StatedFund:
         lot = read_row(row, _Lot)
         if lot.par is None and lot.shares is None:
             raise BadInput(f"{'par' if 'par' in row.cells else 'shares'} is missing; fill it in, or remove the row")
-        if lot.par and lot.shares:
-            raise BadInput("par and shares are both given; keep par for a bond, or shares for a fund")
         if lot.id.lower().rstrip(": ") in ("total", "totals", "grand total"):
             raise BadInput(f"{lot.id} is a sum, and no position; remove the row")
+        if lot.par and lot.shares:
+            raise BadInput("par and shares are both given; keep par for a bond, or shares for a fund")
         if lot.id.lower().startswith(CASH_PREFIX):
             check_currency(code := lot.id[len(CASH_PREFIX) :].upper(), "cash")
             fund.cash[code] += lot.par or lot.shares or 0.0
