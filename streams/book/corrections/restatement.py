@@ -41,7 +41,7 @@ class Rerun:
         self._checkpoints = set(archive_index.checkpoints)
         # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
         self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
-        self._effects = RestatedEffects()
+        self._effects: RestatedEffects | None = None
         self._others = _other_events(amendment, live, self._first)
         self._earliest: dict[str, date] = {}  # By index, the first day whose levels or members change.
         self._earliest_beside: dict[str, date] = {}  # The first on which only a figure beside a level does.
@@ -68,11 +68,12 @@ class Rerun:
             return RestatedDay([], [], [])
         old, ledger = self._amended(archived := DAY.decode(body)), self.ledger
         if old.date == self._first:
+            self._effects = RestatedEffects(ledger.effects)
             names, quotes = self._live.facts.current, self._amendment.quotes
             old = replace(old, peaks={id: one.revised(quotes, names) for id, one in old.peaks.items()})
         result = old.close_again(ledger)
         self.other_release |= old.engine != VERSION
-        if old.date < self._first:
+        if self._effects is None:  # It is a day before the first.
             ledger.effects.forget_unpublished(result.effects, old.effects)
             return RestatedDay([], [], [])
         new, official = _compare(old, result, self._cause)
@@ -110,11 +111,12 @@ class Rerun:
 
     def finish(self) -> list[Effect]:
         """Bring its ledger up to the live one's present, and return what subscribers must then be told."""
+        effects = self._effects or RestatedEffects(self.ledger.effects)
         self.ledger.load_day(self._amended(self._live.inputs()))
         if self._live.day_started:
             self.ledger.start_day()
-        self._effects.add_day(self._live.reported, self.ledger.reported)
-        return list(self._effects.news(self.ledger.effects, self._cause))
+        effects.add_day(self._live.reported, self.ledger.reported)
+        return list(effects.news(self._cause))
 
     def _amended(self, inputs: AnyDay) -> AnyDay:
         if inputs.date == self._first:

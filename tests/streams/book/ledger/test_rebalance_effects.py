@@ -263,3 +263,10 @@ def test_a_fault_in_a_pro_forma_raises_an_alert_and_costs_no_close(monkeypatch):
     result = run(*listed("OLD", maturity="2025-03-15"))
     assert (told(result), len(result.alerts("no_pro_forma"))) == ([("applied", MARCH, False)], 1)
     assert result.level(APRIL) > 100
+
+
+@pytest.mark.parametrize("withdrawn", ["2024-03-20", "2024-04-03"])
+def test_a_call_that_went_on_under_a_new_id_stands_again_when_the_rename_is_withdrawn(withdrawn):
+    rename = action("A", "rename", "2024-03-12", "2024-03-14", into="N")
+    undone = rename | {"cancelled": True, "revision": 1, "received": withdrawn}
+    assert followed(run(action("A", "call", "2024-03-04", "2024-03-06", price=100), rename, undone)) == {"B": 1e9}
