@@ -1,7 +1,8 @@
 """From a user's choices to a book's configuration."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
+from typing import Any
 
 from parline.calculators.calendars import known_holidays
 from parline.schemas.catalogue.catalogue import Catalogue
@@ -15,7 +16,7 @@ _IN_WORDS = {"tolerances": "screens", "second_person": "second person"}
 
 
 def build_config(
-    indexes: Iterable[str],
+    indexes: Iterable[str | Mapping[str, Any]],
     start: date,
     *,
     currencies: Iterable[str] = (),
@@ -24,7 +25,7 @@ def build_config(
     approve_all: bool = False,
     second_person: bool = False,
 ) -> BookConfig:
-    """`indexes` are built-in ids or paths of TOML files."""
+    """`indexes` are built-in ids, paths of TOML files, or definitions as dictionaries."""
     check_years(start=start)
     codes = tuple(dict.fromkeys(code.strip().upper() for code in currencies))
     for code in codes:

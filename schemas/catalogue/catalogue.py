@@ -1,14 +1,15 @@
-"""Reading definitions from TOML: the built-in ones, and users' files, which can build on them."""
+"""The built-in definitions, and users' own, which can build on them."""
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from parline.schemas.catalogue.inheritance import Table, merge, without, without_overrides
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import BaseDefinition
 from parline.schemas.definitions.bonds import EXCESS
@@ -16,10 +17,8 @@ from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.timestamps import FIRST_DAY
 from parline.schemas.validation import as_tables, convert, suggest
 
-Table = dict[str, Any]
 _KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind in get_args(Definition)}
 _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
-_ALWAYS_REMOVABLE = ("puttable",)  # Some built-in lists lack these, but a file that removes them must still load.
 _BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at")
 _SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING, "excess"}
 
@@ -46,12 +45,11 @@ class Catalogue:
     def ids(self) -> list[str]:
         return sorted(id for id, entry in self._entries.items() if not entry.table.get("template"))
 
-    def select(self, names: Iterable[str]) -> list[Index]:
-        """The indexes named by id or by file, and those that they draw on, with components first."""
-        wanted: list[str] = []
-        for name in dict.fromkeys(names):
-            is_file = name.lower().endswith(".toml") or (name not in self._entries and Path(name).is_file())
-            wanted += self._add(_read_user_file(Path(name)), name) if is_file else [name]
+    def select(self, names: Iterable[str | Mapping[str, Any]]) -> list[Index]:
+        """The indexes given by id, by file or as dictionaries, and those that they draw on, with components first."""
+        given = list(names)
+        once = ((at, one) for at, one in enumerate(given) if not isinstance(one, str) or given.index(one) == at)
+        wanted = [id for at, one in once for id in self._take(one, at + 1)]
         ordered: dict[str, Index] = {}
 
         def visit(id: str, path: tuple[str, ...]) -> None:
@@ -78,16 +76,30 @@ class Catalogue:
         with errors_at(f"{self._entries[id].file}, index {id}"):
             table = self._table(id)
             changes = as_tables(table.get("changes", []), "changes")
-            table = _without(table, "changes", "extends", "slices", "template")
+            table = without(table, "changes", "extends", "slices", "template")
             if any(type(change.get("since")) is not date for change in changes):
                 raise BadInput("changes.since is missing; give each change a date without quotes, as 2016-08-31")
             versions = [(FIRST_DAY, _definition(table))]
             for change in sorted(changes, key=lambda change: change["since"]):
                 if fixed := sorted({"id", "kind", "currency"} & change.keys()):
                     raise BadInput(f"changes.{fixed[0]} would make it another index; define a new one instead")
-                table = _merge(table, _without(change, "since") | _shares_named(change))
+                table = merge(table, without(change, "since") | _shares_named(change))
                 versions.append((change["since"], _definition(table)))
         return versions
+
+    def _take(self, given: str | Mapping[str, Any], place: int) -> list[str]:
+        if isinstance(given, str) and not self._is_file(given):
+            return [given]
+        from parline.schemas.catalogue import own  # The readers of files are slow to import.
+
+        if isinstance(given, str):
+            return self._add(own.from_file(Path(given)), given)
+        with errors_at(where := f"definition {place}"):
+            document = own.from_dictionary(given)
+        return self._add(document, where)
+
+    def _is_file(self, name: str) -> bool:
+        return name.lower().endswith(".toml") or (name not in self._entries and Path(name).is_file())
 
     def _check_excess_id(self, id: str, versions: list[tuple[date, Definition]]) -> None:
         for taken in {version.excess_id for _, version in versions} & self._entries.keys():
@@ -112,43 +124,24 @@ class Catalogue:
         """An entry's own settings, laid over those that it inherits."""
         table = self._entries[id].table
         if "slice of" in table:
-            return _merge(_slice_settings(self._table(table["slice of"], path)), _without(table, "slice of"))
+            return merge(_slice_settings(self._table(table["slice of"], path)), without(table, "slice of"))
         extends, inherited = table.get("extends", []), Table()
         for base in extends if isinstance(extends, list) else [extends]:
             if not isinstance(base, str) or base not in self._entries:
                 raise BadInput(f"extends: there is no definition {shown(base)}; {self._suggestion(base)}")
             if base in (*path, id):
                 raise BadInput(f"extends: {' extends '.join([*path, id, base])}; break the circle")
-            inherited = _merge(inherited, _without(self._table(base, (*path, id)), *_NOT_INHERITED))
+            inherited = merge(inherited, without(self._table(base, (*path, id)), *_NOT_INHERITED))
         if "changes" in inherited:
             changes = as_tables(inherited["changes"], "changes")
-            inherited["changes"] = [_without_overrides(change, table) for change in changes]
-        return _merge(inherited, table)
+            inherited["changes"] = [without_overrides(change, table) for change in changes]
+        return merge(inherited, table)
 
     def _suggestion(self, name: object) -> str:
         if (parent := str(name).removesuffix(EXCESS)) in self._entries and parent != name:
             return f"name {parent}, or a definition that extends it, with excess = true"
         guess = suggest(name, self.ids)
         return guess if guess.endswith("?") else "`parline indexes` lists them, or give the path of a .toml file"
-
-
-def _read_user_file(path: Path) -> Table:
-    """Read a user's file, forgiving the case of settings and words, and quotes around numbers."""
-    from parline.schemas.files.text import read_text  # The readers of files are slow to import.
-    from parline.schemas.files.toml import fields_of, parse_toml, tidied
-
-    def tidy(table: Table) -> Table:
-        table = tidied(table, fields)
-        for key in table.keys() & ("index", "changes"):
-            if key == "changes" and _is_edit(table[key]):
-                table[key] = {edit: list(map(tidy, as_tables(tables, key))) for edit, tables in table[key].items()}
-            else:
-                table[key] = list(map(tidy, as_tables(table[key], key)))
-        return table | ({"kind": table["kind"].strip().lower()} if isinstance(table.get("kind"), str) else {})
-
-    text, fields = read_text(path), fields_of(*_KINDS.values())
-    with errors_at(str(path)):
-        return tidy(parse_toml(text))
 
 
 def _definition(table: Table) -> Definition:
@@ -199,46 +192,3 @@ def _slice_settings(table: Table) -> Table:
         for change in as_tables(table.get("changes", []), "changes")
     ]
     return kept | {"changes": [change for change in changes if len(change) > 1]}
-
-
-def _without(table: Table, *keys: str) -> Table:
-    return {key: value for key, value in table.items() if key not in keys}
-
-
-def _merge(base: Table, over: Table, path: str = "") -> Table:
-    """Lay settings over inherited ones.
-
-    Tables merge key by key, `{add = [...], remove = [...]}` edits a list, `false` removes a setting that
-    is not itself a flag, and any other value replaces.
-    """
-    merged = dict(base)
-    for key, value in over.items():
-        if isinstance(value, dict) and isinstance(base.get(key), dict):
-            merged[key] = _merge(base[key], value, f"{path}{key}.")
-        elif isinstance(base.get(key), list) and _is_edit(value):
-            for item in (item for item in value.get("remove", []) if item not in (*base[key], *_ALWAYS_REMOVABLE)):
-                mend = suggest(item, map(str, base[key]))
-                raise BadInput(f"{path}{key}.remove {shown(item)} is not in the list; {mend}")
-            merged[key] = [item for item in base[key] if item not in value.get("remove", [])] + value.get("add", [])
-        elif value is False and not isinstance(base.get(key, False), bool):
-            del merged[key]
-        else:
-            merged[key] = value
-    return merged
-
-
-def _without_overrides(change: Table, own: Table) -> Table:
-    """An inherited dated change, less the settings that the index has made its own, which it would otherwise undo."""
-    kept = {key: value for key, value in change.items() if key not in own}
-    for key in change.keys() & own.keys():
-        if own[key] and _is_edit(own[key]):
-            kept[key] = change[key] if _is_edit(change[key]) else _merge(change, {key: own[key]})[key]
-        elif isinstance(own[key], dict) and isinstance(change[key], dict):
-            kept[key] = _without_overrides(change[key], own[key])
-    return kept
-
-
-def _is_edit(value: object) -> bool:
-    return isinstance(value, dict) and all(
-        key in ("add", "remove") and isinstance(items, list) for key, items in value.items()
-    )

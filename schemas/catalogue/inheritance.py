@@ -1,0 +1,58 @@
+"""Laying a definition's settings over those that it inherits."""
+
+from typing import Any
+
+from parline.schemas.errors import BadInput, shown
+from parline.schemas.validation import suggest
+
+Table = dict[str, Any]
+_ALWAYS_REMOVABLE = ("puttable",)  # Some built-in lists lack these, but a file that removes them must still load.
+
+
+def without(table: Table, *keys: str) -> Table:
+    return {key: value for key, value in table.items() if key not in keys}
+
+
+def merge(base: Table, over: Table, path: str = "") -> Table:
+    """Lay settings over inherited ones.
+
+    Tables merge key by key, `{add = [...], remove = [...]}` edits a list, `false` removes a setting that
+    is not itself a flag, as a dictionary's None does any, and any other value replaces.
+    """
+    merged = dict(base)
+    for key, value in over.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            merged[key] = merge(base[key], value, f"{path}{key}.")
+        elif isinstance(base.get(key), list) and is_edit(value):
+            for item in (item for item in value.get("remove", []) if item not in (*base[key], *_ALWAYS_REMOVABLE)):
+                mend = suggest(item, map(str, base[key]))
+                raise BadInput(f"{path}{key}.remove {shown(item)} is not in the list; {mend}")
+            merged[key] = [item for item in base[key] if item not in value.get("remove", [])] + value.get("add", [])
+        elif value is None or (value is False and not isinstance(base.get(key, False), bool)):
+            merged.pop(key, None)
+        else:
+            merged[key] = _without_blanks(value)
+    return merged
+
+
+def without_overrides(change: Table, own: Table) -> Table:
+    """An inherited dated change, less the settings that the index has made its own, which it would otherwise undo."""
+    kept = {key: value for key, value in change.items() if key not in own}
+    for key in change.keys() & own.keys():
+        if own[key] and is_edit(own[key]):
+            kept[key] = change[key] if is_edit(change[key]) else merge(change, {key: own[key]})[key]
+        elif isinstance(own[key], dict) and isinstance(change[key], dict):
+            kept[key] = without_overrides(change[key], own[key])
+    return kept
+
+
+def is_edit(value: object) -> bool:
+    return isinstance(value, dict) and all(
+        key in ("add", "remove") and isinstance(items, list) for key, items in value.items()
+    )
+
+
+def _without_blanks(value: object) -> object:
+    if not isinstance(value, dict):
+        return value
+    return {key: _without_blanks(one) for key, one in value.items() if one is not None}
