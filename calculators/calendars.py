@@ -1,6 +1,6 @@
 """Business days, and the month-end timetable that follows from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date
 from functools import cached_property, lru_cache
 
@@ -43,6 +43,12 @@ class Calendar:
             day = self.on_or_before(day - ONE_DAY)
         return day
 
+    def settlement(self, close: date, business_days: int) -> date:
+        """A close on a day that is shut settles as the business day before it does, unless that is on the same day."""
+        for _ in range(business_days):
+            close = self.on_or_after(close + ONE_DAY)
+        return close
+
     def days_after(self, first: date, last: date) -> int:
         """Business days after `first`, up to and including `last`."""
         return int(np.busday_count(first + ONE_DAY, last + ONE_DAY, busdaycal=self.for_numpy))
@@ -63,6 +69,11 @@ def _for_numpy(holidays: frozenset[date]) -> np.busdaycalendar:
 
 
 Calendars = Mapping[str, Calendar]
+Settles = Callable[[date], date]  # Gives the day on which a close settles.
+
+
+def next_day(close: date) -> date:
+    return close + ONE_DAY
 
 
 def global_holidays(year: int) -> list[date]:

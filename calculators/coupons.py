@@ -5,12 +5,13 @@ No schedule is ever listed: the period around a date follows from month arithmet
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 import numpy as np
 
 from parline.calculators.arrays import DAY, Dates, Floats, Ints, Per100, Words
-from parline.calculators.calendars import Calendars
+from parline.calculators.calendars import Calendars, Settles, next_day
 from parline.calculators.dates import as_dates
 from parline.calculators.day_counts import Grid, year_fraction
 from parline.schemas.events import Bond
@@ -46,6 +47,10 @@ class Terms:
 
     def __len__(self) -> int:
         return len(self.rate)
+
+    def settlement(self, close: date, settles: Settles = next_day) -> Dates:
+        """US securitized bonds settle on the day of the close, whatever the others do."""
+        return np.where(self.settlement_days == 0, np.datetime64(close), np.datetime64(settles(close)))
 
     def take(self, rows: Ints) -> "Terms":
         return Terms(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))

@@ -23,7 +23,6 @@ from parline.schemas.messages import Variant
 from parline.schemas.timestamps import ONE_DAY
 
 F = TypeVar("F", float, Floats)
-BASE_LEVEL = 100.0
 VARIANTS: tuple[Variant, ...] = ("total", "price", "hedged")
 Dollars = Mapping[str, float]  # Dollars per unit of each currency.
 
@@ -61,16 +60,29 @@ def rebase(
     currencies: Sequence[str],
     spot: Dollars,
     forward: Dollars,
+    first_level: float,
 ) -> Base:
-    """The base for a new month. A series that has the rates it needs for the first time starts at 100."""
+    """The base for a new month. A series that has the rates it needs for the first time starts at `first_level`."""
     started = dict(levels)
     for series in all_series(currencies):
         rates = forward if series.variant == "hedged" else spot
         if all(isfinite(cross(rates, held, series.currency)) for held in weights):
-            started.setdefault(str(series), BASE_LEVEL)
+            started.setdefault(str(series), first_level)
     needed = sorted({*weights, *currencies})
     spot, forward = ({code: rates[code] for code in needed if code in rates} for rates in (spot, forward))
     return Base(day, started, weights, dict(spot), dict(forward))
+
+
+def with_series(base: Base, new: Sequence[Series], spot: Dollars, forward: Dollars) -> Base:
+    """A base from which further series can be chained, at no level in particular. It takes today's rates for them."""
+    codes = sorted({one.currency for one in new} - base.weights.keys())
+    own_spot, own_forward = (
+        {code: now[code] for code in codes if code in now} | then
+        for then, now in ((base.spot, spot), (base.forward, forward))
+    )
+    started = rebase(base.day, {}, base.weights, [one.currency for one in new], own_spot, own_forward, 100.0).levels
+    levels = base.levels | {str(one): started[str(one)] for one in new if str(one) in started}
+    return Base(base.day, levels, base.weights, own_spot, own_forward)
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from parline.calculators.arrays import DAY, Dates, Floats, Ints, Mask, Per100
-from parline.calculators.calendars import Calendars
+from parline.calculators.calendars import Calendars, Settles
 from parline.calculators.coupons import Terms, accrued_interest, coupons_paid, period_at
 
 
@@ -50,14 +50,14 @@ class Marks:
         return self.quoted * quote + self.fixed
 
 
-def mark(terms: Terms, endings: Endings, base: date, day: date, calendars: Calendars) -> Marks:
+def mark(terms: Terms, endings: Endings, base: date, day: date, calendars: Calendars, settles: Settles) -> Marks:
     """Mark plain bonds that were bought at the close of `base` for the close of `day`.
 
     A called bond is worth its call price and the interest to its call date. A defaulted one accrues
     nothing and pays nothing. Where a bond is both, whichever took effect first decides.
     """
     today = np.datetime64(day)
-    opened, settlement = (np.datetime64(close) + terms.settlement_days * DAY for close in (base, day))
+    opened, settlement = terms.settlement(base, settles), terms.settlement(day, settles)
     called = (endings.called <= today) & ~(endings.defaulted <= endings.called) & ~(endings.sold < endings.called)
     sold = (endings.sold <= today) & ~called
     defaulted = (endings.defaulted <= today) & ~called
@@ -77,12 +77,14 @@ def mark(terms: Terms, endings: Endings, base: date, day: date, calendars: Calen
     )
 
 
-def counted_but_unpaid(terms: Terms, endings: Endings, base: date, day: date, calendars: Calendars) -> Ints:
+def counted_but_unpaid(
+    terms: Terms, endings: Endings, base: date, day: date, calendars: Calendars, settles: Settles
+) -> Ints:
     """The rows of bonds that have defaulted since `base` on a coupon that the base's close had counted as paid."""
     rows = np.flatnonzero((endings.defaulted > np.datetime64(base)) & (endings.defaulted <= np.datetime64(day)))
     terms = terms.take(rows)
     missed = period_at(terms, endings.defaulted[rows] - DAY, calendars)
-    return rows[(missed.ex_date <= np.datetime64(base) + terms.settlement_days * DAY) & (missed.coupon > 0)]
+    return rows[(missed.ex_date <= terms.settlement(base, settles)) & (missed.coupon > 0)]
 
 
 def indexed(marks: Marks, ratio: Floats) -> Marks:

@@ -1,11 +1,12 @@
 """The bonds that a rebalance chooses from, as columns."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from itertools import repeat
 from operator import attrgetter
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,9 +15,12 @@ from parline.calculators.coupons import Terms
 from parline.calculators.dates import add_months, as_dates, dates_at
 from parline.calculators.pass_throughs import Mortgages
 from parline.calculators.returns import Endings
+from parline.schemas.attributes import Value
 from parline.schemas.events import Bond, Pool
 from parline.schemas.vocabulary import sector_path
 
+T = TypeVar("T")
+H = TypeVar("H", bound=Hashable)
 _IMPLIED_BY = {
     "first_call": "callable",
     "calls": "callable",
@@ -24,6 +28,16 @@ _IMPLIED_BY = {
     "sinking": "amortizing",
     "floats_from": "fixed_to_floating",
 }
+
+
+class Lookups(Protocol):
+    """What few indexes need to know of the bonds, and so is looked up only when one asks."""
+
+    def current(self, id: str) -> str: ...
+
+    def attribute(self, bonds: Sequence[Bond], name: str) -> list[Value | None]: ...
+
+    def composites(self, bonds: Sequence[Bond], agencies: Sequence[str]) -> Ints: ...
 
 
 @dataclass(frozen=True)
@@ -39,8 +53,12 @@ class Universe:
     banned: Mask  # Banned as illiquid by an operator.
     sanctioned: Dates  # The day from which a sanction applies, or NaT if none does.
     divested: Mask  # Whether that sanction forces a sale.
+    sold: Mask  # Whether it has been sold at a stated price, and so is cash.
+    stated_issuers: list[str]  # Before any merger.
+    lookups: Lookups
     tests: dict[Hashable, list[tuple[str, Mask]]] = field(default_factory=dict)  # Those that indexes share.
     _columns: dict[str, tuple[dict[Hashable, int], Ints]] = field(default_factory=dict)
+    _known: dict[Hashable, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.bonds)
@@ -56,6 +74,32 @@ class Universe:
     @cached_property
     def terms(self) -> Terms:
         return Terms.of(self.bonds)
+
+    def once(self, key: Hashable, work: Callable[[], T]) -> T:
+        if key not in self._known:
+            self._known[key] = work()
+        result: T = self._known[key]
+        return result
+
+    def attribute(self, name: str) -> list[Value | None]:
+        return self.once(("attribute", name), lambda: self.lookups.attribute(self.bonds, name))
+
+    def rated_by(self, agencies: tuple[str, ...]) -> "Universe":
+        """The same bonds, with the composite of other agencies than the usual ones."""
+
+        def rated() -> Universe:
+            return replace(self, rating=self.lookups.composites(self.bonds, agencies), tests={}, _known={})
+
+        return self.once(agencies, rated) if agencies else self
+
+    def named(self, ids: Iterable[str]) -> Mask:
+        """The bonds that go by some ids, or once did."""
+        return self.among([*map(self.lookups.current, ids)])
+
+    def issued_by(self, names: Iterable[str]) -> Mask:
+        """After a merger a bond goes by its successor's name, and still by that of its own issuer."""
+        wanted = {*map(self.lookups.current, names)}
+        return self.where("issuer", wanted) | np.fromiter(map(wanted.__contains__, self.stated_issuers), np.bool_)
 
     def ids_at(self, rows: Ints) -> list[str]:
         return list(map(self.ids.__getitem__, rows.tolist()))
@@ -168,7 +212,7 @@ class Universe:
         return rows
 
 
-def numbered(values: Iterable[Hashable]) -> tuple[dict[Hashable, int], Ints]:
+def numbered(values: Iterable[H]) -> tuple[dict[H, int], Ints]:
     """A number for each distinct value, and the values as those numbers."""
     listed = list(values)
     known = {value: number for number, value in enumerate(dict.fromkeys(listed))}

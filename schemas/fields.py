@@ -40,7 +40,18 @@ IndexId = Annotated[
         description="lower-case words joined by hyphens, as my-index",
     ),
 ]
-CalendarName = Literal["global", "nyse", "uk", "brazil"]
+CalendarName = Literal[
+    "global", "nyse", "uk", "brazil", "sifma", "canada", "target", "japan", "australia", "switzerland",
+    "sweden", "denmark", "norway", "new-zealand", "korea",
+]  # fmt: skip
+Agency = Annotated[
+    str,
+    Meta(
+        pattern=r"^[a-z][a-z0-9_]{0,39}$(?!\n)",
+        description="an agency: sp, moodys, fitch, or another in lower case, as dbrs",
+        examples=["sp", "moodys", "fitch"],
+    ),
+]
 
 SUPRANATIONAL = "SNT"  # The country of risk of a supranational, which ISO 3166 has no code for.
 

@@ -7,9 +7,10 @@ from itertools import chain
 import numpy as np
 
 from parline.calculators.arrays import Ints, Mask
-from parline.calculators.eligibility import credit, kind, peers, size, term
+from parline.calculators.eligibility import credit, kind, own, peers, size, term
 from parline.calculators.eligibility.case import (
     LACKS,
+    LACKS_OWN,
     NOT_OFFERED,
     PAIRED,
     UNPRICED,
@@ -25,8 +26,8 @@ from parline.calculators.universe import Universe
 from parline.schemas.definitions.bonds import Eligibility
 
 __all__ = [
-    "LACKS", "NOT_OFFERED", "PAIRED", "UNPRICED", "Candidates", "Verdict",
-    "all_in_scope", "is_private", "is_temporary", "judge", "judges_each_alone", "tranche_key", "without_scope",
+    "LACKS", "NOT_OFFERED", "PAIRED", "UNPRICED", "Candidates", "Verdict", "all_in_scope", "carry",
+    "is_private", "is_temporary", "judge", "judges_each_alone", "tranche_key", "without_scope",
 ]  # fmt: skip
 
 
@@ -68,13 +69,20 @@ class Verdict:
 
 def is_temporary(reason: str | None) -> bool:
     """Whether a reason for exclusion is temporary: no price, too recent an issue, or missing data."""
-    return reason in (UNPRICED, UNSEASONED) or (reason or "").startswith(LACKS)
+    reason = reason or ""
+    return reason in (UNPRICED, UNSEASONED) or (reason.startswith(LACKS) and not reason.startswith(LACKS_OWN))
 
 
 def judge(rules: Eligibility, universe: Universe, candidates: Candidates, day: date, *, terms_from: date) -> Verdict:
     """Apply an index's rules at the rebalance of `day`, counting time to maturity from `terms_from`."""
     case = Case(rules, universe, candidates, day, terms_from, ~candidates.entering, np.ones(len(universe), np.bool_))
     return Verdict.of(_in_order(case), case.surviving)
+
+
+def carry(universe: Universe, held: Mask, day: date, settles: date | None) -> Verdict:
+    """At a month-end that is no rebalance, nothing enters, and only the members that have been redeemed leave."""
+    tests = [("it waits for the next rebalance", held), *credit.unredeemed(universe, day, settles)]
+    return Verdict.of(tests, np.ones(len(universe), np.bool_))
 
 
 def _in_order(case: Case) -> Tests:
@@ -84,13 +92,15 @@ def _in_order(case: Case) -> Tests:
     def waivable(*groups: Tests) -> Tests:
         return unless(candidates.forced_in, chain(*groups)) if any_forced else chain(*groups)
 
-    yield from waivable(kind.market(case), kind.country(case), kind.features(case))
+    yield from waivable(kind.market(case), kind.country(case), kind.features(case), own.names(case))
     yield from credit.holdable(case)
     yield "an operator removed it", ~candidates.forced_out
-    yield from waivable(credit.credit(case), term.has_end_date(case), term.long_enough(case))
+    yield from waivable(credit.credit(case), term.has_end_date(case), term.long_enough(case), own.maturity(case))
     yield from size.known_repayments(case.bonds)
-    yield from waivable(size.amount(case), size.deal(case), term.tenor(case), peers.paired(case), term.seasoning(case))
+    yield from waivable(size.amount(case), size.deal(case), term.tenor(case), own.attributes(case))
+    yield from waivable(peers.paired(case), term.seasoning(case))
     yield from ((LACKS + what, ~case.bonds.at(rows)) for what, rows in candidates.lacking.items())
     yield from waivable(peers.issuer_minimums(case))
     yield UNPRICED, candidates.priced
     yield from waivable(peers.nearest(case))
+    yield from candidates.weighable

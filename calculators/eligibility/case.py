@@ -22,6 +22,7 @@ UNPRICED, UNSEASONED = "it has no price", "it was issued too recently"
 NOT_OFFERED = "it is in none of the indexes that this one draws on"
 PAIRED = "the index prefers another tranche of the same bond"
 LACKS = "it lacks "  # The prefix of a reason that blames missing data, and not the bond itself.
+LACKS_OWN = LACKS + "its "  # The same, for data that only a user's own rule reads, and that may never come.
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,8 @@ class Candidates:
     lacking: Mapping[str, list[int]]  # The rows that cannot be valued, keyed by the market data that is missing.
     refused: Mapping[str, str]  # The countries that the country review excludes, each with the reason.
     lockout_fx: Mapping[str, float]  # Dollars per unit of each currency, at the lock-out.
+    weighable: Tests = ()  # What the index's weighting scheme needs of a member.
+    settles: date | None = None  # When the rebalance settles, if not on the next day.
 
 
 @dataclass(frozen=True)

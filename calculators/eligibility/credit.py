@@ -4,10 +4,10 @@ from datetime import date
 
 import numpy as np
 
-from parline.calculators.arrays import DAY
 from parline.calculators.eligibility.case import Case, Tests, shared, unless
 from parline.calculators.universe import Universe
 from parline.schemas.ratings import UNRATED, score
+from parline.schemas.timestamps import ONE_DAY
 
 _IN_DEFAULT, _BLOCKED = "it is in default", "a sanction blocks its entry"
 
@@ -17,7 +17,7 @@ def holdable(case: Case) -> Tests:
     bonds, linked = case.bonds, case.rules.inflation_linked
     if linked is not None or case.candidates.offered is None:
         yield from _inflation(bonds, bool(linked))
-    yield from _outstanding(bonds, case.day)
+    yield from _outstanding(bonds, case.day, case.candidates.settles)
     yield from unless(case.staying, _unsanctioned(bonds))
 
 
@@ -40,12 +40,26 @@ def _inflation(bonds: Universe, linked: bool) -> Tests:
 
 
 @shared
-def _outstanding(bonds: Universe, day: date) -> Tests:
-    today = np.datetime64(day)
+def unredeemed(bonds: Universe, day: date, settles: date | None) -> Tests:
+    """A bond that a sanction has sold is cash, as one that is called is."""
+    yield from _running(bonds, day, settles)
+    yield "it is paid off", ~(bonds.reported("factor") == 0)
+    sinking = {row: bond for row, bond in enumerate(bonds.bonds) if bond.sinking}
+    repaid = [row for row, bond in sinking.items() if not bond.outstanding_share(settles or day + ONE_DAY)]
+    yield "it is paid off", ~bonds.at(repaid)
+    yield "a sanction required its sale", ~bonds.sold
+
+
+def _running(bonds: Universe, day: date, settles: date | None) -> Tests:
+    yield "it has matured", bonds.terms.maturity > np.datetime64(max(settles or day, day + ONE_DAY))
+    yield "it is called", ~(bonds.endings.called <= np.datetime64(day))
+
+
+@shared
+def _outstanding(bonds: Universe, day: date, settles: date | None) -> Tests:
     yield "its coupon is not fixed", ~bonds.has("floating")
-    yield "it is not yet issued", bonds.terms.dated_date <= today
-    yield "it has matured", bonds.terms.maturity > today + DAY
-    yield "it is called", ~(bonds.endings.called <= today)
+    yield "it is not yet issued", bonds.terms.dated_date <= np.datetime64(day)
+    yield from _running(bonds, day, settles)
     yield "none of it is outstanding", bonds.amount > 0
     yield "it is banned as illiquid", ~bonds.banned
     yield "a sanction requires its sale", ~bonds.divested

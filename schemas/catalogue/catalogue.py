@@ -9,7 +9,10 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
-from parline.schemas.catalogue.inheritance import Table, merge, without, without_overrides
+from msgspec.structs import replace
+
+from parline.schemas.catalogue.holidays import MARKETS, holidays_of
+from parline.schemas.catalogue.inheritance import Table, check_changes_agree, merge, without, without_overrides
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import BaseDefinition
 from parline.schemas.definitions.bonds import EXCESS
@@ -19,8 +22,9 @@ from parline.schemas.validation import as_tables, convert, suggest
 
 _KINDS: dict[str, type[Definition]] = {kind.__struct_config__.tag: kind for kind in get_args(Definition)}
 _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
-_BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at")
-_SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING, "excess"}
+_BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at", "price", "settlement_days")
+_UNCHANGING = ("id", "kind", "currency", "base_value", "price")
+_SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING, "excess", "rebalance_months", "agencies"}
 
 
 class _Entry(NamedTuple):
@@ -53,23 +57,28 @@ class Catalogue:
         ordered: dict[str, Index] = {}
 
         def visit(id: str, path: tuple[str, ...]) -> None:
-            place = f"{self._entries[path[-1]].file}, index {path[-1]}: from: " if path else ""
+            above = self._table(path[-1]).get("kind") if path else None
+            key, verb = ("weights", "blends") if above == "blend" else ("from", "draws on")
+            place = f"{self._entries[path[-1]].file}, index {path[-1]}: {key}: " if path else ""
             if id in path:
-                raise BadInput(f"{place}{' draws on '.join([*path, id])}; break the circle")
+                raise BadInput(f"{place}{f' {verb} '.join([*path, id])}; break the circle")
             if id not in self._entries or self._entries[id].table.get("template"):
-                raise BadInput(f"{place}there is no index {shown(id)}; {self._suggestion(id)}")
+                raise BadInput(f"{place}there is no index {shown(id)}; {self._suggestion(id, above)}")
             if id not in ordered:
                 versions = self.versions(id)
                 self._check_excess_id(id, versions)
                 for component in (name for _, version in versions for name in version.components):
                     visit(component, (*path, id))
                 ordered[id] = Index(versions, published=id in wanted)
-            if path and self._table(id).get("kind") != self._table(path[-1]).get("kind"):
-                raise BadInput(f"{place}{id} is another kind of index; draw on indexes of the same kind")
+            if above == "blend" and self._table(id).get("kind") == "portfolio":
+                raise BadInput(f"{place}{id} is a portfolio, which has no price or hedged return; blend indexes")
+            if above not in (None, "blend", self._table(id).get("kind")):
+                mend = 'draw on indexes of the same kind, or mix their levels with kind = "blend"'
+                raise BadInput(f"{place}{id} is another kind of index; {mend}")
 
         for id in wanted:
             visit(id, ())
-        return list(ordered.values())
+        return _with_holidays(ordered.values())
 
     def versions(self, id: str) -> list[tuple[date, Definition]]:
         """An index's definition as first written, and after each of its dated `changes`."""
@@ -79,12 +88,15 @@ class Catalogue:
             table = without(table, "changes", "extends", "slices", "template")
             if any(type(change.get("since")) is not date for change in changes):
                 raise BadInput("changes.since is missing; give each change a date without quotes, as 2016-08-31")
+            own = self._entries[id].table.get("changes")
+            check_changes_agree(own if isinstance(own, list) else [])
             versions = [(FIRST_DAY, _definition(table))]
             for change in sorted(changes, key=lambda change: change["since"]):
-                if fixed := sorted({"id", "kind", "currency"} & change.keys()):
+                if fixed := sorted(change.keys() & _UNCHANGING):
                     raise BadInput(f"changes.{fixed[0]} would make it another index; define a new one instead")
-                table = merge(table, without(change, "since") | _shares_named(change))
-                versions.append((change["since"], _definition(table)))
+                with errors_at(f"the change of {change['since']}"):
+                    table = merge(table, without(change, "since") | _shares_named(change))
+                    versions.append((change["since"], _definition(table)))
         return versions
 
     def _take(self, given: str | Mapping[str, Any], place: int) -> list[str]:
@@ -137,11 +149,22 @@ class Catalogue:
             inherited["changes"] = [without_overrides(change, table) for change in changes]
         return merge(inherited, table)
 
-    def _suggestion(self, name: object) -> str:
+    def _suggestion(self, name: object, above: str | None = None) -> str:
         if (parent := str(name).removesuffix(EXCESS)) in self._entries and parent != name:
+            if above:
+                return f"an excess return has closes alone, so name {parent}"
             return f"name {parent}, or a definition that extends it, with excess = true"
         guess = suggest(name, self.ids)
         return guess if guess.endswith("?") else "`parline indexes` lists them, or give the path of a .toml file"
+
+
+def _with_holidays(indexes: Iterable[Index]) -> list[Index]:
+    found, unknown = [], set(MARKETS)
+    for index in indexes:
+        named = sorted(unknown.intersection(name for _, version in index.versions for name in version.calendars))
+        found.append(replace(index, holidays={name: holidays_of(name) for name in named}) if named else index)
+        unknown.difference_update(named)
+    return found
 
 
 def _definition(table: Table) -> Definition:

@@ -4,14 +4,15 @@ from collections.abc import Container
 from datetime import date
 from typing import Annotated
 
-from msgspec import Meta, Struct
+from msgspec import UNSET, Meta, Struct, UnsetType
 
+from parline.schemas.definitions.blends import BlendDefinition
 from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.definitions.portfolios import PortfolioDefinition
 from parline.schemas.errors import BadInput
 
-Definition = BondDefinition | CashDefinition | EtfDefinition | PortfolioDefinition
+Definition = BondDefinition | CashDefinition | EtfDefinition | PortfolioDefinition | BlendDefinition
 
 
 class Index(Struct, frozen=True):
@@ -19,6 +20,8 @@ class Index(Struct, frozen=True):
 
     versions: Annotated[list[tuple[date, Definition]], Meta(min_length=1)]
     published: bool = True  # False for a component that is calculated only because another index draws on it.
+    # Of the markets that it names and that a book may not know. Of indexes that come together, the first brings them.
+    holidays: dict[str, tuple[date, ...]] | UnsetType = UNSET
 
     @property
     def id(self) -> str:

@@ -7,7 +7,7 @@ from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import astuple
 
 from parline.schemas.errors import BadInput, errors_at, shown
-from parline.schemas.fields import CalendarName, Currency, Day, IndexId, Share, Text, check_currency
+from parline.schemas.fields import CalendarName, Currency, Day, IndexId, Positive, Share, Text, check_currency
 from parline.schemas.timestamps import check_zone
 
 BusinessDays = Annotated[int, Meta(ge=0, le=10_000, description="a number of business days")]
@@ -15,6 +15,7 @@ Months = Annotated[int, Meta(ge=0, le=1200, description="a whole number of month
 Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
 Minutes = Annotated[int, Meta(ge=0, le=1440, description="a whole number of minutes, up to 1440")]
 Sources = Annotated[tuple[Text, ...], Meta(max_length=50, description='a list of sources, as ["vendor-a", "vendor-b"]')]
+BASE_VALUE = 100.0
 S = TypeVar("S", bound="Settings")
 T = TypeVar("T")
 
@@ -39,6 +40,7 @@ class Hedge(Settings, frozen=True, kw_only=True):
 class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     closes_at_month_end: ClassVar[bool] = False  # Whether a month's last day has a close even if it is no business day.
     variants: ClassVar[tuple[str, ...]] = ("total", "price", "hedged")  # Those that it can have.
+    blends: ClassVar[bool] = False  # Whether it is made of its components' levels, and not of their members.
 
     id: IndexId
     name: Text | None = None
@@ -56,10 +58,28 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     source_timeout_minutes: Minutes | UnsetType = UNSET  # How far a source may lag the others and still be used live.
     source_tolerance: Share | UnsetType = UNSET  # How far apart two sources' closes may be without an alert.
     unpriced_days: BusinessDays | UnsetType = UNSET  # How long a member may have no price without an alert.
+    base_value: Positive | UnsetType = UNSET
+
+    @property
+    def first_level(self) -> float:
+        return given(self.base_value, BASE_VALUE)
 
     @property
     def components(self) -> tuple[str, ...]:
-        """The indexes whose members this one draws on."""
+        """The indexes that this one draws on."""
+        return ()
+
+    @property
+    def calendars(self) -> set[str]:
+        return {self.calendar}
+
+    @property
+    def at_mid(self) -> bool | None:
+        """Whether its members are valued at their mid prices, or None if it does not say."""
+        return None
+
+    @property
+    def agencies_named(self) -> tuple[str, ...]:
         return ()
 
     @property

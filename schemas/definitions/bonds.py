@@ -1,17 +1,21 @@
 """Definitions of bond and cash indexes: who is eligible, and how members are weighted."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from msgspec import UNSET, Meta, UnsetType, field
 
 from parline.schemas import ratings
-from parline.schemas.definitions.base import BaseDefinition, Month, Months, Settings
-from parline.schemas.errors import BadInput, errors_at
+from parline.schemas.definitions.base import BaseDefinition, Month, Months, Settings, given
+from parline.schemas.definitions.selection import AttributeRules, Names
+from parline.schemas.definitions.weighting import RebalanceMonths, Weighting
+from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.fields import (
+    Agency,
     Amount,
     CalendarName,
     Country,
     Currency,
+    Day,
     IndexId,
     Positive,
     Share,
@@ -24,6 +28,7 @@ from parline.schemas.vocabulary import CountryListName, Feature, SectorNode
 Days = Annotated[int, Meta(ge=0, le=3660, description="a whole number of days")]
 Limit = Annotated[float, Meta(gt=0, le=1, description="a fraction above 0, as 0.02 for 2%")]
 Count = Annotated[int, Meta(ge=1, le=100, description="a whole number from 1 to 100")]
+Agencies = Annotated[tuple[Agency, ...], Meta(min_length=1, max_length=12, description='a list, as ["sp", "dbrs"]')]
 Registration = Literal["registered", "144a", "reg_s"]
 EXCESS = "-excess"  # What an excess-return index adds to its parent's id.
 _LONGEST_ID = 80
@@ -90,6 +95,14 @@ class Eligibility(Settings, frozen=True, kw_only=True):
     paired: tuple[Registration, ...] = ()  # Which of two tranches of one bond is taken, best first.
     nearest_days: Days | None = None  # Only the one bond that matures nearest to so many days ahead.
 
+    ids: Names | UnsetType = UNSET
+    exclude_ids: Names | UnsetType = UNSET
+    issuers: Names | UnsetType = UNSET
+    exclude_issuers: Names | UnsetType = UNSET
+    matures_from: Day | UnsetType = UNSET
+    matures_before: Day | UnsetType = UNSET
+    attributes: AttributeRules | UnsetType = UNSET
+
     def admits(self, currency: str, classification: tuple[str, ...]) -> bool:
         """Whether bonds of a currency and a place in the sector tree can be eligible at all."""
         in_sector = self.sectors is None or not {*self.sectors}.isdisjoint(classification)
@@ -116,6 +129,11 @@ class Eligibility(Settings, frozen=True, kw_only=True):
             raise BadInput("eligibility.country_list has no countries to amend; list them, or write countries = []")
         if self.paired and sorted(self.paired) != ["144a", "reg_s", "registered"]:
             raise BadInput("eligibility.paired is not a full order; list registered, 144a and reg_s once each")
+        if self.matures_from and self.matures_before and self.matures_before <= self.matures_from:
+            raise BadInput("eligibility.matures_before is not after matures_from; a bond that matures on it is out")
+        with errors_at("eligibility.attributes"):
+            for attribute in given(self.attributes, ()):
+                attribute.check()
 
 
 class Cap(Settings, frozen=True, kw_only=True):
@@ -181,7 +199,7 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
     from_: tuple[IndexId, ...] = field(name="from", default=())
     lockout_days: Annotated[int, Meta(ge=0, le=15, description="business days from 0 to 15")] = 3
     lockout_calendar: CalendarName | None = None  # If unset, the index's own, with its added and removed holidays.
-    entrants_at: Literal["ask", "bid"] = "ask"
+    entrants_at: Literal["ask", "bid", "mid"] = "ask"
     sinking_at: Literal["market", "par"] = "market"  # What a sinking fund's payment is worth until month-end.
     eligibility: Eligibility = Eligibility()
     country_review: CountryReview | None = None
@@ -190,10 +208,33 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
     rating_phasing: RatingPhasing | None = None
     country_phasing: Phasing | None = None
     excess: bool | UnsetType = UNSET  # Whether its excess return is published too.
+    weighting: Weighting | UnsetType = UNSET  # If unset, by market value.
+    rebalance_months: RebalanceMonths | UnsetType = UNSET  # If unset, every month.
+    agencies: Agencies | UnsetType = UNSET  # Whose ratings make its composite, if not the usual three's.
+    price: Literal["bid", "mid"] | UnsetType = UNSET  # If unset, the bid, or whatever its components take.
+    # Business days from a close to its settlement. If unset, it is the next calendar day.
+    settlement_days: Annotated[int, Meta(ge=0, le=10, description="business days from 0 to 10")] | UnsetType = UNSET
 
     @property
     def components(self) -> tuple[str, ...]:
         return self.from_
+
+    @property
+    def calendars(self) -> set[str]:
+        return {self.calendar, self.lockout_calendar or self.calendar}
+
+    @property
+    def at_mid(self) -> bool | None:
+        return None if self.price is UNSET else self.price == "mid"
+
+    @property
+    def agencies_named(self) -> tuple[str, ...]:
+        return given(self.agencies, ())
+
+    @property
+    def attributes_read(self) -> set[str]:
+        weighed_by = self.weighting.reads if self.weighting else None
+        return {*(rule.name for rule in given(self.eligibility.attributes, ())), *filter(None, [weighed_by])}
 
     @property
     def excess_id(self) -> str | None:
@@ -214,6 +255,16 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
             raise BadInput('country_phasing needs a cap on each country; add cap = { by = "country", limit = 1 }')
         if self.country_review and self.eligibility.countries is None:
             raise BadInput("country_review has no countries to choose from; list them in eligibility.countries")
+        if self.weighting:
+            self.weighting.check(get_args(SectorNode))
+        for agency in self.agencies_named:
+            ratings.check_agency(agency)
+            if self.agencies_named.count(agency) > 1:
+                raise BadInput(f"agencies has {shown(agency)} twice; list each once")
+        if self.entrants_at not in ("ask", side := given(self.price, "bid")):
+            raise BadInput(
+                f"entrants_at is {self.entrants_at}, but members are valued at the {side}; give ask or {side}"
+            )
 
 
 class CashDefinition(BaseDefinition, frozen=True, kw_only=True, tag="cash"):

@@ -23,5 +23,7 @@ class PortfolioDefinition(BaseDefinition, frozen=True, kw_only=True, tag="portfo
         super().check()
         if self.benchmark == self.id:
             raise BadInput(f"benchmark {self.id} is the portfolio itself; name the index that it tracks")
+        if self.base_value:
+            raise BadInput("base_value would do nothing, as a portfolio's level is its value for each unit; remove it")
         if self.hedge.ratio:
             raise BadInput("hedge would do nothing, as a portfolio has no hedged variant; remove it")

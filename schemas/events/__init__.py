@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.actions import CorporateAction
+from parline.schemas.events.attributes import Attribute, TargetWeight
 from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.bonds import Bond, BondEvent, Pool, Rating, Sanction, Yield
 from parline.schemas.events.control import ControlEvent, Decision
@@ -21,16 +22,15 @@ from parline.schemas.timestamps import Cutoff
 from parline.schemas.validation import convert, suggest, unwrap
 
 __all__ = [
-    "TYPES", "AnyEvent", "AnyReferenceEvent", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve", "Decision",
-    "Fund", "Fx", "Holdings", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction", "Yield",
-    "accept_if_tidy", "field_names", "parse_event",
+    "TYPES", "AnyEvent", "AnyReferenceEvent", "Attribute", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve",
+    "Decision", "Fund", "Fx", "Holdings", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction",
+    "TargetWeight", "Yield", "accept_if_tidy", "field_names", "parse_event",
 ]  # fmt: skip
 
-AnyReferenceEvent = (
-    BondEvent | Curve | Fund | CorporateAction | OpeningLevel | OpeningMember | Holdings | ControlEvent | Yield
-)
+_OfIndexes = OpeningLevel | OpeningMember | Holdings | TargetWeight
+AnyReferenceEvent = BondEvent | Curve | Fund | CorporateAction | Attribute | _OfIndexes | ControlEvent | Yield
 AnyEvent = Price | Fx | Clock | AnyReferenceEvent
-LevelNeutral = Bond | Rating | Fund | Curve  # These move no level until a rebalance.
+LevelNeutral = Bond | Rating | Fund | Curve | Attribute | TargetWeight  # These move no level until a rebalance.
 TYPES: dict[str, type[AnyEvent]] = {kind.__struct_config__.tag: kind for kind in get_args(AnyEvent)}
 
 _OWN_LAYOUT = ". For a layout of your own, write a mapping: see `parline run --feed` and `parline import`"

@@ -12,13 +12,16 @@ from msgspec import Struct, inspect
 
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES
+from parline.schemas.files import numbers
 from parline.schemas.files.cell_formats import Dialect, Unit, flag
 from parline.schemas.files.sheet import MISSING, Row, column_name
+from parline.schemas.ratings import AGENCIES
 from parline.schemas.validation import convert
 
 S = TypeVar("S", bound=Struct)
 Reader = Callable[[Dialect, str, str], object]  # Takes a dialect, a cell's text and the name of its field.
 _MANGLED = re.compile(r"\d([.,]\d+)?[Ee]\+\d+")  # What a spreadsheet makes of an id such as 912810E62.
+_FIGURE = re.compile(r"(?!0\d|\d{16})[+\-\u2212]?[\d.,]+([eE]-\d+|%)?")  # Any other attribute is text.
 _MISSING_IDS = frozenset({"", "N/A", "#N/A"})  # Fewer than `MISSING`, because NA, for example, is a ticker.
 _BY_NAME: dict[str, Reader] = {"ts": Dialect.stamp, "received": Dialect.stamp, "month": Dialect.month}
 
@@ -91,6 +94,8 @@ def reader_of(name: str, info: inspect.Type, meaning: str = "") -> Reader:
     match info:
         case inspect.Metadata():
             return reader_of(name, info.type, (info.extra_json_schema or {}).get("description", ""))
+        case inspect.UnionType() if meaning.startswith("a number, text"):
+            return _attribute
         case inspect.UnionType():
             return reader_of(name, info.types[0], meaning)
         case inspect.BoolType():
@@ -106,6 +111,8 @@ def reader_of(name: str, info: inspect.Type, meaning: str = "") -> Reader:
             return partial(_words, word=reader_of(name, item))
         case inspect.VarTupleType(item_type=inspect.Metadata(type=inspect.StrType())):
             return _names
+        case inspect.StrType() if meaning.startswith("an agency"):
+            return lambda _, text, __: _word_key(text) if _word_key(text) in AGENCIES else column_name(text)
         case inspect.StrType():
             return _code if meaning.startswith(("an ISO", "two currency")) else _name
     return _nested
@@ -113,6 +120,15 @@ def reader_of(name: str, info: inspect.Type, meaning: str = "") -> Reader:
 
 def _number(dialect: Dialect, text: str, field: str, *, unit: Unit) -> int | float:
     return as_json_number(dialect.number(text, field, unit))
+
+
+def _attribute(dialect: Dialect, text: str, field: str) -> object:
+    """A code with a leading zero, such as 0510, stays text."""
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    if _FIGURE.fullmatch(text) and numbers.readings(text.removesuffix("%")):
+        return _number(dialect, text, field, unit="percent")
+    return _name(dialect, text, field)
 
 
 def _word(_: Dialect, text: str, field: str, *, words: dict[str, object]) -> object:

@@ -12,11 +12,12 @@ from parline.calculators.arrays import Floats, Ints, Words
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.schemas.analytics import Attribution, Grouping, IndexAnalytics
-from parline.schemas.ratings import LETTERS, letters
+from parline.schemas.ratings import LETTERS, grade, letters
 from parline.schemas.timestamps import ONE_DAY
-from parline.streams.book import AnalyticsInput, Constituents, Members
+from parline.streams.analytics.blends import blended
+from parline.streams.book import AnalyticsInput, BlendInput, Constituents, Members
 
-_GRADES = np.array([letters(score).rstrip("+-") for score in range(len(LETTERS) + 1)])
+_GRADES = np.array([grade(letters(score)) for score in range(len(LETTERS) + 1)])
 
 
 @dataclass(frozen=True)
@@ -27,8 +28,20 @@ class Analysis:
     reasons: list[str] = field(default_factory=list)
 
 
-def analyse(inputs: Iterable[AnalyticsInput | Constituents]) -> list[Analysis]:
+def analyse(inputs: Iterable[AnalyticsInput | BlendInput | Constituents]) -> list[Analysis]:
     """One for each input, in order."""
+    given = [
+        one.analysed if isinstance(one, Constituents) and isinstance(one.analysed, BlendInput) else one
+        for one in inputs
+    ]
+    found = iter(
+        _of_bonds(part for one in given for part in (one.of_bonds() if isinstance(one, BlendInput) else [one]))
+    )
+    messages = (analysis.message for analysis in found)
+    return [Analysis(blended(one, messages)) if isinstance(one, BlendInput) else next(found) for one in given]
+
+
+def _of_bonds(inputs: Iterable[AnalyticsInput | Constituents]) -> list[Analysis]:
     found: dict[int, Analysis] = {}
     batches = defaultdict[object, dict[int, AnalyticsInput]](dict)
     for place, one in enumerate(inputs):

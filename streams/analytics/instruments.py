@@ -8,8 +8,8 @@ import numpy as np
 
 from parline.calculators.analytics.treatment import treat
 from parline.calculators.analytics.yields import Yields, solve, to_maturity
-from parline.calculators.arrays import DAY, Floats, Ints, Per100
-from parline.calculators.calendars import Calendars
+from parline.calculators.arrays import Floats, Ints, Per100
+from parline.calculators.calendars import Calendars, next_day
 from parline.calculators.coupons import Terms
 from parline.schemas.events import Bond, Fund, Pool
 from parline.schemas.ratings import letters
@@ -64,7 +64,7 @@ class Instruments:
         return found
 
     def _solved(self, places: Ints, clean: Per100, day: dt.date, calendars: Calendars) -> Iterator[tuple[Ints, Yields]]:
-        settlement = np.datetime64(day) + self._terms.settlement_days[places] * DAY
+        settlement = self._terms.settlement(day, self._table.settles(calendars) if self._table else next_day)[places]
         is_plain = self._is_plain[places] & (settlement < self._terms.maturity[places])
         if len(at := np.flatnonzero(is_plain)):
             yield at, to_maturity(self._terms.take(places[at]), settlement[at], clean[at], calendars)

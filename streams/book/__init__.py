@@ -4,6 +4,7 @@ from parline.streams.book.alerts import Alerts
 from parline.streams.book.book import Book
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
 from parline.streams.book.feeds import going_on
+from parline.streams.book.indexes.blends.analytics_input import BlendInput, Sleeve
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.bonds.curves import curves_on
 from parline.streams.book.indexes.bonds.members import Members
@@ -42,6 +43,7 @@ __all__ = [  # noqa: RUF022
     "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes", "Range",
     # Reading it.
     "Ledger", "Market", "Facts", "ReceivedEvent", "ReferenceData", "IndexValue", "Constituents", "AnalyticsInput",
+    "BlendInput", "Sleeve",
     "Tape", "unknown_among", "unknown_ids", "securities", "QuotedYield", "as_prices", "Members", "curves_on",
     # Carrying a fund's positions to a later day.
     "Account", "Offer", "offers", "gone_ex",

@@ -63,7 +63,7 @@ class DailyFiles:
     @cached_property
     def _analytics(self) -> dict[str, IndexAnalytics]:
         """Those of all the indexes are worked out together, as they share most of their bonds."""
-        of_bonds = [view.held for view in self._views.values() if view.held.analytics_input]
+        of_bonds = [view.held for view in self._views.values() if view.held.analysed]
         try:
             return {analysis.message.index: analysis.message for analysis in analyse(of_bonds)}
         except Exception:  # Levels matter more than analytics do.

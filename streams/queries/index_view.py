@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import repeat
 from math import isfinite
@@ -40,6 +40,7 @@ class IndexView(IndexValue):
         index = market.published(id)
         if market.closing and id not in ledger.last_closes:  # It may launch at this very close.
             (ledger := ledger.copy()).close()
+            market = replace(market, last_closes=ledger.last_closes, _known={})
         if id not in ledger.last_closes:
             raise BadInput(f"{id} has not launched; ask after its first close")
         now = ledger.value_now(index, market)
@@ -84,7 +85,7 @@ class IndexView(IndexValue):
 
     @cached_property
     def analytics(self) -> IndexAnalytics:
-        if self.held.analytics_input is None:
+        if self.held.analysed is None:
             raise BadInput(f"{self.index.id} holds no bonds, so it has no attribution; its move explains its return")
         return analyse([self.held])[0].message
 

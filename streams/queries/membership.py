@@ -9,7 +9,7 @@ from parline.streams.queries.index_view import IndexView
 
 def explain_membership(ledger: Ledger, market: Market, index: str, id: str) -> Membership:
     active, id = market.published(index), market.facts.current(id)
-    if not ledger.has_quoted(id) and not any(market.facts.all_about(id)):
+    if not (ledger.has_quoted(id) or any(market.facts.all_about(id)) or id in market.day.indexes):
         raise BadInput(f"nothing is known of {shown(id)} on {market.date}; check the id")
     if by_rules := ledger.kinds.of(active.definition).explain(active, market, id):
         return by_rules

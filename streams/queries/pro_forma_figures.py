@@ -7,7 +7,7 @@ from parline.calculators.analytics.figures import FIGURES, KEY_RATE_FIGURES
 from parline.schemas.replies import ProFormaFigure
 from parline.streams.analytics.constituents import invested_weights
 from parline.streams.analytics.indexes import analyse
-from parline.streams.book import AnalyticsInput, Ledger
+from parline.streams.book import AnalyticsInput, BlendInput, Ledger
 from parline.streams.queries.index_view import IndexView
 
 _NAMES = [name for name in FIGURES if name not in KEY_RATE_FIGURES]
@@ -42,6 +42,6 @@ class ProFormaFigures:
             self._measured[rebalance] = {message.index: message.figures for message in messages}
         return self._measured[rebalance]
 
-    def _inputs(self, rebalance: date | None) -> Iterable[AnalyticsInput]:
+    def _inputs(self, rebalance: date | None) -> Iterable[AnalyticsInput | BlendInput]:
         ledger = self._ledger
         return ledger.pro_forma_analytics(rebalance, self._only) if rebalance else ledger.analytics_inputs(self._only)

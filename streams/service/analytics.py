@@ -7,7 +7,7 @@ from datetime import date
 
 from parline.streams.analytics.indexes import analyse
 from parline.streams.backends.ports import Outgoing, ViewFields
-from parline.streams.book import AnalyticsInput, Book, Constituents
+from parline.streams.book import AnalyticsInput, BlendInput, Book, Constituents
 
 log = logging.getLogger(__name__)
 
@@ -25,7 +25,7 @@ class AnalyticsTask:
         holds = self._book.operator_queue.holds
         for close in closes:
             latest, held_from = self._latest.get(close.index, date.min), holds.get(close.index, date.max)
-            if close.analytics_input and latest <= close.date < held_from:
+            if close.analysed and latest <= close.date < held_from:
                 self._closes[close.index], self._latest[close.index] = close, close.date
 
     async def analyse(self) -> AsyncIterator[None]:
@@ -40,7 +40,7 @@ class AnalyticsTask:
         await self._publish(list(changed.values()), self._view)
 
 
-def _messages(inputs: list[Constituents | AnalyticsInput]) -> dict[str, Outgoing]:
+def _messages(inputs: list[Constituents | AnalyticsInput | BlendInput]) -> dict[str, Outgoing]:
     try:
         messages = [analysis.message for analysis in analyse(inputs)]
     except Exception:  # Levels matter more than analytics do.

@@ -5,8 +5,8 @@ import re
 from support.engine import ROOT
 
 _ASKING = re.compile(
-    r"\b(Bond|Cash|Etf|Portfolio)Definition\b|\b(Bond|Cash|Fund|Portfolio)Indexes\b"
-    r"|\bkinds\.(bonds|cash|funds|portfolios)\b"
+    r"\b(Bond|Cash|Etf|Portfolio|Blend)Definition\b|\b(Bond|Cash|Fund|Portfolio|Blend)Indexes\b"
+    r"|\bkinds\.(bonds|cash|funds|portfolios|blends|mixes)\b"
 )
 
 

@@ -59,6 +59,8 @@ def names_in(kinds):
             found[path].add(kind.tag)
         if isinstance(kind, inspect.LiteralType):
             found[path].update(map(str, kind.values))
+        if examples := (getattr(kind, "extra_json_schema", None) or {}).get("examples"):  # Words that text may hold.
+            found[path].update(examples)
         by_place = isinstance(kind, inspect.NamedTupleType) or getattr(kind, "array_like", False)
         for place, one in enumerate(getattr(kind, "fields", ())):
             found[_own_path(path, kind)].add(f"{place}={one.encode_name}" if by_place else one.encode_name)

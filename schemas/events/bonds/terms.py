@@ -11,6 +11,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.fields import (
     SUPRANATIONAL,
+    Agency,
     Amount,
     Country,
     Currency,
@@ -171,7 +172,7 @@ class Bond(ReferenceEvent, frozen=True, kw_only=True, tag="bond"):
 class Rating(ReferenceEvent, frozen=True, kw_only=True, tag="rating"):
     """One agency's rating of a bond or of an issuer."""
 
-    agency: Literal["sp", "moodys", "fitch"]
+    agency: Agency
     rating: Text
 
     @property
@@ -179,4 +180,5 @@ class Rating(ReferenceEvent, frozen=True, kw_only=True, tag="rating"):
         return self.agency
 
     def check(self) -> None:
+        ratings.check_agency(self.agency)
         ratings.score(self.rating)

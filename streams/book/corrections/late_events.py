@@ -5,7 +5,17 @@ from datetime import date
 import numpy as np
 
 from parline.calculators.analytics.curves import FRESH_DAYS
-from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Curve, Fund, Rating, Sanction
+from parline.schemas.events import (
+    AnyReferenceEvent,
+    Attribute,
+    Bond,
+    CorporateAction,
+    Curve,
+    Fund,
+    Rating,
+    Sanction,
+    TargetWeight,
+)
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import AnyFact
 from parline.streams.book.market.names import linked_ids
@@ -46,7 +56,7 @@ def _counts_at_once(fact: AnyFact | None) -> tuple[tuple[str, ...], str | None]:
 def _may_change(event: AnyReferenceEvent, since: date, ledger: Ledger) -> bool:
     rebalanced, today = ledger.members_changed >= since, ledger.date
     match event:
-        case Rating() | Bond() | Fund():
+        case Rating() | Bond() | Fund() | Attribute() | TargetWeight():
             return rebalanced
         case CorporateAction(action="rename", into=str(into)):  # It joins the ids as soon as it is known.
             is_in_use = event.effective < today or ledger.has_quoted(into) or any(ledger.facts.all_about(into))

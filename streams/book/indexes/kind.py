@@ -24,6 +24,7 @@ from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Facts, Market, Prices, Problem
 
 if TYPE_CHECKING:
+    from parline.streams.book.indexes.blends.analytics_input import BlendInput
     from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
     from parline.streams.book.indexes.portfolios.account import Account
 
@@ -69,6 +70,16 @@ class Picked(Collection[str]):
         return id in list(self)
 
 
+class Blended(NamedTuple):
+    """A component of a blend. Each of the blend's series is the sum of its components' units times their levels."""
+
+    component: str
+    weight: float
+    series: list[Series]  # The component's own that counts in each of the blend's, as with the next two.
+    units: list[float]
+    levels: list[float] | None  # Given if it will not close again before the blend does.
+
+
 @dataclass(frozen=True)
 class Valuation:
     """An index's holdings, ready for the close of one day."""
@@ -101,6 +112,15 @@ class Valuation:
     def levels(self, base: Base, hedge: Hedge, series: list[Series], spot: Dollars) -> list[float]:
         formula = Formula.of(self.exposure, np.arange(len(self.slots)), base, hedge, series)
         return list(formula.levels(self.prices.bid, spot).tolist())
+
+    def blended(self, base: Base, series: list[Series]) -> list[Blended]:
+        """Its components, if it is made of other indexes' levels."""
+        return []
+
+    def fresh(self, index: ActiveIndex) -> float:
+        """The share of its weight that has been priced since the business day before."""
+        weight = self.gross_weights
+        return round(float(weight.compress(~self.is_stale(index)).sum()), 12) if len(weight) else 1.0
 
     def rates(self, spot: Dollars, into: str) -> Floats:
         """What a unit of each holding's currency is worth in another."""
@@ -205,7 +225,7 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         return ()
 
     def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date | None, Instant | None]:
-        """The coming rebalance and its lock-out, for an index that has one every month."""
+        """The coming rebalance and its lock-out, for an index that has them at month-ends."""
         return None, None
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterable[ProForma]:
@@ -232,8 +252,16 @@ class IndexKind(Struct, Generic[R], forbid_unknown_fields=True):
         """Each index, missing figure and instrument that would be left out for want of it at a launch on `day`."""
         return ()
 
-    def analytics_input(self, index: ActiveIndex, base: Base, market: Market, day: date) -> "AnalyticsInput | None":
+    def analytics_input(
+        self, index: ActiveIndex, base: Base, market: Market, day: date
+    ) -> "AnalyticsInput | BlendInput | None":
         return None
+
+    def analysed(
+        self, index: ActiveIndex, base: Base, market: Market, day: date
+    ) -> "AnalyticsInput | BlendInput | None":
+        """The market keeps it, as by a blend's turn in a close its components may hold the next month's bonds."""
+        return market.once(("analysed", index.id, day), lambda: self.analytics_input(index, base, market, day))
 
     def account(self, index: ActiveIndex, market: Market, day: date) -> "Account | None":
         """The positions and cash that it will have at the close of `day`, if its holdings come as events."""

@@ -6,9 +6,12 @@ from typing import Any
 from msgspec import Struct, field
 
 from parline.schemas.definitions import Definition
+from parline.schemas.definitions.blends import BlendDefinition
 from parline.schemas.definitions.bonds import BondDefinition, CashDefinition
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.definitions.portfolios import PortfolioDefinition
+from parline.streams.book.indexes.blends.kind import BlendIndexes
+from parline.streams.book.indexes.blends.mix import Mix
 from parline.streams.book.indexes.bonds.kind import BondIndexes
 from parline.streams.book.indexes.cash import CashIndexes
 from parline.streams.book.indexes.funds.kind import FundIndexes
@@ -22,9 +25,19 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
     cash: CashIndexes = field(default_factory=CashIndexes)
     funds: FundIndexes = field(default_factory=FundIndexes)
     portfolios: PortfolioIndexes = field(default_factory=PortfolioIndexes)
+    mixes: dict[str, Mix] = {}  # By blend.
+
+    @property
+    def blends(self) -> BlendIndexes:
+        return BlendIndexes(self.mixes, self.of)
+
+    @property
+    def blended(self) -> dict[str, list[str]]:
+        """The components that each blend holds, which its definition may no longer name."""
+        return {id: mix.ids for id, mix in self.mixes.items()}
 
     def __iter__(self) -> Iterator[IndexKind[Any]]:
-        return iter((self.bonds, self.cash, self.funds, self.portfolios))
+        return iter((self.bonds, self.cash, self.funds, self.portfolios, self.blends))
 
     def weights_of(self, id: str, market: Market) -> dict[str, float]:
         """An instrument's weight in each published index that holds it."""
@@ -41,3 +54,5 @@ class IndexKinds(Struct, forbid_unknown_fields=True):
                 return self.funds
             case PortfolioDefinition():
                 return self.portfolios
+            case BlendDefinition():
+                return self.blends

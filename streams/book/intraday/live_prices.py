@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from parline.calculators.arrays import Floats, Ints, Mask
+from parline.calculators.screening import TOLERANCE
 from parline.schemas.quotes import Rows
 from parline.schemas.timestamps import MIN_INSTANT
 from parline.streams.book.intraday.plan import Layout, PriceTable
@@ -40,6 +41,8 @@ class LivePrices:
         latest = table.price, table.ts, table.held_ts, table.revised_ts, self.touched
         if count := self._apply_ticks(*ticks, *latest, unsettled):
             self._held = None
+        if len(table.mid):
+            self._write_mids(rows[slots >= 0], table.current[slots[slots >= 0]])
         return unsettled[:count]
 
     def read(self) -> Vector:
@@ -79,5 +82,14 @@ class LivePrices:
             if block.fresh_after is not None:
                 news = np.maximum(table.ts[best], table.chosen_ts[columns]) > block.fresh_after
                 best, columns = best[news], columns[news]
-            self.moved[columns] |= table.chosen_price[columns] != table.price[best]
-            table.chosen_price[columns], table.chosen_ts[columns] = table.price[best], table.ts[best]
+            prices = (table.mid if block.mid else table.price)[best]
+            self.moved[columns] |= table.chosen_price[columns] != prices
+            table.chosen_price[columns], table.chosen_ts[columns] = prices, table.ts[best]
+
+    def _write_mids(self, rows: Rows, slots: Ints) -> None:
+        """Of the ticks that the kernel has just made the latest of their slots."""
+        table, bid, ask = self.table, rows["price"], rows["ask"]
+        latest = (table.ts[slots] == rows["ts"]) & (table.price[slots] == bid)
+        has_ask = np.abs(ask / bid - 1) <= self.layout.ask_within + TOLERANCE
+        has_ask &= ~np.isin(table.instrument[slots], list(self.layout.pairs))
+        table.mid[slots[latest]] = np.where(has_ask, (bid + ask) / 2, bid)[latest]

@@ -4,7 +4,7 @@ import datetime as dt
 from typing import Any, NamedTuple
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, field
 from msgspec.structs import astuple, replace
 from numpy.typing import NDArray
 
@@ -50,6 +50,7 @@ class Block(NamedTuple):
 
     sources: Sources | None
     fresh_after: Instant | None  # Until a source that counts has quoted since, a column keeps what the last close used.
+    mid: bool = False
 
 
 class StandIn(NamedTuple):
@@ -72,6 +73,7 @@ class Layout(Struct, frozen=True, eq=False, forbid_unknown_fields=True):
     pairs: dict[int, str]  # The currency pairs, by instrument.
     funds: list[int]  # The instruments that ETF indexes hold.
     stand_ins: list[StandIn]
+    ask_within: float = 0.3  # An ask that is further from its bid, as a fraction of that, is not used.
 
     @property
     def width(self) -> int:
@@ -92,6 +94,8 @@ class PriceTable(Struct, forbid_unknown_fields=True):
     chosen_price: Floats
     chosen_ts: Ints
     chosen_held: Mask
+    # By slot, the mid of the latest quote that counts. It is empty unless a block takes mid prices.
+    mid: Floats = field(default_factory=lambda: np.empty(0))
 
     def copy(self) -> "PriceTable":
         return PriceTable(*(column.copy() for column in astuple(self)))

@@ -1,42 +1,31 @@
 """Making the pricing plan from the ledger. It is built afresh whenever anything but a tick changes a value."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
 from itertools import chain
 from math import nan
-from typing import NamedTuple
 
 import numpy as np
 
-from parline.calculators.arrays import Floats, Ints
+from parline.calculators.arrays import Floats
 from parline.calculators.levels import Formula, Leg, Series
 from parline.calculators.market_values import with_totals
 from parline.schemas.messages import BondReturn, Suspicion
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import MAX_INSTANT, MIN_INSTANT, ONE_DAY, Instant, moment
-from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.intraday.bond_returns import BondReturns
+from parline.streams.book.intraday.formulas import Placed, live_formula
 from parline.streams.book.intraday.high_low import HighLow
 from parline.streams.book.intraday.plan import Block, ClosedFigures, IndexPlan, Layout, Plan, StandIn, Standing
 from parline.streams.book.intraday.screened_prices import ScreenedPrices
 from parline.streams.book.ledger import IndexValue, Ledger, price_exceptions
-from parline.streams.book.ledger.closing import LastClose, converted, divisor
-from parline.streams.book.market import ActiveIndex, Market, Problem
+from parline.streams.book.ledger.closing import divisor
+from parline.streams.book.market import ActiveIndex, LastClose, Market, Problem
 from parline.streams.book.market.close_schedule import PricingPoint
 from parline.streams.book.market.screening import PriceException, tolerance_for
 
 _DAYS_AROUND = range(-1, 8)  # A plan's day begins on the date before, and the plan may outlive a book that is down.
-
-
-class _Placed(NamedTuple):
-    value: IndexValue
-    columns: Ints  # Where each holding is in the price vector.
-    rates: int  # The block of its own schedule.
-
-    @property
-    def valuation(self) -> Valuation:
-        return self.value.valuation
 
 
 class Planner:
@@ -82,7 +71,7 @@ class Planner:
 
     def ranked_exceptions(self) -> list[Suspicion]:
         if self._ranked[0] != (exceptions := self.prices.exceptions):
-            valuations = [(one.value.index, one.valuation) for one in self._published]
+            valuations = [(one.value.index, one.valuation) for one in self._placed if one.value.index.is_watched]
             self._ranked = dict(exceptions), price_exceptions.rank(chain(*exceptions.values()), valuations)
         return self._ranked[1]
 
@@ -95,21 +84,22 @@ class Planner:
         ledger = self._ledger
         waiting = (index for index in ledger.day.indexes.values() if index.id not in ledger.last_closes)
         unlaunched = [index for index in waiting if index.published and index.schedule.start < ledger.date]
-        return [*(_index_plan(one, ledger) for one in self._published), *map(_without_a_level, unlaunched)]
+        by_id = {one.value.index.id: one for one in self._placed}
+        return [*(_index_plan(one, by_id, ledger) for one in self._published), *map(_without_a_level, unlaunched)]
 
     @cached_property
     def _bonds(self) -> BondReturns:
         return BondReturns([(one.value.index, one.valuation, one.columns) for one in self._placed])
 
 
-def _place(value: IndexValue, market: Market, points: list[PricingPoint | None]) -> _Placed:
+def _place(value: IndexValue, market: Market, points: list[PricingPoint | None]) -> Placed:
     blocks = [points.index(market.live_point(schedule)) for schedule in value.index.schedules]
     valuation, width = value.valuation, market.screened.width
     # An id with no slot gets the blank at the end of its block.
-    return _Placed(value, valuation.slots % width + width * np.array(blocks)[valuation.priced_by], blocks[0])
+    return Placed(value, valuation.slots % width + width * np.array(blocks)[valuation.priced_by], blocks[0])
 
 
-def _layout(market: Market, points: list[PricingPoint | None], placed: list[_Placed]) -> Layout:
+def _layout(market: Market, points: list[PricingPoint | None], placed: list[Placed]) -> Layout:
     config, index, width = market.config, market.screened.index, market.screened.width
     funds = sorted({slot for one in placed if one.valuation.from_open for slot in one.valuation.slots.tolist()} - {-1})
     holds: Floats = np.full(width - 1, config.tolerances["bond"].hold)
@@ -118,38 +108,37 @@ def _layout(market: Market, points: list[PricingPoint | None], placed: list[_Pla
     direct = index.plain and points == [None]
     stale_by = MIN_INSTANT if direct else config.cutoff.of(market.day.close_before_last)
     stand_ins = list({one.column: one for index in placed for one in _stand_ins(index)}.values())
-    blocks = list(map(_block, points))
-    return Layout(market.date, config.cutoff, holds, blocks, direct, stale_by, dict(index.pairs), funds, stand_ins)
+    parts = list(map(_block, points)), direct, stale_by, dict(index.pairs), funds, stand_ins
+    return Layout(market.date, config.cutoff, holds, *parts, config.tolerances["bond"].hold)
 
 
 def _block(point: PricingPoint | None) -> Block:
     if point is None or point.schedule is None:
-        return Block(None, None)
-    return Block(point.schedule.sources, point.schedule.fresh_after(point.day))
+        return Block(None, None, bool(point and point.mid))
+    return Block(point.schedule.sources, point.schedule.fresh_after(point.day), point.mid)
 
 
-def _stand_ins(placed: _Placed) -> Iterator[StandIn]:
+def _stand_ins(placed: Placed) -> Iterator[StandIn]:
     for id, until in placed.valuation.ignore_before.items():
         place = placed.valuation.ids.index(id)
         yield StandIn(int(placed.columns[place]), float(placed.valuation.prices.bid[place]), until)
 
 
-def _index_plan(placed: _Placed, ledger: Ledger) -> IndexPlan:
+def _index_plan(placed: Placed, by_id: Mapping[str, Placed], ledger: Ledger) -> IndexPlan:
     index, valuation, last = placed.value.index, placed.valuation, placed.value.last
-    exposure, quoted = valuation.exposure, valuation.exposure.growth.slope != 0
-    shown = [one for one in index.series if last.base.shows(one)]
+    exposure, shown = valuation.exposure, [one for one in index.series if last.base.shows(one)]
     days: Iterator[date] = (ledger.date + ahead * ONE_DAY for ahead in _DAYS_AROUND)
-    formula = Formula.of(exposure, placed.columns, last.base, index.definition.hedge, shown)
+    formula, rates, columns, weights, unquoted = live_formula(index.id, shown, by_id)
     return IndexPlan(
         id=index.id,
         formula=with_totals(formula, valuation.amounts, exposure, placed.columns) if valuation.amounts else formula,
         rates=placed.rates,
         previous_closes=[float(last.levels.get(str(one), nan)) for one in shown],
         divisors=[None if (found := divisor(valuation, index, one)) is None else float(found) for one in shown],
-        converted=[sorted(converted(valuation, one)) for one in shown],
-        columns=placed.columns[quoted],
-        weights=valuation.gross_weights[quoted],
-        unquoted=round(float(valuation.gross_weights[~quoted].sum()), 12),
+        converted=list(map(sorted, rates)),
+        columns=columns,
+        weights=weights,
+        unquoted=round(unquoted, 12),
         since=ledger.config.cutoff.of(last.closed),
         stale_below=index.definition.stale_below,
         trading_days=[day for day in days if day >= exposure.day and index.schedule.calendar.is_open(day)],

@@ -9,7 +9,7 @@ from parline.streams.book.intraday.live_prices import LivePrices
 from parline.streams.book.intraday.plan import Layout, PriceTable
 from parline.streams.book.market import Market, Tape
 from parline.streams.book.market.close_schedule import PricingPoint
-from parline.streams.book.market.prices import live_prices
+from parline.streams.book.market.prices import live_prices, mids_by_slot
 from parline.streams.book.market.screening import PriceException, Screened
 from parline.streams.book.market.tape_index import TapeIndex
 
@@ -24,6 +24,8 @@ class ScreenedPrices(LivePrices):
         by_column = (column[:0] if layout.direct else column for column in chosen)
         by_slot = *_by_slot(quotes), _last_revisions(market.tape, self.index, quotes.width)
         table = PriceTable(self.index.instrument, self.index.current, self.index.source, *by_slot, *by_column)
+        if any(block.mid for block in layout.blocks):
+            table.mid = mids_by_slot(quotes)
         super().__init__(layout, table, self.index)
         self._make_room()
         self.moved |= ~np.isnan(self.read().price)
@@ -53,6 +55,7 @@ class ScreenedPrices(LivePrices):
         table.instrument, table.current, table.source = index.instrument, index.current, index.source
         if more := len(index.instrument) + 1 - len(table.price):
             table.price = np.append(table.price, np.full(more, np.nan))
+            table.mid = np.append(table.mid, np.full(more if len(table.mid) else 0, np.nan))
             times = table.ts, table.held_ts, table.revised_ts
             table.ts, table.held_ts, table.revised_ts = (np.append(one, np.full(more, MIN_INSTANT)) for one in times)
             self.touched = np.append(self.touched, np.zeros(more, np.bool_))
@@ -67,6 +70,8 @@ class ScreenedPrices(LivePrices):
         quotes, slots = self._market.screen(instruments), self.index.slots_of(instruments)
         before = table.ts[slots]
         table.price[slots], table.ts[slots], table.held_ts[slots] = (column[slots] for column in _by_slot(quotes))
+        if len(table.mid):
+            table.mid[slots] = mids_by_slot(quotes)[slots]
         self.touched[slots], self.unseen_changes = True, self.unseen_changes + 1
         self._limits[instruments] = self._market.config.tightest_tolerance
         self._watch(table.instrument[slots[table.held_ts[slots] > table.ts[slots]]])

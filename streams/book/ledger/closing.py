@@ -9,33 +9,21 @@ from math import isfinite, isnan
 from typing import Any
 
 import numpy as np
-from msgspec import Struct, msgpack
+from msgspec import msgpack
 from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
-from parline.calculators.levels import Base, Dollars, Series, rebase
+from parline.calculators.levels import Base, Dollars, Series, all_series, rebase, with_series
 from parline.calculators.market_values import totals
 from parline.schemas.messages import Close, Member, rounded
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes import openings
+from parline.streams.book.indexes.blends.analytics_input import BlendInput
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput, FactsView
 from parline.streams.book.indexes.kind import IndexKind, LazyColumns, R, Roll, Valuation
 from parline.streams.book.ledger.peaks import NO_PEAKS, FindPeaks, Peaks, high_low
 from parline.streams.book.ledger.plausibility import members
-from parline.streams.book.market import ActiveIndex, Market, Problem
-
-
-class LastClose(Struct, frozen=True, forbid_unknown_fields=True):
-    """An index at its last close."""
-
-    closed: dt.date
-    levels: dict[str, float]  # By series.
-    base: Base
-    month_problems: list[Problem] = []  # Those of its last rebalance, which last until the next.
-    # What its levels show until the next day opens: the closes as they were published, and the levels before them.
-    closes: list[Close] = []
-    previous: dict[str, float] = {}
-    excess_base: float | None = None  # Its excess-return level at the last month-end. None until that has started.
+from parline.streams.book.market import ActiveIndex, LastClose, Market, Problem
 
 
 @dataclass(frozen=True)
@@ -44,13 +32,18 @@ class Constituents:
     index: str
     holdings: Collection[str]
     columns: Mapping[str, Floats]
-    analytics_input: AnalyticsInput | None
+    analysed: AnalyticsInput | BlendInput | None
     valuation: Valuation
     known: FactsView
 
     @classmethod
     def of(
-        cls, index: ActiveIndex, valuation: Valuation, base: Base, market: Market, analytics: AnalyticsInput | None
+        cls,
+        index: ActiveIndex,
+        valuation: Valuation,
+        base: Base,
+        market: Market,
+        analytics: AnalyticsInput | BlendInput | None,
     ) -> "Constituents":
         columns = LazyColumns(partial(_columns, index, valuation, market.spot(index), base.spot))
         day, known = valuation.exposure.day, FactsView.of(market)
@@ -59,6 +52,11 @@ class Constituents:
     @property
     def ids(self) -> list[str]:
         return list(self.holdings)
+
+    @property
+    def analytics_input(self) -> AnalyticsInput | None:
+        """Given if its own holdings are bonds."""
+        return self.analysed if isinstance(self.analysed, AnalyticsInput) else None
 
 
 @dataclass(frozen=True)
@@ -82,10 +80,11 @@ def close_index(
     peaks_of: FindPeaks,
 ) -> IndexClose:
     """Value the holdings and then roll them. A launch has nothing to value until it has taken up its first."""
-    today, rates, series = market.date, market.fixings(index), index.series
+    today, rates, series = market.date, market.fixings(index), index.every_series
     if last:
+        last = _blended_at_once(last, index, market)
         valuation = kind.value(index, last.base, market, today)
-        analytics = kind.analytics_input(index, last.base, market, today)
+        analytics = kind.analysed(index, last.base, market, today)
         figures = valuation.levels(last.base, index.definition.hedge, series, rates.spot)
         levels = {str(one): level for one, level in zip(series, figures, strict=True) if str(one) in last.levels}
         roll, base, month_problems = kind.roll(index, valuation, market, rebalanced), last.base, last.month_problems
@@ -94,19 +93,18 @@ def close_index(
         if roll.weights is None:
             return IndexClose(roll, None, [*roll.problems, *members.unheard_source(index, market)])
     if roll.weights is not None:
-        base = rebase(today, levels, roll.weights, index.currencies, rates.spot, rates.forward)
+        base = rebase(
+            today, levels, roll.weights, index.every_currency, rates.spot, rates.forward, index.definition.first_level
+        )
         levels, month_problems = base.levels, [*roll.problems, *members.old_forwards(index, base, market)]
     if new := sorted((rates.spot.keys() - base.spot.keys()).intersection(roll.may_need)):
         base = replace(base, spot=base.spot | {code: rates.spot[code] for code in new})
     if not last:
         valuation = kind.value(index, base, market, today)
-        analytics = kind.analytics_input(index, base, market, today)
+        analytics = kind.analysed(index, base, market, today)
 
-    shown = [one for one in series if base.shows(one) or (last and last.base.shows(one))]
-    weight, prices = valuation.gross_weights, valuation.prices
-    stale = valuation.is_stale(index)
-    fresh = round(float(weight.compress(~stale).sum()), 12) if len(weight) else 1.0
-    is_held = bool(np.count_nonzero(prices.held))
+    shown = [one for one in index.series if base.shows(one) or (last and last.base.shows(one))]
+    fresh, is_held = valuation.fresh(index), bool(np.count_nonzero(valuation.prices.held))
     peaks = (peaks_of(index, valuation) if last else NO_PEAKS) if valuation.has_high_low and index.published else None
     beside = _totals(valuation, shown, rates.spot)
     if peaks:
@@ -131,6 +129,7 @@ def close_index(
         *month_problems,
         *roll.problems,
         *members.quiet_members(index, valuation, market),
+        *members.without_an_ask(index, valuation),
         *members.sources_apart(index, valuation, market),
         *members.unheard_source(index, market),
     ]
@@ -152,6 +151,16 @@ def converted(valuation: Valuation, series: Series) -> set[str]:
 def divisor(valuation: Valuation, index: ActiveIndex, series: Series) -> float | None:
     found = valuation.divisors.get(series.variant) if series.currency == index.definition.currency else None
     return None if found is None or isnan(found) else found
+
+
+def _blended_at_once(last: LastClose, index: ActiveIndex, market: Market) -> LastClose:
+    """A series that only a blend needs does not wait for a month-end to start, as only its changes matter."""
+    others = all_series(code for code in index.blended_in if code not in index.currencies)
+    if not (new := [one for one in others if str(one) not in last.levels]):
+        return last
+    rates = market.fixings(index)
+    base = with_series(last.base, new, rates.spot, rates.forward)
+    return replace(last, base=base, levels=base.levels | last.levels)
 
 
 def _columns(index: ActiveIndex, valuation: Valuation, spot: Dollars, opening: Dollars) -> dict[str, Any]:

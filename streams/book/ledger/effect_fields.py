@@ -12,6 +12,7 @@ from parline.streams.book.market import AnyFact, Market
 
 _TERMS = (
     "effective", "price", "amount", "cash", "ratio", "into", "special", "component", "agency", "rating", "measure",
+    "name", "value",
 )  # fmt: skip
 
 
@@ -33,7 +34,7 @@ def _terms(cause: AnyFact) -> Figures:
     return {
         name: value.isoformat() if isinstance(value, date) else value
         for name, value in stated.items()
-        if value is not None and value is not False
+        if value is not None and (value is not False or name == "value")
     }
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from parline.calculators.levels import BASE_LEVEL, Series
+from parline.calculators.levels import Series
 from parline.schemas.messages import Close, rounded
 from parline.streams.book.indexes.bonds.excess import ExcessReturn, excess_returns
 from parline.streams.book.indexes.openings import opening_level
-from parline.streams.book.ledger.closing import IndexClose, LastClose
-from parline.streams.book.market import Market, Problem
+from parline.streams.book.ledger.closing import IndexClose
+from parline.streams.book.market import LastClose, Market, Problem
 
 
 class ExcessClose(NamedTuple):
@@ -35,19 +35,20 @@ def _chained(parent: str, closed: IndexClose, excess: ExcessReturn, market: Mark
     index, last, valuation, problems = market.day.indexes[parent], closed.last_close, closed.valuation, excess.problems
     assert last and valuation
     id, currency, base = str(index.definition.excess_id), index.definition.currency, last.excess_base
+    first = index.definition.first_level
     if not closed.is_launch:
-        level = (BASE_LEVEL if base is None else base) * (1 + excess.value)
+        level = (first if base is None else base) * (1 + excess.value)
     elif (given := opening_level(id, Series("total", currency), market)) is not None:
         level = given
     else:
-        level = nan if isnan(excess.value) else BASE_LEVEL
+        level = nan if isnan(excess.value) else first
     if base is not None and isnan(base) and not isnan(excess.value):
         message = f"{id} has no level: an earlier month-end's could not be calculated"
         action = "Send what that close lacked, stamped with the day that it was for, and the closes follow."
         problems = [*problems, Problem("broken_chain", id, message, action)]
-    if base is not None or isfinite(level):  # Until it has had a level, each month is tried from 100.
+    if base is not None or isfinite(level):  # Until it has had a level, each month is tried from its base value.
         is_month_end = last.base.day == market.date
-        last = replace(last, excess_base=level if is_month_end else BASE_LEVEL if base is None else base)
+        last = replace(last, excess_base=level if is_month_end else first if base is None else base)
     if not isfinite(level):
         return ExcessClose(parent, last, [], problems)
     weight, held = valuation.exposure.weight, bool(valuation.prices.held.any())

@@ -20,20 +20,33 @@ from parline.schemas.events import ControlEvent, CorporateAction
 from parline.schemas.messages import Close, Effect, ProForma, Rebalance
 from parline.schemas.quotes import Quotes, Rows
 from parline.schemas.timestamps import FIRST_DAY, ONE_DAY, Instant
+from parline.streams.book.indexes.blends.analytics_input import BlendInput
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.ledger import closing_effects, identity, price_exceptions
-from parline.streams.book.ledger.closing import Constituents, IndexClose, LastClose, close_index, digest
+from parline.streams.book.ledger.closing import Constituents, IndexClose, close_index, digest
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effect_fields import with_facts
 from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.ledger.excess_levels import close_excess
 from parline.streams.book.ledger.peaks import FindPeaks, Peaks
 from parline.streams.book.ledger.plausibility.doubts import Doubts
+from parline.streams.book.ledger.plausibility.facts import unread_agencies
 from parline.streams.book.ledger.plausibility.quotes import odd_asks
 from parline.streams.book.ledger.reporter import Reporter
-from parline.streams.book.market import Action, ActiveIndex, AnyFact, Day, Facts, Market, Problem, ReceivedEvent, Tape
+from parline.streams.book.market import (
+    Action,
+    ActiveIndex,
+    AnyFact,
+    Day,
+    Facts,
+    LastClose,
+    Market,
+    Problem,
+    ReceivedEvent,
+    Tape,
+)
 from parline.streams.book.market.active_indexes import calendars, in_force, indexes_on
 from parline.streams.book.market.carry import carry
 from parline.streams.book.market.names import linked_ids
@@ -87,7 +100,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     @cached_property
     def day(self) -> Day:
-        return Day(self.date, self._calendars, indexes_on(self.config, self.facts, self._calendars, self.date))
+        return Day(self.date, self._calendars, self._indexes_on(self.date))
 
     @cached_property
     def _calendars(self) -> Calendars:
@@ -103,7 +116,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         return min(self.config.cutoff.local(self.date), self.cutoff)
 
     def market(self, *, closing: bool = False) -> Market:
-        return Market(self.config, self.day, self.facts, self.tape, closing)
+        return Market(self.config, self.day, self.facts, self.tape, closing, self.last_closes)
 
     def in_force(self, day: dt.date = dt.date.max) -> dict[str, Index]:
         """Every index that is defined by a day, or by default at all."""
@@ -116,8 +129,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
 
     def is_business_day(self, day: dt.date) -> bool:
         """Whether it is one for every index that is in force by then."""
-        indexes = indexes_on(self.config, self.facts, self._calendars, day)
-        return all(index.schedule.calendar.is_open(day) for index in indexes.values())
+        return all(index.schedule.calendar.is_open(day) for index in self._indexes_on(day).values())
 
     def has_quoted(self, id: str) -> bool:
         """Whether any source has quoted an instrument, under any of its ids."""
@@ -132,7 +144,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
         last, kind = self.last_closes[index.id], self.kinds.of(index.definition)
         return IndexValue(index, last, kind.value(index, last.base, market, self._next_close(index, market)))
 
-    def analytics_inputs(self, only: Collection[str] | None = None) -> list[AnalyticsInput]:
+    def analytics_inputs(self, only: Collection[str] | None = None) -> list[AnalyticsInput | BlendInput]:
         """Each published index that has analytics, at the latest prices and rates."""
         market, found = self.market(), []
         for id, index in self._published(only).items():
@@ -226,20 +238,21 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
                 continue
             kind = self.kinds.of(index.definition)
             closed = close_index(index, kind, self.last_closes.get(id), market, records[type(kind)], peaks_of)
-            self.problems[id] = closed.problems if index.published or not closed.last_close else []
+            self.problems[id] = closed.problems if index.is_watched or not closed.last_close else []
             if closed.roll.record is not None:
                 records[type(kind)][id] = closed.roll.record
             if closed.roll.record is not None or closed.roll.members is not None or id not in self.last_closes:
                 self.members_changed = self.date
             if closed.last_close:
                 self.last_closes[id] = closed.last_close
-            if index.published and closed.valuation and closed.constituents:
+            if index.is_watched and closed.valuation:
+                valuations.append((index, closed.valuation))
+            if index.published and closed.constituents:
                 closes += closed.closes
                 if closed.roll.members is not None:
                     rebalances.append(Rebalance(self.date, id, closed.roll.members))
                     digests[id] = digest(closed.roll.members)
                 constituents.append(closed.constituents)
-                valuations.append((index, closed.valuation))
                 published[id] = closed
         closes += self._close_excess(published, market)
         # With no indexes at all, it is only checking a feed.
@@ -329,8 +342,11 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def _check_close(self, market: Market, valuations: list[tuple[ActiveIndex, Valuation]]) -> None:
         plain = (one for one in market.screened.exceptions if one.held or not one.actions)
         queue = price_exceptions.rank(plain, valuations)
-        self.problems[""] = [*price_exceptions.problems(queue), *odd_asks(market, self.kinds)]
+        self.problems[""] = [*price_exceptions.problems(queue), *odd_asks(market, self.kinds), *unread_agencies(market)]
         Doubts(self.doubts, market, self.kinds).check_close(members_changed=self.members_changed == self.date)
+
+    def _indexes_on(self, day: dt.date) -> dict[str, ActiveIndex]:
+        return indexes_on(self.config, self.facts, self._calendars, day, self.kinds.blended)
 
     def _published(self, only: Collection[str] | None) -> dict[str, ActiveIndex]:
         return {id: one for id, one in self.day.indexes.items() if one.published and (only is None or id in only)}

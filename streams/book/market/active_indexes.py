@@ -1,5 +1,6 @@
 """Which indexes the book calculates: those of its configuration, as operators have since changed them."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -24,6 +25,9 @@ class ActiveIndex:
     published: bool
     # If its components are not all priced alike: each chain of them, and how the members that it holds are priced.
     by_component: tuple[tuple[tuple[str, ...], CloseSchedule], ...] = ()
+    blended_in: tuple[
+        str, ...
+    ] = ()  # The currencies in which blends need its levels, whether or not it publishes them.
 
     @property
     def id(self) -> str:
@@ -34,13 +38,30 @@ class ActiveIndex:
         return [one for one in all_series(self.currencies) if one.variant in self.definition.variants]
 
     @property
+    def every_currency(self) -> tuple[str, ...]:
+        return *self.currencies, *self.blended_in
+
+    @property
+    def every_series(self) -> list[Series]:
+        return all_series(self.every_currency) if self.blended_in else self.series
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether what is wrong with it shows in a published level: its own, or a blend's."""
+        return self.published or bool(self.blended_in)
+
+    @property
     def schedules(self) -> list[CloseSchedule]:
         return [self.schedule, *(schedule for _, schedule in self.by_component)]
 
 
 def calendars(config: BookConfig, facts: Facts) -> Calendars:
+    """A market's holidays are those of the first definition that brought them, as events have since changed them."""
+    defined = sorted(facts.every(Decision), key=lambda fact: (fact.received, fact.digest))
+    indexes = [*config.indexes, *(index for fact in defined for index in fact.event.indexes)]
+    brought = {name: days for index in reversed(indexes) for name, days in given(index.holidays, {}).items()}
     found = {}
-    for name, known in config.holidays.items():
+    for name, known in {**brought, **config.holidays}.items():
         closed = dict.fromkeys(known, True)
         for fact in sorted(facts.about(name, Holiday), key=lambda fact: fact.recency):
             closed[fact.event.date] = fact.event.closed
@@ -48,8 +69,10 @@ def calendars(config: BookConfig, facts: Facts) -> Calendars:
     return found
 
 
-def indexes_on(config: BookConfig, facts: Facts, by_name: Calendars, day: date) -> dict[str, ActiveIndex]:
-    """The indexes in force on a day, each after those that it draws on."""
+def indexes_on(
+    config: BookConfig, facts: Facts, by_name: Calendars, day: date, blended: Mapping[str, Collection[str]]
+) -> dict[str, ActiveIndex]:
+    """The indexes in force on a day, each after those that it draws on. `blended` has what each blend still holds."""
     indexes = in_force(config, facts, day)
     found: dict[str, ActiveIndex] = {}
 
@@ -58,18 +81,23 @@ def indexes_on(config: BookConfig, facts: Facts, by_name: Calendars, day: date) 
             return
         index, start = indexes[id]
         definition = index.on(day)
-        for component in definition.components:
+        for component in (*definition.components, *blended.get(id, ())):
             visit(component, (*path, id))
         calendar = by_name[definition.calendar].amended(definition.add_holidays, definition.remove_holidays)
-        snap, sources = _snap(definition), _sources(definition)
-        schedule = CloseSchedule(calendar, config.cutoff, start, snap, definition.closes_at_month_end, sources)
+        pricing = _snap(definition), definition.closes_at_month_end, _sources(definition), definition.at_mid
+        schedule = CloseSchedule(calendar, config.cutoff, start, *pricing)
         own = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)
-        found[id] = _priced_as_components(own, [found[name] for name in definition.components if name in found])
+        parts = [found[name] for name in definition.components if name in found]
+        found[id] = own if definition.blends else _priced_as_components(own, parts)
 
     for id, (index, _) in indexes.items():
         if index.published:
             visit(id, ())
             found[id] = replace(found[id], published=True)
+    for id in reversed(found):  # A blend's turn comes after that of any blend that holds it.
+        for name in {*found[id].definition.components, *blended.get(id, ())} if found[id].definition.blends else ():
+            needed = dict.fromkeys((*found[name].blended_in, *found[id].every_currency))
+            found[name] = replace(found[name], blended_in=tuple(needed))
     return found
 
 
@@ -83,10 +111,15 @@ def _sources(definition: Definition) -> Sources | None:
 
 
 def _priced_as_components(index: ActiveIndex, components: list[ActiveIndex]) -> ActiveIndex:
-    """A composite that sets no snap, or no sources, takes those of the component that holds each member."""
+    """A composite that sets no snap, sources or price takes those of the component that holds each member."""
     own = index.schedule
+
+    def under(theirs: CloseSchedule) -> CloseSchedule:
+        mid = bool(theirs.mid if own.mid is None else own.mid) or None
+        return replace(own, snap=own.snap or theirs.snap, sources=own.sources or theirs.sources, mid=mid)
+
     chains = [
-        ((one.id, *chain), replace(own, snap=own.snap or theirs.snap, sources=own.sources or theirs.sources))
+        ((one.id, *chain), under(theirs))
         for one in components
         for chain, theirs in one.by_component or [((), one.schedule)]
     ]

@@ -31,6 +31,7 @@ class PricingPoint(NamedTuple):
     day: date
     snap: Instant
     schedule: "CloseSchedule | None" = None  # Given only with a list of sources, so that most indexes share a point.
+    mid: bool = False
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class CloseSchedule:
     snap: Snap | None
     closes_at_month_end: bool
     sources: Sources | None
+    mid: bool | None = None  # Whether it takes mid prices. None if its definition does not say.
 
     def counts(self, source: str | None) -> bool:
         return not self.sources or source in (None, "operator", *self.sources.preferred)
@@ -57,12 +59,12 @@ class CloseSchedule:
     @lru_cache(maxsize=256)  # noqa: B019 - Thousands of indexes have equal schedules, and the cache is small.
     def pricing_point(self, day: date) -> PricingPoint:
         """A month-end at a weekend uses the last business day's prices. One on a holiday uses the day's own."""
-        schedule = self if self.sources else None
+        schedule, mid = self if self.sources else None, bool(self.mid)
         if self.closes(day) and day.weekday() < 5:
-            return PricingPoint(day, self._snap(day) if self.snap else MAX_INSTANT, schedule)
+            return PricingPoint(day, self._snap(day) if self.snap else MAX_INSTANT, schedule, mid)
         rolled = self.calendar.on_or_before(day)
         # A launch on a holiday takes the latest prices that there are, however late in the day.
-        return PricingPoint(rolled, MAX_INSTANT if rolled < self.start else self._snap(rolled), schedule)
+        return PricingPoint(rolled, MAX_INSTANT if rolled < self.start else self._snap(rolled), schedule, mid)
 
     def past_point(self, day: date) -> PricingPoint:
         """The prices of a close that has been made, which later quotes must not displace."""

@@ -9,13 +9,24 @@ from typing import Any, cast
 from msgspec.structs import replace
 
 from parline.calculators.eligibility import is_private, tranche_key
-from parline.schemas.events import Bond, CorporateAction, Decision, Fund, Pool, Rating, ReferenceEvent, Sanction
+from parline.schemas.events import (
+    Attribute,
+    Bond,
+    CorporateAction,
+    Decision,
+    Fund,
+    Pool,
+    Rating,
+    ReferenceEvent,
+    Sanction,
+)
+from parline.schemas.ratings import AGENCIES
 from parline.streams.book.market.dated_actions import DatedActions
 from parline.streams.book.market.fact import Action, Fact
 from parline.streams.book.market.names import Names, linked_ids
 
 Filed = Fact[ReferenceEvent]
-_ABOUT_INSTRUMENTS = (Bond, Rating, Pool, Sanction, CorporateAction, Fund, Decision)
+_ABOUT_INSTRUMENTS = (Bond, Rating, Pool, Sanction, CorporateAction, Fund, Decision, Attribute)
 
 
 class FactIndex:
@@ -28,6 +39,8 @@ class FactIndex:
         self.dated_by_id: dict[str, DatedActions] = defaultdict(DatedActions)
         self.exits: dict[str, dict[str, Action]] = {}  # The delistings and mergers, by id and then by key.
         self.cancelled: dict[str, dict[str, Action]] = {}  # The cancelled actions, by id and then by key.
+        self.other_agencies: dict[str, dict[str, str]] = {}  # The ids that each has rated, by the key of the event.
+        self.attribute_names: dict[str, dict[str, str]] = {}  # The ids that have each attribute, in the same way.
         self.derived: dict[Hashable, Any] = {}  # In order of last use.
         self.former_ids: set[str] = set()  # Those that holdings may still be under.
         self._renamed: dict[str, Filed] = {}  # By key, the facts that are filed under other names than they gave.
@@ -105,6 +118,10 @@ class FactIndex:
             places.append((self.actions, event.action, fact))
             if event.action in ("delisting", "merger"):
                 places.append((self.exits, event.id, fact))
+        elif isinstance(event, Rating) and event.agency not in AGENCIES:
+            places.append((self.other_agencies, event.agency, event.id))
+        elif isinstance(event, Attribute):
+            places.append((self.attribute_names, event.name, event.id))
         return places
 
     def _under_current_names(self, event: ReferenceEvent) -> ReferenceEvent:

@@ -88,6 +88,15 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
     def names(self) -> Names:
         return self._index.names
 
+    @property
+    def other_agencies(self) -> Set[str]:
+        """Those that have rated something, beside the usual three."""
+        return self._index.other_agencies.keys()
+
+    @property
+    def attribute_names(self) -> Set[str]:
+        return self._index.attribute_names.keys()
+
     def current(self, id: str) -> str:
         """The id that an instrument or an issuer goes by today."""
         return self._index.names.current.get(id, id)

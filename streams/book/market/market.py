@@ -1,7 +1,7 @@
 """The world as an index sees it on one day."""
 
 import datetime as dt
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, reduce
 from operator import attrgetter
@@ -14,13 +14,15 @@ from parline.calculators.calendars import Calendars
 from parline.calculators.currencies import dollar_values
 from parline.calculators.dates import months_after
 from parline.schemas.config import BookConfig
+from parline.schemas.definitions import Definition
 from parline.schemas.errors import BadInput
 from parline.schemas.events import Bond, CorporateAction
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant
-from parline.streams.book.market.active_indexes import ActiveIndex
+from parline.streams.book.market.active_indexes import ActiveIndex, in_force
 from parline.streams.book.market.close_schedule import CloseSchedule, PricingPoint
 from parline.streams.book.market.fact import Action
 from parline.streams.book.market.facts import Facts
+from parline.streams.book.market.last_close import LastClose
 from parline.streams.book.market.prices import Prices, closing_prices, live_prices
 from parline.streams.book.market.rates import Fixings, Rates, latest_rates
 from parline.streams.book.market.screening import Screened
@@ -70,6 +72,7 @@ class Market:
     facts: Facts
     tape: Tape
     closing: bool  # Whether prices and rates are a close's, or the latest.
+    last_closes: Mapping[str, LastClose] = field(default_factory=dict)  # A close adds each index's as it is made.
     _known: dict[Hashable, Any] = field(default_factory=dict)
 
     @property
@@ -94,6 +97,10 @@ class Market:
             raise BadInput(f"{id} is not published on {self.date}; `parline status` lists the indexes that are")
         return index
 
+    def definition_on(self, id: str, day: dt.date) -> Definition:
+        """As it will be on a day to come."""
+        return self.once(("in force", day), lambda: in_force(self.config, self.facts, day))[id][0].on(day)
+
     def prices(self, index: ActiveIndex, ids: Sequence[str]) -> Prices:
         return self.prices_by_slot(index.schedule).take(self.slots(ids))
 
@@ -110,8 +117,8 @@ class Market:
         return self.once(("live", point), lambda: live_prices(self.screened, point))
 
     def live_point(self, schedule: CloseSchedule) -> PricingPoint | None:
-        """What decides an index's prices during the day. All the indexes with no list of sources share None."""
-        return schedule.pricing_point(schedule.next_close(self.date)) if schedule.sources else None
+        """What decides an index's prices during the day. Those at the bid and with no list of sources share None."""
+        return schedule.pricing_point(schedule.next_close(self.date)) if schedule.sources or schedule.mid else None
 
     def last_quote(self, id: str) -> tuple[float, Instant] | None:
         """The price and time of an instrument's latest quote that counts. It screens no other instrument."""

@@ -1,6 +1,6 @@
 """Which of the quotes that count an index uses: at a close, and during the day."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from parline.streams.book.market.tape_index import SlotSources
 
 @dataclass(frozen=True)
 class Prices:
-    bid: Floats  # NaN where there is none.
+    bid: Floats  # NaN where there is none. For an index at mid prices, it is the mid.
     ask: Floats  # The bid where there is none, or none that can be believed.
     ts: Ints
     held: Mask  # Whether a quote that would have been used is held.
@@ -36,7 +36,7 @@ def closing_prices(quotes: Screened, point: PricingPoint) -> Prices:
     chosen = chosen_places(quotes, point)
     held = chosen != (chosen if quotes.counts.all() else closing_places(quotes, point, np.ones_like(quotes.counts)))
     overridden = closing_places(quotes, point, quotes.counts & ~quotes.overrides) if quotes.overrides.any() else chosen
-    return prices_at(quotes, chosen, held, overridden)
+    return _on_side(prices_at(quotes, chosen, held, overridden), quotes, point)
 
 
 def live_prices(quotes: Screened, point: PricingPoint | None) -> Prices:
@@ -51,7 +51,16 @@ def live_prices(quotes: Screened, point: PricingPoint | None) -> Prices:
         closing = closing_places(quotes, point._replace(snap=MAX_INSTANT), quotes.counts)
         first_close, _ = point.schedule.first_closes(quotes.rows["ts"], quotes.rows["official"])
         chosen = np.where(first_close[closing] < point.day.toordinal(), closing, chosen)
-    return prices_at(quotes, chosen, is_held, quotes.last(quotes.counts & ~quotes.overrides))
+    return _on_side(prices_at(quotes, chosen, is_held, quotes.last(quotes.counts & ~quotes.overrides)), quotes, point)
+
+
+def mids_by_slot(quotes: Screened) -> Floats:
+    """The mid of each slot's latest quote that counts, whatever its source, with a blank at the end."""
+    latest, instrument = quotes.last(quotes.counts, quotes.slots), np.append(quotes.index.instrument, -1)
+    overridden = quotes.last(quotes.counts & ~quotes.overrides)[instrument[: len(latest)]]
+    prices = prices_at(quotes, latest, np.zeros(len(latest), np.bool_), overridden)
+    is_pair = np.isin(instrument[: len(latest)], list(quotes.index.pairs))
+    return np.where(is_pair, prices.bid, (prices.bid + prices.ask) / 2)
 
 
 def choose_source(
@@ -122,6 +131,15 @@ def prices_at(quotes: Screened, chosen: Ints, held: Mask, overridden: Ints) -> P
     names = np.array(list(map(shown_source, quotes.index.sources.ids)), object)
     source = names[_padded(quotes.sources, 0)[chosen]]
     return Prices(bid, np.where(ask > 0, ask, bid), _padded(quotes.rows["ts"], MIN_INSTANT)[chosen], held, source)
+
+
+def _on_side(prices: Prices, quotes: Screened, point: PricingPoint | None) -> Prices:
+    """A currency pair has its forward in the place of an ask, and so has no mid."""
+    if not (point and point.mid):
+        return prices
+    mid, pairs = (prices.bid + prices.ask) / 2, [slot for slot in quotes.index.pairs if slot < len(prices.bid)]
+    mid[pairs] = prices.bid[pairs]
+    return replace(prices, bid=mid)
 
 
 def _padded(column: NDArray[Any], blank: float) -> NDArray[Any]:

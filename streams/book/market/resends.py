@@ -1,12 +1,12 @@
-"""Terms, ratings and funds' facts that are sent again, unchanged, under a new time, as a daily master sends them."""
+"""Terms, ratings, attributes and funds' facts that are sent again, unchanged, as a daily master sends them."""
 
-from parline.schemas.events import Bond, Fund, Rating
+from parline.schemas.events import Attribute, Bond, Fund, Rating
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
 from parline.schemas.timestamps import Instant
 from parline.streams.book.market.fact import Fact, latest
 from parline.streams.book.market.facts import Facts
 
-Resendable = Bond | Rating | Fund
+Resendable = Bond | Rating | Fund | Attribute
 
 
 def repeated_by(event: Resendable, announced: Instant, facts: Facts) -> Fact[Resendable] | None:

@@ -86,14 +86,25 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
         old = first.setdefault(definition.id, definition)
         if (type(old), old.currency) != (type(definition), definition.currency):
             return f"{definition.id} cannot change its kind or currency; define a new index"
+        if definition.id in ledger.last_closes and (old.first_level, bool(old.at_mid)) != (
+            definition.first_level,
+            bool(definition.at_mid),
+        ):
+            return f"{definition.id} has launched, and cannot change its base_value or price; define a new index"
         draws_on[definition.id].update(definition.components)
     for version in (version for index in indexes for _, version in index.versions):
         if version.excess_id in first:
             return f"{version.excess_id} would be both an index and the excess return of {version.id}"
+    known = {*ledger.day.calendars, *(name for index in decision.indexes for name in index.holidays or ())}
+    for version in (version for index in decision.indexes for _, version in index.versions):
+        if unknown := sorted(version.calendars - known):
+            return f"the holidays of {unknown[0]} are missing; send {version.id} with `parline ops define`"
+        if version.blends and (odd := [id for id in version.components if "price" not in first[id].variants]):
+            return f"{version.id} cannot blend {odd[0]}, which is a portfolio"
     try:
         TopologicalSorter(draws_on).prepare()
     except CycleError as error:
-        return f"{error.args[1][0]} would draw on itself"
+        return f"{error.args[1][0]} would draw on itself: {' draws on '.join(reversed(error.args[1]))}"
     return None
 
 

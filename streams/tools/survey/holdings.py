@@ -14,7 +14,7 @@ from parline.schemas.events import Bond, Rating
 from parline.schemas.files import Events
 from parline.schemas.holdings import Holding, Holdings, Kind
 from parline.schemas.holdings.grades import buckets
-from parline.schemas.ratings import letters, score
+from parline.schemas.ratings import AGENCIES, letters, score
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Cutoff, Instant
 from parline.schemas.vocabulary import US_SECURITIZED
 from parline.streams.analytics.indexes import analyse
@@ -89,4 +89,5 @@ def _ratings(ids: Iterable[str], facts: Facts, until: Instant) -> tuple[int, ...
     """Each agency's latest rating. That of a later id overrides an earlier id's, as a bond's does its issuer's."""
     received = (fact for id in ids for fact in sorted(facts.about(id, Rating), key=lambda fact: fact.recency))
     given = {fact.event.agency: letters(score(fact.event.rating)) for fact in received if fact.announced < until}
+    given = {agency: symbol for agency, symbol in given.items() if agency in AGENCIES}
     return tuple(bucket for symbol in given.values() for bucket in buckets({"sp": symbol})) if given else None

@@ -5,7 +5,7 @@ from datetime import date
 from functools import cached_property
 
 from parline.schemas.definitions.bonds import Eligibility
-from parline.schemas.events import AnyReferenceEvent, Bond, CorporateAction, Rating, Sanction
+from parline.schemas.events import AnyReferenceEvent, Attribute, Bond, CorporateAction, Rating, Sanction
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.tree import IndexTree
 from parline.streams.book.market import Facts, Market
@@ -18,7 +18,7 @@ def concerns_bonds(event: AnyReferenceEvent, facts: Facts) -> bool:
         if event.action == "merger" and facts.bonds_under(event.id):
             return True
         return not event.is_for_funds and event.action != "rename"
-    return isinstance(event, Bond | Rating | Sanction)
+    return isinstance(event, Bond | Rating | Attribute | Sanction)
 
 
 def not_before(event: AnyReferenceEvent) -> date | None:
@@ -73,8 +73,8 @@ class AffectedBonds:
         )
 
     def _reaches(self, id: str) -> bool:
-        """Only a rating, a default, a merger or a sanction can affect a bond that it does not name."""
-        if isinstance(self._event, Rating):
+        """Only a rating, an attribute, a default, a merger or a sanction can affect a bond that it does not name."""
+        if isinstance(self._event, Rating | Attribute):
             return True
         match self._event, self._reference.terms(id):
             case CorporateAction() as action, Bond() as bond:

@@ -11,11 +11,13 @@ from parline.calculators.levels import Base, Dollars
 from parline.calculators.returns import Marks
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions.bonds import BondDefinition
-from parline.schemas.events import Bond, Rating
+from parline.schemas.events import Attribute, Bond, Rating, TargetWeight
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.market import ActiveIndex, AnyFact, Day, Facts, Market, Tape
 from parline.streams.book.market.names import linked_ids
+
+_FOR_REBALANCES = Bond | Rating | Attribute | TargetWeight
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +38,8 @@ class FactsView:
         return Facts({fact.key: fact for fact in self.facts}, date=self.day.date)
 
     def without_terms(self, close: dt.date) -> Facts:
-        """The facts that a close knew, under today's ids. Terms and ratings are left out unless they link ids."""
-        known = (one for one in self.facts if one.first_day <= close and not isinstance(one.event, Bond | Rating))
+        """The facts that a close knew, under today's ids. Those that only a rebalance reads are left out, bar links."""
+        known = (one for one in self.facts if one.first_day <= close and not isinstance(one.event, _FOR_REBALANCES))
         links = (one for one in self.facts if linked_ids(one.event))
         return Facts({fact.key: fact for fact in (*known, *links)}, date=self.day.date)
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from parline.calculators.universe import Universe
+from parline.schemas.events import Pool
 from parline.schemas.timestamps import Instant
-from parline.streams.book.indexes.bonds.portfolio import MonthTerms
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio, SettlementLag
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
 from parline.streams.book.indexes.bonds.valuation import Marked, mark_table
 from parline.streams.book.market import Facts, Market
@@ -28,13 +29,33 @@ class CandidateUniverse:
         return found
 
     @classmethod
-    def of(cls, facts: Facts, day: date, lockout: Instant) -> "CandidateUniverse":
+    def of(cls, facts: Facts, day: date, lockout: Instant, lag: SettlementLag | None) -> "CandidateUniverse":
         """It needs no prices, so one serves every pro forma and then the rebalance, until another event comes."""
 
         def build() -> CandidateUniverse:
             universe = ReferenceData(facts, lockout).universe(day)
-            table = MonthTerms(day, universe.bonds, ReferenceData(facts).reports(universe.bonds, day))
-            table.__dict__.update(ids=universe.ids, terms=universe.terms)  # Fills its cached properties.
-            return cls(f"{day} {lockout}", universe, table)
+            return cls._with_table(
+                f"{day} {lockout}", universe, ReferenceData(facts).reports(universe.bonds, day), day, lag
+            )
 
-        return facts.derived(("candidates", day, lockout), build)
+        return facts.derived(("candidates", day, lockout, lag), build)
+
+    @classmethod
+    def carried(cls, facts: Facts, day: date, held: Portfolio, lag: SettlementLag | None) -> "CandidateUniverse":
+        """The bonds of a portfolio's table, in the same rows and on the same terms, between two rebalances."""
+
+        def build() -> CandidateUniverse:
+            universe = ReferenceData(facts).universe_of(day, held.table.bonds)
+            return cls._with_table(
+                f"{day} from {held.table_key}", universe, held.table.reports | universe.reports, day, lag
+            )
+
+        return facts.derived(("carried", day, held.table_key, lag), build)
+
+    @classmethod
+    def _with_table(
+        cls, key: str, universe: Universe, reports: dict[int, Pool], day: date, lag: SettlementLag | None
+    ) -> "CandidateUniverse":
+        table = MonthTerms(day, universe.bonds, reports, lag)
+        table.__dict__.update(ids=universe.ids, terms=universe.terms)  # Fills its cached properties.
+        return cls(f"{key} {lag}" if lag else key, universe, table)

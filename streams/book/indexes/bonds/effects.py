@@ -1,4 +1,4 @@
-"""What a rating, a new issue, a corporate action or a sanction does to each bond index."""
+"""What a rating, an attribute, a new issue, a corporate action or a sanction does to each bond index."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -10,10 +10,11 @@ from msgspec.structs import replace
 
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import PAIRED, UNPRICED
-from parline.schemas.events import Bond, CorporateAction, Decision, Sanction
+from parline.schemas.events import Attribute, Bond, CorporateAction, Decision, Sanction
 from parline.schemas.messages import Effect, EffectStatus, Figures
 from parline.schemas.ratings import letters
 from parline.schemas.timestamps import ONE_DAY, Instant
+from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.indexes.bonds.event_groups import BondEvent
 from parline.streams.book.indexes.bonds.holders import Holders, Places
 from parline.streams.book.indexes.bonds.lockouts import Timetable
@@ -75,12 +76,17 @@ class EffectCalculator:
         self._projections: dict[tuple[date, Instant], tuple[Projection, Projection]] = {}
         self._coming_by: dict[Timetable, _Coming] = {}
         self._acts_today: dict[Timetable, bool] = {}
+        self._acted: dict[Timetable, bool] = {}
 
     def calculate(self) -> None:
         """Add to each event its effects, and say whether it is finished."""
         portfolios, closing = self._standing.portfolios, self._market.closing
         for node in self._concerned():
-            if node.index.published and node.index.schedule.start < self._timing.counts_from:
+            if (
+                node.index.published
+                and node.index.schedule.start < self._timing.counts_from
+                and not self._has_acted(node)
+            ):
                 applied = self._applied_in(node) if closing else _NONE
                 if applied is None or applied:
                     self._applied(node.index, applied)
@@ -88,8 +94,9 @@ class EffectCalculator:
                     self._coming(node, applied)
         everywhere = set(self._events)  # Those that have played out in every index so far.
         for node in self._standing.tree.nodes.values():
-            if node.id in portfolios and (applied := self._applied_in(node) if closing else _NONE) is not None:
-                if not (everywhere := everywhere & applied):
+            if node.id in portfolios and not self._has_acted(node):
+                applied = self._applied_in(node) if closing else _NONE
+                if applied is not None and not (everywhere := everywhere & applied):
                     break
         has_left = not self._timing.called or self._market.date == month_end(self._market.date)
         for event in self._events:
@@ -107,6 +114,14 @@ class EffectCalculator:
         """Whether the indexes that draw on one can be offered the bonds. At a close they may just have been."""
         return self._market.closing or any(self._coming_in(one).takes_any(node) for one in node.timetables_above)
 
+    def _has_acted(self, node: Node) -> bool:
+        """Whether an earlier rebalance has dealt with the events, which still wait for other indexes'."""
+        timing, timetable = self._timing, node.timetable
+        if timetable not in self._acted:
+            may_wait = timing.called or (timing.action == "new_issue" and timetable.is_monthly)
+            self._acted[timetable] = not may_wait and self._due(timetable, timing.counts_from) < self._market.date
+        return self._acted[timetable]
+
     def _applied_in(self, node: Node) -> Set[BondEvent] | None:
         """The events that have played out in an index with today's close, or None if they all have."""
         today, done, timetable = self._market.date, self._standing.rebalanced.get(node.id), node.timetable
@@ -116,7 +131,9 @@ class EffectCalculator:
             self._acts_today[timetable] = self._due(timetable, today) == today
         if not (done and done.before and self._acts_today[timetable]):
             return _NONE
-        return {one for one in self._events if done.choice.takes(one.fact.event.id)} if self._timing.waiting else None
+        if self._timing.waiting and timetable.is_monthly:
+            return {one for one in self._events if done.choice.takes(one.fact.event.id)}
+        return None
 
     def _coming(self, node: Node, applied: Set[BondEvent]) -> None:
         coming, held = self._coming_in(node.timetable), self._held.get(node.id)
@@ -133,7 +150,7 @@ class EffectCalculator:
         if (found := coming.by_choices.get(key := (before, after, node.index.schedule.sources, *held))) is None:
             found = coming.by_choices[key] = list(self._foreseen(node.index, coming, before, after, held))
         for event, effect in found:
-            if event not in applied:
+            if event not in applied and _bears_on(event, node.index, effect.after):
                 event.effects.append(replace(effect, index=node.id))
 
     def _foreseen(
@@ -158,7 +175,7 @@ class EffectCalculator:
         if timetable in self._coming_by:
             return self._coming_by[timetable]
         due = self._due(timetable, self._market.date + ONE_DAY if self._market.closing else self._market.date)
-        status: EffectStatus = "deferred" if due > self._timing.soonest else "scheduled"
+        status: EffectStatus = "deferred" if due > self._soonest(timetable) else "scheduled"
         if (key := (due, timetable.lockout(due))) not in self._projections:
             self._projections[key] = self._project(*key)
         self._coming_by[timetable] = _Coming(due, status, self._when(timetable, due), *self._projections[key])
@@ -192,7 +209,7 @@ class EffectCalculator:
             why_out, now = choice.why_out(id), _projected(choice, id, member=False) | now
         terms = None if was_at is None else old.table.bonds[old.lots.rows.item(old.places.item(was_at))]
         before, after = self._change(_held(old, was_at), now, terms, _terms(choice, id))
-        if self._timing.action != "terms" or after.keys() - {"weight"}:
+        if (self._timing.action != "terms" or after.keys() - {"weight"}) and _bears_on(event, index, after):
             reason = outcome(was_at is not None, why_out, today) + in_part(index, done.after, id)
             event.effects.append(self._effect(event, index, id, "applied", today, reason, (before, after)))
 
@@ -241,19 +258,25 @@ class EffectCalculator:
         before, after = without_the_same(before, after)
         return before | was, after | now
 
+    def _soonest(self, timetable: Timetable) -> date:
+        return self._month_end(timetable, self._timing.soonest)
+
+    def _month_end(self, timetable: Timetable, day: date) -> date:
+        return month_end(day) if self._timing.redeems else timetable.first_from(day)
+
     def _due(self, timetable: Timetable, earliest: date) -> date:
         """The first rebalance from `earliest` on that may act on the events."""
-        due = max(self._timing.soonest, month_end(earliest))
+        due = self._month_end(timetable, max(self._timing.soonest, earliest))
         while self._timing.action not in ("call", "sanction") and self._announced > timetable.lockout(due):
-            due = month_end(due, 1)
+            due = timetable.first_from(due + ONE_DAY)
         return due
 
     def _when(self, timetable: Timetable, due: date) -> str:
-        if due == (soonest := self._timing.soonest):
+        if due == (soonest := self._soonest(timetable)):
             return f"announced by the {timetable.lockout_day(due)} lock-out"
         if self._due(timetable, soonest) == due:
             return f"announced after the {timetable.lockout_day(soonest)} lock-out"
-        return f"not received, priced or seasoned in time for {month_end(due, -1)}"
+        return f"not received, priced or seasoned in time for {timetable.last_before(due)}"
 
     def _what(self, event: BondEvent, when: str) -> str:
         """When an event counts, and what it does before the rebalance."""
@@ -292,6 +315,12 @@ class EffectCalculator:
     @cached_property
     def _tranches_before(self) -> Places:
         return self._standing.earlier_holders.of(self._tranche_of)
+
+
+def _bears_on(event: BondEvent, index: ActiveIndex, after: Figures) -> bool:
+    """An attribute is nothing to an index that does not read it, unless a component's choice changes its members."""
+    sent = event.fact.event
+    return not isinstance(sent, Attribute) or "member" in after or sent.name in rules_of(index).attributes_read
 
 
 def _waiting_for_a_price(entering: Effect) -> Effect:

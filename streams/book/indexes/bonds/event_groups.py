@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import is_temporary
-from parline.schemas.events import Bond, CorporateAction
+from parline.schemas.events import Bond, CorporateAction, Sanction
 from parline.schemas.messages import Effect
 from parline.streams.book.indexes.bonds.affected import AffectedBonds, dependencies, not_before
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced
@@ -26,6 +26,7 @@ class Timing(NamedTuple):
     counts_from: date  # An index that launched on this day or later has taken it in.
     called: date | None
     waiting: bool  # It is a new issue that today's rebalance left out only for want of a price, data or time.
+    redeems: bool  # It turns a bond into cash, which any month-end reinvests, whether or not that is a rebalance.
 
 
 class BondEvent:
@@ -52,6 +53,7 @@ class BondEvent:
             max(cutoff.day_of(self.fact.received), not_before(event) or date.min),
             self.call.effective if self.call else None,
             action == "new_issue" and any(map(is_temporary, reasons)),
+            bool(self.call) or (isinstance(event, Sanction) and event.price is not None),
         )
 
 

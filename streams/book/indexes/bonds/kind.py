@@ -36,6 +36,7 @@ from parline.streams.book.indexes.bonds.valuation import mark_table
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
 from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.indexes.openings import Opening, opening_of
+from parline.streams.book.indexes.schemes import forget_old_weights, late_weights
 from parline.streams.book.market import ActiveIndex, AnyFact, Facts, Market, Prices, Problem
 
 Rebalances = Mapping[str, Rebalanced]
@@ -77,7 +78,11 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
     def roll(
         self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Rebalances
     ) -> Roll[Rebalanced]:
-        return self._rebalance(index, market, rebalanced) if market.date == month_end(market.date) else Roll()
+        if market.date == month_end(market.date):
+            return self._rebalance(index, market, rebalanced)
+        if not (weighting := rules_of(index).weighting) or weighting.scheme != "given":
+            return Roll()
+        return Roll(problems=list(late_weights(index.id, Timetable.of(index, market).last_before(market.date), market)))
 
     def prune(self, market: Market) -> set[str]:
         if not self.portfolios.keys() <= market.day.indexes.keys():
@@ -92,6 +97,7 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
             return set()
         market.facts.forget_derived()  # The month is over, so its candidate universes are of no more use.
         forget_old_reports(market.facts, market.date)
+        forget_old_weights(market.facts, market.date)
         return retire(market.facts, market.date, lambda id: bool(self.weights_of(id)))
 
     def tracks(self, fact: AnyFact, market: Market) -> bool:
@@ -126,7 +132,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         return (member_changes(index, done, market) for index, done in made if index.published)
 
     def coming_changes(self, market: Market, only: Collection[str]) -> Iterator[MemberChanges]:
-        coming = pro_forma.rebalances(market, 1, only, self.portfolios, self.lockout_fx)
+        through = dict.fromkeys(only, month_end(market.date))
+        coming = pro_forma.month_ends(market, through, self.portfolios, self.lockout_fx)
         return (member_changes(index, done, market) for index, done in coming)
 
     def weights_of(self, id: str) -> dict[str, float]:
@@ -153,15 +160,15 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
             yield from terms_changes.amount_taken_back(terms, market, self.weights_of(id))
 
     def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date, Instant]:
-        return month_end(market.date), Timetable.of(index, market).lockout(month_end(market.date))
+        timetable = Timetable.of(index, market)
+        return (day := timetable.first_from(market.date)), timetable.lockout(day)
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> Iterator[ProForma]:
-        coming = pro_forma.rebalances(market, months, only, self.portfolios, self.lockout_fx)
+        coming = pro_forma.rebalances_due(market, months, only, self.portfolios, self.lockout_fx)
         return (pro_forma.as_message(index, done, market) for index, done in coming)
 
     def pro_forma_analytics(self, market: Market, day: date, only: Collection[str]) -> Iterator[AnalyticsInput]:
-        months = 12 * (day.year - market.date.year) + day.month - market.date.month + 1
-        for index, done in pro_forma.rebalances(market, months, only, self.portfolios, self.lockout_fx):
+        for index, done in pro_forma.month_ends(market, dict.fromkeys(only, day), self.portfolios, self.lockout_fx):
             if done.after.base == day:
                 yield pro_forma.bought_today(index, done.after, market, self._prices(index, market)[0].bid)
 

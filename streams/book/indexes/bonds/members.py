@@ -135,5 +135,6 @@ class Members:
         return self._first.known.without_terms(close)
 
     def _securities(self, close: date, facts: Facts) -> Securities:
-        settlement = np.datetime64(close) + self._terms.settlement_days * DAY
-        return securities(self.bonds, self._terms, settlement, facts, self._first.known.day.calendars)
+        calendars = self._first.known.day.calendars
+        settlement = self._terms.settlement(close, self._first.table.settles(calendars))
+        return securities(self.bonds, self._terms, settlement, facts, calendars)

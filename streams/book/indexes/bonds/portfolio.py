@@ -13,6 +13,7 @@ from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from parline.calculators.arrays import Floats, Ints, Mask, Per100
+from parline.calculators.calendars import Calendars, Settles, next_day
 from parline.calculators.coupons import Terms
 from parline.calculators.levels import Dollars
 from parline.schemas.events import Bond, Pool
@@ -22,12 +23,34 @@ from parline.streams.book.indexes.bonds.countries import Reviews
 LotNumbers = NDArray[np.int32]  # Half the usual size, as every holding of every index has one.
 
 
+class SettlementLag(Struct, frozen=True, forbid_unknown_fields=True):
+    """Settlement in business days, for one month."""
+
+    days: int
+    calendar: str
+    add_holidays: tuple[date, ...]
+    remove_holidays: tuple[date, ...]
+    opened: date  # When the base settled. A holiday that is declared later must not move it, or a coupon could be lost.
+
+
 class MonthTerms(Struct, frozen=True, dict=True, forbid_unknown_fields=True):
     """The terms that a rebalance saw, which hold all month. Indexes that rebalance together share this table."""
 
     base: date
     bonds: list[Bond]
     reports: dict[int, Pool]  # By row, the latest by the close of `base`. Paydowns are measured from them.
+    lag: SettlementLag | None = None  # None if a close settles on the next calendar day.
+
+    @property
+    def opened(self) -> date:
+        """When the base settled."""
+        return self.lag.opened if self.lag else next_day(self.base)
+
+    def settles(self, calendars: Calendars) -> Settles:
+        if (lag := self.lag) is None:
+            return next_day
+        calendar = calendars[lag.calendar].amended(lag.add_holidays, lag.remove_holidays)
+        return lambda close: lag.opened if close == self.base else calendar.settlement(close, lag.days)
 
     @cached_property
     def ids(self) -> list[str]:

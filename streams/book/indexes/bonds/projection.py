@@ -11,7 +11,7 @@ from parline.calculators.universe import Universe
 from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.holders import Places
 from parline.streams.book.indexes.bonds.portfolio import LockoutFx, Portfolios
-from parline.streams.book.indexes.bonds.selection import Choice, Conditions, choose, forced
+from parline.streams.book.indexes.bonds.selection import Choice, Conditions, choose, chooses_alone, forced
 from parline.streams.book.indexes.bonds.tree import Node
 from parline.streams.book.market import Market
 
@@ -53,11 +53,13 @@ class Projection:
     def _may_take_any(self, node: Node) -> bool:
         if node.id in self._forced:
             return True
+        if not node.timetable.rebalances(self.day):
+            return node.id in self.held
         return any(map(self.taken_by, node.components)) if node.is_drawn else node in self.takers
 
     def _inputs(self, node: Node, offers: list[Choice]) -> Hashable:
         """All that `_choose` rests on and that differs between indexes."""
-        if node.id in self._forced or node.id in self.lockout_fx or self.portfolios[node.id].reviews:
+        if chooses_alone(node.index, self.market) or node.id in self.lockout_fx or self.portfolios[node.id].reviews:
             return node
         if node.is_drawn:
             return "drawn", node.rules_number, node.timetable, *[offer.fingerprint for offer in offers]

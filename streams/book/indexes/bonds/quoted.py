@@ -29,10 +29,10 @@ class Quoted:
         places[at_ask.nonzero()] += len(self._bid)
         return self._key, self._whole, places
 
-    def lots(self, rows: Ints, at_ask: Mask, share: Floats | float = 1, given: Opening | None = None) -> Lots:
-        """A share of each of some bonds, or whatever another calculator has `given` for them."""
+    def lots(self, rows: Ints, at_ask: Mask, par: Floats, rating: Ints, given: Opening | None = None) -> Lots:
+        """So much par of each of some bonds, or whatever another calculator has `given` for them."""
         universe, marks, bid = self._universe, self.opening.marks.take(rows), self._bid.take(rows)
-        quote, par = np.where(at_ask, self._ask.take(rows), bid), universe.amount.take(rows) * share
+        quote = np.where(at_ask, self._ask.take(rows), bid)
         if given:
             quote, par = given.prices(quote), given.pars(par)
         clean, accrued = marks.factor * marks.clean(quote), marks.factor * marks.accrued
@@ -45,7 +45,7 @@ class Quoted:
             currencies=currencies,
             part=part,
             par=par,
-            rating=universe.rating.take(rows),
+            rating=rating,
             base_clean=clean,
             base_accrued=accrued,
         )
@@ -53,5 +53,6 @@ class Quoted:
     @cached_property
     def _whole(self) -> Lots:
         """All of every bond at its bid, and then at its ask."""
-        count = len(self._bid)
-        return self.lots(np.tile(np.arange(count), 2), np.arange(2 * count) >= count)
+        count, universe = len(self._bid), self._universe
+        rows = np.tile(np.arange(count), 2)
+        return self.lots(rows, np.arange(2 * count) >= count, universe.amount.take(rows), universe.rating.take(rows))

@@ -1,30 +1,35 @@
 """The month-end rebalance: one pure function of the facts, a lock-out and the day's prices."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import filterfalse
 
 import numpy as np
+from msgspec.structs import replace as changed
 
 from parline.calculators.arrays import Mask
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
 from parline.calculators.levels import Dollars
+from parline.calculators.schemes import Scheme
 from parline.schemas.timestamps import MAX_INSTANT
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.candidates import CandidateUniverse
+from parline.streams.book.indexes.bonds.carrying import drifted_weights, par_kept
 from parline.streams.book.indexes.bonds.countries import admitted, review_countries
-from parline.streams.book.indexes.bonds.definitions import rules_of
+from parline.streams.book.indexes.bonds.definitions import lag_of, rules_of
 from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.portfolio import Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.quoted import Quoted
+from parline.streams.book.indexes.bonds.schemes import bond_scheme, unknown_names
 from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Offer, choose, combined
 from parline.streams.book.indexes.bonds.slices import draw
 from parline.streams.book.indexes.bonds.weighting import bond_steps, compute_weights
 from parline.streams.book.indexes.openings import CannotTakeOver, Opening
+from parline.streams.book.indexes.schemes import scheme_problems
 from parline.streams.book.market import ActiveIndex, Market, Problem
 
 
@@ -50,6 +55,8 @@ def rebalance(index: ActiveIndex, market: Market, day: date, portfolios: Portfol
     `portfolios` holds its own old portfolio and its components' new ones, and `lockout_fx` the fixings of its lock-out.
     """
     work = _Rebalancing(index, market, day, portfolios, lockout_fx)
+    if work.carried:
+        return work.carry(work.carried)
     done, rule = work.hold(work.choose(), {}), rules_of(index).rating_phasing
     if rule is None or (before := done.before) is None:
         return done
@@ -90,7 +97,22 @@ class _Rebalancing:
         self._before = before = portfolios.get(index.id)
         self._timetable = timetable = Timetable.of(index, market)
         facts, deadline = market.facts, MAX_INSTANT if before is None else timetable.lockout(day)
-        candidates = market.once(("candidates", day, deadline), lambda: CandidateUniverse.of(facts, day, deadline))
+        # The portfolio that goes on as it is, if this month-end is not one of the index's rebalances.
+        self.carried = carried = None if timetable.rebalances(day) else before
+        lag, rules, reviews = lag_of(index, day), rules_of(index), None
+
+        def announced() -> CandidateUniverse:
+            return market.once(
+                ("candidates", day, deadline, lag), lambda: CandidateUniverse.of(facts, day, deadline, lag)
+            )
+
+        if rules.country_review:
+            so_far = before.reviews if before else None
+            reviews = review_countries(rules, so_far, facts, announced().universe, day, deadline, lockout_fx)
+        key = "carried", day, carried and carried.table_key, lag
+        candidates = (
+            market.once(key, lambda: CandidateUniverse.carried(facts, day, carried, lag)) if carried else announced()
+        )
         self._candidates, self.universe = candidates, candidates.universe
         prices, priced_by = prices_by_slot(index, market, portfolios)
         self._priced_alike = priced_by is None
@@ -98,8 +120,6 @@ class _Rebalancing:
             self._quoted = market.once((candidates, id(prices)), lambda: Quoted(candidates, market, prices, index.id))
         else:
             self._quoted = Quoted(candidates, market, prices, index.id)
-        reviews = before.reviews if before else None
-        reviews = review_countries(rules_of(index), reviews, facts, self.universe, day, deadline, lockout_fx)
         self._conditions = Conditions(timetable, deadline, lockout_fx, reviews, self._quoted.opening.lacking)
 
     def choose(self, phasing_out: Collection[str] = ()) -> Choice:
@@ -110,14 +130,14 @@ class _Rebalancing:
             drawn := draw(index, market, universe, self._day, offers, priced, conditions, launching=before is None)
         ):
             return drawn
-        held = None if before is None else self._among(before)
+        held = None if before is None else universe.at(before.rows) if self.carried else self._among(before)
         return choose(
             index, market, universe, self._day, held=held, components=offers, priced=priced, conditions=conditions
         )
 
     def accept(self, given: Opening) -> Choice:
         """Choose the given members. Which of them are entrants is judged in the components, if the index has any."""
-        universe = self.universe
+        universe = self.universe.rated_by(rules_of(self._index).agencies_named)
         if parts := self._components():
             members, settled = combined(parts, len(universe))
             entering = members & ~settled
@@ -129,20 +149,23 @@ class _Rebalancing:
 
     def hold(self, choice: Choice, steps: dict[str, int], whole: int = 1, given: Opening | None = None) -> Rebalanced:
         """Buy the chosen bonds. Of those that have `steps`, only that part of the `whole`."""
-        definition, universe, rows = rules_of(self._index), self.universe, choice.rows
+        definition, universe, rows = rules_of(self._index), choice.universe, choice.rows
         at_ask = choice.entrant if definition.entrants_at == "ask" else np.zeros(len(rows), np.bool_)
-        if self._priced_alike and not (steps or given):
+        if self._priced_alike and not (steps or given or definition.agencies):
             key, lots, places = self._quoted.shared(rows, at_ask)
         else:
             share = np.array([steps.get(id, whole) for id in choice.ids]) / whole if steps else 1
-            key, lots = f"{self._day} {self._index.id}", self._quoted.lots(rows, at_ask, share, given)
-            places = np.arange(len(rows), dtype=np.int32)
+            lots = self._quoted.lots(
+                rows, at_ask, universe.amount.take(rows) * share, universe.rating.take(rows), given
+            )
+            key, places = self._own_lots_key, np.arange(len(rows), dtype=np.int32)
         (currencies, part), par = lots.currencies_at(places), lots.par.take(places)
         if len(currencies) > 1:
             fixings = self._market.fixings(self._index).spot
             par *= np.array([cross(fixings, code, currencies[0]) for code in currencies]).take(part)
         value, so_far = par * lots.base_dirty.take(places), self._country_steps()
-        weights = compute_weights(definition, universe, rows, value, par, so_far, steps)
+        scheme = self._scheme(choice, given)
+        weights = compute_weights(definition, scheme, universe, rows, value, par, so_far, steps)
         after = Portfolio(
             base=self._day,
             table_key=self._candidates.key,
@@ -154,7 +177,49 @@ class _Rebalancing:
             country_steps=self._waiting_countries(so_far) | weights.country_steps,
             reviews=self._conditions.reviews,
         ).joined(self._candidates.table, lots)
-        return Rebalanced(self._before, after, choice, [*weights.problems, *self._left_out(choice)])
+        return Rebalanced(self._before, after, choice, [*weights.problems, *self._problems(choice, scheme)])
+
+    def carry(self, before: Portfolio) -> Rebalanced:
+        """Keep the members that have not been redeemed, in the proportions to which they have drifted."""
+        index, market, choice, table = self._index, self._market, self.choose(), self._candidates.table
+        kept = np.flatnonzero(self.universe.at(choice.rows).take(before.rows))
+        rows, none = before.rows.take(kept), np.zeros(len(kept), np.bool_)
+        lots = self._quoted.lots(rows, none, par_kept(before, kept, table), before.lots.rating[before.places[kept]])
+        # A pro forma may follow another, which was struck at today's fixings too.
+        now, base = market.fixings(index).spot, market.last_closes[index.id].base
+        after = changed(
+            before,
+            base=self._day,
+            table_key=self._candidates.key,
+            lots_key=self._own_lots_key,
+            places=np.arange(len(kept), dtype=np.int32),
+            entrant=none,
+            weight=drifted_weights(before, kept, lots, base.spot if base.day == before.base else now, now),
+            reviews=self._conditions.reviews,
+        )
+        return Rebalanced(before, after.joined(table, lots), choice, [])
+
+    @property
+    def _own_lots_key(self) -> str:
+        return f"{self._day} {self._index.id}"
+
+    def _scheme(self, choice: Choice, given: Opening | None) -> Scheme | None:
+        """An opening's own weights need none. Without them, the scheme must be able to weigh all of its members."""
+        if given and given.weights is not None:
+            return None
+        scheme = bond_scheme(self._index, choice.universe, self._market.facts, self._day)
+        for reason, passes in scheme.tests if scheme and given else ():
+            if len(failing := choice.rows[~passes.take(choice.rows)]):
+                raise CannotTakeOver(f"{short_list(choice.universe.ids_at(failing))} has no weight, and {reason}")
+        return scheme
+
+    def _problems(self, choice: Choice, scheme: Scheme | None) -> Iterator[Problem]:
+        index, market = self._index, self._market
+        yield from self._left_out(choice)
+        if market.closing:  # A pro forma raises no alerts.
+            yield from unknown_names(index, market)
+            if scheme and (weighting := rules_of(index).weighting):
+                yield from scheme_problems(index.id, weighting, scheme, choice.rows, market)
 
     def _components(self) -> list[Offer]:
         return [

@@ -14,14 +14,15 @@ from parline.calculators.dates import dates_at
 from parline.calculators.ratings import composite
 from parline.calculators.returns import Endings
 from parline.calculators.universe import Universe
-from parline.schemas.events import Bond, Decision, Pool, Rating, ReferenceEvent, Sanction
+from parline.schemas.attributes import Value
+from parline.schemas.events import Attribute, Bond, Decision, Pool, Rating, ReferenceEvent, Sanction
 from parline.schemas.events.actions import AMOUNT_ACTIONS, CorporateAction
-from parline.schemas.ratings import UNRATED, score
+from parline.schemas.ratings import AGENCIES, UNRATED, score
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, moment
+from parline.streams.book.indexes.schemes import attributes_of
 from parline.streams.book.market import Action, Fact, Facts, latest
 
 N = TypeVar("N", bound=ReferenceEvent)
-_AGENCIES = {"sp": 0, "moodys": 1, "fitch": 2}
 _NOT_GIVEN = -1
 
 
@@ -38,18 +39,30 @@ class ReferenceData:
         everything = self.facts.subjects(Bond) if ids is None else ids
         terms = [fact for id in everything if (fact := self._stated(id))]
         bonds = self._under_successors([fact.event for fact in terms])
-        reports, size = self.reports(bonds, day), len(bonds)
+        reports, issuers = self.reports(bonds, day), [fact.event.issuer for fact in terms]
+        return self._universe(day, bonds, reports, self._amounts(terms, reports, day), issuers)
+
+    def universe_of(self, day: date, bonds: list[Bond]) -> Universe:
+        """Some bonds on the terms and the amounts that they are given with, whatever has been announced since."""
+        amounts = np.array([bond.amount for bond in bonds], np.float64)
+        return self._universe(day, bonds, self.reports(bonds, day), amounts, [bond.issuer for bond in bonds])
+
+    def _universe(
+        self, day: date, bonds: list[Bond], reports: dict[int, Pool], amounts: Floats, stated_issuers: list[str]
+    ) -> Universe:
+        size = len(bonds)
         in_time = {row: self._default(bond, self.lockout) for row, bond in self._acted_on(bonds).items()}
         named = self._sanctioned(bonds)
         sanctions = {row: found for row, bond in named.items() if (found := self._sanctions_in_force(bond, day))}
-        banned, divested = np.zeros((2, size), np.bool_)
+        banned, divested, sold = np.zeros((3, size), np.bool_)
         for row, bond in self._having(Decision, bonds).items():
             banned[row] = any(fact.event.action == "ban" for fact in self._about(bond.id, Decision))
         for row, found in sanctions.items():
             divested[row] = any(one.measure == "divest" for one in found)
+            sold[row] = any(one.price is not None for one in found)
         return Universe(
             bonds=bonds,
-            amount=self._amounts(terms, reports, day),
+            amount=amounts,
             rating=self.composites(bonds),
             reports=reports,
             endings=self.endings(bonds, day),
@@ -57,7 +70,24 @@ class ReferenceData:
             banned=banned,
             sanctioned=dates_at(size, {row: min(one.effective for one in found) for row, found in sanctions.items()}),
             divested=divested,
+            sold=sold,
+            stated_issuers=stated_issuers,
+            lookups=self,
         )
+
+    def current(self, id: str) -> str:
+        return self.facts.current(id)
+
+    def attribute(self, bonds: Sequence[Bond], name: str) -> list[Value | None]:
+        """A bond's own hides its issuer's."""
+
+        def in_time(id: str) -> list[Fact[Attribute]]:
+            return [fact for fact in self._about(id, Attribute) if fact.announced <= self.lockout]
+
+        issuers = list({bond.issuer for bond in bonds})
+        inherited = dict(zip(issuers, attributes_of(issuers, name, in_time), strict=True))
+        own = attributes_of([bond.id for bond in bonds], name, in_time)
+        return [inherited[bond.issuer] if value is None else value for bond, value in zip(bonds, own, strict=True)]
 
     def endings(self, bonds: Sequence[Bond], base: date = date.max) -> Endings:
         """Calls, defaults, and sales forced after `base`. They are valued whenever they were announced."""
@@ -169,25 +199,27 @@ class ReferenceData:
             case versions:
                 return latest(versions, self.lockout)
 
-    def composites(self, bonds: Sequence[Bond]) -> Ints:
+    def composites(self, bonds: Sequence[Bond], agencies: Sequence[str] = AGENCIES) -> Ints:
         """An agency's rating of a bond hides its rating of the issuer, even once it has been withdrawn."""
         issuers: dict[str, int] = {}
         places = [issuers.setdefault(bond.issuer, len(issuers)) for bond in bonds]
-        own, inherited = self._scores([bond.id for bond in bonds]), self._scores(list(issuers))[places]
+        own = self._scores([bond.id for bond in bonds], agencies)
+        inherited = self._scores(list(issuers), agencies)[places]
         scores = np.where(own == _NOT_GIVEN, inherited, own)
         return composite(np.where(scores == _NOT_GIVEN, UNRATED, scores))
 
-    def _scores(self, ids: Sequence[str]) -> Ints:
+    def _scores(self, ids: Sequence[str], agencies: Sequence[str]) -> Ints:
         """A row for each id, with a column for each agency's latest rating."""
-        width, rated = len(_AGENCIES), self.facts.known(Rating)
+        width, rated = len(agencies), self.facts.known(Rating)
+        columns = {agency: column for column, agency in enumerate(agencies)}
         scores = [_NOT_GIVEN] * (width * len(ids))
         for row, id in enumerate(ids):
             if id in rated:
                 if len(facts := self._about(id, Rating)) > 1:
                     facts.sort(key=lambda fact: fact.recency)
                 for fact in facts:
-                    if fact.announced <= self.lockout:
-                        scores[width * row + _AGENCIES[fact.event.agency]] = score(fact.event.rating)
+                    if fact.announced <= self.lockout and fact.event.agency in columns:
+                        scores[width * row + columns[fact.event.agency]] = score(fact.event.rating)
         return np.array(scores, np.int64).reshape(len(ids), width)
 
     def _amounts(self, terms: Sequence[Fact[Bond]], reports: Mapping[int, Pool], day: date) -> Floats:

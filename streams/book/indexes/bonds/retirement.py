@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from datetime import date
 
-from parline.schemas.events import Bond, CorporateAction, Holdings, Pool, Rating
+from parline.schemas.events import Attribute, Bond, CorporateAction, Holdings, Pool, Rating
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData, in_effect
 from parline.streams.book.market import Facts
 
@@ -30,7 +30,7 @@ def retire(facts: Facts, today: date, is_held: Callable[[str], bool]) -> set[str
             gone.add(bond.id)
     for fact in [fact for id in sorted(gone) for fact in facts.all_about(id)]:
         event = fact.event
-        if isinstance(event, Bond | Rating | Pool) or (
+        if isinstance(event, Bond | Rating | Pool | Attribute) or (
             isinstance(event, CorporateAction) and event.action not in _KEPT
         ):
             facts.forget(fact)

@@ -7,16 +7,18 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import UNSET
 from msgspec.structs import replace
 
 from parline.calculators.arrays import Ints, Mask
-from parline.calculators.eligibility import Candidates, Verdict, judge
+from parline.calculators.eligibility import Candidates, Verdict, carry, judge
 from parline.calculators.universe import Universe
 from parline.schemas.events import Decision
 from parline.schemas.timestamps import Instant
 from parline.streams.book.indexes.bonds.countries import Reviews, listed
-from parline.streams.book.indexes.bonds.definitions import rules_of
+from parline.streams.book.indexes.bonds.definitions import lag_of, rules_of
 from parline.streams.book.indexes.bonds.lockouts import Timetable
+from parline.streams.book.indexes.bonds.schemes import bond_scheme
 from parline.streams.book.market import ActiveIndex, Market
 
 
@@ -97,6 +99,11 @@ def choose(
 ) -> Choice:
     """The members after the close of `day`. At a launch `held` is None, and no bond counts as entering."""
     definition, none = rules_of(index), np.zeros(len(universe), np.bool_)
+    settles = lag.opened if (lag := lag_of(index, day)) else None
+    if held is not None and not conditions.timetable.rebalances(day):
+        return Choice.of(universe, carry(universe, held, day, settles), none)
+    universe = universe.rated_by(definition.agencies_named)
+    scheme = bond_scheme(index, universe, market.facts, day)
     offered, settled = combined(components, len(universe)) if definition.components else (None, None)
     if held is None:
         entering, as_of = none, day
@@ -125,9 +132,18 @@ def choose(
         lacking=conditions.lacking,
         refused=refused,
         lockout_fx=conditions.lockout_fx,
+        weighable=scheme.tests if scheme else (),
+        settles=settles,
     )
     verdict = judge(rules, universe, candidates, day, terms_from=as_of)
     return Choice.of(universe, verdict, entering)
+
+
+def chooses_alone(index: ActiveIndex, market: Market) -> bool:
+    """Whether its choice rests on more than its eligibility and its timetable, so that no other index can share it."""
+    rules = rules_of(index)
+    has_own = rules.weighting or rules.agencies or rules.rebalance_months or rules.settlement_days is not UNSET
+    return bool(has_own) or index.id in forced(market)
 
 
 def forced(market: Market) -> Mapping[str, Mapping[str, str]]:

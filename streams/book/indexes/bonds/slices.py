@@ -14,7 +14,7 @@ from parline.calculators.arrays import Mask
 from parline.calculators.eligibility import NOT_OFFERED, judges_each_alone
 from parline.calculators.universe import Universe
 from parline.streams.book.indexes.bonds.definitions import rules_of
-from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Offer, choose, combined, forced
+from parline.streams.book.indexes.bonds.selection import Choice, Conditions, Offer, choose, chooses_alone, combined
 from parline.streams.book.market import ActiveIndex, Market
 
 _FAILS, _PASSES, _LACKS_DATA = range(3)
@@ -61,7 +61,7 @@ def draw(
 ) -> Choice | None:
     """What `choose` would give, or None if the index is not one that can take the short cut."""
     rules, size = rules_of(index).eligibility, len(universe)
-    is_special = index.id in forced(market) or conditions.phasing_out or conditions.reviews or rules.minimum_usd
+    is_special = chooses_alone(index, market) or conditions.phasing_out or conditions.reviews or rules.minimum_usd
     if is_special or not offers or not judges_each_alone(rules):
         return None
 

@@ -9,14 +9,13 @@ from math import nan
 import numpy as np
 
 from parline.calculators import inflation
-from parline.calculators.arrays import DAY, Floats, Mask
+from parline.calculators.arrays import Floats, Mask
 from parline.calculators.coupons import accrued_interest, coupons_paid, period_at
 from parline.calculators.dates import as_dates, month_end, months_after
 from parline.calculators.inflation import MissingMonth, PriceIndex
 from parline.calculators.pass_throughs import Delivery, Mortgages, at_cash_prices, mark_pass_throughs
 from parline.calculators.returns import Marks, counted_but_unpaid, indexed, mark, paid_down, sunk
 from parline.schemas.events.bonds import Bond, Inflation, MoneyRate, Pool, Settlement
-from parline.schemas.timestamps import ONE_DAY
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio
 from parline.streams.book.indexes.bonds.reference_data import ReferenceData
@@ -66,8 +65,9 @@ def mark_table(
 ) -> Marked:
     """The close of `day`. A pro forma takes ratios and forward settlements `as_of` today, as it does prices."""
     endings = ReferenceData(market.facts).endings(table.bonds, table.base)
-    marked = Marked(day, mark(table.terms, endings, table.base, day, market.day.calendars))
-    if rows := counted_but_unpaid(table.terms, endings, table.base, day, market.day.calendars).tolist():
+    month = table.terms, endings, table.base, day, market.day.calendars, table.settles(market.day.calendars)
+    marked = Marked(day, mark(*month))
+    if rows := counted_but_unpaid(*month).tolist():
         marked.making_do[f"a coupon in default that the close of {table.base} counted as paid"] = rows
     marker, special = _Marker(table, market, day, as_of or day, marked), table.special
     if rows := special.get("linkers"):
@@ -91,12 +91,13 @@ class _Marker:
 
     def linkers(self, rows: list[int]) -> Marks:
         marks, terms = self._marked.marks.take(rows), self._table.terms.take(np.array(rows))
-        calendars, settlement = self._market.day.calendars, np.minimum(marks.settlement, as_dates([self._as_of]) + DAY)
+        calendars = self._market.day.calendars
+        settlement = np.minimum(marks.settlement, as_dates([self._table.settles(calendars)(self._as_of)]))
         nominal = np.array([self._table.bonds[row].indexed_by == "eight_month" for row in rows])
         # An old-style gilt's quote includes inflation, and each of its payments has a ratio of its own.
         accruing, paid = (
             self._ratios(rows, np.where(nominal, period_at(terms, held, calendars).end, settlement).tolist())
-            for held in (settlement, np.minimum(as_dates([self._table.base]) + DAY, settlement))
+            for held in (settlement, np.minimum(as_dates([self._table.opened]), settlement))
         )
         matured = marks.settlement >= terms.maturity
         uplifted = replace(
@@ -146,7 +147,7 @@ class _Marker:
 
     def sinkers(self, rows: list[int], defaulted: list[date | None], *, at_par: bool) -> Marks:
         """Each instalment since the base takes its share, with the interest to its date."""
-        marks, opened = self._marked.marks.take(rows), self._table.base + ONE_DAY
+        marks, opened = self._marked.marks.take(rows), self._table.opened
         paid = [
             (place, row, due.date, due.share / bond.outstanding_share(opened))
             for place, (row, settled) in enumerate(zip(rows, marks.settlement.tolist(), strict=True))

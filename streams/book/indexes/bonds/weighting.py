@@ -1,4 +1,4 @@
-"""From market values to weights: an index's caps, and the phasing of large changes."""
+"""From market values to weights: an index's scheme, its caps, and the phasing of large changes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from parline.calculators.arrays import Floats, Ints
+from parline.calculators.schemes import Scheme
 from parline.calculators.universe import Universe
 from parline.calculators.weights import SLACK, cap, cap_around, concentrate
 from parline.schemas.definitions.bonds import BondDefinition, Cap, Concentration, Phasing
@@ -24,6 +25,7 @@ class Weights:
 
 def compute_weights(
     definition: BondDefinition,
+    scheme: Scheme | None,
     universe: Universe,
     rows: Ints,
     value: Floats,
@@ -36,14 +38,17 @@ def compute_weights(
     `value` and `par` are those of the steps that are held. With `after_caps`, they are cut to steps of what the
     caps would let the index hold, so that a family far above its cap does not reach it with its first.
     """
-    phasing = definition.rating_phasing
-    if phased and phasing and phasing.after_caps is True:
+    phasing, held = definition.rating_phasing, np.ones(len(rows))
+    if phased and phasing:
         held = np.array([phased.get(universe.ids[row], phasing.months) for row in rows.tolist()]) / phasing.months
-        if (settled := held == 1).any():
-            whole = _capped(definition, universe, rows, value / held, par / held, country_steps).weight
-            allowed = held * whole * value[settled].sum() / whole[settled].sum()
-            cut = np.where(settled, 1, np.minimum(allowed / value, 1))
-            value, par = value * cut, par * cut
+    if scheme and len(rows):  # Par is scaled with value, so that a cap shares out by the par that is held.
+        multiple = scheme.weights(rows, value / held) * held / value
+        value, par = value * multiple, par * multiple
+    if phased and phasing and phasing.after_caps is True and (settled := held == 1).any():
+        whole = _capped(definition, universe, rows, value / held, par / held, country_steps).weight
+        allowed = held * whole * value[settled].sum() / whole[settled].sum()
+        cut = np.where(settled, 1, np.minimum(allowed / value, 1))
+        value, par = value * cut, par * cut
     return _capped(definition, universe, rows, value, par, country_steps)
 
 

@@ -130,6 +130,8 @@ def fund_effect(
 ) -> Effect | None:
     """`before` holds the old members, if this close has rebalanced the index."""
     id, last = fact.event.id, held.reconstitution
+    if rules_of(index).weights or rules_of(index).weighting:  # The close tells of any change that its facts make.
+        return None
 
     def effect(status: EffectStatus, day: date, reason: str, *sides: Figures) -> Effect:
         if market.facts.latest(id, Fund, data_deadline(day, market)) != fact:

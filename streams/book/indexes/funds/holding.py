@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
 from parline.calculators.divisors import Basket
-from parline.calculators.levels import BASE_LEVEL, Dollars
+from parline.calculators.levels import Dollars
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.events import Fund
 from parline.schemas.messages import Member
@@ -38,7 +38,7 @@ class Holding(Struct, frozen=True, forbid_unknown_fields=True):
     basket: Basket
     growth: Floats  # Each fund's growth since the month began, with distributions reinvested.
     fixed: dict[str, float] | None = None  # The definition's shares, before any splits, if it set them.
-    reconstitution: Reconstitution | None = None  # The optimiser's report, if it set the shares.
+    reconstitution: Reconstitution | None = None  # The report of the rule that set the shares, if one did.
     problems: list[Problem] = []  # Those of its last rebalance, which last until the next.
     shares_since: dict[str, date] = {}  # The definition's, when it set the shares.
     currencies: dict[str, str] = {}  # Of the funds that are not traded in the index's currency.
@@ -103,12 +103,12 @@ def bought(shares: Mapping[str, float], index: ActiveIndex, market: Market) -> l
     return list(map(Position, ids, shares.values(), prices, codes, [cross(spot, code or own, own) for code in codes]))
 
 
-def take_up(positions: Iterable[Position], today: date, old: Holding | None) -> Holding:
-    """New positions from today's close, with divisors that leave both levels as `old` has them, or else at 100."""
+def take_up(positions: Iterable[Position], index: ActiveIndex, today: date, old: Holding | None) -> Holding:
+    """New positions from today's close. The divisors leave both levels as `old` has them, or at the base value."""
     if old is None:
         one = np.ones(1)
         held = Holding(today, today, [], Basket(one, one, 1, 1), one, rebalanced=today).holding(positions)
-        divisor = held.basket.value / BASE_LEVEL
+        divisor = held.basket.value / index.definition.first_level
         return replace(held, basket=Basket(held.basket.shares, held.basket.prices, divisor, divisor, held.basket.rates))
     growth = dict(zip(old.ids, old.growth.tolist(), strict=True))
     held = old.holding(one._replace(growth=growth.get(one.id, 1.0)) for one in positions)

@@ -14,23 +14,26 @@ from parline.calculators.dates import month_end
 from parline.calculators.levels import Base
 from parline.schemas.definitions.base import given
 from parline.schemas.definitions.funds import EtfDefinition
-from parline.schemas.events import CorporateAction, Fund
+from parline.schemas.events import CorporateAction, Fund, TargetWeight
 from parline.schemas.messages import Effect, Member, ProForma
 from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.replies import Membership
-from parline.schemas.timestamps import ONE_DAY
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY
 from parline.schemas.wording import PASSES
 from parline.streams.book.indexes.funds import after_close, checks, effects, fixed_shares, member_changes
 from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.indexes.funds.holding import Holding, bought, rules_of, take_up
 from parline.streams.book.indexes.funds.late_actions import caught_up
-from parline.streams.book.indexes.funds.reconstitution import TargetWeights
-from parline.streams.book.indexes.funds.schedule import coming, data_deadline, is_rebalance_month, month_ended
+from parline.streams.book.indexes.funds.reconstitution import Optimised
+from parline.streams.book.indexes.funds.schedule import coming, data_deadline, month_ended
 from parline.streams.book.indexes.funds.takeover import given_holding, with_divisors
+from parline.streams.book.indexes.funds.targets import Target
 from parline.streams.book.indexes.funds.valuation import value
+from parline.streams.book.indexes.funds.weighted import Weighted
 from parline.streams.book.indexes.kind import EventEffects, IndexKind, Roll, Tracked, Valuation
 from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.indexes.openings import opening_of
+from parline.streams.book.indexes.schemes import late_weights
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Fact, Market, Problem
 from parline.streams.book.market.active_indexes import in_force
 
@@ -78,9 +81,11 @@ class FundIndexes(IndexKind[Attempt]):
         left = (closed, kept) if kept is not closed else None
         kept, changes = after_close.in_current_currencies(kept, index, market)
         self.holdings[index.id] = replace(kept, month_began=today, growth=np.ones(len(kept.ids))) if ended else kept
-        is_due = fixed_shares.has_changed(rules, held) or (ended and is_rebalance_month(rules, ended))
+        is_due = fixed_shares.has_changed(rules, held) or (ended and ended.month in rules.months)
         roll = self._rebalance(index, market, ended or today) if is_due else Roll(problems=held.problems)
         now = self.holdings[index.id]
+        if rules.weighting and rules.weighting.scheme == "given" and now.rebalanced:
+            problems += late_weights(index.id, now.rebalanced, market)
         return Roll(
             weights=now.weight_by_currency(rules.currency) if ended else None,
             members=roll.members or (now.members if now.ids != held.ids else None),
@@ -155,14 +160,14 @@ class FundIndexes(IndexKind[Attempt]):
             yield from checks.lost_figures(id, market, partial(self.weights_of, id))
 
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> list[Reconstitution]:
-        """An optimised index's next reconstitution is always given, however far off. A fixed basket has none."""
+        """The next is always given, however far off. A basket of fixed shares has none."""
         found = []
-        for index, held in self._published(market):
+        for index, held in ((market.day.indexes[id], held) for id, held in self.holdings.items() if id in only):
             members = held.members
-            for later, (day, rules) in enumerate(coming(held, index, market) if index.id in only else ()):
+            for later, (day, rules) in enumerate(coming(held, index, market)):
                 if later and day > month_end(market.date, months - 1):
                     break
-                found.append(TargetWeights(index, rules, day, self.history, market).report(members))
+                found.append(self._target(index, rules, day, market).report(members))
                 members = found[-1].members
         return found
 
@@ -173,25 +178,29 @@ class FundIndexes(IndexKind[Attempt]):
     def explain(self, index: ActiveIndex, market: Market, id: str) -> Membership | None:
         if (due := next(iter(self.pro_formas(market, 1, [index.id])), None)) is None:
             return None
+        unknown, deadline = Weighted.unknown, MAX_INSTANT
+        if rules_of(index).optimiser:
+            unknown, deadline = "it is not known to be a fund", data_deadline(due.date, market)
         weight = next((member.weight for member in due.members if member.id == id), None)
-        rule = PASSES if (qualifies := weight is not None) else due.left_out.get(id, "it is not known to be a fund")
-        member, facts = id in self.holdings[index.id].ids, market.facts.evidence([id], data_deadline(due.date, market))
+        rule = PASSES if (qualifies := weight is not None) else due.left_out.get(id, unknown)
+        member, facts = id in self.holdings[index.id].ids, market.facts.evidence([id], deadline)
         return Membership(index.id, id, member, due.date, due.lockout, qualifies, rule, {}, {"weight": weight}, facts)
 
     def reconstitution(self, index: ActiveIndex, market: Market, day: date) -> tuple[Reconstitution, bool]:
         if (held := self.holdings.get(index.id)) and held.reconstitution:
             return held.reconstitution, True
-        return TargetWeights(index, rules_of(index), day, self.history, market).report([]), False
+        return self._target(index, rules_of(index), day, market).report([]), False
 
     def defined_ids(self, market: Market) -> Iterator[str]:
         for index, _ in in_force(market.config, market.facts, date.max).values():
             for rules in (version for _, version in index.versions if isinstance(version, EtfDefinition)):
-                yield from [rules.optimiser.risk_benchmark] if rules.optimiser else rules.shares or ()
+                yield from rules.funds_named
 
     def named_ids(self, market: Market) -> Iterator[str]:
         yield from self.defined_ids(market)
         yield from filter(None, (fact.event.benchmark for fact in market.facts.every(Fund)))
         yield from filter(None, (fact.event.into for fact in market.facts.actions("merger")))
+        yield from (fact.event.member for fact in market.facts.every(TargetWeight))
         yield from self.tick_by_tick()
 
     def tick_by_tick(self) -> Iterator[str]:
@@ -227,6 +236,13 @@ class FundIndexes(IndexKind[Attempt]):
             return EventEffects(found, not found and fact.event.effective < market.date)
         return EventEffects(found, all(one.status in ("applied", "cancelled") for one in found))
 
+    def _target(self, index: ActiveIndex, rules: EtfDefinition, day: date, market: Market) -> Target:
+        return (
+            Optimised(index, rules, day, self.history, market)
+            if rules.optimiser
+            else Weighted(index, rules, day, market)
+        )
+
     def _record(self, market: Market) -> None:
         market.once("history recorded", lambda: self.history.record(market))
 
@@ -234,15 +250,15 @@ class FundIndexes(IndexKind[Attempt]):
         """Set new shares at today's close, for the rebalance of `day`. If that cannot be done, the old ones stay."""
         id, rules, old = index.id, rules_of(index), self.holdings.get(index.id)
         before = old.members if old else []
-        if rules.optimiser:
+        if rules.shares is None:
             self._record(market)
-            target = TargetWeights(index, rules, day, self.history, market)
+            target = self._target(index, rules, day, market)
             positions = bought({member.id: member.shares or 0.0 for member in target.members}, index, market)
             problems, report = target.problems, target.report(before)
         else:
             (positions, problems), report = fixed_shares.positions_named(index, market, old), None
         if positions:
-            held = replace(take_up(positions, market.date, old), reconstitution=report, problems=problems)
+            held = replace(take_up(positions, index, market.date, old), reconstitution=report, problems=problems)
             self.holdings[id] = replace(held, fixed=rules.shares, shares_since=given(rules.shares_since, {}))
             return Roll(None, self.holdings[id].members, problems, Attempt(before))
         if old:

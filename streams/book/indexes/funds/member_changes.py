@@ -16,7 +16,7 @@ _DECIMALS = 6  # Of a weight. Beyond them the solver's noise would publish an ef
 
 def made(index: ActiveIndex, before: Sequence[Member], held: Holding, market: Market) -> MemberChanges:
     """Today's close has set the shares of `held`."""
-    report = held.reconstitution if rules_of(index).optimiser else None
+    report = None if rules_of(index).shares else held.reconstitution
     day, why_out = (report.date, report.drops) if report else (market.date, {})
     old, new = ({member.id: figures_of(member) for member in side} for side in (before, held.members))
 

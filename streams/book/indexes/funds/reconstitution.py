@@ -1,6 +1,5 @@
 """Choosing and weighting an optimised index's funds. A pro forma is the same function, run early."""
 
-from collections.abc import Sequence
 from datetime import date
 from math import sqrt
 
@@ -11,17 +10,16 @@ from parline.calculators.optimiser import Infeasible, Limit, Optimum, Unsolved, 
 from parline.schemas.definitions.funds import EtfDefinition, FundUniverse, Optimiser
 from parline.schemas.events import Fund
 from parline.schemas.messages import Member
-from parline.schemas.reconstitution import Reconstitution
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.funds.actions import ending
 from parline.streams.book.indexes.funds.history import PriceHistory
 from parline.streams.book.indexes.funds.holding import bought
 from parline.streams.book.indexes.funds.risk import TrackRecord, track_record
 from parline.streams.book.indexes.funds.schedule import data_date, data_deadline
+from parline.streams.book.indexes.funds.targets import NOTIONAL, Target
 from parline.streams.book.indexes.funds.universe import why_ineligible
 from parline.streams.book.market import ActiveIndex, Market, Problem
 
-NOTIONAL = 1_000_000  # What the new shares are worth together. The divisors make the level independent of it.
 _PERCENT_A_YEAR = 100 * sqrt(12)  # From a monthly volatility.
 _MENDS = {
     "short_history": "Send the missing prices, or name a benchmark that has them in the fund's event.",
@@ -32,45 +30,29 @@ _MENDS = {
 }
 
 
-class TargetWeights:
-    """The reconstitution of `day`, on what the market knows. If it finds no weights, it has no `members`."""
-
+class Optimised(Target):
     def __init__(
         self, index: ActiveIndex, rules: EtfDefinition, day: date, history: PriceHistory, market: Market
     ) -> None:
         assert rules.optimiser is not None
-        self._index, self._rules, self._day, self._history, self._market = index, rules.optimiser, day, history, market
+        super().__init__(index.id, day, data_date(day))
+        self._index, self._rules, self._history, self._market = index, rules.optimiser, history, market
         self._through = min(data_date(day), data_date(market.date))  # A pro forma looks to the last month-end.
-        self._left_out: dict[str, str] = {}
         self._findings: dict[str, list[str]] = {}  # By kind of alert.
-        self._figures: tuple[float | None, float | None, float | None] = None, None, None
-        self._binding: list[str] = []
-        self.members: list[Member] = []
         self._weigh(self._select(rules.universe))
 
     @property
     def problems(self) -> list[Problem]:
-        id = self._index.id
-        return [
-            Problem(kind, id, f"{id}, on the data of {self._through}: {short_list(findings)}", _MENDS[kind])
-            for kind, findings in self._findings.items()
-        ]
-
-    def report(self, before: Sequence[Member]) -> Reconstitution:
-        """Without new weights, the members from `before` stay."""
-        members = self.members or list(before)
-        old, new = ([member.id for member in side] for side in (before, members))
-        adds = [id for id in new if id not in old]
-        drops = {id: self._left_out.get(id, "there is no fund event for it") for id in old if id not in new}
-        left_out = {id: why for id, why in sorted(self._left_out.items()) if id not in new}
-        alerts = [problem.message for problem in self.problems]
-        heading = self._day, self._index.id, data_date(self._day)
-        return Reconstitution(*heading, adds, drops, members, left_out, self._binding, *self._figures, alerts)
+        found = self._findings.items()
+        said = (
+            (kind, f"{self._id}, on the data of {self._through}: {short_list(findings)}") for kind, findings in found
+        )
+        return [*(Problem(kind, self._id, message, _MENDS[kind]) for kind, message in said), *super().problems]
 
     def _select(self, universe: FundUniverse) -> list[tuple[Fund, TrackRecord, float]]:
         """The eligible funds in order of id, each with its returns and its price in the index's currency."""
         facts, calendar, eligible = self._market.facts, self._index.schedule.calendar, []
-        ids = facts.subjects(Fund)
+        ids, deadline = facts.subjects(Fund), data_deadline(self._day, self._market)
         prices = [one.price * one.rate for one in bought(dict.fromkeys(ids, 1.0), self._index, self._market)]
         for id, price in zip(ids, prices, strict=True):
             fund, sessions = self._facts_of(id), self._history.of(id)
@@ -78,7 +60,7 @@ class TargetWeights:
                 self._left_out[id] = f"its facts were announced after {data_date(self._day)}"
             elif end := ending(facts, id, self._day):
                 self._left_out[id] = f"it has ended, with {end.event}"
-            elif why := why_ineligible(fund, universe, self._through, sessions, facts, calendar):
+            elif why := why_ineligible(fund, universe, self._through, sessions, facts, calendar, deadline):
                 self._left_out[id] = why
             elif (record := self._track_record(id)).error:
                 self._left_out[id] = record.error

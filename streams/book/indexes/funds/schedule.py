@@ -1,10 +1,11 @@
-"""When an optimised index is reconstituted, and on which data."""
+"""When a basket is rebalanced, and on which data an optimised one is."""
 
 from collections.abc import Iterator
 from datetime import date
+from typing import cast
 
 from parline.calculators.dates import month_end
-from parline.schemas.definitions.funds import EtfDefinition, Optimiser
+from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.funds.holding import Holding
 from parline.streams.book.market import ActiveIndex, Market, active_indexes
@@ -31,17 +32,13 @@ def month_ended(held: Holding, index: ActiveIndex, today: date) -> date | None:
 
 
 def coming(held: Holding, index: ActiveIndex, market: Market) -> Iterator[tuple[date, EtfDefinition]]:
-    """The reconstitutions still to be made, each with the definition that will be in force."""
+    """The rebalances still to be made, each with the definition that will be in force."""
     indexes = market.once("indexes", lambda: active_indexes.in_force(market.config, market.facts, date.max))
     versions = index.definition, *(version for _, version in indexes[index.id][0].versions)
-    if not any(version.rule(Optimiser) for version in versions):
-        return  # A short cut for a fixed basket, as every close asks.
+    if not any(cast(EtfDefinition, version).months for version in versions):
+        return  # A short cut for a basket of fixed shares, as every close asks.
     for ahead in range(_MONTHS_AHEAD):
         day = index.schedule.calendar.last_business_day(month_end(held.closed, ahead))
         rules = index.definition if day <= market.date else indexes[index.id][0].on(day)
-        if day > held.month_began and isinstance(rules, EtfDefinition) and is_rebalance_month(rules, day):
+        if day > held.month_began and isinstance(rules, EtfDefinition) and day.month in rules.months:
             yield day, rules
-
-
-def is_rebalance_month(rules: EtfDefinition, day: date) -> bool:
-    return rules.optimiser is not None and day.month in rules.optimiser.rebalance_months

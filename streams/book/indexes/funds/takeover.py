@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 from msgspec.structs import replace
 
-from parline.calculators.levels import BASE_LEVEL, Series
+from parline.calculators.levels import Series
 from parline.schemas.definitions.base import given
 from parline.schemas.messages import Variant
 from parline.streams.book.indexes.funds.fixed_shares import unvalued
@@ -26,9 +26,9 @@ def given_holding(index: ActiveIndex, market: Market, opening: Opening) -> Holdi
     if shares is None:
         if (weights := opening.weights) is None:
             raise CannotTakeOver("its members have neither shares nor weights")
-        shares = BASE_LEVEL * weights / prices / [one.rate for one in positions]
+        shares = index.definition.first_level * weights / prices / [one.rate for one in positions]
     figures = zip(positions, shares.tolist(), prices.tolist(), strict=True)
-    held = take_up((one._replace(shares=count, price=price) for one, count, price in figures), market.date, None)
+    held = take_up((one._replace(shares=count, price=price) for one, count, price in figures), index, market.date, None)
     rules = rules_of(index)
     return replace(held, fixed=rules.shares, shares_since=given(rules.shares_since, {}))
 
@@ -40,7 +40,7 @@ def with_divisors(held: Holding, index: ActiveIndex, opening: Opening) -> Holdin
     def divisor(variant: Variant) -> float:
         stated = opening.levels.get(Series(variant, index.definition.currency))
         if stated is None or stated.divisor is None:
-            return value / (stated.level if stated else BASE_LEVEL)
+            return value / (stated.level if stated else index.definition.first_level)
         if abs(value / stated.divisor - stated.level) > _ROUNDING:
             implied = f"{value / stated.divisor:,.4f}"
             raise CannotTakeOver(f"its shares, prices and {variant} divisor give {implied}, and not {stated.level:,}")

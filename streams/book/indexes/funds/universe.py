@@ -1,22 +1,42 @@
-"""Which funds an optimised index may hold: the first rule that a fund fails is why it is out."""
+"""Which funds an index may hold: the first rule that a fund fails is why it is out."""
 
+from collections.abc import Iterable
 from datetime import date
+
+from msgspec import UNSET
 
 from parline.calculators.calendars import Calendar
 from parline.calculators.dates import month_end, months_after
+from parline.calculators.eligibility.own import attribute_tests
+from parline.schemas.attributes import Value
+from parline.schemas.definitions.base import given
 from parline.schemas.definitions.funds import FundUniverse
-from parline.schemas.events import Fund
-from parline.schemas.timestamps import ONE_DAY
+from parline.schemas.events import Attribute, Fund
+from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.funds.history import Sessions
-from parline.streams.book.market import Facts
+from parline.streams.book.indexes.schemes import attributes_of
+from parline.streams.book.market import Fact, Facts
 from parline.streams.book.market.ex_dates import actions_between
 
-_NEEDED = ("sponsor", "sector", "inception", "assets", "yield_", "expense_ratio")
+_NEEDED = ("sponsor", "sector", "inception", "assets", "yield_", "expense_ratio")  # By an optimiser.
+_READS = {"sponsors": "sponsor", "sectors": "sector", "months_traded": "inception", "minimum_assets": "assets"}
 
 
-def why_outside(fund: Fund, rules: FundUniverse, facts: Facts) -> str | None:
+def fund_attribute(fund: Fund, name: str, facts: Facts, deadline: Instant) -> Value | None:
+    """A fund's own hides its sponsor's."""
+
+    def in_time(id: str) -> list[Fact[Attribute]]:
+        return [fact for fact in facts.about(id, Attribute) if fact.announced <= deadline]
+
+    own, inherited = attributes_of([fund.id, fund.sponsor or fund.id], name, in_time)
+    return inherited if own is None else own
+
+
+def why_outside(fund: Fund, rules: FundUniverse, facts: Facts, needed: Iterable[str] = _NEEDED) -> str | None:
     """Rule: "Selection Universe"."""
-    if lacking := [name.rstrip("_") for name in _NEEDED if getattr(fund, name) is None]:
+    if rules.ids is not UNSET and fund.id not in map(facts.current, rules.ids):
+        return "the definition does not name it"
+    if lacking := [name.rstrip("_") for name in needed if getattr(fund, name) is None]:
         return f"its fund event lacks {', '.join(lacking)}"
     if rules.sponsors is not None and str(fund.sponsor).casefold() not in map(str.casefold, rules.sponsors):
         return f"its sponsor is {fund.sponsor}"
@@ -29,17 +49,27 @@ def why_outside(fund: Fund, rules: FundUniverse, facts: Facts) -> str | None:
     return None
 
 
+def why_not_selected(fund: Fund, rules: FundUniverse, day: date, facts: Facts, deadline: Instant) -> str | None:
+    """The rules that need no trading history. Each needs only the facts that it reads."""
+    if why := why_outside(fund, rules, facts, (fact for rule, fact in _READS.items() if getattr(rules, rule))):
+        return why
+    if fund.inception and months_after(fund.inception, rules.months_traded) > day:
+        return f"it began trading on {fund.inception}, less than {rules.months_traded} months before {day}"
+    if (fund.assets or 0) < rules.minimum_assets:
+        return f"its assets of {fund.assets:,.0f} are below {rules.minimum_assets:,.0f}"
+    for rule in given(rules.attributes, ()):
+        for reason, passes in attribute_tests(rule, [fund_attribute(fund, rule.name, facts, deadline)]):
+            if not passes.item():
+                return reason
+    return None
+
+
 def why_ineligible(
-    fund: Fund, rules: FundUniverse, day: date, sessions: Sessions, facts: Facts, calendar: Calendar
+    fund: Fund, rules: FundUniverse, day: date, sessions: Sessions, facts: Facts, calendar: Calendar, deadline: Instant
 ) -> str | None:
     """Rule: "Security Selection", in its order. `day` is the month-end to which the screens look."""
-    if why := why_outside(fund, rules, facts):
+    if why := why_outside(fund, rules, facts) or why_not_selected(fund, rules, day, facts, deadline):
         return why
-    assert fund.inception is not None and fund.assets is not None
-    if months_after(fund.inception, rules.months_traded) > day:
-        return f"it began trading on {fund.inception}, less than {rules.months_traded} months before {day}"
-    if fund.assets < rules.minimum_assets:
-        return f"its assets of {fund.assets:,.0f} are below {rules.minimum_assets:,.0f}"
     actions = actions_between(facts, [fund.id], date.min, day)
     if rules.needs_distribution and not any(action.event.action == "distribution" for action in actions):
         return f"it had paid no distribution by {day}"

@@ -16,6 +16,7 @@ from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.market import Action, Facts, Market, Problem
 from parline.streams.book.market.ex_dates import actions_between, adjusted
 from parline.streams.book.market.names import linked_ids
+from parline.streams.book.market.problems import MOST_NAMED
 
 _CUSIP, _ISIN = 9, 12  # Their lengths.
 _PAR = 100.0
@@ -152,3 +153,13 @@ def _wrongly_linked(id: str, facts: Facts, weights: Weights) -> Iterator[Problem
     impact = Impact.of(1, weights(id))
     action = "Send the wrong terms or rename again with a higher revision, mended or cancelled."
     yield Problem("wrong_identifier", id, f"{fault}; it is {impact}", action, fault, impact.bp)
+
+
+def unread_agencies(market: Market) -> Iterator[Problem]:
+    """An agency that no definition names may be another spelling of one that counts."""
+    if not (others := market.facts.other_agencies):
+        return
+    named = {name for index in market.day.indexes.values() for name in index.definition.agencies_named}
+    for agency in sorted(others - named)[:MOST_NAMED]:
+        message = f"the ratings of {agency} count in no index"
+        yield Problem("unread_agency", agency, message, "If they should, add it to a definition's agencies.")

@@ -34,6 +34,20 @@ def quiet_members(index: ActiveIndex, valuation: Valuation, market: Market) -> I
         yield Problem("unpriced_member", id, f"{said} {impact}", action, since, impact.bp)
 
 
+def without_an_ask(index: ActiveIndex, valuation: Valuation) -> Iterator[Problem]:
+    """Members that should be at their mid prices, and are at their bids."""
+    if not any(at_mid := [bool(schedule.mid) for schedule in index.schedules]):
+        return
+    prices, exposure = valuation.prices, valuation.exposure
+    if (
+        lacking := np.array(at_mid)[valuation.priced_by] & (prices.ask == prices.bid) & (exposure.growth.slope != 0)
+    ).any():
+        ids = short_list([valuation.holdings[at] for at in _largest(lacking, exposure.weight)[:5]])
+        share = f"{np.count_nonzero(lacking):,} members ({exposure.weight[lacking].sum():.1%} of its weight)"
+        message = f"{index.id} is at mid prices, but takes the bid for {share} that have no ask, such as {ids}"
+        yield Problem("no_ask", index.id, message, "Send each price with its ask.")
+
+
 def sources_apart(index: ActiveIndex, valuation: Valuation, market: Market) -> Iterator[Problem]:
     """Members whose `close` prices differ between sources that count."""
     if market.screened.index.plain:

@@ -183,7 +183,7 @@ def test_days_closed_by_another_release_are_restated_unasked_only_if_this_one_re
 ):
     with monkeypatch.context() as earlier_release:
         if not reproduced:
-            earlier_release.setattr("parline.calculators.levels.BASE_LEVEL", 100.01)
+            earlier_release.setattr("parline.schemas.definitions.base.BASE_VALUE", 100.01)
         live = Live("us-corporate").send(*listed("A"), price("A", 101, "2024-03-01")).close("2024-03-03")
     for module in ("restatement", "recent_ledgers"):
         monkeypatch.setattr(f"parline.streams.book.corrections.{module}.VERSION", "99.0")

@@ -1,0 +1,1 @@
+"""Blends: indexes of other indexes' levels."""

@@ -1,0 +1,44 @@
+"""Where a blend's components stand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+from parline.schemas.definitions import Definition
+from parline.schemas.timestamps import ONE_DAY
+from parline.streams.book.indexes.kind import IndexKind
+from parline.streams.book.market import ActiveIndex, LastClose, Market
+
+KindOf = Callable[[Definition], IndexKind[Any]]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """A component as a blend's close takes it: at its latest close by that day, which may be still to come."""
+
+    index: ActiveIndex
+    last: LastClose
+    closed: date
+    levels: dict[str, float]  # By series.
+    fresh: float
+    held: bool
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it has yet to make that close, and so moves with the market."""
+        return self.closed > self.last.closed
+
+
+def standing(id: str, kind_of: KindOf, market: Market, day: date) -> Standing | None:
+    """None until it has launched."""
+    if (last := market.last_closes.get(id)) is None:
+        return None
+    index = market.day.indexes[id]
+    if (due := index.schedule.next_close(max(market.date, last.closed + ONE_DAY))) > day:
+        fresh = min((close.fresh for close in last.closes), default=0.0)
+        return Standing(index, last, last.closed, last.levels, fresh, any(close.held for close in last.closes))
+    valuation, series = kind_of(index.definition).value(index, last.base, market, due), index.every_series
+    figures = valuation.levels(last.base, index.definition.hedge, series, market.spot(index))
+    levels = dict(zip(map(str, series), figures, strict=True))
+    return Standing(index, last, due, levels, valuation.fresh(index), bool(valuation.prices.held.any()))
