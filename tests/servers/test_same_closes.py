@@ -5,7 +5,7 @@ import pytest
 from support.cases import SIMULATED, Case
 
 
-@pytest.mark.parametrize("name", [*SIMULATED, "treasury-2023", "etf-2018"])
+@pytest.mark.parametrize("name", [*SIMULATED, "treasury-2023", "etf-2018", "own-funds"])
 def test_a_case_sent_as_history_gives_its_closes_and_rebalances_each_exactly_once(service, name):
     case = Case(name)
     _, *settings = case.arguments

@@ -7,7 +7,7 @@ import pytest
 from support.cases import FOLDER, SIMULATED, check_replay
 
 
-@pytest.mark.parametrize("name", [*SIMULATED, "treasury-2023", "etf-2018", "global-fx", "tips-2023"])
+@pytest.mark.parametrize("name", [*SIMULATED, "treasury-2023", "etf-2018", "own-funds", "global-fx", "tips-2023"])
 def test_replay_gives_the_independently_computed_levels_and_weights(name, tmp_path):
     check_replay(name, tmp_path)
 

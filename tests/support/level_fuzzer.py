@@ -21,6 +21,8 @@ from support.scenario import BASKET
 LAUNCH, OPEN = "2024-02-29", parse_stamp("2024-03-01T14:00:00Z")
 BONDS, FUNDS = [f"B{number}" for number in range(6)], ["FUND-A", "FUND-B"]
 SOURCED = 'id = "sourced"\nkind = "bond"\ncurrency = "USD"\nsources = ["best", "next"]\n'
+MID = 'id = "mid"\nkind = "bond"\ncurrency = "USD"\nprice = "mid"\n'
+BLEND = 'id = "blend"\nkind = "blend"\ncurrency = "EUR"\nweights = { us-corporate = 0.7, basket = 0.3 }\n'
 
 
 def feed(rng, sources):
@@ -41,7 +43,8 @@ def feed(rng, sources):
                 batch.append(action("FUND-A", "distribution", ts, ts[:10], cash=1, event_id=ts, received=ts))
             else:
                 move = rng.choice([1.07, 0.88, 10]) if kind < 0.3 else rng.uniform(0.99, 1.01)
-                sent.append(price(id, round(usual[id] * move, 3), ts, **more))
+                ask = rng.choice([{}, {"ask": round(usual[id] * move * rng.choice([1.002, 1.01, 2]), 3)}])
+                sent.append(price(id, round(usual[id] * move, 3), ts, **more, **ask))
                 batch.append(sent[-1])
         now += rng.choice([0] * 15 + [86_400 * SECOND])
         yield [*batch, clock(format_stamp(now))]
@@ -50,7 +53,8 @@ def feed(rng, sources):
 def check(seed, seen):
     rng = random.Random(seed)
     sources = rng.choice([[None], [None, "best", "next", "other"]])
-    live = Live(["us-corporate", BASKET, *[SOURCED] * (len(sources) > 1)], currencies=["EUR"])
+    mid = [MID, MID.replace('"mid"', '"both"', 1) + 'sources = ["best", "next"]'][: rng.randint(0, len(sources))]
+    live = Live(["us-corporate", BASKET, BLEND, *[SOURCED] * (len(sources) > 1), *mid], currencies=["EUR"])
     live.follower.history = rng.random() < 0.5
     aliases = {"identifiers": ["B0-CUSIP"]} if rng.random() < 0.5 else {}
     live.send(*listed("B0", **aliases), *(event for id in BONDS[1:] for event in listed(id)))

@@ -156,6 +156,11 @@ class Facts(Struct, dict=True, forbid_unknown_fields=True):
         index = self._index
         return index.names.current.get(id, id) in index.subjects[kind]
 
+    def is_issuer(self, name: str) -> bool:
+        """Whether it has issued a bond, or taken over an issuer that has."""
+        id = self.current(name)
+        return id in self._index.issued or (not self.knows(id, Bond) and bool(self.bonds_under(id)))
+
     def has_terms(self, id: str) -> bool:
         return self.knows(id, Bond) or self.knows(id, Fund)
 

@@ -33,9 +33,7 @@ def unknown_names(index: ActiveIndex, market: Market) -> Iterator[Problem]:
     unknown = {
         "bond": [id for id in (*given(rules.ids, ()), *given(rules.exclude_ids, ())) if not facts.knows(id, Bond)],
         "issuer": [
-            name
-            for name in (*given(rules.issuers, ()), *given(rules.exclude_issuers, ()))
-            if not facts.bonds_under(name) or facts.knows(name, Bond)
+            name for name in (*given(rules.issuers, ()), *given(rules.exclude_issuers, ())) if not facts.is_issuer(name)
         ],
         "agency": [name for name in definition.agencies_named if name not in (*AGENCIES, *facts.other_agencies)],
     }

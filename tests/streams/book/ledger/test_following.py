@@ -5,10 +5,12 @@ from datetime import date, timedelta
 
 import pytest
 
+from parline.calculators.dates import month_end
 from parline.schemas.messages import Rebalance
 from support.events import action, bond, decision, price, rating
 from support.following import holdings
 from support.live import Live
+from support.own import attribute, own
 
 START, DAYS = date(2024, 2, 29), 64
 ANY_BOND = 'id = "any"\nkind = "bond"\ncurrency = "USD"'
@@ -21,6 +23,12 @@ rating_phasing = { months = 3, threshold = 0.02 }
 eligibility = { best_rating = "BB+", issuer_minimums = [{ amount = 1.5e9 }] }
 """
 INDEXES = ["us-corporate", "us-corporate-1-5", "us-corporate-5-10", "us-high-yield", PHASED, ANY_BOND]
+OWN = [
+    'id = "in-april"\nextends = "us-corporate"\nrebalance_months = [4]\nslices = ["1-5"]\nweighting.scheme = "equal"',
+    own('rebalance_months = [3, 5]\nfrom = ["us-corporate"]\nweighting = { scheme = "tilt", attribute = "esg" }'),
+    own('from = ["in-april"]\neligibility.attributes = [{ name = "esg", at_least = 2 }]', id="screened"),
+    own('agencies = ["sp", "dbrs"]\nsettlement_days = 2\neligibility.worst_rating = "BBB-"', id="two-agencies"),
+]
 
 
 class World:
@@ -85,6 +93,18 @@ class World:
         return rating(rng.choice([id, issuer]), rng.choice(["A", "BBB-", "BB"]), ts) | named
 
 
+class ScoredWorld(World):
+    """It has scores too, and a further agency."""
+
+    def launch(self):
+        return [*super().launch(), *(attribute(f"Issuer {n}", n % 4) for n in range(7))]
+
+    def news(self, day, ts):
+        rng, id = self.rng, self.rng.choice([*self.quoted, *(f"Issuer {n}" for n in range(8))])
+        scored, rated = attribute(id, rng.randrange(4), ts=ts), rating(id, rng.choice(["AA", "B"]), ts, "dbrs")
+        return rng.choice([scored, rated]) | {"event_id": ts} if rng.random() < 0.3 else super().news(day, ts)
+
+
 def pars(members):
     return {member.id: member.par for member in members}
 
@@ -93,9 +113,9 @@ def latest_effects(live, index):
     return list({effect.subject: effect for effect in live.output.effects if effect.index == index}.values())
 
 
-def follow(seed):
+def follow(world, indexes):
     """The book after each business day's close and each month-end's."""
-    world, live = World(seed), Live(INDEXES, approve_all=True)
+    live = Live(indexes, approve_all=True)
     yield live.send(*world.launch()).close(str(START))
     for day in (START + timedelta(days) for days in range(1, DAYS)):
         live.send(*world.day(day)).close(str(day))
@@ -104,9 +124,9 @@ def follow(seed):
     assert live.letters == []
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_effects_agree_with_the_pro_forma_and_explain_at_each_close_and_lead_to_each_rebalance(seed):
-    for live in follow(seed):
+@pytest.mark.parametrize(("world", "seed"), [(World, 0), (World, 1), (World, 2), (ScoredWorld, 0), (ScoredWorld, 1)])
+def test_effects_agree_with_the_pro_forma_and_explain_at_each_close_and_lead_to_each_rebalance(world, seed):
+    for live in follow(world(seed), INDEXES if world is World else ["us-corporate", "us-high-yield", *OWN]):
         ledger = live.book.ledger
         market, current = ledger.market(), ledger.facts.current
         for coming in ledger.pro_formas():
@@ -118,6 +138,11 @@ def test_effects_agree_with_the_pro_forma_and_explain_at_each_close_and_lead_to_
             if ledger.date.day == 1:
                 for start in sorted(made)[-3:-1]:
                     assert holdings(made[start], effects) == pars(made[max(made)].members)
+
+            waiting = (one for one in effects if one.status in ("scheduled", "deferred"))
+            assert all(one.effective >= ledger.date for one in waiting if one.action != "rename")
+            if coming.date > month_end(ledger.date):  # The close sets effects beside a pro forma in its own month.
+                continue
 
             told = {current(id): par for id, par in pars(made[max(made)].members).items()}
             for effect in due:
