@@ -1,4 +1,5 @@
 from datetime import date
+from typing import get_args
 
 import pytest
 import QuantLib as ql
@@ -6,6 +7,8 @@ import QuantLib as ql
 from parline.calculators.calendars import Calendar, known_holidays
 from parline.calculators.dates import add_months, months_after
 from parline.schemas.catalogue.catalogue import Catalogue
+from parline.schemas.catalogue.holidays import MARKETS, holidays_of
+from parline.schemas.fields import CalendarName
 from support.bonds import calendars, days
 
 
@@ -90,3 +93,30 @@ def test_an_amended_calendar_is_built_once_and_leaves_the_original_as_it_was():
 
     assert (amended.holidays, calendar.holidays) == ({monday}, {good_friday})
     assert calendar.amended((monday,), (good_friday,)) is amended
+
+
+@pytest.mark.parametrize(
+    ("market", "theirs", "only_ours", "only_theirs"),
+    [
+        ("sifma", ql.UnitedStates(ql.UnitedStates.GovernmentBond), (), ()),
+        ("canada", ql.Canada(ql.Canada.TSX), (), ()),
+        ("target", ql.TARGET(), (), ()),
+        ("japan", ql.Japan(), (), ()),
+        ("australia", ql.Australia(ql.Australia.ASX), (), ()),
+        ("switzerland", ql.Switzerland(), ("12-24", "12-31"), ()),  # The exchange shuts, and the banks do not.
+        ("sweden", ql.Sweden(), (), ()),
+        ("denmark", ql.Denmark(), (), ()),
+        ("norway", ql.Norway(), (), ()),
+        ("new-zealand", ql.NewZealand(), (), ("01-19", "01-2")),  # The exchange trades on Wellington's anniversary.
+        ("korea", ql.SouthKorea(ql.SouthKorea.KRX), (), ()),
+    ],
+)
+def test_a_further_markets_holidays_are_quantlibs(market, theirs, only_ours, only_theirs):
+    ours = {day for day in holidays_of(market) if 2012 <= day.year <= 2024}
+    expected = {day.to_date() for day in theirs.holidayList(ql.Date(1, 1, 2012), ql.Date(31, 12, 2024))}
+    assert [day for day in ours - expected if not f"{day:%m-%d}".startswith(only_ours)] == []
+    assert [day for day in expected - ours if not f"{day:%m-%d}".startswith(only_theirs)] == []
+
+
+def test_every_calendar_that_a_definition_can_name_has_holidays():
+    assert {*known_holidays(range(2024, 2025)), *MARKETS} == {*get_args(CalendarName)}

@@ -92,7 +92,7 @@ def _output(block, terminal):
 def _toml(block, terminal):
     """A definition has an id, a feed a topic, a mapping events, and anything else is a file of options."""
     settings, file = tomllib.loads(block.text), _scratch(block)
-    if "id" in settings:
+    if "id" in settings or "kind" in str(settings.get("index")):
         terminal.call(lambda: Catalogue().select([file]))
     elif "topic" in settings:
         terminal.call(lambda: load_feeds([Path(file)]))
