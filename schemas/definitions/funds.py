@@ -92,6 +92,10 @@ class EtfDefinition(BaseDefinition, frozen=True, kw_only=True, tag="etf"):
             check_whole(self.weights, "weights")
         if self.weighting:
             self.weighting.check(get_args(FundSector))
+            if self.weighting.scheme == "market_value":
+                raise BadInput(
+                    "a fund has no market value in an index; send its size as an attribute, and tilt by that"
+                )
             if self.weighting.by in ("family", "industry", "rating"):
                 raise BadInput(f"weighting.by: a fund has no {self.weighting.by}; give an attribute another name")
         with errors_at("universe.attributes"):

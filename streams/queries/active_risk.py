@@ -12,14 +12,14 @@ from parline.calculators.arrays import Floats
 from parline.schemas.errors import BadInput
 from parline.schemas.events.holdings import CASH_PREFIX
 from parline.schemas.portfolios import ActiveDuration, ActiveRisk, ActiveWeight
-from parline.schemas.ratings import LETTERS, letters
+from parline.schemas.ratings import LETTERS, grade, letters
 from parline.streams.analytics.constituents import invested_weights
 from parline.streams.analytics.indexes import analyse
 from parline.streams.book import Market, ReferenceData
 from parline.streams.queries.index_view import IndexView
 
 _CASH = "cash"
-_GRADES = list(dict.fromkeys(letters(score).rstrip("+-") for score in range(len(LETTERS) + 1)))
+_GRADES = list(dict.fromkeys(grade(letters(score)) for score in range(len(LETTERS) + 1)))
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ def _groups(ids: list[str], market: Market, view: IndexView) -> tuple[Mapping[st
     sectors, ratings = defaultdict(list), defaultdict(list)
     for id in ids:
         if (row := bonds.row.get(id)) is not None:
-            sector, rating = str(bonds.bonds[row].sector), letters(int(bonds.rating[row])).rstrip("+-")
+            sector, rating = str(bonds.bonds[row].sector), grade(letters(int(bonds.rating[row])))
         else:
             sector = rating = _CASH if id.startswith(CASH_PREFIX) else "fund"
         sectors[sector].append(id)

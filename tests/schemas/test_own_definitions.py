@@ -47,6 +47,7 @@ def last(*indexes):
         ("etf", THREE + 'universe.ids = ["A"]', "weights fixes the members"),
         ("etf", "shares = { A = 1 }\nrebalance_months = [3]", "give weights in place of shares"),
         ("etf", 'weighting.scheme = "equal"\nuniverse.volume_above = 5', "only for an optimiser"),
+        ("etf", 'weighting.scheme = "market_value"', "a fund has no market value"),
         ("portfolio", "base_value = 10", "base_value would do nothing"),
         ("blend", "weights = { us-treasury = 0.6, us-corporate = 0.6 }", "weights sum to 1.2"),
         ("blend", "weights = { us-tresury = 1 }", 'weights: there is no index "us-tresury"; did you mean us-treasury?'),
@@ -117,7 +118,7 @@ def test_a_dictionary_is_read_as_the_same_file_is():
         "name": None,
         "rebalance_months": np.array([6, 12]),
         "base_value": np.float64(1000),
-        "eligibility": {"matures_from": datetime(2030, 1, 1), "exclude_ids": {"B", "A"}},
+        "eligibility": {"matures_from": datetime.fromisoformat("2030-01-01T00:00"), "exclude_ids": {"B", "A"}},
         "eligibility.matures_before": "2031-01-01",
         "changes": ({"since": date(2024, 6, 1), "lockout_days": 2},),
     }

@@ -67,12 +67,12 @@ def scheme_problems(index: str, weighting: Weighting, scheme: Scheme, rows: Ints
         yield Problem("unknown_name", f"{index} weighting", message, "To weigh by the attribute, give it another name.")
 
 
-def late_weights(index: str, rebalanced: date, market: Market) -> Iterator[Problem]:
-    """Weights that were dated in time for the last rebalance, but that came after its close."""
-    standing = _standing(index, market.facts, rebalanced)
-    if late := sorted(fact.event.member for fact in standing if fact.first_day > rebalanced):
-        message = f"the weights of {short_list(late)} came too late for the rebalance of {index} on {rebalanced}"
-        action = "They count at the next, unless others replace them. Send weights by the cut-off."
+def late_weights(index: str, rebalanced: date, meant_by: date, market: Market) -> Iterator[Problem]:
+    """Weights that were meant for the last rebalance, as they are dated by `meant_by`, and that it did not have."""
+    standing = _standing(index, market.facts, meant_by)
+    if late := sorted(fact.event.member for fact in standing if max(fact.first_day, fact.event.date) > rebalanced):
+        message = f"the weights of {short_list(late)} are too late for the rebalance of {index} on {rebalanced}"
+        action = "They count at the next, unless others replace them. Date and send them by the day of a rebalance."
         yield Problem("late_weights", index, message, action, str(rebalanced))
 
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from parline.schemas.events import Bond, Rating
+from parline.schemas.events import Attribute, Bond, Fund, Rating
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.files import Events
-from parline.schemas.quotes import Quotes, shown_quote_id
+from parline.schemas.quotes import Quotes, shown_quote_id, split_quote_id
 from parline.schemas.timestamps import format_stamp
 from parline.schemas.wording import short_list
 
@@ -35,6 +35,11 @@ def find_warnings(events: Events) -> Iterator[str]:
     )
     if unknown := sorted(set(about_bonds) - known):
         yield f"no bond or issuer is named {short_list(unknown)}, so ratings and actions for them will do nothing"
+    funds = (event for event in events.reference_events if isinstance(event, Fund))
+    known.update(name for fund in funds for name in (fund.id, fund.sponsor or fund.id, *fund.identifiers))
+    known.update(split_quote_id(id)[0] for id in events.quotes.ids)
+    if unknown := sorted({event.id for event in events.reference_events if isinstance(event, Attribute)} - known):
+        yield f"no bond, fund or issuer is named {short_list(unknown)}, so attributes of them will do nothing"
     if clashes := _clashes(events.quotes):
         yield f"one time has two prices, of which only one will count: {short_list(clashes)}"
 

@@ -9,7 +9,8 @@ from support.gateway import InProcess
 from support.own import LAUNCH, MARCH, attribute, own, targets
 
 INDEXES = [
-    'id = "tilted"\nextends = "us-corporate"\nrebalance_months = [6]\nweighting = { scheme = "tilt", attribute = "esg" }',
+    'id = "tilted"\nextends = "us-corporate"\nrebalance_months = [6]\n'
+    'weighting = { scheme = "tilt", attribute = "esg" }',
     own('weighting.scheme = "given"\nprice = "mid"\nsettlement_days = 2\ncalendar = "japan"', id="given"),
     own("weights = { F = 0.25, G = 0.75 }", id="funds", kind="etf"),
     own("weights = { tilted = 0.6, given = 0.3, funds = 0.1 }", id="blend", kind="blend"),

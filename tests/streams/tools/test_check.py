@@ -6,6 +6,7 @@ from parline.schemas.errors import BadInput
 from parline.streams.cli.checking import check
 from support.engine import ROOT, parline, write_events
 from support.events import action, bond, listed, price, rating
+from support.own import attribute
 
 
 def test_every_fault_in_every_file_is_listed(tmp_path):
@@ -46,6 +47,7 @@ def test_a_currency_with_no_fixing_fails(tmp_path, capsys):
         ([bond("A", coupon=0.0425)], "not fractions"),
         ([bond("A", amount=750)], "not thousands or millions"),
         ([bond("A"), rating("A Incorporated", "A")], "no bond or issuer is named A Incorporated"),
+        ([bond("A"), attribute("A Incorporated", 5)], "no bond, fund or issuer is named A Incorporated"),
         ([price("A", 99, "2024-03-01"), price("A", 98, "2024-03-01")], "two prices, .*: A at 2024-03-01"),
     ],
 )

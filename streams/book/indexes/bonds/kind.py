@@ -82,7 +82,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
             return self._rebalance(index, market, rebalanced)
         if not (weighting := rules_of(index).weighting) or weighting.scheme != "given":
             return Roll()
-        return Roll(problems=list(late_weights(index.id, Timetable.of(index, market).last_before(market.date), market)))
+        last = Timetable.of(index, market).last_before(market.date)
+        return Roll(problems=list(late_weights(index.id, last, last, market)))
 
     def prune(self, market: Market) -> set[str]:
         if not self.portfolios.keys() <= market.day.indexes.keys():

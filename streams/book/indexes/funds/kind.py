@@ -85,7 +85,9 @@ class FundIndexes(IndexKind[Attempt]):
         roll = self._rebalance(index, market, ended or today) if is_due else Roll(problems=held.problems)
         now = self.holdings[index.id]
         if rules.weighting and rules.weighting.scheme == "given" and now.rebalanced:
-            problems += late_weights(index.id, now.rebalanced, market)
+            ends_month = now.rebalanced == index.schedule.calendar.last_business_day(now.rebalanced)
+            meant_by = month_end(now.rebalanced) if ends_month else now.rebalanced
+            problems += late_weights(index.id, now.rebalanced, meant_by, market)
         return Roll(
             weights=now.weight_by_currency(rules.currency) if ended else None,
             members=roll.members or (now.members if now.ids != held.ids else None),

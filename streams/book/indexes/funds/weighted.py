@@ -7,7 +7,6 @@ from datetime import date
 
 import numpy as np
 
-from parline.calculators import schemes
 from parline.calculators.eligibility import LACKS, Verdict
 from parline.calculators.schemes import Groups
 from parline.schemas.attributes import Value, label
@@ -99,7 +98,8 @@ class Weighted(Target):
         named = given_weights(self._id, facts, self._day) if weighting.scheme == "given" else facts.known(Fund)
         funds = _Funds(sorted({*map(facts.current, given(universe.ids, ())), *named}), facts, self._rules.currency)
         positions = bought(dict.fromkeys(funds.ids, 1.0), self._index, market)
-        scheme = scheme_of(self._id, weighting, funds, funds.groups, facts, self._day) or schemes.equal(len(positions))
+        scheme = scheme_of(self._id, weighting, funds, funds.groups, facts, self._day)
+        assert scheme is not None  # Its definition cannot ask for market value.
         reasons = [self._why_out(funds.fund(one.id), one) for one in positions]
         verdict = Verdict.of(scheme.tests, np.array([why is None for why in reasons], np.bool_))
         self._left_out = {id: why for at, id in enumerate(funds.ids) if (why := reasons[at] or verdict.why_out(at))}

@@ -122,7 +122,7 @@ def test_weights_that_miss_the_close_wait_for_the_next_rebalance_with_an_alert()
     published = weighed('scheme = "given"', *targets(LAUNCH, A1=1), *targets(MARCH, ts="2024-04-01", B=1), end=APRIL)
     assert (published.members(MARCH), published.members(APRIL), published.restatements) == ({"A1"}, {"B"}, [])
     assert messages(published, "late_weights") == [
-        f"the weights of B came too late for the rebalance of mine on {MARCH}"
+        f"the weights of B are too late for the rebalance of mine on {MARCH}"
     ]
 
 
@@ -131,7 +131,7 @@ def test_a_revised_weight_restates():
     revised = first[1] | {"weight": 3, "revision": 1, "received": "2024-03-05"}
     published = weighed('scheme = "given"', *first, revised, price("B", 104, "2024-03-01"), end="2024-03-05")
     assert published.weights(LAUNCH) == approx({"A1": 0.25, "B": 0.75})
-    assert [(one.old, one.new) for one in published.restatements][0] == approx((102, 103))
+    assert (published.restatements[0].old, published.restatements[0].new) == approx((102, 103))
 
 
 def test_an_index_that_is_given_no_weights_says_so():

@@ -108,3 +108,12 @@ def test_given_weights_show_in_the_pro_forma_and_in_explain():
     assert (coming.date, coming.adds, list(coming.drops)) == (date(2024, 3, 28), ["B", "C"], ["A"])
     found = ledger.kinds.funds.explain(market.published("mine"), market, "C")
     assert (found.member, found.qualifies, found.figures) == (False, True, {"weight": 0.75})
+
+
+def test_weights_that_are_dated_after_the_months_last_day_of_trading_raise_an_alert():
+    sent = *targets(LAUNCH, A=1), *targets("2024-03-31", ts="2024-03-04", B=1)
+    published = basket('weighting.scheme = "given"', *sent, end=MARCH)
+    assert published.members(MARCH) == {"A"}
+    assert messages(published, "late_weights") == [
+        f"the weights of B are too late for the rebalance of mine on {MARCH}"
+    ]
