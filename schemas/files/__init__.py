@@ -1,4 +1,4 @@
-"""Reading event files: JSON lines, CSV, workbooks and Parquet, plain or gzipped."""
+"""Reading events: from JSON lines, CSV, workbooks and Parquet, plain or gzipped, and from tables in memory."""
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ from pathlib import Path
 from parline.schemas.errors import BadInput
 from parline.schemas.events import AnyReferenceEvent, Clock, Fx, Price
 from parline.schemas.files.cell_formats import AUTO, CellFormat
-from parline.schemas.files.documents import read_json
+from parline.schemas.files.documents import read_documents, read_json
+from parline.schemas.files.in_memory import Source
 from parline.schemas.files.lookalike_ids import lookalike_ids
 from parline.schemas.files.tables import Found, read_table
 from parline.schemas.quotes import Quotes, split_quote_id
@@ -51,7 +52,7 @@ def read_events(
 
 
 def stream_events(
-    paths: Iterable[Path], cutoff: Cutoff, *, warn: Warn, skip_bad: bool, cell_format: CellFormat
+    sources: Iterable[Source], cutoff: Cutoff, *, warn: Warn, skip_bad: bool, cell_format: CellFormat
 ) -> Iterator[Quotes | AnyReferenceEvent]:
     """Like `read_events`, but yields as it reads. An error can come at the very end, after the last event."""
 
@@ -60,8 +61,14 @@ def stream_events(
             raise error
         warn(f"skipped {error}")
 
-    found = (found for path in files_in(paths, warn) for found in read_file(path, cutoff, cell_format))
-    return good_events(found, warn, on_error)
+    def read(source: Source) -> Iterator[Found]:
+        if isinstance(source, Path):
+            return (found for path in files_in([source], warn) for found in read_file(path, cutoff, cell_format))
+        if isinstance(source, list):
+            return read_documents(source, cutoff, cell_format)
+        return read_table(source, cutoff, cell_format)
+
+    return good_events(chain.from_iterable(map(read, sources)), warn, on_error)
 
 
 def good_events(

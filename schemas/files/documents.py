@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from parline.schemas.decoding import TickParser, Ticks, as_rows, load_json, load_tick_parser, read_messages
 from parline.schemas.errors import BadInput
@@ -22,6 +22,13 @@ from parline.schemas.timestamps import Cutoff
 _NON_SPACE = re.compile(r"\S")
 _Located = tuple[str, object]
 KERNEL_REPAID_BYTES = 3_000_000  # The general code reads this many bytes of prices in the time that the kernel loads.
+
+
+class Document(NamedTuple):
+    """What a line of JSON would hold, with the place by which errors call it."""
+
+    place: str
+    fields: object
 
 
 class _PricesRead:
@@ -47,8 +54,11 @@ def read_json(path: Path, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[F
     else:
         for block in content.blocks():
             yield from _lines(block, path, cutoff, to_retry)
-    for place, fields in _read_leniently(to_retry, cell_format):
-        yield _event(fields, cutoff, place)
+    yield from _events(to_retry, cutoff, cell_format)
+
+
+def read_documents(documents: Iterable[Document], cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
+    return _events((one for place, fields in documents for one in _items(fields, place)), cutoff, cell_format)
 
 
 def json_fields(path: Path, cell_format: CellFormat) -> Iterator[_Located]:
@@ -133,6 +143,10 @@ def _with_field_names(fields: object) -> object:
 def _texts(events: list[Any]) -> Iterator[str]:
     fields = (field for event in events if isinstance(event, dict) for field in event.items())
     return (value for name, value in fields if isinstance(value, str) and name not in text_fields())
+
+
+def _events(objects: Iterable[_Located], cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
+    return (_event(fields, cutoff, place) for place, fields in _read_leniently(objects, cell_format))
 
 
 def _event(fields: object, cutoff: Cutoff, place: str) -> AnyEvent | BadInput:

@@ -7,32 +7,32 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import date
-from decimal import Decimal
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from parline.schemas.errors import BadInput
-from parline.schemas.files.numbers import Exact
+import pyarrow as pa
+
+from parline.schemas.errors import BadInput, shown
 from parline.schemas.files.text import Block, Content
+from parline.schemas.files.typed_cells import INVISIBLE, Column, as_text, texts_of
 
 Line = tuple[int, list[str]]
 _DELIMITERS = ",;\t|"
 _XML = re.compile(rb"\s*<(?!\w+>[,;|])[?!\w]")  # Some vendors' headers run <TICKER>,<DATE>,<CLOSE>.
-_INVISIBLE = " \t\r\n\u00a0\u200b\u202f"
 
 
 @dataclass(frozen=True)
 class Grid:
     """One way of seeing a file as rows: a delimiter, or a workbook's sheet."""
 
-    path: Path
+    path: Path  # Or what errors call a table in memory.
     rows_are: str  # What a row's number follows in an error, as "line" or "sheet Prices, row".
     lines: Callable[[], Iterator[Line]]  # The rows that are not blank, with their cells stripped.
     tab: str | None = None  # A sheet's name.
     delimiter: str | None = None
     blocks: Callable[[], Iterator[Block]] | None = None  # A delimited file's text, in blocks of whole rows.
+    columns: list[Column] | None = None  # Those of a table whose cells have types.
 
     def lines_of(self, block: Block) -> Iterator[Line]:
         return _delimited([block], self.delimiter or ",", self.path)
@@ -43,7 +43,7 @@ def read_grids(path: Path) -> list[Grid]:
     if content.head.startswith(b"PK\x03\x04"):
         return _workbook(b"".join(content), path)
     if content.head.startswith(b"PAR1"):
-        return [Grid(path, "row", _numbered(_parquet(b"".join(content), path), 0).__iter__)]
+        return [_parquet(b"".join(content), path)]
     if content.head.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadInput(f"{path}: is an old or a locked Excel workbook; save it as .xlsx with no password, or as CSV")
     text, blocks = next(content.blocks()).text, partial(_whole_rows, content)
@@ -55,6 +55,26 @@ def read_grids(path: Path) -> list[Grid]:
 
     delimiters = sorted(_DELIMITERS, key=lambda mark: -text.count(mark.encode(), 0, 10_000))
     return [Grid(path, "line", partial(lines, mark), None, mark, blocks) for mark in delimiters]
+
+
+def grid_of(path: Path, names: list[str], columns: list[Column]) -> Grid:
+    """The cells become text only if the rows are asked for. The first is row 1."""
+
+    def texts(name: str, column: Column) -> list[str]:
+        try:
+            return texts_of(column)
+        except (pa.ArrowException, ValueError, OverflowError) as error:
+            raise BadInput(f"{path}: column {shown(name)} cannot be read ({error}); check its values") from None
+
+    @cache
+    def rows() -> list[Line]:
+        return _numbered(list(map(list, zip(*map(texts, names, columns), strict=True))), 1)
+
+    def lines() -> Iterator[Line]:
+        yield from _numbered([names], 0)
+        yield from rows()
+
+    return Grid(path, "row", lines, columns=columns)
 
 
 def _whole_rows(content: Content) -> Iterator[Block]:
@@ -80,7 +100,7 @@ def _delimited(blocks: Iterable[Block], delimiter: str, path: Path) -> Iterator[
         reader, began = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True), first
         try:
             for cells in reader:
-                if any(cells := [_unescaped(cell.strip(_INVISIBLE)) for cell in cells]):
+                if any(cells := [_unescaped(cell.strip(INVISIBLE)) for cell in cells]):
                     yield began, cells
                 began = first + reader.line_num
         except csv.Error as error:
@@ -137,22 +157,14 @@ def _tab(values: Any, formulas: Any) -> list[list[str]]:
     ]  # fmt: skip
 
 
-def _parquet(data: bytes, path: Path) -> list[list[str]]:
-    import pyarrow as pa
+def _parquet(data: bytes, path: Path) -> Grid:
     from pyarrow import parquet
-
-    def values(column: pa.ChunkedArray) -> list[Any]:
-        if pa.types.is_float32(column.type):  # Through its shortest decimal, so that 99.1 stays 99.1.
-            column = column.cast(pa.string()).cast(pa.float64())
-        elif pa.types.is_timestamp(column.type):
-            column = column.cast(pa.timestamp("us", column.type.tz), safe=False)
-        return list(column.to_pylist())
 
     try:
         table = parquet.ParquetFile(pa.BufferReader(data)).read()
-        return [table.column_names, *(list(map(as_text, row)) for row in zip(*map(values, table.columns), strict=True))]
-    except (pa.ArrowException, OSError, ValueError, OverflowError) as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise BadInput(f"{path}: is not a Parquet file that we can read ({error}); is it cut off?") from None
+    return grid_of(path, table.column_names, table.columns)
 
 
 def _xml(text: bytes, path: Path) -> list[list[str]]:
@@ -175,18 +187,3 @@ def _xml(text: bytes, path: Path) -> list[list[str]]:
         raise BadInput(f"{path}: is not plain XML ({error}); if it is a web page, download the data again") from None
     names = list(dict.fromkeys(name for fields in found for name in fields))
     return [names, *([fields.get(name, "") for name in names] for fields in found)]
-
-
-def as_text(value: object, number_format: str = "") -> str:
-    if value is None or value != value:
-        return ""
-    if isinstance(value, date):
-        return value.isoformat()
-    if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
-        return str(value).strip(_INVISIBLE)
-    if not (figure := Decimal(str(value))).is_finite():
-        return str(value)
-    if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):  # It holds 0.0425 where its owner sees 4.25%.
-        return Exact(f"{(figure * 100).normalize():f}%")
-    digits = f"{figure.normalize():f}" if abs(figure.adjusted()) < 20 else f"{figure:E}"
-    return Exact(digits.zfill(len(number_format)) if set(number_format) == {"0"} else digits)

@@ -1,4 +1,4 @@
-"""The fast path for a CSV file of nothing but prices. It leaves any block that is unusual to the row reader."""
+"""The fast path for a table of nothing but prices. It leaves any block that is unusual to the row reader."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,11 +16,13 @@ from pyarrow import csv
 from parline.schemas.decoding import are_plain_ids, has_plausible_times
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import MAX_TEXT
+from parline.schemas.files.cell_formats import Dialect
 from parline.schemas.files.cells import is_mangled
 from parline.schemas.files.grids import Line
 from parline.schemas.files.numbers import Mark
 from parline.schemas.files.sheet import MISSING, Sheet
 from parline.schemas.files.text import Block
+from parline.schemas.files.typed_cells import TIMES, Column, texts_of
 from parline.schemas.quotes import Quotes, blank_rows, quote_id
 from parline.schemas.timestamps import SECOND, Cutoff, parse_stamp
 
@@ -50,7 +52,11 @@ class Prices(NamedTuple):
 
 def read_parts(sheet: Sheet, cutoff: Cutoff) -> Iterator[Prices | Iterator[Line]]:
     """Each part of a table, as its prices or as rows that are still to be read."""
-    if not (sheet.grid.blocks and (mark := _mark_to_try(sheet))):
+    is_of_prices = {"id", "price"} <= set(sheet.columns) <= _COLUMNS.keys()
+    if is_of_prices and sheet.grid.columns:
+        yield _read_typed(sheet, sheet.grid.columns, cutoff) or sheet.body()
+        return
+    if not (is_of_prices and sheet.grid.blocks and (mark := _mark_to_try(sheet))):
         yield sheet.body()
         return
     any_fast = any_slow = False
@@ -75,8 +81,6 @@ def _prefetch(read: Callable[[Block], Prices | None], blocks: Iterable[Block]) -
 
 
 def _mark_to_try(sheet: Sheet) -> Mark | None:
-    if not {"id", "price"} <= set(sheet.columns) <= _COLUMNS.keys():
-        return None
     try:
         mark, *others = sheet.dialect_of(lambda: islice(sheet.body(), _SAMPLE)).marks
     except BadInput:  # Broken quotes, which the row reader will reach in their turn.
@@ -100,16 +104,45 @@ def _read(sheet: Sheet, mark: Mark, cutoff: Cutoff, plain_ids: dict[str, str], b
                 decimal_point="." if mark == "point" else ",",
             ),
         )
-        types, lines = {word for chunk in table["type"].chunks for word in chunk.dictionary.to_pylist()}, []
-        if table["price"].null_count:
-            unquoted, typed = table["price"].is_null(), table["type"].is_valid()
-            if pc.any(pc.and_not(pc.or_(table["ts"].is_valid(), table["id"].is_valid()), typed)).as_py():
-                return None
-            lines = (np.flatnonzero(pc.and_(unquoted, typed).to_numpy()) + block.line + skipped).tolist()
-            table = table.filter(pc.invert(unquoted))
-        quotes = _quotes(table, plain_ids)
+        return _prices(table, block.line + skipped, cutoff, plain_ids)
     except (pa.ArrowException, ValueError):
         return None
+
+
+def _read_typed(sheet: Sheet, columns: list[Column], cutoff: Cutoff) -> Prices | None:
+    """Each distinct cell becomes text as it would in a row, but for the floats, which need not."""
+    try:
+        named = dict(zip(sheet.columns, columns, strict=True))
+        arrays = {name: one for name, one in named.items() if not isinstance(one, list)}
+        floats = {name: one for name, one in arrays.items() if one.type == _COLUMNS[name] == pa.float64()}
+        coded = {name: _distinct(one) for name, one in named.items() if name not in floats}
+        times = [text for name in coded.keys() & TIMES for text in coded[name][0]]
+        dialect, typed = Dialect(sheet.cell_format, times.__iter__), dict[str, pa.Array]()
+        for name, (texts, places) in coded.items():
+            cells = [None if not text else dialect.stamp(text, name) if name in TIMES else text for text in texts]
+            typed[name] = pa.array(cells, pa.string()).take(places).cast(_COLUMNS[name])
+        typed |= {name: pa.array(one.to_numpy(), from_pandas=True) for name, one in floats.items()}
+        return _prices(pa.table(typed), sheet.line + 1, cutoff, {})
+    except (pa.ArrowException, ValueError, OverflowError):
+        return None
+
+
+def _distinct(column: Column) -> tuple[list[str], pa.Array]:
+    """The text of each distinct cell, and each row's place among them."""
+    cells = pa.array(texts_of(column), pa.string()) if isinstance(column, list) else column.combine_chunks()
+    coded = cells.dictionary_encode()
+    return texts_of(pa.chunked_array([coded.dictionary])), coded.indices
+
+
+def _prices(table: pa.Table, first_line: int, cutoff: Cutoff, plain_ids: dict[str, str]) -> Prices | None:
+    types, lines = {word for chunk in table["type"].chunks for word in chunk.dictionary.to_pylist()}, []
+    if table["price"].null_count:
+        unquoted, typed = table["price"].is_null(), table["type"].is_valid()
+        if pc.any(pc.and_not(pc.or_(table["ts"].is_valid(), table["id"].is_valid()), typed)).as_py():
+            return None
+        lines = (np.flatnonzero(pc.and_(unquoted, typed).to_numpy()) + first_line).tolist()
+        table = table.filter(pc.invert(unquoted))
+    quotes = _quotes(table, plain_ids)
     return Prices(quotes, lines) if types == {"price"} and has_plausible_times(quotes.rows, cutoff) else None
 
 

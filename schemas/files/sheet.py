@@ -76,7 +76,9 @@ class Sheet:
         return Dialect(self.cell_format, cells, points_unless_shown=self.grid.delimiter in (",", None))
 
     def place(self, line: int | None = None) -> str:
-        return f"{self.grid.path}, {self.grid.rows_are} {self.line if line is None else line}"
+        """Of a line, or else of the header, which has no line of its own where it is the names of typed columns."""
+        line = self.line if line is None else line
+        return f"{self.grid.path}, {self.grid.rows_are} {line}" if line else str(self.grid.path)
 
     def title(self, label: str) -> str | None:
         """What stands beside a label above the header."""

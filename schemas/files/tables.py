@@ -8,7 +8,7 @@ from parline.schemas.errors import BadInput, shown
 from parline.schemas.events import TYPES, AnyEvent, field_names, parse_event
 from parline.schemas.files.cell_formats import CellFormat
 from parline.schemas.files.cells import filled, read_fields, text_fields
-from parline.schemas.files.grids import Line, read_grids
+from parline.schemas.files.grids import Grid, Line, read_grids
 from parline.schemas.files.price_columns import Prices, read_parts
 from parline.schemas.files.sheet import Row, Sheet, column_name
 from parline.schemas.quotes import Quotes
@@ -20,9 +20,10 @@ _BESIDE_YIELD = {"ask_yield", "settlement"}  # In a file with no yield column, t
 _WITHOUT_UNDERSCORES = {name.replace("_", ""): name for name in _KNOWN}  # So that DayCount is day_count.
 
 
-def read_table(path: Path, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
-    """A CSV or Parquet file's events, or those of each sheet of a workbook."""
-    grids, read = read_grids(path), False
+def read_table(table: Path | Grid, cutoff: Cutoff, cell_format: CellFormat) -> Iterator[Found]:
+    """The events of a CSV or Parquet file or of a table in memory, or those of each sheet of a workbook."""
+    path, grids = (table, read_grids(table)) if isinstance(table, Path) else (table.path, [table])
+    read = False
     for grid in grids:
         if sheet := Sheet.find(grid, {"type", "ts"}.issubset, cell_format):
             yield from _read_sheet(_with_event_fields(sheet), cutoff)

@@ -11,9 +11,10 @@ from typing import TypeVar
 
 from parline.schemas.errors import BadInput
 from parline.schemas.files.cell_formats import CellFormat
-from parline.schemas.files.grids import Grid, Line, as_text, read_grids
+from parline.schemas.files.grids import Grid, Line, read_grids
 from parline.schemas.files.numbers import as_typed
 from parline.schemas.files.sheet import Row, Sheet, column_name, first_row
+from parline.schemas.files.typed_cells import as_text
 from parline.streams.tools.importing.mapping import Mapping
 
 T = TypeVar("T")
