@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from datetime import date, timedelta
-from math import sqrt
 from typing import NamedTuple
 
-import numpy as np
-
+from parline.calculators import performance
 from parline.calculators.dates import month_end, months_after
 from parline.calculators.returns import annualised_return, periodic_return
-from parline.streams.exports.pages import Line
+from parline.streams.exports.pages import Line, as_arrays
 
 _LONGEST_CLOSURE = 10  # Days. A close from longer before a date does not stand for it.
-_ENOUGH_FOR_VOLATILITY = 20  # Returns.
 
 
 class Period(NamedTuple):
@@ -66,13 +63,9 @@ def rebased(line: Line, to: Line) -> Line:
 
 
 def volatility(line: Line) -> float | None:
-    """Of the last year's log returns from close to close, annualised by how many of them a year has."""
+    """Of the last year's closes."""
     since = _years_before(max(line), 1)
-    recent = {day: level for day, level in line.items() if day >= since}
-    if len(recent) <= _ENOUGH_FOR_VOLATILITY or min(recent.values()) <= 0:
-        return None
-    returns = np.diff(np.log(list(recent.values())))
-    return float(returns.std(ddof=1)) * sqrt(len(returns) * 365 / (max(recent) - min(recent)).days)
+    return performance.volatility(*as_arrays({day: level for day, level in line.items() if day >= since}))
 
 
 def _years_before(day: date, years: int) -> date:

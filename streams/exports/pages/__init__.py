@@ -4,14 +4,16 @@ Arguments are markup unless they are said to be text, so escape whatever a user 
 """
 
 from calendar import month_abbr
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from html import escape
 from importlib.resources import files
-from itertools import accumulate
-from typing import TypeVar
 
-K = TypeVar("K", bound=Hashable)
+import numpy as np
+
+from parline.calculators.arrays import Dates, Floats
+from parline.calculators.performance import drawdowns, period_returns
+
 Line = Mapping[date, float]  # A series' closing levels, in order of date.
 POLICY = "default-src 'none'; style-src 'unsafe-inline'"
 VARIANTS = {"total": "Total return", "price": "Price return", "hedged": "Hedged"}
@@ -65,27 +67,27 @@ def day_name(day: date) -> str:
 
 def monthly_returns(line: Line, last_years: int = 0) -> str:
     """A table with a row for each calendar year, or for the last few. It is empty until there are two closes."""
-    months, years = _returns(line, lambda day: (day.year, day.month)), _returns(line, lambda day: day.year)
+    months, years = _returns(line, 1), _returns(line, 12)
     rows = [
         [
-            cell(year),
-            *(signed_cell(months.get((year, month))) for month in range(1, 13)),
+            cell(last.year),
+            *(signed_cell(months.get(last.replace(month=month))) for month in range(1, 13)),
             signed_cell(change, tinted=False),
         ]
-        for year, change in years.items()
+        for last, change in years.items()
     ]
     return table(("", *month_abbr[1:], "Year"), rows[-last_years:], "months") if rows else ""
 
 
 def largest_fall(line: Line) -> float:
     """From a peak to any later close; -0.01 is 1%."""
-    peaks = accumulate(line.values(), max)
-    return min((level / peak - 1 for level, peak in zip(line.values(), peaks, strict=True) if peak > 0), default=0)
+    return float(drawdowns(as_arrays(line)[1]).min(initial=0))
 
 
-def _returns(line: Line, period: Callable[[date], K]) -> dict[K, float | None]:
-    """Each period's return, measured from the previous period's last close, or from the launch."""
-    (_, opening), *later = line.items()
-    closes = {period(day): level for day, level in later}
-    pairs = zip(closes.items(), [opening, *closes.values()], strict=False)
-    return {key: close / base - 1 if base > 0 else None for (key, close), base in pairs}
+def as_arrays(line: Line) -> tuple[Dates, Floats]:
+    return np.array(list(line), "M8[D]"), np.array(list(line.values()), float)
+
+
+def _returns(line: Line, months: int) -> dict[date, float | None]:
+    """By the first day of the month of each period's last close."""
+    return {end.replace(day=1): change for _, end, change in period_returns(*as_arrays(line), months)}
