@@ -5,8 +5,6 @@ from collections.abc import AsyncGenerator, Iterable, Mapping
 from typing import Any
 from urllib.parse import quote
 
-import msgspec
-
 from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.events.holdings import Position
 from parline.schemas.messages import BondReturn, Close, Effect, Level, Member, Official
@@ -80,8 +78,7 @@ class AsyncClient(Connection):
         return await self._get(_path(index, "proforma/members"), list[Member])
 
     async def trades(self, index: str, size: float, holdings: Mapping[str, float]) -> list[Trade]:
-        body = msgspec.json.encode(FundHoldings(size, dict(holdings)))
-        return msgspec.convert(await self._request(_path(index, "proforma/trades"), {}, body), list[Trade])
+        return await self._post(_path(index, "proforma/trades"), list[Trade], FundHoldings(size, dict(holdings)))
 
     async def trade_list(
         self,
@@ -97,8 +94,8 @@ class AsyncClient(Connection):
     ) -> TradeList:
         """For a `portfolio` that the book holds, or for `positions` of a `date` with the fund's `cash` or `size`."""
         fund = {"positions": list(positions), "cash": cash, "size": size, "date": date, "values": dict(values or {})}
-        body = msgspec.json.encode({"portfolio": portfolio, "lot": lot, **fund})
-        return msgspec.convert(await self._request(_path(index, "proforma/trade-list"), {}, body), TradeList)
+        body = {"portfolio": portfolio, "lot": lot, **fund}
+        return await self._post(_path(index, "proforma/trade-list"), TradeList, body)
 
     async def tracking(self, index: str, benchmark: str | None = None, start: Day = None, end: Day = None) -> Tracking:
         return await self._get(_path(index, "tracking"), Tracking, benchmark=benchmark, start=start, end=end)
@@ -111,8 +108,7 @@ class AsyncClient(Connection):
     async def what_if(
         self, events: Iterable[dict[str, Any]] = (), index: str | None = None, definition: str | None = None
     ) -> Outcome:
-        body = msgspec.json.encode(Scenario(list(events), index, definition))
-        return msgspec.convert(await self._request("/api/what-if", {}, body), Outcome)
+        return await self._post("/api/what-if", Outcome, Scenario(list(events), index, definition))
 
     def follow_levels(self, index: Names = ()) -> AsyncGenerator[Level]:
         """The latest level of each series, then each change. A slow reader skips to the latest."""

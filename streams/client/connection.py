@@ -12,6 +12,7 @@ import msgspec
 from yarl import URL
 
 from parline.schemas.errors import BadInput, Expired, Unavailable, shown
+from parline.schemas.message_lists import with_kinds
 from parline.schemas.subscriptions import MAX_ADDRESS_BYTES, MAX_FILTER_BYTES, MAX_FILTER_IDS, STREAMS, AnyStream
 from parline.streams.runtime.credentials import local_token, secret
 
@@ -79,7 +80,10 @@ class Connection:
         return await self._request(path, query)
 
     async def _get(self, path: str, kind: type[T], **query: object) -> T:
-        return msgspec.convert(await self._request(path, query), kind)
+        return with_kinds(msgspec.convert(await self._request(path, query), kind), kind)
+
+    async def _post(self, path: str, kind: type[T], body: object) -> T:
+        return with_kinds(msgspec.convert(await self._request(path, {}, msgspec.json.encode(body)), kind), kind)
 
     async def _text(self, path: str, **query: object) -> str:
         """A reply that is not JSON."""

@@ -10,9 +10,9 @@ from parline.streams.exports.files import FileFormat
 from parline.streams.exports.messages import table_file
 
 _GROUPS = ("currency", "by", "group", "weight", "modelled")
-_RETURNS = (*EFFECTS, "local", "fx", "total", "hedge", "excess")
+RETURNS = (*EFFECTS, "local", "fx", "total", "hedge", "excess")
 ANALYTICS_COLUMNS = ("figure", "value", "covers", "reason")
-ATTRIBUTION_COLUMNS = (*_GROUPS, *_RETURNS)
+ATTRIBUTION_COLUMNS = (*_GROUPS, *RETURNS)
 _TEXT = ("figure", "reason", "currency", "by", "group")
 
 
@@ -24,7 +24,7 @@ def analytics_table(of: IndexAnalytics) -> dict[str, list[Any]]:
 
 def attribution_table(of: IndexAnalytics) -> dict[str, list[Any]]:
     labels = {name: [getattr(group, name) for group in of.attribution] for name in _GROUPS}
-    return labels | {name: [group.effects[name] for group in of.attribution] for name in _RETURNS}
+    return labels | {name: [group.effects[name] for group in of.attribution] for name in RETURNS}
 
 
 def dated_file(of: IndexAnalytics, table: dict[str, list[Any]], format: FileFormat) -> bytes:

@@ -12,7 +12,7 @@ from pyarrow import parquet
 from parline.streams.exports.files import FileFormat
 from parline.streams.exports.spreadsheets import csv_header, csv_rows, plain
 
-_TYPES = {
+ARROW_TYPES = {
     inspect.FloatType: pa.float64(),
     inspect.IntType: pa.int64(),
     inspect.BoolType: pa.bool_(),
@@ -42,7 +42,7 @@ def _column(values: list[Any], kind: inspect.Type) -> pa.Array:
         values = list(map(_as_json, values))
     elif isinstance(kind, inspect.DateTimeType):
         values = msgspec.to_builtins(values)
-    return pa.array(values, _TYPES.get(type(kind), pa.string()), from_pandas=True)
+    return pa.array(values, ARROW_TYPES.get(type(kind), pa.string()), from_pandas=True)
 
 
 def _as_json(fields: Mapping[str, object]) -> str:
