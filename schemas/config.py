@@ -1,10 +1,12 @@
 """What a book is set up with. It is the archive's first record, so editing a file later changes nothing."""
 
+from collections.abc import Iterable
 from datetime import date
 
 from msgspec import Struct, field
 
 from parline.schemas.definitions import Index
+from parline.schemas.errors import BadInput, shown
 from parline.schemas.timestamps import Cutoff
 
 
@@ -37,3 +39,20 @@ DEFAULT_TOLERANCES = {
     "fund": PriceTolerance(alert=0.1),
     "fx": PriceTolerance(alert=0.05),
 }
+
+
+def parse_tolerances(texts: Iterable[str]) -> dict[str, PriceTolerance]:
+    """Each is written as bond=0.1,0.3."""
+    tolerances = {}
+    for text in texts:
+        name, _, limits = text.partition("=")
+        try:
+            alert, hold = map(float, limits.split(","))
+        except ValueError:
+            alert = hold = 0
+        if name not in DEFAULT_TOLERANCES or not 0 < alert <= hold:
+            raise BadInput(
+                f"--screen {shown(text)} is not valid; write bond, fund or fx and two fractions, as bond=0.1,0.3"
+            )
+        tolerances[name] = PriceTolerance(alert, hold)
+    return tolerances

@@ -99,6 +99,17 @@ class Cutoff(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     def __post_init__(self) -> None:
         check_zone(self.zone)
 
+    @classmethod
+    def parse(cls, text: str) -> "Cutoff":
+        clock, _, zone = text.strip().partition(" ")
+        try:
+            at = time.fromisoformat(clock)
+        except ValueError:
+            at = None
+        if at is None or at.tzinfo:
+            raise BadInput(f'--cutoff {shown(text)} is not valid; write it as "17:00 America/New_York"')
+        return cls(at, zone.strip()) if zone else cls(at)
+
     def of(self, day: date) -> Instant:
         """The day's cut-off, which is inclusive. A Sunday month-end has Saturday's."""
         return _cutoff(day.toordinal(), self.at, self.zone)

@@ -1,7 +1,7 @@
 """The options that several commands share. One that names a variable can be set for all of them at once."""
 
 import sys
-from datetime import date, time
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -86,32 +86,13 @@ Port = Annotated[int, Option(envvar="PARLINE_PORT", min=0, max=65535, help="The 
 def cutoff_from(text: str) -> "Cutoff":
     from parline.schemas.timestamps import Cutoff
 
-    at, _, zone = text.strip().partition(" ")
-    try:
-        when = time.fromisoformat(at)
-    except ValueError:
-        when = None
-    if when is None or when.tzinfo:
-        raise BadInput(f'--cutoff {shown(text)} is not valid; write it as "{DEFAULT_CUTOFF}"')
-    return Cutoff(when, zone.strip()) if zone else Cutoff(when)
+    return Cutoff.parse(text)
 
 
 def tolerances_from(texts: list[str] | None) -> "dict[str, PriceTolerance]":
-    from parline.schemas.config import DEFAULT_TOLERANCES, PriceTolerance
+    from parline.schemas.config import parse_tolerances
 
-    tolerances = {}
-    for text in texts or ():
-        name, _, limits = text.partition("=")
-        try:
-            alert, hold = map(float, limits.split(","))
-        except ValueError:
-            alert = hold = 0
-        if name not in DEFAULT_TOLERANCES or not 0 < alert <= hold:
-            raise BadInput(
-                f"--screen {shown(text)} is not valid; write bond, fund or fx and two fractions, as bond=0.1,0.3"
-            )
-        tolerances[name] = PriceTolerance(alert, hold)
-    return tolerances
+    return parse_tolerances(texts or ())
 
 
 def origins_from(texts: list[str] | None) -> frozenset[str]:

@@ -46,7 +46,7 @@ class Replay:
 
     def run(self, events: Iterable[Quotes | AnyReferenceEvent], end: date) -> Iterator[tuple[date, Output]]:
         """Take in all the events now. Then give each day's close through `end`, and the corrections that came later."""
-        return self._play(EventDays(events, self._config.cutoff), end)
+        return self.play(EventDays(events, self._config.cutoff), end)
 
     def save(self, path: Path) -> None:
         """Write the book as it stands, for a service to carry on from."""
@@ -58,7 +58,7 @@ class Replay:
         self.book, output = (Book if self._to_save else OfflineBook).create(self._config)
         self._store(output)
 
-    def _play(self, event_days: EventDays, end: date) -> Iterator[tuple[date, Output]]:
+    def play(self, event_days: EventDays, end: date) -> Iterator[tuple[date, Output]]:
         """If a correction needs days that were passed over, it begins again. Up to there the output is the same."""
         given = 0
         try:

@@ -1,6 +1,6 @@
-"""A whole replay, from event files to results. The command and the Python function are both this."""
+"""A whole replay, from events to results. The command and the Python function are both this."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
@@ -10,20 +10,21 @@ from parline.schemas.config import BookConfig
 from parline.schemas.errors import BadInput
 from parline.schemas.files import Warn, stream_events
 from parline.schemas.files.cell_formats import AUTO, CellFormat
+from parline.schemas.files.in_memory import Source
 from parline.schemas.timestamps import instant
 from parline.streams.exports.files import make_folder, write_file
 from parline.streams.replay import Replay
+from parline.streams.replay.event_days import EventDays
 from parline.streams.replay.page import page
 from parline.streams.replay.report import Report
 from parline.streams.replay.spool import Spool
-from parline.streams.replay.turnover import Turnover, turnovers
 
 _ALERTS_SHOWN = 20
 
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    paths: list[Path]
+    paths: Sequence[Source]
     config: BookConfig
     end: date
     out: Path | None
@@ -34,29 +35,34 @@ class Job:
     skip_bad: bool = False
     cell_format: CellFormat = AUTO
 
+    def read(self, warn: Warn) -> EventDays:
+        """Check the job and then its events. They can be run any number of times."""
+        self._listed()
+        if self.end < self.config.start:
+            raise BadInput(f"--end {self.end} is before --start {self.config.start}; swap them")
+        cutoff = self.config.cutoff
+        events = stream_events(self.paths, cutoff, warn=warn, skip_bad=self.skip_bad, cell_format=self.cell_format)
+        return EventDays(events, cutoff)
+
     @contextmanager
-    def run(self, warn: Warn, on_close: Callable[[date], None] = lambda _: None) -> Iterator[Report]:
+    def run(
+        self, warn: Warn, on_close: Callable[[date], None] = lambda _: None, *, events: EventDays | None = None
+    ) -> Iterator[Report]:
         """The report lasts as long as the context. If an index ended suspended, leaving the context raises."""
-        config, listed = self.config, self._listed()
-        if self.end < config.start:
-            raise BadInput(f"--end {self.end} is before --start {config.start}; swap them")
-        events = stream_events(
-            self.paths, config.cutoff, warn=warn, skip_bad=self.skip_bad, cell_format=self.cell_format
-        )
+        config, events = self.config, events or self.read(warn)
         with Spool[int]() as archive, Spool[tuple[str, date, str]]() as tables:
-            report, changes = Report(tables, listed, analytics=self.analytics), dict[tuple[str, date], Turnover]()
+            report = Report(tables, self._listed(), analytics=self.analytics)
             replay = Replay(config, archive, to_save=self.state is not None)
-            closes = replay.run(events, self.end)
             if self.out:
                 make_folder(self.out)
-            for day, output in closes:
+            for day, output in replay.play(events, self.end):
                 report.add(output)
-                changes |= turnovers(output) if self.html else {}
                 on_close(day)
+            report.ledger = replay.book.ledger
             if self.out:
                 report.write(self.out)
             if self.out and self.html:
-                write_file(self.out / "report.html", [page(config, report.levels, changes, report.alerts).encode()])
+                write_file(self.out / "report.html", [page(config, report).encode()])
             if self.state:
                 replay.save(self.state)
             self._warn_of_alerts(report, warn)

@@ -22,17 +22,14 @@ from parline.streams.exports.pages import (
     table,
 )
 from parline.streams.exports.pages.charts import line_chart
+from parline.streams.replay.report import Report
 from parline.streams.replay.turnover import Turnover
 
 _ALERTS_SHOWN = 20
 
 
-def page(
-    config: BookConfig,
-    levels: Mapping[tuple[date, str, str, str], float],
-    turnovers: Mapping[tuple[str, date], Turnover],
-    alerts: Sequence[Alert],
-) -> str:
+def page(config: BookConfig, report: Report) -> str:
+    levels = report.levels
     lines = defaultdict[tuple[str, str], dict[str, dict[date, float]]](dict)
     for (day, index, variant, currency), level in sorted(levels.items()):
         lines[index, currency].setdefault(variant, {})[day] = level
@@ -43,8 +40,7 @@ def page(
         for currency in dict.fromkeys((definition.currency, *config.currencies)):
             if "total" not in (variants := lines.get((id, currency), {})):
                 continue
-            launch, anchor = min(variants["total"]), f"{id}-{currency}"
-            changes = {day: one for (index, day), one in turnovers.items() if index == id and day > launch}
+            anchor, changes = f"{id}-{currency}", report.turnover(id) or {}
             rows.append(_overview(f'<a href="#{anchor}">{name}</a>', currency, variants["total"]))
             sections.append(
                 f'<section id="{anchor}"><h2>{name}</h2><p>{id}, in {currency}</p>{_levels(variants)}'
@@ -53,7 +49,7 @@ def page(
     period = f"{day_name(config.start)} to {day_name(end)}"
     overview = table(("Index", "Currency", "Level", "Total return", "Largest fall"), rows)
     body = f"""<header><h1>Index report</h1><p>{period}</p></header>
-<section>{overview}</section>{_alerts(alerts, config)}{"".join(sections)}
+<section>{overview}</section>{_alerts(report.alerts, config)}{"".join(sections)}
 <footer><p>Calculated by Parline {VERSION}. Levels are rounded half up; returns come from the unrounded ones.
 A first or last month or year may be part of one.</p></footer>"""
     return document(f"Index report, {period}", body)
@@ -89,7 +85,7 @@ def _turnover(changes: Mapping[date, Turnover]) -> str:
         yield from map(cell, (day_name(day), f"{one.members:,}", f"{one.added:,}", f"{one.dropped:,}"))
         yield cell(f'<span class="bar" style="width:{160 * one.bought / most:.0f}px"></span>{one.bought:.2%}')
 
-    rows = (cells(day, one) for day, one in sorted(changes.items()))
+    rows = (cells(day, one) for day, one in changes.items())
     listed = table(("Rebalance", "Members", "Added", "Dropped", "Turnover"), rows)
     return f"<h3>Turnover</h3><p>The share of the index bought at each rebalance, reinvested cash included.</p>{listed}"
 

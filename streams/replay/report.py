@@ -16,18 +16,20 @@ from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.messages import Alert, Close, Effect, Rebalance, Restatement
 from parline.streams.analytics.constituents import DETAILS
 from parline.streams.analytics.indexes import Analysis, analyse
-from parline.streams.book import Constituents, Output
+from parline.streams.book import Constituents, Ledger, Output
 from parline.streams.exports.analytics import ANALYTICS_COLUMNS, ATTRIBUTION_COLUMNS, analytics_table, attribution_table
 from parline.streams.exports.files import write_file
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.replay.constituents import Lister
 from parline.streams.replay.spool import Spool
+from parline.streams.replay.turnover import Turnover, turnovers
 
 Columns = dict[str, Any]
 _TYPES = {
     **dict.fromkeys(("date", "dated_date", "maturity"), pa.timestamp("us")),
     **dict.fromkeys(("index", "variant", "currency", "id", "source"), pa.string()),
     **dict.fromkeys(("issuer", "rating", "sector", "industry", "country", "day_count"), pa.string()),
+    **dict.fromkeys(("figure", "reason", "by", "group"), pa.string()),
     **dict.fromkeys(("stale", "held"), pa.bool_()),
 }
 _FIGURES = (
@@ -52,11 +54,16 @@ _ANALYTICS_HEADERS = {
 class Report:
     """Gathers a replay's output. A restated figure takes the place of the one that it replaces."""
 
+    ledger: Ledger  # As the replay left it.
+
     def __init__(self, spool: Spool[tuple[str, date, str]], detailed: Collection[str], *, analytics: bool) -> None:
         """`detailed` names the indexes whose members are listed."""
         self._spool, self._detailed, self._analytics = spool, detailed, analytics
         self._lister = Lister()
         self._closes: dict[tuple[date, str, str, str], Close] = {}
+        self._turnovers: dict[str, dict[date, Turnover]] = {}
+        self._launches: dict[str, date] = {}
+        self.currencies: dict[str, str] = {}  # Each index's own, which is that of its first close.
         self.effects: list[Effect] = []
         self.alerts: list[Alert] = []
         self.restatements: list[Restatement] = []
@@ -65,7 +72,15 @@ class Report:
     def levels(self) -> dict[tuple[date, str, str, str], float]:
         return {key: close.level for key, close in self._closes.items()}
 
+    def turnover(self, index: str) -> dict[date, Turnover] | None:
+        """At each rebalance after the launch. It is None for an index that does not choose its members."""
+        if (found := self._turnovers.get(index)) is None:
+            return None
+        return {day: found[day] for day in sorted(found) if day > self._launches.get(index, day)}
+
     def add(self, output: Output) -> None:
+        for (index, day), one in turnovers(output).items():
+            self._turnovers.setdefault(index, {})[day] = one
         self.effects += output.effects
         self.alerts += output.alerts
         for message in output.official:
@@ -76,6 +91,8 @@ class Report:
             key = message.date, message.index, message.variant, message.currency
             if isinstance(message, Close):
                 self._closes[key] = message
+                self.currencies.setdefault(message.index, message.currency)
+                self._launches[message.index] = min(message.date, self._launches.get(message.index, date.max))
             else:
                 self._closes.pop(key, None)
                 self.restatements.append(message)
@@ -92,7 +109,7 @@ class Report:
 
     def columns(self, name: str) -> Columns:
         """One of the CSV files, as its columns."""
-        return _as_columns(b"".join(self._lines(name)), _HEADERS[name])
+        return _as_columns(b"".join(self._lines(name)), (_HEADERS | _ANALYTICS_HEADERS)[name])
 
     def _lines(self, name: str) -> Iterator[bytes]:
         yield csv_header((_HEADERS | _ANALYTICS_HEADERS)[name])

@@ -13,13 +13,14 @@ from itertools import count
 from pathlib import Path
 from typing import get_args
 
+from msgspec import Struct
 from typer.main import get_command
 
 from parline.streams.cli import app
 from parline.streams.cli.settings import walk
 from parline.streams.gateway import pages, specs
 
-MODULES = ("parline.streams.api", "parline.streams.client")
+MODULES = ("parline.streams.api", "parline.streams.client", "parline.streams.tables")
 RECORD = Path(__file__).parents[1] / "release/surface.txt"
 NEEDS = " needs"  # Ends the name of a list of what must be given. Such a list may shrink, and any other may grow.
 
@@ -56,13 +57,20 @@ def _python():
             elif issubclass(thing, Exception):
                 yield f"{title} is a", [base.__name__ for base in thing.__mro__]
             elif dataclasses.is_dataclass(thing):
-                yield title, [field.name for field in dataclasses.fields(thing)]
+                yield title, [field.name for field in dataclasses.fields(thing) if not field.name.startswith("_")]
+                yield from _methods(title, thing, special=False)
+            elif issubclass(thing, Struct):
+                yield title, thing.__struct_encode_fields__
             elif issubclass(thing, tuple):
                 yield title, [f"{place}={field}" for place, field in enumerate(thing._fields)]
             else:
-                for method, function in inspect.getmembers(thing, inspect.isfunction):
-                    if method.startswith("__") or not method.startswith("_"):
-                        yield from _signature(f"{title}.{method}", function)
+                yield from _methods(title, thing, special=True)
+
+
+def _methods(title, kind, *, special):
+    for method, function in inspect.getmembers(kind, inspect.isfunction):
+        if not method.startswith("_") or (special and method.startswith("__")):
+            yield from _signature(f"{title}.{method}", function)
 
 
 def _signature(title, function):

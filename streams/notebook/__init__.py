@@ -1,0 +1,1 @@
+"""What `replay` takes from a Python program, and what it gives back."""
