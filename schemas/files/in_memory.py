@@ -41,8 +41,10 @@ def _each(given: Any, name: str) -> Iterator[Path | Grid | Document]:
         with errors_at(place := f"the table in {name}"):
             names, columns = _checked(_columns(given))
         yield grid_of(Path(place), names, columns)
-    elif isinstance(given, Mapping):
+    elif isinstance(given, Mapping) or "type" in getattr(given, "keys", tuple)():  # A row of pandas has keys too.
         yield Document(f"the event in {name}", as_json(given))
+    elif hasattr(given, "to_frame") and not all(isinstance(one, str | PathLike | Mapping) for one in given):
+        raise BadInput(f"{name} is a single column, and no table; {_LONG_FORM}")
     elif is_nested(given):
         for at, one in enumerate(given):
             yield from _each(one, f"{name}[{at}]")
