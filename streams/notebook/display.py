@@ -61,7 +61,8 @@ def _title(statistics: Sequence[Statistics]) -> str:
     later = [f"{one.index} runs from {day_name(one.start)}" for one in statistics if one.start > start]
     sooner = [f"{one.index} runs to {day_name(one.end)}" for one in statistics if one.end < end]
     tracking = {f"Tracking is against {one.benchmark}" for one in statistics if one.benchmark}
-    whole = f"{VARIANTS[statistics[0].variant]}, {day_name(start)} to {day_name(end)}"
+    count = f" of {len(statistics):,} indexes" if len(statistics) > 1 else ""
+    whole = f"{VARIANTS[statistics[0].variant]}{count}, {day_name(start)} to {day_name(end)}"
     return ". ".join([whole, *([short_list(later + sooner)] if later or sooner else []), *tracking]) + "."
 
 

@@ -9,7 +9,7 @@ from support.servers import needs
 
 # Each quarter's growth is the weighted sum of the funds' own, so pandas can work the levels out alone.
 CHECK = """
-closes = prices.asof(rebalances.where(rebalances != "2024-03-31", pd.Timestamp("2024-03-28")))  # Before Good Friday.
+closes = prices.drop("2024-03-29").resample("QE").last()["2021-12-31":]  # The exchange was shut on Good Friday.
 growth = (closes.shift(-1) / closes).to_numpy()[:-1]
 held = {"fixed": pd.Series(fixed).to_numpy(), "equal": 0.2, "inverse-volatility": weights.to_numpy()[:-1]}
 for id, shares in held.items():

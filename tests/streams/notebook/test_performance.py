@@ -107,7 +107,7 @@ def test_results_show_themselves_with_nothing_from_elsewhere(results):
     assert page.count("<polyline") == 2
     assert all(f">{figure}<" in page for figure in ("1.75%", "\u221212.50%", "4.55%", "2024-02", "\u221212.50"))
     title, _, _, even = repr(results).splitlines()
-    assert title == "Total return, 29 Dec 2023 to 30 Dec 2024. Tracking is against y."
+    assert title == "Total return of 2 indexes, 29 Dec 2023 to 30 Dec 2024. Tracking is against y."
     assert even.split()[:3] == ["even", "USD", "1.75%"]
 
 
