@@ -78,7 +78,7 @@ def to_polars(rows: Rows) -> Any:
 
 def _from_results(values: Any) -> pa.Array:
     """`Results` has NaN or empty text where there is no value, and midnight for a date."""
-    if isinstance(values, list):
+    if isinstance(values, list) and all(isinstance(one, str) for one in values[:1]):
         return pc.if_else(pc.equal(texts := pa.array(values, pa.string()), ""), None, texts)
     if not isinstance(values, np.ndarray):
         raise BadInput(f"{shown(values)} is not a column; to make a row of a dictionary, put it in a list")

@@ -35,7 +35,7 @@ def as_text(value: object, number_format: str = "") -> str:
     if is_nested(value):
         return orjson.dumps(as_json(value), default=str).decode()
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
-        return str(value).strip(INVISIBLE)
+        return (value.decode() if isinstance(value, bytes) else str(value)).strip(INVISIBLE)
     if not (figure := Decimal(str(value))).is_finite():
         return str(value)
     if "%" in re.sub(r'"[^"]*"|\\.', "", number_format):  # It holds 0.0425 where its owner sees 4.25%.
@@ -71,6 +71,4 @@ def _scalar(value: Any) -> Any:
         value = float(str(value))
     elif isinstance(value, np.generic):
         value = value.item()
-    elif isinstance(value, bytes):
-        value = value.decode()
     return value if is_nested(value) or (value == value) is True else None

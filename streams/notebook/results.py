@@ -120,7 +120,7 @@ def results_of(job: Job, warn: Warn) -> Results:
 
 
 def _turnover(report: Report) -> Columns:
-    found = {(day, id): one for id in report.currencies for day, one in (report.turnover(id) or {}).items()}
+    found = {(day, id): one for id in report.currencies for day, one in (report.turnovers.of(id) or {}).items()}
     keys = sorted(found)
     counts = {
         name: np.array([getattr(found[key], name) for key in keys], int) for name in ("members", "added", "dropped")

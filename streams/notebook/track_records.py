@@ -30,7 +30,7 @@ def track_records(report: Report) -> list[TrackRecord]:
         lines[id][variant, currency][day] = level
     names, found = {id: index.on(ledger.date).name for id, index in ledger.in_force().items()}, []
     for id, own in report.currencies.items():
-        rebalances = report.turnover(id)
+        rebalances = report.turnovers.of(id)
         bought = None if rebalances is None else [one.bought for one in rebalances.values()]
         for (variant, currency), line in lines[id].items():
             units = units_held(id, dict(sorted((line | lines[id].get(("total", own), {})).items())), ledger.facts)

@@ -40,7 +40,7 @@ def page(config: BookConfig, report: Report) -> str:
         for currency in dict.fromkeys((definition.currency, *config.currencies)):
             if "total" not in (variants := lines.get((id, currency), {})):
                 continue
-            anchor, changes = f"{id}-{currency}", report.turnover(id) or {}
+            anchor, changes = f"{id}-{currency}", report.turnovers.of(id) or {}
             rows.append(_overview(f'<a href="#{anchor}">{name}</a>', currency, variants["total"]))
             sections.append(
                 f'<section id="{anchor}"><h2>{name}</h2><p>{id}, in {currency}</p>{_levels(variants)}'

@@ -22,7 +22,7 @@ from parline.streams.exports.files import write_file
 from parline.streams.exports.spreadsheets import csv_header, csv_rows
 from parline.streams.replay.constituents import Lister
 from parline.streams.replay.spool import Spool
-from parline.streams.replay.turnover import Turnover, turnovers
+from parline.streams.replay.turnover import Turnovers
 
 Columns = dict[str, Any]
 _TYPES = {
@@ -61,8 +61,7 @@ class Report:
         self._spool, self._detailed, self._analytics = spool, detailed, analytics
         self._lister = Lister()
         self._closes: dict[tuple[date, str, str, str], Close] = {}
-        self._turnovers: dict[str, dict[date, Turnover]] = {}
-        self._launches: dict[str, date] = {}
+        self.turnovers = Turnovers()
         self.currencies: dict[str, str] = {}  # Each index's own, which is that of its first close.
         self.effects: list[Effect] = []
         self.alerts: list[Alert] = []
@@ -72,15 +71,8 @@ class Report:
     def levels(self) -> dict[tuple[date, str, str, str], float]:
         return {key: close.level for key, close in self._closes.items()}
 
-    def turnover(self, index: str) -> dict[date, Turnover] | None:
-        """At each rebalance after the launch. It is None for an index that does not choose its members."""
-        if (found := self._turnovers.get(index)) is None:
-            return None
-        return {day: found[day] for day in sorted(found) if day > self._launches.get(index, day)}
-
     def add(self, output: Output) -> None:
-        for (index, day), one in turnovers(output).items():
-            self._turnovers.setdefault(index, {})[day] = one
+        self.turnovers.add(output)
         self.effects += output.effects
         self.alerts += output.alerts
         for message in output.official:
@@ -92,7 +84,6 @@ class Report:
             if isinstance(message, Close):
                 self._closes[key] = message
                 self.currencies.setdefault(message.index, message.currency)
-                self._launches[message.index] = min(message.date, self._launches.get(message.index, date.max))
             else:
                 self._closes.pop(key, None)
                 self.restatements.append(message)

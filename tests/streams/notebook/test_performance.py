@@ -5,7 +5,7 @@ import pytest
 
 from parline.streams.api import BadInput, replay, variants
 from parline.streams.tables import to_arrow
-from support.events import action, fx, listed, price
+from support.events import action, decision, fx, listed, price
 from support.portfolios import holdings
 
 START = "2023-12-29"
@@ -41,6 +41,14 @@ def test_statistics_are_those_of_hand_arithmetic(results):
     assert results.performance("even").statistics[0].tracking_error == even.tracking_error > 0
     rebalance = {"date": date(2024, 1, 31), "index": "even", "members": 2, "added": 0, "dropped": 0}
     assert to_arrow(results.turnover).to_pylist() == [rebalance | {"turnover": pytest.approx(5 / 110)}]
+
+
+def test_a_rebalance_counts_although_its_close_was_held():
+    hold = decision("hold_close", "even", "2024-01-30", date="2024-01-31")
+    events = [*EVENTS, hold, decision("release_close", "even", "2024-02-05")]
+    assert replay(events, index=INDEXES[1], start=START, end="2024-02-06").turnover["turnover"] == pytest.approx(
+        [5 / 110]
+    )
 
 
 def test_returns_run_from_one_periods_last_close_to_the_next(results):
