@@ -1,5 +1,6 @@
 """Reading events: from JSON lines, CSV, workbooks and Parquet, plain or gzipped, and from tables in memory."""
 
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -123,9 +124,9 @@ def files_in(paths: Iterable[Path], warn: Warn, suffixes: tuple[str, ...] = _SUF
     """The files that are named, and those in the folders that have one of the `suffixes`."""
     kinds = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
     for path in paths:
+        if not os.path.exists(path):  # noqa: PTH110 - `Path.exists` raises for a name that is too long.
+            raise BadInput(f"{path}: there is no such file or folder; check the path")
         if not path.is_dir():
-            if not path.exists():
-                raise BadInput(f"{path}: there is no such file or folder; check the path")
             if _suffix(path) not in (*suffixes, ".txt"):
                 raise BadInput(f"{path}: is not a kind of file that we read; its name must end in {kinds}")
             yield path

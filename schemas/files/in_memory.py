@@ -3,7 +3,7 @@
 A table is read as a Parquet file is, and a dictionary as a line of JSON is.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from datetime import date
 from itertools import groupby
 from os import PathLike
@@ -41,7 +41,7 @@ def _each(given: Any, name: str) -> Iterator[Path | Grid | Document]:
         with errors_at(place := f"the table in {name}"):
             names, columns = _checked(_columns(given))
         yield grid_of(Path(place), names, columns)
-    elif isinstance(given, Mapping) or "type" in getattr(given, "keys", tuple)():  # A row of pandas has keys too.
+    elif isinstance(given, Mapping) or (_is_of_pandas(given) and "type" in given):  # It is a row.
         yield Document(f"the event in {name}", as_json(given))
     elif hasattr(given, "to_frame") and not all(isinstance(one, str | PathLike | Mapping) for one in given):
         raise BadInput(f"{name} is a single column, and no table; {_LONG_FORM}")
@@ -62,6 +62,10 @@ def _is_table(given: Any) -> bool:
     return _is_lazy(given) or (hasattr(given, "__arrow_c_stream__") and not is_series)
 
 
+def _is_of_pandas(given: object) -> bool:
+    return hasattr(type(given), "iloc")
+
+
 def _is_lazy(given: object) -> bool:
     return hasattr(type(given), "collect")
 
@@ -70,8 +74,8 @@ def _columns(given: Any) -> _Columns:
     try:
         if isinstance(given, Mapping):
             return _of_dictionary(given)
-        if hasattr(type(given), "iloc"):
-            return _of_pandas(given)
+        if _is_of_pandas(given):
+            return _of_frame(given)
         table = pa.table(given.collect() if _is_lazy(given) else given)
     except (pa.ArrowException, OverflowError) as error:
         raise BadInput(f"Arrow cannot read it ({error}); give it columns of text, numbers and dates") from None
@@ -80,7 +84,9 @@ def _columns(given: Any) -> _Columns:
 
 def _of_dictionary(given: Mapping[Any, Any]) -> _Columns:
     """A single value stands for every row's."""
-    labels = [values.index for values in given.values() if hasattr(values, "iloc")]
+    if unordered := [name for name, values in given.items() if isinstance(values, Mapping | Set)]:
+        raise BadInput(f"column {shown(unordered[0])} is a dictionary or a set; give a list of its rows' values")
+    labels = [values.index for values in given.values() if _is_of_pandas(values)]
     if not all(one.equals(labels[0]) for one in labels):
         raise BadInput("its series have different indexes; join them in a DataFrame first")
     columns = {name: _column(values) for name, values in given.items() if is_nested(values)}
@@ -91,7 +97,7 @@ def _of_dictionary(given: Mapping[Any, Any]) -> _Columns:
     return [(str(name), columns[name] if name in columns else _column([one] * count)) for name, one in given.items()]
 
 
-def _of_pandas(frame: Any) -> _Columns:
+def _of_frame(frame: Any) -> _Columns:
     """A named level of the index is a column. With no `ts`, a level of dates is that, unless it is another field."""
     columns = [(str(name), _column(values)) for name, values in frame.items()]
     known = {column_name(name): column for name, column in columns}

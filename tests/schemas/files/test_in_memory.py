@@ -171,6 +171,8 @@ def test_a_row_with_no_price_is_skipped_and_an_empty_table_has_no_events(in_a_fi
         (FRAME.rename(columns={"price": "prise"}), "the table in paths: .*did you mean price"),
         (pd.concat([FRAME, FRAME["price"]], axis=1), 'names "price" twice'),
         (pl.DataFrame(COLUMNS).with_columns(id=pl.Series([7, "8"], dtype=pl.Object)), "cast it to text"),
+        (COLUMNS | {"price": {1: 99.1, 2: 100}}, 'column "price" is a dictionary'),
+        ("type,ts,id,price\n" * 50, "there is no such file"),
         (COLUMNS | {"id": ["7"]}, "ts has 2, id has 1"),
         (COLUMNS | {"id": FRAME["id"], "price": FRAME["price"][::-1]}, "different indexes"),
         (COLUMNS | {"price": np.ones((2, 2))}, "Arrow cannot read it"),
