@@ -94,7 +94,8 @@ class EffectCalculator:
                     self._coming(node, applied)
         everywhere = set(self._events)  # Those that have played out in every index so far.
         for node in self._standing.tree.nodes.values():
-            if node.id in portfolios and not self._has_acted(node):
+            is_news = node.index.schedule.start < self._timing.counts_from  # Otherwise its launch took them in.
+            if node.id in portfolios and is_news and not self._has_acted(node):
                 applied = self._applied_in(node) if closing else _NONE
                 if applied is not None and not (everywhere := everywhere & applied):
                     break
