@@ -82,6 +82,7 @@ class Close(Struct, frozen=True, tag_field="kind", tag="close"):
     cash: float | None = None  # The coupons and instalments that they have paid since the last rebalance.
     high: float | None = None  # Of an ETF index, as is `low`.
     low: float | None = None
+    backtested: bool = False  # Whether it is of a day before the index went live, and so was calculated afterwards.
 
     def differs_in(self, other: "Close", tolerance: float = 0.0) -> str | None:
         """The first of its figures that another version changes. Those that it lacks, as an old close does, are not."""

@@ -1,12 +1,20 @@
-"""Events that steer the engine itself: holidays, and operators' decisions."""
+"""Events that steer the engine itself: holidays, operators' decisions, and the back-tests that go with them."""
 
-from typing import Literal
+import datetime as dt
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
 
 from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput
 from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.market import FX_PREFIX
+from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.fields import CalendarName, Day, IndexId, Positive, Text, check_years
+from parline.schemas.messages import Close
+
+MAX_PARTS = 200
+PartNumber = Annotated[int, Meta(ge=1, le=MAX_PARTS, description=f"a whole number from 1 to {MAX_PARTS}")]
 
 
 class Holiday(ReferenceEvent, frozen=True, kw_only=True, tag="holiday"):
@@ -27,7 +35,7 @@ class Holiday(ReferenceEvent, frozen=True, kw_only=True, tag="holiday"):
 DecisionAction = Literal[
     "release_price", "override_price", "ban", "force_add", "force_remove", "unforce",
     "approve", "reject", "hold_close", "release_close", "postpone",
-    "define", "cease", "resubmit", "accept_gap", "accept_clock", "confirm", "retire_feed",
+    "define", "launch", "cease", "resubmit", "accept_gap", "accept_clock", "confirm", "retire_feed",
 ]  # fmt: skip
 ALL_BOOKS = "*"
 ABOUT_INSTRUMENTS = ("release_price", "override_price", "ban")  # Only these can be sent to all books.
@@ -36,6 +44,7 @@ OUT_OF_TURN = ("accept_gap", "accept_clock", "retire_feed")
 _NEEDS = {
     "override_price": ("price", "date"),
     "define": ("date", "indexes"),
+    "launch": ("event_id", "date", "indexes", "joins", "parts"),
     **dict.fromkeys(("force_add", "force_remove", "unforce"), ("index",)),
     **dict.fromkeys(("hold_close", "postpone", "cease"), ("date",)),
 }
@@ -50,23 +59,30 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     date: Day | None = None
     price: Positive | None = None
     index: IndexId | None = None
-    indexes: tuple[Index, ...] = ()  # For `define`: index `id`, after the components that it draws on.
+    indexes: tuple[Index, ...] = ()  # For `define` and `launch`: index `id`, after the components that it draws on.
     book: Text | None = None  # The named book that the decision is for, `ALL_BOOKS`, or None for the journal's first.
     ask: Positive | None = None  # For `override_price`, as is `forward_1m`.
     forward_1m: Positive | None = None
     source: Text | None = None  # For `release_price`: whose quote is released, if not that of every source.
+    joins: dict[IndexId, Day] = field(default_factory=dict)  # For `launch`: the close at which each new index begins.
+    parts: PartNumber | None = None  # For `launch`: in how many parts its back-test was sent.
 
     @property
     def aspect(self) -> str:
         return self.digest()
 
+    def published_from(self) -> dict[str, dt.date]:
+        """The join of each id under which a launch publishes closes, those of excess returns among them."""
+        new = (index for index in self.indexes if index.published and index.id in self.joins)
+        return {id: self.joins[index.id] for index in new for id in _ids_of(index)}
+
     def check(self) -> None:
         check_years(date=self.date)
         if self.revision or self.cancelled:
             raise BadInput("a decision cannot be revised or cancelled; make a new one")
-        for field in _NEEDS.get(self.action, ()):
-            if not getattr(self, field):
-                raise BadInput(f"{field} is missing; {self.action} needs it")
+        for name in _NEEDS.get(self.action, ()):
+            if not getattr(self, name):
+                raise BadInput(f"{name} is missing; {self.action} needs it")
         if self.book == ALL_BOOKS and self.action not in (*ABOUT_INSTRUMENTS, "confirm"):
             raise BadInput(f"{self.action} is for one book; all books can be sent {', '.join(ABOUT_INSTRUMENTS)}")
         self._check_figures()
@@ -74,17 +90,50 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
         for index in self.indexes:
             index.check(defined)
             defined.add(index.id)
-        if self.action == "define" and self.id not in defined:
-            raise BadInput(f"indexes does not define {self.id}; send it with `parline ops define`")
+        if self.action in ("define", "launch") and self.id not in defined:
+            raise BadInput(f"indexes does not define {self.id}; send it with `parline ops {self.action}`")
+        if self.action == "launch":
+            self._check_joins()
+        elif self.joins or self.parts:
+            raise BadInput(f"joins and parts mean nothing in {self.action}; remove them")
+
+    def _check_joins(self) -> None:
+        ids, published = {one.id for one in self.indexes}, {one.id for one in self.indexes if one.published}
+        is_in_force = self.date and self.date <= min(self.joins.values())
+        if not (is_in_force and self.id in published and published <= self.joins.keys() <= ids):
+            raise BadInput("joins does not fit indexes and date; send it with `parline ops launch`")
 
     def _check_figures(self) -> None:
         second = "forward_1m" if self.id.startswith(FX_PREFIX) else "ask"
         allowed = {"override_price": second, "release_price": "source"}.get(self.action)
-        for field in ("ask", "forward_1m", "source"):
-            if getattr(self, field) and field != allowed:
-                raise BadInput(f"{field} means nothing in {self.action} of {self.id}; remove it")
+        for name in ("ask", "forward_1m", "source"):
+            if getattr(self, name) and name != allowed:
+                raise BadInput(f"{name} means nothing in {self.action} of {self.id}; remove it")
         if (figure := self.ask or self.forward_1m) and self.price and not 0.7 < figure / self.price < 1.3:
             raise BadInput(f"{second} {figure:g} is far from the price of {self.price:g}; check both")
 
 
-ControlEvent = Holiday | Decision
+class BackTestPart(ReferenceEvent, frozen=True, kw_only=True, tag="backtest_part"):
+    """As much of a back-test as fits a message. It is sent before the decision to launch `id`, and counts with it."""
+
+    launch: Text  # The `event_id` of that decision.
+    part: PartNumber
+    openings: tuple[OpeningLevel | OpeningMember, ...] = ()
+    closes: tuple[Close, ...] = ()
+
+    @property
+    def aspect(self) -> str:
+        return f"{self.launch} {self.part}"
+
+    def check(self) -> None:
+        if self.revision or self.cancelled:
+            raise BadInput("a part of a back-test cannot be revised or cancelled; launch again")
+        for opening in self.openings:
+            opening.check()
+
+
+def _ids_of(index: Index) -> list[str]:
+    return [index.id, *(version.excess_id for _, version in index.versions if version.excess_id)]
+
+
+ControlEvent = Holiday | Decision | BackTestPart
