@@ -74,6 +74,7 @@ def indexes_on(
 ) -> dict[str, ActiveIndex]:
     """The indexes in force on a day, each after those that it draws on. `blended` has what each blend still holds."""
     indexes = in_force(config, facts, day)
+    lead_ins = {id: fact.event.date for fact in facts.every(Decision) for id in fact.event.joins}
     found: dict[str, ActiveIndex] = {}
 
     def visit(id: str, path: tuple[str, ...]) -> None:
@@ -85,7 +86,7 @@ def indexes_on(
             visit(component, (*path, id))
         calendar = by_name[definition.calendar].amended(definition.add_holidays, definition.remove_holidays)
         pricing = _snap(definition), definition.closes_at_month_end, _sources(definition), definition.at_mid
-        schedule = CloseSchedule(calendar, config.cutoff, start, *pricing)
+        schedule = CloseSchedule(calendar, config.cutoff, start, *pricing, lead_ins.get(id) or date.max)
         own = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)
         parts = [found[name] for name in definition.components if name in found]
         found[id] = own if definition.blends else _priced_as_components(own, parts)
@@ -139,6 +140,11 @@ def in_force(config: BookConfig, facts: Facts, day: date) -> dict[str, tuple[Ind
             old, start = indexes.get(index.id, (None, max(decision.date, config.start)))
             if index.id == decision.id or old is None:
                 indexes[index.id] = Index(index.versions, published=index.id == decision.id), start
+        for index in decision.indexes if decision.action == "launch" else ():
+            join = decision.joins.get(index.id, decision.date)
+            _, start = indexes.setdefault(index.id, (index, join))
+            if index.id in decision.joins:
+                indexes[index.id] = index, min(start, join)
         if decision.action == "cease" and decision.id in indexes:
             index, start = indexes[decision.id]
             indexes[decision.id] = Index(index.versions, published=False), start

@@ -43,6 +43,7 @@ class CloseSchedule:
     closes_at_month_end: bool
     sources: Sources | None
     mid: bool | None = None  # Whether it takes mid prices. None if its definition does not say.
+    lead_in: date = date.max  # If it carries on a back-test, the day from which it is priced as a running index.
 
     def counts(self, source: str | None) -> bool:
         return not self.sources or source in (None, "operator", *self.sources.preferred)
@@ -64,7 +65,8 @@ class CloseSchedule:
             return PricingPoint(day, self._snap(day) if self.snap else MAX_INSTANT, schedule, mid)
         rolled = self.calendar.on_or_before(day)
         # A launch on a holiday takes the latest prices that there are, however late in the day.
-        return PricingPoint(rolled, MAX_INSTANT if rolled < self.start else self._snap(rolled), schedule, mid)
+        is_launch = rolled < min(self.start, self.lead_in)
+        return PricingPoint(rolled, MAX_INSTANT if is_launch else self._snap(rolled), schedule, mid)
 
     def past_point(self, day: date) -> PricingPoint:
         """The prices of a close that has been made, which later quotes must not displace."""
