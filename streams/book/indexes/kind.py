@@ -104,6 +104,13 @@ class Valuation:
         return list(self.holdings)
 
     @property
+    def members(self) -> list[Member]:
+        """The holdings as a rebalance lists them."""
+        blank, columns = [None] * len(self.ids), self.columns
+        sizes = (columns[name].tolist() if name in columns else blank for name in ("par", "shares"))
+        return list(map(Member, self.ids, columns.get("weight", self.exposure.weight).tolist(), *sizes))
+
+    @property
     def gross_weights(self) -> Floats:
         """How much each holding's price matters. A short position's matters as much as a long one's."""
         weight = self.exposure.weight
