@@ -3,6 +3,8 @@
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.book import Book
 from parline.streams.book.clock_jumps import CLOCK_TOLERANCE
+from parline.streams.book.corrections.amendments import Amending, Amendment
+from parline.streams.book.corrections.launches import Launch
 from parline.streams.book.feeds import going_on
 from parline.streams.book.indexes.blends.analytics_input import BlendInput, Sleeve
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
@@ -18,7 +20,7 @@ from parline.streams.book.intraday.extremes import PublishedExtremes, Range
 from parline.streams.book.intraday.live_levels import LiveLevels
 from parline.streams.book.intraday.plan import INDEX_PLAN, PLAN, Plan, Update
 from parline.streams.book.ledger import Constituents, DayInputs, IndexValue, Ledger
-from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
+from parline.streams.book.ledger.archive import BACK_TEST, CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record, rerun
 from parline.streams.book.ledger.peaks import Peaks
 from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
 from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent, Tape
@@ -38,7 +40,9 @@ __all__ = [  # noqa: RUF022
     # Storing it, and getting it back.
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
-    "rerun", "PARTS", "Peaks",
+    "rerun", "PARTS", "Peaks", "BACK_TEST",
+    # Trying a launch on its archived days.
+    "Launch", "Amendment", "Amending",
     # Working out levels without it.
     "Plan", "Update", "PLAN", "INDEX_PLAN", "LiveLevels", "PublishedExtremes", "Range",
     # Reading it.

@@ -13,15 +13,17 @@ from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral, Yield
+from parline.schemas.events.control import BackTestPart
 from parline.schemas.frames import NO_OFFSET, Frame
 from parline.schemas.messages import Alert, BondReturn, Close, Effect, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import ONE_DAY, Instant
-from parline.streams.book import feed_checks
+from parline.streams.book import feed_checks, launching
 from parline.streams.book.alerts import Alerts
 from parline.streams.book.corrections import late_quotes
 from parline.streams.book.corrections.amendments import Correction
 from parline.streams.book.corrections.late_events import day_due, may_change_closes
+from parline.streams.book.corrections.launches import Launch
 from parline.streams.book.corrections.recent_ledgers import RecentLedgers
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.event_routing import EventRouter
@@ -92,7 +94,7 @@ class Book(Struct, dict=True):
                 case State.STARTING_DAY:
                     output.effects += self.ledger.start_day()
                 case State.APPLYING_EVENT:
-                    output += self._route_events()
+                    output = yield from self._route_events(output)
                 case State.PLACING_QUOTES:
                     output += yield from self._place_late_quotes()
                 case State.CORRECTING:
@@ -190,18 +192,22 @@ class Book(Struct, dict=True):
         if "planner" in self.__dict__ and not self.planner.prices.take(rows):
             self._drop_planner()
 
-    def _route_events(self) -> Output:
-        """Take an operator's decision, or a run of yields, or else the events that were received at one instant."""
-        if isinstance((first := self.sequencer.events[0].incoming).event, Decision):
-            fact = self.ledger.resolve_version(self.sequencer.pop_event())
-            return self._decide(first.event, fact.event_id, first.received) if fact else Output()
-        if isinstance(first.event, Yield):
-            self._price(list(islice(self._yields_due(), _YIELDS_IN_A_STEP)))
-            return Output()
-        parts = self.ledger, self.sequencer, self.resends, self.operator_queue, self.corrections
-        router = EventRouter(*parts, has_closed_days=bool(self.archive_index.days))
-        effects = self._keep(router.todays(first.received))
-        return Output(effects=effects, alerts=[one.alert(self.sequencer.watermark) for one in router.conflicts])
+    def _route_events(self, output: Output) -> Work:
+        """Take a decision, a part of a back-test, a run of yields, or the events of one instant. Adds to `output`."""
+        match (first := self.sequencer.events[0].incoming).event:
+            case Decision() as decision:
+                if fact := self.ledger.resolve_version(self.sequencer.pop_event()):
+                    output = yield from self._decide(decision, fact.event_id, first.received, output)
+            case BackTestPart() as part:
+                self.operator_queue.keep_part(part, self.sequencer.pop_event().received)
+            case Yield():
+                self._price(list(islice(self._yields_due(), _YIELDS_IN_A_STEP)))
+            case _:
+                parts = self.ledger, self.sequencer, self.resends, self.operator_queue, self.corrections
+                router = EventRouter(*parts, has_closed_days=bool(self.archive_index.days))
+                output.effects += self._keep(router.todays(first.received))
+                output.alerts += (one.alert(self.sequencer.watermark) for one in router.conflicts)
+        return output
 
     def _yields_due(self) -> Iterator[QuotedYield]:
         while (incoming := self.sequencer.next_event(self.ledger.cutoff)) and isinstance(incoming.event, Yield):
@@ -229,24 +235,46 @@ class Book(Struct, dict=True):
             self._price(self.unpriced.take(ids))
         return effects
 
-    def _decide(self, decision: Decision, event_id: str, received: Instant) -> Output:
-        made, problem = decisions.accept(decision, event_id, self.ledger, self.operator_queue)
-        output = Output()
+    def _decide(self, decision: Decision, event_id: str, received: Instant, output: Output) -> Work:
+        queue = self.operator_queue
+        made, refusal = decisions.accept(decision, event_id, self.ledger, queue)
         for one in made:
-            output.effects += self._keep(self.ledger.resolved([ReceivedEvent(one, received)]))
-            match one:  # Most decisions are facts that the ledger reads for itself. These are the others.
-                case Decision(action="override_price"):
-                    output.alerts += self._route_quotes(decisions.override(one, received, self.ledger))
-                case Decision(action="approve", id=ref):
-                    self.corrections.append(Correction(self.operator_queue.restatements.pop(ref).amendment, True))
-                case Decision(action="reject", id=ref):
-                    del self.operator_queue.restatements[ref]
-                case Decision(action="hold_close", id=index, date=date() as day):
-                    self.operator_queue.hold(index, day)
-                case Decision(action="release_close", id=index):
-                    excess = (id for id, parent in self.ledger.excess_parents().items() if parent == index)
-                    output.official += chain(*map(self.operator_queue.release, (index, *excess)))
-        output.alerts += self._notice(problem)
+            if one.action != "launch":
+                output += self._carry_out(one, received)
+                continue
+            launch = Launch(one, queue.parts_of(one), received)
+            restating = Restating(launch.amendment, self.ledger, self.archive_index, self._recent)
+            yield from restating.try_out()
+            if reason := launching.refusal_reason(launch, restating.rerun):
+                refusal = decisions.refused(one, event_id, reason)
+                break
+            output = yield from self._launch(launch, restating, output)
+        queue.drop_parts(decision)
+        output.alerts += self._notice(refusal or (decisions.done(made[0], event_id) if made else None))
+        return output
+
+    def _carry_out(self, decision: Decision, received: Instant) -> Output:
+        output = Output(effects=self._keep(self.ledger.resolved([ReceivedEvent(decision, received)])))
+        match decision:  # Most decisions are facts that the ledger reads for itself. These are the others.
+            case Decision(action="override_price"):
+                output.alerts += self._route_quotes(decisions.override(decision, received, self.ledger))
+            case Decision(action="approve", id=ref):
+                self.corrections.append(Correction(self.operator_queue.restatements.pop(ref).amendment, True))
+            case Decision(action="reject", id=ref):
+                del self.operator_queue.restatements[ref]
+            case Decision(action="hold_close", id=index, date=date() as day):
+                self.operator_queue.hold(index, day)
+            case Decision(action="release_close", id=index):
+                excess = (id for id, parent in self.ledger.excess_parents().items() if parent == index)
+                output.official += chain(*map(self.operator_queue.release, (index, *excess)))
+        return output
+
+    def _launch(self, launch: Launch, restating: Restating, output: Output) -> Work:
+        """Publish a back-test in order of date, and go on with its index. Adds to `output`."""
+        output = yield from launching.publish_earlier_closes(launch, output, self.archive_index, self.ledger)
+        output = yield from restating.publish(output, self._publish)
+        output.effects += launching.without_the_past(self._adopt(restating.rerun), launch, self.ledger)
+        output.official += launching.present_members(restating.rerun)
         return output
 
     def _place_late_quotes(self) -> Work:
@@ -302,6 +330,7 @@ class Book(Struct, dict=True):
         official = self.operator_queue.withhold([*result.closes, *result.rebalances])
         alerts = self._update_alerts(ledger.config.cutoff.of(day))
         self.unpriced = UnpricedYields()
+        self.operator_queue.drop_old_parts(ledger.config.cutoff.of(day))
         self.archive_index.note_release(day)
         records = [self.archive_index.add("day", day, DAY.encode(ArchivedDay.of(result)))]
         if day >= start:

@@ -7,6 +7,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from parline.schemas.events import Decision, Yield
+from parline.schemas.events.control import BackTestPart
 from parline.schemas.timestamps import Instant
 from parline.streams.book import feed_checks
 from parline.streams.book.corrections.amendments import Amendment, Correction, is_for_funds
@@ -39,7 +40,7 @@ class EventRouter:
         sequencer.open_batches(instant, lambda batch: self.resends.without_repeats(batch, ledger))
         for _ in range(_EVENTS_IN_A_STEP):
             incoming = sequencer.next_event(instant)
-            if incoming is None or isinstance(event := incoming.event, Decision | Yield):
+            if incoming is None or isinstance(event := incoming.event, Decision | BackTestPart | Yield):
                 return
             if self._being_corrected and ledger.facts.current(event.id) in self._being_corrected:
                 return  # It can be judged only once that correction is made.

@@ -7,6 +7,7 @@ from msgspec.structs import replace
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision
 from parline.schemas.events.control import ALL_BOOKS
+from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.quotes import OUTRANKS_ANY_FEED, Quotes
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.streams.book.book import Book
@@ -36,7 +37,8 @@ class NamedBookBuilder:
 
         Corrected quotes that still await approval there are in no archived day. They restate nothing here, so count.
         """
-        events = [incoming for incoming in day.events if _is_for_all_books(incoming.event)]
+        launches = {one.received for one in day.events if isinstance(one.event, Decision) and one.event.joins}
+        events = [one for one in day.events if _is_for_all_books(one.event, with_a_launch=one.received in launches)]
         after = max((other for other in point.archive_index.days if other < day.date), default=date.min)
         waiting = (pending.amendment for pending in point.operator_queue.restatements.values())
         quotes = Quotes.join([day.quotes, *(one.quotes for one in waiting if after < one.day <= day.date)])
@@ -70,5 +72,7 @@ class NamedBookBuilder:
         return Quotes(quotes.ids, rows)
 
 
-def _is_for_all_books(event: AnyReferenceEvent) -> bool:
+def _is_for_all_books(event: AnyReferenceEvent, *, with_a_launch: bool) -> bool:
+    if isinstance(event, OpeningLevel | OpeningMember):
+        return not with_a_launch
     return not isinstance(event, Decision) or event.book == ALL_BOOKS

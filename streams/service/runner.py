@@ -122,7 +122,10 @@ class Runner:
         for raised in output.alerts:
             fields = {"event": "alert", "kind": raised.kind, "subject": raised.subject, "status": raised.status}
             log.warning("%s alert, %s: %s", raised.kind, raised.status, raised.message, extra=fields)
-        for day, count in Counter(one.date for one in output.official if isinstance(one, Close)).items():
+        closes = [one for one in output.official if isinstance(one, Close)]
+        if backtested := [one.date for one in closes if one.backtested]:
+            log.info("published %d back-tested closes of %s to %s", len(backtested), min(backtested), max(backtested))
+        for day, count in Counter(one.date for one in closes if not one.backtested).items():
             fields = {"event": "close", "date": day.isoformat()}
             log.info("published %d closes of %s", count, day, extra=fields)
 

@@ -16,7 +16,7 @@ from parline.streams.backends.kafka.frame_pieces import PIECE
 from parline.streams.backends.kafka.links import LINK
 from parline.streams.backends.kafka.plans import CONTENTS
 from parline.streams.backends.ports import COMMIT
-from parline.streams.book import CHECKPOINT, DAY, INDEX_PLAN, PLAN, RECOVERY_POINT
+from parline.streams.book import BACK_TEST, CHECKPOINT, DAY, INDEX_PLAN, PLAN, RECOVERY_POINT
 from parline.streams.book.snapshot import OPTIONAL, PARTS
 from parline.streams.exports import daily_folder
 from parline.streams.queries.open_day_views import ARCHIVE_INDEX, EVENTS, HEAD, TAPE
@@ -28,7 +28,7 @@ OPEN_DAY = HEAD, ARCHIVE_INDEX, EVENTS, TAPE
 PLANS = PLAN, INDEX_PLAN, CONTENTS
 ON_KAFKA = LINK, PIECE
 FORMATS = {
-    one.name: one for one in (FRAME, DAY, CHECKPOINT, RECOVERY_POINT, COMMIT, *ON_KAFKA, *OPEN_DAY, *PLANS)
+    one.name: one for one in (FRAME, DAY, BACK_TEST, CHECKPOINT, RECOVERY_POINT, COMMIT, *ON_KAFKA, *OPEN_DAY, *PLANS)
 } | PARTS
 JSON_FILES = {
     "bundle-manifest": audit.Manifest,

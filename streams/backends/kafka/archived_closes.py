@@ -15,7 +15,7 @@ from parline.schemas.messages import Close, Official, Rebalance, Restatement
 from parline.schemas.series import SeriesKey
 from parline.streams.backends.kafka.archive import Archive
 from parline.streams.backends.ports import Commit, Stored
-from parline.streams.book import DAY, RECOVERY_POINT
+from parline.streams.book import BACK_TEST, DAY, RECOVERY_POINT
 
 _CAUSE = "the notice that gave the cause is no longer kept"
 _FIRST_CURSOR = -(10**15)  # They come before every message of the topic, and no subscriber is given them.
@@ -43,7 +43,7 @@ _DAY = Format(DAY.name, _Day, DAY.migrations)
 async def archived_official(archive: Archive, *, must_be_whole: bool = True) -> AsyncGenerator[list[Stored]]:
     """Each transaction's messages, with the time at which they were published. A rebalance has no members."""
     publisher, cursors, commit = _Publisher(), count(_FIRST_CURSOR), None
-    async for commit, records in archive.transactions("day/", "mark/"):
+    async for commit, records in archive.transactions("day/", "backtest/", "mark/"):
         if messages := await asyncio.to_thread(publisher.take, commit, records):
             yield [Stored(next(cursors), commit.published, encode(message)) for message in messages]
     if must_be_whole and commit is None:
@@ -68,6 +68,10 @@ class _Publisher:
         for key, body in records:
             if key.startswith("day/"):
                 self._add(_DAY.decode(body))
+            elif key.startswith("backtest/"):
+                for close in BACK_TEST.decode(body):
+                    earlier = self.waiting.get((close.date, close.index), _Figures())
+                    self.waiting[close.date, close.index] = _Figures((*earlier.closes, close))
             elif commit.withheld is None:  # Earlier releases noted it only in their recovery points.
                 withheld = RECOVERY_POINT.decode(body).operator_queue.withheld_since()
         self._withheld = withheld = withheld if commit.withheld is None else commit.withheld

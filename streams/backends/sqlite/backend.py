@@ -94,6 +94,11 @@ class DatabaseArchive:
     async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
         return self._database.archived(numbers)
 
+    async def in_order(self, numbers: Sequence[int]) -> AsyncIterator[bytes]:
+        """Yield the records one by one, as they may not all fit in memory."""
+        for number in numbers:
+            yield self._database.archived([number])[number]
+
 
 class SqliteBackend(DatabaseArchive):
     """The book's `Store`, the levels' `LevelStore` and the gateway's `Backend`."""

@@ -9,11 +9,11 @@ import numpy as np
 from msgspec import Struct, field
 from msgspec.structs import replace
 
-from parline.schemas.events import AnyReferenceEvent, CorporateAction, Fund
+from parline.schemas.events import AnyReferenceEvent, CorporateAction, Decision, Fund
 from parline.schemas.quotes import NO_QUOTES, OPERATOR, Quotes, quote_id, shown_quote_id
 from parline.schemas.timestamps import Instant, format_stamp
 from parline.schemas.wording import short_list
-from parline.streams.book.ledger.ledger import AnyDay
+from parline.streams.book.ledger.ledger import AnyDay, Ledger
 from parline.streams.book.market import ReceivedEvent
 from parline.streams.book.market.names import linked_ids
 
@@ -59,6 +59,11 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
         events = (_describe(one.event) for one in self.events)
         return short_list([*events, *map(str, sorted(set(versions(self.quotes))))])
 
+    @property
+    def launches(self) -> set[str]:
+        """The ids whose closes it gives for the first time."""
+        return {id for one in self.events if isinstance(one.event, Decision) for id in one.event.published_from()}
+
     def applied_to(self, inputs: AnyDay) -> AnyDay:
         """Each event goes straight after the last version that it replaces, or else at the end of the day.
 
@@ -75,6 +80,20 @@ class Amendment(Struct, frozen=True, forbid_unknown_fields=True):
         return replace(inputs, quotes=Quotes.join([inputs.quotes, self.quotes]), events=events)
 
 
+class Amending:
+    """Gives each day, in turn, the inputs that it has once an amendment is made on the `first`."""
+
+    def __init__(self, amendment: Amendment, live: Ledger, first: date) -> None:
+        self._amendment, self._first, self._others = amendment, first, _other_events(amendment, live, first)
+
+    def __call__(self, inputs: AnyDay) -> AnyDay:
+        if inputs.date == self._first:
+            inputs = self._amendment.applied_to(inputs)
+        others = [one for day, one in self._others if day <= inputs.date and one not in inputs.events]
+        self._others = [(day, one) for day, one in self._others if day > inputs.date]
+        return Amendment(inputs.date, events=others).applied_to(inputs) if others else inputs
+
+
 class Correction(Struct, frozen=True, forbid_unknown_fields=True):
     """An amendment that is due to be made."""
 
@@ -84,6 +103,16 @@ class Correction(Struct, frozen=True, forbid_unknown_fields=True):
 
 def is_for_funds(event: AnyReferenceEvent) -> bool:
     return event.is_for_funds if isinstance(event, CorporateAction) else isinstance(event, Fund)
+
+
+def _other_events(amendment: Amendment, live: Ledger, first: date) -> list[tuple[date, ReceivedEvent]]:
+    """By day, what goes with an amendment: its repeats, and late events that changed no close but may do with it."""
+    day_of = live.config.cutoff.day_of
+    others = [(max(day_of(one.received), first), one) for one in amendment.repeats]
+    for fact in sorted((one for one in live.facts.by_key.values() if one.due), key=lambda fact: fact.recency):
+        if (day := max(fact.due or first, first)) < day_of(fact.received):
+            others.append((day, ReceivedEvent(fact.event, fact.received, fact.announced, fact.key, fact.due)))
+    return others
 
 
 def _describe(event: AnyReferenceEvent) -> str:

@@ -1,5 +1,6 @@
 """Correcting history: rerun the archived days with the right inputs, and publish what differs."""
 
+from collections.abc import Set
 from datetime import date
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,13 +13,11 @@ from parline.schemas import VERSION
 from parline.schemas.messages import Close, Effect, Official, Restatement
 from parline.schemas.quotes import Quotes
 from parline.schemas.series import SeriesKey
-from parline.streams.book.corrections.amendments import Amendment
+from parline.streams.book.corrections.amendments import Amending, Amendment
 from parline.streams.book.corrections.recent_ledgers import KEPT, RecentLedgers
 from parline.streams.book.corrections.restated_effects import RestatedEffects
 from parline.streams.book.ledger import Constituents, DayResult, Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, RecordKind
-from parline.streams.book.ledger.ledger import AnyDay
-from parline.streams.book.market import ReceivedEvent
 
 
 class RestatedDay(NamedTuple):
@@ -42,12 +41,14 @@ class Rerun:
         # An empty day before the launch has no record, so the amendment goes to the first day after it that has one.
         self._first = next((day for day in archive_index.days if day >= amendment.day), live.date)
         self._effects: RestatedEffects | None = None
-        self._others = _other_events(amendment, live, self._first)
+        self._amended, self._launches = Amending(amendment, live, self._first), amendment.launches
         self._earliest: dict[str, date] = {}  # By index, the first day whose levels or members change.
         self._earliest_beside: dict[str, date] = {}  # The first on which only a figure beside a level does.
         self._start = recent.of(self._first, archive_index)
         self.numbers = archive_index.days_from(self._first) if self._start else archive_index.numbers(amendment.day)
         self.changes: list[Restatement] = []
+        self.launched: list[Official] = []  # The figures of the indexes that the amendment launches, which are all new.
+        self.last_held: dict[str, Constituents] = {}  # By each of those indexes.
         self.recent = RecentLedgers({day: ledger for day, ledger in recent.items() if day <= self._first})
         self.other_release = False  # Whether some of the days were closed by another release of Parline.
         if self._start:
@@ -61,6 +62,12 @@ class Rerun:
     @property
     def changes_anything(self) -> bool:
         return bool(self._earliest or self._earliest_beside)
+
+    @property
+    def first_change(self) -> tuple[date, str] | None:
+        """The first day on which a published figure changes, and whose it is."""
+        changed = (*self._earliest.items(), *self._earliest_beside.items())
+        return min(((day, index) for index, day in changed), default=None)
 
     def take(self, body: bytes) -> RestatedDay:
         if self._start is None:
@@ -76,12 +83,16 @@ class Rerun:
         if self._effects is None:  # It is a day before the first.
             ledger.effects.forget_unpublished(result.effects, old.effects)
             return RestatedDay([], [], [])
-        new, official = _compare(old, result, self._cause)
+        new, official = _compare(old, result, self._cause, self._launches)
         self._effects.add_day(old.effects, new.effects)
-        for message in (message for message in official if not isinstance(message, Close)):
-            is_beside = isinstance(message, Restatement) and message.old == message.new
-            (self._earliest_beside if is_beside else self._earliest).setdefault(message.index, message.date)
+        for message in official:
+            if message.index in self._launches:
+                self.launched.append(message)
+            elif not isinstance(message, Close):
+                is_beside = isinstance(message, Restatement) and message.old == message.new
+                (self._earliest_beside if is_beside else self._earliest).setdefault(message.index, message.date)
         self.changes += [message for message in official if isinstance(message, Restatement)]
+        self.last_held |= {table.index: table for table in result.constituents if table.index in self._launches}
         day = RestatedDay(official, result.constituents, [])
         if old is not archived or official or _states(new.effects) != _states(old.effects):
             day.records.append(("day", old.date, DAY.encode(new)))
@@ -118,25 +129,8 @@ class Rerun:
         effects.add_day(self._live.reported, self.ledger.reported)
         return list(effects.news(self._cause))
 
-    def _amended(self, inputs: AnyDay) -> AnyDay:
-        if inputs.date == self._first:
-            inputs = self._amendment.applied_to(inputs)
-        others = [one for day, one in self._others if day <= inputs.date and one not in inputs.events]
-        self._others = [(day, one) for day, one in self._others if day > inputs.date]
-        return Amendment(inputs.date, events=others).applied_to(inputs) if others else inputs
 
-
-def _other_events(amendment: Amendment, live: Ledger, first: date) -> list[tuple[date, ReceivedEvent]]:
-    """By day, what goes with an amendment: its repeats, and late events that changed no close but may do with it."""
-    day_of = live.config.cutoff.day_of
-    others = [(max(day_of(one.received), first), one) for one in amendment.repeats]
-    for fact in sorted((one for one in live.facts.by_key.values() if one.due), key=lambda fact: fact.recency):
-        if (day := max(fact.due or first, first)) < day_of(fact.received):
-            others.append((day, ReceivedEvent(fact.event, fact.received, fact.announced, fact.key, fact.due)))
-    return others
-
-
-def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedDay, list[Official]]:
+def _compare(old: ArchivedDay, result: DayResult, cause: str, launches: Set[str]) -> tuple[ArchivedDay, list[Official]]:
     """The day's new record, and the messages that take subscribers from the old figures to the new."""
     new, versions, official, closes = ArchivedDay.of(result), dict(old.versions), list[Official](), list[Close]()
 
@@ -150,13 +144,19 @@ def _compare(old: ArchivedDay, result: DayResult, cause: str) -> tuple[ArchivedD
         if was and now and not was.differs_in(now):
             closes.append(was)
             continue
+        if now and key.index in launches:
+            closes.append(now)
+            official.append(now)
+            continue
         version, levels = next_version(str(key)), (was.level if was else None, now.level if now else None)
         official.append(Restatement(old.date, key.index, key.variant, key.currency, *levels, cause, version))
         if now:
             closes.append(replace(now, version=version))
             official.append(closes[-1])
     for rebalance in result.rebalances:
-        if old.rebalances.get(rebalance.index) != new.rebalances[rebalance.index]:
+        if rebalance.index in launches:
+            official.append(rebalance)
+        elif old.rebalances.get(rebalance.index) != new.rebalances[rebalance.index]:
             official.append(replace(rebalance, version=next_version(rebalance.index)))
     return replace(new, closes=closes, versions=versions), official
 

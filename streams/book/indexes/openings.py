@@ -10,6 +10,7 @@ import numpy as np
 
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Series
+from parline.schemas.events import Decision
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.wording import short_list
 from parline.streams.book.indexes.kind import IndexKind, R, Roll
@@ -106,15 +107,23 @@ def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launchi
         if fresh := [str(series) for series in shown if series not in opening.levels]:
             message = f"{id} has no opening level for {short_list(fresh)}, which starts from 100"
             yield Problem("opening", id, message, "To continue it, add an opening_level.")
-        parts = (market.day.indexes[part] for part in index.definition.components)
+        components = (market.day.indexes[part] for part in index.definition.components)
+        parts = (part for part in components if part.schedule.start == market.date)
         if opening.members and (own := [part.id for part in parts if not opening_of(part, market).members]):
             message = (
                 f"{id} draws on {short_list(own)}, whose members were not given and so follow the rules of a launch"
             )
             yield Problem("opening_components", id, message, "Give their members too: they decide who stays.")
-    elif launching and (others := [one for one in facts.subjects(OpeningLevel) if market.date in _days(one, market)]):
+    elif launching and (others := _taken_over(market)):
         message = f"{id} starts from 100, as the openings for {market.date} are for {short_list(others)}"
         yield Problem("opening", id, message, "To take it over too, check the id in its opening.")
+
+
+def _taken_over(market: Market) -> list[str]:
+    """The ids that have an opening level for today, bar those that a later launch put there."""
+    decisions = (fact.event for fact in market.facts.every(Decision))
+    launched = {id for one in decisions for id in (*one.joins, *one.published_from())}
+    return [id for id in market.facts.subjects(OpeningLevel) if id not in launched and market.date in _days(id, market)]
 
 
 def _days(id: str, market: Market) -> set[date]:

@@ -16,7 +16,7 @@ from parline.streams.book.ledger.ledger import DayInputs, DayResult, Ledger
 from parline.streams.book.ledger.peaks import Peaks
 from parline.streams.book.market import ActiveIndex
 
-RecordKind = Literal["day", "checkpoint", "mark"]  # A recovery point is stored as a "mark".
+RecordKind = Literal["day", "checkpoint", "mark", "backtest"]  # A recovery point is stored as a "mark".
 RecordBodies = Mapping[int, bytes]  # By number.
 
 
@@ -59,6 +59,7 @@ class ArchivedDay(DayInputs, frozen=True):
 
 
 DAY = Format("day", ArchivedDay)
+BACK_TEST = Format("backtest", list[Close])  # A year's closes from before a launch's join, which no archived day has.
 CHECKPOINT = Format(
     "checkpoint",
     Ledger,
@@ -83,7 +84,7 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
 
     def note(self, number: int, key: str) -> None:
         kind, _, day = key.partition("/")
-        if kind != "mark":
+        if kind in ("day", "checkpoint"):
             (self.days if kind == "day" else self.checkpoints)[date.fromisoformat(day)] = number
         self.count = number + 1
 

@@ -24,7 +24,7 @@ from parline.streams.book.indexes.blends.analytics_input import BlendInput
 from parline.streams.book.indexes.bonds.analytics_input import AnalyticsInput
 from parline.streams.book.indexes.kind import Valuation
 from parline.streams.book.indexes.kinds import IndexKinds
-from parline.streams.book.ledger import closing_effects, identity, price_exceptions
+from parline.streams.book.ledger import back_tests, closing_effects, identity, price_exceptions
 from parline.streams.book.ledger.closing import Constituents, IndexClose, close_index, digest
 from parline.streams.book.ledger.copies import copy_mutable
 from parline.streams.book.ledger.effect_fields import with_facts
@@ -254,7 +254,7 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
                     digests[id] = digest(closed.roll.members)
                 constituents.append(closed.constituents)
                 published[id] = closed
-        closes += self._close_excess(published, market)
+        closes = back_tests.marked(closes + self._close_excess(published, market), market)
         # With no indexes at all, it is only checking a feed.
         if valuations or self.date == self.config.start or (self.date > self.config.start and not market.day.indexes):
             self._check_close(market, valuations)

@@ -10,16 +10,18 @@ from parline.schemas.events import Bond, Decision
 from parline.schemas.events.control import ALL_BOOKS, OUT_OF_TURN
 from parline.schemas.events.market import FX_PREFIX, as_quoted
 from parline.schemas.quotes import OPERATOR, OUTRANKS_ANY_FEED, Quotes, blank_rows, quote_id
-from parline.schemas.timestamps import Instant
+from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Problem
 from parline.streams.book.operators.queue import OperatorQueue
+
+_MONTHS_RUN_AGAIN = 2  # For a launch: since the last month-end, or the one before if a month ends while it waits.
 
 
 def accept(
     decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue
 ) -> tuple[list[Decision], Problem | None]:
-    """The decisions that now count, and what to tell the operators. A confirmation comes after what it confirms."""
+    """The decisions that now count, or why none does. A confirmation comes after what it confirms."""
     if event_id in queue.seen or decision.book not in (ledger.config.name, ALL_BOOKS):  # A repeat, or for another book.
         return [], None
     queue.seen.append(event_id)
@@ -28,14 +30,14 @@ def accept(
         first = queue.unconfirmed.get(decision.id)
         if first is None or first.by.casefold() == decision.by.casefold():
             reason = "it takes a second person" if first else f"no decision {decision.id} is waiting"
-            return [], _refused(decision, event_id, reason)
+            return [], refused(decision, event_id, reason)
         made.insert(0, queue.unconfirmed.pop(decision.id))
-    if refusal := refusal_reason(made[0], ledger, queue):
-        return [], _refused(decision, event_id, refusal)
+    if refusal := refusal_reason(made[0], ledger, queue) or _lack_of_parts(made[0], queue):
+        return [], refused(decision, event_id, refusal)
     if ledger.config.second_person and decision.action not in ("confirm", *OUT_OF_TURN):
         queue.unconfirmed[event_id] = decision
         return [], None
-    return made, Problem("decision", event_id, _describe(made[0]), "None: it is done.")
+    return made, None
 
 
 def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> str | None:
@@ -71,6 +73,30 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
             return f"{day} is closed, and what was published stands; the open day is {today}"
         case "define":
             return _definition_refusal_reason(decision, ledger)
+        case "launch":
+            return _launch_refusal_reason(decision, ledger) or _definition_refusal_reason(decision, ledger)
+    return None
+
+
+def _launch_refusal_reason(decision: Decision, ledger: Ledger) -> str | None:
+    if taken := min(decision.joins.keys() & ledger.in_force().keys(), default=None):
+        return f"the book has, or has had, an index or a component {taken}, and the new one needs an id of its own"
+    earliest = max(ledger.config.start, month_end(ledger.date, -_MONTHS_RUN_AGAIN - 1) + ONE_DAY)
+    for day in (decision.date or earliest, *decision.joins.values()):
+        if not earliest <= day < ledger.date:
+            return f"its join needs {day}, which is not one of the closed days from {earliest} on"
+    return None
+
+
+def _lack_of_parts(decision: Decision, queue: OperatorQueue) -> str | None:
+    if decision.parts is None:
+        return None
+    parts = queue.parts_of(decision)
+    if [part.part for part in parts] != list(range(1, decision.parts + 1)):
+        return f"the book has {len(parts)} of the {decision.parts} parts of its back-test, which are kept for a week"
+    own = decision.joins.keys() | decision.published_from()
+    if other := min({opening.id for part in parts for opening in part.openings} - own, default=None):
+        return f"its back-test has an opening for {other}, which it does not launch"
     return None
 
 
@@ -79,7 +105,7 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
     made = (fact.event for id in ledger.facts.subjects(Decision) for fact in ledger.facts.about(id, Decision))
     indexes = [
         *ledger.config.indexes,
-        *(index for one in (*made, decision) if one.action == "define" for index in one.indexes),
+        *(index for one in (*made, decision) if one.action in ("define", "launch") for index in one.indexes),
     ]
     first, draws_on = dict[str, Definition](), defaultdict[str, set[str]](set)
     for definition in (version for index in indexes for _, version in index.versions):
@@ -108,7 +134,11 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
     return None
 
 
-def _refused(decision: Decision, event_id: str, reason: str) -> Problem:
+def done(decision: Decision, event_id: str) -> Problem:
+    return Problem("decision", event_id, _describe(decision), "None: it is done.")
+
+
+def refused(decision: Decision, event_id: str, reason: str) -> Problem:
     message = f"{_describe(decision)}; refused, as {reason}"
     return Problem("refused", event_id, message, "Nothing has changed. Mend it and decide again.")
 

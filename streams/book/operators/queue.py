@@ -6,9 +6,13 @@ from datetime import date
 from msgspec import Struct, field
 
 from parline.schemas.events import Decision
+from parline.schemas.events.control import BackTestPart
 from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
+from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.market import Problem
+
+_PARTS_KEPT = 7 * 86_400 * SECOND  # For a second person to confirm their launch, or for a decision that never comes.
 
 
 class PendingRestatement(Struct, frozen=True, forbid_unknown_fields=True):
@@ -22,6 +26,7 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
     seen: list[str] = []  # Every decision's id, so that a repeat of one that was refused stays refused.
     holds: dict[str, date] = {}  # By index, the first date whose figures are withheld.
     withheld: list[Official] = []
+    parts: list[tuple[Instant, BackTestPart]] = []  # Of the launches that do not count yet, each with its receipt.
 
     def await_approval(self, amendment: Amendment, changes: list[Restatement]) -> None:
         preview = Preview(amendment.ref, amendment.cause, changes)
@@ -33,6 +38,23 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
             if any(incoming.key == key for incoming in pending.amendment.events):
                 return self.restatements.pop(ref).amendment
         return None
+
+    def keep_part(self, part: BackTestPart, received: Instant) -> None:
+        """One that repeats another, or comes after its decision, is dropped."""
+        if part.launch not in self.seen and all(kept.aspect != part.aspect for _, kept in self.parts):
+            self.parts.append((received, part))
+
+    def parts_of(self, launch: Decision) -> list[BackTestPart]:
+        return sorted((part for _, part in self.parts if part.launch == launch.event_id), key=lambda part: part.part)
+
+    def drop_parts(self, decided: Decision) -> None:
+        """Those of a launch that has been made or refused, or that was for another book."""
+        launch = decided.id if decided.action == "confirm" else decided.event_id
+        if launch not in self.unconfirmed:
+            self.parts = [(at, part) for at, part in self.parts if part.launch != launch]
+
+    def drop_old_parts(self, now: Instant) -> None:
+        self.parts = [(at, part) for at, part in self.parts if now - at < _PARTS_KEPT]
 
     def hold(self, index: str, since: date) -> None:
         self.holds[index] = min(since, self.holds.get(index, since))
