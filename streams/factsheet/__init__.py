@@ -1,6 +1,6 @@
 """An index at one of its published closes, on one page."""
 
 from parline.streams.factsheet.page import Factsheet, render
-from parline.streams.factsheet.profile import Profile, profile_of
+from parline.streams.factsheet.profile import Profile, backtested_profile, profile_of
 
-__all__ = ["Factsheet", "Profile", "profile_of", "render"]
+__all__ = ["Factsheet", "Profile", "backtested_profile", "profile_of", "render"]

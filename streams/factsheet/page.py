@@ -66,6 +66,10 @@ class Factsheet:
     def last(self) -> Close:
         return next(close for close in reversed(self.closes) if close.variant == "total")
 
+    @property
+    def backtested_through(self) -> date | None:
+        return max((close.date for close in self.closes if close.backtested), default=None)
+
     def label(self, variant: str) -> str:
         """A series that stands alone need not be a total return: it may be an excess return, or a unit's value."""
         return VARIANTS[variant] if len(self.lines) > 1 else "Level"
@@ -97,7 +101,8 @@ def _rows_in(block: str) -> int:
 
 
 def _header(sheet: Factsheet, benchmark: Factsheet | None, simulated: bool) -> str:
-    about = [sheet.id, f"In {sheet.last.currency}", f"Launched on {day_name(min(sheet.total))}"]
+    began = "Back-tested from" if sheet.backtested_through else "Launched on"
+    about = [sheet.id, f"In {sheet.last.currency}", f"{began} {day_name(min(sheet.total))}"]
     about += [f"Benchmark: {benchmark.name}"] if benchmark else []
     badge = '<strong class="badge">Simulated market</strong>' if simulated else ""
     day = sheet.last.date
@@ -176,6 +181,10 @@ def _warnings(sheet: Factsheet, benchmark: Factsheet | None, asked_for: date | N
     last = sheet.last
     if asked_for and asked_for != last.date:
         yield f"No close is published for {day_name(asked_for)}, so this is the last before it."
+    for one in filter(None, (sheet, benchmark)):
+        if through := one.backtested_through:
+            whose = "Levels" if one is sheet else "The benchmark's levels"
+            yield f"{whose} through {day_name(through)} are back-tested: they were calculated after the event."
     if last.version > 1:
         yield f"This close has been restated, and is version {last.version}."
     if last.held:

@@ -50,6 +50,14 @@ async def profile_of(queries: Queries, closes: Sequence[Close], day: date) -> Pr
     return await compute(_with_holdings, profile, await queries.view(id, day), ledger)
 
 
+async def backtested_profile(queries: Queries, close: Close) -> Profile:
+    """The book has only the levels of a back-test from before its join, so the name and currency are today's."""
+    (_, market), why = await queries.at(None), "Its holdings are not shown, as a back-test keeps only its levels."
+    if (index := market.day.indexes.get(close.index)) is None:
+        return Profile(close.currency, _name_from_parent(close.index, market), why_no_holdings=why)
+    return Profile(index.definition.currency, index.definition.name, why_no_holdings=why)
+
+
 def _name_from_parent(id: str, market: Market) -> str | None:
     """An excess-return index has closes alone, and no definition of its own."""
     definitions = (index.definition for index in market.day.indexes.values())
