@@ -64,6 +64,19 @@ class GatewayContext:
         await self.check_indexes(index)
         if day and not any((await self.hub.caught_up("official")).closes(index, day, day)):
             raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")
+        if day and not self.has_holdings(index, day):
+            join = f"from its first rebalance, which /api/indexes/{index.removesuffix(EXCESS)}/rebalances gives"
+            raise web.HTTPNotFound(
+                text=f"{index} was back-tested on {day}, and has levels alone; it has holdings {join}"
+            )
+
+    def has_holdings(self, index: str, day: date) -> bool:
+        """False for a day of a back-test from before its join, of which the book was given only the closes."""
+        official = self.hub.message_index
+        if not official.is_backtested(index, day):
+            return True
+        rebalances = official.rebalances(index) or official.rebalances(index.removesuffix(EXCESS))
+        return day >= min(rebalances, default=date.max)
 
     async def _published_position(self) -> int:
         with suppress(Unavailable):

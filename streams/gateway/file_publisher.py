@@ -58,7 +58,9 @@ class DailyFilePublisher:
             self._owed[date.fromisoformat(labels.date)].setdefault(labels.index, message.cursor)
         if not self._owed:
             return
-        for day in sorted(self._owed):
+        for day, owed in self._owed.items():  # An index has files from the day on which it goes live.
+            self._owed[day] = {id: cursor for id, cursor in owed.items() if not message_index.is_backtested(id, day)}
+        for day in sorted(day for day, owed in self._owed.items() if owed):
             try:
                 await self._context.replica.ask(partial(self._issue, day), Kind.DAILY_FILES)
             except (BadInput, Unavailable) as error:  # One day's fault must not hold up the others.

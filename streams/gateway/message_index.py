@@ -39,6 +39,7 @@ class Labels(msgspec.Struct, gc=False):
     currency: str = ""
     close: bool = False
     position: int = 0
+    backtested: bool = False
 
 
 labels_of = msgspec.json.Decoder(Labels).decode
@@ -49,16 +50,19 @@ class MessageIndex:
         self._db = sqlite3.connect("")
         self._db.executescript(_SCHEMA)
         self._pruned: Instant = 0
+        self._backtested: dict[str, str] = {}  # By index, the date of its last close that is back-tested.
 
     def close(self) -> None:
         self._db.close()
 
     def add(self, stream: Stream, batch: Sequence[Stored]) -> None:
+        labels = [labels_of(one.body) for one in batch]
         rows = (
             (stream, cursor, published, of.index, of.id, of.status, of.kind, of.date, of.variant, of.currency, body)
-            for cursor, published, body in batch
-            for of in [labels_of(body)]
+            for (cursor, published, body), of in zip(batch, labels, strict=True)
         )
+        for of in (of for of in labels if of.backtested):
+            self._backtested[of.index] = max(of.date, self._backtested.get(of.index, ""))
         with writing_to(_PLACE), self._db:
             self._db.executemany("REPLACE INTO messages VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             if stream == "intraday":
@@ -110,6 +114,10 @@ class MessageIndex:
         query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ?"""
         (day,) = self._db.execute(query, (index,)).fetchone()
         return dt.date.fromisoformat(day) if day else None
+
+    def is_backtested(self, index: str, day: dt.date) -> bool:
+        """Whether an index that was launched with a back-test had yet to go live."""
+        return day.isoformat() <= self._backtested.get(index, "")
 
     def of_day(self, index: str, day: dt.date) -> list[Stored]:
         query = """SELECT cursor, published, body FROM messages WHERE stream = ? AND "index" = ? AND date = ?"""

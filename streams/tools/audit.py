@@ -21,7 +21,17 @@ from parline.schemas.messages import Close
 from parline.schemas.quotes import ROW, Quotes, quote_id, split_quote_id
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
-from parline.streams.book import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Ledger, Peaks, ReceivedEvent, rerun
+from parline.streams.book import (
+    BACK_TEST,
+    CHECKPOINT,
+    DAY,
+    ArchivedDay,
+    ArchiveIndex,
+    Ledger,
+    Peaks,
+    ReceivedEvent,
+    rerun,
+)
 from parline.streams.tools.corrected_rules import corrected_since
 
 BUNDLE_VERSION = 2  # Version 1 is read as it is. It had no sources.
@@ -94,6 +104,7 @@ async def export(archive: Archive, day: dt.date, index: str | None, version: int
         if any(index in (None, close.index) and version in (None, close.version) for close in record.closes)
     ]
     if not found:
+        await _refuse_back_test(archive, catalogue, day, index)
         what = ("close" if version is None else f"version {version} of a close") + (f" of {index}" if index else "")
         raise BadInput(f"the archive has no {what} on {day}; check --date, --index and --version")
     as_of, record = found[0] if version else found[-1]
@@ -111,6 +122,16 @@ async def export(archive: Archive, day: dt.date, index: str | None, version: int
     closes = [close for close in record.closes if index in (None, close.index)]
     hashes = {name: sha256(body).hexdigest() for name, body in files.items()}
     return files | {"manifest.json": _pretty(Manifest(BUNDLE_VERSION, day, closes, record.engine, VERSION, hashes))}
+
+
+async def _refuse_back_test(
+    archive: Archive, catalogue: list[tuple[int, str]], day: dt.date, index: str | None
+) -> None:
+    numbers = [number for number, key in catalogue if key.startswith(f"backtest/{day.year}")]
+    closes = (close for body in (await archive.archived(numbers)).values() for close in BACK_TEST.decode(body))
+    if close := next((one for one in closes if one.date == day and index in (None, one.index)), None):
+        cause = f"the close of {close.index} on {day} came with its back-test, whose inputs the archive does not keep"
+        raise BadInput(f"{cause}; only its closes from the join on can be verified")
 
 
 def fingerprint(files: Files) -> str:

@@ -9,7 +9,7 @@ from aiohttp import web
 from parline.schemas.fields import Currency, Day, IndexId
 from parline.schemas.messages import Close
 from parline.streams.exports.pages import POLICY
-from parline.streams.factsheet import Factsheet, Profile, profile_of, render
+from parline.streams.factsheet import Factsheet, Profile, backtested_profile, profile_of, render
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routing import Query, Routes
 from parline.streams.queries.turns import Kind
@@ -51,6 +51,8 @@ async def _closes(context: GatewayContext, index: str, through: dt.date) -> list
 
 
 async def _profile(context: GatewayContext, closes: Sequence[Close], day: dt.date) -> Profile:
+    if not context.has_holdings(closes[0].index, day):
+        return await context.replica.ask(lambda queries: backtested_profile(queries, closes[-1]), Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: profile_of(queries, closes, day), Kind.CLOSED_DAY)
 
 
