@@ -57,21 +57,11 @@ def verify(
 async def _export(
     db: Path, kafka: str | None, prefix: str, day: dt.date, index: str | None, version: int | None
 ) -> "Files":
+    from parline.streams.cli.archives import open_archive
     from parline.streams.tools.audit import export
 
-    if kafka:
-        from parline.streams.backends.kafka.archive import opened
-        from parline.streams.backends.kafka.cluster import Cluster
-        from parline.streams.backends.kafka.links import find
-
-        cluster = await find(Cluster(kafka, prefix))
-        async with opened(cluster) as archive:
-            return await export(archive, day, index, version)
-    from parline.streams.backends.sqlite.backend import DatabaseArchive
-    from parline.streams.backends.sqlite.database import read_only
-
-    with read_only(db) as database:
-        return await export(DatabaseArchive(database), day, index, version)
+    async with open_archive(db, kafka, prefix) as archive:
+        return await export(archive, day, index, version)
 
 
 COMMANDS = (verify,)

@@ -10,8 +10,9 @@ from typer import Argument, Option, Typer
 from parline.schemas.errors import BadInput
 from parline.streams.cli import options
 from parline.streams.cli.clients import fetch, with_service
+from parline.streams.cli.ops_launch import launch
 from parline.streams.cli.ops_listings import LISTINGS
-from parline.streams.cli.options import Url, note
+from parline.streams.cli.options import By, Url, Why, note
 
 if TYPE_CHECKING:
     from parline.streams.cli.remote.gateway import HttpRemote
@@ -20,8 +21,6 @@ _EXAMPLE = '\n\nExample: parline ops {} --by desk-1 --why "{}"'
 _HELP = "Operators' decisions, and what awaits one." + _EXAMPLE.format("release-price XS0001", "two dealers agree")
 ops = Typer(name="ops", no_args_is_help=True, rich_markup_mode=None, help=_HELP)
 
-By = Annotated[str, Option(envvar="PARLINE_OPERATOR", help="Who is deciding.")]
-Why = Annotated[str, Option(help="The reason, for the record.")]
 AllBooks = Annotated[bool, Option("--all-books", help="Decide for every book on the journal, and not this one alone.")]
 Day = Annotated[dt.date, Option(parser=options.day, metavar="DATE", help="The date that it is for, or from.")]
 
@@ -199,7 +198,7 @@ def resubmit(
     _decide(url, "resubmit", ref, by, why, first=send)
 
 
-for _listing in LISTINGS:
-    ops.command()(_listing)
+for _command in (launch, *LISTINGS):
+    ops.command()(_command)
 
 COMMANDS = (ops,)

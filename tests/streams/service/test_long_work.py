@@ -13,6 +13,8 @@ from parline.streams.intake import Intake
 from parline.streams.service.runner import Runner, RunOptions
 from support.engine import config
 from support.events import action, clock, listed, rating
+from support.launches import as_events, proposed
+from support.live import Live
 
 IDS, NOW = [f"B{number}" for number in range(9)], "2024-04-10T13:00:00Z"
 OPTIONS = RunOptions(config("us-corporate", "2024-02-29", approve_all=True), history=True)
@@ -60,3 +62,12 @@ async def test_a_service_that_keeps_dying_gets_further_each_time(tmp_path, monke
     undisturbed, _ = await play(tmp_path / "one.db", WORK[work], commits_in_a_life=1000)
     published, lives = await play(tmp_path / "other.db", WORK[work], commits_in_a_life=2)
     assert published == undisturbed and lives > 2
+
+
+async def test_so_does_one_that_dies_while_it_publishes_a_back_test(tmp_path):
+    same = Live().send(*(event for id in IDS for event in listed(id)), clock("2024-04-10T12:00:00Z"))
+    launch = proposed(same, since="2024-02-29")
+    (undisturbed, _), _ = await play(tmp_path / "one.db", as_events(launch), commits_in_a_life=1000)
+    (published, _), lives = await play(tmp_path / "other.db", as_events(launch), commits_in_a_life=3)
+    assert published == undisturbed and lives > 2
+    assert [body for body in published if b'"backtested":true' in body] == list(map(encode, launch.closes))
