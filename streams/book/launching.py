@@ -46,9 +46,8 @@ def publish_earlier_closes(launch: Launch, output: Output, archive_index: Archiv
 def without_the_past(effects: Iterable[Effect], launch: Launch, ledger: Ledger) -> Iterator[Effect]:
     """What was over and done with before an index went live is no news."""
     for effect in effects:
-        is_over = (
-            effect.status == "applied" and max(effect.effective, effect.rebalance or effect.effective) < ledger.date
-        )
+        last_day = max(effect.effective, effect.rebalance or effect.effective)
+        is_over = effect.status == "applied" and last_day < ledger.date
         if not (is_over and effect.index in launch.decision.joins):
             yield effect
 

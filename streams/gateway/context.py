@@ -65,10 +65,8 @@ class GatewayContext:
         if day and not any((await self.hub.caught_up("official")).closes(index, day, day)):
             raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")
         if day and not self.has_holdings(index, day):
-            join = f"from its first rebalance, which /api/indexes/{index.removesuffix(EXCESS)}/rebalances gives"
-            raise web.HTTPNotFound(
-                text=f"{index} was back-tested on {day}, and has levels alone; it has holdings {join}"
-            )
+            mend = f"ask about a day from the first of /api/indexes/{index.removesuffix(EXCESS)}/rebalances on"
+            raise web.HTTPNotFound(text=f"{index} was back-tested on {day}, and has levels alone; {mend}")
 
     def has_holdings(self, index: str, day: date) -> bool:
         """False for a day of a back-test from before its join, of which the book was given only the closes."""

@@ -60,7 +60,7 @@ def launched(request):
     live.send(*as_events(proposal))
     found = SimpleNamespace(official=live.output.official[official:], effects=live.output.effects[effects:])
     found.pending = [effect for _, effect in live.book.ledger.effects.pending()]
-    found.live, found.proposal = live.rebuild().send(*after).close(END), proposal
+    found.live, found.proposal = (live if with_files else live.rebuild()).send(*after).close(END), proposal
     return found
 
 
