@@ -119,6 +119,7 @@ class Formula(Struct, frozen=True, forbid_unknown_fields=True):
     # Two more figures for each series, made from sums in the same way. Most kinds of index have neither.
     market_value: list[Leg] = []
     cash: list[Leg] = []
+    rates: list[int] = []  # For each sum, the set of spot rates that converts it, if they are not all the index's own.
 
     @classmethod
     def of(cls, exposure: Exposure, columns: Ints, base: Base, hedge: Hedge, series: list[Series]) -> "Formula":
@@ -158,9 +159,10 @@ class Pricer:
         legs, parts, first = [], 0, 0
         self._pairs: dict[tuple[int, str, str], int] = {}
         self._count = sum(len(formula.series) for formula in formulas)
-        for formula, which in zip(formulas, rates, strict=True):
+        for formula, own in zip(formulas, rates, strict=True):
             for row, some in enumerate((formula.legs, formula.market_value, formula.cash)):
                 for series, part, held, *figures in some:
+                    which = formula.rates[part] if formula.rates else own
                     pair = self._pairs.setdefault((which, held, formula.series[series].currency), len(self._pairs))
                     legs.append((row * self._count + first + series, parts + part, pair, *figures))
             first, parts = first + len(formula.series), parts + len(formula.slopes)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from msgspec import UNSET, Meta, UnsetType
 
-from parline.schemas.definitions.base import BaseDefinition, Hedge
+from parline.schemas.definitions.base import BaseDefinition, BusinessDays, Hedge
 from parline.schemas.definitions.weighting import RebalanceMonths, check_whole
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import IndexId, Share
@@ -18,6 +18,7 @@ class BlendDefinition(BaseDefinition, frozen=True, kw_only=True, tag="blend"):
 
     weights: Annotated[dict[str, Share], Meta(min_length=1, max_length=100, description=_WEIGHTS)]
     hedged: tuple[IndexId, ...] = ()  # The components whose hedged return counts in the total variant too.
+    correction_days: BusinessDays = 5  # As an ETF index's, so that a blend does not hold up its corrections.
     rebalance_months: RebalanceMonths | UnsetType = UNSET
 
     @property

@@ -24,7 +24,7 @@ def analytics_table(of: IndexAnalytics) -> dict[str, list[Any]]:
 
 def attribution_table(of: IndexAnalytics) -> dict[str, list[Any]]:
     labels = {name: [getattr(group, name) for group in of.attribution] for name in _GROUPS}
-    return labels | {name: [group.effects[name] for group in of.attribution] for name in RETURNS}
+    return labels | {name: [group.effects.get(name) for group in of.attribution] for name in RETURNS}
 
 
 def dated_file(of: IndexAnalytics, table: dict[str, list[Any]], format: FileFormat) -> bytes:

@@ -13,6 +13,7 @@ from parline.schemas.errors import BadInput
 from parline.schemas.events.holdings import CASH_PREFIX
 from parline.schemas.portfolios import ActiveDuration, ActiveRisk, ActiveWeight
 from parline.schemas.ratings import LETTERS, grade, letters
+from parline.schemas.wording import short_list
 from parline.streams.analytics.constituents import invested_weights
 from parline.streams.analytics.indexes import analyse
 from parline.streams.book import Market, ReferenceData
@@ -72,6 +73,9 @@ def compare_holdings(market: Market, view: IndexView, benchmark: IndexView) -> A
 
 
 def _side(view: IndexView) -> _Side:
+    if (rules := view.index.definition).blends:
+        mend = f"compare the holdings of {short_list(rules.components)}, or ask for tracking"
+        raise BadInput(f"{rules.id} is a blend, which holds indexes and not bonds or funds; {mend}")
     durations: dict[str, dict[str, float]] = {figure: {} for figure in ("duration", *KEY_RATE_FIGURES)}
     if bonds := view.held.analytics_input:
         (found,) = analyse([replace(bonds, known=replace(bonds.known, closing=True))])  # Only closes have key rates.

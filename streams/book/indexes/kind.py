@@ -149,6 +149,7 @@ class Roll(Generic[R]):
     record: R | None = None
     may_need: Collection[str] = ()  # The currencies that its holdings may be in before the month is out.
     levels: dict[str, float] = field(default_factory=dict)  # By series, those of a launch that is not at 100.
+    waiting: Collection[str] = ()  # The series that cannot start this month, whatever rates there are.
 
 
 class Tracked(NamedTuple):

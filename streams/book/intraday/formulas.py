@@ -43,7 +43,8 @@ def live_formula(id: str, series: list[Series], placed: Mapping[str, Placed]) ->
 
 def _sum(parts: list[Blended], series: list[Series], placed: Mapping[str, Placed]) -> LiveFormula:
     """A component that will not close again before the blend does stays at its last close."""
-    whole, rates = Formula(series, [np.empty(0, np.int64)], [np.empty(0)], []), [set[str]() for _ in series]
+    whole = Formula(series, [np.empty(0, np.int64)], [np.empty(0)], [], rates=[0])
+    rates = [set[str]() for _ in series]
     columns, weights, unquoted = [whole.columns[0]], [whole.slopes[0]], 0.0
     for part in parts:
         if part.levels is not None:
@@ -58,6 +59,7 @@ def _sum(parts: list[Blended], series: list[Series], placed: Mapping[str, Placed
             whole.legs.append(leg._replace(part=first + leg.part, scale=leg.scale * units, locked=leg.locked * units))
         whole.columns.extend(own.formula.columns)
         whole.slopes.extend(own.formula.slopes)
+        whole.rates.extend(own.formula.rates or [placed[part.component].rates] * len(own.formula.slopes))
         rates = [ours | theirs for ours, theirs in zip(rates, own.converted, strict=True)]
         columns.append(own.columns)
         weights.append(own.weights * part.weight)

@@ -96,6 +96,8 @@ def close_index(
         base = rebase(
             today, levels, roll.weights, index.every_currency, rates.spot, rates.forward, index.definition.first_level
         )
+        if waiting := set(roll.waiting) - levels.keys():
+            base = replace(base, levels={name: level for name, level in base.levels.items() if name not in waiting})
         levels, month_problems = base.levels, [*roll.problems, *members.old_forwards(index, base, market)]
     if new := sorted((rates.spot.keys() - base.spot.keys()).intersection(roll.may_need)):
         base = replace(base, spot=base.spot | {code: rates.spot[code] for code in new})

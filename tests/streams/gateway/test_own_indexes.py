@@ -71,3 +71,8 @@ def test_a_close_of_each_verifies_from_its_bundle(service, tmp_path):
     assert exported.returncode == 0, exported.stderr
     checked = parline("verify", tmp_path / "bundle.zip")
     assert checked.returncode == 0 and all(index in checked.stdout for index in IDS), checked
+
+
+def test_active_risk_is_refused_against_a_blend(service):
+    status, answer = service.request("/api/indexes/tilted/active-risk?benchmark=blend")
+    assert (status, "blend is a blend, which holds indexes" in answer["error"]) == (400, True)

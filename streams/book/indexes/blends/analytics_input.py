@@ -46,12 +46,12 @@ def blend_input(
     valuation: BlendValuation, index: ActiveIndex, base: Base, market: Market, kind_of: KindOf
 ) -> BlendInput:
     mix, levels, sleeves = valuation.mix, valuation.component_levels, []
-    totals = {code: Series("total", code) for code in index.currencies if str(Series("total", code)) in mix.weights}
+    totals = {code: Series("total", code) for code in index.every_currency if str(Series("total", code)) in mix.weights}
     returns = {code: mix.levels_in(one, levels) / mix.levels[str(one)] - 1 for code, one in totals.items()}
     weights = mix.drifted(totals[index.definition.currency], levels)
     for at, one in enumerate(valuation.standings):
         part = replace(one.index, currencies=index.currencies)
-        inputs = kind_of(part.definition).analysed(part, one.last.base, market, one.closed)
+        inputs = kind_of(part.definition).analysed(one.index, one.last.base, market, one.closed)
         earned = {
             code: Earned(mix.weights[str(total)].item(at), returns[code].item(at)) for code, total in totals.items()
         }

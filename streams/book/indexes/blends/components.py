@@ -22,7 +22,12 @@ class Standing:
     closed: date
     levels: dict[str, float]  # By series.
     fresh: float
-    held: bool
+    held: bool  # Whether its level in its own currency rests on a price or a rate that is held back.
+
+    def is_held_in(self, currency: str, market: Market) -> bool:
+        currencies = {*self.last.base.weights, currency}
+        is_converted = len(currencies) > 1 and self.closed >= market.date
+        return self.held or (is_converted and not currencies.isdisjoint(market.fixings(self.index).held))
 
     @property
     def is_live(self) -> bool:
@@ -37,7 +42,8 @@ def standing(id: str, kind_of: KindOf, market: Market, day: date) -> Standing | 
     index = market.day.indexes[id]
     if (due := index.schedule.next_close(max(market.date, last.closed + ONE_DAY))) > day:
         fresh = min((close.fresh for close in last.closes), default=0.0)
-        return Standing(index, last, last.closed, last.levels, fresh, any(close.held for close in last.closes))
+        held = any(close.held for close in last.closes if close.currency == index.definition.currency)
+        return Standing(index, last, last.closed, last.levels, fresh, held)
     valuation, series = kind_of(index.definition).value(index, last.base, market, due), index.every_series
     figures = valuation.levels(last.base, index.definition.hedge, series, market.spot(index))
     levels = dict(zip(map(str, series), figures, strict=True))

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from datetime import date
 from math import nan
 from typing import NamedTuple, cast
@@ -59,20 +60,22 @@ class BlendIndexes(IndexKind[Reset]):
         return self._hold(index, mix, standings)
 
     def roll(self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: object) -> Roll[Reset]:
+        assert isinstance(valuation, BlendValuation)
+        self.mixes[index.id] = valuation.mix
         if (today := market.date) != month_end(today):
             return Roll()
-        assert isinstance(valuation, BlendValuation)
         rules, old, problems = _rules_of(index), valuation.mix, []
         drifted = _drifted(old, index, valuation.component_levels)
         if today.month in months_of(rules.rebalance_months):
             mix, standings = self._struck(index, rules, _targets(rules), self._level(index, market), market)
             if not (lacking := _without_a_level(mix, index)):
-                roll = self._hold(index, mix, standings)
-                return Roll(roll.weights, roll.members, record=Reset(_members(drifted, index), _members(mix, index)))
+                reset = Reset(_members(drifted, index), _members(mix, index))
+                return replace(self._hold(index, mix, standings), record=reset)
             message = f"{index.id} could not be rebalanced without the level of {lacking}, and keeps its mix"
             problems.append(Problem("not_rebalanced", index.id, message, "See the alerts of those indexes."))
-        roll = self._hold(index, drifted, {one.index.id: one for one in valuation.standings})
-        return Roll(roll.weights, roll.members, problems)
+        return replace(
+            self._hold(index, drifted, {one.index.id: one for one in valuation.standings}), problems=problems
+        )
 
     def prune(self, market: Market) -> set[str]:
         for id in self.mixes.keys() - market.day.indexes.keys():
@@ -166,7 +169,8 @@ class BlendIndexes(IndexKind[Reset]):
             for code, share in (standings[id].last.base.weights or {index.definition.currency: 1.0}).items():
                 by_currency[code] += weight * share
         is_known = np.isfinite(mix.weights[str(_total(index))]).all()
-        return Roll(dict(sorted(by_currency.items())), _members(mix, index) if is_known else None)
+        waiting = [name for name, levels in mix.levels.items() if not np.isfinite(levels).all()]
+        return Roll(dict(sorted(by_currency.items())), _members(mix, index) if is_known else None, waiting=waiting)
 
 
 def _rules_of(index: ActiveIndex) -> BlendDefinition:

@@ -1,10 +1,11 @@
 """What a blend holds from one month-end to the next."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import nan
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
 from parline.calculators.levels import Series
@@ -37,3 +38,12 @@ class Mix(Struct, frozen=True, forbid_unknown_fields=True):
     def drifted(self, series: Series, levels: Levels) -> Floats:
         grown = self.per_level(series) * self.levels_in(series, levels)
         return np.asarray(grown / grown.sum())
+
+    def with_series(self, wanted: Iterable[Series], own: Series, levels: Levels) -> "Mix":
+        """Another blend may need a new series in mid-month. It starts with the weights to which `own` has drifted."""
+        growth = self.levels_in(own, levels) / self.levels[str(own)]
+        bases = {str(one): self.levels_in(one, levels) / growth for one in wanted if str(one) not in self.levels}
+        new = {name: column for name, column in bases.items() if np.isfinite(column).all()}
+        return replace(
+            self, weights=self.weights | dict.fromkeys(new, self.weights[str(own)]), levels=self.levels | new
+        )

@@ -54,12 +54,14 @@ class BlendValuation(Valuation):
 def value(mix: Mix, standings: Sequence[Standing], index: ActiveIndex, market: Market, day: date) -> BlendValuation:
     own, count = index.definition.currency, len(mix.ids)
     total, price, levels = Series("total", own), Series("price", own), {one.index.id: one.levels for one in standings}
+    mix = mix.with_series(index.every_series, total, levels)
     now, slope = mix.levels_in(total, levels), 1 / mix.levels[str(total)]
     price_growth = mix.levels_in(price, levels) / mix.levels[str(price)]
     growth = Growth(slope, np.zeros(count), price_growth - slope * now)
     exposure = Exposure(day, [own], np.zeros(count, np.int64), mix.weights[str(total)], growth)
     closed = np.array([market.config.cutoff.of(one.closed) for one in standings], np.int64)
-    prices = Prices(now, now, closed, np.array([one.held for one in standings], np.bool_), np.full(count, None))
+    held = np.array([one.is_held_in(own, market) for one in standings], np.bool_)
+    prices = Prices(now, now, closed, held, np.full(count, None))
     columns = {"shares": mix.shares, "price": now, "mtd_return": slope * now - 1}
     problems = []
     if lost := [id for id, is_lost in zip(mix.ids, np.isnan(slope * now).tolist(), strict=True) if is_lost]:
