@@ -1,7 +1,7 @@
 """Month arithmetic, on single dates and on arrays of them."""
 
 from calendar import monthrange
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from functools import lru_cache
 
@@ -79,8 +79,3 @@ def _first_day(month: Ints) -> Dates:
 def _within(numbers: Ints, size: int) -> bool:
     """Whether to look some numbers up in a table of that size."""
     return numbers.size >= _WORTH_LOOKING_UP and bool(numbers.min() >= 0 and numbers.max() < size)
-
-
-def first_month_end(day: date, months: Container[int], *, step: int = 1) -> date:
-    """The first that is of one of some months, going on from a day's own, or back if `step` is -1."""
-    return next(end for ahead in range(12) if (end := month_end(day, step * ahead)).month in months)

@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from parline.schemas.catalogue.holidays import MARKETS, holidays_of
 from parline.schemas.catalogue.inheritance import Table, check_changes_agree, merge, without, without_overrides
-from parline.schemas.definitions import Definition, Index
+from parline.schemas.definitions import Definition, Index, repriced
 from parline.schemas.definitions.base import BaseDefinition
 from parline.schemas.definitions.bonds import EXCESS
 from parline.schemas.errors import BadInput, errors_at, shown
@@ -78,6 +78,9 @@ class Catalogue:
 
         for id in wanted:
             visit(id, ())
+        for id in repriced(list(ordered.values())):
+            problem = "changes.from could move members between bid and mid prices, and so move the level"
+            raise BadInput(f'{self._entries[id].file}, index {id}: {problem}; give it its own price, as price = "bid"')
         return _with_holidays(ordered.values())
 
     def versions(self, id: str) -> list[tuple[date, Definition]]:

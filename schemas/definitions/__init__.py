@@ -1,7 +1,9 @@
 """Index definitions: the language in which built-in and users' indexes are written."""
 
-from collections.abc import Container
+from collections import defaultdict
+from collections.abc import Container, Hashable, Iterator, Sequence
 from datetime import date
+from functools import cache
 from typing import Annotated
 
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -36,3 +38,24 @@ class Index(Struct, frozen=True):
             version.check()
             if version.id != self.id or not all(component in defined for component in version.components):
                 raise BadInput(f"indexes holds a broken definition of {self.id}; send it with `parline ops define`")
+
+
+def repriced(indexes: Sequence[Index]) -> Iterator[str]:
+    """The indexes that would go from bid to mid prices or back, by their own setting or by a change of components.
+
+    No index may draw on itself.
+    """
+    versions = defaultdict[str, list[Definition]](list)
+    for index in indexes:
+        versions[index.id] += (version for _, version in index.versions)
+
+    of_component = cache(lambda id: at_mid(versions[id][-1]))
+
+    def at_mid(one: Definition) -> Hashable:
+        """True or false, or else each component's own answer if they differ."""
+        if one.at_mid is not None or one.blends or not one.components:
+            return bool(one.at_mid)
+        parts = {id: of_component(id) for id in one.components}
+        return sides.pop() if len(sides := set(parts.values())) == 1 else tuple(parts.items())
+
+    return (id for id, own in list(versions.items()) if len(own) > 1 and len(set(map(at_mid, own))) > 1)

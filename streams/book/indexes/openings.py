@@ -99,13 +99,13 @@ def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launchi
     id, facts = index.id, market.facts
     if not (launching or facts.knows(id, OpeningLevel) or facts.knows(id, OpeningMember)):
         return
-    opening = opening_of(index, market)
+    opening, first = opening_of(index, market), f"{index.definition.first_level:.10g}"
     if opening and not launching:
         message = f"{id} launched before {market.date}, so its opening for that day is not used"
         yield Problem("opening", id, message, "To take it over, launch it on that day.")
     elif opening:
         if fresh := [str(series) for series in shown if series not in opening.levels]:
-            message = f"{id} has no opening level for {short_list(fresh)}, which starts from 100"
+            message = f"{id} has no opening level for {short_list(fresh)}, which starts from {first}"
             yield Problem("opening", id, message, "To continue it, add an opening_level.")
         components = (market.day.indexes[part] for part in index.definition.components)
         parts = (part for part in components if part.schedule.start == market.date)
@@ -115,7 +115,7 @@ def problems(index: ActiveIndex, shown: list[Series], market: Market, *, launchi
             )
             yield Problem("opening_components", id, message, "Give their members too: they decide who stays.")
     elif launching and (others := _taken_over(market)):
-        message = f"{id} starts from 100, as the openings for {market.date} are for {short_list(others)}"
+        message = f"{id} starts from {first}, as the openings for {market.date} are for {short_list(others)}"
         yield Problem("opening", id, message, "To take it over too, check the id in its opening.")
 
 

@@ -32,7 +32,7 @@ from parline.streams.book.ledger.effects import Effects
 from parline.streams.book.ledger.excess_levels import close_excess
 from parline.streams.book.ledger.peaks import FindPeaks, Peaks
 from parline.streams.book.ledger.plausibility.doubts import Doubts
-from parline.streams.book.ledger.plausibility.facts import unread_agencies
+from parline.streams.book.ledger.plausibility.facts import unread_agencies, unread_weights
 from parline.streams.book.ledger.plausibility.quotes import odd_asks
 from parline.streams.book.ledger.reporter import Reporter
 from parline.streams.book.market import (
@@ -342,7 +342,8 @@ class Ledger(Struct, dict=True, forbid_unknown_fields=True):
     def _check_close(self, market: Market, valuations: list[tuple[ActiveIndex, Valuation]]) -> None:
         plain = (one for one in market.screened.exceptions if one.held or not one.actions)
         queue = price_exceptions.rank(plain, valuations)
-        self.problems[""] = [*price_exceptions.problems(queue), *odd_asks(market, self.kinds), *unread_agencies(market)]
+        unread = *unread_agencies(market), *unread_weights(market)
+        self.problems[""] = [*price_exceptions.problems(queue), *odd_asks(market, self.kinds), *unread]
         Doubts(self.doubts, market, self.kinds).check_close(members_changed=self.members_changed == self.date)
 
     def _indexes_on(self, day: dt.date) -> dict[str, ActiveIndex]:

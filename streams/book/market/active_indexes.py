@@ -3,16 +3,24 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from typing import cast
 
 from parline.calculators.calendars import Calendar, Calendars
+from parline.calculators.dates import month_end
 from parline.calculators.levels import Series, all_series
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import given
+from parline.schemas.definitions.bonds import BondDefinition
+from parline.schemas.definitions.weighting import EVERY_MONTH, months_of
 from parline.schemas.events.control import Decision, Holiday
 from parline.schemas.timestamps import SECOND
 from parline.streams.book.market.close_schedule import CloseSchedule, Snap, Sources
 from parline.streams.book.market.facts import Facts
+
+# The months at whose end an index rebalances, each set with the day from which it is in force.
+MonthsByDate = tuple[tuple[date, frozenset[int]], ...]
+MONTHLY: MonthsByDate = ((date.min, frozenset(EVERY_MONTH)),)
 
 
 @dataclass(frozen=True)
@@ -25,9 +33,9 @@ class ActiveIndex:
     published: bool
     # If its components are not all priced alike: each chain of them, and how the members that it holds are priced.
     by_component: tuple[tuple[tuple[str, ...], CloseSchedule], ...] = ()
-    blended_in: tuple[
-        str, ...
-    ] = ()  # The currencies in which blends need its levels, whether or not it publishes them.
+    # The currencies in which blends need its levels, whether or not it publishes them.
+    blended_in: tuple[str, ...] = ()
+    months: MonthsByDate = MONTHLY  # Of a bond index, with the changes that are past and those still to come.
 
     @property
     def id(self) -> str:
@@ -73,21 +81,28 @@ def indexes_on(
     config: BookConfig, facts: Facts, by_name: Calendars, day: date, blended: Mapping[str, Collection[str]]
 ) -> dict[str, ActiveIndex]:
     """The indexes in force on a day, each after those that it draws on. `blended` has what each blend still holds."""
-    indexes = in_force(config, facts, day)
+    indexes, months = in_force(config, facts, day), _rebalance_months(config, facts)
     lead_ins = {id: fact.event.date for fact in facts.every(Decision) for id in fact.event.joins}
     found: dict[str, ActiveIndex] = {}
+
+    def blended_by(id: str) -> tuple[str, ...]:
+        """A blend's new components are calculated from the start of the month, so that they have levels by its end."""
+        if not (definition := indexes[id][0].on(day)).blends:
+            return ()
+        return *definition.components, *blended.get(id, ()), *indexes[id][0].on(month_end(day)).components
 
     def visit(id: str, path: tuple[str, ...]) -> None:
         if id in found or id in path:
             return
         index, start = indexes[id]
         definition = index.on(day)
-        for component in (*definition.components, *blended.get(id, ())):
+        for component in blended_by(id) or definition.components:
             visit(component, (*path, id))
         calendar = by_name[definition.calendar].amended(definition.add_holidays, definition.remove_holidays)
         pricing = _snap(definition), definition.closes_at_month_end, _sources(definition), definition.at_mid
         schedule = CloseSchedule(calendar, config.cutoff, start, *pricing, lead_ins.get(id) or date.max)
-        own = ActiveIndex(definition, schedule, (definition.currency, *config.currencies), published=False)
+        currencies = definition.currency, *config.currencies
+        own = ActiveIndex(definition, schedule, currencies, published=False, months=months.get(id, MONTHLY))
         parts = [found[name] for name in definition.components if name in found]
         found[id] = own if definition.blends else _priced_as_components(own, parts)
 
@@ -96,10 +111,26 @@ def indexes_on(
             visit(id, ())
             found[id] = replace(found[id], published=True)
     for id in reversed(found):  # A blend's turn comes after that of any blend that holds it.
-        for name in {*found[id].definition.components, *blended.get(id, ())} if found[id].definition.blends else ():
+        for name in blended_by(id):
             needed = dict.fromkeys((*found[name].blended_in, *found[id].every_currency))
             found[name] = replace(found[name], blended_in=tuple(needed))
     return found
+
+
+def _rebalance_months(config: BookConfig, facts: Facts) -> dict[str, MonthsByDate]:
+    """Of the bond indexes that name them in any of their definitions."""
+    decisions = [fact.event for fact in facts.every(Decision) if fact.event.indexes]
+    every = [*config.indexes, *(index for one in decisions for index in one.indexes)]
+    versions = [(since, one) for index in every for since, one in index.versions if isinstance(one, BondDefinition)]
+    found = {one.id: dict[date, frozenset[int]]() for _, one in versions if one.rebalance_months}
+    days = {since for since, one in versions if one.id in found}
+    days |= {one.date for one in decisions if one.date and any(index.id in found for index in one.indexes)}
+    for day in sorted(days):
+        indexes = in_force(config, facts, day)
+        for id in found.keys() & indexes.keys():
+            rules = cast(BondDefinition, indexes[id][0].on(day))
+            found[id][day if found[id] else date.min] = months_of(rules.rebalance_months)
+    return {id: tuple(by_date.items()) for id, by_date in found.items()}
 
 
 def _snap(definition: Definition) -> Snap | None:

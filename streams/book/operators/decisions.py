@@ -5,7 +5,7 @@ from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
 from parline.calculators.dates import month_end
-from parline.schemas.definitions import Definition
+from parline.schemas.definitions import Definition, repriced
 from parline.schemas.events import Bond, Decision
 from parline.schemas.events.control import ALL_BOOKS, OUT_OF_TURN
 from parline.schemas.events.market import FX_PREFIX, as_quoted
@@ -112,11 +112,8 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
         old = first.setdefault(definition.id, definition)
         if (type(old), old.currency) != (type(definition), definition.currency):
             return f"{definition.id} cannot change its kind or currency; define a new index"
-        if definition.id in ledger.last_closes and (old.first_level, bool(old.at_mid)) != (
-            definition.first_level,
-            bool(definition.at_mid),
-        ):
-            return f"{definition.id} has launched, and cannot change its base_value or price; define a new index"
+        if definition.id in ledger.last_closes and old.first_level != definition.first_level:
+            return f"{definition.id} has launched, and cannot change its base_value; define a new index"
         draws_on[definition.id].update(definition.components)
     for version in (version for index in indexes for _, version in index.versions):
         if version.excess_id in first:
@@ -131,6 +128,8 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
         TopologicalSorter(draws_on).prepare()
     except CycleError as error:
         return f"{error.args[1][0]} would draw on itself: {' draws on '.join(reversed(error.args[1]))}"
+    for id in filter(ledger.last_closes.__contains__, repriced(indexes)):
+        return f"{id} has launched, and cannot go between bid and mid, by its price or its from; define a new index"
     return None
 
 

@@ -33,7 +33,7 @@ class CandidateUniverse:
         """It needs no prices, so one serves every pro forma and then the rebalance, until another event comes."""
 
         def build() -> CandidateUniverse:
-            universe = ReferenceData(facts, lockout).universe(day)
+            universe = ReferenceData(facts, lockout).universe(day, settles=lag.opened if lag else None)
             return cls._with_table(
                 f"{day} {lockout}", universe, ReferenceData(facts).reports(universe.bonds, day), day, lag
             )
@@ -42,13 +42,13 @@ class CandidateUniverse:
 
     @classmethod
     def carried(cls, facts: Facts, day: date, held: Portfolio, lag: SettlementLag | None) -> "CandidateUniverse":
-        """The bonds of a portfolio's table, in the same rows and on the same terms, between two rebalances."""
+        """The bonds of a portfolio's table, on the same terms. Two whose ids have since been linked are one."""
 
         def build() -> CandidateUniverse:
-            universe = ReferenceData(facts).universe_of(day, held.table.bonds)
-            return cls._with_table(
-                f"{day} from {held.table_key}", universe, held.table.reports | universe.reports, day, lag
-            )
+            table, rows = held.table, sorted(held.table.row.values())
+            universe = ReferenceData(facts).universe_of(day, [table.bonds[row] for row in rows])
+            reports = {new: table.reports[old] for new, old in enumerate(rows) if old in table.reports}
+            return cls._with_table(f"{day} from {held.table_key}", universe, reports | universe.reports, day, lag)
 
         return facts.derived(("carried", day, held.table_key, lag), build)
 

@@ -8,13 +8,14 @@ from parline.calculators.levels import Dollars
 from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio
 
 
-def par_kept(before: Portfolio, kept: Ints, table: MonthTerms) -> Floats:
-    """The par of the members at `kept`, less what has been paid down or sunk. `table` has the rows of their own."""
+def par_kept(before: Portfolio, kept: Ints, table: MonthTerms, rows: Ints) -> Floats:
+    """The par of the members at `kept`, less what has been paid down or sunk. They are at `rows` of the new `table`."""
     old, par = before.table, before.lots.par.take(before.places.take(kept))
     repaying = {*old.reports, *old.special.get("sinkers", ())}
-    for place, row in enumerate(before.rows.take(kept).tolist() if repaying else ()):
-        if row in repaying:
-            par[place] *= _outstanding(table, row, row in old.reports) / _outstanding(old, row, row in old.reports)
+    for place, was in enumerate(before.rows.take(kept).tolist() if repaying else ()):
+        if was in repaying:
+            now, is_pool = rows.item(place), was in old.reports and rows.item(place) in table.reports
+            par[place] *= _outstanding(table, now, is_pool) / _outstanding(old, was, is_pool)
     return par
 
 

@@ -26,8 +26,8 @@ from parline.streams.book.indexes.bonds.holders import Holders
 from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.lot_values import LotValues
 from parline.streams.book.indexes.bonds.member_changes import member_changes
-from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio
-from parline.streams.book.indexes.bonds.pricing import prices_by_slot
+from parline.streams.book.indexes.bonds.portfolio import Lots, MonthTerms, Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.pricing import noting_dropped, prices_by_slot
 from parline.streams.book.indexes.bonds.rebalance import Rebalanced, rebalance, take_over
 from parline.streams.book.indexes.bonds.reference_data import as_call
 from parline.streams.book.indexes.bonds.retirement import forget_old_reports, retire
@@ -79,6 +79,8 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         self, index: ActiveIndex, valuation: Valuation, market: Market, rebalanced: Rebalances
     ) -> Roll[Rebalanced]:
         if market.date == month_end(market.date):
+            if index.by_component and not Timetable.of(index, market).rebalances(market.date):
+                self.portfolios[index.id] = noting_dropped(index, market, self._before_close(market), self.portfolios)
             return self._rebalance(index, market, rebalanced)
         if not (weighting := rules_of(index).weighting) or weighting.scheme != "given":
             return Roll()
@@ -209,9 +211,11 @@ class BondIndexes(IndexKind[Rebalanced], dict=True):
         return tree
 
     def _prices(self, index: ActiveIndex, market: Market) -> tuple[Prices, Ints | None]:
+        return prices_by_slot(index, market, self._before_close(market))
+
+    def _before_close(self, market: Market) -> Portfolios:
         """Components close first, so by a composite's turn they may no longer hold what it is to be valued with."""
-        held = market.once("portfolios before the close", lambda: ChainMap(dict(self.portfolios), self.portfolios))
-        return prices_by_slot(index, market, held)
+        return market.once("portfolios before the close", lambda: ChainMap(dict(self.portfolios), self.portfolios))
 
     def _slots(self, held: Portfolio, market: Market) -> Ints:
         """Where the bonds of a portfolio's table are on the tape."""

@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
+from itertools import count
 
 from parline.calculators.calendars import Calendar
-from parline.calculators.dates import first_month_end, month_end
-from parline.schemas.definitions.weighting import EVERY_MONTH, months_of
+from parline.calculators.dates import month_end
+from parline.schemas.definitions.weighting import EVERY_MONTH
 from parline.schemas.events import Decision
 from parline.schemas.timestamps import ONE_DAY, Cutoff, Instant
 from parline.streams.book.indexes.bonds.definitions import rules_of
 from parline.streams.book.market import ActiveIndex, Market
+from parline.streams.book.market.active_indexes import MonthsByDate
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,36 +23,37 @@ class Timetable:
     lockout_days: int
     start: date
     postponed: frozenset[date]
-    months: frozenset[int]  # Those at whose end it rebalances.
+    months: MonthsByDate
     cutoff: Cutoff
 
     @classmethod
     def of(cls, index: ActiveIndex, market: Market) -> "Timetable":
         rules, schedule = rules_of(index), index.schedule
         calendar = market.day.calendars[rules.lockout_calendar] if rules.lockout_calendar else schedule.calendar
-        postponed, months = _postponed(index.id, market), months_of(rules.rebalance_months)
-        settings = calendar, rules.lockout_days, schedule.start, postponed, months
+        settings = calendar, rules.lockout_days, schedule.start, _postponed(index.id, market), index.months
         return market.once(("timetable", settings), lambda: cls(*settings, market.config.cutoff))
 
     @property
     def is_monthly(self) -> bool:
-        return len(self.months) == len(EVERY_MONTH)
+        """Whether it always has been, and always will be."""
+        return all(len(months) == len(EVERY_MONTH) for _, months in self.months)
 
     def rebalances(self, day: date) -> bool:
         """Whether the end of a day's month is a rebalance."""
-        return day.month in self.months
+        end = month_end(day)
+        return end.month in next(months for since, months in reversed(self.months) if since <= end)
 
     def first_from(self, day: date) -> date:
-        return first_month_end(day, self.months)
+        return next(filter(self.rebalances, (month_end(day, ahead) for ahead in count())))
 
     def last_before(self, day: date) -> date:
         """The last rebalance of the months before a day's, or else the launch."""
-        return max(first_month_end(month_end(day, -1), self.months, step=-1), self.start)
+        return max(next(filter(self.rebalances, (month_end(day, -back) for back in count(1)))), self.start)
 
     def judged_as_of(self, rebalance: date) -> date:
         """A rebalance that an operator postpones is judged as the one before it was, so nothing new counts."""
-        while rebalance in self.postponed:
-            rebalance = first_month_end(month_end(rebalance, -1), self.months, step=-1)
+        while rebalance in self.postponed and rebalance > self.start:
+            rebalance = self.last_before(rebalance)
         return max(rebalance, self.start)
 
     def lockout_day(self, rebalance: date) -> date:

@@ -130,6 +130,8 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
     bond_steps: dict[str, int] = {}  # The steps held of each bond that is being phased in or out.
     country_steps: dict[str, int] = {}  # Each admitted country's steps, if the index phases in new ones.
     reviews: Reviews | None = None
+    # For each member that a composite has kept and its components have dropped, the chain of them that last held it.
+    priced_as: dict[str, tuple[str, ...]] = {}
 
     def joined(self, table: MonthTerms, lots: Lots) -> Self:
         self.__dict__.update(table=table, lots=lots)
@@ -173,7 +175,8 @@ class Portfolio(Struct, frozen=True, dict=True, kw_only=True, forbid_unknown_fie
     def renamed(self, new_ids: Mapping[str, str], table: MonthTerms) -> "Portfolio":
         """`table` has the new ids already."""
         steps = {new_ids.get(id, id): count for id, count in self.bond_steps.items()}
-        return replace(self, bond_steps=steps).joined(table, self.lots)
+        priced_as = {new_ids.get(id, id): chain for id, chain in self.priced_as.items()}
+        return replace(self, bond_steps=steps, priced_as=priced_as).joined(table, self.lots)
 
     def listed(self) -> list[Member]:
         return list(map(Member, self.ids, self.weight.tolist(), self.lots.par_objects[self.places].tolist()))

@@ -8,7 +8,7 @@ from itertools import filterfalse
 import numpy as np
 from msgspec.structs import replace as changed
 
-from parline.calculators.arrays import Mask
+from parline.calculators.arrays import Ints, Mask
 from parline.calculators.currencies import cross
 from parline.calculators.dates import month_end
 from parline.calculators.eligibility import Verdict
@@ -21,7 +21,7 @@ from parline.streams.book.indexes.bonds.carrying import drifted_weights, par_kep
 from parline.streams.book.indexes.bonds.countries import admitted, review_countries
 from parline.streams.book.indexes.bonds.definitions import lag_of, rules_of
 from parline.streams.book.indexes.bonds.lockouts import Timetable
-from parline.streams.book.indexes.bonds.portfolio import Portfolio, Portfolios
+from parline.streams.book.indexes.bonds.portfolio import MonthTerms, Portfolio, Portfolios
 from parline.streams.book.indexes.bonds.pricing import prices_by_slot
 from parline.streams.book.indexes.bonds.quoted import Quoted
 from parline.streams.book.indexes.bonds.schemes import bond_scheme, unknown_names
@@ -130,7 +130,7 @@ class _Rebalancing:
             drawn := draw(index, market, universe, self._day, offers, priced, conditions, launching=before is None)
         ):
             return drawn
-        held = None if before is None else universe.at(before.rows) if self.carried else self._among(before)
+        held = None if before is None else self._among(before)
         return choose(
             index, market, universe, self._day, held=held, components=offers, priced=priced, conditions=conditions
         )
@@ -182,19 +182,25 @@ class _Rebalancing:
     def carry(self, before: Portfolio) -> Rebalanced:
         """Keep the members that have not been redeemed, in the proportions to which they have drifted."""
         index, market, choice, table = self._index, self._market, self.choose(), self._candidates.table
-        kept = np.flatnonzero(self.universe.at(choice.rows).take(before.rows))
-        rows, none = before.rows.take(kept), np.zeros(len(kept), np.bool_)
-        lots = self._quoted.lots(rows, none, par_kept(before, kept, table), before.lots.rating[before.places[kept]])
+        moved = self._rows_of(before.table).take(before.rows)
+        kept = np.flatnonzero(self.universe.at(choice.rows).take(moved))
+        rows, ratings = moved.take(kept), before.lots.rating[before.places[kept]]
+        each = self._quoted.lots(rows, np.zeros(len(kept), np.bool_), par_kept(before, kept, table, rows), ratings)
         # A pro forma may follow another, which was struck at today's fixings too.
         now, base = market.fixings(index).spot, market.last_closes[index.id].base
+        weight = drifted_weights(before, kept, each, base.spot if base.day == before.base else now, now)
+        # Two holdings become one if their ids have been linked.
+        rows, first, place = np.unique(rows, return_index=True, return_inverse=True)
+        par, weight = (np.bincount(place, column).astype(np.float64) for column in (each.par, weight))
+        lots = self._quoted.lots(rows, none := np.zeros(len(rows), np.bool_), par, ratings.take(first))
         after = changed(
             before,
             base=self._day,
             table_key=self._candidates.key,
             lots_key=self._own_lots_key,
-            places=np.arange(len(kept), dtype=np.int32),
+            places=np.arange(len(rows), dtype=np.int32),
             entrant=none,
-            weight=drifted_weights(before, kept, lots, base.spot if base.day == before.base else now, now),
+            weight=weight,
             reviews=self._conditions.reviews,
         )
         return Rebalanced(before, after.joined(table, lots), choice, [])
@@ -207,7 +213,8 @@ class _Rebalancing:
         """An opening's own weights need none. Without them, the scheme must be able to weigh all of its members."""
         if given and given.weights is not None:
             return None
-        scheme = bond_scheme(self._index, choice.universe, self._market.facts, self._day)
+        as_of = self._timetable.judged_as_of(self._day) if self._before else self._day
+        scheme = bond_scheme(self._index, choice.universe, self._market.facts, as_of)
         for reason, passes in scheme.tests if scheme and given else ():
             if len(failing := choice.rows[~passes.take(choice.rows)]):
                 raise CannotTakeOver(f"{short_list(choice.universe.ids_at(failing))} has no weight, and {reason}")
@@ -233,11 +240,13 @@ class _Rebalancing:
         return Offer(rows, self._among(portfolio, portfolio.entrant)[rows])
 
     def _among(self, portfolio: Portfolio, members: Mask | slice = slice(None)) -> Mask:
-        """Which of the candidates are among some of a portfolio's members. One table's ids are looked up once."""
-        table, universe = portfolio.table, self.universe
-        moved = self._market.once((self._candidates, "rows of", id(table)), lambda: universe.find(table.ids))
-        rows = moved.take(portfolio.rows[members])
-        return universe.at(rows[rows >= 0])
+        """Which of the candidates are among some of a portfolio's members."""
+        rows = self._rows_of(portfolio.table).take(portfolio.rows[members])
+        return self.universe.at(rows[rows >= 0])
+
+    def _rows_of(self, table: MonthTerms) -> Ints:
+        """Where the bonds of a table are among the candidates, or -1."""
+        return self._market.once((self._candidates, "rows of", id(table)), lambda: self.universe.find(table.ids))
 
     def _country_steps(self) -> dict[str, int]:
         """The steps that each country had. One that the index had admitted, but had no steps for, has them all."""

@@ -34,13 +34,16 @@ class ReferenceData:
     lockout: Instant = MAX_INSTANT
     ignoring: Set[str] = frozenset()  # The keys of events to leave out, to see what difference they make.
 
-    def universe(self, day: date, ids: Iterable[str] | None = None) -> Universe:
-        """The bonds that were announced in time, of all or of some, as they stand after the close of `day`."""
+    def universe(self, day: date, ids: Iterable[str] | None = None, settles: date | None = None) -> Universe:
+        """The bonds that were announced in time, of all or of some, as they stand after the close of `day`.
+
+        That close `settles` on the next day, unless another is given.
+        """
         everything = self.facts.subjects(Bond) if ids is None else ids
         terms = [fact for id in everything if (fact := self._stated(id))]
         bonds = self._under_successors([fact.event for fact in terms])
         reports, issuers = self.reports(bonds, day), [fact.event.issuer for fact in terms]
-        return self._universe(day, bonds, reports, self._amounts(terms, reports, day), issuers)
+        return self._universe(day, bonds, reports, self._amounts(terms, reports, settles or day + ONE_DAY), issuers)
 
     def universe_of(self, day: date, bonds: list[Bond]) -> Universe:
         """Some bonds on the terms and the amounts that they are given with, whatever has been announced since."""
@@ -222,14 +225,14 @@ class ReferenceData:
                         scores[width * row + columns[fact.event.agency]] = score(fact.event.rating)
         return np.array(scores, np.int64).reshape(len(ids), width)
 
-    def _amounts(self, terms: Sequence[Fact[Bond]], reports: Mapping[int, Pool], day: date) -> Floats:
+    def _amounts(self, terms: Sequence[Fact[Bond]], reports: Mapping[int, Pool], settles: date) -> Floats:
         amounts, acted_on = [fact.event.amount for fact in terms], self.facts.known(CorporateAction)
         for row, fact in enumerate(terms):
             if row in reports or fact.event.sinking or fact.event.id in acted_on:
-                amounts[row] = self._amount(fact, reports.get(row), day)
+                amounts[row] = self._amount(fact, reports.get(row), settles)
         return np.array(amounts, np.float64)
 
-    def _amount(self, terms: Fact[Bond], report: Pool | None, day: date) -> float:
+    def _amount(self, terms: Fact[Bond], report: Pool | None, settles: date) -> float:
         """The latest amount that was stated, less what has been paid down or sunk."""
         bond, amount, stated = terms.event, terms.event.amount, None
         if actions := self._about(bond.id, CorporateAction):
@@ -240,7 +243,7 @@ class ReferenceData:
             return amount * report.factor
         if bond.sinking:
             outstanding_share = bond.outstanding_share(stated or moment(terms.announced).date())
-            return outstanding_share and amount * bond.outstanding_share(day + ONE_DAY) / outstanding_share
+            return outstanding_share and amount * bond.outstanding_share(settles) / outstanding_share
         return amount
 
     def _default(self, bond: Bond, announced_by: Instant) -> date | None:

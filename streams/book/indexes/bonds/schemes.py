@@ -22,7 +22,7 @@ def bond_scheme(index: ActiveIndex, universe: Universe, facts: Facts, day: date)
     """The universe keeps it, as each close's pro forma asks again."""
     if not (weighting := rules_of(index).weighting):
         return None
-    key = "scheme", repr(weighting), index.id if weighting.scheme == "given" else None
+    key = "scheme", repr(weighting), (index.id, day) if weighting.scheme == "given" else None
     return universe.once(key, lambda: scheme_of(index.id, weighting, universe, partial(_groups, universe), facts, day))
 
 

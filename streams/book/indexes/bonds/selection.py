@@ -20,6 +20,7 @@ from parline.streams.book.indexes.bonds.definitions import lag_of, rules_of
 from parline.streams.book.indexes.bonds.lockouts import Timetable
 from parline.streams.book.indexes.bonds.schemes import bond_scheme
 from parline.streams.book.market import ActiveIndex, Market
+from parline.streams.book.market.active_indexes import MONTHLY
 
 
 class Offer(NamedTuple):
@@ -103,7 +104,6 @@ def choose(
     if held is not None and not conditions.timetable.rebalances(day):
         return Choice.of(universe, carry(universe, held, day, settles), none)
     universe = universe.rated_by(definition.agencies_named)
-    scheme = bond_scheme(index, universe, market.facts, day)
     offered, settled = combined(components, len(universe)) if definition.components else (None, None)
     if held is None:
         entering, as_of = none, day
@@ -120,7 +120,7 @@ def choose(
     rules = definition.eligibility
     if rules.country_list:
         rules = replace(rules, countries=listed(rules, market.facts, as_of, conditions.lockout))
-    reviews = conditions.reviews
+    reviews, scheme = conditions.reviews, bond_scheme(index, universe, market.facts, as_of)
     refused = {one: why for one in rules.countries or () if (why := reviews.refusal(one, as_of))} if reviews else {}
     candidates = Candidates(
         offered=offered,
@@ -142,7 +142,7 @@ def choose(
 def chooses_alone(index: ActiveIndex, market: Market) -> bool:
     """Whether its choice rests on more than its eligibility and its timetable, so that no other index can share it."""
     rules = rules_of(index)
-    has_own = rules.weighting or rules.agencies or rules.rebalance_months or rules.settlement_days is not UNSET
+    has_own = rules.weighting or rules.agencies or index.months != MONTHLY or rules.settlement_days is not UNSET
     return bool(has_own) or index.id in forced(market)
 
 

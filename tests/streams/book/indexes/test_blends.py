@@ -7,6 +7,7 @@ from msgspec import to_builtins
 from pytest import approx
 
 from parline.streams.analytics.indexes import analyse
+from parline.streams.exports.analytics import attribution_table
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.membership import explain_membership
 from parline.streams.queries.moves import explain_move
@@ -14,6 +15,7 @@ from support.bonds import event
 from support.engine import config, replay
 from support.events import action, decision, fx, listed, price
 from support.following import holdings
+from support.funds import market
 from support.live import Live
 from support.own import APRIL, LAUNCH, MARCH, messages, own, zero
 
@@ -190,3 +192,51 @@ def test_its_analytics_are_its_components_in_its_own_weights():
     assert found["outer"].reasons["average_life"] == "49.0% of its value lacks it, in f"
     totals = {(one.by, one.group): one.effects["total"] for one in found["outer"].attribution}
     assert (totals["index", "all"], totals["sector", "corporate"], totals["sector", "f"]) == approx((0.04, 0.03, 0.01))
+    table = attribution_table(found["outer"])
+    assert [table[name][table["group"].index("f")] for name in ("total", "local")] == [approx(0.01), None]
+
+
+def test_a_blend_in_another_currency_can_be_added_over_a_running_blend():
+    running = [*PARTS, blend("a = 0.5, b = 0.5", id="inner")]
+    live = Live(running).send(*BONDS, fx("EURUSD", 1.0, LAUNCH), price("A", 110, FIRST)).close("2024-03-04")
+    outer = define("mine", [*running, blend("inner = 1", currency="EUR")], "2024-03-05", "2024-03-05T12:00:00Z")
+    live.send(outer).close("2024-03-05").send(price("B", 105, "2024-03-06"), fx("EURUSD", 1.01, "2024-03-06"))
+    live.close("2024-04-01")
+    levels = [live.level(day, "mine", currency="EUR") for day in ("2024-03-06", "2024-04-01")]
+    assert levels == approx([100 * 107.5 / 105 / 1.01] * 2)
+    analysed = {one.index.id: one for one in live.book.ledger.analytics_inputs()}
+    assert [(one.id, one.weight) for one in analysed["mine"].sleeves] == [("inner", 1)]
+
+
+def test_a_series_waits_for_a_month_end_at_which_its_components_have_it():
+    live = Live([PARTS[0], IN_EUROS]).send(*BONDS, *zero("E", currency="EUR"), fx("EURUSD", 1.0, LAUNCH))
+    added = define("mine", [PARTS[0], IN_EUROS, blend("a = 0.5, e = 0.5")], "2024-03-05", "2024-03-05T12:00:00Z")
+    live.close("2024-03-04").send(fx("EURUSD", 1.0, "2024-03-05T11:00:00Z", forward_1m=1.01), added).close(APRIL)
+    hedged = {day: level for (day, *series), level in live.levels.items() if series == ["mine", "hedged", "USD"]}
+    assert (min(hedged), hedged[MARCH], hedged[APRIL]) == (MARCH, 100, approx(100.5))
+
+
+def test_each_component_is_converted_live_at_the_rates_of_its_own_sources():
+    live = Live([own('sources = ["good"]', id="e", currency="EUR"), blend("e = 1")])
+    live.send(*zero("E", currency="EUR"), fx("EURUSD", 1.0, LAUNCH, source="good")).close(LAUNCH)
+    live.send(fx("EURUSD", 1.01, NOON, source="good"), fx("EURUSD", 1.04, "2024-03-01T17:01:00Z", source="other"))
+    assert live.now("mine").level == approx(101)
+
+
+def test_a_close_that_rests_on_a_held_fixing_says_so():
+    published = replay([*EUROS, fx("EURUSD", 1.5, FIRST)], [IN_EUROS, blend("e = 1")], end=FIRST)
+    closes = (one for one in published.output.official if str(one.date) == FIRST and one.variant == "total")
+    assert {one.index: (one.level, one.held) for one in closes} == {"e": (100, False), "mine": (100, True)}
+
+
+def test_it_does_not_hold_up_the_correction_of_a_basket():
+    live = Live([BASKET, blend("f = 1")]).send(price("F", 50, LAUNCH)).close("2024-03-04")
+    live.send(price("F", 49, "2024-03-05")).close("2024-03-07")
+    live.send(action("F", "distribution", FIRST, "2024-03-05", cash=1, received="2024-03-08T15:00:00Z"))
+    assert [live.close("2024-03-08").level("2024-03-05", id) for id in ("f", "mine")] == approx([100, 100])
+
+
+def test_a_new_component_has_a_level_by_a_month_end_on_which_its_market_is_shut():
+    change = "changes = [{ since = 2024-03-31, weights = { us-corporate = 0.5, us-yield-optimized = 0.5 } }]"
+    published = replay([*market(end=MARCH), *listed("A")], blend("us-corporate = 1", change))
+    assert published.weights(MARCH, "mine") == {"us-corporate": 0.5, "us-yield-optimized": 0.5}

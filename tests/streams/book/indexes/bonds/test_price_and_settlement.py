@@ -4,6 +4,7 @@ import pytest
 from msgspec import to_builtins
 from pytest import approx
 
+from parline.schemas.errors import BadInput
 from support.bonds import column, event
 from support.engine import config, replay
 from support.events import bond, decision, fx, listed, price
@@ -96,3 +97,31 @@ def test_a_running_book_is_brought_the_holidays_of_a_market_that_it_did_not_know
     live.send(define | {"indexes": indexes}).close("2024-03-21").rebuild()
     assert "the holidays of japan are missing" in messages(live, "refused")[0]
     assert sorted({day for day, index, *_ in live.levels if index == "tokyo"}) == ["2024-03-19", "2024-03-21"]
+
+
+@pytest.mark.parametrize("components", ['["m"]', '["m", "b"]'])
+def test_a_change_of_components_that_could_go_from_bid_to_mid_is_refused(components):
+    parts, changing = (
+        [own('price = "mid"', id="m"), own(id="b")],
+        f"changes = [{{ since = 2024-03-12, from = {components} }}]",
+    )
+    with pytest.raises(BadInput, match=r"index mine: changes\.from could move members between bid and mid"):
+        config([*parts, own(f'from = ["b"]\n{changing}')], LAUNCH)
+    published = replay(QUOTED, [*parts, own(f'from = ["b"]\nprice = "bid"\n{changing}')])
+    assert published.level(MARCH, "mine") == approx(100)
+
+
+def test_a_launched_index_cannot_give_up_the_mid_price_that_it_inherits():
+    part = own('price = "mid"', id="m")
+    indexes = to_builtins(config([part, own('from = ["m"]\nprice = "bid"')], LAUNCH).indexes)
+    live = Live([part, own('from = ["m"]')]).send(*QUOTED).close("2024-03-04")
+    live.send(decision("define", "mine", "2024-03-05T12:00:00Z", date="2024-03-05", indexes=indexes))
+    assert live.close("2024-03-05").level("2024-03-05", "mine") == approx(100)
+    assert "mine has launched, and cannot go between bid and mid" in messages(live, "refused")[0]
+
+
+@pytest.mark.parametrize("months", ["", "rebalance_months = [12]"])
+def test_an_instalment_that_is_sunk_before_the_base_settles_is_not_bought(months):
+    sinker = zero("A", ts="2024-02-01", sinking=[{"date": "2024-03-04", "share": 0.5}])
+    published = replay([*sinker, *zero("B")], own(f"settlement_days = 2\n{months}"))
+    assert published.weights(LAUNCH) == published.weights(MARCH) == approx({"A": 1 / 3, "B": 2 / 3})

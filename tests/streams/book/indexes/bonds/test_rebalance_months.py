@@ -2,12 +2,13 @@
 
 from datetime import date
 
+import pytest
 from pytest import approx
 
 from parline.schemas.messages import Rebalance
 from support.bonds import event
 from support.engine import replay
-from support.events import action, bond, decision, fx, listed, price, rating
+from support.events import action, bond, daily, decision, fx, listed, price, rating
 from support.own import APRIL, LAUNCH, MARCH, MAY, own, zero
 
 IN_MAY = "rebalance_months = [5, 11]\n"
@@ -128,3 +129,56 @@ def test_an_event_is_let_go_once_indexes_of_different_months_have_each_acted_on_
         [],
     )
     assert published.book.ledger.effects.published == {}
+
+
+def linked(id, other):
+    return bond(id, "2024-03-10", coupon=0, frequency=0, identifiers=[other])
+
+
+@pytest.mark.parametrize("link", [linked("Y", "Y2"), action("Y2", "rename", "2024-03-05", "2024-03-10", into="Y")])
+def test_two_members_whose_ids_are_linked_become_one_holding(link):
+    published = replay([*zero("A"), *zero("Y"), *zero("Y2", 2), link], own(IN_MAY), end=APRIL)
+    assert pars(published, MARCH) == pars(published, APRIL) == {"A": 1e9, "Y": 3e9}
+    assert published.weights(APRIL) == approx({"A": 0.25, "Y": 0.75})
+
+
+def test_linking_two_other_bonds_loses_no_members_effect():
+    events = [*zero("A"), *zero("A2"), *zero("M", maturity="2024-04-15"), *zero("N"), *zero("Z"), linked("A", "A2")]
+    published = replay(events, own(IN_MAY + 'eligibility.ids = ["M", "N", "Z"]'), end=APRIL)
+    assert [(one["id"], one["effective"]) for one in published.effects(status="applied")] == [("M", APRIL)]
+    assert published.weights(APRIL) == approx({"N": 0.5, "Z": 0.5})
+
+
+def test_a_composite_and_its_slice_go_on_pricing_a_bond_as_the_component_that_dropped_it():
+    # The second component is at mid, and drops B in March. B's spread then widens, and in May its mid falls by 3.
+    indexes = [
+        own('eligibility.ids = ["A"]', id="a"),
+        own('eligibility = { ids = ["B", "C"], worst_rating = "BBB-" }\nprice = "mid"', id="b"),
+        own('from = ["a", "b"]\nrebalance_months = [6]'),
+        own('from = ["mine"]', id="slice"),
+    ]
+    events = [
+        *zero("A"),
+        *(bond(id, LAUNCH, coupon=0, frequency=0) for id in "BC"),
+        *(one for id in "BC" for one in (price(id, 99, LAUNCH, ask=101), rating(id, "A", LAUNCH))),
+        rating("B", "BB", "2024-03-05"),
+        *daily("B", 96, "2024-04-01", APRIL, ask=104),
+        price("B", 96, "2024-05-02", ask=98),
+    ]
+    published = replay(events, indexes, end="2024-05-02")
+    for id in ("mine", "slice"):
+        assert [published.level(day, id) for day in (MARCH, APRIL, "2024-05-02")] == approx([100, 100, 99])
+
+
+@pytest.mark.parametrize(
+    ("settings", "leaves"),
+    [
+        ("rebalance_months = [6]\nchanges = [{ since = 2024-05-01, rebalance_months = false }]", MAY),
+        ("changes = [{ since = 2024-04-20, rebalance_months = [6] }]", "2024-06-30"),
+    ],
+)
+def test_an_effect_is_scheduled_by_the_months_that_will_be_in_force(settings, leaves):
+    events = [*listed("A"), *listed("B"), rating("A", "BB", "2024-04-10")]
+    published = replay(events, own(f'{settings}\neligibility.worst_rating = "BBB-"'), end="2024-07-01")
+    told = [(one["action"], one["status"], one["effective"]) for one in published.effects()]
+    assert told == [("rating", "scheduled", leaves), ("rating", "applied", leaves)]

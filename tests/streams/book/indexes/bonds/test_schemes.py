@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from support.engine import replay
-from support.events import action, bond, fx, price, rating
+from support.events import action, bond, decision, fx, price, rating
 from support.own import APRIL, LAUNCH, MARCH, attribute, messages, own, targets, zero
 
 BONDS = [
@@ -151,3 +151,14 @@ def test_the_book_keeps_only_the_last_two_dates_of_past_weights():
 def test_an_entrant_is_weighed_at_its_ask():
     new = bond("NEW", "2024-03-05", coupon=0, frequency=0), price("NEW", 100, "2024-03-05", ask=102)
     assert weighed('scheme = "equal"', *new, end="2024-04-01").level("2024-04-01") == approx(100 * (0.8 + 0.2 / 1.02))
+
+
+def test_a_postponed_rebalance_keeps_the_weights_that_were_given_for_the_last():
+    sent = *targets(LAUNCH, B=1, C=1), *targets(MARCH, "2024-03-27", B=3, C=1)
+    published = weighed('scheme = "given"', *sent, decision("postpone", "mine", "2024-03-20", date=MARCH), end=APRIL)
+    assert [published.weights(day)["B"] for day in (MARCH, APRIL)] == approx([0.5, 0.75])
+
+
+def test_weights_for_an_index_that_does_not_exist_are_queried():
+    published = weighed('scheme = "given"', *targets(LAUNCH, B=1), *targets(LAUNCH, index="mnie", C=1))
+    assert messages(published, "unknown_name") == ["target weights have been sent for mnie, and there is no such index"]
