@@ -13,6 +13,7 @@ from parline.schemas.definitions import Definition
 from parline.schemas.errors import BadInput, errors_at, shown
 from parline.schemas.files.text import read_text
 from parline.schemas.files.toml import fields_of, parse_toml, tidied
+from parline.schemas.files.typed_cells import is_nested
 from parline.schemas.validation import as_tables
 
 _FIELDS = {**fields_of(*get_args(Definition)), "since": inspect.DateType()}
@@ -41,7 +42,7 @@ def _as_toml(value: Any) -> Any:
         return date(value.year, value.month, value.day)
     if isinstance(value, np.generic):
         return value.item()
-    if hasattr(value, "__iter__") and not isinstance(value, str | bytes):
+    if is_nested(value):
         return list(map(_as_toml, sorted(value, key=str) if isinstance(value, set | frozenset) else value))
     return value
 

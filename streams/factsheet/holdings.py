@@ -12,7 +12,7 @@ from math import isfinite
 from parline.calculators.dates import months_after
 from parline.schemas.events import Bond, Fund
 from parline.schemas.fields import SUPRANATIONAL
-from parline.schemas.ratings import UNRATED, letters
+from parline.schemas.ratings import UNRATED, grade, letters
 from parline.streams.book import Facts, ReferenceData
 from parline.streams.queries.index_view import IndexView
 
@@ -46,8 +46,8 @@ class Holding:
     def grade(self) -> str | None:
         if self.rating is None:
             return None
-        grade = self.rating.rstrip("+-")
-        return NOT_RATED if grade == letters(UNRATED) else grade if grade in _GRADES else "CCC to D"
+        whole = grade(self.rating)
+        return NOT_RATED if whole == letters(UNRATED) else whole if whole in _GRADES else "CCC to D"
 
 
 @dataclass(frozen=True)
