@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from datetime import date
+from datetime import date, tzinfo
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -44,7 +44,7 @@ def replay(
     skip_bad: bool = False,
     date_order: str | None = None,
     decimal: str | None = None,
-    zone: str | None = None,
+    zone: str | tzinfo | None = None,
 ) -> Results:
     """Run events through the engine, from the close of `start` through that of `end`, as `parline replay` does.
 
@@ -73,7 +73,7 @@ def replay(
             html=html is None or html,
             state=None if state is None else Path(state),
             skip_bad=skip_bad,
-            cell_format=CellFormat.of(date_order, decimal, zone),
+            cell_format=CellFormat.of(date_order, decimal, str(zone) if zone else None),
         )
         return results_of(job, warned.append)
     except BadInput as error:

@@ -1,5 +1,6 @@
 """Reading users' own definitions, forgiving the case of settings and words, and quotes around numbers and dates."""
 
+from collections import Counter
 from collections.abc import Mapping
 from datetime import date, datetime, time
 from pathlib import Path
@@ -35,7 +36,10 @@ def from_dictionary(given: Mapping[str, Any]) -> Table:
 def _as_toml(value: Any) -> Any:
     """The values that a notebook has, such as tuples, numpy's numbers and pandas' series, as TOML would give them."""
     if hasattr(value, "items"):
-        return {_as_key(key): _as_toml(one) for key, one in value.items()}
+        pairs = [(_as_key(key), one) for key, one in value.items()]
+        for key in (key for key, count in Counter(key for key, _ in pairs).items() if count > 1):
+            raise BadInput(f"{shown(key)} is given more than once; keep one, or add them up")
+        return {key: _as_toml(one) for key, one in pairs}
     if isinstance(value, np.datetime64):
         value = value.astype("M8[us]").item()
     if isinstance(value, datetime) and value.time() == time():

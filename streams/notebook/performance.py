@@ -40,6 +40,8 @@ class Performance:
 def performance_of(
     records: list[TrackRecord], benchmark: str | None, variant: str, currency: str | None
 ) -> Performance:
+    if not isinstance(currency, str | None):
+        raise BadInput(f'currency is {shown(currency)}; give one, as currency="EUR"')
     code, ids = currency and currency.strip().upper(), list(dict.fromkeys(one.index for one in records))
     if benchmark is not None and benchmark not in ids:
         raise BadInput(f"benchmark {shown(benchmark)} was not replayed; {suggest(benchmark, ids)}")

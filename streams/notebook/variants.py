@@ -12,9 +12,13 @@ from parline.schemas.errors import BadInput, shown
 from parline.schemas.fields import MAX_TEXT
 from parline.schemas.files.typed_cells import as_text, is_nested
 
+_BY_NAME = ("weights", "shares", "targets")  # Their keys are users' names, which may have dots of their own.
+
 
 def variants(index: str | PathLike[str] | Mapping[str, Any], settings: Mapping[str, Iterable[Any]]) -> list[Table]:
     """A definition for each combination of the settings' values, with the last setting changing fastest."""
+    if not isinstance(settings, Mapping):
+        raise BadInput(f'settings is {shown(settings)}; give a dictionary, as {{"cap.limit": [0.02, 0.03]}}')
     id, base = _base(index)
     choices = {key: _choices(key, values) for key, values in settings.items()}
     combinations = [dict(zip(choices, values, strict=True)) for values in product(*choices.values())]
@@ -44,8 +48,9 @@ def _choices(key: str, values: Iterable[Any]) -> list[Any]:
 
 
 def _with(table: Table, key: str, value: object) -> Table:
-    """A copy in which a setting such as "eligibility.sectors" is written anew. An id may have dots of its own."""
+    """A copy in which a setting such as "eligibility.sectors" is written anew."""
     outer, dot, inner = key.partition(".")
-    if not dot or key in table:
+    if not dot:
         return table | {key: value}
-    return table | {outer: _with(table[outer] if isinstance(table.get(outer), dict) else {}, inner, value)}
+    old = table[outer] if isinstance(table.get(outer), dict) else {}
+    return table | {outer: old | {inner: value} if outer in _BY_NAME else _with(old, inner, value)}

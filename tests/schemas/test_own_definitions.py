@@ -4,6 +4,7 @@ import re
 from datetime import date, datetime
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from parline.schemas.catalogue.catalogue import Catalogue
@@ -129,6 +130,7 @@ def test_a_dictionary_is_read_as_the_same_file_is():
     ("given", "cause"),
     [
         (7, "definition 2: 7 is no definition"),
+        ({"id": "mine", "shares": pd.Series([1, 5], ["HYG", "HYG"])}, "is given more than once"),
         ({"kind": "bond"}, "definition 2: id is missing"),
         ({"id": "mine", "extends": "us-treasury", "weighing": {}}, "did you mean weighting?"),
     ],

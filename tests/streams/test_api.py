@@ -1,6 +1,7 @@
 import re
 from datetime import date
 from inspect import signature
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -102,6 +103,12 @@ def test_tables_paths_and_dictionaries_mix_and_so_do_definitions(tmp_path):
 def test_an_error_names_the_argument_that_mends_it():
     with pytest.raises(BadInput, match=r'event in paths\[0\]: .* as zone="America/New_York"'):
         replay([price("A", 99, pd.Timestamp("2024-03-01 15:00"))], index="us-corporate", **DAYS)
+
+
+def test_a_zone_may_be_given_as_pythons_own():
+    events = [*listed("A"), price("A", 99, pd.Timestamp("2024-03-02 05:00"))]  # Still 1 March in New York.
+    levels = to_polars(replay(events, index="us-corporate", zone=ZoneInfo("Asia/Tokyo"), **DAYS).levels)
+    assert levels.filter(date=date(2024, 3, 1), variant="price")["level"].item() == pytest.approx(100 - 100 / 101.66)
 
 
 def test_the_cutoff_decides_whether_a_price_is_late(run):

@@ -100,6 +100,7 @@ def test_tracking_is_in_one_currency():
     [
         (lambda results: results.performance("evens"), "did you mean even"),
         (lambda results: results.performance(currency="EUR"), "no index has a total level in EUR; there are price in"),
+        (lambda results: results.performance(currency=["USD"]), "give one, as currency="),
         (lambda results: results.performance().returns("week"), "choose from month, quarter, year"),
     ],
 )

@@ -39,6 +39,7 @@ def test_there_is_a_variant_for_each_combination_named_by_its_settings():
     ]
     assert [one["shares"] for one in SWEEP[4:]] == [{"BRK.B": 1, "TLT": 2}, {"BRK.B": 2, "TLT": 2}]
     assert variants(BASKET, {"shares": [{"HYG": 1}]})[0]["shares"] == {"HYG": 1}
+    assert variants(BASKET, {"shares.BF.B": [3]})[0]["shares"]["BF.B"] == 3
     assert variants(BASKET, {"base_value": range(1, 11)})[0]["id"] == "pair-v01"
 
 
@@ -51,6 +52,11 @@ def test_a_file_can_be_varied(tmp_path):
 def test_a_setting_needs_a_list_of_values(values):
     with pytest.raises(BadInput, match="give a list of the values to try"):
         variants("us-corporate", {"cap": values})
+
+
+def test_the_settings_are_a_dictionary():
+    with pytest.raises(BadInput, match="give a dictionary"):
+        variants("us-corporate", [("lockout_days", [1])])
 
 
 def test_each_variant_has_the_results_of_its_own_replay():
