@@ -3,14 +3,14 @@
 import datetime as dt
 from typing import Annotated, Literal
 
-from msgspec import Meta, field
+from msgspec import Meta, Struct, field
 
 from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput
 from parline.schemas.events.base import ReferenceEvent
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
-from parline.schemas.fields import CalendarName, Day, IndexId, Positive, Text, check_years
+from parline.schemas.fields import CalendarName, Currency, Day, IndexId, Positive, Text, check_years
 from parline.schemas.messages import Close
 
 MAX_PARTS = 200
@@ -50,6 +50,14 @@ _NEEDS = {
 }
 
 
+class JoinBase(Struct, frozen=True, forbid_unknown_fields=True):
+    """What an index's next returns are measured from, as it stood with its opening. A correction must not move it."""
+
+    spot: dict[Currency, Positive]  # Dollars per unit, as is `forward`.
+    forward: dict[Currency, Positive]
+    components: dict[IndexId, dict[Text, Positive]]  # Of a blend: their levels, by series.
+
+
 class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     """What an operator decided about `id`: an instrument, an index, a restatement or another decision."""
 
@@ -64,8 +72,11 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     ask: Positive | None = None  # For `override_price`, as is `forward_1m`.
     forward_1m: Positive | None = None
     source: Text | None = None  # For `release_price`: whose quote is released, if not that of every source.
-    joins: dict[IndexId, Day] = field(default_factory=dict)  # For `launch`: the close at which each new index begins.
-    parts: PartNumber | None = None  # For `launch`: in how many parts its back-test was sent.
+    # The rest are for `launch`.
+    joins: dict[IndexId, Day] = field(default_factory=dict)  # The close at which each new index begins.
+    parts: PartNumber | None = None  # In how many parts its back-test was sent.
+    bases: dict[IndexId, JoinBase] = field(default_factory=dict)
+    records: int | None = None  # How many the archive had, if the back-test was run on that.
 
     @property
     def aspect(self) -> str:
@@ -94,8 +105,8 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
             raise BadInput(f"indexes does not define {self.id}; send it with `parline ops {self.action}`")
         if self.action == "launch":
             self._check_joins()
-        elif self.joins or self.parts:
-            raise BadInput(f"joins and parts mean nothing in {self.action}; remove them")
+        elif self.joins or self.parts or self.bases or self.records:
+            raise BadInput(f"joins, parts, bases and records mean nothing in {self.action}; remove them")
 
     def _check_joins(self) -> None:
         ids, published = {one.id for one in self.indexes}, {one.id for one in self.indexes if one.published}

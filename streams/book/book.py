@@ -245,7 +245,7 @@ class Book(Struct, dict=True):
             launch = Launch(one, queue.parts_of(one), received)
             restating = Restating(launch.amendment, self.ledger, self.archive_index, self._recent)
             yield from restating.try_out()
-            if reason := launching.refusal_reason(launch, restating.rerun):
+            if reason := launching.refusal_reason(launch, restating.rerun, self.archive_index):
                 refusal = decisions.refused(one, event_id, reason)
                 break
             output = yield from self._launch(launch, restating, output)
@@ -294,6 +294,7 @@ class Book(Struct, dict=True):
         amendment = correction.amendment
         restating = Restating(amendment, self.ledger, self.archive_index, self._recent)
         yield from restating.try_out()
+        output.alerts += self._notice(launching.unheeded(amendment, self.ledger))
         if restating.is_needless():
             late = (replace(one, due=amendment.day) for one in amendment.events)
             output.effects += self._keep(self.ledger.resolved([*amendment.repeats, *late]))

@@ -5,18 +5,23 @@ from itertools import groupby
 
 from msgspec.structs import replace
 
+from parline.schemas.events import Decision
+from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.messages import Close, Effect, Member, Rebalance
 from parline.schemas.series import SeriesKey
+from parline.schemas.wording import short_list
+from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.corrections.launches import Launch
 from parline.streams.book.corrections.restatement import Rerun
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import BACK_TEST, ArchiveIndex
+from parline.streams.book.market import Problem
 from parline.streams.book.output import Output, Part, Work, progress
 
 _TOLERANCE = 1e-12  # The command may have run on another processor, which rounds a sum differently.
 
 
-def refusal_reason(launch: Launch, rerun: Rerun) -> str | None:
+def refusal_reason(launch: Launch, rerun: Rerun, archive_index: ArchiveIndex) -> str | None:
     """What the days that were run again show to be wrong with a launch."""
     if changed := rerun.first_change:
         return f"it would change what {changed[1]} published for {changed[0]}"
@@ -29,7 +34,25 @@ def refusal_reason(launch: Launch, rerun: Rerun) -> str | None:
         if own is None or close.differs_in(own, _TOLERANCE):
             cause = "a correction has come since, or it was made from another service's archive"
             return f"the book does not reproduce its close of {key} on {close.date}: {cause}"
+    records, join = launch.decision.records, max(launch.decision.joins.values())
+    rewritten = (day for day, number in archive_index.days.items() if records and number >= records and day <= join)
+    if day := min(rewritten, default=None):
+        return f"a correction or a launch has changed the archive for {day} since its back-test was run"
     return None
+
+
+def unheeded(amendment: Amendment, ledger: Ledger) -> Problem | None:
+    """An opening stands, so an index that was launched from one cannot follow an event from before its join."""
+    if all(isinstance(one.event, OpeningLevel | OpeningMember) for one in amendment.events):
+        return None
+    joins = {id: day for fact in ledger.facts.every(Decision) for id, day in fact.event.published_from().items()}
+    if not (ids := sorted(id for id, day in joins.items() if amendment.day <= day and id in ledger.day.indexes)):
+        return None
+    message = (
+        f"{amendment.cause} reaches back to {amendment.day}, but the opening of {short_list(ids)} stands without it"
+    )
+    action = "If it bears on their holdings, their levels are wrong until you send their openings again, revised."
+    return Problem("opening", amendment.ref, message, action)
 
 
 def publish_earlier_closes(launch: Launch, output: Output, archive_index: ArchiveIndex, live: Ledger) -> Work:

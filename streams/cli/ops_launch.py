@@ -33,7 +33,7 @@ def launch(
     why: Why,
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would be published, and send nothing.")] = False,
     accept_differences: Annotated[
-        bool, Option("--accept-differences", help="Launch although the live index will part from its back-test.")
+        bool, Option("--accept-differences", help="Launch in spite of the differences that it prints.")
     ] = False,
     url: Url = None,
     db: Db = DEFAULT_DB,
@@ -72,7 +72,7 @@ def launch(
     if dry_run:
         note("Nothing was sent.")
     elif proposal.differences and not accept_differences:
-        raise BadInput("the live index would part from its back-test; mend that, or add --accept-differences")
+        raise BadInput("the back-test and the service differ, as printed above; mend that, or add --accept-differences")
     else:
         with_service(send, url)
 

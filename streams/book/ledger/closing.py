@@ -13,6 +13,7 @@ from msgspec import msgpack
 from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
+from parline.calculators.currencies import cross
 from parline.calculators.levels import Base, Dollars, Series, all_series, rebase, with_series
 from parline.calculators.market_values import totals
 from parline.schemas.messages import Close, Member, rounded
@@ -96,6 +97,7 @@ def close_index(
         base = rebase(
             today, levels, roll.weights, index.every_currency, rates.spot, rates.forward, index.definition.first_level
         )
+        base = _started_as_converted(base, levels, index)
         if waiting := set(roll.waiting) - levels.keys():
             base = replace(base, levels={name: level for name, level in base.levels.items() if name not in waiting})
         levels, month_problems = base.levels, [*roll.problems, *members.old_forwards(index, base, market)]
@@ -161,8 +163,21 @@ def _blended_at_once(last: LastClose, index: ActiveIndex, market: Market) -> Las
     if not (new := [one for one in others if str(one) not in last.levels]):
         return last
     rates = market.fixings(index)
-    base = with_series(last.base, new, rates.spot, rates.forward)
+    base = _started_as_converted(with_series(last.base, new, rates.spot, rates.forward), last.levels, index)
     return replace(last, base=base, levels=base.levels | last.levels)
+
+
+def _started_as_converted(base: Base, running: Collection[str], index: ActiveIndex) -> Base:
+    """An unhedged series that only a blend needs starts at the index's own level, converted at the base's rate.
+
+    Its later levels then do not rest on that rate, which may yet be corrected.
+    """
+    own, started = index.definition.currency, {}
+    for one in all_series(code for code in index.blended_in if code not in index.currencies):
+        level = base.levels.get(str(Series(one.variant, own)), np.nan) * cross(base.spot, own, one.currency)
+        if one.variant != "hedged" and str(one) in base.levels and str(one) not in running and isfinite(level):
+            started[str(one)] = level
+    return replace(base, levels=base.levels | started) if started else base
 
 
 def _columns(index: ActiveIndex, valuation: Valuation, spot: Dollars, opening: Dollars) -> dict[str, Any]:

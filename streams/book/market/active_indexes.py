@@ -13,7 +13,7 @@ from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import given
 from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.definitions.weighting import EVERY_MONTH, months_of
-from parline.schemas.events.control import Decision, Holiday
+from parline.schemas.events.control import Decision, Holiday, JoinBase
 from parline.schemas.timestamps import SECOND
 from parline.streams.book.market.close_schedule import CloseSchedule, Snap, Sources
 from parline.streams.book.market.facts import Facts
@@ -36,6 +36,7 @@ class ActiveIndex:
     # The currencies in which blends need its levels, whether or not it publishes them.
     blended_in: tuple[str, ...] = ()
     months: MonthsByDate = MONTHLY  # Of a bond index, with the changes that are past and those still to come.
+    at_join: JoinBase | None = None  # Given on the day on which its back-test joins the book.
 
     @property
     def id(self) -> str:
@@ -82,7 +83,9 @@ def indexes_on(
 ) -> dict[str, ActiveIndex]:
     """The indexes in force on a day, each after those that it draws on. `blended` has what each blend still holds."""
     indexes, months = in_force(config, facts, day), _rebalance_months(config, facts)
-    lead_ins = {id: fact.event.date for fact in facts.every(Decision) for id in fact.event.joins}
+    launches = {id: fact.event for fact in facts.every(Decision) for id in fact.event.joins}
+    lead_ins = {id: launch.date for id, launch in launches.items()}
+    bases = {id: launch.bases.get(id) for id, launch in launches.items() if launch.joins[id] == day}
     found: dict[str, ActiveIndex] = {}
 
     def blended_by(id: str) -> tuple[str, ...]:
@@ -102,7 +105,9 @@ def indexes_on(
         pricing = _snap(definition), definition.closes_at_month_end, _sources(definition), definition.at_mid
         schedule = CloseSchedule(calendar, config.cutoff, start, *pricing, lead_ins.get(id) or date.max)
         currencies = definition.currency, *config.currencies
-        own = ActiveIndex(definition, schedule, currencies, published=False, months=months.get(id, MONTHLY))
+        own = ActiveIndex(
+            definition, schedule, currencies, published=False, months=months.get(id, MONTHLY), at_join=bases.get(id)
+        )
         parts = [found[name] for name in definition.components if name in found]
         found[id] = own if definition.blends else _priced_as_components(own, parts)
 
@@ -163,6 +168,7 @@ def _priced_as_components(index: ActiveIndex, components: list[ActiveIndex]) -> 
 def in_force(config: BookConfig, facts: Facts, day: date) -> dict[str, tuple[Index, date]]:
     """Every index that has been defined by a day, with the day on which it starts."""
     indexes = {index.id: (index, config.start) for index in config.indexes}
+    drawn_on: dict[str, tuple[Index, date]] = {}  # The components that launches take the book to have already.
     for fact in sorted(facts.every(Decision), key=lambda fact: (fact.event.date or day, fact.received, fact.digest)):
         decision = fact.event
         if decision.date is None or decision.date > day:
@@ -172,11 +178,11 @@ def in_force(config: BookConfig, facts: Facts, day: date) -> dict[str, tuple[Ind
             if index.id == decision.id or old is None:
                 indexes[index.id] = Index(index.versions, published=index.id == decision.id), start
         for index in decision.indexes if decision.action == "launch" else ():
-            join = decision.joins.get(index.id, decision.date)
-            _, start = indexes.setdefault(index.id, (index, join))
-            if index.id in decision.joins:
-                indexes[index.id] = index, min(start, join)
+            if join := decision.joins.get(index.id):
+                indexes[index.id] = index, min(join, indexes.get(index.id, (index, join))[1])
+            else:
+                drawn_on.setdefault(index.id, (index, decision.date))
         if decision.action == "cease" and decision.id in indexes:
             index, start = indexes[decision.id]
             indexes[decision.id] = Index(index.versions, published=False), start
-    return indexes
+    return indexes | {id: own for id, own in drawn_on.items() if id not in indexes}

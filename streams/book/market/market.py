@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from operator import attrgetter
 from typing import Any, TypeVar
@@ -134,7 +134,8 @@ class Market:
         if not self.screened.index.pairs:
             return Rates(dollar_values([]), dollar_values([]), set(), {})
         fixings = self._fixings(index)
-        return self.once(fixings, fixings.rates)
+        rates, base = self.once(fixings, fixings.rates), index.at_join
+        return replace(rates, spot=rates.spot | base.spot, forward=rates.forward | base.forward) if base else rates
 
     def last_fixings(self, index: ActiveIndex) -> dict[str, float]:
         """Dollars per unit of each currency, as the last close had them."""

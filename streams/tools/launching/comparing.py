@@ -35,8 +35,9 @@ def differences(back_test: Run, live: Run) -> Iterator[str]:
         theirs, ours = back_test.at_join[id], live.at_join[id]
         if is_mid_month(theirs):
             yield (
-                f"{id} joins in mid-month, as the service has closed no month-end of it. So on {theirs.last.closed} "
-                "it reinvests any cash, and resets its weights and hedges, which its back-test does not"
+                f"{id} joins in mid-month, as the service has not closed a month-end of each new index. "
+                f"So on {theirs.last.closed} it reinvests any cash, and resets its weights and hedges, "
+                "which its back-test does not"
             )
         if apart := _apart(theirs.valuation.members, ours.valuation.members, weights=not is_mid_month(theirs)):
             yield f"{id} has other holdings at the join: {apart}"

@@ -1,7 +1,9 @@
 """From definitions to a launch that has been tried on the service's archive, and is ready to send."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from itertools import groupby
 
 from msgspec.structs import replace
 
@@ -12,6 +14,7 @@ from parline.schemas.events import Decision
 from parline.schemas.events.control import MAX_PARTS, BackTestPart
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
 from parline.schemas.messages import Close
+from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.book import Amending, Book, Launch
 from parline.streams.tools.launching import back_tests, comparing, joins
@@ -20,6 +23,7 @@ from parline.streams.tools.launching.back_tests import EventFiles, OnClose
 from parline.streams.tools.launching.runs import Run
 
 MAX_CLOSES = 250_000
+_IDLE_CLOSES = 10  # No market shuts for longer.
 _PART_BYTES = 800_000  # A proxy takes a megabyte by default, and so does the intake.
 
 
@@ -29,7 +33,7 @@ class Proposal:
     parts: list[BackTestPart]
     closes: list[Close]  # All that it will publish, as far as the service had closed.
     warnings: list[str]  # The back-test's alerts.
-    differences: list[str]  # Between the live index and its back-test, from the join on.
+    differences: list[str]  # Between the back-test and what the service has, or will have.
 
 
 def propose(
@@ -46,7 +50,8 @@ def propose(
     joins.check_carried_on(back_test, openings)
     live = _taken_over(launch, openings, service, back_test.ledger.date - ONE_DAY)
     comparing.check_data(back_test, live)
-    differences, joined = list(comparing.differences(back_test, live)), launch.published_from()
+    differences, joined = [*_idle(back_test), *comparing.differences(back_test, live)], launch.published_from()
+    differences += () if files else _begun_afresh(launch, since, service)
     earlier = [close for close in back_test.closes if close.date < joined[close.index]]
     closes = [replace(close, backtested=True, version=1) for close in earlier] + live.closes
     _check_size(len(closes))
@@ -54,7 +59,8 @@ def propose(
     warnings = [f"from {day}: {message}" for day, message in sorted(back_test.problems.values())]
     if all(close.date <= joined[close.index] for close in back_test.closes):
         warnings.append("the back-test ends at the join, so no later close could be compared with the service's")
-    return Proposal(replace(launch, parts=len(parts)), parts, closes, warnings, differences)
+    launch = replace(launch, parts=len(parts), bases=live.bases, records=None if files else service.index.count)
+    return Proposal(launch, parts, closes, warnings, differences)
 
 
 def _drawn_up(draft: Decision, since: date, service: Archived) -> Decision:
@@ -95,6 +101,31 @@ def _check_whole(back_test: Run, since: date) -> None:
         if gap := next((day for day in days if schedule.closes(day) and (index.id, day) not in closed), None):
             cause = back_test.why_suspended() or "it is suspended"
             raise BadInput(f"the back-test of {index.id} has no close on {gap}: {cause}; mend that, or start later")
+
+
+def _idle(back_test: Run) -> Iterator[str]:
+    """Each index's first long spell with no members or no new price, as when the files lack a period."""
+    for index in (index for index in back_test.launch.indexes if index.published):
+        own = SeriesKey(index.id, "total", index.versions[0][1].currency)
+        closes = (close for close in back_test.closes if SeriesKey.of(close) == own)
+        spells = (list(spell) for is_idle, spell in groupby(closes, _is_idle) if is_idle)
+        if spell := next((one for one in spells if len(one) > _IDLE_CLOSES), None):
+            period = f"from {spell[0].date} to {spell[-1].date}"
+            yield f"the back-test of {index.id} has no members, or no new prices, {period}"
+
+
+def _is_idle(close: Close) -> bool:
+    return close.fresh == 0 or close.market_value == 0
+
+
+def _begun_afresh(launch: Decision, since: date, service: Archived) -> Iterator[str]:
+    """The published components that the archive cannot give from the start of a back-test."""
+    for id, index in service.present.day.indexes.items():
+        if index.published and index.schedule.start > since and id in {one.id for one in launch.indexes}:
+            yield (
+                f"the service has calculated {id} only from {index.schedule.start}, so the back-test rests on a copy "
+                f"of it that was launched on {since}, and not on its published closes"
+            )
 
 
 def _taken_over(launch: Decision, openings: list[OpeningLevel | OpeningMember], service: Archived, last: date) -> Run:

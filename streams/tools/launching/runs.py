@@ -7,6 +7,7 @@ from datetime import date
 from msgspec.structs import replace
 
 from parline.schemas.events import Decision
+from parline.schemas.events.control import JoinBase
 from parline.schemas.messages import Close
 from parline.schemas.series import SeriesKey
 from parline.streams.book import ArchivedDay, IndexValue, Ledger, Problem
@@ -18,6 +19,7 @@ class Run:
     launch: Decision
     closes: list[Close] = field(default_factory=list)  # Of the ids that the launch publishes.
     at_join: dict[str, IndexValue] = field(default_factory=dict)  # Each new index after that close's rebalance.
+    bases: dict[str, JoinBase] = field(default_factory=dict)
     problems: dict[tuple[str, str], tuple[date, str]] = field(default_factory=dict)  # The first of a kind and subject.
     altered: Close | None = None  # The first of the archive's closes that came out otherwise.
 
@@ -32,7 +34,7 @@ class Run:
             self.altered = self.altered or _first_altered(day.closes, closes)
             self.note(day.date, (problem for id in joins for problem in self.ledger.problems.get(id, ())))
             if before:
-                self.at_join |= _after_the_rebalance(joining, before, self.ledger)
+                self._join(joining, before)
 
     def note(self, day: date, problems: Iterable[Problem]) -> None:
         for problem in problems:
@@ -42,14 +44,21 @@ class Run:
         causes = (f"on {day}, {message}" for (kind, _), (day, message) in self.problems.items() if kind == "suspended")
         return next(causes, "")
 
+    def _join(self, ids: list[str], before: Ledger) -> None:
+        """Note the holdings that a close has left, at the prices of that close."""
+        ledger = replace(before, kinds=self.ledger.kinds, last_closes=self.ledger.last_closes).copy()
+        market, closed = ledger.market(closing=True), ledger.last_closes
+        for index in (market.day.indexes[id] for id in ids if id in closed):
+            rates, blended = market.fixings(index), index.definition.components if index.definition.blends else ()
+            levels = {id: _known(closed[id].levels) for id in blended if id in closed}
+            self.at_join[index.id] = ledger.value_now(index, market)
+            self.bases[index.id] = JoinBase(_known(rates.spot), _known(rates.forward), levels)
+
 
 def _first_altered(archived: list[Close], closes: list[Close]) -> Close | None:
     made = {SeriesKey.of(close): close for close in closes}
     return next((old for old in archived if old.differs_in(made.get(SeriesKey.of(old), old), 1e-12)), None)
 
 
-def _after_the_rebalance(ids: list[str], before: Ledger, after: Ledger) -> dict[str, IndexValue]:
-    """The holdings that a close has left, at the prices of that close."""
-    ledger = replace(before, kinds=after.kinds, last_closes=after.last_closes).copy()
-    market = ledger.market(closing=True)
-    return {id: ledger.value_now(market.day.indexes[id], market) for id in ids if id in ledger.last_closes}
+def _known(figures: dict[str, float]) -> dict[str, float]:
+    return {name: float(figure) for name, figure in figures.items() if figure > 0}

@@ -155,7 +155,8 @@ class BlendIndexes(IndexKind[Reset]):
     ) -> tuple[Mix, dict[str, Standing]]:
         """A mix with the same weights in every series, worth `level` at its components' latest levels."""
         ids, standings = list(weights), self._standings(weights, market, market.date)
-        levels: Levels = {id: standings[id].levels if id in standings else {} for id in ids}
+        stood = index.at_join.components if index.at_join else {}
+        levels: Levels = {id: standings[id].levels | stood.get(id, {}) if id in standings else {} for id in ids}
         column, hedged = np.array([*weights.values()]), [id for id in rules.hedged if id in weights]
         blank = Mix(ids, hedged, {}, {}, column)
         by_series = {str(one): blank.levels_in(one, levels) for one in index.every_series}

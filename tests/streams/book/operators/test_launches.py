@@ -10,6 +10,8 @@ from parline.streams.tools.launching import Archived, proposal
 from support.engine import config, replay
 from support.events import decision, price
 from support.launches import LAST_CLOSE, MINE, SINCE, START, as_events, later_prices, proposed, service, two_bonds
+from support.live import Live
+from support.own import own
 
 NOW = "2024-04-03T15:00:00Z"
 
@@ -121,3 +123,19 @@ def test_a_named_book_is_not_given_the_openings_of_the_first_books_launch(launch
         builder.add(day, point)
     book, _ = builder.open(point)
     assert {close.level for close in book.ledger.close().closes} == {100}
+
+
+def test_a_launch_from_the_archive_is_refused_if_a_day_before_its_join_has_been_corrected_since():
+    live = service(approve_all=True)
+    launch = as_events(proposed(live))
+    live.send(price("A", 99, "2024-03-26", close=True, revision=1, received=NOW)).close("2024-04-03").send(*launch)
+    assert "has changed the archive for 2024-03-26 since its back-test was run" in refusal(live)
+
+
+@pytest.mark.parametrize("id", ["blend-1", "blend-2", "blend-3", "blend-4"])  # Their digests sort in either order.
+def test_two_launches_that_are_received_at_one_instant_count_in_either_order(id):
+    live = Live("us-corporate", "2024-03-20").send(*two_bonds()).close(LAST_CLOSE)
+    live.send(*as_events(proposed(live, since=SINCE)))
+    blend = own("weights = { mine = 1 }", id=id, kind="blend")
+    live.send(*as_events(proposed(live, [MINE, blend], SINCE, event_id="2")))
+    assert live.level(LAST_CLOSE, id) == pytest.approx(live.level(LAST_CLOSE, "us-corporate"), rel=1e-14)

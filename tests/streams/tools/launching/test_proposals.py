@@ -7,7 +7,7 @@ import pytest
 from parline.schemas.errors import BadInput
 from support.analytics import curve
 from support.engine import replay
-from support.events import bond, decision, listed, price, rating
+from support.events import bond, daily, decision, listed, price, rating
 from support.launches import JOIN, LAST_CLOSE, MINE, SINCE, START, as_events, proposed, service, two_bonds
 from support.live import Live
 
@@ -102,7 +102,9 @@ def test_the_operator_is_told_of_a_phasing_that_the_opening_does_not_carry():
         "rating_phasing = { threshold = 0.09, months = 3 }"
     )
     events = [*two_bonds("2024-03-01"), *listed("C", "BBB", ts="2024-03-01"), rating("A", "BBB", "2024-03-05")]
-    live = Live("us-corporate", "2024-03-01").send(*events).close(LAST_CLOSE)
+    live = (
+        Live("us-corporate", "2024-03-01").send(*events, *daily("C", 100, "2024-03-04", LAST_CLOSE)).close(LAST_CLOSE)
+    )
     (told,) = proposed(live, phased, "2024-03-01").differences
     assert re.match(r"mine will rebalance otherwise on 2024-04-30: [AC] at [\d.]+% for the back-test's", told)
 
@@ -124,3 +126,19 @@ def test_a_back_test_that_begins_after_the_last_month_end_joins_on_its_first_day
 def test_the_alerts_of_a_back_test_are_passed_on(live):
     (warning,) = proposed(live, MINE + "eligibility.minimum_amount = 5e9").warnings
     assert warning == "from 2024-03-25: mine has no members, and holds its level"
+
+
+@pytest.mark.parametrize(
+    ("earlier", "first"), [([], "2024-01-02"), (two_bonds("2024-01-02", "2024-02-09"), "2024-02-12")]
+)
+def test_a_period_that_the_files_lack_is_a_difference(live, earlier, first):
+    told = proposed(live, since="2024-01-02", files=[*earlier, *two_bonds()]).differences[0]
+    assert told.startswith(f"the back-test of mine has no members, or no new prices, from {first} to ")
+
+
+def test_a_component_whose_start_the_archive_lacks_is_a_difference():
+    live = service()
+    live.send(*as_events(proposed(live)))
+    blend = 'id = "mix"\nkind = "blend"\ncurrency = "USD"\nweights = { mine = 1 }'
+    (told,) = proposed(live, [MINE, blend], "2024-03-26", event_id="2").differences
+    assert told.startswith("the service has calculated mine only from 2024-03-31, so the back-test rests on a copy")
