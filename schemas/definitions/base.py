@@ -79,6 +79,11 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
         return None
 
     @property
+    def months_named(self) -> tuple[int, ...]:
+        """The only months for whose end it takes news, if it names any."""
+        return ()
+
+    @property
     def agencies_named(self) -> tuple[str, ...]:
         return ()
 

@@ -228,6 +228,10 @@ class BondDefinition(BaseDefinition, frozen=True, kw_only=True, tag="bond"):
         return None if self.price is UNSET else self.price == "mid"
 
     @property
+    def months_named(self) -> tuple[int, ...]:
+        return given(self.rebalance_months, ())
+
+    @property
     def agencies_named(self) -> tuple[str, ...]:
         return given(self.agencies, ())
 

@@ -3,7 +3,6 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import cast
 
 from parline.calculators.calendars import Calendar, Calendars
 from parline.calculators.dates import month_end
@@ -11,8 +10,7 @@ from parline.calculators.levels import Series, all_series
 from parline.schemas.config import BookConfig
 from parline.schemas.definitions import Definition, Index
 from parline.schemas.definitions.base import given
-from parline.schemas.definitions.bonds import BondDefinition
-from parline.schemas.definitions.weighting import EVERY_MONTH, months_of
+from parline.schemas.definitions.weighting import EVERY_MONTH
 from parline.schemas.events.control import Decision, Holiday, JoinBase
 from parline.schemas.timestamps import SECOND
 from parline.streams.book.market.close_schedule import CloseSchedule, Snap, Sources
@@ -126,15 +124,14 @@ def _rebalance_months(config: BookConfig, facts: Facts) -> dict[str, MonthsByDat
     """Of the bond indexes that name them in any of their definitions."""
     decisions = [fact.event for fact in facts.every(Decision) if fact.event.indexes]
     every = [*config.indexes, *(index for one in decisions for index in one.indexes)]
-    versions = [(since, one) for index in every for since, one in index.versions if isinstance(one, BondDefinition)]
-    found = {one.id: dict[date, frozenset[int]]() for _, one in versions if one.rebalance_months}
+    versions = [version for index in every for version in index.versions]
+    found = {one.id: dict[date, frozenset[int]]() for _, one in versions if one.months_named}
     days = {since for since, one in versions if one.id in found}
     days |= {one.date for one in decisions if one.date and any(index.id in found for index in one.indexes)}
     for day in sorted(days):
         indexes = in_force(config, facts, day)
         for id in found.keys() & indexes.keys():
-            rules = cast(BondDefinition, indexes[id][0].on(day))
-            found[id][day if found[id] else date.min] = months_of(rules.rebalance_months)
+            found[id][day if found[id] else date.min] = frozenset(indexes[id][0].on(day).months_named or EVERY_MONTH)
     return {id: tuple(by_date.items()) for id, by_date in found.items()}
 
 
