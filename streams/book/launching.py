@@ -48,9 +48,8 @@ def unheeded(amendment: Amendment, ledger: Ledger) -> Problem | None:
     joins = {id: day for fact in ledger.facts.every(Decision) for id, day in fact.event.published_from().items()}
     if not (ids := sorted(id for id, day in joins.items() if amendment.day <= day and id in ledger.day.indexes)):
         return None
-    message = (
-        f"{amendment.cause} reaches back to {amendment.day}, but the opening of {short_list(ids)} stands without it"
-    )
+    reach = f"a correction reaches back to {amendment.day} ({amendment.cause})"
+    message = f"{reach}, but the opening of {short_list(ids)} stands without it"
     action = "If it bears on their holdings, their levels are wrong until you send their openings again, revised."
     return Problem("opening", amendment.ref, message, action)
 

@@ -73,9 +73,8 @@ class BlendIndexes(IndexKind[Reset]):
                 return replace(self._hold(index, mix, standings), record=reset)
             message = f"{index.id} could not be rebalanced without the level of {lacking}, and keeps its mix"
             problems.append(Problem("not_rebalanced", index.id, message, "See the alerts of those indexes."))
-        return replace(
-            self._hold(index, drifted, {one.index.id: one for one in valuation.standings}), problems=problems
-        )
+        standings = {one.index.id: one for one in valuation.standings}
+        return replace(self._hold(index, drifted, standings), problems=problems)
 
     def prune(self, market: Market) -> set[str]:
         for id in self.mixes.keys() - market.day.indexes.keys():

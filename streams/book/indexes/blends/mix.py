@@ -44,6 +44,5 @@ class Mix(Struct, frozen=True, forbid_unknown_fields=True):
         growth = self.levels_in(own, levels) / self.levels[str(own)]
         bases = {str(one): self.levels_in(one, levels) / growth for one in wanted if str(one) not in self.levels}
         new = {name: column for name, column in bases.items() if np.isfinite(column).all()}
-        return replace(
-            self, weights=self.weights | dict.fromkeys(new, self.weights[str(own)]), levels=self.levels | new
-        )
+        weights = dict.fromkeys(new, self.weights[str(own)])
+        return replace(self, weights=self.weights | weights, levels=self.levels | new)

@@ -47,7 +47,7 @@ def test_a_late_split_raises_an_alert_and_a_revised_opening_mends_it():
     live = launched(own("shares = { F = 8 }", kind="etf"), *prices)
     live.send(action("F", "split", "2024-03-26T15:00:00Z", "2024-03-27", ratio=1.25, received=NOW)).close("2024-04-03")
     (told,) = messages(live, "opening")
-    assert told.endswith("reaches back to 2024-03-26, but the opening of mine stands without it")
+    assert "back to 2024-03-26 (split F-split came late), but the opening of mine stands without it" in told
     assert live.level("2024-04-03", "mine") == approx(80)
 
     opening = {"ts": "2024-04-04T15:00:00Z", "id": "mine", "date": THURSDAY, "revision": 1}
