@@ -33,11 +33,10 @@ def blended(inputs: BlendInput, of_bonds: Iterator[IndexAnalytics]) -> IndexAnal
             lacking = [sleeve.id for sleeve, own in parts if not own or own.covers.get(name, 0) < 1]
             why[name] = f"{1 - share:.1%} of its value lacks it, in {short_list(lacking) or 'an index with no level'}"
     curves = {key: day for _, own in parts if own for key, day in own.curves.items()}
-    attribution = [line for code in inputs.index.currencies for line in _attribution(inputs, parts, code)]
+    currencies = inputs.index.currencies if inputs.closing else ()  # Only a close has an attribution.
+    attribution = [line for code in currencies for line in _attribution(inputs, parts, code)]
     heading = inputs.date, inputs.index.id, inputs.closing
-    return IndexAnalytics(
-        *heading, figures, covers, why, curves, attribution if inputs.closing else [], inputs.base.day
-    )
+    return IndexAnalytics(*heading, figures, covers, why, curves, attribution, inputs.base.day)
 
 
 def _attribution(inputs: BlendInput, parts: _Parts, currency: str) -> Iterator[Attribution]:

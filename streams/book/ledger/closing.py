@@ -14,7 +14,7 @@ from msgspec.structs import replace
 
 from parline.calculators.arrays import Floats
 from parline.calculators.currencies import cross
-from parline.calculators.levels import Base, Dollars, Series, all_series, rebase, with_series
+from parline.calculators.levels import Base, Dollars, Series, rebase, with_series
 from parline.calculators.market_values import totals
 from parline.schemas.messages import Close, Member, rounded
 from parline.schemas.wording import short_list
@@ -159,8 +159,7 @@ def divisor(valuation: Valuation, index: ActiveIndex, series: Series) -> float |
 
 def _blended_at_once(last: LastClose, index: ActiveIndex, market: Market) -> LastClose:
     """A series that only a blend needs does not wait for a month-end to start, as only its changes matter."""
-    others = all_series(code for code in index.blended_in if code not in index.currencies)
-    if not (new := [one for one in others if str(one) not in last.levels]):
+    if not (new := [one for one in index.series_for_blends if str(one) not in last.levels]):
         return last
     rates = market.fixings(index)
     base = _started_as_converted(with_series(last.base, new, rates.spot, rates.forward), last.levels, index)
@@ -173,7 +172,7 @@ def _started_as_converted(base: Base, running: Collection[str], index: ActiveInd
     Its later levels then do not rest on that rate, which may yet be corrected.
     """
     own, started = index.definition.currency, {}
-    for one in all_series(code for code in index.blended_in if code not in index.currencies):
+    for one in index.series_for_blends:
         level = base.levels.get(str(Series(one.variant, own)), np.nan) * cross(base.spot, own, one.currency)
         if one.variant != "hedged" and str(one) in base.levels and str(one) not in running and isfinite(level):
             started[str(one)] = level

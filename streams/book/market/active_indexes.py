@@ -53,6 +53,11 @@ class ActiveIndex:
         return all_series(self.every_currency) if self.blended_in else self.series
 
     @property
+    def series_for_blends(self) -> list[Series]:
+        """Those in the currencies that only blends need."""
+        return all_series(code for code in self.blended_in if code not in self.currencies)
+
+    @property
     def is_watched(self) -> bool:
         """Whether what is wrong with it shows in a published level: its own, or a blend's."""
         return self.published or bool(self.blended_in)

@@ -14,7 +14,7 @@ from parline.calculators.calendars import Calendars
 from parline.calculators.currencies import dollar_values
 from parline.calculators.dates import months_after
 from parline.schemas.config import BookConfig
-from parline.schemas.definitions import Definition
+from parline.schemas.definitions import Index
 from parline.schemas.errors import BadInput
 from parline.schemas.events import Bond, CorporateAction
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant
@@ -97,9 +97,13 @@ class Market:
             raise BadInput(f"{id} is not published on {self.date}; `parline status` lists the indexes that are")
         return index
 
-    def definition_on(self, id: str, day: dt.date) -> Definition:
-        """As it will be on a day to come."""
-        return self.once(("in force", day), lambda: in_force(self.config, self.facts, day))[id][0].on(day)
+    def in_force(self, day: dt.date = dt.date.max) -> dict[str, Index]:
+        """Every index that will have been defined by a day."""
+
+        def find() -> dict[str, Index]:
+            return {id: index for id, (index, _) in in_force(self.config, self.facts, day).items()}
+
+        return self.once(("in force", day), find)
 
     def prices(self, index: ActiveIndex, ids: Sequence[str]) -> Prices:
         return self.prices_by_slot(index.schedule).take(self.slots(ids))

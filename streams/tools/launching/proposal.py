@@ -120,8 +120,9 @@ def _is_idle(close: Close) -> bool:
 
 def _begun_afresh(launch: Decision, since: date, service: Archived) -> Iterator[str]:
     """The published components that the archive cannot give from the start of a back-test."""
+    drawn_on = {index.id for index in launch.indexes}
     for id, index in service.present.day.indexes.items():
-        if index.published and index.schedule.start > since and id in {one.id for one in launch.indexes}:
+        if index.published and index.schedule.start > since and id in drawn_on:
             yield (
                 f"the service has calculated {id} only from {index.schedule.start}, so the back-test rests on a copy "
                 f"of it that was launched on {since}, and not on its published closes"

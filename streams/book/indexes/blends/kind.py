@@ -190,7 +190,7 @@ def _coming(index: ActiveIndex, market: Market) -> Iterator[tuple[date, BlendDef
     """Its rebalances from today on, each with the definition that will be in force."""
     day = month_end(market.date)
     while True:
-        rules = cast(BlendDefinition, market.definition_on(index.id, day))
+        rules = cast(BlendDefinition, market.in_force(day)[index.id].on(day))
         if day.month in months_of(rules.rebalance_months):
             yield day, rules
         day = month_end(day, 1)

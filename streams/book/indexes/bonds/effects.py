@@ -82,11 +82,7 @@ class EffectCalculator:
         """Add to each event its effects, and say whether it is finished."""
         portfolios, closing = self._standing.portfolios, self._market.closing
         for node in self._concerned():
-            if (
-                node.index.published
-                and node.index.schedule.start < self._timing.counts_from
-                and not self._has_acted(node)
-            ):
+            if node.index.published and self._is_news_to(node):
                 applied = self._applied_in(node) if closing else _NONE
                 if applied is None or applied:
                     self._applied(node.index, applied)
@@ -94,8 +90,7 @@ class EffectCalculator:
                     self._coming(node, applied)
         everywhere = set(self._events)  # Those that have played out in every index so far.
         for node in self._standing.tree.nodes.values():
-            is_news = node.index.schedule.start < self._timing.counts_from  # Otherwise its launch took them in.
-            if node.id in portfolios and is_news and not self._has_acted(node):
+            if node.id in portfolios and self._is_news_to(node):
                 applied = self._applied_in(node) if closing else _NONE
                 if applied is not None and not (everywhere := everywhere & applied):
                     break
@@ -115,13 +110,15 @@ class EffectCalculator:
         """Whether the indexes that draw on one can be offered the bonds. At a close they may just have been."""
         return self._market.closing or any(self._coming_in(one).takes_any(node) for one in node.timetables_above)
 
-    def _has_acted(self, node: Node) -> bool:
-        """Whether an earlier rebalance has dealt with the events, which still wait for other indexes'."""
+    def _is_news_to(self, node: Node) -> bool:
+        """False if an index's launch took the events in, or an earlier rebalance has dealt with them."""
         timing, timetable = self._timing, node.timetable
+        if node.index.schedule.start >= timing.counts_from:
+            return False
         if timetable not in self._acted:
             may_wait = timing.called or (timing.action == "new_issue" and timetable.is_monthly)
             self._acted[timetable] = not may_wait and self._due(timetable, timing.counts_from) < self._market.date
-        return self._acted[timetable]
+        return not self._acted[timetable]
 
     def _applied_in(self, node: Node) -> Set[BondEvent] | None:
         """The events that have played out in an index with today's close, or None if they all have."""

@@ -19,7 +19,6 @@ from parline.schemas.events import Bond, Fund
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.timestamps import Instant
 from parline.streams.book.market import Market
-from parline.streams.book.market.active_indexes import in_force
 
 MAX_UNKNOWN = 500  # Instruments that are recorded in case a `fund` event is still to come.
 Rank = tuple[bool, bool, Instant]  # Of a price: whether marked `close`, whether struck by the cut-off, and when.
@@ -110,7 +109,7 @@ class PriceHistory(Struct, forbid_unknown_fields=True):
     def _wanted(self, market: Market) -> list[str]:
         """Funds and benchmarks, and for an optimiser's sake whatever else is neither a bond nor a currency."""
         facts = market.facts
-        optimisers = list(_optimisers(index for index, _ in in_force(market.config, facts, date.max).values()))
+        optimisers = list(_optimisers(market.in_force().values()))
         if not (optimisers or facts.known(Fund)):
             return []
         funds = facts.subjects(Fund)

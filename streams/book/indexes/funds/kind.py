@@ -35,7 +35,6 @@ from parline.streams.book.indexes.member_changes import MemberChanges
 from parline.streams.book.indexes.openings import opening_of
 from parline.streams.book.indexes.schemes import late_weights
 from parline.streams.book.market import Action, ActiveIndex, AnyFact, Fact, Market, Problem
-from parline.streams.book.market.active_indexes import in_force
 
 
 class Attempt(NamedTuple):
@@ -194,7 +193,7 @@ class FundIndexes(IndexKind[Attempt]):
         return self._target(index, rules_of(index), day, market).report([]), False
 
     def defined_ids(self, market: Market) -> Iterator[str]:
-        for index, _ in in_force(market.config, market.facts, date.max).values():
+        for index in market.in_force().values():
             for rules in (version for _, version in index.versions if isinstance(version, EtfDefinition)):
                 yield from rules.funds_named
 

@@ -8,7 +8,7 @@ from parline.calculators.dates import month_end
 from parline.schemas.definitions.funds import EtfDefinition
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book.indexes.funds.holding import Holding
-from parline.streams.book.market import ActiveIndex, Market, active_indexes
+from parline.streams.book.market import ActiveIndex, Market
 
 _MONTHS_AHEAD = 26  # Two rebalances of an index that has one a year.
 
@@ -33,12 +33,12 @@ def month_ended(held: Holding, index: ActiveIndex, today: date) -> date | None:
 
 def coming(held: Holding, index: ActiveIndex, market: Market) -> Iterator[tuple[date, EtfDefinition]]:
     """The rebalances still to be made, each with the definition that will be in force."""
-    indexes = market.once("indexes", lambda: active_indexes.in_force(market.config, market.facts, date.max))
-    versions = index.definition, *(version for _, version in indexes[index.id][0].versions)
+    defined = market.in_force()[index.id]
+    versions = index.definition, *(version for _, version in defined.versions)
     if not any(cast(EtfDefinition, version).months for version in versions):
         return  # A short cut for a basket of fixed shares, as every close asks.
     for ahead in range(_MONTHS_AHEAD):
         day = index.schedule.calendar.last_business_day(month_end(held.closed, ahead))
-        rules = index.definition if day <= market.date else indexes[index.id][0].on(day)
+        rules = index.definition if day <= market.date else defined.on(day)
         if day > held.month_began and isinstance(rules, EtfDefinition) and day.month in rules.months:
             yield day, rules

@@ -27,10 +27,10 @@ class Target:
     @property
     def problems(self) -> list[Problem]:
         lacking = [f"{id}, as {why}" for id, why in sorted(self._left_out.items()) if why.startswith(LACKS)]
+        if not lacking:
+            return []
         message = f"{self._id} leaves out {short_list(lacking)}"
-        return [Problem("left_out", self._id, message, "Send what is missing before the next rebalance.")] * bool(
-            lacking
-        )
+        return [Problem("left_out", self._id, message, "Send what is missing before the next rebalance.")]
 
     def report(self, before: Sequence[Member]) -> Reconstitution:
         """Without new weights, the members from `before` stay."""

@@ -51,8 +51,11 @@ def why_outside(fund: Fund, rules: FundUniverse, facts: Facts, needed: Iterable[
 
 def why_not_selected(fund: Fund, rules: FundUniverse, day: date, facts: Facts, deadline: Instant) -> str | None:
     """The rules that need no trading history. Each needs only the facts that it reads."""
-    if why := why_outside(fund, rules, facts, (fact for rule, fact in _READS.items() if getattr(rules, rule))):
-        return why
+    needed = (fact for rule, fact in _READS.items() if getattr(rules, rule))
+    return why_outside(fund, rules, facts, needed) or _why_screened_out(fund, rules, day, facts, deadline)
+
+
+def _why_screened_out(fund: Fund, rules: FundUniverse, day: date, facts: Facts, deadline: Instant) -> str | None:
     if fund.inception and months_after(fund.inception, rules.months_traded) > day:
         return f"it began trading on {fund.inception}, less than {rules.months_traded} months before {day}"
     if (fund.assets or 0) < rules.minimum_assets:
@@ -68,7 +71,7 @@ def why_ineligible(
     fund: Fund, rules: FundUniverse, day: date, sessions: Sessions, facts: Facts, calendar: Calendar, deadline: Instant
 ) -> str | None:
     """Rule: "Security Selection", in its order. `day` is the month-end to which the screens look."""
-    if why := why_outside(fund, rules, facts) or why_not_selected(fund, rules, day, facts, deadline):
+    if why := why_outside(fund, rules, facts) or _why_screened_out(fund, rules, day, facts, deadline):
         return why
     actions = actions_between(facts, [fund.id], date.min, day)
     if rules.needs_distribution and not any(action.event.action == "distribution" for action in actions):

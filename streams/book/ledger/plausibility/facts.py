@@ -1,7 +1,7 @@
 """What is doubtful in the facts about one instrument."""
 
 from collections.abc import Callable, Iterator, Mapping
-from datetime import date, timedelta
+from datetime import timedelta
 from functools import partial
 from itertools import takewhile
 
@@ -14,7 +14,6 @@ from parline.schemas.wording import short_list
 from parline.streams.book.indexes.impact import Impact
 from parline.streams.book.indexes.kinds import IndexKinds
 from parline.streams.book.market import Action, Facts, Market, Problem
-from parline.streams.book.market.active_indexes import in_force
 from parline.streams.book.market.ex_dates import actions_between, adjusted
 from parline.streams.book.market.names import linked_ids
 from parline.streams.book.market.problems import MOST_NAMED
@@ -169,6 +168,6 @@ def unread_agencies(market: Market) -> Iterator[Problem]:
 def unread_weights(market: Market) -> Iterator[Problem]:
     """Weights under a misspelt id would leave the index on its old ones with no other sign."""
     if sent := set(market.facts.subjects(TargetWeight)):
-        for id in sorted(sent - in_force(market.config, market.facts, date.max).keys())[:MOST_NAMED]:
+        for id in sorted(sent - market.in_force().keys())[:MOST_NAMED]:
             message = f"target weights have been sent for {id}, and there is no such index"
             yield Problem("unknown_name", f"{id} weights", message, "Cancel them, and send them under the index's id.")
