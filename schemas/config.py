@@ -26,6 +26,7 @@ class BookConfig(Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
     tolerances: dict[str, PriceTolerance] = field(default_factory=dict, name="screens")  # For "bond", "fund" and "fx".
     approve_all: bool = False  # Restate old closes without waiting for an operator.
     second_person: bool = False  # An operator's decision counts only once another confirms it.
+    approve_over_bp: float | None = None  # A restatement of more than this waits for an operator, however recent.
     name: str | None = None  # Set if it shares another's journal. Decisions say which book they are for.
 
     @property

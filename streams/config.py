@@ -12,7 +12,7 @@ from parline.schemas.timestamps import Cutoff
 from parline.streams.book import Ledger
 
 _YEARS_BEFORE, _YEARS_AFTER = 10, 50  # Of holidays that a book holds, around its start.
-_IN_WORDS = {"tolerances": "screens", "second_person": "second person"}
+_IN_WORDS = {"tolerances": "screens", "second_person": "second person", "approve_over_bp": "--approve-over-bp"}
 
 
 def build_config(
@@ -24,6 +24,7 @@ def build_config(
     tolerances: dict[str, PriceTolerance] | None = None,
     approve_all: bool = False,
     second_person: bool = False,
+    approve_over_bp: float | None = None,
 ) -> BookConfig:
     """`indexes` are built-in ids, paths of TOML files, or definitions as dictionaries."""
     check_years(start=start)
@@ -39,6 +40,7 @@ def build_config(
         tolerances=DEFAULT_TOLERANCES | (tolerances or {}),
         approve_all=approve_all,
         second_person=second_person,
+        approve_over_bp=approve_over_bp,
     )
 
 
@@ -50,6 +52,6 @@ def differences(asked: BookConfig, ledger: Ledger, *, compare_start: bool) -> li
             found += [f"{index.id} is not published"] if index.published else []
         elif held[index.id].versions != index.versions:
             found.append(f"{index.id} has another definition")
-    settings = ("currencies", "cutoff", "tolerances", "second_person", *(("start",) if compare_start else ()))
+    settings = ("currencies", "cutoff", *_IN_WORDS, *(("start",) if compare_start else ()))
     changed = (name for name in settings if getattr(asked, name) != getattr(ledger.config, name))
     return found + [f"it keeps its {_IN_WORDS.get(name, name)}" for name in changed]

@@ -49,11 +49,12 @@ def save(path: Path, book: Book, keys: list[str], bodies: Mapping[int, bytes]) -
         raise BadInput(f"--state {path}: {error.strerror}; name a file that can be written to") from None
 
 
-def load_saved_state(path: Path, *, second_person: bool) -> SavedState:
+def load_saved_state(path: Path, *, second_person: bool, approve_over_bp: float | None = None) -> SavedState:
     with _opened(path) as saved:
         (_, first), *_, (_, last) = _names(saved)
         config, point = CHECKPOINT.decode(saved.read(first)).config, RECOVERY_POINT.decode(saved.read(last))
-    return SavedState(path, replace(config, approve_all=False, second_person=second_person), point.date)
+    config = replace(config, approve_all=False, second_person=second_person, approve_over_bp=approve_over_bp)
+    return SavedState(path, config, point.date)
 
 
 def _names(saved: zipfile.ZipFile) -> list[tuple[int, str]]:

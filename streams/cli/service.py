@@ -77,6 +77,10 @@ def run(
     second_person: Annotated[
         bool, Option("--second-person", envvar="PARLINE_SECOND_PERSON", help="Each decision needs confirming.")
     ] = False,
+    approve_over_bp: Annotated[
+        float | None,
+        Option(envvar="PARLINE_APPROVE_OVER_BP", metavar="BP", help="A larger restatement waits for approval."),
+    ] = None,
     silence: Annotated[int, Option(envvar="PARLINE_SILENCE", min=1, help="Minutes with no price until an alert.")] = 30,
     files: Annotated[Path | None, Option(envvar="PARLINE_FILES", help="The gateway writes daily files here.")] = None,
     parquet: Annotated[bool, Option("--parquet", envvar="PARLINE_PARQUET", help="Those as Parquet, not CSV.")] = False,
@@ -114,6 +118,8 @@ def run(
         raise BadInput("a feed is timed by the present, and --history by its input; leave out one")
     if state and (index or currency or start or screen or cutoff != options.DEFAULT_CUTOFF):
         raise BadInput("--state brings its own indexes, currencies, start, cut-off and screens; leave those out")
+    if approve_over_bp is not None and not 0 <= approve_over_bp <= 10_000:
+        raise BadInput(f"--approve-over-bp {approve_over_bp:g} is not valid; give basis points from 0 to 10000, as 5")
     if history and index and not start:
         raise BadInput("--history needs the launch date; add --start")
     today, config = parsed_cutoff.day_of(now()), None
@@ -126,8 +132,10 @@ def run(
             cutoff=parsed_cutoff,
             tolerances=tolerances,
             second_person=second_person,
+            approve_over_bp=approve_over_bp,
         )
-    if saved := load_saved_state(state, second_person=second_person) if state else None:
+    saved = load_saved_state(state, second_person=second_person, approve_over_bp=approve_over_bp) if state else None
+    if saved:
         config, start, parsed_cutoff = saved.config, saved.opens, saved.config.cutoff
     if start and start < today and not history:
         warn(f"{start} has passed. A new book will close the days since then with no data; for old data add --history")

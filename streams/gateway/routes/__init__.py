@@ -1,9 +1,18 @@
 """Every route of the gateway, by the kind of user that it serves."""
 
-from parline.streams.gateway.routes import factsheets, levels, notices, operations, portfolios, queries, subscriptions
+from parline.streams.gateway.routes import (
+    decisions,
+    factsheets,
+    levels,
+    notices,
+    operations,
+    portfolios,
+    queries,
+    subscriptions,
+)
 
 ROUTES = [
     route
-    for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations)
+    for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations, decisions)
     for route in module.routes
 ]

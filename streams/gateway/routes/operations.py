@@ -9,7 +9,7 @@ from aiohttp import web
 from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput, Unavailable
 from parline.schemas.events import AnyEvent
-from parline.schemas.messages import Alert, Preview, Suspicion, UnknownId
+from parline.schemas.messages import Alert, Suspicion, UnknownId
 from parline.schemas.replies import Health, Receipt, Refusal, Status
 from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import MAX_WAITING
@@ -69,12 +69,6 @@ async def exceptions(context: GatewayContext, query: Paged) -> Iterable[Suspicio
 async def unknown_ids(context: GatewayContext, query: Paged) -> Iterable[UnknownId]:
     """The ids that were quoted since the last cut-off and that no instrument has, with the most quoted first."""
     return sorted(await context.view("unknown-ids", UnknownId), key=lambda one: (-one.quotes, one.id))
-
-
-@routes.get("/api/restatements")
-async def restatements(context: GatewayContext, query: Paged) -> Iterable[Preview]:
-    """The corrections that are waiting for an operator's approval."""
-    return await context.view("restatements", Preview)
 
 
 @routes.post("/api/events", body=AnyEvent | list[AnyEvent], responses={"202": Receipt, "422": Receipt})
