@@ -46,6 +46,9 @@ class Status(Struct, frozen=True):
     waiting: int
     clocks: dict[str, dt.datetime | None]
     unknown_ids: int = 0  # How many ids that no instrument has were quoted since the last cut-off.
+    book: str = ""  # Its id, which lasts through restarts. A service that is started afresh has another.
+    next_cutoff: dt.datetime | None = None  # The next at which an index closes.
+    second_person: bool = False  # Whether a decision waits for another operator to confirm it.
 
 
 class Listed(Struct, frozen=True):
@@ -58,6 +61,7 @@ class Listed(Struct, frozen=True):
     last_close: dt.date | None
     rebalance: dt.date | None = None
     lockout: dt.datetime | None = None
+    benchmark: str | None = None  # A portfolio's.
 
 
 class Refusal(Struct, frozen=True):
@@ -152,7 +156,7 @@ class Constituent(Struct, frozen=True):
 
 
 class Contribution(Struct, frozen=True):
-    """A part of a move, in index points. `total` is the sum of the four causes."""
+    """A part of a move, in index points. `total` is the sum of the causes."""
 
     id: str
     total: float
@@ -160,10 +164,11 @@ class Contribution(Struct, frozen=True):
     income: float
     fx: float
     actions: float
+    hedge: float = 0.0
 
 
 class Move(Struct, frozen=True):
-    """Why a total-return level differs from the close of `since`."""
+    """Why a level differs from the close of `since`."""
 
     index: str
     currency: str
@@ -175,6 +180,7 @@ class Move(Struct, frozen=True):
     causes: Contribution
     unexplained: float
     contributors: list[Contribution]
+    variant: Variant = "total"
 
 
 class Evidence(Struct, frozen=True):
