@@ -24,7 +24,7 @@ from parline.schemas.validation import convert, suggest, unwrap
 __all__ = [
     "TYPES", "AnyEvent", "AnyReferenceEvent", "Attribute", "Bond", "Clock", "ControlEvent", "CorporateAction", "Curve",
     "Decision", "Fund", "Fx", "Holdings", "LevelNeutral", "Pool", "Price", "Rating", "ReferenceEvent", "Sanction",
-    "TargetWeight", "Yield", "accept_if_tidy", "field_names", "parse_event",
+    "TargetWeight", "Yield", "accept_if_tidy", "field_names", "parse_event", "tidy",
 ]  # fmt: skip
 
 _OfIndexes = OpeningLevel | OpeningMember | Holdings | TargetWeight
@@ -46,7 +46,7 @@ def parse_event(data: object, cutoff: Cutoff, *, received: str | None = None) ->
     """A decoded JSON object or a CSV row as a checked event. `received` overrides the event's own."""
     if not isinstance(data, dict):
         raise BadInput(f'{shown(data)} is not an event; give a JSON object, as {{"type": "price", ...}}')
-    fields = _tidy(data)
+    fields = tidy(data)
     if received is not None:
         fields["received"] = received
     name = fields.get("type")
@@ -80,7 +80,7 @@ def field_names(kind: type[AnyEvent]) -> set[str]:
     return {"type"} | {field.encode_name for field in msgspec.structs.fields(kind)}
 
 
-def _tidy(data: dict[str, Any]) -> dict[str, Any]:
+def tidy(data: dict[str, Any]) -> dict[str, Any]:
     """Strip the spaces around text, and normalise the case of words that come from a fixed list."""
     fields = {name: value.strip() if isinstance(value, str) else value for name, value in data.items()}
     for names, case in ((_LOWER_CASE, str.lower), (_UPPER_CASE, str.upper)):

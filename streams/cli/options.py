@@ -81,6 +81,9 @@ Partitions = Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of 
 Url = Annotated[str | None, Option(envvar="PARLINE_URL", help=f"The gateway's address, if not {DEFAULT_URL}.")]
 By = Annotated[str, Option(envvar="PARLINE_OPERATOR", help="Who is deciding.")]
 Why = Annotated[str, Option(help="The reason, for the record.")]
+Users = Annotated[
+    Path | None, Option(envvar="PARLINE_USERS", metavar="FILE", help="Named users, from `parline users`.")
+]
 Db = Annotated[Path, Option(envvar="PARLINE_DB", help="The embedded service's SQLite file.")]
 Port = Annotated[int, Option(envvar="PARLINE_PORT", min=0, max=65535, help="The gateway's port; 0 picks a free one.")]
 

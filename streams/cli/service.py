@@ -70,9 +70,12 @@ def run(
         list[str] | None,
         Option(envvar="PARLINE_ORIGIN", metavar="URL", help="Pages of this site may open WebSockets. Repeats."),
     ] = None,
-    private: Annotated[
-        bool, Option("--private", envvar="PARLINE_PRIVATE", help="Reading needs the token too.")
-    ] = False,
+    private: Annotated[bool, Option("--private", envvar="PARLINE_PRIVATE", help="Reading needs a token too.")] = False,
+    users: options.Users = None,
+    user_header: Annotated[
+        str | None,
+        Option(envvar="PARLINE_USER_HEADER", metavar="HEADER", help="In it, your sign-in proxy names the user."),
+    ] = None,
     simulated: Annotated[bool, Option("--simulated", help="Label the market as simulated.")] = False,
     second_person: Annotated[
         bool, Option("--second-person", envvar="PARLINE_SECOND_PERSON", help="Each decision needs confirming.")
@@ -95,7 +98,8 @@ def run(
     from parline.streams.backends.saved_state import load_saved_state
     from parline.streams.config import build_config
     from parline.streams.exports.daily_folder import Folder
-    from parline.streams.gateway.config import GatewayConfig, RedisStream
+    from parline.streams.gateway.config import GatewayConfig, RedisStream, SignInProxy
+    from parline.streams.gateway.users_file import read_accounts
     from parline.streams.runtime.credentials import local_token, secret
     from parline.streams.runtime.process import now, run_until_signalled
     from parline.streams.service.runner import RunOptions
@@ -140,13 +144,17 @@ def run(
     if start and start < today and not history:
         warn(f"{start} has passed. A new book will close the days since then with no data; for old data add --history")
     run_options = RunOptions(config, history, silence, start_given=start is not None, saved_state=saved)
-    token = (secret("PARLINE_TOKEN") or local_token()) if Role.gateway in roles else ""
-    folder = Folder(files, "parquet" if parquet else "csv") if files and Role.gateway in roles else None
+    is_gateway = Role.gateway in roles
+    token = (secret("PARLINE_TOKEN") or local_token()) if is_gateway else ""
+    folder = Folder(files, "parquet" if parquet else "csv") if files and is_gateway else None
     if folder:
         folder.check()
     stream = RedisStream(redis, prefix, redis_effects) if redis and redis_effects else None
     origins = options.origins_from(origin)
-    gateway = GatewayConfig(host, port, token, private, simulated, folder, probe_port, origins, stream)
+    proxy = SignInProxy.checked(user_header, secret("PARLINE_PROXY_SECRET")) if user_header and is_gateway else None
+    if users and is_gateway:
+        read_accounts(users)  # A bad file is refused before a book is begun.
+    gateway = GatewayConfig(host, port, token, private, simulated, folder, probe_port, origins, stream, users, proxy)
 
     if kafka:
         from parline.streams.backends.kafka.cluster import Cluster

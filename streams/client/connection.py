@@ -179,7 +179,9 @@ class Connection:
         # The link to a list's next page repeats the query.
         self._session = self._session or aiohttp.ClientSession(headers=headers, max_field_size=2 * MAX_ADDRESS_BYTES)
         timeout = aiohttp.ClientTimeout(connect=10, sock_read=silence)
-        return self._session.request("GET" if body is None else "POST", url, data=body, timeout=timeout)
+        if body is None:
+            return self._session.get(url, timeout=timeout)
+        return self._session.post(url, data=body, headers={"Content-Type": "application/json"}, timeout=timeout)
 
     def _unreachable(self, error: Exception) -> Unavailable:
         return Unavailable(f"cannot reach {self.url} ({type(error).__name__}); is `parline run` running there?")

@@ -1,40 +1,90 @@
-"""Middleware for every request: the token check, errors as JSON, and security headers."""
+"""Middleware for every request: the check of its user's role, errors as JSON, and security headers."""
 
-from hmac import compare_digest
+import asyncio
 
 from aiohttp import web
-from aiohttp.typedefs import Handler, Middleware
+from aiohttp.typedefs import Handler
 
 from parline.schemas.errors import BadInput, Unavailable
-from parline.streams.gateway.routing import is_search
+from parline.streams.gateway.config import GatewayConfig
+from parline.streams.gateway.routing import ASKER, Access, access_of
+from parline.streams.gateway.sign_in import SignIn, bearer_token
+from parline.streams.gateway.sites import check_poster
+from parline.streams.gateway.users import NOBODY, Forbidden, Unauthorized, User
 
-_ALWAYS_OPEN = ("/healthz", "/readyz", "/")  # The monitor's page holds no data, and prompts for the token.
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+_WATCH_SECONDS = 1
 
 
-def guard(token: str, *, private: bool) -> Middleware:
-    expected = f"Bearer {token}".encode()
+class Guard:
+    def __init__(self, gateway: GatewayConfig) -> None:
+        self._sign_in, self._private = SignIn(gateway), gateway.private
+        self._reading: dict[int, web.Request] = {}  # The reads that needed a role, for as long as they are answered.
 
     @web.middleware
-    async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
-        reading = request.method in ("GET", "HEAD") or is_search(request)
-        if not reading or (private and request.path not in _ALWAYS_OPEN and not request.path.startswith("/monitor/")):
-            if not compare_digest(request.headers.get("Authorization", "").encode(errors="replace"), expected):
-                cause = "this needs the service's token; send the header Authorization: Bearer TOKEN"
-                return web.json_response({"error": cause}, status=401, headers={"WWW-Authenticate": "Bearer"})
+    async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        access = access_of(request)
+        if is_personal := self._is_personal(access):
+            self._sign_in.refresh()
+        ASKER.set(self._admitted(request, access) if is_personal else NOBODY)
+        if access.role_needed(self._private) and not access.writes:
+            self._reading[id(request)] = request
         try:
             return await handler(request)
-        except (BadInput, Unavailable) as error:
-            return web.json_response({"error": str(error)}, status=400 if isinstance(error, BadInput) else 503)
-        except web.RequestPayloadError:
-            return web.json_response({"error": "the body cannot be decoded; check its headers"}, status=400)
-        except web.HTTPClientError as error:
-            return web.json_response({"error": error.text or error.reason}, status=error.status)
+        finally:
+            self._reading.pop(id(request), None)
 
-    return middleware
+    async def watch(self) -> None:
+        """End the streams of users who could no longer open them. They are told why when they connect again."""
+        seen = 0
+        while True:
+            await asyncio.sleep(_WATCH_SECONDS)
+            if (changes := self._sign_in.refresh()) == seen:
+                continue
+            seen = changes
+            for request in self._reading.values():
+                try:
+                    self._admitted(request, access_of(request))
+                except (Unauthorized, Forbidden, Unavailable):
+                    if request.transport:
+                        request.transport.abort()
+
+    async def secure(self, request: web.Request, response: web.StreamResponse) -> None:
+        """Have browsers run only the monitor's own scripts and guess at no type, and caches keep no user's reply."""
+        response.headers.setdefault("Content-Security-Policy", _POLICY)  # The factsheet's own allows no script at all.
+        response.headers["X-Content-Type-Options"] = "nosniff"
+        if self._is_personal(access_of(request)):
+            response.headers["Cache-Control"] = "no-store"
+
+    def _is_personal(self, access: Access) -> bool:
+        return access.takes_user or access.role_needed(self._private) is not None
+
+    def _admitted(self, request: web.Request, access: Access) -> User:
+        role = access.role_needed(self._private)
+        try:
+            user = self._sign_in.user_of(request)
+        except (Unauthorized, Unavailable):
+            if role is None and access.role is not None:
+                return NOBODY  # Anyone may read, and so may one whose token is wrong.
+            raise
+        if role:
+            user.require(role, f"{request.method} {request.rel_url.raw_path[:100]}")
+        if access.writes:
+            check_poster(request, has_token=bearer_token(request) is not None)
+        return user
 
 
-async def secure(request: web.Request, response: web.StreamResponse) -> None:
-    """Tell browsers to run only the monitor's own scripts, and never to guess that a reply is HTML."""
-    response.headers.setdefault("Content-Security-Policy", _POLICY)  # The factsheet has its own, with no script at all.
-    response.headers["X-Content-Type-Options"] = "nosniff"
+@web.middleware
+async def errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except Unauthorized as error:
+        return web.json_response({"error": str(error)}, status=401, headers={"WWW-Authenticate": "Bearer"})
+    except Forbidden as error:
+        return web.json_response({"error": str(error)}, status=403)
+    except (BadInput, Unavailable) as error:
+        return web.json_response({"error": str(error)}, status=400 if isinstance(error, BadInput) else 503)
+    except web.RequestPayloadError:
+        return web.json_response({"error": "the body cannot be decoded; check its headers"}, status=400)
+    except web.HTTPClientError as error:
+        return web.json_response({"error": error.text or error.reason}, status=error.status)

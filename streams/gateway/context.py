@@ -25,7 +25,7 @@ T = TypeVar("T")
 class GatewayContext:
     def __init__(self, backend: Backend, health: ProcessHealth, gateway: GatewayConfig) -> None:
         self.backend, self.health = backend, health
-        self.simulated, self.origins = gateway.simulated, gateway.origins
+        self.simulated, self.origins, self.private = gateway.simulated, gateway.origins, gateway.private
         self.hub, self.replica = Hub(backend), Replica(backend, self._published_position)
         self.files_owed: int | None = None  # Versions of the daily files still to write; None without --files.
 

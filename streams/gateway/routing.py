@@ -1,13 +1,15 @@
 """Routes as typed functions. Their annotations check each request and describe it in OpenAPI.
 
-A handler takes the context and a `Query`, and may take a typed `body` or the raw `request`. If its query is
-`Paged` it returns an iterable, of which one page is sent. A POST needs the token, unless it is added with `search`.
+A handler takes the context and a `Query`, and may take a typed `body`, the `user` or the raw `request`. If its query
+is `Paged` it returns an iterable, of which one page is sent. Each route has the least role that may call it.
 """
 
 from collections.abc import Awaitable, Callable, Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Annotated, Any, TypeVar, get_origin, get_type_hints
+from inspect import signature
+from typing import Annotated, Any, TypeVar, cast, get_origin, get_type_hints
 
 from aiohttp import web
 from msgspec import Meta, Struct
@@ -21,10 +23,12 @@ from parline.schemas.subscriptions import MAX_FILTER_BYTES
 from parline.schemas.validation import convert
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.paging import Page, Wanted
+from parline.streams.gateway.users import NOBODY, Role
 
 Handler = TypeVar("Handler", bound=Callable[..., Awaitable[Any]])
 Body = TypeVar("Body", bound=Struct)
-_WRITES = "writes"  # The attribute of a bound handler that tells the guard.
+ASKER = ContextVar("user", default=NOBODY)  # The guard sets it for each request.
+_ACCESS = "access"  # The attribute of a bound handler that tells the guard.
 Cursor = Annotated[int, Meta(ge=-1, le=10**17, description="a message's cursor, or -1 for the start")]
 
 
@@ -39,12 +43,23 @@ class Paged(Query, frozen=True, kw_only=True):
 
 
 @dataclass(frozen=True)
+class Access:
+    role: Role | None  # None if it is open to all, even on a private service.
+    writes: bool = False
+    takes_user: bool = False
+
+    def role_needed(self, private: bool) -> Role | None:
+        """What a viewer may read is open to all, unless the service is private."""
+        return None if self.role == "viewer" and not (self.writes or private) else self.role
+
+
+@dataclass(frozen=True)
 class Route:
     method: str
     path: str
     handler: Callable[..., Awaitable[Any]]
+    access: Access
     spec: dict[str, Any] = field(default_factory=dict)  # OpenAPI details that the annotations cannot express.
-    writes: bool = False  # If so it needs the token, even where anyone may read.
 
     @cached_property
     def types(self) -> dict[str, Any]:
@@ -54,6 +69,8 @@ class Route:
         async def answer(request: web.Request) -> web.StreamResponse:
             query = self._query(request)
             given: dict[str, object] = {"request": request} if "request" in self.types else {}
+            if self.access.takes_user:
+                given["user"] = ASKER.get()
             body = b""
             if "body" in self.types:
                 given["body"] = parse_body(body := await self._read(request), self.types["body"])
@@ -69,11 +86,11 @@ class Route:
             except Expired as error:
                 return as_json(Gone(str(error), error.after, error.since), 410)
 
-        setattr(handle, _WRITES, self.writes)
+        setattr(handle, _ACCESS, self.access)
         return web.route(self.method, self.path, handle)
 
     async def _read(self, request: web.Request) -> bytes:
-        if self.writes:
+        if self.access.writes:
             return await request.read()
         try:
             return await request.clone(client_max_size=MAX_FILTER_BYTES + 1).read()
@@ -96,29 +113,34 @@ class Route:
 
 
 class Routes(list[Route]):
-    def get(self, path: str, **spec: Any) -> Callable[[Handler], Handler]:
-        return self._adding("GET", path, spec)
+    def get(self, path: str, *, role: Role | None = "viewer", **spec: Any) -> Callable[[Handler], Handler]:
+        return self._adding("GET", path, spec, role)
 
-    def post(self, path: str, **spec: Any) -> Callable[[Handler], Handler]:
-        return self._adding("POST", path, spec, writes=True)
+    def post(self, path: str, *, role: Role, **spec: Any) -> Callable[[Handler], Handler]:
+        return self._adding("POST", path, spec, role, writes=True)
 
-    def search(self, path: str, **spec: Any) -> Callable[[Handler], Handler]:
+    def search(self, path: str, *, role: Role = "viewer", **spec: Any) -> Callable[[Handler], Handler]:
         """A POST that only reads, and whose body holds a filter that is too long for an address."""
-        return self._adding("POST", path, spec)
+        return self._adding("POST", path, spec, role)
 
     def _adding(
-        self, method: str, path: str, spec: dict[str, Any], *, writes: bool = False
+        self, method: str, path: str, spec: dict[str, Any], role: Role | None, *, writes: bool = False
     ) -> Callable[[Handler], Handler]:
         def add(handler: Handler) -> Handler:
-            self.append(Route(method, path, handler, spec, writes))
+            access = Access(role, writes, takes_user="user" in signature(handler).parameters)
+            self.append(Route(method, path, handler, access, spec))
             return handler
 
         return add
 
 
-def is_search(request: web.Request) -> bool:
-    """Whether a request is for a route that only reads, and so is open to whoever may GET."""
-    return not getattr(request.match_info.handler, _WRITES, True)
+def access_of(request: web.Request) -> Access:
+    """That of its route. The monitor's files hold no data, and are open so that the page can ask for a token."""
+    if access := getattr(request.match_info.handler, _ACCESS, None):
+        return cast(Access, access)
+    if request.method not in ("GET", "HEAD"):
+        return Access("viewer", writes=True)
+    return Access(None if request.path == "/" or request.path.startswith("/monitor/") else "viewer")
 
 
 def repeats(kind: Any) -> bool:
@@ -139,7 +161,8 @@ def parse_body(raw: bytes, kind: type[Body]) -> Body:
 async def _page(
     context: GatewayContext, request: web.Request, query: Paged, body: bytes, work: Callable[[], Awaitable[Any]]
 ) -> web.StreamResponse:
-    question = encode([request.path, replace(query, limit=1, offset=0, moment=None)]) + body
+    role = ASKER.get().role  # A list that was kept for one role is not given to another.
+    question = encode([request.path, role, replace(query, limit=1, offset=0, moment=None)]) + body
     wanted, lists = Wanted(question, query.moment, query.offset, query.limit), context.hub.lists
     if (found := lists.kept_page(wanted)) is None:
         if isinstance(reply := await work(), Page):

@@ -7,7 +7,7 @@ from aiohttp import web
 
 from parline.streams.backends.ports import Backend
 from parline.streams.gateway import pages
-from parline.streams.gateway.auth import guard, secure
+from parline.streams.gateway.auth import Guard, errors_as_json
 from parline.streams.gateway.channels import DurableChannel
 from parline.streams.gateway.config import GatewayConfig
 from parline.streams.gateway.context import GatewayContext
@@ -22,16 +22,16 @@ MAX_BODY_BYTES = 16_000_000
 
 async def serve_http(backend: Backend, gateway: GatewayConfig, health: ProcessHealth, stop: asyncio.Event) -> None:
     context = GatewayContext(backend, health, gateway)
-    hub, replica = context.hub, context.replica
-    app = web.Application(middlewares=[guard(gateway.token, private=gateway.private)], client_max_size=MAX_BODY_BYTES)
+    hub, replica, guard = context.hub, context.replica, Guard(gateway)
+    app = web.Application(middlewares=[errors_as_json, guard.admit], client_max_size=MAX_BODY_BYTES)
     app.add_routes([*(route.bound(context) for route in ROUTES), *pages.routes()])
-    app.on_response_prepare.append(secure)
+    app.on_response_prepare.append(guard.secure)
     async with AsyncExitStack() as stack:
         stack.callback(hub.message_index.close)
         address = await stack.enter_async_context(listening(app, gateway.host, gateway.port, "--port"))
         stack.callback(hub.close)
         print(f"Parline is at {address}", flush=True)
-        jobs = [*hub.jobs(), replica.serve(), stream_pro_formas(hub.pro_formas, replica)]
+        jobs = [*hub.jobs(), guard.watch(), replica.serve(), stream_pro_formas(hub.pro_formas, replica)]
         if gateway.files:
             from parline.streams.gateway.file_publisher import DailyFilePublisher  # Arrow is slow to import.
 

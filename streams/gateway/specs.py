@@ -13,7 +13,7 @@ from parline.schemas.messages import SCHEMA_VERSION, RebalancePart
 from parline.schemas.replies import Delivery, Error, Gone, Heartbeat
 from parline.schemas.subscriptions import KINDS, STREAMS
 from parline.streams.gateway.routes import ROUTES
-from parline.streams.gateway.routing import Route
+from parline.streams.gateway.routing import Access, Route
 
 Json = dict[str, Any]
 _JSON = "application/json"
@@ -57,7 +57,8 @@ def openapi() -> Json:
     types, paths = _Schemas(), dict[str, Json]()
     for route in ROUTES:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, types)
-    token = {"token": {"type": "http", "scheme": "bearer"}}
+    roles = "Each route names the least role that it needs: viewer, then feed, then operator."
+    token = {"token": {"type": "http", "scheme": "bearer", "description": roles}}
     about = "A list that is longer than `limit` has a `Link` header that leads to its next page, of that moment."
     return {
         "openapi": "3.1.0",
@@ -128,6 +129,12 @@ def _in_draft_7(part: Any) -> Any:
     return kept
 
 
+def _security(access: Access) -> list[Json]:
+    """OpenAPI lists the role beside the scheme, and an empty requirement for a route that may need none."""
+    token = {"token": [access.role] if access.role else []}
+    return [token] if access.role_needed(private=False) else [{}, token]
+
+
 def _operation(route: Route, types: _Schemas) -> Json:
     def content(kind: Any) -> Json:
         return {"content": {kind: {}} if isinstance(kind, str) else {_JSON: {"schema": types.of(kind)}}}
@@ -136,7 +143,7 @@ def _operation(route: Route, types: _Schemas) -> Json:
     operation: Json = {
         "operationId": route.handler.__name__,
         "summary": getdoc(route.handler),
-        "security": [{"token": []}] if route.writes else [{}, {"token": []}],
+        "security": _security(route.access),
         "parameters": [
             {
                 "name": one.name,

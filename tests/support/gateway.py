@@ -20,6 +20,7 @@ from support.events import action, bond, clock, fx, listed, price, rating
 from support.scenario import BASKET
 from support.servers import listening, needs
 from support.services import TOKEN, Embedded
+from support.users import add_users
 
 START = "2024-02-29"
 DIRTY = 101.66  # At 100, with 166 days' interest.
@@ -55,8 +56,12 @@ def past_cutoff(day):
 
 
 class InProcess(Embedded):
-    def __init__(self, folder, indexes=("us-corporate", BASKET), *, options=None, **gateway):
+    def __init__(self, folder, indexes=("us-corporate", BASKET), *, options=None, users=None, **gateway):
+        """`users` gives each named user's role. Their tokens are then in `tokens`."""
         super().__init__(folder)
+        if users:
+            gateway["users"] = self.users = folder / "users.json"
+            self.tokens = add_users(self.users, users)
         self.options = options or RunOptions(config(list(indexes), START, currencies=["EUR"]), history=True)
         self.gateway, self.thread = GatewayConfig("127.0.0.1", self.port, TOKEN, **gateway), None
         self.client = Client(self.url, TOKEN)

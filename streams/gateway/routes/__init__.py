@@ -9,10 +9,11 @@ from parline.streams.gateway.routes import (
     portfolios,
     queries,
     subscriptions,
+    users,
 )
 
 ROUTES = [
     route
-    for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations, decisions)
+    for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations, users, decisions)
     for route in module.routes
 ]

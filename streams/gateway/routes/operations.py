@@ -17,20 +17,22 @@ from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.metrics import all_metrics
 from parline.streams.gateway.probes import as_exposition
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
+from parline.streams.gateway.signing import signed_message
+from parline.streams.gateway.users import User
 
 MAX_LINES = 100_000
 _REFUSALS_SHOWN = 100
 routes = Routes()
 
 
-@routes.get("/healthz")
+@routes.get("/healthz", role=None)
 async def liveness(context: GatewayContext, query: Query) -> Health:
     """Whether this process is answering, and none of its roles is failing to start."""
     context.health.check_healthy()
     return Health("ok", context.backend.history, context.simulated)
 
 
-@routes.get("/readyz")
+@routes.get("/readyz", role=None)
 async def readiness(context: GatewayContext, query: Query) -> Health:
     """Whether a book is running, and this gateway has read the history that it serves."""
     context.health.check_healthy()
@@ -71,10 +73,10 @@ async def unknown_ids(context: GatewayContext, query: Paged) -> Iterable[Unknown
     return sorted(await context.view("unknown-ids", UnknownId), key=lambda one: (-one.quotes, one.id))
 
 
-@routes.post("/api/events", body=AnyEvent | list[AnyEvent], responses={"202": Receipt, "422": Receipt})
-async def events(context: GatewayContext, query: Query, request: web.Request) -> web.StreamResponse:
-    """Take an event, an array of them, or one of either on each line."""
-    messages = _messages(await request.read())
+@routes.post("/api/events", role="feed", body=AnyEvent | list[AnyEvent], responses={"202": Receipt, "422": Receipt})
+async def events(context: GatewayContext, query: Query, request: web.Request, user: User) -> web.StreamResponse:
+    """Take an event, an array of them, or one of either on each line. A decision needs an operator."""
+    messages = [signed_message(message, user) for message in _messages(await request.read())]
     with suppress(Unavailable):
         waiting = context.backend.history and (await context.status()).waiting
         if waiting > MAX_WAITING // 2 and not all(b'"clock"' in message for message in messages):

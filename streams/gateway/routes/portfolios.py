@@ -69,7 +69,7 @@ async def active_risk(context: GatewayContext, query: BesideOnDay) -> ActiveRisk
     return replace(found, weights=found.weights[: query.top])
 
 
-@routes.post("/api/indexes/{index}/proforma/trade-list")
+@routes.post("/api/indexes/{index}/proforma/trade-list", role="viewer")
 async def trade_list(context: GatewayContext, query: OnDay, body: TradesWanted) -> TradeList:
     """The lots that take a fund to the pro forma, with their prices and cash, and the positions that are left out."""
     body.check()

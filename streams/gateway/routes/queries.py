@@ -110,14 +110,14 @@ async def pro_forma_members(context: GatewayContext, query: ListOnDay) -> Iterab
     return coming.members
 
 
-@routes.post("/api/indexes/{index}/proforma/trades")
+@routes.post("/api/indexes/{index}/proforma/trades", role="viewer")
 async def trades(context: GatewayContext, query: ListOnDay, body: FundHoldings) -> Iterable[Trade]:
     """A fund's active weights against the pro forma, and the par or shares that it must trade to match it."""
     await context.check_indexes(query.index)
     return await context.replica.ask(lambda queries: queries.trades(query.index, query.date, body), Kind.REBALANCE)
 
 
-@routes.post("/api/what-if")
+@routes.post("/api/what-if", role="viewer")
 async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outcome:
     """What some events, or another definition, would do to levels and to the next two rebalances."""
     await context.check_indexes(*filter(None, [body.index]))

@@ -1,7 +1,6 @@
 """Streams, as server-sent events or over a WebSocket."""
 
 import asyncio
-import re
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import aclosing, contextmanager, suppress
 from socket import SO_SNDBUF, SOL_SOCKET
@@ -10,7 +9,7 @@ from aiohttp import WSMsgType, web
 from msgspec import Raw
 from msgspec.json import encode
 
-from parline.schemas.errors import BadInput, Expired, shown
+from parline.schemas.errors import BadInput, Expired
 from parline.schemas.replies import Delivery, Gone, Heartbeat
 from parline.schemas.subscriptions import MAX_FILTER_BYTES, STREAMS, AnyStream, IdFilter
 from parline.schemas.validation import convert
@@ -18,6 +17,7 @@ from parline.streams.gateway.channels import Filter, Messages
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import Indexes, Instruments, Statuses, wanted_ids
 from parline.streams.gateway.routing import Cursor, Query, Routes, parse_body
+from parline.streams.gateway.sites import check_subscriber
 from parline.streams.runtime.process import first_of
 
 STALL_SECONDS = 30  # A subscriber that reads nothing for this long is cut off.
@@ -70,23 +70,12 @@ async def _subscribe(
     connection = _Connection(context, query, request, await context.hub.start_cursor(query.stream, after))
     upgrading = request.headers.get("Upgrade", "").lower() == "websocket"
     if upgrading:
-        _check_origin(request, context.origins)
+        check_subscriber(request, context.origins)
     elif "Sec-WebSocket-Key" in request.headers:
         raise BadInput("a proxy has dropped this WebSocket's Upgrade header; have it pass on Upgrade and Connection")
     elif query.ids_follow:
         raise BadInput("ids_follow is for a WebSocket; for server-sent events, POST the ids to this address")
     return await (connection.over_websocket() if upgrading else connection.as_events(body))
-
-
-def _check_origin(request: web.Request, allowed: frozenset[str]) -> None:
-    """Browsers let any page open a WebSocket to any host, but not choose its headers, so these can be believed."""
-    origin = request.headers.get("Origin", "").lower()
-    hosts = re.findall(r"[^,\s]+", f"{request.host},{request.headers.get('X-Forwarded-Host', '')}".lower())
-    if origin and origin not in allowed and origin.partition("://")[2] not in hosts:
-        raise web.HTTPForbidden(
-            text=f"a page of {shown(origin)} may not read this gateway's streams; if it is yours, "
-            "name it with `parline run --origin`, or have your proxy pass on the Host header with its port"
-        )
 
 
 async def _first_message(socket: web.WebSocketResponse) -> IdFilter:

@@ -1,0 +1,43 @@
+"""Decisions among posted events. Only an operator may send one, and it goes on in that operator's name."""
+
+import orjson
+
+from parline.schemas.decoding import load_json
+from parline.schemas.errors import BadInput
+from parline.schemas.events import Decision, tidy
+from parline.schemas.events.control import BackTestPart
+from parline.streams.gateway.users import User
+
+_DECISION, _PART = (str(kind.__struct_config__.tag) for kind in (Decision, BackTestPart))
+_SIGNS = (_DECISION.encode(), _PART.encode(), b"\\")
+
+
+def signed_message(message: bytes, user: User) -> bytes:
+    """It is read as the intake will read it. What claims to be a decision is taken for one, even if it is malformed."""
+    if message.isascii() and not any(map(message.lower().__contains__, _SIGNS)):
+        return message  # With no escape and no letter beyond ASCII, there is no other way to spell those types.
+    try:
+        data = load_json(message, len(message))
+    except BadInput:
+        return message  # It will be a dead letter.
+    is_changed = False
+    for event in data if isinstance(data, list) else [data]:
+        if isinstance(event, dict):
+            is_changed |= _sign(event, user)
+    try:
+        return orjson.dumps(data) if is_changed else message
+    except orjson.JSONEncodeError:
+        raise BadInput("a message that holds a decision is nested too deeply; send the decision alone") from None
+
+
+def _sign(event: dict[str, object], user: User) -> bool:
+    """Whether that has changed the event."""
+    fields = tidy({name: text for name in ("type", "action", "by") if isinstance(text := event.get(name), str)})
+    if fields.get("type") == _PART:
+        user.require("operator", "a part of a back-test")
+    elif fields.get("type") == _DECISION:
+        given = fields.get("by", "")
+        if (by := user.signature(fields.get("action", ""), given)) != given:
+            event["by"] = by
+            return True
+    return False
