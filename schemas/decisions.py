@@ -1,6 +1,7 @@
 """What an operator sends to decide something, and what they are shown: its preview, its answer and its record."""
 
 import datetime as dt
+from collections.abc import Iterable
 from typing import Any, Literal
 
 from msgspec import Struct
@@ -12,6 +13,16 @@ from parline.schemas.replies import RebalanceShift
 
 DecisionStatus = Literal["waiting", "done", "refused", "declined"]
 MOST_LISTED = 2_000  # Of each kind of change in a preview.
+
+
+def change_bp(before: float | None, after: float | None) -> float | None:
+    return (after / before - 1) * 1e4 if before and after is not None else None
+
+
+def largest_change_bp(pairs: Iterable[tuple[float | None, float | None]]) -> float | None:
+    """Of some levels before and after, with its sign."""
+    changes = (change_bp(*pair) for pair in pairs)
+    return max((one for one in changes if one is not None), key=abs, default=None)
 
 
 class NewDecision(Decision, frozen=True, kw_only=True):
@@ -79,9 +90,10 @@ class Hold(Struct, frozen=True):
 
     index: str
     since: dt.date
+    through: dt.date  # The last day of which it holds anything.
     reason: str
     extends_to: list[str]
-    closes: list[HeldClose]
+    closes: list[HeldClose]  # Its own come first, and there are at most `MOST_LISTED`.
 
 
 class DecisionPreview(Struct, frozen=True):
@@ -89,6 +101,7 @@ class DecisionPreview(Struct, frozen=True):
 
     decision: dict[str, Any]  # Every field, as it was sent.
     summary: str
+    outcome: str = ""  # What its record would say had come of it.
     refusal: str | None = None  # Why the book would refuse it.
     needs_confirming: bool = False  # Whether it would first wait for a second person.
     needs_approval: bool = False  # Whether its `closes` would then wait for `approve`.

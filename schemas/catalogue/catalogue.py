@@ -25,6 +25,7 @@ _NOT_INHERITED = ("id", "name", "extends", "slices", "template")
 _BOND_PRICING = ("lockout_days", "lockout_calendar", "entrants_at", "sinking_at", "price", "settlement_days")
 _UNCHANGING = ("id", "kind", "currency", "base_value", "price")
 _SLICES_KEEP = {"kind", *BaseDefinition.__struct_fields__, *_BOND_PRICING, "excess", "rebalance_months", "agencies"}
+_SLICES_KEEP -= {"sign_off"}  # A slice is signed off with its parent, whose hold extends to it.
 
 
 class _Entry(NamedTuple):

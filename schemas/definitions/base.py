@@ -1,7 +1,7 @@
 """The settings that every kind of index has."""
 
 from datetime import time
-from typing import Annotated, ClassVar, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 from msgspec import UNSET, Meta, Struct, UnsetType
 from msgspec.structs import astuple
@@ -14,6 +14,7 @@ BusinessDays = Annotated[int, Meta(ge=0, le=10_000, description="a number of bus
 Months = Annotated[int, Meta(ge=0, le=1200, description="a whole number of months")]
 Month = Annotated[int, Meta(ge=1, le=12, description="a number from 1 to 12")]
 Minutes = Annotated[int, Meta(ge=0, le=1440, description="a whole number of minutes, up to 1440")]
+BasisPoints = Annotated[float, Meta(ge=0, le=10_000, description="a number of basis points, up to 10000")]
 Sources = Annotated[tuple[Text, ...], Meta(max_length=50, description='a list of sources, as ["vendor-a", "vendor-b"]')]
 BASE_VALUE = 100.0
 S = TypeVar("S", bound="Settings")
@@ -59,6 +60,8 @@ class BaseDefinition(Settings, frozen=True, kw_only=True, tag_field="kind"):
     source_tolerance: Share | UnsetType = UNSET  # How far apart two sources' closes may be without an alert.
     unpriced_days: BusinessDays | UnsetType = UNSET  # How long a member may have no price without an alert.
     base_value: Positive | UnsetType = UNSET
+    sign_off: Literal["none", "month_end", "every_close"] | UnsetType = UNSET  # Which closes wait for an operator.
+    approve_over_bp: BasisPoints | UnsetType = UNSET  # A larger restatement waits for one. If unset, the book says.
 
     @property
     def first_level(self) -> float:

@@ -35,10 +35,11 @@ class Holiday(ReferenceEvent, frozen=True, kw_only=True, tag="holiday"):
 DecisionAction = Literal[
     "release_price", "override_price", "ban", "force_add", "force_remove", "unforce",
     "approve", "reject", "hold_close", "release_close", "postpone",
-    "define", "launch", "cease", "resubmit", "accept_gap", "accept_clock", "confirm", "retire_feed",
+    "define", "launch", "cease", "resubmit", "accept_gap", "accept_clock", "confirm", "retire_feed", "decline",
 ]  # fmt: skip
 ALL_BOOKS = "*"
 ABOUT_INSTRUMENTS = ("release_price", "override_price", "ban")  # Only these can be sent to all books.
+CHECKS = ("confirm", "decline")  # A second person's answers to a decision that waits.
 # These count at once, as the clocks that they would wait for are stopped.
 OUT_OF_TURN = ("accept_gap", "accept_clock", "retire_feed")
 _NEEDS = {
@@ -82,6 +83,16 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     def aspect(self) -> str:
         return self.digest()
 
+    @property
+    def summary(self) -> str:
+        """All that it says but a definition, as `override_price XS0001 at 98.25 for 2024-03-28`."""
+        on = {"override_price": "for", "postpone": "for", "release_close": "through"}.get(self.action, "from")
+        terms = {"at": self.price, "with the ask": self.ask, "with the forward": self.forward_1m}
+        words = [f"{name} {figure:.15g}" for name, figure in terms.items() if figure]
+        words += [f"{name} {value}" for name, value in (("from", self.source), ("in", self.index)) if value]
+        words += [f"{on} {self.date}"] * bool(self.date and self.action != "launch")
+        return " ".join([self.action, self.id, *words, *["in all books"] * (self.book == ALL_BOOKS)])
+
     def published_from(self) -> dict[str, dt.date]:
         """The join of each id under which a launch publishes closes, those of excess returns among them."""
         new = (index for index in self.indexes if index.published and index.id in self.joins)
@@ -94,7 +105,7 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
         for name in _NEEDS.get(self.action, ()):
             if not getattr(self, name):
                 raise BadInput(f"{name} is missing; {self.action} needs it")
-        if self.book == ALL_BOOKS and self.action not in (*ABOUT_INSTRUMENTS, "confirm"):
+        if self.book == ALL_BOOKS and self.action not in (*ABOUT_INSTRUMENTS, *CHECKS):
             raise BadInput(f"{self.action} is for one book; all books can be sent {', '.join(ABOUT_INSTRUMENTS)}")
         self._check_figures()
         defined: set[str] = set()

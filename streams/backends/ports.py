@@ -15,7 +15,7 @@ from parline.schemas.messages import Close, DeadLetter, Level, Restatement, Stre
 from parline.schemas.series import SeriesKey
 from parline.schemas.subscriptions import KINDS
 from parline.schemas.timestamps import SECOND, Instant
-from parline.streams.book import Alerts, Output, Part
+from parline.streams.book import Alerts, Book, Entry, Output, Part
 
 T = TypeVar("T")
 ViewFields = dict[str, bytes]
@@ -65,10 +65,17 @@ class Commit(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True
     # On Kafka, what the output topics cannot be relied on to keep. A backup may not keep a record's own time either.
     cursors: dict[Stream, Cursors] | None = None
     published: Instant = 0
+    # The decisions that are not yet in a record of the archive. Earlier releases kept none.
+    decisions: list[Entry] | None = None
 
     @property
     def is_partial(self) -> bool:
         return self.events is not None
+
+    def noting(self, book: Book) -> "Commit":
+        """With what readers need to know of a book's operators, and that its archive does not say."""
+        queue = book.operator_queue
+        return msgspec.structs.replace(self, withheld=queue.withheld_since(), decisions=list(queue.record.values()))
 
     def has_published(self, part: Part) -> bool:
         return self.events is not None and part.progress <= (self.records, self.events)

@@ -46,10 +46,10 @@ async def recover(store: Store, views: ViewStore, new: NewBook, *, history: bool
     else:
         book, output = await asyncio.to_thread(new.book) if isinstance(new, SavedState) else Book.create(new)
         commit = Commit(uuid.uuid4().hex, NO_OFFSET, book.archive_index.count, history, alerts=Alerts())
-    is_silent_on_holds = commit.withheld is None and not commit.is_partial
-    if is_silent_on_holds:
-        commit = replace(commit, withheld=book.operator_queue.withheld_since())
-    if output or is_silent_on_holds:
+    lacks_notes = commit.decisions is None and not commit.is_partial
+    if lacks_notes:
+        commit = commit.noting(book)
+    if output or lacks_notes:
         await store.commit(output, commit)
     if not found:
         start, closed = book.ledger.config.start, len(book.archive_index.days)

@@ -26,6 +26,10 @@ from parline.streams.book.ledger.unknown_ids import unknown_among, unknown_ids
 from parline.streams.book.market import Facts, Market, Problem, ReceivedEvent, Tape
 from parline.streams.book.named_books import NamedBookBuilder
 from parline.streams.book.offline import OfflineBook
+from parline.streams.book.operators.deciding import needs_confirming
+from parline.streams.book.operators.holds import Holds
+from parline.streams.book.operators.queue import OperatorQueue
+from parline.streams.book.operators.record import RECORD, Entry, merged
 from parline.streams.book.output import Output, Part, Work, finish, in_parts, resume
 from parline.streams.book.rebuilding import follow_archive, point_for_new_journal, rebuild
 from parline.streams.book.recovery_point import RECOVERY_POINT, RecoveryPoint
@@ -41,6 +45,8 @@ __all__ = [  # noqa: RUF022
     "take_snapshot", "restore", "rebuild", "follow_archive", "point_for_new_journal", "NamedBookBuilder",
     "RecoveryPoint", "RECOVERY_POINT", "ArchiveIndex", "Record", "ArchivedDay", "DAY", "CHECKPOINT", "DayInputs",
     "rerun", "PARTS", "Peaks", "BACK_TEST",
+    # What waits for an operator, and the record of their decisions.
+    "OperatorQueue", "Holds", "Entry", "RECORD", "merged", "needs_confirming",
     # Trying a launch on its archived days.
     "Launch", "Amendment", "Amending",
     # Working out levels without it.

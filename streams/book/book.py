@@ -13,9 +13,9 @@ from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision, LevelNeutral, Yield
-from parline.schemas.events.control import BackTestPart
+from parline.schemas.events.control import ALL_BOOKS, BackTestPart
 from parline.schemas.frames import NO_OFFSET, Frame
-from parline.schemas.messages import Alert, BondReturn, Close, Effect, Level
+from parline.schemas.messages import Alert, BondReturn, Effect, Level
 from parline.schemas.quotes import NO_QUOTES, Quotes
 from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.streams.book import feed_checks, launching
@@ -34,11 +34,13 @@ from parline.streams.book.intraday.plan import Plan, Standing
 from parline.streams.book.intraday.planner import Planner
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
-from parline.streams.book.market import ActiveIndex, AnyFact, Problem, ReceivedEvent
+from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
 from parline.streams.book.market.names import linked_ids
-from parline.streams.book.operators import decisions
+from parline.streams.book.operators import decisions, record
+from parline.streams.book.operators.deciding import Deciding, needs_confirming
+from parline.streams.book.operators.holds import Holds
 from parline.streams.book.operators.queue import OperatorQueue
-from parline.streams.book.output import Output, Part, Work, progress, read_records
+from parline.streams.book.output import Output, Part, Steps, Work, progress, read_records
 from parline.streams.book.recovery_point import RecoveryPoint
 from parline.streams.book.resend_times import ResendTimes
 from parline.streams.book.restating import Restating
@@ -48,6 +50,9 @@ from parline.streams.book.yields import QuotedYield, UnpricedYields, as_prices
 
 _EFFECTS_IN_A_PART = 20_000  # Output is committed once it has so many, or any archive record, before the next step.
 _YIELDS_IN_A_STEP = 10_000
+_DECISIONS_IN_A_COMMIT = (
+    100  # Each commit repeats those that are not archived, so more than these do not wait for a close.
+)
 
 
 class Book(Struct, dict=True):
@@ -63,6 +68,11 @@ class Book(Struct, dict=True):
     high_low: HighLow = field(default_factory=HighLow)
     resends: ResendTimes = field(default_factory=ResendTimes)
     unpriced: UnpricedYields = field(default_factory=UnpricedYields)
+
+    def __post_init__(self) -> None:
+        queue = self.operator_queue
+        if queue.seen and not (queue.record or self.archive_index.decisions):
+            queue.record = {entry.ref: entry for entry in record.from_facts(self.ledger, queue.unconfirmed)}
 
     @classmethod
     def create(cls, config: BookConfig) -> tuple["Book", Output]:
@@ -103,6 +113,9 @@ class Book(Struct, dict=True):
                     output += self._close()
                 case State.WAITING:
                     output.alerts += self._update_alerts(self.sequencer.watermark) if changed else ()
+                    # An earlier release archived none, so its last day must be replayed without adding a record.
+                    if len(self.operator_queue.record) > _DECISIONS_IN_A_COMMIT and self.archive_index.decisions:
+                        output.archive += self._archive_decisions(self.ledger.date)
                     break
             changed = True
         return output
@@ -146,6 +159,10 @@ class Book(Struct, dict=True):
         return LiveLevels(self.plan(history=True), history=True).levels(PublishedExtremes())
 
     @property
+    def holds(self) -> Holds:
+        return Holds(self.operator_queue)
+
+    @property
     def _halted(self) -> list[str]:
         return sorted({message.index for message in self.operator_queue.withheld})
 
@@ -153,8 +170,8 @@ class Book(Struct, dict=True):
         """The month-to-date returns of some bonds that have moved. A few at a time never keep a frame waiting."""
         return self.planner.returns(self.now, self.position, most)
 
-    def refusal_reason(self, decision: Decision) -> str | None:
-        return decisions.refusal_reason(decision, self.ledger, self.operator_queue)
+    def refusal_reason(self, decision: Decision, received: Instant) -> str | None:
+        return decisions.refusal_reason(decision, received, self.ledger, self.operator_queue)
 
     def would_correct(self, event: AnyReferenceEvent, through: date) -> bool:
         """Whether an event, if it came now, would belong to a day up to `through`."""
@@ -197,7 +214,7 @@ class Book(Struct, dict=True):
         match (first := self.sequencer.events[0].incoming).event:
             case Decision() as decision:
                 if fact := self.ledger.resolve_version(self.sequencer.pop_event()):
-                    output = yield from self._decide(decision, fact.event_id, first.received, output)
+                    output = yield from self.decide(decision, fact.event_id, first.received, output)
             case BackTestPart() as part:
                 self.operator_queue.keep_part(part, self.sequencer.pop_event().received)
             case Yield():
@@ -235,46 +252,61 @@ class Book(Struct, dict=True):
             self._price(self.unpriced.take(ids))
         return effects
 
-    def _decide(self, decision: Decision, event_id: str, received: Instant, output: Output) -> Work:
-        queue = self.operator_queue
-        made, refusal = decisions.accept(decision, event_id, self.ledger, queue)
-        for one in made:
-            if one.action != "launch":
-                output += self._carry_out(one, received)
-                continue
-            launch = Launch(one, queue.parts_of(one), received)
+    def decide(self, decision: Decision, ref: str, received: Instant, output: Output) -> Work:
+        """Refuse a decision, have it wait for a second person, or carry it out. Adds to `output`."""
+        queue, answer = self.operator_queue, None
+        # Otherwise it is a repeat, or another book's.
+        if ref not in queue.seen and decision.book in (self.ledger.config.name, ALL_BOOKS):
+            queue.seen.append(ref)
+            deciding = Deciding(decision, ref, received, self.ledger, queue)
+            if reason := self.refusal_reason(decision, received):
+                answer = deciding.refuse(reason)
+            elif decision.action == "decline":
+                answer = deciding.decline()
+            elif needs_confirming(decision, self.ledger):
+                deciding.wait()
+            else:
+                output, answer = yield from self._carry_out(deciding, output)
+        queue.drop_parts(decision)
+        output.alerts += self._notice(answer)
+        return output
+
+    def _carry_out(self, deciding: Deciding, output: Output) -> Steps[tuple[Output, Problem]]:
+        decision, received, queue = deciding.subject, deciding.received, self.operator_queue
+        done = deciding.prepare(self.archive_index.count)
+        if decision.action == "launch":
+            launch = Launch(decision, queue.parts_of(decision), received)
             restating = Restating(launch.amendment, self.ledger, self.archive_index, self._recent)
             yield from restating.try_out()
             if reason := launching.refusal_reason(launch, restating.rerun, self.archive_index):
-                refusal = decisions.refused(one, event_id, reason)
-                break
+                return output, deciding.refuse(reason)
             output = yield from self._launch(launch, restating, output)
-        queue.drop_parts(decision)
-        output.alerts += self._notice(refusal or (decisions.done(made[0], event_id) if made else None))
-        return output
-
-    def _carry_out(self, decision: Decision, received: Instant) -> Output:
-        output = Output(effects=self._keep(self.ledger.resolved([ReceivedEvent(decision, received)])))
+        for one in deciding.facts:
+            output.effects += self._keep(self.ledger.resolved([ReceivedEvent(one, received)]))
         match decision:  # Most decisions are facts that the ledger reads for itself. These are the others.
             case Decision(action="override_price"):
                 output.alerts += self._route_quotes(decisions.override(decision, received, self.ledger))
             case Decision(action="approve", id=ref):
-                self.corrections.append(Correction(self.operator_queue.restatements.pop(ref).amendment, True))
+                self.corrections.append(Correction(queue.restatements.pop(ref).amendment, True))
             case Decision(action="reject", id=ref):
-                del self.operator_queue.restatements[ref]
+                del queue.restatements[ref]
             case Decision(action="hold_close", id=index, date=date() as day):
-                self.operator_queue.hold(index, day)
+                self.holds.hold(index, day)
             case Decision(action="release_close", id=index):
-                excess = (id for id, parent in self.ledger.excess_parents().items() if parent == index)
-                output.official += chain(*map(self.operator_queue.release, (index, *excess)))
-        return output
+                output.official += (released := self.holds.release(index, decision.date, self.ledger.date))
+                done = replace(done, outcome=deciding.published(released))
+        return output, deciding.finish(done)
 
     def _launch(self, launch: Launch, restating: Restating, output: Output) -> Work:
         """Publish a back-test in order of date, and go on with its index. Adds to `output`."""
-        output = yield from launching.publish_earlier_closes(launch, output, self.archive_index, self.ledger)
+        ledger = restating.rerun.ledger
+        self.holds.extend(ledger.day.indexes, ledger.kinds.blended, date.min, only=launch.amendment.launches)
+        output = yield from launching.publish_earlier_closes(
+            launch, output, self.archive_index, self.ledger, self.holds
+        )
         output = yield from restating.publish(output, self._publish)
         output.effects += launching.without_the_past(self._adopt(restating.rerun), launch, self.ledger)
-        output.official += launching.present_members(restating.rerun)
+        output.official += self.holds.withhold(launching.present_members(restating.rerun))
         return output
 
     def _place_late_quotes(self) -> Work:
@@ -298,7 +330,7 @@ class Book(Struct, dict=True):
         if restating.is_needless():
             late = (replace(one, due=amendment.day) for one in amendment.events)
             output.effects += self._keep(self.ledger.resolved([*amendment.repeats, *late]))
-        elif not correction.approved and (yield from restating.needs_approval()):
+        elif not correction.approved and (yield from restating.needs_approval(self.holds.since())):
             # Closed days wait for an operator, but the days to come do not.
             self.operator_queue.await_approval(amendment, restating.rerun.changes)
             output.effects += self._keep(self.ledger.resolved([*amendment.repeats, *amendment.events]))
@@ -306,12 +338,13 @@ class Book(Struct, dict=True):
         else:
             output = yield from restating.publish(output, self._publish)
             output.effects += self._adopt(restating.rerun)
+            self.operator_queue.note_restatement(amendment, f"it restates {record.restated(restating.rerun.changes)}")
         return output
 
     def _publish(self, day: RestatedDay) -> Output:
         self.high_low.forget()  # They rest on the old closes.
         records = [self.archive_index.add(*record) for record in day.records]
-        return Output(self.operator_queue.withhold(day.official), archive=records, constituents=day.constituents)
+        return Output(self.holds.withhold(day.official), archive=records, constituents=day.constituents)
 
     def _adopt(self, rerun: Rerun) -> list[Effect]:
         effects = rerun.finish()
@@ -324,11 +357,13 @@ class Book(Struct, dict=True):
         ledger, day, start = self.ledger, self.ledger.date, self.ledger.config.start
         if day < start and not (ledger.events or len(ledger.tape.today(ledger.day.snaps))):
             return self._skip_empty_days()
-        indexes, result = ledger.day.indexes, ledger.close(self.high_low.peaks_finder(ledger))
-        self._hold_closes(result.closes, indexes)
+        indexes, blended = ledger.day.indexes, ledger.kinds.blended
+        result = ledger.close(self.high_low.peaks_finder(ledger))
+        self.holds.await_sign_off(day, indexes, result.closes, attended=not ledger.config.approve_all)
+        self.holds.extend(indexes, blended, day)
         self.high_low = HighLow()
         self._drop_planner()
-        official = self.operator_queue.withhold([*result.closes, *result.rebalances])
+        official = self.holds.withhold([*result.closes, *result.rebalances])
         alerts = self._update_alerts(ledger.config.cutoff.of(day))
         self.unpriced = UnpricedYields()
         self.operator_queue.drop_old_parts(ledger.config.cutoff.of(day))
@@ -339,18 +374,13 @@ class Book(Struct, dict=True):
         if ledger.date == start or (ledger.date > start and ledger.date.day == 1):
             records.append(self.checkpoint())
             self.resends.forget_gone(ledger.facts)
+        records += self._archive_decisions(day)
         records += self._recovery_points()
         return Output(official, result.closing_effects, alerts, records, result.constituents)
 
-    def _hold_closes(self, closes: list[Close], indexes: dict[str, ActiveIndex]) -> None:
-        """Hold those that are too stale. An excess return is held for as long as its parent is."""
-        queue = self.operator_queue
-        for close in closes:
-            if close.index in indexes and close.fresh < indexes[close.index].definition.hold_close_below:
-                queue.hold(close.index, close.date)
-        for id, since in list(queue.holds.items()):
-            if id in indexes and (excess := indexes[id].definition.excess_id):
-                queue.hold(excess, since)
+    def _archive_decisions(self, day: date) -> list[Record]:
+        settled = self.operator_queue.take_settled()
+        return [self.archive_index.add("decisions", day, record.RECORD.encode(settled))] if settled else []
 
     def _keep_recent(self) -> None:
         self._recent.keep(self.ledger)
@@ -370,7 +400,8 @@ class Book(Struct, dict=True):
 
     def _update_alerts(self, now: Instant) -> list[Alert]:
         problems = chain(*self.ledger.problems.values(), *self.ledger.doubts.values(), self.unpriced.problems())
-        return self.alerts.update([*problems, *self.sequencer.problems(), *self.operator_queue.problems()], now)
+        for_operators = *self.operator_queue.problems(), *self.holds.problems()
+        return self.alerts.update([*problems, *self.sequencer.problems(), *for_operators], now)
 
     def _notice(self, problem: Problem | None) -> list[Alert]:
         """An alert about one event. Unlike an alert about a state, it is never cleared."""

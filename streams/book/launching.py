@@ -16,6 +16,7 @@ from parline.streams.book.corrections.restatement import Rerun
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import BACK_TEST, ArchiveIndex
 from parline.streams.book.market import Problem
+from parline.streams.book.operators.holds import Holds
 from parline.streams.book.output import Output, Part, Work, progress
 
 _TOLERANCE = 1e-12  # The command may have run on another processor, which rounds a sum differently.
@@ -54,14 +55,17 @@ def unheeded(amendment: Amendment, ledger: Ledger) -> Problem | None:
     return Problem("opening", amendment.ref, message, action)
 
 
-def publish_earlier_closes(launch: Launch, output: Output, archive_index: ArchiveIndex, live: Ledger) -> Work:
+def publish_earlier_closes(
+    launch: Launch, output: Output, archive_index: ArchiveIndex, live: Ledger, holds: Holds
+) -> Work:
     """Add the closes from before the join to `output`. Each year's are archived, and committed, together."""
     for _, of_year in groupby(launch.earlier_closes, lambda close: close.date.year):
         if output.archive:
             yield Part(output, progress(archive_index, live))
             output = Output()
         closes = list(of_year)
-        output += Output([*closes], archive=[archive_index.add("backtest", closes[0].date, BACK_TEST.encode(closes))])
+        record = archive_index.add("backtest", closes[0].date, BACK_TEST.encode(closes))
+        output += Output(holds.withhold(closes), archive=[record])
     return output
 
 

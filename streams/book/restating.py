@@ -1,8 +1,11 @@
 """Making one correction: trying it on the archived days, judging whether it needs approval, and publishing it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
+from parline.schemas.decisions import change_bp
+from parline.schemas.definitions.base import given
 from parline.streams.book.corrections.amendments import Amendment, is_for_funds
 from parline.streams.book.corrections.recent_ledgers import RecentLedgers
 from parline.streams.book.corrections.restatement import Rerun, RestatedDay
@@ -38,12 +41,17 @@ class Restating:
         has_left_a_mark = any(is_for_funds(old.event) or linked_ids(old.event) for old in replaced)
         return not (self.rerun.changes_anything or len(self.amendment.quotes) or has_left_a_mark)
 
-    def needs_approval(self) -> Steps[bool]:
-        """Whether it reaches back too far, or owes something to an upgrade, which a run without it shows."""
+    def needs_approval(self, held: Mapping[str, date]) -> Steps[bool]:
+        """Whether it is too large or reaches back too far, or owes something to an upgrade, as a run without it shows.
+
+        `held` has the first date of each index whose closes are held. Nobody has seen those, so no change is too large.
+        """
         if self.live.config.approve_all or not self.rerun.changes_anything:
             return False
-        if (too_far := self.rerun.is_beyond_a_window()) or not self.rerun.other_release:
-            return too_far
+        if self.rerun.is_beyond_a_window() or self._is_too_large(held):
+            return True
+        if not self.rerun.other_release:
+            return False
         control = self._start(Amendment(self.amendment.day))
         yield from read_records(control.numbers, control.take)
         return control.changes_anything
@@ -63,6 +71,17 @@ class Restating:
                     output = Output()
                 output += publish_day(day)
         return output
+
+    def _is_too_large(self, held: Mapping[str, date]) -> bool:
+        """To withdraw a close is to change it by more than any limit."""
+        indexes, parents, usual = self.live.in_force(), self.live.excess_parents(), self.live.config.approve_over_bp
+        for one in self.rerun.changes:
+            definition = indexes[parents.get(one.index, one.index)].on(self.live.date)
+            limit = given(definition.approve_over_bp, usual)
+            if limit is not None and one.old and one.date < held.get(one.index, date.max):
+                if abs(change_bp(one.old, one.new or 0.0) or 0.0) > limit:
+                    return True
+        return False
 
     def _start(self, amendment: Amendment) -> Rerun:
         return Rerun(amendment, self.live, self.archive_index, self.recent)

@@ -71,7 +71,7 @@ def _try(trial: Book, event: AnyEvent, now: Instant) -> list[Effect]:
     if isinstance(event, Decision):
         if event.action not in (*_DECISIONS, "define"):
             raise BadInput(f"{event.action} cannot be tried; the decisions that can are {', '.join(_DECISIONS)}")
-        if reason := trial.refusal_reason(event):
+        if reason := trial.refusal_reason(event, now):
             raise BadInput(f"it would be refused, as {reason}")
     return trial.ledger.apply_event(ReceivedEvent(event, now))
 

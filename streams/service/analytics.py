@@ -18,18 +18,22 @@ class AnalyticsTask:
     def __init__(self, book: Book, publish: Callable[[list[Outgoing], ViewFields], Awaitable[None]]) -> None:
         self._book, self._publish = book, publish
         self._closes: dict[str, Constituents] = {}
+        self._held: dict[str, Constituents] = {}  # Each index's latest close that is not published.
         self._latest: dict[str, date] = {}
         self._view: ViewFields = {}
 
     def note(self, closes: Iterable[Constituents]) -> None:
-        holds = self._book.operator_queue.holds
-        for close in closes:
-            latest, held_from = self._latest.get(close.index, date.min), holds.get(close.index, date.max)
-            if close.analysed and latest <= close.date < held_from:
+        held = self._book.holds.since()
+        for close in (close for close in closes if close.analysed):
+            if close.date >= held.get(close.index, date.max):
+                self._held[close.index] = close
+            elif close.date >= self._latest.get(close.index, date.min):
                 self._closes[close.index], self._latest[close.index] = close, close.date
 
     async def analyse(self) -> AsyncIterator[None]:
         """Only the first step reads the book. The others wait for a thread, while ticks go through."""
+        held, self._held = self._held, {}
+        self.note(held.values())
         closes, self._closes = self._closes, {}
         inputs = await asyncio.to_thread(self._book.ledger.analytics_inputs)
         work = asyncio.create_task(asyncio.to_thread(_messages, [*closes.values(), *inputs]))

@@ -116,7 +116,7 @@ class Runner:
 
     async def _store_output(self, output: Output) -> None:
         self._unpublished = Output()
-        self._commit = replace(self._commit, withheld=self.book.operator_queue.withheld_since())
+        self._commit = self._commit.noting(self.book)
         await self._store.commit(output, self._commit)
         self._analytics.note(output.constituents)
         for raised in output.alerts:

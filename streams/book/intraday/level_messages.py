@@ -28,6 +28,7 @@ class LevelColumns:
     fresh: Floats  # By index.
     held: Mask  # By index.
     halted: Set[str]  # The indexes whose closes are being held up.
+    withheld: Set[str]  # Those of them whose last close is made, and not published.
     currencies_held: set[str]
     fx_time: Instant  # Of the latest rate.
     corrected: Extremes
@@ -65,10 +66,14 @@ class LevelMessages:
         fresh = np.where(closed | lost, fresh, np.minimum(fresh + self._unquoted, 1))
         status = ((fresh < self._stale_below) | figures.is_overdue).view(np.uint8)
         status[closed], status[held], status[lost] = 2, 3, 4  # A later one overrides.
-        moved = np.where(closed | lost, np.nan, figures.levels)
+        previous_closes, blank = self._previous, lost
+        if figures.withheld:  # Until something is priced again, the level would give the close away too.
+            withheld = np.array([id in figures.withheld for id in self._keys[0]], bool)
+            previous_closes, blank = np.where(withheld, np.nan, previous_closes), lost | (withheld & ~moving)
+        moved = np.where(closed | blank, np.nan, figures.levels)
         extremes.widen(self._subjects, moved, figures.corrected)
-        totals = (np.where(lost, np.nan, one) if lost.any() else one for one in (figures.market_values, figures.cash))
-        shown = [moved, self._previous, extremes.high, extremes.low, *totals]
+        totals = (np.where(blank, np.nan, one) if blank.any() else one for one in (figures.market_values, figures.cash))
+        shown = [moved, previous_closes, extremes.high, extremes.low, *totals]
         if closed.any():
             shown = list(np.where(closed, self._when_closed(extremes), shown))
         shown += _rounded(shown[0]), shown[0] - shown[1]

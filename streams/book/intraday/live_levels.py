@@ -79,6 +79,7 @@ class LiveLevels:
             fresh=self._fresh(vector),
             held=self._held.over(vector.held) > 0,
             halted=self._messages.indexes if has_gap else set(standing.halted),
+            withheld=set(standing.halted),
             currencies_held=currencies_of(layout.pairs[at % layout.width] for at in fx[vector.held[fx]].tolist()),
             fx_time=int(vector.ts[fx].max(initial=MIN_INSTANT)),
             corrected=self._corrected,

@@ -16,7 +16,7 @@ from parline.streams.book.ledger.ledger import DayInputs, DayResult, Ledger
 from parline.streams.book.ledger.peaks import Peaks
 from parline.streams.book.market import ActiveIndex
 
-RecordKind = Literal["day", "checkpoint", "mark", "backtest"]  # A recovery point is stored as a "mark".
+RecordKind = Literal["day", "checkpoint", "mark", "backtest", "decisions"]  # A "mark" is a recovery point.
 RecordBodies = Mapping[int, bytes]  # By number.
 
 
@@ -77,6 +77,7 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
     checkpoints: dict[date, int] = {}
     count: int = 0
     release: tuple[str, date] = ("", date.min)  # The release of Parline that closed the last day, and its first day.
+    decisions: list[int] = []  # The numbers of the records of decisions.
 
     def add(self, kind: RecordKind, day: date, body: bytes) -> Record:
         self.note(self.count, key := f"{kind}/{day}")
@@ -86,6 +87,8 @@ class ArchiveIndex(Struct, forbid_unknown_fields=True):
         kind, _, day = key.partition("/")
         if kind in ("day", "checkpoint"):
             (self.days if kind == "day" else self.checkpoints)[date.fromisoformat(day)] = number
+        elif kind == "decisions":
+            self.decisions.append(number)
         self.count = number + 1
 
     def note_release(self, day: date) -> None:

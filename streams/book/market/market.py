@@ -83,10 +83,10 @@ class Market:
     def screened(self) -> Screened:
         return self.screen(None)
 
-    def screen(self, only: Ints | None) -> Screened:
+    def screen(self, only: Ints | None, received_by: Instant | None = None) -> Screened:
         """Screen the tape as it is now, or only some instruments, which are given by their own slots."""
         index = self.tape.index(self.facts.names)
-        rows = self.tape.effective_quotes(self.day.snaps, index, only)
+        rows = self.tape.effective_quotes(self.day.snaps, index, only, received_by)
         stale_by = self.config.cutoff.of(self.day.close_before_last)
         ranks = reduce(np.maximum, map(index.ranks, self.day.source_lists))
         return Screened(rows, index, self.facts, self.config, stale_by, ranks)

@@ -76,10 +76,12 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
                 self.__dict__["_thinned"] = count - np.bincount(kept["slot"], minlength=len(count))
         return self.chunks[0]
 
-    def effective_quotes(self, snaps: Sequence[Instant], index: TapeIndex, only: Ints | None = None) -> Rows:
+    def effective_quotes(
+        self, snaps: Sequence[Instant], index: TapeIndex, only: Ints | None = None, received_by: Instant | None = None
+    ) -> Rows:
         """The winning version of each quote, under today's ids and in order of slot and time.
 
-        `only` names some instruments by their own slots.
+        `only` names some instruments by their own slots. Their quotes can be those `received_by` a moment.
         """
         if only is None:
             rows = join_rows([self.carried, self.today(snaps)])
@@ -87,6 +89,8 @@ class Tape(Struct, dict=True, forbid_unknown_fields=True):
             wanted = np.zeros(len(self.ids), np.bool_)
             wanted[index.slots_of(only)] = True
             carried, today = (rows.compress(wanted[rows["slot"]]) for rows in (self.carried, join_rows(self.chunks)))
+            if received_by is not None:
+                today = today.compress(today["received"] <= received_by)
             rows = join_rows([carried, _latest(today, snaps)])
         rows = _winners(_under_current_ids(rows, index))
         return rows.compress(~rows["cancelled"]) if np.count_nonzero(rows["cancelled"]) else rows

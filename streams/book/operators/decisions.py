@@ -7,40 +7,20 @@ from graphlib import CycleError, TopologicalSorter
 from parline.calculators.dates import month_end
 from parline.schemas.definitions import Definition, repriced
 from parline.schemas.events import Bond, Decision
-from parline.schemas.events.control import ALL_BOOKS, OUT_OF_TURN
 from parline.schemas.events.market import FX_PREFIX, as_quoted
 from parline.schemas.quotes import OPERATOR, OUTRANKS_ANY_FEED, Quotes, blank_rows, quote_id
 from parline.schemas.timestamps import ONE_DAY, Instant
+from parline.schemas.wording import short_list
 from parline.streams.book.ledger import Ledger
-from parline.streams.book.market import Problem
+from parline.streams.book.market.screening import PriceException
+from parline.streams.book.operators.holds import Holds
 from parline.streams.book.operators.queue import OperatorQueue
 
 _MONTHS_RUN_AGAIN = 2  # For a launch: since the last month-end, or the one before if a month ends while it waits.
 
 
-def accept(
-    decision: Decision, event_id: str, ledger: Ledger, queue: OperatorQueue
-) -> tuple[list[Decision], Problem | None]:
-    """The decisions that now count, or why none does. A confirmation comes after what it confirms."""
-    if event_id in queue.seen or decision.book not in (ledger.config.name, ALL_BOOKS):  # A repeat, or for another book.
-        return [], None
-    queue.seen.append(event_id)
-    made = [decision]
-    if decision.action == "confirm":
-        first = queue.unconfirmed.get(decision.id)
-        if first is None or first.by.casefold() == decision.by.casefold():
-            reason = "it takes a second person" if first else f"no decision {decision.id} is waiting"
-            return [], refused(decision, event_id, reason)
-        made.insert(0, queue.unconfirmed.pop(decision.id))
-    if refusal := refusal_reason(made[0], ledger, queue) or _lack_of_parts(made[0], queue):
-        return [], refused(decision, event_id, refusal)
-    if ledger.config.second_person and decision.action not in ("confirm", *OUT_OF_TURN):
-        queue.unconfirmed[event_id] = decision
-        return [], None
-    return made, None
-
-
-def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> str | None:
+def refusal_reason(decision: Decision, received: Instant, ledger: Ledger, queue: OperatorQueue) -> str | None:
+    """A confirmation is refused for whatever would now refuse the decision that it confirms."""
     id, day, today = decision.id, decision.date or ledger.date, ledger.date
     defined = {id: index.on(day) for id, index in ledger.in_force().items()}
 
@@ -51,6 +31,14 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
         case "release_price" | "override_price" if not (ledger.has_quoted(id) or ledger.facts.has_terms(id)):
             if decision.action == "release_price" or len(id) != 9 or id != FX_PREFIX + as_quoted(id[3:]):
                 return f"nothing is known of {id}"
+        case "release_price":
+            return _release_refusal_reason(decision, received, ledger)
+        case "confirm" | "decline" if id not in queue.unconfirmed:
+            return f"no decision {id} is waiting"
+        case "confirm" if queue.unconfirmed[id].by.casefold() == decision.by.casefold():
+            return "it takes a second person"
+        case "confirm":
+            return refusal_reason(queue.unconfirmed[id], received, ledger, queue)
         case "override_price" if day == today and (into := ledger.market().funged.get(ledger.facts.current(id))):
             return f"{id} takes the quotes of {into}; override those"
         case "override_price" if day > today:
@@ -63,8 +51,10 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
             return f"no restatement {id} is waiting"
         case "hold_close" | "postpone" | "cease" if id not in defined:
             return f"there is no index {id}"
-        case "release_close" if id not in queue.holds:
-            return f"no close of {id} is held"
+        case "release_close" if Holds(queue).own().get(id, date.max) > (decision.date or date.max - ONE_DAY):
+            if others := Holds(queue).holding(id):
+                return f"the closes of {id} wait for those of {short_list(others)}, and are released with them"
+            return f"no close of {id} is held" + f" on or before {decision.date}" * bool(decision.date)
         case "postpone" if not can_decide(id):
             return f"{id} has no month-end rebalance"
         case "postpone" if month_end(day) < today:
@@ -74,7 +64,25 @@ def refusal_reason(decision: Decision, ledger: Ledger, queue: OperatorQueue) -> 
         case "define":
             return _definition_refusal_reason(decision, ledger)
         case "launch":
-            return _launch_refusal_reason(decision, ledger) or _definition_refusal_reason(decision, ledger)
+            reason = _launch_refusal_reason(decision, ledger) or _definition_refusal_reason(decision, ledger)
+            return reason or _lack_of_parts(decision, queue)
+    return None
+
+
+def exceptions(release: Decision, received: Instant, ledger: Ledger) -> list[PriceException]:
+    """The quotes that a release is about. Later ones may be on the tape already, and have no bearing on it."""
+    market = ledger.market()
+    slots = ledger.tape.index(ledger.facts.names).find([release.id])
+    found = market.screen(slots, received).exceptions if slots[0] >= 0 else []
+    latest = {one.source: one for one in found if release.source in (None, one.source)}
+    return list(latest.values())
+
+
+def _release_refusal_reason(decision: Decision, received: Instant, ledger: Ledger) -> str | None:
+    if not (prices := [one.price for one in exceptions(decision, received, ledger)]):
+        return f"no quote of {decision.id} is held" + f" from {decision.source}" * bool(decision.source)
+    if other := next((price for price in prices if decision.price not in (None, price)), None):
+        return f"the quote of {decision.id} that it would release is now {other:.15g}"
     return None
 
 
@@ -89,10 +97,8 @@ def _launch_refusal_reason(decision: Decision, ledger: Ledger) -> str | None:
 
 
 def _lack_of_parts(decision: Decision, queue: OperatorQueue) -> str | None:
-    if decision.parts is None:
-        return None
     parts = queue.parts_of(decision)
-    if [part.part for part in parts] != list(range(1, decision.parts + 1)):
+    if [part.part for part in parts] != list(range(1, (decision.parts or 0) + 1)):
         return f"the book has {len(parts)} of the {decision.parts} parts of its back-test, which are kept for a week"
     own = decision.joins.keys() | decision.published_from()
     if other := min({opening.id for part in parts for opening in part.openings} - own, default=None):
@@ -131,19 +137,6 @@ def _definition_refusal_reason(decision: Decision, ledger: Ledger) -> str | None
     for id in filter(ledger.last_closes.__contains__, repriced(indexes)):
         return f"{id} has launched, and cannot go between bid and mid, by its price or its from; define a new index"
     return None
-
-
-def done(decision: Decision, event_id: str) -> Problem:
-    return Problem("decision", event_id, _describe(decision), "None: it is done.")
-
-
-def refused(decision: Decision, event_id: str, reason: str) -> Problem:
-    message = f"{_describe(decision)}; refused, as {reason}"
-    return Problem("refused", event_id, message, "Nothing has changed. Mend it and decide again.")
-
-
-def _describe(decision: Decision) -> str:
-    return f"{decision.by} decided {decision.action} {decision.id} ({decision.why})"
 
 
 def override(decision: Decision, received: Instant, ledger: Ledger) -> Quotes:

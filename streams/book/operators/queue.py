@@ -4,13 +4,16 @@ from collections.abc import Iterable
 from datetime import date
 
 from msgspec import Struct, field
+from msgspec.structs import replace
 
 from parline.schemas.events import Decision
-from parline.schemas.events.control import BackTestPart
-from parline.schemas.messages import Close, Official, Preview, Rebalance, Restatement
+from parline.schemas.events.control import CHECKS, BackTestPart
+from parline.schemas.messages import Official, Preview, Restatement
+from parline.schemas.quotes import OUTRANKS_ANY_FEED
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.market import Problem
+from parline.streams.book.operators.record import Entry, restated
 
 _PARTS_KEPT = 7 * 86_400 * SECOND  # For a second person to confirm their launch, or for a decision that never comes.
 
@@ -24,13 +27,17 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
     restatements: dict[str, PendingRestatement] = field(default_factory=dict, name="proposals")
     unconfirmed: dict[str, Decision] = {}
     seen: list[str] = []  # Every decision's id, so that a repeat of one that was refused stays refused.
-    holds: dict[str, date] = {}  # By index, the first date whose figures are withheld.
+    holds: dict[str, date] = {}  # By index, the first date from which an operator holds its closes.
     withheld: list[Official] = []
     parts: list[tuple[Instant, BackTestPart]] = []  # Of the launches that do not count yet, each with its receipt.
+    unsigned: dict[str, list[date]] = {}  # By index, the days whose closes its definition holds for sign-off.
+    extensions: dict[str, dict[str, date]] = {}  # By held index, the first date withheld of each that is built on it.
+    record: dict[str, Entry] = {}  # By ref, the decisions that are not yet archived.
 
     def await_approval(self, amendment: Amendment, changes: list[Restatement]) -> None:
         preview = Preview(amendment.ref, amendment.cause, changes)
         self.restatements[preview.ref] = PendingRestatement(amendment, preview)
+        self.note_restatement(amendment, f"it restates {restated(changes)}, if {preview.ref} is approved")
 
     def withdraw(self, key: str) -> Amendment | None:
         """Take back the pending restatement, if there is one, that holds an earlier version of an event."""
@@ -49,48 +56,36 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
 
     def drop_parts(self, decided: Decision) -> None:
         """Those of a launch that has been made or refused, or that was for another book."""
-        launch = decided.id if decided.action == "confirm" else decided.event_id
+        launch = decided.id if decided.action in CHECKS else decided.event_id
         if launch not in self.unconfirmed:
             self.parts = [(at, part) for at, part in self.parts if part.launch != launch]
 
     def drop_old_parts(self, now: Instant) -> None:
         self.parts = [(at, part) for at, part in self.parts if now - at < _PARTS_KEPT]
 
-    def hold(self, index: str, since: date) -> None:
-        self.holds[index] = min(since, self.holds.get(index, since))
-
-    def withhold(self, official: Iterable[Official]) -> list[Official]:
-        """Keep back the messages of held indexes, later ones too so that they stay in order, and return the rest."""
-        passed: list[Official] = []
-        for message in official:
-            (self.withheld if message.date >= self.holds.get(message.index, date.max) else passed).append(message)
-        return passed
-
     def withheld_since(self) -> dict[str, date]:
         """By index, the first date of which something is withheld."""
         return {one.index: one.date for one in sorted(self.withheld, key=lambda one: one.date, reverse=True)}
 
-    def release(self, index: str) -> list[Official]:
-        """The latest version of each withheld figure. One that was corrected meanwhile needs no notice."""
-        self.holds.pop(index, None)
-        released: dict[tuple[object, ...], Close | Rebalance] = {}
-        for message in (message for message in self.withheld if message.index == index):
-            series = () if isinstance(message, Rebalance) else (message.variant, message.currency)
-            key = message.date, *series
-            if not isinstance(message, Restatement):
-                released[key] = message
-            elif message.new is None:
-                released.pop(key, None)
-        self.withheld = [message for message in self.withheld if message.index != index]
-        return list(released.values())
+    def take_settled(self) -> list[Entry]:
+        """Remove from the record the entries that can no longer change."""
+        return [self.record.pop(ref) for ref, entry in list(self.record.items()) if entry.status != "waiting"]
+
+    def note_restatement(self, amendment: Amendment, outcome: str) -> None:
+        """Say what a correction came to, in the record of the override or the approval that it follows from."""
+        rows, ref = amendment.quotes.rows, None
+        overridden = set(rows["received"][rows["revision"] == OUTRANKS_ANY_FEED].tolist())
+        for entry in [entry for entry in self.record.values() if entry.status == "done"]:
+            one = entry.decision
+            is_override = one.action == "override_price" and one.date == amendment.day and entry.settled in overridden
+            if is_override or (one.action == "approve" and one.id == (ref := ref or amendment.ref)):
+                self.record[entry.ref] = replace(entry, outcome=outcome)
 
     def problems(self) -> Iterable[Problem]:
         for ref, pending in self.restatements.items():
-            message = f"a correction would restate {len(pending.preview.changes)} old closes: {pending.preview.cause}"
+            message = f"a correction would restate {restated(pending.preview.changes)}: {pending.preview.cause}"
             yield Problem("restatement", ref, message, f"See `parline ops preview {ref}`, then approve or reject it.")
-        for id, decision in self.unconfirmed.items():
-            message = f"{decision.by} has decided {decision.action} {decision.id}: {decision.why}"
-            yield Problem("unconfirmed", id, message, f"Another operator must run `parline ops confirm {id}`.")
-        for index in {message.index for message in self.withheld}:
-            message = f"the closes of {index} from {self.holds[index]} are held"
-            yield Problem("close_held", index, message, f"Check them, then run `parline ops release-close {index}`.")
+        for ref, decision in self.unconfirmed.items():
+            message = f"{decision.by} has decided {decision.summary}: {decision.why}"
+            see = f"Another operator must see `parline ops preview {ref}`"
+            yield Problem("unconfirmed", ref, message, f"{see}, and decline it or run `parline ops confirm {ref}`.")

@@ -73,7 +73,7 @@ def _drawn_up(draft: Decision, since: date, service: Archived) -> Decision:
     new = [index.id for index in indexes if index.published or index.id not in held]
     first = next(index.id for index in indexes if index.published)
     launch = replace(draft, id=first, date=last, indexes=indexes, joins=dict.fromkeys(new, last))
-    if reason := Book(present).refusal_reason(launch):
+    if reason := Book(present).refusal_reason(launch, present.cutoff):
         raise BadInput(f"{launch.id} cannot be launched, as {reason}")
     _check_size(_fewest_closes(indexes, present.config.currencies, (last - since).days))
     return joins.with_joins(launch, present, since)
