@@ -252,9 +252,9 @@ class Book(Struct, dict=True):
             self._price(self.unpriced.take(ids))
         return effects
 
-    def decide(self, decision: Decision, ref: str, received: Instant, output: Output) -> Work:
+    def decide(self, decision: Decision, ref: str, received: Instant, output: Output | None = None) -> Work:
         """Refuse a decision, have it wait for a second person, or carry it out. Adds to `output`."""
-        queue, answer = self.operator_queue, None
+        queue, output, answer = self.operator_queue, Output() if output is None else output, None
         # Otherwise it is a repeat, or another book's.
         if ref not in queue.seen and decision.book in (self.ledger.config.name, ALL_BOOKS):
             queue.seen.append(ref)

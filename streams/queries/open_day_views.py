@@ -1,6 +1,6 @@
 """The views in which the book writes its open day. With the snapshot or the archive, they give its ledger.
 
-All three have the field `head`, as they are written together but read one by one. Events and quotes are in numbered
+All have the field `head`, as they are written together but read one by one. Events and quotes are in numbered
 pages, so that a write changes only a few small fields.
 """
 
@@ -13,11 +13,12 @@ from msgspec import Struct
 from parline.schemas.codec import Format
 from parline.schemas.timestamps import Instant
 from parline.streams.backends.ports import ViewFields
-from parline.streams.book import ArchiveIndex, ReceivedEvent, Tape
+from parline.streams.book import ArchiveIndex, OperatorQueue, ReceivedEvent, Tape
 
 HEAD_VIEW = "open-day"  # It has nothing else, and so is cheap to poll.
 EVENTS_VIEW = "open-day:events"  # Pages of the day's reference events, and the archive's index as `archive`.
 TAPE_VIEW = "open-day:tape"  # Page 0 is a whole tape. Each later page has the ids and quotes that were then added.
+QUEUE_VIEW = "open-day:queue"  # What waits for an operator, as `queue`.
 
 
 class Head(Struct, frozen=True, forbid_unknown_fields=True):
@@ -45,6 +46,7 @@ class Head(Struct, frozen=True, forbid_unknown_fields=True):
 HEAD = Format("head", Head)
 ARCHIVE_INDEX = Format("contents", ArchiveIndex)
 EVENTS = Format("events", list[ReceivedEvent])
+QUEUE = Format("queue", OperatorQueue)
 TAPE = Format("tape", Tape)
 
 

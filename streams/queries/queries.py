@@ -1,6 +1,6 @@
 """The questions that can be put to the book: about the moment, or about the close of an earlier `day`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence
 from datetime import date
 from functools import partial
 
@@ -9,12 +9,14 @@ from parline.schemas.errors import BadInput
 from parline.schemas.messages import BondReturn, ProForma
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
 from parline.schemas.timestamps import ONE_DAY
-from parline.streams.book import ArchiveIndex, Ledger, Market
+from parline.streams.backends.ports import Commit
+from parline.streams.book import RECORD, ArchiveIndex, Entry, Ledger, Market, OperatorQueue, merged
 from parline.streams.queries.history import ClosedDay, History, numbers_of
 from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.membership import explain_membership
 from parline.streams.queries.moves import explain_move
 from parline.streams.queries.open_day import LatestOpenDay, OpenDay
+from parline.streams.queries.open_day_views import QUEUE, QUEUE_VIEW
 from parline.streams.queries.outlook import outlook
 from parline.streams.queries.pro_forma_cache import LiveProFormas, ProFormaCache
 from parline.streams.queries.pro_formas import ProFormas
@@ -33,6 +35,7 @@ class Caches:
         self.book, self.history, self.pro_formas = book, History(), ProFormaCache()
         self.open_day, self.archive_index = LatestOpenDay(self.history), ArchiveIndex()
         self.views: dict[Hashable, IndexView] = {}  # Of closed days.
+        self.decisions: dict[int, list[Entry]] = {}  # By the number of their record.
 
 
 class Queries:
@@ -97,6 +100,35 @@ class Queries:
     async def what_if(self, scenario: Scenario) -> Outcome:
         today = await self.open_day()
         return await compute(what_if, today.ledger, today.head.now, scenario)
+
+    async def withheld(self) -> Mapping[str, date]:
+        """By index, the first date whose close is not published. It covers any close that this question has seen."""
+        commit: Commit | None = self._reader.commit
+        if self._today and self._today.head.records > self._reader.commit.records:
+            commit = await self._reader.records.last_commit()
+        return (commit and commit.withheld) or {}
+
+    async def operator_queue(self) -> OperatorQueue:
+        """A copy of the caller's own, which is no older than the open day."""
+        await self.open_day()
+        _, fields = await self._reader.view(QUEUE_VIEW)
+        return await compute(QUEUE.decode, fields["queue"])
+
+    @property
+    def commit(self) -> Commit:
+        return self._reader.commit
+
+    async def decisions(self, first_record: int = 0) -> list[Entry]:
+        """Those that the archive has from a record on, and all that it does not have yet."""
+        known, numbers = self._caches.decisions, list[int]()
+        if first_record < self.commit.records:
+            numbers = [number for number in (await self._archive_index()).decisions if number >= first_record]
+        for number, body in (await self.archived([one for one in numbers if one not in known])).items():
+            known[number] = await compute(RECORD.decode, body)
+        return await compute(merged, [known[number] for number in numbers], self.commit.decisions or ())
+
+    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]:
+        return await self._reader.records.archived(numbers)
 
     async def closed_day(self, day: date) -> ClosedDay:
         return await self._caches.history.day(day, await self._archive_index(), self._reader.records)

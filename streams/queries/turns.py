@@ -26,6 +26,8 @@ class Kind(Enum):
     WHAT_IF = auto()
     CLOSED_DAY = auto()
     DAILY_FILES = auto()
+    DECISIONS = auto()
+    PREVIEW = auto()
 
 
 @dataclass

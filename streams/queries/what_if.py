@@ -28,7 +28,7 @@ def what_if(live: Ledger, time: Instant, scenario: Scenario) -> Outcome:
         raise BadInput("there is nothing to try; give events, or a definition and the index that it is for")
     trial, now, effects = Book(live.copy(), sequencer=Sequencer(floor=time)), time + 1, []
     ledger, only = trial.ledger, [scenario.index] if scenario.index else None
-    levels, coming = _levels(trial), ProFormas(ledger, only=only)
+    levels, coming = live_levels(trial), ProFormas(ledger, only=only)
     if scenario.definition is not None:
         effects += _try(trial, _redefinition(scenario.index, scenario.definition, ledger, now), now)
     for place, fields in enumerate(scenario.events, 1):
@@ -36,17 +36,17 @@ def what_if(live: Ledger, time: Instant, scenario: Scenario) -> Outcome:
             effects += _try(trial, parse_event({"ts": format_stamp(now)} | fields, ledger.config.cutoff), now)
     shifted = [
         LevelShift(key.index, key.variant, key.currency, levels.get(key), new)
-        for key, new in _levels(trial).items()
+        for key, new in live_levels(trial).items()
         if new != levels.get(key)
     ]
     return Outcome(
         [one for one in shifted if scenario.index in (None, one.index)],
         [one for one in effects if scenario.index in (None, one.index)],
-        list(_shifts(ledger, coming, ledger.pro_formas(MONTHS, only))),
+        list(rebalance_shifts(ledger, coming, ledger.pro_formas(MONTHS, only))),
     )
 
 
-def _levels(trial: Book) -> dict[SeriesKey, float | None]:
+def live_levels(trial: Book) -> dict[SeriesKey, float | None]:
     """A new book is made each time, because live levels do not notice events that go straight to the ledger."""
     return {SeriesKey.of(one): one.level for one in Book(trial.ledger, sequencer=trial.sequencer).levels()}
 
@@ -101,7 +101,7 @@ def _redefinition(id: str | None, text: str, ledger: Ledger, now: Instant) -> De
     )
 
 
-def _shifts(ledger: Ledger, was: ProFormas, now: Iterator[ProForma]) -> Iterator[RebalanceShift]:
+def rebalance_shifts(ledger: Ledger, was: ProFormas, now: Iterator[ProForma]) -> Iterator[RebalanceShift]:
     why: dict[str, dict[str, str]] = {}  # What goes at one rebalance is still out at the next, for the same reason.
     for new in now:
         why[new.index] = why.get(new.index, {}) | reasons(ledger, new)

@@ -3,15 +3,20 @@
 from collections.abc import Hashable
 from operator import is_
 
+from msgspec.structs import replace
+
+from parline.schemas.messages import Rebalance
 from parline.schemas.quotes import Rows, join_rows
 from parline.streams.backends.ports import ViewFields, Views
-from parline.streams.book import Book, ReceivedEvent, Tape
+from parline.streams.book import Book, OperatorQueue, ReceivedEvent, Tape
 from parline.streams.queries.open_day_views import (
     ARCHIVE_INDEX,
     EVENTS,
     EVENTS_VIEW,
     HEAD,
     HEAD_VIEW,
+    QUEUE,
+    QUEUE_VIEW,
     TAPE,
     TAPE_VIEW,
     Head,
@@ -25,6 +30,7 @@ class OpenDayWriter:
         self._book, self._name = book, name
         self._events, self._tape = _EventPages(), _TapePages()
         self._state_version: Hashable = None
+        self._queue_version: Hashable = None
 
     def views(self) -> Views:
         """Those that have changed since the last call."""
@@ -36,7 +42,16 @@ class OpenDayWriter:
             self._state_version = book.state_version
             archive = {"archive": ARCHIVE_INDEX.encode(book.archive_index)}
             views[EVENTS_VIEW] = head | archive | self._events.of(ledger.events)
+        queue = book.operator_queue
+        if (version := (book.archive_index.count, len(queue.seen), *queue.restatements)) != self._queue_version:
+            self._queue_version, views[QUEUE_VIEW] = version, head | {"queue": QUEUE.encode(_for_questions(queue))}
         return views
+
+
+def _for_questions(queue: OperatorQueue) -> OperatorQueue:
+    """Without the large parts, which no question needs."""
+    withheld = [replace(one, members=[]) if isinstance(one, Rebalance) else one for one in queue.withheld]
+    return replace(queue, withheld=withheld, seen=[], parts=[], record={})
 
 
 class _EventPages:

@@ -3,10 +3,9 @@
 import datetime as dt
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from hashlib import sha256
 from pathlib import Path
-from typing import Protocol
 
 import msgspec
 import numpy as np
@@ -21,6 +20,7 @@ from parline.schemas.messages import Close
 from parline.schemas.quotes import ROW, Quotes, quote_id, split_quote_id
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
+from parline.streams.backends.decisions import Archive, catalogue_and_decisions
 from parline.streams.book import (
     BACK_TEST,
     CHECKPOINT,
@@ -40,12 +40,6 @@ Files = dict[str, bytes]
 
 class NotVerified(Exception):
     """A bundle was altered, or does not give the closes that it claims."""
-
-
-class Archive(Protocol):
-    async def catalogue(self) -> list[tuple[int, str]]: ...
-
-    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
 
 
 class Manifest(Struct, frozen=True):
@@ -95,7 +89,7 @@ class _Inputs(Struct, omit_defaults=True):
 
 async def export(archive: Archive, day: dt.date, index: str | None, version: int | None) -> Files:
     """A bundle for a day's closes as they stand, or as they were at one version."""
-    catalogue, archive_index = await archive.catalogue(), ArchiveIndex()
+    (catalogue, decisions), archive_index = await catalogue_and_decisions(archive), ArchiveIndex()
     numbers = [number for number, key in catalogue if key == f"day/{day}"]
     records = {number: DAY.decode(body) for number, body in sorted((await archive.archived(numbers)).items())}
     found = [
@@ -119,6 +113,9 @@ async def export(archive: Archive, day: dt.date, index: str | None, version: int
         files[f"inputs/{archived.date}.json"] = _pretty(_inputs(archived))
     ledger, _ = _recompute(files)
     files["definitions.json"] = _definitions(ledger, day)
+    first_day, cutoff = archive_index.checkpoint_for(day), ledger.config.cutoff
+    if touching := [one.published() for one in decisions if one.touched(day, first_day, as_of, cutoff)]:
+        files["decisions.json"] = _pretty(touching)
     closes = [close for close in record.closes if index in (None, close.index)]
     hashes = {name: sha256(body).hexdigest() for name, body in files.items()}
     return files | {"manifest.json": _pretty(Manifest(BUNDLE_VERSION, day, closes, record.engine, VERSION, hashes))}

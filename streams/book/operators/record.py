@@ -10,11 +10,12 @@ from parline.schemas.codec import Format
 from parline.schemas.decisions import DecisionRecord, DecisionStatus, largest_change_bp
 from parline.schemas.events import Decision
 from parline.schemas.messages import Restatement
-from parline.schemas.timestamps import Instant, moment
+from parline.schemas.timestamps import ONE_DAY, Cutoff, Instant, moment
 from parline.streams.book.ledger import Ledger
 
 COUNTS = "it counts"
 WAITS = "it waits for a second person"
+_LASTING = ("ban", "force_add", "force_remove", "unforce", "postpone", "define", "launch")
 _TERMS = ("price", "ask", "forward_1m", "date", "index", "source", "book")
 
 
@@ -45,6 +46,15 @@ class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     @property
     def settled(self) -> Instant:
         return self.check.received if self.check else self.received
+
+    def touched(self, day: date, month_began: date, record: int, cutoff: Cutoff) -> bool:
+        """Whether it may bear on the closes of a day, in the version that the archive has in a record."""
+        action, settled_on = self.decision.action, cutoff.day_of(self.settled)
+        if self.status != "done" or self.since > day:
+            return False
+        if action in ("release_close", "reject"):  # These come after the closes that they are about.
+            return day <= min(self.decision.date or date.max, settled_on - ONE_DAY)
+        return self.records <= record and (action in _LASTING or max(self.since, settled_on) >= month_began)
 
     def published(self) -> DecisionRecord:
         one, check = self.decision, self.check
