@@ -1,4 +1,4 @@
-"""The command that verifies a close by recomputing it."""
+"""The commands for auditors: verifying a close by recomputing it, and listing operators' decisions."""
 
 import datetime as dt
 import sys
@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Exit, Option
 
 from parline.schemas.errors import BadInput
-from parline.streams.cli.options import DEFAULT_DB, Db, Kafka, Prefix, dated
+from parline.streams.cli.clients import fetch
+from parline.streams.cli.options import DEFAULT_DB, Db, Kafka, Prefix, Url, dated, note
 from parline.streams.cli.settings import outranks
 
 if TYPE_CHECKING:
+    from parline.schemas.decisions import DecisionRecord
     from parline.streams.tools.audit import Files
 
 
@@ -33,25 +35,25 @@ def verify(
     """
     import asyncio
 
-    from parline.streams.tools import audit
+    from parline.streams.tools import audit as bundles
 
     if bundle and not (date or out):
-        files = audit.read_bundle(bundle)
+        files = bundles.read_bundle(bundle)
     elif date and not bundle:
         brokers = None if outranks(context, "db", "kafka") else kafka
         files = asyncio.run(_export(db, brokers, prefix, date, index, version))
     else:
         raise BadInput("name either a bundle to check, or a close in the archive with --date")
     if out:
-        audit.write_bundle(out, files)
+        bundles.write_bundle(out, files)
     try:
-        manifest = audit.verify(files, hash)
-    except audit.NotVerified as fault:
+        manifest = bundles.verify(files, hash)
+    except bundles.NotVerified as fault:
         print(f"NOT VERIFIED: {fault}", file=sys.stderr)
         raise Exit(1) from None
     for close in manifest.closes:
         print(close.date, close.index, close.variant, close.currency, close.level, f"version {close.version}")
-    print(f"Verified. Hash: {audit.fingerprint(files)}")
+    print(f"Verified. Hash: {bundles.fingerprint(files)}")
 
 
 async def _export(
@@ -64,4 +66,50 @@ async def _export(
         return await export(archive, day, index, version)
 
 
-COMMANDS = (verify,)
+def audit(
+    context: Context,
+    since: Annotated[dt.date | None, dated("Only those made or checked from this day on, in UTC.")] = None,
+    json: Annotated[bool, Option("--json", help="Print each as a line of JSON.")] = False,
+    url: Url = None,
+    db: Annotated[Path | None, Option(envvar="PARLINE_DB", help="Read this SQLite file, and ask no service.")] = None,
+    kafka: Kafka = None,
+    prefix: Prefix = "parline",
+) -> None:
+    """List every decision, oldest first: what, why, who made it, who confirmed it, when, and what came of it.
+
+    Example: parline audit --since 2024-03-01
+    """
+    import asyncio
+
+    import msgspec
+
+    from parline.schemas.decisions import DecisionRecord
+
+    if (db or kafka) and not (url and not outranks(context, "db" if db else "kafka", "url")):
+        brokers = None if db and not outranks(context, "kafka", "db") else kafka
+        records = asyncio.run(_archived_decisions(db or DEFAULT_DB, brokers, prefix))
+    else:
+        records = msgspec.convert(fetch(url, "/api/decisions")[::-1], list[DecisionRecord])
+    if not (records := [one for one in records if (one.checked or one.made).date() >= (since or dt.date.min)]):
+        note("No decision has been made" + f" since {since}" * bool(since) + ".")
+    for one in records:
+        print(msgspec.json.encode(one).decode() if json else _in_words(one))
+
+
+async def _archived_decisions(db: Path, kafka: str | None, prefix: str) -> "list[DecisionRecord]":
+    from parline.streams.backends.decisions import catalogue_and_decisions
+    from parline.streams.cli.archives import open_archive
+
+    async with open_archive(db, kafka, prefix) as archive:
+        return [entry.published() for entry in (await catalogue_and_decisions(archive))[1]]
+
+
+def _in_words(one: "DecisionRecord") -> str:
+    lines = [f"{one.ref}  {one.summary}", f"  {one.made:%Y-%m-%d %H:%M:%S} UTC  made by {one.by}: {one.why}"]
+    if one.checked:
+        verb = "declined" if one.status == "declined" else "confirmed"
+        lines.append(f"  {one.checked:%Y-%m-%d %H:%M:%S} UTC  {verb} by {one.checked_by}: {one.checked_why}")
+    return "\n".join([*lines, f"  {one.status}: {one.outcome}"])
+
+
+COMMANDS = (verify, audit)

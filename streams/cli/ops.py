@@ -12,6 +12,7 @@ from parline.streams.cli import options
 from parline.streams.cli.clients import fetch, with_service
 from parline.streams.cli.ops_launch import launch
 from parline.streams.cli.ops_listings import LISTINGS
+from parline.streams.cli.ops_preview import preview
 from parline.streams.cli.options import By, Url, Why, note
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ AllBooks = Annotated[bool, Option("--all-books", help="Decide for every book on 
 Day = Annotated[dt.date, Option(parser=options.day, metavar="DATE", help="The date that it is for, or from.")]
 
 
-def _decide(url: str | None, action: str, id: str, by: str, why: str, first: Any = None, **fields: object) -> None:
+def _decide(url: str | None, action: str, id: str, by: str | None, why: str, first: Any = None, **fields: object) -> None:
     from parline.streams.cli.remote.decisions import decide
 
     async def run(remote: Any) -> None:
@@ -41,28 +42,28 @@ def _books(all_books: bool) -> str | None:
 
 
 def _plain(action: str) -> Callable[..., None]:
-    def command(id: str, by: By, why: Why, url: Url = None) -> None:
+    def command(id: str, why: Why, by: By = None, url: Url = None) -> None:
         _decide(url, action, id, by, why)
 
     return command
 
 
 def _for_any_book(action: str) -> Callable[..., None]:
-    def command(id: str, by: By, why: Why, url: Url = None, all_books: AllBooks = False) -> None:
+    def command(id: str, why: Why, by: By = None, url: Url = None, all_books: AllBooks = False) -> None:
         _decide(url, action, id, by, why, book=_books(all_books))
 
     return command
 
 
 def _dated(action: str) -> Callable[..., None]:
-    def command(index: str, date: Day, by: By, why: Why, url: Url = None) -> None:
+    def command(index: str, date: Day, why: Why, by: By = None, url: Url = None) -> None:
         _decide(url, action, index, by, why, date=date)
 
     return command
 
 
 def _in_index(action: str) -> Callable[..., None]:
-    def command(bond: str, index: Annotated[str, Option(help="The index.")], by: By, why: Why, url: Url = None) -> None:
+    def command(bond: str, index: Annotated[str, Option(help="The index.")], why: Why, by: By = None, url: Url = None) -> None:
         _decide(url, action, bond, by, why, index=index)
 
     return command
@@ -72,14 +73,14 @@ for _make, _example, _reason, _help in (
     (_for_any_book, "ban XS0001", "no prices", "Ban a bond as illiquid, for good, from the next rebalance."),
     (_plain, "approve 5f1c2ab9e07d", "material", "Make a restatement that `preview` has shown."),
     (_dated, "hold-close us-corporate --date 2024-03-28", "vendor outage", "Withhold an index's closes from a date."),
-    (_plain, "release-close us-corporate", "prices checked", "Publish an index's withheld closes."),
     (_dated, "postpone us-corporate --date 2024-03-31", "market shut", "Put off a month-end's changes to the next."),
     (_in_index, "force-add XS0001 --index us-corporate", "committee", "Waive an index's rules for a bond."),
     (_in_index, "force-remove XS0001 --index us-corporate", "committee", "Keep a bond out of an index."),
     (_in_index, "unforce XS0001 --index us-corporate", "committee", "Let an index's rules judge a bond again."),
     (_dated, "cease my-index --date 2024-07-01", "no users", "Stop publishing an index from a date."),
     (_plain, "accept-gap prices/0", "records expired", "Go on past input that is lost. It needs no second person."),
-    (_for_any_book, "confirm 9b2e4c10a7d3", "checked", "Be the second person for another operator's decision."),
+    (_for_any_book, "confirm 9b2e4c10a7d3", "checked", "Be the second person for a decision that `preview` has shown."),
+    (_for_any_book, "decline 9b2e4c10a7d3", "98, not 9.8", "Turn down a waiting decision, or withdraw your own."),
 ):
     _name = _example.split()[0]
     ops.command(_name, help=_help + _EXAMPLE.format(_example, _reason))(_make(_name.replace("-", "_")))
@@ -88,8 +89,8 @@ for _make, _example, _reason, _help in (
 @ops.command()
 def release_price(
     id: str,
-    by: By,
     why: Why,
+    by: By = None,
     url: Url = None,
     source: Annotated[str | None, Option(help="Release this source's quote alone.")] = None,
     all_books: AllBooks = False,
@@ -102,7 +103,22 @@ def release_price(
 
 
 @ops.command()
-def accept_clock(by: By, why: Why, url: Url = None) -> None:
+def release_close(
+    id: str,
+    why: Why,
+    by: By = None,
+    url: Url = None,
+    date: Annotated[dt.date | None, options.dated("The last close to publish, if not all that are held.")] = None,
+) -> None:
+    """Sign off an index's held closes, and publish them with those of all that is built on it.
+
+    Example: parline ops release-close us-corporate --by desk-1 --why "prices checked"
+    """
+    _decide(url, "release_close", id, by, why, date=date)
+
+
+@ops.command()
+def accept_clock(why: Why, by: By = None, url: Url = None) -> None:
     """Go on from the time that the clock has jumped to, closing the days in between. It needs no second person.
 
     Example: parline ops accept-clock --by desk-1 --why "the host's clock had been slow"
@@ -114,7 +130,7 @@ def accept_clock(by: By, why: Why, url: Url = None) -> None:
 
 
 @ops.command()
-def retire_feed(topic: str, by: By, why: Why, url: Url = None) -> None:
+def retire_feed(topic: str, why: Why, by: By = None, url: Url = None) -> None:
     """Let days close without a feed, until it is next read. It needs no second person.
 
     Example: parline ops retire-feed marketdata.bonds --by desk-1 --why "the vendor is gone"
@@ -125,7 +141,7 @@ def retire_feed(topic: str, by: By, why: Why, url: Url = None) -> None:
 
 
 @ops.command()
-def reject(id: str, by: By, why: Why, url: Url = None) -> None:
+def reject(id: str, why: Why, by: By = None, url: Url = None) -> None:
     """Leave the old closes as they are. The event that would have restated them is not withdrawn.
 
     Example: parline ops reject 5f1c2ab9e07d --by desk-1 --why "immaterial"
@@ -139,8 +155,8 @@ def override_price(
     id: str,
     price: float,
     date: Day,
-    by: By,
     why: Why,
+    by: By = None,
     url: Url = None,
     ask: Annotated[float | None, Option(help="A new ask. Otherwise it keeps its distance from the bid.")] = None,
     forward_1m: Annotated[float | None, Option(help="A pair's new forward. Otherwise it keeps its distance.")] = None,
@@ -158,7 +174,7 @@ def override_price(
 
 @ops.command()
 def define(
-    index: Annotated[str, Argument(help="A built-in id or a TOML file.")], date: Day, by: By, why: Why, url: Url = None
+    index: Annotated[str, Argument(help="A built-in id or a TOML file.")], date: Day, why: Why, by: By = None, url: Url = None
 ) -> None:
     """Add an index, which launches on the date, or change one from that date. Closed days never change.
 
@@ -174,8 +190,8 @@ def define(
 @ops.command()
 def resubmit(
     ref: Annotated[str, Argument(help="The letter's ref, from `parline tail dead-letters`.")],
-    by: By,
     why: Why,
+    by: By = None,
     file: Annotated[
         Path | None, Option(exists=True, dir_okay=False, help="The mended message, to send in its place.")
     ] = None,
@@ -198,7 +214,7 @@ def resubmit(
     _decide(url, "resubmit", ref, by, why, first=send)
 
 
-for _command in (launch, *LISTINGS):
+for _command in (launch, preview, *LISTINGS):
     ops.command()(_command)
 
 COMMANDS = (ops,)

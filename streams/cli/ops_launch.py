@@ -29,8 +29,8 @@ def launch(
     ] = None,
     *,
     since: Annotated[dt.date, dated("The first day of the back-test.")],
-    by: By,
     why: Why,
+    by: By = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Say what would be published, and send nothing.")] = False,
     accept_differences: Annotated[
         bool, Option("--accept-differences", help="Launch in spite of the differences that it prints.")
@@ -56,7 +56,7 @@ def launch(
     from parline.streams.tools.launching import EventFiles, copy_archive
 
     indexes, ts = tuple(Catalogue().select([index])), fetch(url, "/api/status")["latest"]
-    draft = Decision(ts=ts, event_id=new_event_id(), id=index, action="launch", by=by, why=why, indexes=indexes)
+    draft = Decision(ts=ts, event_id=new_event_id(), id=index, action="launch", by=by or "", why=why, indexes=indexes)
     files = EventFiles(paths, warn, skip_bad, reader.cell_format) if paths else None
 
     async def copy(spool: Spool[int]) -> "Archived":

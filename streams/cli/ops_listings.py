@@ -1,30 +1,7 @@
-"""The commands of `parline ops` that list what awaits an operator."""
+"""The commands of `parline ops` that list doubtful quotes."""
 
-from typing import Annotated
-
-from typer import Argument
-
-from parline.schemas.errors import BadInput
 from parline.streams.cli.clients import fetch
 from parline.streams.cli.options import Url, note
-
-
-def preview(ref: Annotated[str | None, Argument(help="Show this one's closes.")] = None, url: Url = None) -> None:
-    """List the restatements that are waiting for approval, or show what one would change.
-
-    Example: parline ops preview 5f1c2ab9e07d
-    """
-    waiting = [one for one in fetch(url, "/api/restatements") if ref in (None, one["ref"])]
-    if ref and not waiting:
-        raise BadInput(f"no restatement {ref} is waiting; `parline ops preview` lists those that are")
-    if not waiting:
-        note("No restatement is waiting.")
-    for one in waiting:
-        print(f"{one['ref']}  {len(one['changes'])} closes  {one['cause']}")
-        for change in one["changes"] if ref else ():
-            old, new = change["old"], change["new"]
-            size = f"{(new / old - 1) * 1e4:+.2f} bp" if old and new else ""
-            print(" ", *(change[name] for name in ("date", "index", "variant", "currency")), old, "->", new, size)
 
 
 def exceptions(url: Url = None) -> None:
@@ -55,4 +32,4 @@ def _from(source: str | None) -> str:
     return f" from {source}" if source else ""
 
 
-LISTINGS = (preview, exceptions, unknown_ids)
+LISTINGS = (exceptions, unknown_ids)

@@ -79,7 +79,7 @@ Journal = Annotated[
 ]
 Partitions = Annotated[int, Option(envvar="PARLINE_PARTITIONS", min=1, help="Of a new prices topic.")]
 Url = Annotated[str | None, Option(envvar="PARLINE_URL", help=f"The gateway's address, if not {DEFAULT_URL}.")]
-By = Annotated[str, Option(envvar="PARLINE_OPERATOR", help="Who is deciding.")]
+By = Annotated[str | None, Option(envvar="PARLINE_OPERATOR", help="Who is deciding, if the token has no name.")]
 Why = Annotated[str, Option(help="The reason, for the record.")]
 Users = Annotated[
     Path | None, Option(envvar="PARLINE_USERS", metavar="FILE", help="Named users, from `parline users`.")

@@ -1,5 +1,6 @@
 """The state that all routes share: the backend, the hub of streams and the replica of the book."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from datetime import date
 from difflib import get_close_matches
@@ -16,7 +17,10 @@ from parline.streams.backends.ports import Backend
 from parline.streams.backends.status import read_status
 from parline.streams.gateway.config import GatewayConfig
 from parline.streams.gateway.hub import Hub
+from parline.streams.gateway.users import User
+from parline.streams.queries.queries import Queries
 from parline.streams.queries.replica import Replica
+from parline.streams.queries.turns import Kind
 from parline.streams.runtime.health import ProcessHealth
 
 T = TypeVar("T")
@@ -59,10 +63,15 @@ class GatewayContext:
                 guess = f". Did you mean {alike[0]}?" if alike else ""
                 raise web.HTTPNotFound(text=f"there is no index {shown(index)}; /api/indexes lists them{guess}")
 
-    async def check_closed(self, index: str, day: date | None) -> None:
-        """Answer 404 unless the day's close is published. The archive also holds closes that an operator withholds."""
+    async def withheld(self) -> Mapping[str, date]:
+        return await self.replica.ask(Queries.withheld, Kind.DECISIONS)
+
+    async def check_closed(self, index: str, day: date | None, user: User | None = None) -> None:
+        """Answer 404 unless the day's close is published, or is held and `user` is an operator. The archive has both."""
         await self.check_indexes(index)
         if day and not any((await self.hub.caught_up("official")).closes(index, day, day)):
+            if user and user.role == "operator" and (await self.withheld()).get(index, date.max) <= day:
+                return
             raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")
         if day and not self.has_holdings(index, day):
             mend = f"ask about a day from the first of /api/indexes/{index.removesuffix(EXCESS)}/rebalances on"

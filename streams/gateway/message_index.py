@@ -110,6 +110,12 @@ class MessageIndex:
         rows = self._db.execute(query, (index, first.isoformat(), last.isoformat(), known_at))
         return (msgspec.json.decode(body, type=Close) for kind, body, _ in rows if kind == "close")
 
+    def closes_before(self, index: str, day: dt.date) -> Iterator[Close]:
+        """Those of the last day before one."""
+        query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ? AND date < ?"""
+        (last,) = self._db.execute(query, (index, day.isoformat())).fetchone()
+        return self.closes(index, *[dt.date.fromisoformat(last)] * 2) if last else iter(())
+
     def last_close(self, index: str) -> dt.date | None:
         query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ?"""
         (day,) = self._db.execute(query, (index,)).fetchone()

@@ -41,10 +41,8 @@ class Deciding:
 
     def refuse(self, reason: str) -> Problem:
         """A decision whose confirmation is refused goes on waiting."""
-        self.queue.record[self.ref] = Entry.of(self.ref, self.decision, self.received, "refused", reason)
-        mend = "Mend it and decide again" if self.subject is self.decision else f"{self.decision.id} is still waiting"
-        message = f"{_made(self.decision)}; refused, as {reason}"
-        return Problem("refused", self.ref, message, f"Nothing has changed. {mend}.")
+        self.queue.record[self.ref] = entry = Entry.of(self.ref, self.decision, self.received, "refused", reason)
+        return entry.problem()
 
     def wait(self) -> None:
         """Its answer is the alert `unconfirmed`, which stays open."""
@@ -82,11 +80,7 @@ class Deciding:
     def finish(self, entry: Entry) -> Problem:
         self.queue.unconfirmed.pop(entry.ref, None)
         self.queue.record[entry.ref] = entry
-        message = _made(entry.decision)
-        if entry.check:
-            verb = "declined" if entry.status == "declined" else "confirmed"
-            message += f", and {entry.check.by} {verb} it ({entry.check.why})"
-        return Problem("decision", self.ref, message, f"None: it is {entry.status}.")
+        return entry.problem()
 
     def _entry(self) -> Entry:
         one = self.decision
@@ -97,7 +91,3 @@ class Deciding:
 
 def needs_confirming(decision: Decision, ledger: Ledger) -> bool:
     return ledger.config.second_person and decision.action not in (*CHECKS, *OUT_OF_TURN)
-
-
-def _made(decision: Decision) -> str:
-    return f"{decision.by} decided {decision.summary} ({decision.why})"

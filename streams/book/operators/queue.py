@@ -85,7 +85,4 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
         for ref, pending in self.restatements.items():
             message = f"a correction would restate {restated(pending.preview.changes)}: {pending.preview.cause}"
             yield Problem("restatement", ref, message, f"See `parline ops preview {ref}`, then approve or reject it.")
-        for ref, decision in self.unconfirmed.items():
-            message = f"{decision.by} has decided {decision.summary}: {decision.why}"
-            see = f"Another operator must see `parline ops preview {ref}`"
-            yield Problem("unconfirmed", ref, message, f"{see}, and decline it or run `parline ops confirm {ref}`.")
+        yield from (self.record[ref].problem() for ref in self.unconfirmed)

@@ -7,11 +7,13 @@ from msgspec import Struct, to_builtins
 from msgspec.structs import replace
 
 from parline.schemas.codec import Format
-from parline.schemas.decisions import DecisionRecord, DecisionStatus, largest_change_bp
+from parline.schemas.decisions import Answer, DecisionRecord, DecisionStatus, largest_change_bp
 from parline.schemas.events import Decision
+from parline.schemas.events.control import CHECKS
 from parline.schemas.messages import Restatement
 from parline.schemas.timestamps import ONE_DAY, Cutoff, Instant, moment
 from parline.streams.book.ledger import Ledger
+from parline.streams.book.market import Problem
 
 COUNTS = "it counts"
 WAITS = "it waits for a second person"
@@ -46,6 +48,36 @@ class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     @property
     def settled(self) -> Instant:
         return self.check.received if self.check else self.received
+
+    @property
+    def refs(self) -> tuple[str, ...]:
+        return (self.ref, self.check.ref) if self.check else (self.ref,)
+
+    def is_of(self, decision: Decision) -> bool:
+        """Whether a decision that has one of its refs is the one that it records."""
+        if self.check and self.check.ref == decision.event_id:
+            return (decision.action, decision.id) == ("decline" if self.status == "declined" else "confirm", self.ref)
+        return self.decision.summary == decision.summary
+
+    def problem(self) -> Problem:
+        """The alert that answers it. That of a waiting decision stays open."""
+        one, check, ref = self.decision, self.check, self.ref
+        if self.status == "waiting":
+            action = f"Another operator must see `parline ops preview {ref}`, and decline it or run"
+            message = f"{one.by} has decided {one.summary}: {one.why}"
+            return Problem("unconfirmed", ref, message, f"{action} `parline ops confirm {ref}`.")
+        message = f"{one.by} decided {one.summary} ({one.why})"
+        if self.status == "refused":
+            mend = "What was waiting still waits" if one.action in CHECKS else "Mend it and decide again"
+            return Problem("refused", ref, f"{message}; refused, as {self.outcome}", f"Nothing has changed. {mend}.")
+        if check:
+            message += f", and {check.by} {'declined' if self.status == 'declined' else 'confirmed'} it ({check.why})"
+        message += f"; {self.outcome}" * (self.outcome != COUNTS)
+        return Problem("decision", self.refs[-1], message, f"None: it is {self.status}.")
+
+    def answer(self, ref: str) -> Answer:
+        told = self.problem()
+        return Answer(ref, self.status, told.message + f". {told.action}" * (self.status in ("waiting", "refused")))
 
     def touched(self, day: date, month_began: date, record: int, cutoff: Cutoff) -> bool:
         """Whether it may bear on the closes of a day, in the version that the archive has in a record."""

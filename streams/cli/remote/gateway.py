@@ -2,12 +2,13 @@
 
 import asyncio
 import sys
-from collections.abc import AsyncGenerator, AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, aclosing, asynccontextmanager
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING, Protocol
 
+from parline.schemas.decisions import Answer, DecisionPreview
 from parline.schemas.encoding import as_messages, in_arrays
 from parline.schemas.errors import BadInput, Expired
 from parline.schemas.events import AnyEvent
@@ -56,6 +57,12 @@ class HttpRemote(AsyncClient):
                 parts = in_arrays(list(chain(part, *parts)), self._post_bytes)
         if refusals:
             raise Refused(sum(one.count for one in refusals), refusals[0].cause)
+
+    async def decide(self, decision: Mapping[str, object]) -> Answer:
+        return await self._post("/api/decisions", Answer, decision)
+
+    async def preview(self, decision: Mapping[str, object]) -> DecisionPreview:
+        return await self._post("/api/decisions/preview", DecisionPreview, decision)
 
     async def post(self, body: bytes) -> None:
         await self._request("/api/events", {}, body)
