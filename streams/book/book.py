@@ -114,7 +114,7 @@ class Book(Struct, dict=True):
                 case State.WAITING:
                     output.alerts += self._update_alerts(self.sequencer.watermark) if changed else ()
                     # An earlier release archived none, so its last day must be replayed without adding a record.
-                    if len(self.operator_queue.record) > _DECISIONS_IN_A_COMMIT and self.archive_index.decisions:
+                    if self.operator_queue.settled > _DECISIONS_IN_A_COMMIT and self.archive_index.decisions:
                         output.archive += self._archive_decisions(self.ledger.date)
                     break
             changed = True

@@ -85,8 +85,8 @@ def audit(
 
     from parline.schemas.decisions import DecisionRecord
 
-    if (db or kafka) and not (url and not outranks(context, "db" if db else "kafka", "url")):
-        brokers = None if db and not outranks(context, "kafka", "db") else kafka
+    if outranks(context, "db", "url") or outranks(context, "kafka", "url"):
+        brokers = None if outranks(context, "db", "kafka") else kafka
         records = asyncio.run(_archived_decisions(db or DEFAULT_DB, brokers, prefix))
     else:
         records = msgspec.convert(fetch(url, "/api/decisions")[::-1], list[DecisionRecord])

@@ -26,7 +26,9 @@ AllBooks = Annotated[bool, Option("--all-books", help="Decide for every book on 
 Day = Annotated[dt.date, Option(parser=options.day, metavar="DATE", help="The date that it is for, or from.")]
 
 
-def _decide(url: str | None, action: str, id: str, by: str | None, why: str, first: Any = None, **fields: object) -> None:
+def _decide(
+    url: str | None, action: str, id: str, by: str | None, why: str, first: Any = None, **fields: object
+) -> None:
     from parline.streams.cli.remote.decisions import decide
 
     async def run(remote: Any) -> None:
@@ -63,7 +65,9 @@ def _dated(action: str) -> Callable[..., None]:
 
 
 def _in_index(action: str) -> Callable[..., None]:
-    def command(bond: str, index: Annotated[str, Option(help="The index.")], why: Why, by: By = None, url: Url = None) -> None:
+    def command(
+        bond: str, index: Annotated[str, Option(help="The index.")], why: Why, by: By = None, url: Url = None
+    ) -> None:
         _decide(url, action, bond, by, why, index=index)
 
     return command
@@ -174,7 +178,11 @@ def override_price(
 
 @ops.command()
 def define(
-    index: Annotated[str, Argument(help="A built-in id or a TOML file.")], date: Day, why: Why, by: By = None, url: Url = None
+    index: Annotated[str, Argument(help="A built-in id or a TOML file.")],
+    date: Day,
+    why: Why,
+    by: By = None,
+    url: Url = None,
 ) -> None:
     """Add an index, which launches on the date, or change one from that date. Closed days never change.
 

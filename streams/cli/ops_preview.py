@@ -81,7 +81,8 @@ def _print_effect(found: "DecisionPreview") -> None:
     for effect in found.effects:
         print(f"Effect on {effect.index}: {effect.id} {effect.status} for {effect.effective}, as {effect.reason}")
     for shift in found.rebalances:
-        print(f"Rebalance of {shift.index} on {shift.date}: {len(shift.changes):,} changes, {shift.turnover or 0:.2%} turnover")
+        changes = f"{len(shift.changes):,} changes, with a turnover of {shift.turnover or 0:.2%}"
+        print(f"Rebalance of {shift.index} on {shift.date}: {changes}")
     if found.unlisted:
         print(f"There are {found.unlisted:,} smaller changes too.")
 

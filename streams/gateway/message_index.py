@@ -12,7 +12,7 @@ import msgspec
 
 from parline.schemas.messages import Close, Sample, Stream
 from parline.schemas.replies import Point
-from parline.schemas.timestamps import MAX_INSTANT, Instant, instant, moment
+from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, instant, moment
 from parline.streams.backends.ports import INTRADAY_KEPT, Stored
 from parline.streams.runtime.disk import writing_to
 
@@ -114,7 +114,7 @@ class MessageIndex:
         """Those of the last day before one."""
         query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ? AND date < ?"""
         (last,) = self._db.execute(query, (index, day.isoformat())).fetchone()
-        return self.closes(index, *[dt.date.fromisoformat(last)] * 2) if last else iter(())
+        return self.closes(index, dt.date.fromisoformat(last) if last else day, day - ONE_DAY)
 
     def last_close(self, index: str) -> dt.date | None:
         query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ?"""

@@ -19,7 +19,10 @@ async def list_holds(queue: OperatorQueue, last_published: LastPublished) -> lis
     for index, since in (await compute(holds.in_effect)).items():
         covered = await compute(holds.covered, index)
         closes = sorted((one for one in covered if isinstance(one, Close)), key=lambda one: one.index != index)
-        others, through = sorted({one.index for one in covered} - {index}), max((one.date for one in covered), default=since)
+        others, through = (
+            sorted({one.index for one in covered} - {index}),
+            max((one.date for one in covered), default=since),
+        )
         listed = await held_closes(closes[:MOST_LISTED], last_published)
         found.append(Hold(index, since, through, holds.reason(index), others, listed))
     return found
@@ -36,6 +39,8 @@ async def held_closes(official: Iterable[Official], last_published: LastPublishe
         for one in closes:
             previous, levels[key] = levels.get(key := SeriesKey.of(one)), one.level
             change = previous, change_bp(previous, one.level)
-            found.append(HeldClose(one.date, index, one.variant, one.currency, one.level, *change, one.fresh, one.version))
+            found.append(
+                HeldClose(one.date, index, one.variant, one.currency, one.level, *change, one.fresh, one.version)
+            )
         await asyncio.sleep(0)  # There may be thousands of slices.
     return found

@@ -32,15 +32,21 @@ async def preview(queries: Queries, decision: Decision, last_published: LastPubl
     is_own = subject is not decision and subject.by.casefold() == decision.by.casefold()
     refusal = await compute(trial.refusal_reason, decision, now) if is_own or not is_launch else None
     shown = DecisionPreview(
-        to_builtins(subject), subject.summary, refusal=refusal, needs_confirming=needs_confirming(decision, today.ledger)
+        to_builtins(subject),
+        subject.summary,
+        refusal=refusal,
+        needs_confirming=needs_confirming(decision, today.ledger),
     )
-    if is_launch or decision.action == "decline" or await compute(trial.refusal_reason, subject, now):
+    cannot_count = is_launch or bool(await compute(trial.refusal_reason, subject, now))
+    if cannot_count or decision.action == "decline":
         return shown
 
     await _run(trial.advance(), queries)
     levels, withheld, pending = await compute(live_levels, trial), len(queue.withheld), set(queue.restatements)
     coming = await compute(ProFormas, trial.ledger) if subject.action in _CHANGE_MEMBERS else None
-    output = await _run(trial.decide(replace(subject, event_id=_REF, book=trial.ledger.config.name), _REF, now), queries)
+    output = await _run(
+        trial.decide(replace(subject, event_id=_REF, book=trial.ledger.config.name), _REF, now), queries
+    )
     output += await _run(trial.advance(), queries)
 
     waiting = [one for ref in queue.restatements.keys() - pending for one in queue.restatements[ref].preview.changes]
@@ -48,7 +54,9 @@ async def preview(queries: Queries, decision: Decision, last_published: LastPubl
     moved = _moved(levels, await compute(live_levels, trial), trial.ledger.date)
     releases = await held_closes(output.official if subject.action == "release_close" else [], last_published)
     releases.sort(key=lambda one: (one.index != subject.id, -abs(one.change_bp or 0)))
-    rebalances = await compute(list, rebalance_shifts(trial.ledger, coming, trial.ledger.pro_formas(MONTHS))) if coming else []
+    rebalances = (
+        await compute(list, rebalance_shifts(trial.ledger, coming, trial.ledger.pro_formas(MONTHS))) if coming else []
+    )
     lists = closes, moved, releases, output.effects, rebalances
     return replace(
         shown,

@@ -109,8 +109,8 @@ class Queries:
         return (commit and commit.withheld) or {}
 
     async def operator_queue(self) -> OperatorQueue:
-        """A copy of the caller's own, which is no older than the open day."""
-        await self.open_day()
+        """A copy of the caller's own. It needs no ledger."""
+        await self._reader.wait_until(lambda head: head.position >= self.commit.position)
         _, fields = await self._reader.view(QUEUE_VIEW)
         return await compute(QUEUE.decode, fields["queue"])
 

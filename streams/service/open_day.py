@@ -51,7 +51,8 @@ class OpenDayWriter:
 def _for_questions(queue: OperatorQueue) -> OperatorQueue:
     """Without the large parts, which no question needs."""
     withheld = [replace(one, members=[]) if isinstance(one, Rebalance) else one for one in queue.withheld]
-    return replace(queue, withheld=withheld, seen=[], parts=[], record={})
+    waiting = {ref: queue.record[ref] for ref in queue.unconfirmed}
+    return replace(queue, withheld=withheld, seen=[], parts=[], record=waiting)
 
 
 class _EventPages:

@@ -63,6 +63,7 @@ class Runner:
             PeriodicTask(self._write_open_day, 0.05, share=0.05, state=lambda: book.position),
             PeriodicTask(self._send_returns, 0.025),
             PeriodicTask(self._write_status, 0.5),
+            PeriodicTask(self._write_status, 0, state=lambda: len(book.operator_queue.seen)),  # An operator is waiting.
             PeriodicTask(self._write_unknown_ids, 2, share=0.01, state=lambda: book.position),
             PeriodicTask(self._write_pro_formas, 1, state=lambda: (book.state_version, len(book.ledger.tape.ids))),
             PeriodicTask(self._save, 30, share=0.02, state=lambda: book.position),

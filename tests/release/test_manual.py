@@ -78,7 +78,7 @@ def waiting_for(action, service, terminal, number):
     """The reference of something real for an operator to act on."""
     if action == "resubmit":
         return service.request("/api/events", rating("XS0001", "no such grade"))[1]["dead_letters"][0]["ref"]
-    if action == "confirm":
+    if action in ("confirm", "decline"):
         return unconfirmed(terminal.run("parline ops ban XS0001 --by desk-2 --why illiquid"))
     now = f"2024-03-28T12:{number:02}"
     late = price("XS0001", 100 + number / 100, "2024-03-01", close=True, received=f"{now}:00Z")

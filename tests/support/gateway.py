@@ -120,6 +120,8 @@ def sweep(service):
         "what_if": {"events": [{"type": "price", "id": "B", "price": 90}]},
         "effects_of_ids": {"id": ["A"]},
         "pending_of_ids": {"id": ["A"]},
+        "decision_preview": {"action": "override_price", "id": "B", "price": 98, "date": "2024-03-01"},
+        "decide": {"action": "release_price", "id": "B", "by": "desk-1", "why": "nothing is held, so it is refused"},
         "events": [clock("2024-03-26T15:00:01Z")],
     }
     for path, methods in document["paths"].items():

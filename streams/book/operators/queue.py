@@ -67,6 +67,10 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
         """By index, the first date of which something is withheld."""
         return {one.index: one.date for one in sorted(self.withheld, key=lambda one: one.date, reverse=True)}
 
+    @property
+    def settled(self) -> int:
+        return len(self.record) - len(self.unconfirmed)
+
     def take_settled(self) -> list[Entry]:
         """Remove from the record the entries that can no longer change."""
         return [self.record.pop(ref) for ref, entry in list(self.record.items()) if entry.status != "waiting"]

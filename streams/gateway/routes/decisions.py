@@ -1,5 +1,6 @@
 """Operators' decisions: what waits for one, trying one, making one, and the record of them all."""
 
+import asyncio
 import datetime as dt
 import time
 from collections.abc import Iterable
@@ -18,6 +19,7 @@ from parline.schemas.events import Decision, parse_event
 from parline.schemas.fields import Day, Text
 from parline.schemas.messages import Preview
 from parline.schemas.timestamps import Cutoff, format_stamp, instant
+from parline.streams.backends.ports import Commit
 from parline.streams.book import Entry
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
@@ -30,6 +32,7 @@ from parline.streams.runtime.process import now
 
 ANSWER_SECONDS = 20
 _SECONDS_WITH_NO_BOOK = 3
+_VIEWS_SECONDS = 2
 _UNANSWERED = {  # The watermark stands still at a gap, and while another feed is missing, so no answer can come yet.
     "accept_gap": "The gap's alert clears with the next message on that partition.",
     "retire_feed": "Closes no longer wait for that feed.",
@@ -47,7 +50,7 @@ class OfDecisions(Paged, frozen=True, kw_only=True):
 @routes.get("/api/restatements")
 async def restatements(context: GatewayContext, query: Paged, user: User) -> Iterable[Preview]:
     """The corrections that are waiting for an operator's approval. Only an operator sees those of held closes."""
-    if not (waiting := await context.view("restatements", Preview)) or user.role == "operator":
+    if not (waiting := await context.view("restatements", Preview)) or user.has("operator"):
         return waiting
     withheld = await context.withheld()
     return [
@@ -62,7 +65,9 @@ async def holds(context: GatewayContext, query: Paged) -> Iterable[Hold]:
     official = await context.hub.caught_up("official")
 
     async def ask(queries: Queries) -> list[Hold]:
-        return await list_holds(await queries.operator_queue(), official.closes_before) if queries.commit.withheld else []
+        return (
+            await list_holds(await queries.operator_queue(), official.closes_before) if queries.commit.withheld else []
+        )
 
     return await context.replica.ask(ask, Kind.PREVIEW)
 
@@ -82,7 +87,9 @@ async def decisions(context: GatewayContext, query: OfDecisions) -> Iterable[Dec
 @routes.post("/api/decisions/preview", role="operator")
 async def decision_preview(context: GatewayContext, query: Query, body: NewDecision, user: User) -> DecisionPreview:
     """What a decision would do if it counted now. To see one that is waiting, preview its `confirm`."""
-    decision = await _stamped(context, replace(body, by=user.name or body.by or "a preview", why=body.why or "a preview"))
+    decision = await _stamped(
+        context, replace(body, by=user.name or body.by or "a preview", why=body.why or "a preview")
+    )
     official = await context.hub.caught_up("official")
     return await context.replica.ask(lambda queries: preview(queries, decision, official.closes_before), Kind.PREVIEW)
 
@@ -92,16 +99,19 @@ async def decide(context: GatewayContext, query: Query, body: NewDecision, user:
     """Make a decision, and wait for the book's answer. Give an `event_id`, and a retry is no second decision."""
     if not (user.name or body.by):
         raise BadInput("by is missing; the service's token has no name, so say who is deciding, as with --by")
+    if not body.why:
+        raise BadInput("why is missing; give the reason, for the record")
     decision = user.signed(await _stamped(context, replace(body, by=user.name or body.by)))
-    ref, records = str(decision.event_id), await context.replica.ask(_count_records, Kind.DECISIONS)
+    ref, before = str(decision.event_id), await _commit(context)
     if letters := await context.backend.submit([encode(decision)]):
         raise BadInput(letters[0].cause)
     if message := _UNANSWERED.get(decision.action):
         return as_json(Answer(ref, "sent", message), 202)
-    if (entry := await _await_entry(context, ref, records)) is None:
+    if (entry := await _await_entry(context, ref, before.records)) is None:
         return as_json(Answer(ref, "sent", f"decision {ref} is sent and will count, but no book has answered"), 202)
     if not entry.is_of(decision):
         raise BadInput(f"event_id {shown(ref)} is that of another decision, so this one does not count; give a new one")
+    await _await_views(context)
     return as_json(entry.answer(ref))
 
 
@@ -114,8 +124,20 @@ async def _stamped(context: GatewayContext, new: NewDecision) -> Decision:
     return replace(decision, received=None)
 
 
-async def _count_records(queries: Queries) -> int:
-    return queries.commit.records
+async def _commit(context: GatewayContext) -> Commit:
+    async def ask(queries: Queries) -> Commit:
+        return queries.commit
+
+    return await context.replica.ask(ask, Kind.DECISIONS)
+
+
+async def _await_views(context: GatewayContext) -> None:
+    """The book writes its alerts and what waits with its status. Whoever has an answer must find them up to date."""
+    with suppress(Unavailable, TimeoutError):
+        async with asyncio.timeout(_VIEWS_SECONDS):
+            position = (await _commit(context)).position
+            while (await context.status()).position < position:  # noqa: ASYNC110
+                await asyncio.sleep(0.05)
 
 
 async def _await_entry(context: GatewayContext, ref: str, records: int) -> Entry | None:

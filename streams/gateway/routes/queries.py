@@ -15,6 +15,8 @@ from parline.schemas.replies import Constituent, FundHoldings, Membership, Move,
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import OfIndex
 from parline.streams.gateway.routing import Query, Routes
+from parline.streams.gateway.users import User
+from parline.streams.queries.queries import Queries
 from parline.streams.queries.turns import Kind
 
 routes = Routes()
@@ -48,35 +50,46 @@ class OfInstrument(OnDay, frozen=True, kw_only=True):
 
 
 @routes.get("/api/indexes/{index}/constituents")
-async def constituents(context: GatewayContext, query: OfHoldings) -> Iterable[Constituent]:
+async def constituents(context: GatewayContext, query: OfHoldings, user: User) -> Iterable[Constituent]:
     """The holdings, largest first: now, or at the close of `date`."""
-    await context.check_closed(query.index, query.date)
+    await context.check_closed(query.index, query.date, user)
     kind = _kind(query.date, Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, query.top), kind)
 
 
 @routes.get("/api/indexes/{index}/returns")
-async def returns(context: GatewayContext, query: ListOnDay) -> Iterable[BondReturn]:
+async def returns(context: GatewayContext, query: ListOnDay, user: User) -> Iterable[BondReturn]:
     """Each bond's month-to-date returns: now, or at the close of `date`."""
-    await context.check_closed(query.index, query.date)
+    await context.check_closed(query.index, query.date, user)
     kind = _kind(query.date, Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: queries.returns(query.index, query.date), kind)
 
 
 @routes.get("/api/indexes/{index}/move")
-async def move(context: GatewayContext, query: OfMove) -> Move:
-    """Why the total-return level moved: on `date`, or so far today. While its market is shut, at the last close."""
-    await context.check_closed(query.index, day := query.date)
-    kind = _kind(day, Kind.MOVE)
+async def move(context: GatewayContext, query: OfMove, user: User) -> Move:
+    """Why the total-return level moved: on `date`, or so far today.
+
+    While its market is shut, or for all but an operator while a close is held, it is that of the last published close.
+    """
+    await context.check_closed(query.index, day := query.date, user)
     if day is None and any(level.status == "closed" for level in context.levels(query.index)):
         day = (await context.hub.caught_up("official")).last_close(query.index)
-    return await context.replica.ask(lambda queries: queries.move(query.index, day, query.currency, query.top), kind)
+
+    async def ask(queries: Queries) -> Move:
+        found = await queries.move(query.index, day, query.currency, query.top)
+        if day or user.has("operator") or query.index not in await queries.withheld():
+            return found
+        if (published := (await context.hub.caught_up("official")).last_close(query.index)) is None:
+            raise BadInput(f"{query.index} has published no close, as its first is held; ask once it is released")
+        return await queries.move(query.index, published, query.currency, query.top)
+
+    return await context.replica.ask(ask, _kind(query.date, Kind.MOVE))
 
 
 @routes.get("/api/indexes/{index}/attribution")
-async def attribution(context: GatewayContext, query: OfAttribution) -> IndexAnalytics:
+async def attribution(context: GatewayContext, query: OfAttribution, user: User) -> IndexAnalytics:
     """The month-to-date return by cause and by group, with the analytics: at the close of `date`, or at the last."""
-    await context.check_closed(query.index, query.date)
+    await context.check_closed(query.index, query.date, user)
     if (day := query.date or (await context.hub.caught_up("official")).last_close(query.index)) is None:
         raise BadInput(f"{query.index} has not launched; ask after its first close")
     found = await context.replica.ask(lambda queries: queries.analytics(query.index, day), Kind.CLOSED_DAY)
@@ -88,9 +101,9 @@ async def attribution(context: GatewayContext, query: OfAttribution) -> IndexAna
 
 
 @routes.get("/api/indexes/{index}/membership")
-async def membership(context: GatewayContext, query: OfInstrument) -> Membership:
+async def membership(context: GatewayContext, query: OfInstrument, user: User) -> Membership:
     """The rule that keeps an instrument in or out at the coming rebalance: as things stand, or stood on `date`."""
-    await context.check_closed(query.index, query.date)
+    await context.check_closed(query.index, query.date, user)
     kind = _kind(query.date, Kind.REBALANCE)
     return await context.replica.ask(lambda queries: queries.membership(query.index, query.id, query.date), kind)
 
@@ -118,10 +131,16 @@ async def trades(context: GatewayContext, query: ListOnDay, body: FundHoldings) 
 
 
 @routes.post("/api/what-if", role="viewer")
-async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outcome:
+async def what_if(context: GatewayContext, query: Query, body: Scenario, user: User) -> Outcome:
     """What some events, or another definition, would do to levels and to the next two rebalances."""
     await context.check_indexes(*filter(None, [body.index]))
-    return await context.replica.ask(lambda queries: queries.what_if(body), Kind.WHAT_IF)
+
+    async def ask(queries: Queries) -> Outcome:
+        found = await queries.what_if(body)
+        hidden = () if user.has("operator") else await queries.withheld()  # A level may still be the held close.
+        return replace(found, levels=[one for one in found.levels if one.index not in hidden])
+
+    return await context.replica.ask(ask, Kind.WHAT_IF)
 
 
 def _kind(day: dt.date | None, of_the_moment: Kind) -> Kind:
