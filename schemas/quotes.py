@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
+from parline.schemas.events.base import OUTRANKS_ANY_FEED as OUTRANKS_ANY_FEED
 from parline.schemas.events.market import FX_PREFIX, Fx, Price, as_quoted
 from parline.schemas.timestamps import Cutoff, format_stamp
 
@@ -34,7 +35,6 @@ ROW = np.dtype(
     align=True,
 )
 Rows = NDArray[Any]
-OUTRANKS_ANY_FEED = 2**31 - 1  # The revision number of an operator's price.
 OPERATOR = "\x7f"  # The source of an operator's price. No event's text can hold this character, or the next.
 BEFORE_SOURCE = "\x1f"
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from parline.schemas.errors import BadInput, shown
 from parline.schemas.events.actions import CorporateAction
 from parline.schemas.events.attributes import Attribute, TargetWeight
-from parline.schemas.events.base import ReferenceEvent
+from parline.schemas.events.base import OUTRANKS_ANY_FEED, ReferenceEvent
 from parline.schemas.events.bonds import Bond, BondEvent, Pool, Rating, Sanction, Yield
 from parline.schemas.events.control import ControlEvent, Decision
 from parline.schemas.events.curves import Curve
@@ -69,6 +69,8 @@ def accept_if_tidy(event: Bond | Rating, cutoff: Cutoff, *, received: str | None
 
 def _checked(event: AnyEvent, cutoff: Cutoff) -> AnyEvent:
     event.check()
+    if event.revision == OUTRANKS_ANY_FEED and isinstance(event, Price | Fx | Yield):
+        raise BadInput(f"revision {event.revision} marks an operator's price; give a lower one")
     ts, receipt = event.announced, event.receipt
     # A live clock is timed by its receipt, so its sender's `ts` may be wrong.
     if ts != receipt and not isinstance(event, Clock):

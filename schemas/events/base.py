@@ -11,6 +11,8 @@ from msgspec.structs import replace
 from parline.schemas.fields import Text, When
 from parline.schemas.timestamps import Stamp, parse_stamp
 
+OUTRANKS_ANY_FEED = 2**31 - 1  # The revision number of an operator's price.
+
 
 class Event(
     msgspec.Struct, frozen=True, kw_only=True, tag_field="type", forbid_unknown_fields=True, omit_defaults=True

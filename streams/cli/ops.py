@@ -212,11 +212,14 @@ def resubmit(
     from parline.schemas.files.text import read_utf8
     from parline.schemas.frames import FEED_PREFIX
     from parline.streams.cli.remote.decisions import dead_letter
+    from parline.streams.gateway.posted_events import needs_an_operator
 
     async def send(remote: "HttpRemote") -> None:
         letter = await dead_letter(remote, ref)
         if letter.source.startswith(FEED_PREFIX) and not file:
             raise BadInput(f"{ref} is in its feed's layout; send it to that topic again, or give its event with --file")
+        if not file and needs_an_operator(letter.message.encode()):
+            raise BadInput(f"{ref} holds a decision, which would go in your name; if you mean it, make it yourself")
         await remote.post(read_utf8(file) if file else letter.message.encode())
 
     _decide(url, "resubmit", ref, by, why, first=send)

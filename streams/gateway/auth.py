@@ -10,7 +10,7 @@ from parline.streams.gateway.config import GatewayConfig
 from parline.streams.gateway.routing import ASKER, Access, access_of
 from parline.streams.gateway.sign_in import SignIn, bearer_token
 from parline.streams.gateway.sites import check_poster
-from parline.streams.gateway.users import NOBODY, Forbidden, Unauthorized, User
+from parline.streams.gateway.users import NOBODY, Forbidden, Role, Unauthorized, User
 
 _POLICY = "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 _WATCH_SECONDS = 1
@@ -19,34 +19,31 @@ _WATCH_SECONDS = 1
 class Guard:
     def __init__(self, gateway: GatewayConfig) -> None:
         self._sign_in, self._private = SignIn(gateway), gateway.private
-        self._reading: dict[int, web.Request] = {}  # The reads that needed a role, for as long as they are answered.
+        self._answering: dict[int, tuple[web.Request, Role]] = {}  # Those that needed a role, with their users' own.
 
     @web.middleware
     async def admit(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        access = access_of(request)
-        if is_personal := self._is_personal(access):
+        access, user = access_of(request), NOBODY
+        if self._is_personal(access):
             self._sign_in.refresh()
-        ASKER.set(self._admitted(request, access) if is_personal else NOBODY)
-        if access.role_needed(self._private) and not access.writes:
-            self._reading[id(request)] = request
+            user = self._admitted(request, access)
+        if user.role and access.role_needed(self._private):
+            self._answering[id(request)] = request, user.role
+        ASKER.set(user)
         try:
             return await handler(request)
         finally:
-            self._reading.pop(id(request), None)
+            self._answering.pop(id(request), None)
 
     async def watch(self) -> None:
-        """End the streams of users who could no longer open them. They are told why when they connect again."""
+        """Cut off the streams and uploads of users who have lost their role. Their next request is told why."""
         seen = 0
         while True:
             await asyncio.sleep(_WATCH_SECONDS)
-            if (changes := self._sign_in.refresh()) == seen:
-                continue
-            seen = changes
-            for request in self._reading.values():
-                try:
-                    self._admitted(request, access_of(request))
-                except (Unauthorized, Forbidden, Unavailable):
-                    if request.transport:
+            if (changes := self._sign_in.refresh()) != seen:
+                seen = changes
+                for request, role in self._answering.values():
+                    if request.transport and not self._still_has(request, role):
                         request.transport.abort()
 
     async def secure(self, request: web.Request, response: web.StreamResponse) -> None:
@@ -58,6 +55,12 @@ class Guard:
 
     def _is_personal(self, access: Access) -> bool:
         return access.takes_user or access.role_needed(self._private) is not None
+
+    def _still_has(self, request: web.Request, role: Role) -> bool:
+        try:
+            return self._sign_in.user_of(request).has(role)
+        except (Unauthorized, Unavailable):
+            return False
 
     def _admitted(self, request: web.Request, access: Access) -> User:
         role = access.role_needed(self._private)

@@ -144,6 +144,8 @@ def _stored(text: str) -> _Stored:
         data = json.loads(text, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         raise BadInput(f"not valid JSON ({error.msg} on line {error.lineno}); {mend}") from None
+    except (ValueError, RecursionError) as error:
+        raise BadInput(f"{error}; {mend}") from None
     if not isinstance(data, dict) or "version" not in data:
         raise BadInput(f"not a users file, as it has no version; {mend}")
     if data["version"] != VERSION:
@@ -155,6 +157,6 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict[str, Any]()
     for name, value in pairs:
         if name in fields:
-            raise BadInput(f"{shown(name)} is given twice in one entry; give it once")
+            raise ValueError(f"{shown(name)} is given twice in one entry")
         fields[name] = value
     return fields

@@ -9,6 +9,14 @@ from support.manual import blocks
 from support.servers import Process, free_port, listening, needs, program
 
 LEAST, LONG_ADDRESSES = (one.text for one in blocks(ROOT / "docs/deploying.md", "") if one.language == "nginx")
+(SIGNING_IN,) = (one.text for one in blocks(ROOT / "docs/users.md", "") if one.language == "nginx")
+PROXY_SECRET = "a-secret-of-the-proxy-alone"
+
+
+def signing_in(folder, *names):
+    """The manual's block for a proxy that signs users in. Each one's password is `password`."""
+    (passwords := folder / "passwords").write_text("".join(f"{name}:{{PLAIN}}password\n" for name in names))
+    return SIGNING_IN.replace("/etc/nginx/parline.htpasswd", str(passwords)).replace('"SECRET"', f'"{PROXY_SECRET}"')
 
 
 class Nginx(Process):

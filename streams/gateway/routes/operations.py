@@ -6,8 +6,7 @@ from contextlib import suppress
 
 from aiohttp import web
 
-from parline.schemas.decoding import load_json
-from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.errors import Unavailable
 from parline.schemas.events import AnyEvent
 from parline.schemas.messages import Alert, Suspicion, UnknownId
 from parline.schemas.replies import Health, Receipt, Refusal, Status
@@ -15,12 +14,11 @@ from parline.streams.backends.status import HEARTBEAT_SECONDS
 from parline.streams.book import MAX_WAITING
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.metrics import all_metrics
+from parline.streams.gateway.posted_events import signed_messages
 from parline.streams.gateway.probes import as_exposition
 from parline.streams.gateway.routing import Paged, Query, Routes, as_json
-from parline.streams.gateway.signing import signed_message
 from parline.streams.gateway.users import User
 
-MAX_LINES = 100_000
 _REFUSALS_SHOWN = 100
 routes = Routes()
 
@@ -76,7 +74,7 @@ async def unknown_ids(context: GatewayContext, query: Paged) -> Iterable[Unknown
 @routes.post("/api/events", role="feed", body=AnyEvent | list[AnyEvent], responses={"202": Receipt, "422": Receipt})
 async def events(context: GatewayContext, query: Query, request: web.Request, user: User) -> web.StreamResponse:
     """Take an event, an array of them, or one of either on each line. A decision needs an operator."""
-    messages = [signed_message(message, user) for message in _messages(await request.read())]
+    messages = signed_messages(await request.read(), user)
     with suppress(Unavailable):
         waiting = context.backend.history and (await context.status()).waiting
         if waiting > MAX_WAITING // 2 and not all(b'"clock"' in message for message in messages):
@@ -84,17 +82,3 @@ async def events(context: GatewayContext, query: Query, request: web.Request, us
     letters = await context.backend.submit(messages)
     refused = [Refusal(one.ref, one.cause, one.message[:200]) for one in letters[:_REFUSALS_SHOWN]]
     return as_json(Receipt(len(messages), len(letters), refused), 422 if letters else 202)
-
-
-def _messages(body: bytes) -> list[bytes]:
-    body = body.removeprefix(b"\xef\xbb\xbf")
-    if max(body.count(b"\n"), body.count(b"\r")) > MAX_LINES:
-        raise BadInput(f"the body has more than {MAX_LINES:,} lines; send it in parts")
-    lines = [line for line in body.splitlines() if line.strip()]
-    if not lines:
-        raise BadInput("the body is empty; send events as JSON")
-    if len(lines) > 1:
-        with suppress(BadInput):
-            load_json(body, len(body))
-            return [body]  # One document, spread over several lines.
-    return lines

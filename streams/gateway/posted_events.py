@@ -1,4 +1,6 @@
-"""Decisions among posted events. Only an operator may send one, and it goes on in that operator's name."""
+"""The messages in a body of events. Only an operator may send a decision, which goes on in that operator's name."""
+
+from contextlib import suppress
 
 import orjson
 
@@ -6,13 +8,40 @@ from parline.schemas.decoding import load_json
 from parline.schemas.errors import BadInput
 from parline.schemas.events import Decision, tidy
 from parline.schemas.events.control import BackTestPart
-from parline.streams.gateway.users import User
+from parline.streams.gateway.users import Forbidden, User
 
+MAX_LINES = 100_000
 _DECISION, _PART = (str(kind.__struct_config__.tag) for kind in (Decision, BackTestPart))
 _SIGNS = (_DECISION.encode(), _PART.encode(), b"\\")
 
 
-def signed_message(message: bytes, user: User) -> bytes:
+def signed_messages(body: bytes, user: User) -> list[bytes]:
+    return [_signed(message, user) for message in _messages(body)]
+
+
+def needs_an_operator(body: bytes) -> bool:
+    try:
+        signed_messages(body, User(role="feed"))
+    except Forbidden:
+        return True
+    return False
+
+
+def _messages(body: bytes) -> list[bytes]:
+    body = body.removeprefix(b"\xef\xbb\xbf")
+    if max(body.count(b"\n"), body.count(b"\r")) > MAX_LINES:
+        raise BadInput(f"the body has more than {MAX_LINES:,} lines; send it in parts")
+    lines = [line for line in body.splitlines() if line.strip()]
+    if not lines:
+        raise BadInput("the body is empty; send events as JSON")
+    if len(lines) > 1:
+        with suppress(BadInput):
+            load_json(body, len(body))
+            return [body]  # One document, spread over several lines.
+    return lines
+
+
+def _signed(message: bytes, user: User) -> bytes:
     """It is read as the intake will read it. What claims to be a decision is taken for one, even if it is malformed."""
     if message.isascii() and not any(map(message.lower().__contains__, _SIGNS)):
         return message  # With no escape and no letter beyond ASCII, there is no other way to spell those types.
