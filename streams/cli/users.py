@@ -4,7 +4,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option, Typer
+from typer import Option, Typer, echo
 
 from parline.schemas.errors import BadInput, shown
 from parline.streams.cli.options import note
@@ -56,7 +56,7 @@ def list_users(file: File) -> None:
     from parline.streams.gateway.users_file import read_accounts
 
     for _, one in sorted(read_accounts(file).items()):
-        print(f"{one.role:10}{'revoked' if one.revoked else 'token' if one.token_sha256 else 'no token':10}{one.name}")
+        echo(f"{one.role:10}{'revoked' if one.revoked else 'token' if one.token_sha256 else 'no token':10}{one.name}")
 
 
 @users.command()

@@ -148,7 +148,7 @@ def _stored(text: str) -> _Stored:
         raise BadInput(f"{error}; {mend}") from None
     if not isinstance(data, dict) or "version" not in data:
         raise BadInput(f"not a users file, as it has no version; {mend}")
-    if data["version"] != VERSION:
+    if isinstance(data["version"], int) and data["version"] != VERSION:
         raise BadInput(f"its version is {shown(data['version'])}, and this release reads {VERSION}; upgrade Parline")
     return convert(data, _Stored)
 

@@ -16,14 +16,14 @@ EXPECTED = {
         GET /metrics, GET /api/status, GET /api/alerts, GET /api/exceptions, GET /api/unknown-ids,
         GET /api/levels, GET /api/indexes, GET /api/analytics, GET /api/official, GET /api/restatements,
         GET /api/effects, POST /api/effects, GET /api/pending, POST /api/pending,
-        GET /api/streams/{stream}, POST /api/streams/{stream},
+        GET /api/streams/{stream}, POST /api/streams/{stream}, GET /api/decisions,
         GET ~/closes, GET ~/performance, GET ~/intraday, GET ~/rebalances, GET ~/constituents, GET ~/returns,
         GET ~/move, GET ~/attribution, GET ~/membership, GET ~/proforma, GET ~/proforma/members,
         GET ~/tracking, GET ~/active-risk, GET ~/factsheet
     """,
     "viewer": "POST /api/what-if, POST ~/proforma/trades, POST ~/proforma/trade-list",
     "feed": "POST /api/events",
-    "operator": "",
+    "operator": "GET /api/holds, POST /api/decisions, POST /api/decisions/preview",
 }
 NEEDS = {
     (method, path.replace("~", "/api/indexes/{index}")): need
