@@ -217,7 +217,7 @@ class Suspicion(Struct, frozen=True):
     impact_bp: float  # The impact on `index`, which is the index that the quote affects most.
     index: str | None
     source: str | None = None
-    change_bp: float | None = None  # `impact_bp` with its sign: how the quote moves that index, or would if released.
+    change_bp: float | None = None  # With its sign, how it moves that index, or would. Null for a cross rate.
 
 
 class UnknownId(Struct, frozen=True):

@@ -21,7 +21,7 @@ class Concern(Struct, frozen=True):
     index: str | None = None
     instrument: str | None = None  # Or an issuer.
     ref: str | None = None  # Of a decision or a restatement.
-    impact_bp: float | None = None  # How much of `index` is at stake, by which they are ranked.
+    impact_bp: float | None = None  # How much of the index that it affects most is at stake, by which they are ranked.
     change_bp: float | None = None  # The same with its sign, if it is a move of the level.
     quote: Suspicion | None = None
 
@@ -52,12 +52,12 @@ class PastClose(Struct, frozen=True):
     fresh: float | None
     version: int
     backtested: bool
-    published: dt.datetime  # Of this version. For a replay's close, it is when the service took the replay over.
+    published: dt.datetime  # Of this version. For a replay's close, it is the replay's last cut-off.
     restatements: list[Restated]  # Newest first.
 
 
 class DivisorCause(Struct, frozen=True):
-    """`action` is `launch`, `rebalance`, `restatement` or a corporate action's, whose fund is `id`."""
+    """`action` is `launch`, `rebalance` or a corporate action's, whose fund is `id`."""
 
     action: str
     id: str | None
@@ -136,9 +136,9 @@ class Source(Struct, frozen=True):
     source: str | None  # Null for the quotes that name none.
     ts: dt.datetime
     received: dt.datetime
-    age_seconds: float
     instruments: int  # Of which the book has a quote from it.
     instruments_today: int  # Those that it has quoted since the last cut-off.
+    age_seconds: float | None = None  # The gateway works it out.
 
 
 class Input(Struct, frozen=True):

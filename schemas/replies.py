@@ -49,6 +49,7 @@ class Status(Struct, frozen=True):
     book: str = ""  # Its id, which lasts through restarts. A service that is started afresh has another.
     next_cutoff: dt.datetime | None = None  # The next at which an index closes.
     second_person: bool = False  # Whether a decision waits for another operator to confirm it.
+    last_quotes: dict[str, dt.datetime | None] = {}  # When each input partition last received one.
 
 
 class Listed(Struct, frozen=True):

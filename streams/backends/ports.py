@@ -229,4 +229,7 @@ class Backend(Protocol):
     def follow(self, stream: Stream) -> AsyncGenerator[list[Stored] | Gap]:
         """All of a stream's messages, in batches. An empty batch says that there are no more yet."""
 
+    def first_records(self) -> AsyncIterator[tuple[str, bytes]]:
+        """The key and body of each archive record that the book began with. There are none until there is a book."""
+
     def records(self) -> AbstractAsyncContextManager[Records]: ...

@@ -1,7 +1,7 @@
 """What a gateway serves on Kafka."""
 
 import asyncio
-from collections.abc import AsyncGenerator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from contextlib import AbstractAsyncContextManager, aclosing
 from dataclasses import dataclass
 
@@ -60,6 +60,11 @@ class KafkaBackend:
                     yield Gap(batch.through, is_recent=await self._lacks_recent_samples(batch))
                 else:
                     yield batch
+
+    async def first_records(self) -> AsyncIterator[tuple[str, bytes]]:
+        async with archive.opened(self.cluster) as records:
+            async for record in records.first_records():
+                yield record
 
     def records(self) -> AbstractAsyncContextManager[Records]:
         return store.open_reader(self.cluster)

@@ -1,7 +1,7 @@
 """Writing CSV. Numbers are plain decimals, and users' text is escaped so that no spreadsheet runs it as a formula."""
 
 import csv
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from io import StringIO
 from typing import Any
@@ -23,6 +23,12 @@ def csv_rows(columns: Sequence[Any], count: int) -> bytes:
     rows = zip(*(_cells(values, count) for values in columns), strict=True)
     csv.writer(text := StringIO(), lineterminator="\n").writerows(rows)
     return text.getvalue().encode()
+
+
+def csv_of(names: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    """A whole file, with some fields of each row. One that a row lacks is left empty."""
+    listed = list(rows)
+    return csv_header(names) + csv_rows([[row.get(name) for row in listed] for name in names], len(listed))
 
 
 def plain(number: str) -> str:

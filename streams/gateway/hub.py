@@ -14,6 +14,7 @@ from parline.streams.backends.status import HEARTBEAT_SECONDS, read_status
 from parline.streams.gateway.channels import Channel, ConflatedChannel, DurableChannel, Filter, Messages
 from parline.streams.gateway.message_index import MessageIndex
 from parline.streams.gateway.paging import KeptLists
+from parline.streams.gateway.replayed_past import ReplayedPast
 from parline.streams.runtime.process import Job, pause
 
 _LIFETIME = 5 * 86_400  # Seconds for which a conflated message is kept: enough for a long weekend.
@@ -26,6 +27,7 @@ _DELIVERIES_A_SECOND, _BYTES_A_SECOND = 2_000, 20_000_000
 class Hub:
     def __init__(self, backend: Backend) -> None:
         self._backend, self.message_index = backend, MessageIndex()
+        self._replayed = ReplayedPast(backend, self.message_index)
         self.lists = KeptLists()  # Those that are being read page by page.
         self.levels = ConflatedChannel(lifetime=12 * HEARTBEAT_SECONDS)
         self.pro_formas = ConflatedChannel(lifetime=_LIFETIME)
@@ -53,7 +55,8 @@ class Hub:
         return self.has_levels and (_is_recent(self._status_at) or not self._reads_status)
 
     def jobs(self) -> list[Job]:
-        return [self._poll_status(), self._tidy_lists(), *map(self._follow, get_args(Stream))]
+        following = map(self._follow, get_args(Stream))
+        return [self._poll_status(), self._tidy_lists(), self._replayed.keep_reading(), *following]
 
     def close(self) -> None:
         self._closed = True
@@ -64,7 +67,8 @@ class Hub:
     async def caught_up(self, stream: str) -> MessageIndex:
         """Wait until the message index holds all of a stream's history, as a part of it would give wrong answers."""
         channel = self.durable[stream]
-        if not channel.gap.trouble and await pause(channel.caught_up, _CATCH_UP_SECONDS):
+        has_past = stream != "official" or await self._replayed.wait(_CATCH_UP_SECONDS)
+        if has_past and not channel.gap.trouble and await pause(channel.caught_up, _CATCH_UP_SECONDS):
             return self.message_index
         if channel.gap.trouble:
             raise Unavailable(f"{stream} no longer holds all its history, and {channel.gap.trouble}")

@@ -12,7 +12,9 @@ import msgspec
 
 from parline.schemas.messages import Close, Sample, Stream
 from parline.schemas.replies import Point
+from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import MAX_INSTANT, ONE_DAY, Instant, instant, moment
+from parline.streams.backends.handed_over import HANDED_OVER
 from parline.streams.backends.ports import INTRADAY_KEPT, Stored
 from parline.streams.runtime.disk import writing_to
 
@@ -81,8 +83,9 @@ class MessageIndex:
         return last
 
     def forget(self, stream: Stream) -> None:
+        """All but what a replay handed over, which was never in the stream."""
         with self._db:
-            self._db.execute("DELETE FROM messages WHERE stream = ?", (stream,))
+            self._db.execute("DELETE FROM messages WHERE stream = ? AND cursor >= ?", (stream, HANDED_OVER.stop))
             if stream == "intraday":
                 self._db.execute("DELETE FROM points")
 
@@ -116,10 +119,33 @@ class MessageIndex:
         (last,) = self._db.execute(query, (index, day.isoformat())).fetchone()
         return self.closes(index, dt.date.fromisoformat(last) if last else day, day - ONE_DAY)
 
+    def of_series(self, series: SeriesKey, last: dt.date) -> list[Stored]:
+        """Every version of its closes up to a day, and the notices of restatement, in the order published."""
+        query = """
+            SELECT cursor, published, body FROM messages INDEXED BY by_index
+            WHERE stream = 'official' AND "index" = ? AND date <= ? AND variant = ? AND currency = ? ORDER BY cursor
+        """
+        rows = self._db.execute(query, (series.index, last.isoformat(), series.variant, series.currency))
+        return list(starmap(Stored, rows))
+
+    def effects(self, index: str) -> list[bytes]:
+        query = """
+            SELECT body FROM messages INDEXED BY by_index WHERE stream = 'effects' AND "index" = ? ORDER BY cursor
+        """
+        return [body for (body,) in self._db.execute(query, (index,))]
+
     def last_close(self, index: str) -> dt.date | None:
         query = """SELECT max(date) FROM messages WHERE stream = 'official' AND "index" = ?"""
         (day,) = self._db.execute(query, (index,)).fetchone()
         return dt.date.fromisoformat(day) if day else None
+
+    def first_currency(self, index: str) -> str:
+        """That of an index's first close, as its own currency's are published before the others. It may be empty."""
+        query = """
+            SELECT currency FROM messages INDEXED BY by_index
+            WHERE stream = 'official' AND "index" = ? AND kind = 'close' ORDER BY date, cursor LIMIT 1
+        """
+        return str((self._db.execute(query, (index,)).fetchone() or [""])[0])
 
     def is_backtested(self, index: str, day: dt.date) -> bool:
         """Whether an index that was launched with a back-test had yet to go live."""
@@ -130,9 +156,9 @@ class MessageIndex:
         return list(starmap(Stored, sorted(self._db.execute(query, ("official", index, day.isoformat())))))
 
     def archived_days(self) -> list[tuple[dt.date, str]]:
-        """The days and indexes whose official messages were taken from the archive."""
-        query = """SELECT DISTINCT date, "index" FROM messages WHERE stream = 'official' AND cursor < 0"""
-        return [(dt.date.fromisoformat(day), index) for day, index in self._db.execute(query)]
+        """The days and indexes whose official messages were taken from the archive, bar those of a replay."""
+        query = """SELECT DISTINCT date, "index" FROM messages WHERE stream = 'official' AND cursor BETWEEN ? AND -1"""
+        return [(dt.date.fromisoformat(day), index) for day, index in self._db.execute(query, (HANDED_OVER.stop,))]
 
     def rebalances(self, index: str) -> list[dt.date]:
         query = """SELECT DISTINCT date FROM messages WHERE stream = 'official' AND "index" = ? AND kind = ?"""

@@ -6,7 +6,7 @@ from functools import partial
 
 from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.errors import BadInput
-from parline.schemas.messages import BondReturn, ProForma
+from parline.schemas.messages import BondReturn, ProForma, Variant
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
 from parline.schemas.timestamps import ONE_DAY
 from parline.streams.backends.ports import Commit
@@ -63,12 +63,14 @@ class Queries:
         head = (await self.open_day()).head
         return await compute(view.bond_returns, head.now, head.position)
 
-    async def move(self, index: str, day: date | None, currency: str | None, top: int) -> Move:
+    async def move(
+        self, index: str, day: date | None, currency: str | None, top: int, variant: Variant = "total"
+    ) -> Move:
         now = await self.view(index, day)
         if now.last.closed == now.date:
             raise BadInput(f"{index} launched on {now.date}, so it has no move until its next close")
         before = None if now.last.base.day == now.last.closed else await self.view(index, now.last.closed)
-        return await compute(explain_move, before, now, currency, top)
+        return await compute(explain_move, before, now, currency, top, variant)
 
     async def membership(self, index: str, id: str, day: date | None) -> Membership:
         return await compute(explain_membership, *await self.at(day), index, id)

@@ -28,6 +28,8 @@ class Kind(Enum):
     DAILY_FILES = auto()
     DECISIONS = auto()
     PREVIEW = auto()
+    INSTRUMENT = auto()
+    STANDINGS = auto()
 
 
 @dataclass

@@ -64,6 +64,8 @@ class Runner:
             PeriodicTask(self._send_returns, 0.025),
             PeriodicTask(self._write_status, 0.5),
             PeriodicTask(self._write_status, 0, state=lambda: len(book.operator_queue.seen)),  # An operator is waiting.
+            PeriodicTask(self._write_attention, 0.5, share=0.02),
+            PeriodicTask(self._write_sources, 1, share=0.01, state=lambda: book.position),
             PeriodicTask(self._write_unknown_ids, 2, share=0.01, state=lambda: book.position),
             PeriodicTask(self._write_pro_formas, 1, state=lambda: (book.state_version, len(book.ledger.tape.ids))),
             PeriodicTask(self._save, 30, share=0.02, state=lambda: book.position),
@@ -163,9 +165,17 @@ class Runner:
         self._commit = replace(self._commit, alerts=self._watchdog.alerts)
         await self._publish(Output(alerts=changed))
         book, history = self.book, self._options.history
-        status = views.status(book, self._owner, now(), history=history, unknown_ids=self._unknown_ids)
+        status = views.status(
+            book, self._commit.book, self._owner, now(), history=history, unknown_ids=self._unknown_ids
+        )
         for_operators = views.for_operators(book, self._watchdog.alerts.open.values())
         self._write_views({"status": {"book": encode(status)}} | for_operators)
+
+    async def _write_attention(self) -> None:
+        self._write_views({"attention": views.attention(self.book, self._watchdog.alerts.open.values())})
+
+    async def _write_sources(self) -> None:
+        self._write_views({"sources": views.sources(self.book)})
 
     def _differences(self) -> list[str]:
         asked = self._options.config

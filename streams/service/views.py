@@ -6,17 +6,20 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.json import encode
 
+from parline.schemas.definitions.portfolios import PortfolioDefinition
 from parline.schemas.messages import Alert, Effect, UnknownId
 from parline.schemas.quotes import quote_id
 from parline.schemas.replies import Listed, Status
-from parline.schemas.timestamps import MIN_INSTANT, SECOND, Instant, moment
+from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, SECOND, Instant, moment
 from parline.streams.backends.ports import ViewFields, Views
-from parline.streams.book import Book
+from parline.streams.book import Book, Ledger
+from parline.streams.service.attention import concerns
+from parline.streams.service.sources import last_quotes
 
 UNKNOWN_IDS_LISTED = 10_000
 
 
-def status(book: Book, owner: str, now: Instant, *, history: bool, unknown_ids: int) -> Status:
+def status(book: Book, name: str, owner: str, now: Instant, *, history: bool, unknown_ids: int) -> Status:
     ledger, sequencer = book.ledger, book.sequencer
     cutoff, watermark = ledger.config.cutoff, sequencer.watermark
     return Status(
@@ -35,6 +38,10 @@ def status(book: Book, owner: str, now: Instant, *, history: bool, unknown_ids: 
         waiting=sequencer.waiting,
         clocks={name: _known(clock) for name, clock in sorted(sequencer.clocks.items())},
         unknown_ids=unknown_ids,
+        book=name,
+        next_cutoff=_next_cutoff(ledger),
+        second_person=ledger.config.second_person,
+        last_quotes={name: _known(one.last_quote) for name, one in sorted(sequencer.partitions.items())},
     )
 
 
@@ -45,7 +52,8 @@ def indexes(book: Book) -> ViewFields:
             rules, last = index.definition, ledger.last_closes.get(id)
             day, lockout = ledger.kinds.of(rules).next_rebalance(index, market) if last else (None, None)
             about = rules.name or id, str(rules.__struct_config__.tag), rules.currency, last.closed if last else None
-            listed[id] = encode(Listed(id, *about, day, None if lockout is None else moment(lockout)))
+            benchmark = rules.benchmark if isinstance(rules, PortfolioDefinition) else None
+            listed[id] = encode(Listed(id, *about, day, None if lockout is None else moment(lockout), benchmark))
     return listed
 
 
@@ -56,6 +64,17 @@ def for_operators(book: Book, watchdog_alerts: Iterable[Alert]) -> Views:
         "exceptions": {quote_id(one.id, one.source): encode(one) for one in book.planner.ranked_exceptions()},
         "restatements": {ref: encode(pending.preview) for ref, pending in book.operator_queue.restatements.items()},
     }
+
+
+def attention(book: Book, watchdog_alerts: Iterable[Alert]) -> ViewFields:
+    return {
+        f"{one.kind}:{quote_id(one.subject, one.quote.source if one.quote else None)}": encode(one)
+        for one in concerns(book, watchdog_alerts)
+    }
+
+
+def sources(book: Book) -> ViewFields:
+    return {one.source or "": encode(one) for one in last_quotes(book.ledger)}
 
 
 def unknown(ids: list[UnknownId]) -> ViewFields:
@@ -81,6 +100,13 @@ def pro_formas(book: Book) -> Iterator[tuple[str, ViewFields]]:
     any_deferred = any(effect.status == "deferred" for _, effect in book.ledger.effects.pending())
     for pro_forma in book.ledger.pro_formas(months=2 if any_deferred else 1):
         yield f"rebalance:{pro_forma.date}:proforma", {pro_forma.index: encode(pro_forma)}
+
+
+def _next_cutoff(ledger: Ledger) -> dt.datetime | None:
+    day, indexes = max(ledger.date, ledger.config.start), ledger.day.indexes.values()
+    while indexes and not any(index.schedule.closes(day) for index in indexes):
+        day += ONE_DAY
+    return moment(ledger.config.cutoff.of(day)) if indexes else None
 
 
 def _known(time: Instant) -> dt.datetime | None:

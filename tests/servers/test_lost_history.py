@@ -196,13 +196,17 @@ def test_a_replay_that_was_handed_over_is_not_published_by_a_loss(kafka):
     kafka.command(
         "replay", events, *OPTIONS[1:], "--end", "2024-03-01", "--out", kafka.folder / "out", "--state", state
     )
-    kafka.start("--history", "--state", state)
+    kafka.start("--history", "--state", state, "--files", files := kafka.folder / "files")
     send(kafka, past_cutoff("2024-03-04"))
-    kafka.wait(lambda: closes(kafka) == [("03-04", 1)])
+    every_close = [("02-29", 1), ("03-01", 1), ("03-04", 1)]
+    kafka.wait(lambda: closes(kafka) == every_close and (files / "2024-03-04").exists())
     kafka.restore()
-    kafka.start("--history")
+    kafka.start("--history", "--files", files)
     kafka.wait(lambda: closes(kafka) is not None)
-    assert closes(kafka) == [("03-04", 1)]
+    assert closes(kafka) == every_close
+    send(kafka, past_cutoff("2024-03-05"))
+    kafka.wait((files / "2024-03-05").exists)
+    assert sorted(path.name for path in files.glob("2024-*")) == ["2024-03-04", "2024-03-05"]
 
 
 @pytest.mark.faults

@@ -114,6 +114,7 @@ def sweep(service):
     """Call every route of a service that has had `MARCH`, and check each reply against the service's own OpenAPI."""
     document, replies = json.loads(text_of(f"{service.url}/openapi.json")), {}
     queries = {"membership": "?id=A"} | dict.fromkeys(("tracking", "active_risk"), "?benchmark=us-corporate")
+    queries |= {"instruments": "?q=A", "instrument": "?id=A", "standings": "?id=A"}
     bodies = {
         "trades": {"size": 1e6, "holdings": {"A": 1e5}},
         "trade_list": {"positions": [{"id": "A", "par": 1e5}], "cash": 1e6},
@@ -129,8 +130,12 @@ def sweep(service):
             name = operation["operationId"]
             if name == "factsheet":
                 assert "<h1>US Corporate</h1>" in text_of(service.url + path.replace("{index}", "us-corporate"))
+            elif path.endswith(".csv"):
+                assert "," in text_of(service.url + path.replace("{index}", "us-corporate"))
             elif name not in ("stream", "stream_of_ids", "metrics"):
-                url = path.replace("{index}", "us-corporate") + queries.get(name, "")
+                url = path.replace("{index}", "basket" if name == "divisors" else "us-corporate") + queries.get(
+                    name, ""
+                )
                 status, replies[name] = service.request(url, bodies.get(name))
                 assert status < 300, (url, replies[name])
                 schema = operation["responses"][str(status)]["content"]["application/json"]["schema"]

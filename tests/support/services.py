@@ -64,7 +64,7 @@ class Deployment:
         request = Request(self.url + path, data, {"Authorization": f"Bearer {token}"} if token else {})
         try:
             with build_opener(ProxyHandler({})).open(request, timeout=PATIENCE) as response:
-                is_page = response.headers.get_content_type() == "text/html"
+                is_page = response.headers.get_content_type() in ("text/html", "text/csv")
                 return response.status, response.read().decode() if is_page else json.load(response)
         except HTTPError as error:
             return error.code, json.load(error)

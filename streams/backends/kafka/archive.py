@@ -62,6 +62,21 @@ class Archive:
             if (key := record.key.decode()).startswith(kinds):
                 parts[number, key].append(record.value)
 
+    async def first_records(self) -> AsyncIterator[tuple[str, bytes]]:
+        """The key and body of each record before the first commit. They come one by one, as they may be years'."""
+        count, key, parts = 0, "", list[bytes]()
+        async for record in read_range(self._consumer, self._partition, *await bounds(self._consumer, self._partition)):
+            if record.key == COMMIT_KEY or _header(record, "piece") == 0:
+                if parts:
+                    yield key, await asyncio.to_thread(self._unpacked, count, parts)
+                    count += 1
+                if record.key == COMMIT_KEY and count:
+                    return
+                key, parts = record.key.decode(), []
+            if _header(record, "number") != count:
+                raise self._lost(f"record {count}")
+            parts.append(record.value)
+
     async def last_recovery_point(self) -> bytes:
         async for body in self.recovery_points():
             return body

@@ -13,12 +13,13 @@ from parline.schemas.errors import Unavailable
 from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import Close, Official, Rebalance, Restatement
 from parline.schemas.series import SeriesKey
+from parline.streams.backends.handed_over import HANDED_OVER
 from parline.streams.backends.kafka.archive import Archive
 from parline.streams.backends.ports import Commit, Stored
 from parline.streams.book import BACK_TEST, DAY, RECOVERY_POINT
 
 _CAUSE = "the notice that gave the cause is no longer kept"
-_FIRST_CURSOR = -(10**15)  # They come before every message of the topic, and no subscriber is given them.
+_FIRST_CURSOR = HANDED_OVER.stop  # They come before every message of the topic, and no subscriber is given them.
 
 
 class _Day(Struct, frozen=True):

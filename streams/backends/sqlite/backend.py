@@ -7,9 +7,10 @@ from collections import defaultdict, deque
 from collections.abc import AsyncGenerator, AsyncIterator, Collection, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import replace
-from itertools import count
+from itertools import count, pairwise
 from typing import NamedTuple
 
+from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import TRANSIENT, DeadLetter, Stream
 from parline.schemas.timestamps import Cutoff
 from parline.streams.backends.ports import (
@@ -135,6 +136,22 @@ class SqliteBackend(DatabaseArchive):
 
     def follow(self, stream: Stream) -> AsyncGenerator[list[Stored] | Gap]:
         return self._follow_broadcasts(stream) if stream in TRANSIENT else self._follow_stored(stream)
+
+    async def first_records(self) -> AsyncIterator[tuple[str, bytes]]:
+        catalogue = self._database.catalogue()
+        for number, key in catalogue[: self._last_of_a_replay(catalogue) + 1]:
+            yield key, self._database.archived([number])[number]
+
+    def _last_of_a_replay(self, catalogue: list[tuple[int, str]]) -> int:
+        """A saved state ends with a second recovery point for its open day. With none, the first will do."""
+        marks = [(number, key) for number, key in catalogue if key.startswith("mark/")]
+        for (_, earlier), (number, key) in pairwise(marks):
+            if (
+                key == earlier
+                and RECOVERY_POINT.decode(self._database.archived([number])[number]).position == NO_OFFSET
+            ):
+                return number
+        return 0
 
     def records(self) -> AbstractAsyncContextManager[Records]:
         return nullcontext(self)

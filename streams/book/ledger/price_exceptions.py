@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import compress, count
+from operator import itemgetter
 
 import numpy as np
+from msgspec import Struct
 
 from parline.calculators.levels import Exposure
 from parline.calculators.screening import is_slip
@@ -18,29 +20,49 @@ from parline.streams.book.market.rates import currencies_of
 from parline.streams.book.market.screening import PriceException
 
 
+class _Impact(Struct, frozen=True, gc=False):
+    bp: float
+    index: str | None
+    change_bp: float | None
+
+
 def rank(exceptions: Iterable[PriceException], valuations: Sequence[tuple[ActiveIndex, Valuation]]) -> list[Suspicion]:
     """The latest exception of each instrument and source."""
     latest = {(one.id, one.source): one for one in exceptions}
-    impact: dict[tuple[str, str | None], tuple[float, str | None]] = dict.fromkeys(latest, (0.0, None))
+    impacts = dict.fromkeys(latest, _Impact(0.0, None, None))
     by_id = defaultdict[str, list[PriceException]](list)
     for one in latest.values():
         by_id[one.id].append(one)
     pairs = {id: currencies_of([id.removeprefix(FX_PREFIX)]) for id in by_id if id.startswith(FX_PREFIX)}
     for index, valuation in valuations if latest else ():
-        exposure, moves = valuation.exposure, []
+        exposure, moves = valuation.exposure, list[tuple[PriceException, float, float | None]]()
         for place in compress(count(), map(by_id.__contains__, valuation.holdings)):
             for one in by_id[valuation.holdings[place]]:
-                moves.append((one, exposure.weight[place] * exposure.growth.slope[place] * (one.price - one.last)))
+                move = float(exposure.weight[place] * exposure.growth.slope[place] * (one.price - one.last))
+                moves.append((one, move, move))
         for id, codes in pairs.items():
-            share = max(_exposed(exposure, currency, codes) for currency in index.currencies)
-            moves += [(one, share * (one.price / one.last - 1)) for one in by_id[id]]
-        for one, move in moves:
-            if abs(move) * 1e4 > impact[one.id, one.source][0] and any(s.counts(one.source) for s in index.schedules):
-                impact[one.id, one.source] = abs(float(move)) * 1e4, index.id
+            shares = {currency: _exposed(exposure, currency, codes) for currency in index.currencies}
+            into, share = max(shares.items(), key=itemgetter(1))
+            moves += [(one, share * (one.price / one.last - 1), _converted(one, share, into)) for one in by_id[id]]
+        for one, size, change in moves:
+            key = one.id, one.source
+            if abs(size) * 1e4 > impacts[key].bp and any(s.counts(one.source) for s in index.schedules):
+                impacts[key] = _Impact(abs(size) * 1e4, index.id, change and change * 1e4)
     queue = [
-        Suspicion(s.id, s.price, s.last, moment(s.ts), s.held, *impact[key], s.source) for key, s in latest.items()
+        Suspicion(s.id, s.price, s.last, moment(s.ts), s.held, impact.bp, impact.index, s.source, impact.change_bp)
+        for s, impact in zip(latest.values(), impacts.values(), strict=True)
     ]
     return sorted(queue, key=lambda suspicion: (-suspicion.impact_bp, suspicion.id, suspicion.source or ""))
+
+
+def _converted(rate: PriceException, share: float, into: str) -> float | None:
+    """How a rate moves a level in `into`, of which `share` rests on it. A cross does not say which currency moved."""
+    pair, rise = rate.id.removeprefix(FX_PREFIX), rate.price / rate.last
+    base, quoted = pair[:3], pair[3:]
+    if "USD" not in (base, quoted):
+        return None
+    code, against_dollar = (quoted, 1 / rise) if base == "USD" else (base, rise)
+    return share * ((1 / against_dollar if into == code else against_dollar) - 1)
 
 
 def _exposed(exposure: Exposure, currency: str, codes: set[str]) -> float:

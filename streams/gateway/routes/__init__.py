@@ -3,9 +3,12 @@
 from parline.streams.gateway.routes import (
     decisions,
     factsheets,
+    history,
+    instruments,
     levels,
     notices,
     operations,
+    overview,
     portfolios,
     queries,
     subscriptions,
@@ -14,6 +17,19 @@ from parline.streams.gateway.routes import (
 
 ROUTES = [
     route
-    for module in (levels, notices, queries, portfolios, factsheets, subscriptions, operations, users, decisions)
+    for module in (
+        levels,
+        notices,
+        queries,
+        portfolios,
+        factsheets,
+        history,
+        instruments,
+        subscriptions,
+        operations,
+        overview,
+        users,
+        decisions,
+    )
     for route in module.routes
 ]

@@ -31,6 +31,14 @@ class OfSeries(OfIndex, frozen=True, kw_only=True):
     def covers(self, one: Close | Level) -> bool:
         return self.variant in (None, one.variant) and self.currency in (None, one.currency)
 
+    async def one(self, context: GatewayContext) -> SeriesKey:
+        """By default, total return in the index's currency. An excess-return or a ceased index is not listed."""
+        currency = self.currency
+        if not currency and (listed := (await context.backend.views.read("indexes")).get(self.index)):
+            currency = decode(listed, type=Listed).currency
+        currency = currency or (await context.hub.caught_up("official")).first_currency(self.index)
+        return SeriesKey(self.index, self.variant or "total", currency)
+
 
 class Period(OfSeries, frozen=True, kw_only=True):
     start: Day = dt.date.min
@@ -77,11 +85,7 @@ async def performance(context: GatewayContext, query: Period) -> Iterable[Period
 async def intraday(context: GatewayContext, query: Intraday) -> Iterable[Point]:
     """One series as it was published, at most once a minute. By default, total return in the index's currency."""
     await context.check_indexes(query.index)
-    currency = query.currency
-    for listed in () if currency else await context.view("indexes", Listed):
-        currency = listed.currency if listed.id == query.index else currency
-    message_index = await context.hub.caught_up("intraday")
-    series = SeriesKey(query.index, query.variant or "total", str(currency)).view_name
+    series, message_index = (await query.one(context)).view_name, await context.hub.caught_up("intraday")
     _check_samples_kept(context.hub, since := _parse_instant(query.since, "since", MIN_INSTANT))
     return message_index.points(series, since)
 

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from parline.schemas.analytics import Grouping, IndexAnalytics
 from parline.schemas.errors import BadInput
 from parline.schemas.fields import Currency, Day, IndexId, Text
-from parline.schemas.messages import BondReturn, Member
+from parline.schemas.messages import BondReturn, Member, Variant
 from parline.schemas.replies import Constituent, FundHoldings, Membership, Move, Outcome, Outlook, Scenario, Trade
 from parline.streams.gateway.context import GatewayContext
 from parline.streams.gateway.routes.parameters import OfIndex
@@ -41,6 +41,7 @@ class OfAttribution(OnDay, frozen=True, kw_only=True):
 
 
 class OfMove(OnDay, frozen=True, kw_only=True):
+    variant: Variant = "total"
     currency: Currency | None = None
     top: Annotated[int, Meta(ge=0, le=50_000, description="the number of contributors, up to 50000")] = 10
 
@@ -67,7 +68,7 @@ async def returns(context: GatewayContext, query: ListOnDay, user: User) -> Iter
 
 @routes.get("/api/indexes/{index}/move")
 async def move(context: GatewayContext, query: OfMove, user: User) -> Move:
-    """Why the total-return level moved: on `date`, or so far today.
+    """Why a level moved: on `date`, or so far today.
 
     While its market is shut, or for all but an operator while a close is held, it is that of the last published close.
     """
@@ -76,12 +77,12 @@ async def move(context: GatewayContext, query: OfMove, user: User) -> Move:
         day = (await context.hub.caught_up("official")).last_close(query.index)
 
     async def ask(queries: Queries) -> Move:
-        found = await queries.move(query.index, day, query.currency, query.top)
+        found = await queries.move(query.index, day, query.currency, query.top, query.variant)
         if day or user.has("operator") or query.index not in await queries.withheld():
             return found
         if (published := (await context.hub.caught_up("official")).last_close(query.index)) is None:
             raise BadInput(f"{query.index} has published no close, as its first is held; ask once it is released")
-        return await queries.move(query.index, published, query.currency, query.top)
+        return await queries.move(query.index, published, query.currency, query.top, query.variant)
 
     return await context.replica.ask(ask, _kind(query.date, Kind.MOVE))
 

@@ -23,7 +23,12 @@ def test_every_route_answers_as_openapi_says(march):
     march.wait(lambda: len(march.client.analytics()) == 2)
     replies = sweep(march)
 
-    assert {name for name, reply in replies.items() if not reply} == {"exceptions", "restatements", "unknown_ids"}
+    assert {name for name, reply in replies.items() if not reply} == {
+        "exceptions",
+        "restatements",
+        "unknown_ids",
+        "dead_letters",
+    }
     document = json.loads(text_of(f"{march.url}/openapi.json"))
     with pytest.raises(ValidationError):
         validate(document, {"$ref": "#/components/schemas/Level"}, replies["levels"][0] | {"status": "asleep"})
