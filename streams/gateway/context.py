@@ -17,7 +17,6 @@ from parline.streams.backends.ports import Backend
 from parline.streams.backends.status import read_status
 from parline.streams.gateway.config import GatewayConfig
 from parline.streams.gateway.hub import Hub
-from parline.streams.gateway.users import NOBODY, User
 from parline.streams.queries.queries import Queries
 from parline.streams.queries.replica import Replica
 from parline.streams.queries.turns import Kind
@@ -66,13 +65,14 @@ class GatewayContext:
     async def withheld(self) -> Mapping[str, date]:
         return await self.replica.ask(Queries.withheld, Kind.DECISIONS)
 
-    async def check_closed(self, index: str, day: date | None, user: User = NOBODY) -> None:
-        """Answer 404 unless the day's close is published. The archive also has held ones, which operators may see."""
+    async def check_closed(self, index: str, day: date | None, *, held: bool = False) -> None:
+        """Answer 404 unless the day's close is published, or `held` ones are wanted too. The archive has both."""
         await self.check_indexes(index)
         if day and not any((await self.hub.caught_up("official")).closes(index, day, day)):
-            if user.has("operator") and (await self.withheld()).get(index, date.max) <= day:
+            if held and (await self.withheld()).get(index, date.max) <= day:
                 return
-            raise web.HTTPNotFound(text=f"{index} has published no close on {day}; its /closes route lists the dates")
+            mend = "its /closes route lists the dates, and an operator sees a held one with held=true"
+            raise web.HTTPNotFound(text=f"{index} has published no close on {day}; {mend}")
         if day and not self.has_holdings(index, day):
             mend = f"ask about a day from the first of /api/indexes/{index.removesuffix(EXCESS)}/rebalances on"
             raise web.HTTPNotFound(text=f"{index} was back-tested on {day}, and has levels alone; {mend}")

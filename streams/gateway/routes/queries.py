@@ -19,6 +19,7 @@ from parline.streams.gateway.users import User
 from parline.streams.queries.queries import Queries
 from parline.streams.queries.turns import Kind
 
+Held = Annotated[bool, Meta(description="true for an operator to see a close that is held")]
 routes = Routes()
 
 
@@ -31,16 +32,21 @@ class ListOnDay(OfIndex, frozen=True, kw_only=True):
     date: Day | None = None
 
 
+class OfClose(OnDay, frozen=True, kw_only=True):
+    held: Held = False
+
+
 class OfHoldings(ListOnDay, frozen=True, kw_only=True):
+    held: Held = False
     top: Annotated[int, Meta(ge=1, le=10**9, description="how many of the largest to list, if not all")] | None = None
 
 
-class OfAttribution(OnDay, frozen=True, kw_only=True):
+class OfAttribution(OfClose, frozen=True, kw_only=True):
     currency: Currency | None = None
     by: Grouping | None = None
 
 
-class OfMove(OnDay, frozen=True, kw_only=True):
+class OfMove(OfClose, frozen=True, kw_only=True):
     variant: Variant = "total"
     currency: Currency | None = None
     top: Annotated[int, Meta(ge=0, le=50_000, description="the number of contributors, up to 50000")] = 10
@@ -53,15 +59,15 @@ class OfInstrument(OnDay, frozen=True, kw_only=True):
 @routes.get("/api/indexes/{index}/constituents")
 async def constituents(context: GatewayContext, query: OfHoldings, user: User) -> Iterable[Constituent]:
     """The holdings, largest first: now, or at the close of `date`."""
-    await context.check_closed(query.index, query.date, user)
+    await context.check_closed(query.index, query.date, held=_may_see(query.held, user))
     kind = _kind(query.date, Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: queries.constituents(query.index, query.date, query.top), kind)
 
 
 @routes.get("/api/indexes/{index}/returns")
-async def returns(context: GatewayContext, query: ListOnDay, user: User) -> Iterable[BondReturn]:
+async def returns(context: GatewayContext, query: ListOnDay) -> Iterable[BondReturn]:
     """Each bond's month-to-date returns: now, or at the close of `date`."""
-    await context.check_closed(query.index, query.date, user)
+    await context.check_closed(query.index, query.date)
     kind = _kind(query.date, Kind.HOLDINGS)
     return await context.replica.ask(lambda queries: queries.returns(query.index, query.date), kind)
 
@@ -70,15 +76,15 @@ async def returns(context: GatewayContext, query: ListOnDay, user: User) -> Iter
 async def move(context: GatewayContext, query: OfMove, user: User) -> Move:
     """Why a level moved: on `date`, or so far today.
 
-    While its market is shut, or for all but an operator while a close is held, it is that of the last published close.
+    While its market is shut, or a close is held and not asked for, it is that of the last published close.
     """
-    await context.check_closed(query.index, day := query.date, user)
+    await context.check_closed(query.index, day := query.date, held=_may_see(query.held, user))
     if day is None and any(level.status == "closed" for level in context.levels(query.index)):
         day = (await context.hub.caught_up("official")).last_close(query.index)
 
     async def ask(queries: Queries) -> Move:
         found = await queries.move(query.index, day, query.currency, query.top, query.variant)
-        if day or user.has("operator") or query.index not in await queries.withheld():
+        if day or query.held or query.index not in await queries.withheld():
             return found
         if (published := (await context.hub.caught_up("official")).last_close(query.index)) is None:
             raise BadInput(f"{query.index} has published no close, as its first is held; ask once it is released")
@@ -90,7 +96,7 @@ async def move(context: GatewayContext, query: OfMove, user: User) -> Move:
 @routes.get("/api/indexes/{index}/attribution")
 async def attribution(context: GatewayContext, query: OfAttribution, user: User) -> IndexAnalytics:
     """The month-to-date return by cause and by group, with the analytics: at the close of `date`, or at the last."""
-    await context.check_closed(query.index, query.date, user)
+    await context.check_closed(query.index, query.date, held=_may_see(query.held, user))
     if (day := query.date or (await context.hub.caught_up("official")).last_close(query.index)) is None:
         raise BadInput(f"{query.index} has not launched; ask after its first close")
     found = await context.replica.ask(lambda queries: queries.analytics(query.index, day), Kind.CLOSED_DAY)
@@ -102,9 +108,9 @@ async def attribution(context: GatewayContext, query: OfAttribution, user: User)
 
 
 @routes.get("/api/indexes/{index}/membership")
-async def membership(context: GatewayContext, query: OfInstrument, user: User) -> Membership:
+async def membership(context: GatewayContext, query: OfInstrument) -> Membership:
     """The rule that keeps an instrument in or out at the coming rebalance: as things stand, or stood on `date`."""
-    await context.check_closed(query.index, query.date, user)
+    await context.check_closed(query.index, query.date)
     kind = _kind(query.date, Kind.REBALANCE)
     return await context.replica.ask(lambda queries: queries.membership(query.index, query.id, query.date), kind)
 
@@ -132,14 +138,15 @@ async def trades(context: GatewayContext, query: ListOnDay, body: FundHoldings) 
 
 
 @routes.post("/api/what-if", role="viewer")
-async def what_if(context: GatewayContext, query: Query, body: Scenario, user: User) -> Outcome:
+async def what_if(context: GatewayContext, query: Query, body: Scenario) -> Outcome:
     """What some events, or another definition, would do to levels and to the next two rebalances."""
     await context.check_indexes(*filter(None, [body.index]))
 
     async def ask(queries: Queries) -> Outcome:
-        found = await queries.what_if(body)
-        hidden = () if user.has("operator") else await queries.withheld()  # A level may still be the held close.
-        return replace(found, levels=[one for one in found.levels if one.index not in hidden])
+        found, withheld = await queries.what_if(body), await queries.withheld()
+        # A level that nothing has moved since a held close would give that away.
+        levels = [replace(one, before=None, after=None) if one.index in withheld else one for one in found.levels]
+        return replace(found, levels=levels)
 
     return await context.replica.ask(ask, Kind.WHAT_IF)
 
@@ -147,3 +154,10 @@ async def what_if(context: GatewayContext, query: Query, body: Scenario, user: U
 def _kind(day: dt.date | None, of_the_moment: Kind) -> Kind:
     """Whatever is asked about a closed day may have to run its month again."""
     return Kind.CLOSED_DAY if day else of_the_moment
+
+
+def _may_see(held: bool, user: User) -> bool:
+    """An operator must ask for a held close, so that no program with their token passes one on by accident."""
+    if held:
+        user.require("operator", "seeing a held close")
+    return held

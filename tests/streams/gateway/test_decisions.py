@@ -117,12 +117,13 @@ def test_a_held_close_is_seen_by_operators_alone_and_its_bundle_has_who_signed_i
     assert (held["level"], held["previous"], held["change_bp"]) == (price_level(102), 100, pytest.approx(1e4 / DIRTY))
     assert of_price(desk.preview("desk-2", "release_close", "signed")["releases"], "signed") == held
     for route in ("move", "constituents", "attribution"):
-        desk.ask("desk-1", f"indexes/signed/{route}?date={FRIDAY}")
-        desk.ask("risk", f"indexes/signed-1-30/{route}?date={FRIDAY}", status=404)
-    assert desk.ask("desk-1", "indexes/signed/move")["since"] == FRIDAY
-    assert "launched on 2024-02-29" in desk.ask("risk", "indexes/signed/move", status=400)["error"]
+        desk.ask("desk-1", f"indexes/signed/{route}?date={FRIDAY}&held=true")
+        desk.ask("desk-1", f"indexes/signed-1-30/{route}?date={FRIDAY}", status=404)
+        desk.ask("risk", f"indexes/signed/{route}?date={FRIDAY}&held=true", status=403)
+    assert desk.ask("desk-1", "indexes/signed/move?held=true")["since"] == FRIDAY
+    assert "launched on 2024-02-29" in desk.ask("desk-1", "indexes/signed/move", status=400)["error"]
     shock = {"events": [{"type": "price", "id": "B", "price": 90}]}
-    assert {one["index"] for one in desk.ask("risk", "what-if", shock)["levels"]} == {"us-corporate"}
+    assert {one["index"] for one in desk.ask("risk", "what-if", shock)["levels"] if one["before"]} == {"us-corporate"}
 
     # 95 is 341 bp from the published close, so its restatement waits, and with it that of the held closes.
     assert "is approved" in desk.confirmed("override_price", "A", price=95, date=FRIDAY)["message"]
