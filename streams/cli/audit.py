@@ -63,7 +63,8 @@ async def _export(
     from parline.streams.tools.audit import export
 
     async with open_archive(db, kafka, prefix) as archive:
-        return await export(archive, day, index, version)
+        commit = await archive.last_commit()
+        return await export(archive, day, index, version, (commit and commit.decisions) or ())
 
 
 def audit(
@@ -97,11 +98,13 @@ def audit(
 
 
 async def _archived_decisions(db: Path, kafka: str | None, prefix: str) -> "list[DecisionRecord]":
-    from parline.streams.backends.decisions import catalogue_and_decisions
     from parline.streams.cli.archives import open_archive
+    from parline.streams.tools.audit import read_decisions
 
     async with open_archive(db, kafka, prefix) as archive:
-        return [entry.published() for entry in (await catalogue_and_decisions(archive))[1]]
+        commit = await archive.last_commit()
+        entries = await read_decisions(archive, await archive.catalogue(), (commit and commit.decisions) or ())
+        return [entry.published() for entry in entries]
 
 
 def _in_words(one: "DecisionRecord") -> str:

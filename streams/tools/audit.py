@@ -3,9 +3,10 @@
 import datetime as dt
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from hashlib import sha256
 from pathlib import Path
+from typing import Protocol
 
 import msgspec
 import numpy as np
@@ -20,16 +21,18 @@ from parline.schemas.messages import Close
 from parline.schemas.quotes import ROW, Quotes, quote_id, split_quote_id
 from parline.schemas.series import SeriesKey
 from parline.schemas.timestamps import instant, moment
-from parline.streams.backends.decisions import Archive, catalogue_and_decisions
 from parline.streams.book import (
     BACK_TEST,
     CHECKPOINT,
     DAY,
+    RECORD,
     ArchivedDay,
     ArchiveIndex,
+    Entry,
     Ledger,
     Peaks,
     ReceivedEvent,
+    merged,
     rerun,
 )
 from parline.streams.tools.corrected_rules import corrected_since
@@ -40,6 +43,12 @@ Files = dict[str, bytes]
 
 class NotVerified(Exception):
     """A bundle was altered, or does not give the closes that it claims."""
+
+
+class Archive(Protocol):
+    async def catalogue(self) -> list[tuple[int, str]]: ...
+
+    async def archived(self, numbers: Sequence[int]) -> dict[int, bytes]: ...
 
 
 class Manifest(Struct, frozen=True):
@@ -87,9 +96,17 @@ class _Inputs(Struct, omit_defaults=True):
     peaks: dict[str, _Peaks] = {}
 
 
-async def export(archive: Archive, day: dt.date, index: str | None, version: int | None) -> Files:
+async def read_decisions(archive: Archive, catalogue: list[tuple[int, str]], recent: Sequence[Entry]) -> list[Entry]:
+    """`recent` are those of the last commit. Read that first, lest a decision be archived in between."""
+    bodies = await archive.archived([number for number, key in catalogue if key.startswith("decisions/")])
+    return merged(map(RECORD.decode, bodies.values()), recent)
+
+
+async def export(
+    archive: Archive, day: dt.date, index: str | None, version: int | None, recent: Sequence[Entry] = ()
+) -> Files:
     """A bundle for a day's closes as they stand, or as they were at one version."""
-    (catalogue, decisions), archive_index = await catalogue_and_decisions(archive), ArchiveIndex()
+    catalogue, archive_index = await archive.catalogue(), ArchiveIndex()
     numbers = [number for number, key in catalogue if key == f"day/{day}"]
     records = {number: DAY.decode(body) for number, body in sorted((await archive.archived(numbers)).items())}
     found = [
@@ -113,6 +130,7 @@ async def export(archive: Archive, day: dt.date, index: str | None, version: int
         files[f"inputs/{archived.date}.json"] = _pretty(_inputs(archived))
     ledger, _ = _recompute(files)
     files["definitions.json"] = _definitions(ledger, day)
+    decisions = await read_decisions(archive, catalogue, recent)
     first_day, cutoff = archive_index.checkpoint_for(day), ledger.config.cutoff
     if touching := [one.published() for one in decisions if one.touched(day, first_day, as_of, cutoff)]:
         files["decisions.json"] = _pretty(touching)

@@ -65,7 +65,7 @@ class Deciding:
             case "release_price":
                 quotes = exceptions(one, self.received, self.ledger)
                 outcome = " and ".join(f"{quote.price:.15g} counts in place of {quote.last:.15g}" for quote in quotes)
-        return replace(self._entry(), outcome=outcome, since=since, records=records)
+        return replace(self._entry(), outcome=outcome or COUNTS, since=since, records=records)
 
     def published(self, released: Sequence[Official]) -> str:
         """What came of releasing some closes."""

@@ -79,7 +79,9 @@ def exceptions(release: Decision, received: Instant, ledger: Ledger) -> list[Pri
 
 
 def _release_refusal_reason(decision: Decision, received: Instant, ledger: Ledger) -> str | None:
-    if not (prices := [one.price for one in exceptions(decision, received, ledger)]):
+    """A release also answers the doubt that a price did not bear out a split or a distribution."""
+    prices, doubts = [one.price for one in exceptions(decision, received, ledger)], ledger.doubts
+    if not (prices or any(one.kind == "not_borne_out" for one in doubts.get(ledger.facts.current(decision.id), ()))):
         return f"no quote of {decision.id} is held" + f" from {decision.source}" * bool(decision.source)
     if other := next((price for price in prices if decision.price not in (None, price)), None):
         return f"the quote of {decision.id} that it would release is now {other:.15g}"

@@ -23,7 +23,6 @@ from parline.streams.gateway.routes.levels import OfSeries
 from parline.streams.gateway.routes.parameters import OfIndex
 from parline.streams.gateway.routes.queries import OnDay
 from parline.streams.gateway.routing import Query, Routes
-from parline.streams.gateway.users import User
 from parline.streams.queries.divisors import ByVariant, by_day, divisor_changes
 from parline.streams.queries.past_closes import past_closes
 from parline.streams.queries.queries import Queries
@@ -69,9 +68,9 @@ async def history_file(context: GatewayContext, query: Export) -> web.StreamResp
 
 
 @routes.get("/api/indexes/{index}/constituents.csv", responses=_CSV)
-async def constituents_file(context: GatewayContext, query: OnDay, user: User) -> web.StreamResponse:
+async def constituents_file(context: GatewayContext, query: OnDay) -> web.StreamResponse:
     """All the holdings as a file: now, or at the close of `date`."""
-    await context.check_closed(query.index, query.date, user)
+    await context.check_closed(query.index, query.date)
 
     async def table(queries: Queries) -> bytes:
         holdings = await queries.constituents(query.index, query.date)

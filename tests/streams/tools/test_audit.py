@@ -5,7 +5,6 @@ from hashlib import sha256
 import pytest
 
 from parline.schemas.errors import BadInput
-from parline.streams.backends.ports import Commit
 from parline.streams.tools import audit
 from support.engine import parline
 from support.events import action, decision, listed, price
@@ -17,9 +16,6 @@ DAY = date(2024, 4, 2)
 class Archive:
     def __init__(self, live):
         self.live = live
-
-    async def last_commit(self):
-        return Commit("book", 0, 0, history=True).noting(self.live.book)
 
     async def catalogue(self):
         return [(record.number, record.key) for record in self.live.output.archive]
