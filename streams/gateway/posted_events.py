@@ -16,7 +16,8 @@ _SIGNS = (_DECISION.encode(), _PART.encode(), b"\\")
 
 
 def signed_messages(body: bytes, user: User) -> list[bytes]:
-    return [_signed(message, user) for message in _messages(body)]
+    messages = _messages(body)
+    return [_signed(message, user) for message in messages] if _may_decide(body) else messages
 
 
 def needs_an_operator(body: bytes) -> bool:
@@ -41,17 +42,20 @@ def _messages(body: bytes) -> list[bytes]:
     return lines
 
 
+def _may_decide(body: bytes) -> bool:
+    """With no escape and no letter beyond ASCII, there is no other way to spell those types."""
+    return not body.isascii() or any(map(body.lower().__contains__, _SIGNS))
+
+
 def _signed(message: bytes, user: User) -> bytes:
     """It is read as the intake will read it. What claims to be a decision is taken for one, even if it is malformed."""
-    if message.isascii() and not any(map(message.lower().__contains__, _SIGNS)):
-        return message  # With no escape and no letter beyond ASCII, there is no other way to spell those types.
     try:
         data = load_json(message, len(message))
     except BadInput:
         return message  # It will be a dead letter.
     is_changed = False
     for event in data if isinstance(data, list) else [data]:
-        if isinstance(event, dict):
+        if isinstance(event, dict) and event.get("type") != "price":
             is_changed |= _sign(event, user)
     try:
         return orjson.dumps(data) if is_changed else message

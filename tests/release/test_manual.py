@@ -23,6 +23,11 @@ CHANGE_THE_BOOK = [name for name in COMMANDS if re.match("parline (ops|publish|v
 NOT_EMBEDDED = "parline ops", "parline ops retire-feed"  # The tests of feeds run that one.
 REPLAY = "parline replay examples/events --index us-corporate --start 2024-02-29 --end 2024-04-30 --out out"
 FIRST = {"parline performance": [REPLAY], "parline reconcile": [REPLAY, "cp -r out theirs"]}
+FIRST |= {
+    name: ["parline users add desk-1 --role operator --users users.json"]
+    for name in COMMANDS
+    if re.match("parline users(?! add)", name)
+}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
