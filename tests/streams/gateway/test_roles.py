@@ -19,7 +19,10 @@ EXPECTED = {
         GET /api/streams/{stream}, POST /api/streams/{stream}, GET /api/decisions,
         GET ~/closes, GET ~/performance, GET ~/intraday, GET ~/rebalances, GET ~/constituents, GET ~/returns,
         GET ~/move, GET ~/attribution, GET ~/membership, GET ~/proforma, GET ~/proforma/members,
-        GET ~/tracking, GET ~/active-risk, GET ~/factsheet
+        GET ~/tracking, GET ~/active-risk, GET ~/factsheet,
+        GET ~/history, GET ~/history.csv, GET ~/constituents.csv, GET ~/divisors,
+        GET /api/instruments, GET /api/instrument, GET /api/instrument/indexes,
+        GET /api/attention, GET /api/sources, GET /api/dead-letters
     """,
     "viewer": "POST /api/what-if, POST ~/proforma/trades, POST ~/proforma/trade-list",
     "feed": "POST /api/events",
@@ -104,6 +107,7 @@ def test_no_cache_may_keep_a_reply_that_depends_on_the_user(service):
         return ask(service.url + path, token=token).headers["Cache-Control"]
 
     assert caching("/api/me") == caching("/api/me", None) == caching("/api/me", "wrong") == "no-store"
+    assert caching("/api/holds") == caching("/api/restatements") == "no-store"
     assert caching("/api/levels") == ("no-store" if service.gateway.private else None)
 
 

@@ -139,6 +139,16 @@ def test_a_decision_is_signed_by_an_operator_alone():
         NOBODY.signed(confirm)
 
 
+def test_the_link_to_a_later_page_of_a_held_close_is_no_use_to_a_viewer(service):
+    service.send(decision("hold_close", "us-corporate", NOW, by="another", date="2024-03-01"), through="2024-03-01")
+    url = f"{service.url}/api/indexes/us-corporate/constituents"
+    link = ask(f"{url}?date=2024-03-01&held=true&limit=1", token=TOKEN).headers["Link"]
+    onward = url + link[1 : link.index(">")]
+
+    assert ask(onward, token=service.tokens["desk-1"]).status == 200
+    assert ask(onward, token=service.tokens["risk"]).status == 403
+
+
 def role_of(service, token):
     reply = ask(f"{service.url}/api/me", token=token)
     return reply.body.get("role", reply.status)
