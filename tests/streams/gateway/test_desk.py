@@ -2,10 +2,18 @@
 
 import csv
 import io
+from datetime import date
 from urllib.parse import urlencode
 
 import pytest
+from msgspec.json import encode
 
+from parline.schemas.messages import Close, Restatement
+from parline.streams.api import replay
+from parline.streams.backends.ports import Stored
+from parline.streams.backends.saved_state import load_saved_state
+from parline.streams.exports.daily_folder import Folder
+from parline.streams.queries.past_closes import past_closes
 from parline.streams.service.runner import RunOptions
 from support.engine import config
 from support.events import action, bond, clock, decision, fx, price, rating
@@ -36,7 +44,7 @@ def divisors(service):
 
 @pytest.fixture(scope="module")
 def desk(tmp_path_factory):
-    """Noon on Friday 8 March. B's price and the euro's rate are held, and a close of 1 March has been restated."""
+    """Noon on Friday 8 March. B's price is held, and a close of 1 March has been restated."""
     options = RunOptions(config(["us-corporate", BASKET, PORTFOLIO], START, currencies=["EUR"]), history=True)
     with InProcess(tmp_path_factory.mktemp("desk"), options=options) as service:
         service.send(
@@ -201,6 +209,8 @@ def test_divisors_count_from_the_ex_date_and_follow_a_move_a_cancellation_and_a_
     paid = action("FUND-A", "distribution", "2024-03-01T15:00:00Z", "2024-03-04", cash=2)
     launched.send(paid, clock("2024-03-04T05:00:01Z"))
     expect(("03-04", 19.8, [("distribution", "FUND-A")]))  # It pays 20 of 2,000.
+    launched.send(price("FUND-A", 50, "2024-03-04T15:00:00Z"), price("FUND-A", 50, "2024-03-05T15:00:00Z"))
+    launched.send(through="2024-03-04")
 
     launched.send(
         paid | {"effective": "2024-03-05", "revision": 1, "received": "2024-03-05T14:00:00Z"}, through="2024-03-05"
@@ -216,6 +226,52 @@ def test_divisors_count_from_the_ex_date_and_follow_a_move_a_cancellation_and_a_
     merger = action("FUND-A", "merger", "2024-03-07T23:00:00Z", "2024-03-08", into="FUND-B", ratio=2.2)
     later = action("FUND-B", "distribution", "2024-03-07T23:00:00Z", "2024-03-12", cash=1)
     launched.send(merger, later, through="2024-03-08")
-    launched.send(decision("hold_close", "basket", "2024-03-11T14:00:00Z"), through="2024-03-11")
+    launched.send(decision("hold_close", "basket", "2024-03-11T14:00:00Z", date="2024-03-11"), through="2024-03-11")
     expect(("03-07", 20, [("split", "FUND-B")]), ("03-08", 20.5, [("merger", "FUND-A")]))
     assert get(launched, f"{FUNDS}/history")[0]["date"] == "2024-03-08"
+
+
+def test_returns_run_from_the_last_close_that_stands_before_the_day_the_month_and_the_year():
+    levels = {"2023-12-28": 80, "2023-12-29": 100, "2024-01-31": 110, "2024-02-01": 500, "2024-02-02": 121}
+    series = "mine", "total", "USD"
+    closes = [Close(date.fromisoformat(day), *series, level, level, 1, False, None) for day, level in levels.items()]
+    withdrawn = Restatement(date(2024, 2, 1), *series, 500, None, "a cancelled price", 2)
+
+    *_, january, gone, last = past_closes(Stored(0, 0, encode(one)) for one in [*closes, withdrawn])
+
+    assert (january.day_return, january.mtd_return, january.ytd_return) == pytest.approx((0.1, 0.1, 0.1))
+    assert (last.day_return, last.mtd_return, last.ytd_return) == pytest.approx((0.1, 0.1, 0.21))
+    assert (gone.level, gone.version, gone.restatements[0].old) == (None, 2, 500)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # The replay warns of its alerts.
+def test_a_service_has_the_closes_of_the_replay_that_it_began_from_but_not_those_still_held(tmp_path):
+    def closes(path):
+        return [(one["date"][5:], one["version"]) for one in get(service, f"{path}/history")][::-1]
+
+    paid = action("FUND-A", "distribution", "2024-03-01T15:00:00Z", "2024-03-04", cash=2)
+    events = [*LAUNCH, *FIRST_DAY, paid, decision("hold_close", "basket", "2024-03-05T14:00:00Z", date="2024-03-05")]
+    (basket := tmp_path / "basket.toml").write_text(f"[[index]]\n{BASKET.replace('[shares]', '[index.shares]')}")
+    replay(events, index=["us-corporate", basket], start=START, end="2024-03-05", state=tmp_path / "state")
+    state = load_saved_state(tmp_path / "state", second_person=False, approve_over_bp=5)
+    options, files = RunOptions(state.config, history=True, saved_state=state), Folder(tmp_path / "files")
+    published = [("02-29", 1), ("03-01", 1), ("03-04", 1), ("03-05", 1)]
+    with InProcess(tmp_path, options=options, files=files) as service:
+        assert (closes(INDEX), closes(FUNDS), service.read("official")) == (published, published[:3], [])
+        assert divisors(service)[-1] == ("03-04", 19.8, [("distribution", "FUND-A")])
+        assert "US Corporate" in service.request(f"{INDEX}/factsheet")[1]
+        assert service.request(f"{FUNDS}/constituents?date=2024-03-05", token=None)[0] == 404
+        assert get(service, f"{INDEX}/closes", known_at="2024-03-05T21:00:00Z") == []
+
+        late = price("A", 101, "2024-03-05T15:00:00Z", received="2024-03-06T14:00:00Z")
+        service.send(late, clock("2024-03-06T14:00:01Z"))
+        (waiting,) = service.wait(lambda: [one for one in get(service, "/api/attention") if one["ref"]])
+        # A falls from 102 to 101, and the price level with it.
+        assert (waiting["index"], waiting["change_bp"]) == ("us-corporate", pytest.approx(-5e3 / (DIRTY + 0.5)))
+        service.send(decision("approve", waiting["ref"], "2024-03-06T14:01:00Z"), through="2024-03-06")
+        service.wait((tmp_path / "files/2024-03-06").exists)
+        service.stop()
+
+        service.start()
+        assert closes(INDEX) == [*published[:3], ("03-05", 2), ("03-06", 1)]
+        assert sorted(path.name for path in (tmp_path / "files").glob("2024-*")) == ["2024-03-05", "2024-03-06"]

@@ -48,6 +48,16 @@ def test_only_the_bonds_that_ticked_have_new_returns(bonds):
     assert (moved.total, moved.price, moved.income) == pytest.approx((2.01 / DIRTY, 2 / DIRTY, 0.01 / DIRTY))
 
 
+@pytest.mark.parametrize(
+    ("pair", "currency", "change_bp"), [("EURUSD", "EUR", -5_000), ("USDJPY", "JPY", 10_000), ("EURGBP", "EUR", None)]
+)
+def test_a_held_rate_says_which_way_it_would_move_a_level(pair, currency, change_bp):
+    """A dollar bond's level halves in euros if the euro doubles, and doubles in yen if the dollar does."""
+    live = Live(currencies=[currency]).send(*listed("A"), fx(pair, 1, "2024-02-29"), fx("GBPUSD", 1, "2024-02-29"))
+    (held,) = live.close("2024-02-29").send(fx(pair, 2, at(14))).book.planner.ranked_exceptions()
+    assert (held.index, held.change_bp) == ("us-corporate", pytest.approx(change_bp))
+
+
 def test_a_level_that_rests_on_a_held_quote_says_so_and_the_queue_ranks_by_effect(bonds):
     before = bonds.send(price("A", 100, at(14))).now().level
     level = bonds.send(price("A", 40, at(15)), price("B", 60, at(15))).now()
