@@ -263,7 +263,7 @@ def test_a_service_has_the_closes_of_the_replay_that_it_began_from_but_not_those
         assert service.request(f"{FUNDS}/constituents?date=2024-03-05", token=None)[0] == 404
         assert get(service, f"{INDEX}/closes", known_at="2024-03-05T21:00:00Z") == []
 
-        late = price("A", 101, "2024-03-05T15:00:00Z", received="2024-03-06T14:00:00Z")
+        late = price("A", 101, "2024-03-05T15:00:00Z", close=True, received="2024-03-06T14:00:00Z")
         service.send(late, clock("2024-03-06T14:00:01Z"))
         (waiting,) = service.wait(lambda: [one for one in get(service, "/api/attention") if one["ref"]])
         # A falls from 102 to 101, and the price level with it.
