@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from msgspec.json import Decoder
 
 from parline.calculators.returns import periodic_return
+from parline.schemas.decisions import change_bp
 from parline.schemas.messages import Close, Restatement
 from parline.schemas.monitor import PastClose, Restated
 from parline.schemas.timestamps import Instant, moment
@@ -49,8 +50,7 @@ def past_closes(published: Iterable[Stored]) -> Iterator[PastClose]:
 
 
 def _restated(notice: Restatement, at: Instant) -> Restated:
-    change_bp = 1e4 * periodic_return(notice.old, notice.new) if notice.old and notice.new is not None else None
-    return Restated(notice.version, notice.old, notice.new, change_bp, notice.cause, moment(at))
+    return Restated(notice.version, notice.old, notice.new, change_bp(notice.old, notice.new), notice.cause, moment(at))
 
 
 def _return(base: Close | None, close: Close) -> float | None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
+from parline.schemas.decisions import change_bp
 from parline.schemas.messages import Alert, Preview, Suspicion
 from parline.schemas.monitor import Concern
 from parline.streams.book import Book, Ledger
@@ -40,15 +41,15 @@ def _of_quote(quote: Suspicion) -> Concern:
 
 
 def _of_alert(alert: Alert, book: Book, impact_bp: float | None) -> Concern:
-    queue, about, ref, change_bp = book.operator_queue, alert.subject, None, None
+    queue, about, ref, largest_bp = book.operator_queue, alert.subject, None, None
     message = f"at the last close, {alert.message}" if alert.kind in _ABOUT_QUOTES else alert.message
     if alert.kind == "restatement" and (pending := queue.restatements.get(alert.subject)):
-        ref, (about, change_bp) = alert.subject, _largest_change(pending.preview)
-        impact_bp = None if change_bp is None else abs(change_bp)
+        ref, (about, largest_bp) = alert.subject, _largest_change(pending.preview)
+        impact_bp = None if largest_bp is None else abs(largest_bp)
     elif alert.kind == "unconfirmed" and (decision := queue.unconfirmed.get(alert.subject)):
         ref, about = alert.subject, decision.id
     links = *_index_or_instrument(about, book.ledger), ref
-    return Concern(alert.kind, alert.subject, alert.since, message, alert.action, *links, impact_bp, change_bp)
+    return Concern(alert.kind, alert.subject, alert.since, message, alert.action, *links, impact_bp, largest_bp)
 
 
 def _index_or_instrument(subject: str, ledger: Ledger) -> tuple[str | None, str | None]:
@@ -60,9 +61,8 @@ def _index_or_instrument(subject: str, ledger: Ledger) -> tuple[str | None, str 
 
 def _largest_change(preview: Preview) -> tuple[str, float | None]:
     """With its index. A close that would be withdrawn, or made for the first time, changes by no figure."""
-    changes = ((one.index, (one.new / one.old - 1) * 1e4) for one in preview.changes if one.old and one.new)
-    first = preview.changes[0].index if preview.changes else ""
-    return max(changes, key=lambda change: abs(change[1]), default=(first, None))
+    changes = ((one.index, change_bp(one.old, one.new)) for one in preview.changes)
+    return max(changes, key=lambda change: abs(change[1] or 0), default=("", None))
 
 
 def _impacts(ledger: Ledger) -> dict[tuple[str, str], float]:

@@ -20,7 +20,7 @@ AT_MONTH_END = {"A": 103.16, "B": 99.16, "NEW": 2 * 101.16}  # With 16 days' int
 
 def causes(contribution):
     """Price, income, FX and actions."""
-    return pytest.approx(astuple(contribution)[2:], abs=1e-10)
+    return pytest.approx(astuple(contribution)[2:6], abs=1e-10)
 
 
 def test_constituents_and_bond_returns_are_those_of_the_moment_or_of_a_close(march):

@@ -28,6 +28,8 @@ def test_every_route_answers_as_openapi_says(march):
         "restatements",
         "unknown_ids",
         "dead_letters",
+        "decisions",
+        "holds",
     }
     document = json.loads(text_of(f"{march.url}/openapi.json"))
     with pytest.raises(ValidationError):
