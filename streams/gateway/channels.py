@@ -121,7 +121,7 @@ class ConflatedChannel(Channel):
         latest, present = self._latest, time.monotonic()
         for body in bodies:
             of = labels_of(body)
-            subject = _Subject(intern(of.index), intern(of.id), intern(of.variant), intern(of.currency), of.close)
+            subject = _Subject(intern(of.index), intern(of.id), intern(of.variant), intern(of.currency or ""), of.close)
             if (last := latest.get(subject)) is None or of.position >= last.position:
                 self.cursor, self.position = self.cursor + 1, max(self.position, of.position)
                 latest.pop(subject, None)

@@ -111,7 +111,7 @@ def _found(id: str, ledger: Ledger) -> Found:
         return Found(id, "pair", f"{pair[3:]} for one {pair[:3]}")
     if fund := facts.latest(id, Fund):
         return Found(id, "fund", " ".join(filter(None, (fund.event.sector, fund.event.currency))), issuer, others)
-    is_fund = ledger.kinds.funds.weights_of(id) or ledger.kinds.portfolios.weights_of(id)
+    is_fund = any(kind.weights_of(id) for kind in ledger.kinds)  # Only a fund can be held with no terms.
     return Found(id, "fund" if is_fund else "unknown", "no terms", None, others)
 
 

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from functools import cached_property
 
-from parline.schemas.definitions.bonds import BondDefinition
 from parline.schemas.errors import BadInput
 from parline.schemas.events import Bond
 from parline.schemas.events.market import FX_PREFIX
@@ -28,17 +27,14 @@ class Standings:
                 self._weights[index] += weight
 
     def indexes(self) -> list[str]:
-        """Those that hold it, then those of its kind, and each in order of id. A currency pair is in none."""
-        indexes, of_bonds = self._market.day.indexes, self._is_issuer or self._market.facts.knows(self._id, Bond)
-        holders = set(self._weights)
+        """Those that hold it, then others of their kinds, and each in order of id. A currency pair is in none."""
+        holders, indexes = set(self._weights), self._market.day.indexes
         for id, components in self._ledger.kinds.blended.items():
             if not holders.isdisjoint(components):
                 holders.add(id)
+        kinds = {type(indexes[id].definition) for id in holders & indexes.keys()}
         published = (id for id, index in indexes.items() if index.published and not self._id.startswith(FX_PREFIX))
-        return sorted(
-            published,
-            key=lambda id: (id not in holders, isinstance(indexes[id].definition, BondDefinition) != of_bonds, id),
-        )
+        return sorted(published, key=lambda id: (id not in holders, type(indexes[id].definition) not in kinds, id))
 
     def of(self, index: str) -> Standing:
         name, weight = self._market.day.indexes[index].definition.name or index, self._weights.get(index)

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 
 from msgspec.json import encode
 
-from parline.schemas.definitions.portfolios import PortfolioDefinition
 from parline.schemas.messages import Alert, Effect, UnknownId
 from parline.schemas.quotes import quote_id
 from parline.schemas.replies import Listed, Status
@@ -52,7 +51,7 @@ def indexes(book: Book) -> ViewFields:
             rules, last = index.definition, ledger.last_closes.get(id)
             day, lockout = ledger.kinds.of(rules).next_rebalance(index, market) if last else (None, None)
             about = rules.name or id, str(rules.__struct_config__.tag), rules.currency, last.closed if last else None
-            benchmark = rules.benchmark if isinstance(rules, PortfolioDefinition) else None
+            benchmark = rules.tracks
             listed[id] = encode(Listed(id, *about, day, None if lockout is None else moment(lockout), benchmark))
     return listed
 

@@ -196,7 +196,7 @@ def test_the_indexes_that_hold_an_instrument_come_first_and_each_gives_its_reaso
         ("us-corporate", False, None),
     ]
     assert (standings("A")[0]["weight"], standings("A")[0]["qualifies"]) == (0.5, True)
-    assert "amount" in standings("SMALL")[0]["rule"] and standings(BANK)[0]["rule"].startswith("for SG 2029, ")
+    assert "amount" in standings("SMALL")[-1]["rule"] and standings(BANK)[-1]["rule"].startswith("for SG 2029, ")
     assert (standings(FORMULA)[0]["member"], standings(FORMULA)[0]["weight"]) == (True, 0.5)
     assert standings("fx:EURUSD") == []
 
