@@ -99,15 +99,16 @@ class Hold(Struct, frozen=True):
 class DecisionPreview(Struct, frozen=True):
     """All that a decision would do if it counted now. That of a `confirm` is of the decision that is waiting."""
 
-    decision: dict[str, Any]  # Every field, as it was sent.
+    decision: dict[str, Any]  # Every field. Send its `prices`, or its `date` and `seen`, to release only what is shown.
     summary: str
     outcome: str = ""  # What its record would say had come of it.
     refusal: str | None = None  # Why the book would refuse it.
     needs_confirming: bool = False  # Whether it would first wait for a second person.
     needs_approval: bool = False  # Whether its `closes` would then wait for `approve`.
-    largest_bp: float | None = None  # The largest change among `closes` and `levels`, with its sign.
+    largest_bp: float | None = None  # The largest change of any close or level, with its sign.
     closes: list[Shift] = []  # Restatements, largest first.
     levels: list[Shift] = []  # Largest first.
+    at_close: list[Shift] = []  # For `release_price`: the open day's closes, on the prices so far.
     releases: list[HeldClose] = []  # The held closes that it would publish.
     effects: list[Effect] = []
     rebalances: list[RebalanceShift] = []

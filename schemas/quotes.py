@@ -12,7 +12,6 @@ import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from parline.schemas.events.base import OUTRANKS_ANY_FEED as OUTRANKS_ANY_FEED
 from parline.schemas.events.market import FX_PREFIX, Fx, Price, as_quoted
 from parline.schemas.timestamps import Cutoff, format_stamp
 

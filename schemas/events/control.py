@@ -49,6 +49,11 @@ _NEEDS = {
     **dict.fromkeys(("force_add", "force_remove", "unforce"), ("index",)),
     **dict.fromkeys(("hold_close", "postpone", "cease"), ("date",)),
 }
+_DATED = {  # The word that goes before an action's date.
+    **dict.fromkeys(("override_price", "postpone"), "for"),
+    **dict.fromkeys(("hold_close", "cease", "define"), "from"),
+    "release_close": "through",
+}
 
 
 class JoinBase(Struct, frozen=True, forbid_unknown_fields=True):
@@ -73,6 +78,9 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     ask: Positive | None = None  # For `override_price`, as is `forward_1m`.
     forward_1m: Positive | None = None
     source: Text | None = None  # For `release_price`: whose quote is released, if not that of every source.
+    # The book and its previews fill in these two, which tie a release to the figures that its maker saw.
+    prices: tuple[Positive, ...] = ()  # For `release_price`: the only quotes that it may count.
+    seen: Text | None = None  # For `release_close`: a digest of the held closes.
     # The rest are for `launch`.
     joins: dict[IndexId, Day] = field(default_factory=dict)  # The close at which each new index begins.
     parts: PartNumber | None = None  # In how many parts its back-test was sent.
@@ -86,11 +94,11 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
     @property
     def summary(self) -> str:
         """All that it says but a definition, as `override_price XS0001 at 98.25 for 2024-03-28`."""
-        on = {"override_price": "for", "postpone": "for", "release_close": "through"}.get(self.action, "from")
-        terms = {"at": self.price, "with the ask": self.ask, "with the forward": self.forward_1m}
-        words = [f"{name} {figure:.15g}" for name, figure in terms.items() if figure]
-        words += [f"{name} {value}" for name, value in (("from", self.source), ("in", self.index)) if value]
-        words += [f"{on} {self.date}"] * bool(self.date and self.action != "launch")
+        figures = [("at", one) for one in self.prices or [self.price]]
+        figures += ("with the ask", self.ask), ("with the forward", self.forward_1m)
+        words = [f"{name} {figure:.15g}" for name, figure in figures if figure]
+        terms = ("from", self.source), ("in", self.index), (_DATED.get(self.action), self.date)
+        words += [f"{name} {value}" for name, value in terms if name and value]
         return " ".join([self.action, self.id, *words, *["in all books"] * (self.book == ALL_BOOKS)])
 
     def published_from(self) -> dict[str, dt.date]:
@@ -127,9 +135,9 @@ class Decision(ReferenceEvent, frozen=True, kw_only=True, tag="decision"):
 
     def _check_figures(self) -> None:
         second = "forward_1m" if self.id.startswith(FX_PREFIX) else "ask"
-        allowed = {"override_price": second, "release_price": "source"}.get(self.action)
-        for name in ("ask", "forward_1m", "source"):
-            if getattr(self, name) and name != allowed:
+        allowed = {"override_price": [second], "release_price": ["source", "prices"], "release_close": ["seen"]}
+        for name in ("ask", "forward_1m", "source", "prices", "seen"):
+            if getattr(self, name) and name not in allowed.get(self.action, ()):
                 raise BadInput(f"{name} means nothing in {self.action} of {self.id}; remove it")
         if (figure := self.ask or self.forward_1m) and self.price and not 0.7 < figure / self.price < 1.3:
             raise BadInput(f"{second} {figure:g} is far from the price of {self.price:g}; check both")

@@ -11,6 +11,7 @@ from msgspec import Struct
 
 from parline.schemas.codec import Format
 from parline.schemas.errors import BadInput, Unavailable
+from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import Close, DeadLetter, Level, Restatement, Stream
 from parline.schemas.series import SeriesKey
 from parline.schemas.subscriptions import KINDS
@@ -67,6 +68,7 @@ class Commit(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True
     published: Instant = 0
     # The decisions that are not yet in a record of the archive. Earlier releases kept none.
     decisions: list[Entry] | None = None
+    upgraded_at: int = NO_OFFSET  # The last frame that one of those answered, in whole or in part.
 
     @property
     def is_partial(self) -> bool:

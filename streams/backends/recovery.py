@@ -78,6 +78,8 @@ async def _read_book(store: Records, views: ViewStore, *, history: bool) -> tupl
     if (commit := await store.last_commit()) is None:
         return None
     commit.check_mode(history)
+    if commit.decisions is None:
+        commit = replace(commit, upgraded_at=commit.position + commit.is_partial)
     if snapshot.pop("book", None) == commit.book.encode():
         try:
             await _catch_up(book := await asyncio.to_thread(restore, snapshot), store, commit)
@@ -117,7 +119,7 @@ class _OwnRecords:
 
 async def _catch_up(book: Book, store: Records, commit: Commit) -> None:
     """Replay silently the frames whose output has all been published. The runner finishes one that was under way."""
-    own = _OwnRecords(store)
+    own, book.operator_queue.upgraded_at = _OwnRecords(store), commit.upgraded_at
     if book.position <= commit.position:
         own.keep(await run_work(book.advance(), own, own.keep_part, in_thread=False))
     while book.position < commit.position:

@@ -36,7 +36,7 @@ from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import CHECKPOINT, DAY, ArchivedDay, ArchiveIndex, Record
 from parline.streams.book.market import AnyFact, Problem, ReceivedEvent
 from parline.streams.book.market.names import linked_ids
-from parline.streams.book.operators import decisions, record
+from parline.streams.book.operators import decisions, record, upgrading
 from parline.streams.book.operators.deciding import Deciding, needs_confirming
 from parline.streams.book.operators.holds import Holds
 from parline.streams.book.operators.queue import OperatorQueue
@@ -70,9 +70,7 @@ class Book(Struct, dict=True):
     unpriced: UnpricedYields = field(default_factory=UnpricedYields)
 
     def __post_init__(self) -> None:
-        queue = self.operator_queue
-        if queue.seen and not (queue.record or self.archive_index.decisions):
-            queue.record = {entry.ref: entry for entry in record.from_facts(self.ledger, queue.unconfirmed)}
+        upgrading.bring_up_to_date(self.operator_queue, self.ledger, self.archive_index)
 
     @classmethod
     def create(cls, config: BookConfig) -> tuple["Book", Output]:
@@ -113,8 +111,7 @@ class Book(Struct, dict=True):
                     output += self._close()
                 case State.WAITING:
                     output.alerts += self._update_alerts(self.sequencer.watermark) if changed else ()
-                    # An earlier release archived none, so its last day must be replayed without adding a record.
-                    if self.operator_queue.settled > _DECISIONS_IN_A_COMMIT and self.archive_index.decisions:
+                    if self.operator_queue.settled > _DECISIONS_IN_A_COMMIT:
                         output.archive += self._archive_decisions(self.ledger.date)
                     break
             changed = True
@@ -163,6 +160,11 @@ class Book(Struct, dict=True):
         return Holds(self.operator_queue)
 
     @property
+    def _is_before_upgrade(self) -> bool:
+        """Whether it is replaying a frame that an earlier release answered, and so must do as that one did."""
+        return 0 <= self.position <= self.operator_queue.upgraded_at
+
+    @property
     def _halted(self) -> list[str]:
         return sorted({message.index for message in self.operator_queue.withheld})
 
@@ -171,7 +173,8 @@ class Book(Struct, dict=True):
         return self.planner.returns(self.now, self.position, most)
 
     def refusal_reason(self, decision: Decision, received: Instant) -> str | None:
-        return decisions.refusal_reason(decision, received, self.ledger, self.operator_queue)
+        queue, as_before = self.operator_queue, self._is_before_upgrade
+        return decisions.refusal_reason(decision, received, self.ledger, queue, as_before=as_before)
 
     def would_correct(self, event: AnyReferenceEvent, through: date) -> bool:
         """Whether an event, if it came now, would belong to a day up to `through`."""
@@ -254,22 +257,29 @@ class Book(Struct, dict=True):
 
     def decide(self, decision: Decision, ref: str, received: Instant, output: Output | None = None) -> Work:
         """Refuse a decision, have it wait for a second person, or carry it out. Adds to `output`."""
-        queue, output, answer = self.operator_queue, Output() if output is None else output, None
+        queue, output = self.operator_queue, Output() if output is None else output
         # Otherwise it is a repeat, or another book's.
         if ref not in queue.seen and decision.book in (self.ledger.config.name, ALL_BOOKS):
             queue.seen.append(ref)
-            deciding = Deciding(decision, ref, received, self.ledger, queue)
-            if reason := self.refusal_reason(decision, received):
-                answer = deciding.refuse(reason)
-            elif decision.action == "decline":
-                answer = deciding.decline()
-            elif needs_confirming(decision, self.ledger):
-                deciding.wait()
-            else:
-                output, answer = yield from self._carry_out(deciding, output)
+            output, answer = yield from self._answer(Deciding(decision, ref, received, self.ledger, queue), output)
+            output.alerts += self._notice(answer)
         queue.drop_parts(decision)
-        output.alerts += self._notice(answer)
         return output
+
+    def _answer(self, deciding: Deciding, output: Output) -> Steps[tuple[Output, Problem | None]]:
+        decision = deciding.decision
+        if reason := self.refusal_reason(decision, deciding.received):
+            if self._is_before_upgrade:
+                deciding.forget(reason)
+            return output, deciding.refuse(reason)
+        if decision.action == "decline":
+            return output, deciding.decline()
+        if decision.action != "confirm" and not self._is_before_upgrade:
+            deciding.tie()
+        if needs_confirming(decision, self.ledger):
+            deciding.wait()
+            return output, None
+        return (yield from self._carry_out(deciding, output))
 
     def _carry_out(self, deciding: Deciding, output: Output) -> Steps[tuple[Output, Problem]]:
         decision, received, queue = deciding.subject, deciding.received, self.operator_queue
@@ -294,7 +304,7 @@ class Book(Struct, dict=True):
                 self.holds.hold(index, day)
             case Decision(action="release_close", id=index):
                 output.official += (released := self.holds.release(index, decision.date, self.ledger.date))
-                done = replace(done, outcome=deciding.published(released))
+                done = deciding.released(done, released)
         return output, deciding.finish(done)
 
     def _launch(self, launch: Launch, restating: Restating, output: Output) -> Work:
@@ -360,7 +370,7 @@ class Book(Struct, dict=True):
         indexes, blended = ledger.day.indexes, ledger.kinds.blended
         result = ledger.close(self.high_low.peaks_finder(ledger))
         self.holds.await_sign_off(day, indexes, result.closes, attended=not ledger.config.approve_all)
-        self.holds.extend(indexes, blended, day)
+        self.holds.extend(indexes, blended, day, only=ledger.excess_parents() if self._is_before_upgrade else None)
         self.high_low = HighLow()
         self._drop_planner()
         official = self.holds.withhold([*result.closes, *result.rebalances])
@@ -379,7 +389,7 @@ class Book(Struct, dict=True):
         return Output(official, result.closing_effects, alerts, records, result.constituents)
 
     def _archive_decisions(self, day: date) -> list[Record]:
-        settled = self.operator_queue.take_settled()
+        settled = [] if self._is_before_upgrade else self.operator_queue.take_settled()
         return [self.archive_index.add("decisions", day, record.RECORD.encode(settled))] if settled else []
 
     def _keep_recent(self) -> None:

@@ -6,9 +6,10 @@ from msgspec.structs import replace
 
 from parline.schemas.config import BookConfig
 from parline.schemas.events import AnyReferenceEvent, Decision
+from parline.schemas.events.base import OUTRANKS_ANY_FEED
 from parline.schemas.events.control import ALL_BOOKS
 from parline.schemas.events.openings import OpeningLevel, OpeningMember
-from parline.schemas.quotes import OUTRANKS_ANY_FEED, Quotes
+from parline.schemas.quotes import Quotes
 from parline.schemas.timestamps import MIN_INSTANT, ONE_DAY, Cutoff
 from parline.streams.book.book import Book
 from parline.streams.book.ledger import DayInputs, Ledger

@@ -12,6 +12,7 @@ from parline.streams.book.corrections.restatement import Rerun, RestatedDay
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.ledger.archive import ArchiveIndex
 from parline.streams.book.market.names import linked_ids
+from parline.streams.book.operators.holds import needs_sign_off
 from parline.streams.book.output import RECORDS_AT_ONCE, Output, Part, Steps, Work, progress, read_records
 
 
@@ -44,7 +45,7 @@ class Restating:
     def needs_approval(self, held: Mapping[str, date]) -> Steps[bool]:
         """Whether it is too large or reaches back too far, or owes something to an upgrade, as a run without it shows.
 
-        `held` has the first date of each index whose closes are held. Nobody has seen those, so no change is too large.
+        `held` has the first date of each index whose closes are held.
         """
         if self.live.config.approve_all or not self.rerun.changes_anything:
             return False
@@ -73,14 +74,15 @@ class Restating:
         return output
 
     def _is_too_large(self, held: Mapping[str, date]) -> bool:
-        """To withdraw a close is to change it by more than any limit."""
-        indexes, parents, usual = self.live.in_force(), self.live.excess_parents(), self.live.config.approve_over_bp
+        """To withdraw a close, or to add one, is over any limit. With no limit set, a signed close may not change."""
+        indexes, parents = self.live.day.indexes, self.live.excess_parents()
         for one in self.rerun.changes:
-            definition = indexes[parents.get(one.index, one.index)].on(self.live.date)
-            limit = given(definition.approve_over_bp, usual)
-            if limit is not None and one.old and one.date < held.get(one.index, date.max):
-                if abs(change_bp(one.old, one.new or 0.0) or 0.0) > limit:
-                    return True
+            index = indexes[parents.get(one.index, one.index)]
+            limits = given(index.definition.approve_over_bp, None), self.live.config.approve_over_bp
+            is_signed = needs_sign_off(index, one.date) and one.date < held.get(one.index, date.max)
+            limit = min((bp for bp in limits if bp is not None), default=0 if is_signed else None)
+            if limit is not None and ((size := change_bp(one.old, one.new)) is None or abs(size) > limit):
+                return True
         return False
 
     def _start(self, amendment: Amendment) -> Rerun:

@@ -97,13 +97,14 @@ def release_price(
     by: By = None,
     url: Url = None,
     source: Annotated[str | None, Option(help="Release this source's quote alone.")] = None,
+    price: Annotated[float | None, Option(help="Release the quote of this price alone.")] = None,
     all_books: AllBooks = False,
 ) -> None:
     """Count a held quote. Name a pair as fx:EURUSD.
 
     Example: parline ops release-price XS0001 --by desk-1 --why "confirmed by two dealers"
     """
-    _decide(url, "release_price", id, by, why, source=source, book=_books(all_books))
+    _decide(url, "release_price", id, by, why, source=source, price=price, book=_books(all_books))
 
 
 @ops.command()
@@ -113,12 +114,13 @@ def release_close(
     by: By = None,
     url: Url = None,
     date: Annotated[dt.date | None, options.dated("The last close to publish, if not all that are held.")] = None,
+    seen: Annotated[str | None, Option(help="As `preview` gave it, to refuse closes that have changed since.")] = None,
 ) -> None:
     """Sign off an index's held closes, and publish them with those of all that is built on it.
 
     Example: parline ops release-close us-corporate --by desk-1 --why "prices checked"
     """
-    _decide(url, "release_close", id, by, why, date=date)
+    _decide(url, "release_close", id, by, why, date=date, seen=seen)
 
 
 @ops.command()

@@ -55,6 +55,8 @@ def _show(url: str | None, decision: dict[str, object]) -> None:
         if decision["action"] == "confirm":
             _print_terms(found.decision)
         _print_effect(found)
+        if decision["action"] == "release_close" and (seen := found.decision.get("seen")):
+            print(f"To release just these, add --date {found.decision['date']} --seen {seen}")
 
     with_service(show, url)
 
@@ -71,7 +73,11 @@ def _print_effect(found: "DecisionPreview") -> None:
     if found.outcome:
         largest = "" if found.largest_bp is None else f" The largest change is {found.largest_bp:+.2f} bp."
         print(f"Once it counts: {found.outcome}.{largest}")
-    for heading, shifts in (("Closes", found.closes), ("Live levels", found.levels)):
+    for heading, shifts in (
+        ("Closes", found.closes),
+        ("Live levels", found.levels),
+        ("At the cut-off", found.at_close),
+    ):
         print(f"{heading}:\n" * bool(shifts), end="")
         for one in shifts:
             _print_change(one.date, one.index, one.variant, one.currency, one.before, one.after)

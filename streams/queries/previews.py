@@ -10,6 +10,7 @@ from parline.schemas.decisions import MOST_LISTED, DecisionPreview, Shift, chang
 from parline.schemas.events import Decision
 from parline.schemas.events.control import CHECKS
 from parline.schemas.messages import Official, Restatement
+from parline.schemas.replies import RebalanceShift
 from parline.schemas.series import SeriesKey
 from parline.streams.book import Book, OperatorQueue, Output, Part, Sequencer, Work, needs_confirming, resume
 from parline.streams.queries.holds import LastPublished, held_closes
@@ -25,50 +26,58 @@ _CHANGE_MEMBERS = ("ban", "force_add", "force_remove", "unforce", "postpone", "d
 
 async def preview(queries: Queries, decision: Decision, last_published: LastPublished) -> DecisionPreview:
     today, queue = await queries.open_day(), await queries.operator_queue()
-    trial, now = await compute(_copy, today, queue), min(today.head.now, today.ledger.cutoff)
+    trial = await compute(_copy, today, queue)
     subject = queue.unconfirmed.get(decision.id, decision) if decision.action in CHECKS else decision
-    # The parts of a launch are too large to send here, and it changes nothing that is published.
-    is_launch = subject.action == "launch"
+    shown = DecisionPreview(to_builtins(subject), subject.summary)
+    shown = replace(shown, needs_confirming=needs_confirming(decision, today.ledger))
     is_own = subject is not decision and subject.by.casefold() == decision.by.casefold()
-    refusal = await compute(trial.refusal_reason, decision, now) if is_own or not is_launch else None
-    shown = DecisionPreview(
-        to_builtins(subject),
-        subject.summary,
-        refusal=refusal,
-        needs_confirming=needs_confirming(decision, today.ledger),
-    )
-    cannot_count = is_launch or bool(await compute(trial.refusal_reason, subject, now))
-    if cannot_count or decision.action == "decline":
+    # A launch changes nothing that is published, and its parts are too large to have here.
+    if is_own or subject.action != "launch":
+        shown = replace(shown, refusal=await compute(trial.refusal_reason, decision, trial.now))
+    if subject.action == "launch" or decision.action == "decline":
         return shown
+    if await compute(trial.refusal_reason, subject, trial.now):
+        return shown
+    return await _tried(shown, subject, trial, queries, last_published)
 
+
+async def _tried(
+    shown: DecisionPreview, decision: Decision, trial: Book, queries: Queries, last_published: LastPublished
+) -> DecisionPreview:
     await _run(trial.advance(), queries)
-    levels, withheld, pending = await compute(live_levels, trial), len(queue.withheld), set(queue.restatements)
-    coming = await compute(ProFormas, trial.ledger) if subject.action in _CHANGE_MEMBERS else None
-    output = await _run(
-        trial.decide(replace(subject, event_id=_REF, book=trial.ledger.config.name), _REF, now), queries
-    )
+    queue, day = trial.operator_queue, trial.ledger.date
+    live, withheld, pending = await compute(live_levels, trial), len(queue.withheld), set(queue.restatements)
+    coming = await compute(ProFormas, trial.ledger) if decision.action in _CHANGE_MEMBERS else None
+    closing = await compute(_closing_levels, trial) if decision.action == "release_price" else None
+
+    ours = replace(decision, event_id=_REF, book=trial.ledger.config.name)
+    output = await _run(trial.decide(ours, _REF, trial.now), queries)
     output += await _run(trial.advance(), queries)
 
     waiting = [one for ref in queue.restatements.keys() - pending for one in queue.restatements[ref].preview.changes]
     closes = _restated([*output.official, *queue.withheld[withheld:], *waiting])
-    moved = _moved(levels, await compute(live_levels, trial), trial.ledger.date)
-    releases = await held_closes(output.official if subject.action == "release_close" else [], last_published)
-    releases.sort(key=lambda one: (one.index != subject.id, -abs(one.change_bp or 0)))
-    rebalances = (
-        await compute(list, rebalance_shifts(trial.ledger, coming, trial.ledger.pro_formas(MONTHS))) if coming else []
-    )
-    lists = closes, moved, releases, output.effects, rebalances
+    levels = _moved(live, await compute(live_levels, trial), day)
+    at_close = _moved(closing, await compute(_closing_levels, trial), day) if closing else []
+    releases = await held_closes(output.official if decision.action == "release_close" else [], last_published)
+    releases.sort(key=lambda one: (one.index != decision.id, -abs(one.change_bp or 0)))
+    rebalances = await compute(_rebalances, trial, coming) if coming else []
+    lists: dict[str, Sequence[object]] = {
+        "closes": closes,
+        "levels": levels,
+        "at_close": at_close,
+        "releases": releases,
+    }
+    lists |= {"effects": output.effects, "rebalances": rebalances}
+    tied = (entry := queue.record[_REF]).decision
     return replace(
         shown,
-        outcome=queue.record[_REF].outcome,
+        decision=to_builtins(replace(decision, price=tied.price, prices=tied.prices, date=tied.date, seen=tied.seen)),
+        summary=tied.summary,
+        outcome=entry.outcome,
         needs_approval=bool(waiting),
-        largest_bp=largest_change_bp((one.before, one.after) for one in (*closes, *moved)),
-        closes=closes[:MOST_LISTED],
-        levels=moved[:MOST_LISTED],
-        releases=releases[:MOST_LISTED],
-        effects=output.effects[:MOST_LISTED],
-        rebalances=rebalances[:MOST_LISTED],
-        unlisted=sum(len(one[MOST_LISTED:]) for one in lists),
+        largest_bp=largest_change_bp((one.before, one.after) for one in (*closes, *levels, *at_close)),
+        unlisted=sum(len(one[MOST_LISTED:]) for one in lists.values()),
+        **{name: one[:MOST_LISTED] for name, one in lists.items()},
     )
 
 
@@ -90,6 +99,15 @@ async def _run(work: Work, queries: Queries) -> Output:
         result = await compute(resume, work, None if isinstance(result, Part) else await queries.archived(result))
     output += result
     return output
+
+
+def _closing_levels(trial: Book) -> dict[SeriesKey, float | None]:
+    """A close takes an official quote before any later one, and a live level does not."""
+    return {SeriesKey.of(close): close.level for close in trial.ledger.copy().close().closes}
+
+
+def _rebalances(trial: Book, before: ProFormas) -> list[RebalanceShift]:
+    return list(rebalance_shifts(trial.ledger, before, trial.ledger.pro_formas(MONTHS)))
 
 
 def _restated(official: Sequence[Official]) -> list[Shift]:

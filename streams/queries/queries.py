@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from datetime import date
 from functools import partial
 
+from msgspec.structs import replace
+
 from parline.schemas.analytics import IndexAnalytics
 from parline.schemas.errors import BadInput
 from parline.schemas.messages import BondReturn, ProForma, Variant
@@ -49,7 +51,11 @@ class Queries:
 
     async def constituents(self, index: str, day: date | None, most: int | None = None) -> list[Constituent]:
         view, (ledger, _) = await self.view(index, day), await self.at(day)
-        return await compute(lambda: list(view.constituents(ledger.facts, most)))
+        holdings = await compute(lambda: list(view.constituents(ledger.facts, most)))
+        if day or not view.index.definition.blends:
+            return holdings
+        withheld = await self.withheld()  # A component's price is its level, which may still be its held close.
+        return [replace(one, price=None, mtd_return=None) if one.id in withheld else one for one in holdings]
 
     async def analytics(self, index: str, day: date) -> IndexAnalytics:
         view = await self.view(index, day)

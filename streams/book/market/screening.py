@@ -12,8 +12,9 @@ from parline.calculators.screening import Quote
 from parline.schemas.config import BookConfig, PriceTolerance
 from parline.schemas.events import Bond, CorporateAction, Decision
 from parline.schemas.events.actions import EX_DATE_ACTIONS
+from parline.schemas.events.base import OUTRANKS_ANY_FEED
 from parline.schemas.events.market import FX_PREFIX
-from parline.schemas.quotes import OUTRANKS_ANY_FEED, Rows, shown_source
+from parline.schemas.quotes import Rows, shown_source
 from parline.schemas.timestamps import Instant
 from parline.streams.book.market.close_schedule import PricingPoint
 from parline.streams.book.market.ex_dates import actions_between, adjusted
@@ -30,6 +31,17 @@ class PriceException(NamedTuple):
     ts: Instant
     held: bool  # Otherwise it is an outlier, which counts.
     actions: tuple[Action, ...] = ()  # The splits and distributions that went ex just before it.
+
+
+class Doubted(NamedTuple):
+    """A quote that an operator can release."""
+
+    price: float
+    source: str | None
+    official: bool
+
+    def __str__(self) -> str:
+        return f"{'the close ' * self.official}{self.price:.15g}" + f" from {self.source}" * bool(self.source)
 
 
 class Screened:
@@ -76,6 +88,17 @@ class Screened:
         last, places = np.full(self.width, -1), mask.nonzero()[0]
         np.maximum.at(last, (self.instruments if by is None else by)[places], places)
         return last
+
+    def doubted(self) -> list[Doubted]:
+        """Where it has screened one instrument: those of its quotes that a release would count, or vouch for."""
+        outliers, found = {(one.source, one.ts) for one in self.exceptions}, []
+        for number in np.unique(self.sources[self.ranks[self.sources] >= 0]).tolist():
+            source = shown_source(self.index.sources.ids[number])
+            for place in _releasable(self.rows, self.sources == number):
+                price, ts, official = self.rows[["price", "ts", "official"]][place].tolist()
+                if not self.counts[place] or (source, ts) in outliers:
+                    found.append(Doubted(price, source, official))
+        return found
 
     def _that_jump(self) -> list[int]:
         instruments, prices = self.instruments, self.rows["price"]
@@ -143,9 +166,15 @@ class Screened:
         for decision in facts.about(id, Decision):
             for source in np.unique(sources).tolist() if decision.event.action == "release_price" else ():
                 if decision.event.source in (None, self.index.sources.ids[source]):
-                    arrived = np.flatnonzero((rows["received"] <= decision.received) & (sources == source))
-                    released[arrived[-1:]] = released[arrived[rows["official"][arrived]][-1:]] = True
+                    for place in _releasable(rows, (rows["received"] <= decision.received) & (sources == source)):
+                        released[place] |= not decision.event.prices or rows["price"][place] in decision.event.prices
         return np.asarray(released)
+
+
+def _releasable(rows: Rows, among: Mask) -> list[int]:
+    """The place of the latest of some quotes, and of the latest official one, which a close would take instead."""
+    places = np.flatnonzero(among)
+    return sorted({*places[-1:].tolist(), *places[rows["official"][places]][-1:].tolist()})
 
 
 def _first_from(times: list[Instant], rows: Rows, sources: Ints) -> Mask:

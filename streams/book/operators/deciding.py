@@ -1,42 +1,36 @@
 """One decision's way into the record. Each ending gives the alert that answers it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import date
 
 from msgspec.structs import replace
 
 from parline.schemas.events import Decision
 from parline.schemas.events.control import CHECKS, OUT_OF_TURN
 from parline.schemas.messages import Close, Official
-from parline.schemas.timestamps import Instant
+from parline.schemas.timestamps import ONE_DAY, Instant
 from parline.schemas.wording import short_list
 from parline.streams.book.ledger import Ledger
 from parline.streams.book.market import Problem
-from parline.streams.book.operators.decisions import exceptions
+from parline.streams.book.operators import releases
 from parline.streams.book.operators.holds import Holds
 from parline.streams.book.operators.queue import OperatorQueue
-from parline.streams.book.operators.record import COUNTS, WAITS, Check, Entry
+from parline.streams.book.operators.record import COUNTS, WAITS, Check, Entry, asked
 
 
-@dataclass(frozen=True)
 class Deciding:
-    decision: Decision
-    ref: str
-    received: Instant
-    ledger: Ledger
-    queue: OperatorQueue
+    def __init__(self, decision: Decision, ref: str, received: Instant, ledger: Ledger, queue: OperatorQueue) -> None:
+        self.decision, self.ref, self.received, self.ledger, self.queue = decision, ref, received, ledger, queue
+        # The decision itself, or the waiting one that it confirms or declines.
+        self.subject = queue.unconfirmed.get(decision.id, decision) if decision.action in CHECKS else decision
 
-    @property
-    def subject(self) -> Decision:
-        """The decision itself, or the waiting one that it confirms or declines."""
-        is_check = self.decision.action in CHECKS
-        return self.queue.unconfirmed.get(self.decision.id, self.decision) if is_check else self.decision
+    def tie(self) -> None:
+        """Write into a release the figures that it is about."""
+        self.subject = releases.tied(self.subject, self.received, self.ledger, Holds(self.queue))
 
     @property
     def facts(self) -> list[Decision]:
         """What the ledger keeps of it on the open day. A launch is kept on the day of its join."""
-        made = [self.subject, self.decision] if self.decision.action == "confirm" else [self.decision]
+        made = [self.subject, self.decision] if self.decision.action == "confirm" else [self.subject]
         return [one for one in made if one.action != "launch"]
 
     def refuse(self, reason: str) -> Problem:
@@ -44,10 +38,15 @@ class Deciding:
         self.queue.record[self.ref] = entry = Entry.of(self.ref, self.decision, self.received, "refused", reason)
         return entry.problem()
 
+    def forget(self, reason: str) -> None:
+        """Before the upgrade, a second person's confirmation that was refused took its decision with it."""
+        if self.subject.by.casefold() != self.decision.by.casefold():
+            self.finish(replace(self._entry(), status="refused", outcome=reason, check=None))
+
     def wait(self) -> None:
         """Its answer is the alert `unconfirmed`, which stays open."""
-        self.queue.unconfirmed[self.ref] = self.decision
-        self.queue.record[self.ref] = Entry.of(self.ref, self.decision, self.received, "waiting", WAITS)
+        self.queue.unconfirmed[self.ref] = self.subject
+        self.queue.record[self.ref] = replace(self._entry(), status="waiting", outcome=WAITS)
 
     def decline(self) -> Problem:
         return self.finish(replace(self._entry(), status="declined", outcome="nothing has changed"))
@@ -55,27 +54,27 @@ class Deciding:
     def prepare(self, records: int) -> Entry:
         """Its entry once it is done, which must be drawn up before it changes anything."""
         one, today = self.subject, self.ledger.date
-        since, outcome = one.date or today, COUNTS
+        entry = replace(self._entry(), since=min(one.date or today, today), records=records)
         match one.action:
-            case "approve" | "reject":
+            case "approve":
+                return replace(entry, since=self.queue.restatements[one.id].amendment.day)
+            case "reject":
                 since = self.queue.restatements[one.id].amendment.day
-                outcome = COUNTS if one.action == "approve" else "the old closes stand"
+                return replace(entry, outcome="the old closes stand", since=since, through=today - ONE_DAY)
             case "release_close":
-                since = Holds(self.queue).own()[one.id]
-            case "release_price":
-                quotes = exceptions(one, self.received, self.ledger)
-                outcome = " and ".join(f"{quote.price:.15g} counts in place of {quote.last:.15g}" for quote in quotes)
-        return replace(self._entry(), outcome=outcome or COUNTS, since=since, records=records)
+                return replace(entry, since=Holds(self.queue).own()[one.id])
+        return entry
 
-    def published(self, released: Sequence[Official]) -> str:
-        """What came of releasing some closes."""
-        count, index = sum(isinstance(one, Close) for one in released), self.subject.id
+    def released(self, entry: Entry, published: Sequence[Official]) -> Entry:
+        """The entry of a release of closes, with what came of it."""
+        count, index = sum(isinstance(one, Close) for one in published), self.subject.id
         outcome = f"it publishes {count:,} close{'s' * (count != 1)}"
         if others := Holds(self.queue).holding(index):
             outcome += f", and {index} is still held with {short_list(others)}"
-        elif (since := self.queue.withheld_since().get(index, date.max)) < date.max:
+        elif since := self.queue.withheld_since().get(index):
             outcome += f", and those from {since} are still held"
-        return outcome
+        days = [entry.since, self.subject.date or entry.since, *(one.date for one in published)]
+        return replace(entry, outcome=outcome, since=min(days), through=min(max(days), self.ledger.date - ONE_DAY))
 
     def finish(self, entry: Entry) -> Problem:
         self.queue.unconfirmed.pop(entry.ref, None)
@@ -84,9 +83,11 @@ class Deciding:
 
     def _entry(self) -> Entry:
         one = self.decision
-        if one.action not in CHECKS:
-            return Entry.of(self.ref, one, self.received, "done", COUNTS)
-        return replace(self.queue.record[one.id], status="done", check=Check(self.ref, one.by, one.why, self.received))
+        if one.action in CHECKS:
+            check = Check(self.ref, one.by, one.why, self.received)
+            return replace(self.queue.record[one.id], status="done", outcome=COUNTS, check=check)
+        entry = Entry.of(self.ref, self.subject, self.received, "done", COUNTS)
+        return replace(entry, digest=asked(one))
 
 
 def needs_confirming(decision: Decision, ledger: Ledger) -> bool:

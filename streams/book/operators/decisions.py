@@ -7,20 +7,25 @@ from graphlib import CycleError, TopologicalSorter
 from parline.calculators.dates import month_end
 from parline.schemas.definitions import Definition, repriced
 from parline.schemas.events import Bond, Decision
+from parline.schemas.events.base import OUTRANKS_ANY_FEED
 from parline.schemas.events.market import FX_PREFIX, as_quoted
-from parline.schemas.quotes import OPERATOR, OUTRANKS_ANY_FEED, Quotes, blank_rows, quote_id
+from parline.schemas.quotes import OPERATOR, Quotes, blank_rows, quote_id
 from parline.schemas.timestamps import ONE_DAY, Instant
-from parline.schemas.wording import short_list
 from parline.streams.book.ledger import Ledger
-from parline.streams.book.market.screening import PriceException
+from parline.streams.book.operators import releases
 from parline.streams.book.operators.holds import Holds
 from parline.streams.book.operators.queue import OperatorQueue
 
 _MONTHS_RUN_AGAIN = 2  # For a launch: since the last month-end, or the one before if a month ends while it waits.
 
 
-def refusal_reason(decision: Decision, received: Instant, ledger: Ledger, queue: OperatorQueue) -> str | None:
-    """A confirmation is refused for whatever would now refuse the decision that it confirms."""
+def refusal_reason(
+    decision: Decision, received: Instant, ledger: Ledger, queue: OperatorQueue, *, as_before: bool
+) -> str | None:
+    """A confirmation is refused for whatever would now refuse the decision that it confirms.
+
+    `as_before` is for a decision that was answered before an upgrade, when any release of a price counted.
+    """
     id, day, today = decision.id, decision.date or ledger.date, ledger.date
     defined = {id: index.on(day) for id, index in ledger.in_force().items()}
 
@@ -31,14 +36,14 @@ def refusal_reason(decision: Decision, received: Instant, ledger: Ledger, queue:
         case "release_price" | "override_price" if not (ledger.has_quoted(id) or ledger.facts.has_terms(id)):
             if decision.action == "release_price" or len(id) != 9 or id != FX_PREFIX + as_quoted(id[3:]):
                 return f"nothing is known of {id}"
-        case "release_price":
-            return _release_refusal_reason(decision, received, ledger)
+        case "release_price" if not as_before:
+            return releases.price_refusal_reason(decision, received, ledger)
         case "confirm" | "decline" if id not in queue.unconfirmed:
             return f"no decision {id} is waiting"
         case "confirm" if queue.unconfirmed[id].by.casefold() == decision.by.casefold():
             return "it takes a second person"
         case "confirm":
-            return refusal_reason(queue.unconfirmed[id], received, ledger, queue)
+            return refusal_reason(queue.unconfirmed[id], received, ledger, queue, as_before=as_before)
         case "override_price" if day == today and (into := ledger.market().funged.get(ledger.facts.current(id))):
             return f"{id} takes the quotes of {into}; override those"
         case "override_price" if day > today:
@@ -51,10 +56,8 @@ def refusal_reason(decision: Decision, received: Instant, ledger: Ledger, queue:
             return f"no restatement {id} is waiting"
         case "hold_close" | "postpone" | "cease" if id not in defined:
             return f"there is no index {id}"
-        case "release_close" if Holds(queue).own().get(id, date.max) > (decision.date or date.max - ONE_DAY):
-            if others := Holds(queue).holding(id):
-                return f"the closes of {id} wait for those of {short_list(others)}, and are released with them"
-            return f"no close of {id} is held" + f" on or before {decision.date}" * bool(decision.date)
+        case "release_close":
+            return releases.close_refusal_reason(decision, Holds(queue))
         case "postpone" if not can_decide(id):
             return f"{id} has no month-end rebalance"
         case "postpone" if month_end(day) < today:
@@ -66,25 +69,6 @@ def refusal_reason(decision: Decision, received: Instant, ledger: Ledger, queue:
         case "launch":
             reason = _launch_refusal_reason(decision, ledger) or _definition_refusal_reason(decision, ledger)
             return reason or _lack_of_parts(decision, queue)
-    return None
-
-
-def exceptions(release: Decision, received: Instant, ledger: Ledger) -> list[PriceException]:
-    """The quotes that a release is about. Later ones may be on the tape already, and have no bearing on it."""
-    market = ledger.market()
-    slots = ledger.tape.index(ledger.facts.names).find([release.id])
-    found = market.screen(slots, received).exceptions if slots[0] >= 0 else []
-    latest = {one.source: one for one in found if release.source in (None, one.source)}
-    return list(latest.values())
-
-
-def _release_refusal_reason(decision: Decision, received: Instant, ledger: Ledger) -> str | None:
-    """A release also answers the doubt that a price did not bear out a split or a distribution."""
-    prices, doubts = [one.price for one in exceptions(decision, received, ledger)], ledger.doubts
-    if not (prices or any(one.kind == "not_borne_out" for one in doubts.get(ledger.facts.current(decision.id), ()))):
-        return f"no quote of {decision.id} is held" + f" from {decision.source}" * bool(decision.source)
-    if other := next((price for price in prices if decision.price not in (None, price)), None):
-        return f"the quote of {decision.id} that it would release is now {other:.15g}"
     return None
 
 

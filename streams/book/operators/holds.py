@@ -5,7 +5,6 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from datetime import date
 
 from parline.schemas.definitions.base import given
-from parline.schemas.definitions.bonds import EXCESS
 from parline.schemas.messages import Close, Official, Rebalance, Restatement
 from parline.schemas.timestamps import ONE_DAY
 from parline.schemas.wording import short_list
@@ -46,13 +45,13 @@ class Holds:
         return "it awaits sign-off" if index in self._queue.unsigned else "an operator holds it"
 
     def hold(self, index: str, since: date) -> None:
-        self._queue.holds[index] = min(since, self._queue.holds.get(index, since))
+        self._hold_from(index, [since, *self._take_holds(index)])
 
     def await_sign_off(self, day: date, indexes: Indexes, closes: Iterable[Close], *, attended: bool) -> None:
         """Hold the closes that are too stale and, if anyone is there to sign them off, those that always need it."""
         stale = {one.index for one in closes if one.index in indexes and _is_too_stale(one, indexes[one.index])}
         for id, index in indexes.items():
-            if id in stale or (attended and _needs_sign_off(index, day)):
+            if id in stale or (attended and needs_sign_off(index, day) and index.schedule.closes(day)):
                 self._queue.unsigned.setdefault(id, []).append(day)
 
     def extend(
@@ -82,12 +81,13 @@ class Holds:
         queue = self._queue
         # To sign off the closes that are made is not to lift a hold on days to come.
         through = through or (today - ONE_DAY if index in queue.unsigned else date.max)
-        if queue.holds.get(index, date.max) <= through:
-            goes_on = any(one.date > through for one in self.covered(index))
-            for id in (index, index + EXCESS):  # Earlier releases gave an excess return a hold of its own.
-                if queue.holds.pop(id, None) and goes_on:
-                    queue.holds[id] = through + ONE_DAY
-        if later := [day for day in queue.unsigned.pop(index, ()) if day > through]:
+        has_later_closes = any(one.date > through for one in self.covered(index))
+        asked, unsigned = self._take_holds(index), queue.unsigned.pop(index, [])
+        if has_later_closes:
+            self._hold_from(index, [max(day, through + ONE_DAY) for day in asked])
+        else:
+            self._hold_from(index, [day for day in asked if day > through])
+        if later := [day for day in unsigned if day > through]:
             queue.unsigned[index] = later
         extension = queue.extensions.pop(index, {})
         if (since := self.own().get(index)) and extension:
@@ -112,17 +112,27 @@ class Holds:
             action = f"See `parline ops preview {index}`, then run `parline ops release-close {index}`."
             yield Problem("close_held", index, message, action)
 
+    def _take_holds(self, index: str) -> list[date]:
+        """Remove the dates from which an operator holds an index's closes."""
+        first = self._queue.holds.pop(index, None)
+        return [first, *self._queue.later_holds.pop(index, ())] if first else []
+
+    def _hold_from(self, index: str, days: Collection[date]) -> None:
+        if days:
+            self._queue.holds[index], *later = sorted(set(days))
+            self._queue.later_holds |= {index: later} if later else {}
+
 
 def _is_too_stale(close: Close, index: ActiveIndex) -> bool:
     return close.fresh < index.definition.hold_close_below
 
 
-def _needs_sign_off(index: ActiveIndex, day: date) -> bool:
+def needs_sign_off(index: ActiveIndex, day: date) -> bool:
     """A month-end is the last close of a month."""
-    wanted, schedule = given(index.definition.sign_off, "none"), index.schedule
-    if wanted == "none" or not schedule.closes(day):
-        return False
-    return wanted == "every_close" or schedule.next_close(day + ONE_DAY).month != day.month
+    wanted = given(index.definition.sign_off, "none")
+    if wanted == "month_end":
+        return index.schedule.next_close(day + ONE_DAY).month != day.month
+    return wanted == "every_close"
 
 
 def _latest(withheld: Iterable[Official]) -> list[Official]:

@@ -7,9 +7,10 @@ from msgspec import Struct, field
 from msgspec.structs import replace
 
 from parline.schemas.events import Decision
+from parline.schemas.events.base import OUTRANKS_ANY_FEED
 from parline.schemas.events.control import CHECKS, BackTestPart
+from parline.schemas.frames import NO_OFFSET
 from parline.schemas.messages import Official, Preview, Restatement
-from parline.schemas.quotes import OUTRANKS_ANY_FEED
 from parline.schemas.timestamps import SECOND, Instant
 from parline.streams.book.corrections.amendments import Amendment
 from parline.streams.book.market import Problem
@@ -32,7 +33,9 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
     parts: list[tuple[Instant, BackTestPart]] = []  # Of the launches that do not count yet, each with its receipt.
     unsigned: dict[str, list[date]] = {}  # By index, the days whose closes its definition holds for sign-off.
     extensions: dict[str, dict[str, date]] = {}  # By held index, the first date withheld of each that is built on it.
+    later_holds: dict[str, list[date]] = {}  # By index, the other dates from which an operator has asked for a hold.
     record: dict[str, Entry] = {}  # By ref, the decisions that are not yet archived.
+    upgraded_at: int = NO_OFFSET  # The last frame that was answered by a release that kept no record.
 
     def await_approval(self, amendment: Amendment, changes: list[Restatement]) -> None:
         preview = Preview(amendment.ref, amendment.cause, changes)
@@ -77,12 +80,12 @@ class OperatorQueue(Struct, forbid_unknown_fields=True):
 
     def note_restatement(self, amendment: Amendment, outcome: str) -> None:
         """Say what a correction came to, in the record of the override or the approval that it follows from."""
-        rows, ref = amendment.quotes.rows, None
-        overridden = set(rows["received"][rows["revision"] == OUTRANKS_ANY_FEED].tolist())
+        rows, ref = amendment.quotes.rows, amendment.ref if self.record else None
+        overridden = set(rows["received"][rows["revision"] == OUTRANKS_ANY_FEED].tolist())  # When each counted.
         for entry in [entry for entry in self.record.values() if entry.status == "done"]:
             one = entry.decision
             is_override = one.action == "override_price" and one.date == amendment.day and entry.settled in overridden
-            if is_override or (one.action == "approve" and one.id == (ref := ref or amendment.ref)):
+            if is_override or (one.action, one.id) == ("approve", ref):
                 self.record[entry.ref] = replace(entry, outcome=outcome)
 
     def problems(self) -> Iterable[Problem]:

@@ -1,6 +1,6 @@
 """The record of decisions: who made each, who checked it, and what came of it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from msgspec import Struct, to_builtins
@@ -11,14 +11,13 @@ from parline.schemas.decisions import Answer, DecisionRecord, DecisionStatus, la
 from parline.schemas.events import Decision
 from parline.schemas.events.control import CHECKS
 from parline.schemas.messages import Restatement
-from parline.schemas.timestamps import ONE_DAY, Cutoff, Instant, moment
-from parline.streams.book.ledger import Ledger
+from parline.schemas.timestamps import Cutoff, Instant, moment
 from parline.streams.book.market import Problem
 
 COUNTS = "it counts"
 WAITS = "it waits for a second person"
 _LASTING = ("ban", "force_add", "force_remove", "unforce", "postpone", "define", "launch")
-_TERMS = ("price", "ask", "forward_1m", "date", "index", "source", "book")
+_TERMS = ("price", "prices", "ask", "forward_1m", "date", "index", "source", "book")
 
 
 class Check(Struct, frozen=True, forbid_unknown_fields=True):
@@ -37,13 +36,17 @@ class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
     status: DecisionStatus
     outcome: str
     check: Check | None = None
+    digest: str = ""  # Of what its maker asked for, by which a retry is known.
     # Once it is done: the first day whose close it bears on, and how many records the archive then had.
     since: date = date.max
     records: int = 0
+    through: date | None = None  # The last such day, if it judges closes that were made already and changes none.
 
     @classmethod
     def of(cls, ref: str, decision: Decision, received: Instant, status: DecisionStatus, outcome: str) -> "Entry":
-        return cls(ref, replace(decision, indexes=(), joins={}, bases={}), received, status, outcome)
+        return cls(
+            ref, replace(decision, indexes=(), joins={}, bases={}), received, status, outcome, digest=asked(decision)
+        )
 
     @property
     def settled(self) -> Instant:
@@ -57,7 +60,7 @@ class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
         """Whether a decision that has one of its refs is the one that it records."""
         if self.check and self.check.ref == decision.event_id:
             return (decision.action, decision.id) == ("decline" if self.status == "declined" else "confirm", self.ref)
-        return self.decision.summary == decision.summary
+        return self.digest == asked(decision)
 
     def problem(self) -> Problem:
         """The alert that answers it. That of a waiting decision stays open."""
@@ -81,16 +84,16 @@ class Entry(Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True)
 
     def touched(self, day: date, month_began: date, record: int, cutoff: Cutoff) -> bool:
         """Whether it may bear on the closes of a day, in the version that the archive has in a record."""
-        action, settled_on = self.decision.action, cutoff.day_of(self.settled)
         if self.status != "done" or self.since > day:
             return False
-        if action in ("release_close", "reject"):  # These come after the closes that they are about.
-            return day <= min(self.decision.date or date.max, settled_on - ONE_DAY)
-        return self.records <= record and (action in _LASTING or max(self.since, settled_on) >= month_began)
+        if self.through:
+            return day <= self.through
+        is_of_the_month = cutoff.day_of(self.settled) >= month_began
+        return self.records <= record and (is_of_the_month or self.decision.action in _LASTING)
 
     def published(self) -> DecisionRecord:
         one, check = self.decision, self.check
-        terms = {name: to_builtins(value) for name in _TERMS if (value := getattr(one, name)) is not None}
+        terms = {name: to_builtins(value) for name in _TERMS if (value := getattr(one, name))}
         made = one.by, one.why, moment(self.received)
         checked = (check.by, check.why, moment(check.received)) if check else (None, None, None)
         return DecisionRecord(
@@ -114,18 +117,6 @@ def restated(changes: Sequence[Restatement]) -> str:
     return f"{len(changes):,} close{'s' * (len(changes) != 1)}{size}"
 
 
-def from_facts(ledger: Ledger, unconfirmed: Mapping[str, Decision]) -> Iterator[Entry]:
-    """The decisions of a release that kept no record. It kept those that counted and those that wait, but no other."""
-    facts = sorted(ledger.facts.every(Decision), key=lambda fact: (fact.received, fact.digest))
-    checks = {
-        one.event.id: Check(one.event_id, one.event.by, one.event.why, one.received)
-        for one in facts
-        if one.event.action == "confirm"
-    }
-    for fact in facts:
-        if fact.event.action != "confirm":
-            check, since = checks.get(fact.event_id), min(fact.first_day, fact.event.date or date.max)
-            entry = Entry.of(fact.event_id, fact.event, fact.announced if check else fact.received, "done", COUNTS)
-            yield replace(entry, check=check, since=since)
-    for ref, decision in unconfirmed.items():
-        yield Entry.of(ref, decision, ledger.config.cutoff.resolve(decision.receipt), "waiting", WAITS)
+def asked(decision: Decision) -> str:
+    """A retry is stamped afresh, and on Kafka the gateway adds the name of its book."""
+    return replace(decision, ts="2000-01-01", book=None).digest()

@@ -16,6 +16,7 @@ from msgspec.structs import replace
 from parline.schemas.decisions import Answer, DecisionPreview, DecisionRecord, DecisionStatus, Hold, NewDecision
 from parline.schemas.errors import BadInput, Unavailable, shown
 from parline.schemas.events import Decision, parse_event
+from parline.schemas.events.control import ALL_BOOKS
 from parline.schemas.fields import Day, Text
 from parline.schemas.messages import Preview
 from parline.schemas.timestamps import Cutoff, format_stamp, instant
@@ -117,6 +118,8 @@ async def decide(context: GatewayContext, query: Query, body: NewDecision, user:
 
 async def _stamped(context: GatewayContext, new: NewDecision) -> Decision:
     """A service that is fed with history is told the time by its input."""
+    if new.book not in (None, ALL_BOOKS):
+        raise BadInput(f"book {shown(new.book)} cannot be named here; leave it out, and ask that book's own gateway")
     present = instant((await context.status()).latest) if context.backend.history else now()
     fields = to_builtins(new) | {"ts": format_stamp(present), "event_id": new.event_id or uuid4().hex[:12]}
     decision = parse_event(fields, Cutoff())

@@ -97,6 +97,7 @@ def test_a_retry_is_one_decision_and_a_malformed_one_is_none(desk):
     assert (first, first["status"], len(desk.ask("risk", "decisions?ref=once"))) == (again, "refused", 1)
     for body, cause in [
         ({"action": "ban", "id": "B", "why": "x", "event_id": "once"}, "is that of another decision"),
+        ({"action": "ban", "id": "B", "why": "x", "book": "other"}, "ask that book's own gateway"),
         ({"action": "ban", "id": "B"}, "why is missing"),
         ({"action": "override_price", "id": "B", "why": "x", "date": MONDAY}, "price is missing"),
     ]:
@@ -151,3 +152,19 @@ def test_a_held_close_is_seen_by_operators_alone_and_its_bundle_has_who_signed_i
     from_archive = desk.command("audit", *desk.archive, "--json").splitlines()
     assert list(map(json.loads, from_archive)) == desk.ask("risk", "decisions")[::-1]
     assert "confirmed by desk-2: desk-2 agrees\n  done: it publishes 4 closes" in desk.ops("risk", "audit").stdout
+
+
+def test_a_preview_shows_a_released_close_that_later_ticks_hide_and_a_blend_hides_its_held_component(tmp_path):
+    mix = '[[index]]\nid = "mix"\nkind = "blend"\ncurrency = "USD"\nweights = { signed = 0.5, us-corporate = 0.5 }\n'
+    options = RunOptions(config(["us-corporate", f"[[index]]\n{SIGNED}{mix}"], START), history=True)
+    with Desk(tmp_path, options=options, users=DESK) as desk:
+        ticks = (price("A", 100, f"{FRIDAY}T15:0{minute}:00Z") for minute in (1, 2))
+        desk.send(*LAUNCH, price("A", 60, f"{FRIDAY}T15:00:00Z", close=True), *ticks, clock(f"{FRIDAY}T15:03:00Z"))
+        seen = desk.preview("desk-1", "release_price", "A")
+        assert (seen["levels"], seen["decision"]["prices"], of_price(seen["at_close"])["after"]) == (
+            [],
+            [60],
+            price_level(60),
+        )
+        prices = {one["id"]: one["price"] for one in desk.ask("risk", "indexes/mix/constituents")}
+        assert (prices["signed"], prices["us-corporate"] > 0) == (None, True)

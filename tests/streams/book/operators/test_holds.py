@@ -98,6 +98,14 @@ def test_signing_off_does_not_lift_a_hold_on_days_to_come():
     assert (published(live, FRIDAY), published(live, MONDAY)) == (BUILT_ON_PARENT | {"other"}, {"other"})
 
 
+def test_a_second_hold_outlasts_the_release_of_the_first():
+    holds = (decision("hold_close", "other", START, date=day) for day in (FRIDAY, TUESDAY))
+    live = decide(Live(FAMILY("", "")).send(*MARKET, *holds).close(FRIDAY), "release_close", "other", MONDAY).close(
+        TUESDAY
+    )
+    assert ["other" in published(live, day) for day in (FRIDAY, MONDAY, TUESDAY)] == [True, True, False]
+
+
 def test_a_replay_has_nobody_to_sign_off_and_holds_nothing():
     result = replay(MARKET, FAMILY('sign_off = "every_close"', ""), end=FRIDAY, approve_all=True)
     assert published(result, FRIDAY) == BUILT_ON_PARENT | {"other"}
