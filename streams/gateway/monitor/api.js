@@ -1,41 +1,60 @@
-// Requests and streams from the gateway.
+// Requests and streams from the gateway. Every path is relative, so that the page works under a proxy's own.
 
+const PATIENCE_MS = 120_000;
 const SILENCE_MS = 12_000; // A stream has a heartbeat every five seconds.
 
-async function open(path, query, signal) {
-  const token = sessionStorage.getItem("token");
-  const headers = token ? { Authorization: `Bearer ${token}` } : {};
-  const response = await fetch(`${path}?${new URLSearchParams(query)}`, { headers, signal, cache: "no-store" });
+// `token` goes with every request, and `onRefused` hears of each that the gateway turns away for want of a good one.
+export const credentials = { token: null, onRefused() {} };
+
+export function url(path, query = {}) {
+  const pairs = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
+  const given = new URLSearchParams(pairs.filter(([, value]) => value != null && value !== ""));
+  return given.size ? `${path}?${given}` : path;
+}
+
+async function open(address, { token = credentials.token, headers = {}, signal = AbortSignal.timeout(PATIENCE_MS), ...more } = {}) {
+  if (token) headers.Authorization = `Bearer ${token}`;
+  const response = await fetch(address, { headers, signal, cache: "no-store", ...more });
   if (response.ok) return response;
-  const { error, ...kept } = await response.json();
-  // The monitor shows only the latest of a history, so it makes do with what is kept.
-  if (response.status === 410) return open(path, { ...query, ...kept }, signal);
-  throw Object.assign(new Error(error), { status: response.status });
+  if ([502, 504].includes(response.status)) throw new Error("a proxy cannot reach the gateway");
+  // A proxy's errors are not JSON.
+  const { error, ...kept } = await response.json().catch(() => ({ error: `the service answered with status ${response.status}` }));
+  const failure = Object.assign(new Error(error), { status: response.status, kept });
+  if (response.status === 401 && token === credentials.token) credentials.onRefused(failure);
+  throw failure;
 }
 
-export async function get(path, query = {}) {
-  return (await open(path, query, AbortSignal.timeout(60_000))).json();
+// A list comes whole, however many pages it has, unless the query has a `limit`.
+export async function get(path, query = {}, options = {}) {
+  try {
+    let response = await open(url(path, query), options), found = await response.json(), next;
+    while (!query.limit && (next = response.headers.get("Link")?.match(/^<(\?.*)>/))) {
+      response = await open(path + next[1], options);
+      found = found.concat(await response.json());
+    }
+    return found;
+  } catch (error) {
+    // Some of a history has expired, so the page makes do with what is kept.
+    if (error.status === 410 && Object.keys(error.kept).length) return get(path, { ...query, ...error.kept }, options);
+    throw error;
+  }
 }
 
-// A link cannot send the token, so with one its page is fetched and saved instead.
-export async function saveIfPrivate(event, name) {
-  if (!sessionStorage.getItem("token")) return;
-  event.preventDefault();
-  const { pathname, searchParams } = new URL(event.currentTarget.href);
-  const page = await (await open(pathname, Object.fromEntries(searchParams))).blob();
-  Object.assign(document.createElement("a"), { href: URL.createObjectURL(page), download: name }).click();
+export async function post(path, body) {
+  return (await open(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })).json();
 }
 
-// Reads a stream until it breaks or falls silent. An EventSource could not send the token.
-export async function follow(stream, onEvent) {
-  const silence = new AbortController();
+export const download = async (address) => (await open(address)).blob();
+
+// Reads a stream until it breaks, falls silent or is stopped. An EventSource could not send the token.
+export async function follow(stream, onEvent, stop) {
   let timer, rest = "";
   const watch = () => {
     clearTimeout(timer);
-    timer = setTimeout(() => silence.abort(), SILENCE_MS);
+    timer = setTimeout(() => stop.abort(), SILENCE_MS);
   };
   watch();
-  const response = await open(`api/streams/${stream}`, {}, silence.signal);
+  const response = await open(`api/streams/${stream}`, { signal: stop.signal });
   const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
   for (let read = await reader.read(); !read.done; read = await reader.read()) {
     watch();

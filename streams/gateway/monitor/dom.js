@@ -1,65 +1,70 @@
-// Building the page. Text only ever goes in as text nodes, so nothing that a feed says can become markup.
+// Describing the page, and bringing it into line with a description.
+// Text only ever goes in as text nodes, so nothing that a feed or a user says can become markup.
 
 export const $ = (id) => document.getElementById(id);
 
-export function el(tag, className, ...children) {
-  const node = document.createElement(tag);
-  if (className) node.className = className;
-  node.append(...children.flat().filter((child) => child != null && child !== false));
+class Tag {
+  constructor(name, attributes, children) {
+    Object.assign(this, { name, attributes, children });
+  }
+}
+
+// As in el("a.muted", { href }, "text"). An attribute "on…" is a handler, and `key` tells an element from its siblings.
+export function el(selector, ...children) {
+  const [name, ...classes] = selector.split(".");
+  const attributes = children[0]?.constructor === Object ? children.shift() : {};
+  return new Tag(name, { ...attributes, class: [...classes, attributes.class].join(" ").trim() || null }, children);
+}
+
+const described = new WeakMap(); // The tag that each element was last made to match.
+const identity = (tag) => (tag instanceof Tag ? `${tag.name} ${tag.attributes.key ?? tag.attributes.id ?? ""}` : "text");
+
+// Changes only what differs, so that focus, selection and scrolling survive. A child that is a node is put in as it is.
+export function fill(box, ...children) {
+  const focused = document.activeElement, around = [];
+  if (box.contains(focused)) for (let node = focused; node; node = node.parentElement) around.push(node);
+  patch(box, children, around);
+  // What had the focus has gone, so the nearest thing around it takes it.
+  if (around.length && !focused.isConnected) around.find((node) => node.isConnected && node.hasAttribute("tabindex"))?.focus({ preventScroll: true });
+}
+
+function patch(box, children, around) {
+  const spare = new Map();
+  for (const node of box.childNodes) {
+    if (node instanceof Element && !described.has(node)) continue;
+    const key = identity(described.get(node));
+    if (spare.has(key)) spare.get(key).push(node);
+    else spare.set(key, [node]);
+  }
+  const wanted = children.flat(Infinity).filter((child) => child || child === 0);
+  const nodes = wanted.map((child) => (child instanceof Node ? child : update(spare.get(identity(child))?.shift(), child, around)));
+  const kept = new Set(nodes);
+  for (const node of [...box.childNodes]) if (!kept.has(node)) node.remove();
+  let next = box.firstChild;
+  for (const node of nodes) {
+    // A node that is moved loses the focus, so the others move round it.
+    if (around.includes(node)) while (next !== node) (next = next.nextSibling).previousSibling.remove();
+    if (node === next) next = next.nextSibling;
+    else box.insertBefore(node, next);
+  }
+}
+
+function update(node, tag, around) {
+  if (!(tag instanceof Tag)) {
+    if (node && node.data !== String(tag)) node.data = tag;
+    return node ?? document.createTextNode(tag);
+  }
+  node ??= document.createElement(tag.name);
+  const before = described.get(node)?.attributes ?? {};
+  patch(node, tag.children, around);
+  for (const name in { ...before, ...tag.attributes }) {
+    const value = tag.attributes[name];
+    if (value === before[name] || name === "key") continue;
+    if (name.startsWith("on")) node[name] = value;
+    else if (name === "value" && node.matches("input, select")) node.value === value || (node.value = value ?? "");
+    else if (value == null || value === false) node.removeAttribute(name);
+    else node.setAttribute(name, value === true ? "" : value);
+  }
+  described.set(node, tag);
   return node;
 }
-
-// Leaves a box alone if nothing in it has changed, so that a selection survives.
-export function fill(box, ...children) {
-  const fresh = el("div", "", ...children);
-  if (fresh.innerHTML !== box.innerHTML) box.replaceChildren(...fresh.childNodes);
-}
-
-export const empty = (text) => el("p", "empty", text);
-
-// Each column is a heading, a function from a row to a cell's content, and a class.
-export function table(rows, columns, whenEmpty) {
-  if (!rows.length) return empty(whenEmpty);
-  const head = el("tr", "", columns.map(([heading, , kind]) => el("th", kind, heading)));
-  const body = rows.map((row) => el("tr", "", columns.map(([, cell, kind]) => el("td", kind, cell(row)))));
-  return el("table", "", el("thead", "", head), el("tbody", "", body));
-}
-
-export const figures = (pairs) =>
-  el("dl", "", pairs.filter(Boolean).map(([name, value]) => el("div", "", el("dt", "", name), el("dd", "", value))));
-
-const TONES = {
-  live: "up", applied: "up", add: "up",
-  stale: "warn", held: "warn", deferred: "warn", outlier: "warn",
-  suspended: "down", drop: "down",
-  scheduled: "accent", resize: "accent",
-};
-export const badge = (word, tone = TONES[word] ?? "muted") => el("span", `badge ${tone}`, word);
-
-const formats = new Map();
-export function number(value, digits = 2) {
-  if (!formats.has(digits)) {
-    formats.set(digits, new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }));
-  }
-  return value == null ? "–" : formats.get(digits).format(value);
-}
-
-export const percent = (share, digits = 2) => (share == null ? "–" : `${number(100 * share, digits)}%`);
-const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
-export const amount = (value) => (value == null ? "–" : compact.format(value));
-
-export function signed(value, digits = 2, unit = "") {
-  if (value == null) return "–";
-  const size = number(Math.abs(value), digits);
-  if (!/[1-9]/.test(size)) return el("span", "muted", size + unit);
-  return el("span", value > 0 ? "up" : "down", (value > 0 ? "+" : "−") + size + unit);
-}
-
-export function duration(seconds) {
-  const [days, hours, minutes] = [seconds / 86_400, (seconds / 3600) % 24, (seconds / 60) % 60].map(Math.floor);
-  if (days) return `${days} d ${hours} h`;
-  return hours ? `${hours} h ${minutes} min` : minutes ? `${minutes} min` : `${number(seconds, 1)} s`;
-}
-
-export const day = (date) =>
-  date ? new Date(date).toLocaleDateString("en-GB", { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" }) : "–";

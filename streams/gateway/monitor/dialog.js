@@ -1,0 +1,160 @@
+// The dialog in which every decision is made. It sends only what it has shown the preview of.
+
+import { post } from "./api.js";
+import { $, el, fill } from "./dom.js";
+import { readPrice } from "./format.js";
+import { badge, failure, prose } from "./parts.js";
+import { preview } from "./preview.js";
+import { expire } from "./replies.js";
+import { isOperator, session } from "./session.js";
+
+const VERBS = {
+  release_price: "Release", override_price: "Override", approve: "Approve", reject: "Reject",
+  confirm: "Confirm", decline: "Decline", release_close: "Sign off",
+};
+const NOUNS = {
+  release_price: "a held quote", override_price: "a closing price", approve: "a restatement", reject: "a restatement",
+  confirm: "a decision", decline: "a decision", release_close: "held closes",
+};
+const TURNS_DOWN = { decline: "confirm", reject: "approve" }; // These change nothing, so what they prevent is shown.
+const TYPING_MS = 300;
+let current;
+
+// A button that opens the dialog, for those who may decide.
+export const decide = (decision, about = decision.id) =>
+  isOperator() && el("button", { key: decision.action, "aria-label": `${VERBS[decision.action]} ${about}`, onclick: () => new Dialog(decision) }, VERBS[decision.action]);
+
+export const closeDialog = () => $("dialog").close();
+
+const randomId = () => Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join("");
+const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
+// Live levels move all the time. The rest of a preview must still hold when its decision is sent.
+const gist = ({ shown: { summary, closes, releases }, refusal }) => [summary, closes, releases, refusal];
+
+async function previewOf(fields) {
+  const instead = TURNS_DOWN[fields.action];
+  const [own, prevented] = await Promise.all([post("api/decisions/preview", fields), instead && post("api/decisions/preview", { ...fields, action: instead })]);
+  return { fields, own, shown: prevented || own, refusal: own.refusal };
+}
+
+class Dialog {
+  #eventId = randomId();
+  #previewed = null;
+  #sent = null; // Once there has been one attempt, any other is of the very same decision.
+  #answer = null;
+  #fault = null;
+  #isBusy = false;
+  #timer;
+
+  constructor(decision) {
+    current = this;
+    this.decision = decision;
+    this.asksPrice = decision.action === "override_price";
+    this.asksName = !session.user.name;
+    this.typed = { price: "", date: decision.date ?? "", by: "", why: "" };
+    fill($("dialog"));
+    this.#draw();
+    $("dialog").showModal();
+    $("dialog").onclose = () => $("dialog").open || fill($("dialog"));
+    ($("decision-price") ?? $("dialog")).focus();
+    this.#preview();
+  }
+
+  // The decision as it is typed now, or null while it lacks something.
+  get #fields() {
+    const { price } = readPrice(this.typed.price), { date } = this.typed, by = this.typed.by.trim();
+    if (this.asksPrice && !(price && date)) return null;
+    return { ...this.decision, ...(this.asksPrice && { price, date }), ...(by && { by }) };
+  }
+
+  get #isPreviewed() {
+    return Boolean(this.#previewed) && same(this.#previewed.fields, this.#fields);
+  }
+
+  #type(name, value) {
+    this.typed[name] = value;
+    if (name !== "why") {
+      this.#fault = null;
+      clearTimeout(this.#timer);
+      this.#timer = setTimeout(() => this.#preview(), TYPING_MS);
+    }
+    this.#draw();
+  }
+
+  async #preview() {
+    const fields = this.#fields;
+    if (!fields || this.#isPreviewed) return;
+    this.#fault = null;
+    this.#draw();
+    const found = await previewOf(fields).catch((error) => error);
+    if (!same(fields, this.#fields)) return;
+    if (found instanceof Error) this.#fault = [failure(found), " ", el("button", { type: "button", onclick: () => this.#preview() }, "Try again")];
+    else this.#previewed = found;
+    this.#draw();
+  }
+
+  get #canSend() {
+    return this.#isPreviewed && !this.#previewed.refusal && !this.#isBusy && !this.#answer;
+  }
+
+  async #send() {
+    if (!this.#canSend) return;
+    [this.#isBusy, this.#fault] = [true, null];
+    this.#draw();
+    try {
+      if (this.#sent || (await this.#stillHolds())) {
+        this.#sent ??= { ...this.#previewed.fields, why: this.typed.why.trim(), event_id: this.#eventId };
+        this.#answer = await post("api/decisions", this.#sent);
+        expire();
+      } else {
+        this.#fault = "This has changed since its preview, so nothing was sent. Read it again.";
+      }
+    } catch (error) {
+      if (error.status < 500) this.#sent = null;
+      this.#fault = [failure(error), this.#sent && " It may have been received. Sending it again cannot make it count twice."];
+    }
+    this.#isBusy = false;
+    this.#draw();
+    if (this.#answer && current === this) $("dialog-close")?.focus();
+  }
+
+  async #stillHolds() {
+    const seen = this.#previewed;
+    this.#previewed = await previewOf(seen.fields);
+    return same(gist(seen), gist(this.#previewed)) && current === this && $("dialog").open;
+  }
+
+  #input(name, label, attributes) {
+    const oninput = ({ target }) => this.#type(name, target.value), readonly = this.#isBusy || Boolean(this.#sent);
+    return el(`label.${name}`, label, el("input", { id: `decision-${name}`, value: this.typed[name], required: true, autocomplete: "off", readonly, oninput, ...attributes }));
+  }
+
+  #draw() {
+    if (current !== this) return;
+    const { action, id } = this.decision, answer = this.#answer, previewed = this.#previewed;
+    const { fault } = this.typed.price.trim() ? readPrice(this.typed.price) : {};
+    const onsubmit = (event) => {
+      event.preventDefault();
+      this.#send();
+    };
+    fill($("dialog"), el("form", { onsubmit },
+      el("h2", { id: "dialog-title" }, `${VERBS[action]} ${NOUNS[action]}`, this.asksPrice && ` of ${id}`),
+      el("div.body", { tabindex: 0, role: "group", "aria-label": "The decision and its preview" },
+        this.asksPrice && el("div.controls",
+          this.#input("price", "Price", { inputmode: "decimal", "aria-invalid": fault && "true", "aria-describedby": "price-fault" }),
+          this.#input("date", "For the close of", { type: "date" })),
+        el("p.down", { id: "price-fault", "aria-live": "polite" }, fault),
+        el("div", { id: "preview", "aria-live": "polite" },
+          this.#isPreviewed ? preview(previewed.shown, previewed.own)
+            : !this.#fault && el("p.empty", this.#fields ? "Working out what it would do…" : "Give a price and a date, to see what they would do."))),
+      el("footer",
+        !answer && el("div.controls",
+          this.asksName && this.#input("by", "Your name", { pattern: ".*\\S.*" }),
+          this.#input("why", "Reason", { pattern: ".*\\S.*" })),
+        this.#fault && el("p.down", { role: "alert" }, this.#fault),
+        el("p", { id: "answer", role: "status" }, answer && [badge(answer.status), " ", prose(answer.message)]),
+        el("div.controls.buttons",
+          el("button", { id: "dialog-close", type: "button", onclick: closeDialog }, this.#sent ? "Close" : "Cancel"),
+          !answer && el("button.primary", { id: "dialog-send", "aria-disabled": String(!this.#canSend) }, this.#isBusy ? "Sending…" : VERBS[action])))));
+  }
+}

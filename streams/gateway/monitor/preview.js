@@ -1,0 +1,75 @@
+// A decision, whole, and all that it would change.
+
+import { el } from "./dom.js";
+import { capital, count, number, percent, quote, seriesName, seriesOf, words } from "./format.js";
+import { badge, basisPoints, empty, figures, prose, signed } from "./parts.js";
+import { table } from "./table.js";
+import { day, stamp } from "./time.js";
+
+const LARGE_BP = 25; // About an ordinary day's move of a bond index.
+const FIELDS = { id: "Of", by: "Made by", why: "Why", ts: "Made", forward_1m: "Forward" };
+const UNSHOWN = ["type", "event_id"];
+const IN_DIALOG = { size: Infinity };
+
+const series = (one) => [el("strong", one.index), el("small", seriesName(seriesOf(one)))];
+
+export const fieldValue = (name, value) => {
+  if (typeof value === "object") return el("code", JSON.stringify(value));
+  if (typeof value === "number") return quote(value);
+  return { date: day, ts: stamp, action: words }[name]?.(value) ?? String(value);
+};
+
+const isGiven = ([name, value]) => value && !UNSHOWN.includes(name) && (typeof value !== "object" || Object.keys(value).length > 0);
+
+export const shifts = (label, rows, options) => table(label, rows, [
+  ["Index", series, "name"],
+  ["Date", (one) => day(one.date), "date"],
+  ["From", (one) => number(one.before, 4), "n"],
+  ["To", (one) => number(one.after, 4), "n"],
+  ["bp", (one) => signed(one.change_bp), "n"],
+], options);
+
+const heldCloses = (rows) => table("Closes that it publishes", rows, [
+  ["Index", series, "name"],
+  ["Date", (one) => day(one.date), "date"],
+  ["Previous", (one) => number(one.previous, 4), "n extra"],
+  ["Close", (one) => number(one.level, 4), "n"],
+  ["bp", (one) => signed(one.change_bp), "n"],
+  ["Fresh", (one) => percent(one.fresh, 0), "n"],
+], IN_DIALOG);
+
+const effects = (rows) => table("Effects", rows, [
+  ["Index", (one) => one.index, "name"],
+  ["Holding", (one) => one.id, "name"],
+  ["Effect", (one) => [badge(one.status), " ", prose(one.reason)], "prose"],
+], IN_DIALOG);
+
+const rebalances = (rows) => table("Rebalances", rows.flatMap(({ index, date, changes }) => changes.map((one) => ({ ...one, index, date }))), [
+  ["Index", (one) => [one.index, el("small", day(one.date))], "name"],
+  ["Holding", (one) => [badge(one.change), " ", one.id], "name"],
+  ["Weight", (one) => `${percent(one.weight_before)} to ${percent(one.weight)}`, "n"],
+], IN_DIALOG);
+
+// `own` is the preview of the decision in hand. It is `shown` too, unless it turns that one down.
+export function preview(shown, own) {
+  const { largest_bp: largest } = shown, isOwn = shown === own;
+  const sections = [
+    ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows, IN_DIALOG)],
+    ["Closes published", shown.releases, heldCloses],
+    ["Live levels", shown.levels, (rows) => shifts("Live levels", rows, IN_DIALOG)],
+    ["Effects", shown.effects, effects],
+    ["Coming rebalances", shown.rebalances, rebalances],
+  ].filter(([, rows]) => rows.length);
+  return [
+    el("p.summary", prose(shown.summary)),
+    own.refusal && el("p.notice.down", { id: "refusal" }, "This would be refused. ", prose(own.refusal)),
+    largest != null && el("p.notice", { id: "largest", class: Math.abs(largest) >= LARGE_BP ? "large" : null },
+      el("strong", basisPoints(largest)), isOwn ? " is the largest change that it makes" : " is the largest change that it would have made"),
+    figures(Object.entries(shown.decision).filter(isGiven).map(([name, value]) => [FIELDS[name] ?? capital(words(name)), fieldValue(name, value)])),
+    own.needs_confirming && el("p.muted", "It will wait for a second operator to confirm it."),
+    own.needs_approval && el("p.muted", "Its restatement will then wait for approval."),
+    sections.map(([title, rows, show]) => [el("h3", title, !isOwn && ", had it gone ahead"), show(rows)]),
+    shown.unlisted > 0 && empty(`And ${count(shown.unlisted)} smaller changes.`),
+    !sections.length && !shown.refusal && empty("It changes no close, level or rebalance as things stand."),
+  ];
+}

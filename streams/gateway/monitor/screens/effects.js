@@ -1,0 +1,18 @@
+// Effects, as a list: those in one index, or those on one instrument.
+
+import { el } from "../dom.js";
+import { words } from "../format.js";
+import { badge, card, empty, indexLink, instrumentLink, prose, scrolling, when } from "../parts.js";
+import { reply } from "../replies.js";
+import { day } from "../time.js";
+
+const LATEST = 50;
+
+// `filter` has an `index`, or the `id` of one or more instruments.
+export function effects(filter) {
+  const item = ({ cursor, message: one }) => el("div.item", { key: cursor },
+    badge(one.status), " ", instrumentLink(one.id), ` ${words(one.action)}, ${day(one.effective)}`, !filter.index && [", in ", indexLink(one.index)],
+    el("p.muted", prose(one.reason)));
+  return card("effects", "Effects", when(reply("api/effects", { ...filter, newest_first: true, limit: LATEST }), (published) =>
+    published.length ? scrolling("Effects", published.map(item)) : empty("No event has had an effect yet.")));
+}

@@ -1,0 +1,65 @@
+// What waits for an operator: decisions for a second person, restatements for approval, and closes for sign-off.
+
+import { decide } from "../dialog.js";
+import { el } from "../dom.js";
+import { counted, number, seriesName, seriesOf } from "../format.js";
+import { badge, basisPoints, card, empty, indexLink, prose, signed, when } from "../parts.js";
+import { reply } from "../replies.js";
+import { href } from "../router.js";
+import { isOperator, session } from "../session.js";
+import { table } from "../table.js";
+import { day, stamp } from "../time.js";
+import { attention } from "./attention.js";
+
+const KINDS = ["unconfirmed", "restatement", "close_held"];
+const CLOSES_SHOWN = 6;
+
+export const waitingCount = () => attention().value?.filter(({ kind }) => KINDS.includes(kind)).length;
+export const holds = () => (isOperator() ? reply("api/holds") : { value: [] });
+
+export function waiting() {
+  const replies = [reply("api/decisions", { status: "waiting" }), reply("api/restatements"), holds(), attention()];
+  return card("waiting", "Waiting for an operator", when(replies, (decisions, restatements, held, alerts) => {
+    const items = [
+      ...decisions.map(unconfirmed),
+      ...restatements.map(restatement),
+      ...(isOperator() ? held.map(hold) : alerts.filter(({ kind }) => kind === "close_held").map(heldUnseen)),
+    ];
+    return items.length ? items : empty("Nothing is waiting.");
+  }));
+}
+
+const item = (key, kind, text, buttons, ...more) =>
+  el("div.item", { key }, el("div.heading", el("div", badge(kind, "warn"), " ", text), el("div.controls", buttons)), more);
+
+function unconfirmed({ ref, summary, by, why, made }) {
+  const isMine = by === session.user.name;
+  return item(`decision ${ref}`, "to confirm", el("strong", prose(summary)),
+    [!isMine && decide({ action: "confirm", id: ref }, summary), decide({ action: "decline", id: ref }, summary)],
+    el("p.muted", `By ${by}, ${stamp(made)}: ${why}`), isMine && el("p.muted", "You made it, so another operator must confirm it."));
+}
+
+function restatement({ ref, cause, changes }) {
+  const bp = ({ old, new: now }) => (old && now ? 1e4 * (now / old - 1) : 0);
+  const largest = changes.reduce((one, other) => (Math.abs(bp(other)) > Math.abs(bp(one)) ? other : one), changes[0]);
+  return item(`restatement ${ref}`, "to approve", el("strong", prose(cause)),
+    ["approve", "reject"].map((action) => decide({ action, id: ref }, cause)),
+    largest && el("p.muted", `It restates ${counted(changes.length, "close")}. The largest change is `, basisPoints(bp(largest)),
+      ", in ", indexLink(largest.index, { series: seriesOf(largest) }), ` on ${day(largest.date)}.`));
+}
+
+function hold({ index, since, reason, extends_to: others, closes }) {
+  const last = closes.map((one) => one.date).sort().at(-1);
+  return item(`hold ${index}`, "to sign off", el("strong", indexLink(index), `, from ${day(since)}`),
+    last && decide({ action: "release_close", id: index, date: last }),
+    el("p.muted", prose(reason), others.length > 0 && `. It extends to ${counted(others.length, "other index", "other indexes")}.`),
+    table(`Held closes of ${index}`, closes, [
+      ["Index", (one) => [one.index, el("small", seriesName(seriesOf(one)))], "name"],
+      ["Date", (one) => el("a", { href: href(one.index, { series: seriesOf(one), date: one.date }) }, day(one.date)), "date"],
+      ["Close", (one) => number(one.level, 4), "n"],
+      ["bp", (one) => signed(one.change_bp), "n"],
+    ], { size: CLOSES_SHOWN }));
+}
+
+// Only an operator may see the figures of a held close.
+const heldUnseen = ({ subject, message }) => item(`hold ${subject}`, "to sign off", el("strong", indexLink(subject)), null, el("p.muted", prose(message)));
