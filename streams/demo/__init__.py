@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import replace
 from importlib.resources import as_file, files
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -14,10 +15,12 @@ from parline.streams.demo import market
 from parline.streams.demo.narration import Narrator
 from parline.streams.deploy import embedded
 from parline.streams.gateway.config import GatewayConfig
+from parline.streams.gateway.users_file import Account, changing, hashed, new_token
 from parline.streams.runtime.process import pause
 from parline.streams.service.runner import RunOptions
 
 INDEXES = ("us-treasury", "us-corporate", "us-corporate-1-5", "us-high-yield", "uk-gilt", "global-treasury")
+_OPERATOR = "desk-1"
 
 
 def options() -> RunOptions:
@@ -44,4 +47,8 @@ async def run(gateway: GatewayConfig, day_seconds: float, stop: asyncio.Event) -
 
     print(f"SIMULATED MARKET: nothing here is real, and a day lasts {day_seconds:g} seconds. Ctrl-C stops it.")
     with TemporaryDirectory() as folder:
-        await embedded.serve(Path(folder, "demo.db"), options(), gateway, stop, also=show)
+        token = new_token()
+        with changing(users := Path(folder, "users.json")) as accounts:
+            accounts[_OPERATOR] = Account(_OPERATOR, "operator", hashed(token))
+        print(f"To try a decision, sign in to the monitor with this token. On 26 April a quote is held:\n{token}")
+        await embedded.serve(Path(folder, "demo.db"), options(), replace(gateway, users=users), stop, also=show)

@@ -1,4 +1,7 @@
-"""A small simulated market, with a vendor's outage, a distribution and a downgrade each month. None of it is real."""
+"""A small simulated market, with a vendor's outage, a distribution and a downgrade each month. None of it is real.
+
+One bond collapses, and is not quoted again. So that quote stays held until an operator decides.
+"""
 
 from collections.abc import Iterator
 from datetime import date, time
@@ -11,13 +14,15 @@ from parline.calculators.calendars import Calendar, global_holidays
 from parline.calculators.dates import month_end
 from parline.schemas.events import AnyEvent, Bond, Clock, CorporateAction, Curve, Fx, Price, Rating
 from parline.schemas.events.holdings import Holdings, Position
-from parline.schemas.timestamps import ONE_DAY, SECOND, Cutoff, format_stamp
+from parline.schemas.timestamps import ONE_DAY, SECOND, Cutoff, Instant, format_stamp
 
 START = date(2024, 4, 22)  # A week before a month-end, so that the demo soon reaches a rebalance.
 LAST_DAY = date(2025, 4, 30)
 STEPS_A_DAY = 16
 FUNDS = {"SIM-GOVT": 94.0, "SIM-CORP": 105.0, "SIM-HIGH": 77.0}
 _CUTOFF, _CALENDAR = Cutoff(), Calendar([*global_holidays(2024), *global_holidays(2025)])
+_STEP = 26 * 60 * SECOND
+_COLLAPSING, _COLLAPSES = "SIM-HY-59", _CUTOFF.local(date(2024, 4, 26), time(13))
 _KINDS = (  # For each kind of bond: the prefix of its ids, how many there are, their rating and shared terms.
     ("UST", 12, "AA+", {"sector": "treasury", "country": "USA", "currency": "USD", "amount": 40e9}),
     ("GILT", 8, "AA", {"sector": "treasury", "country": "GBR", "currency": "GBP", "amount": 30e9}),
@@ -46,9 +51,10 @@ def steps() -> Iterator[list[AnyEvent]]:
             if day == _CALENDAR.on_or_after(lockout + ONE_DAY):
                 events.append(_downgrade(format_stamp(opens), next(downgrades), day))
             for step in range(STEPS_A_DAY) if day > START else [STEPS_A_DAY - 1]:
-                now = opens + step * 26 * 60 * SECOND
+                now = opens + step * _STEP
                 quotes *= 1 + 4e-4 * risk * random.normal() + 2e-4 * random.normal(size=len(ids))
                 ticks = _ticks(format_stamp(now), ids, quotes.round(4).tolist(), last=step == STEPS_A_DAY - 1)
+                ticks = _with_collapse(ticks, now)
                 events += [tick for tick in ticks if not (has_outage and tick.source == "vendor-a")]
                 yield [*events, Clock(ts=format_stamp(now + SECOND))]
                 events = []
@@ -89,6 +95,14 @@ def _ticks(ts: str, ids: list[str], quotes: list[float], *, last: bool) -> Itera
         else:
             yield Price(ts=ts, id=id, price=quote, ask=round(quote + 0.2, 4))
     yield Fx(ts=ts, pair=ids[-1], spot=quotes[-1], forward_1m=round(quotes[-1] * 1.0002, 6), fixing=last)
+
+
+def _with_collapse(ticks: Iterator[Price | Fx], now: Instant) -> Iterator[Price | Fx]:
+    for tick in ticks:
+        if now < _COLLAPSES or not (isinstance(tick, Price) and tick.id == _COLLAPSING):
+            yield tick
+        elif now < _COLLAPSES + _STEP:
+            yield Price(ts=tick.ts, id=_COLLAPSING, price=61.5, ask=63)
 
 
 def _curves(ts: str) -> Iterator[Curve]:

@@ -71,12 +71,12 @@ export function signInForm() {
   return el("form.card", { id: "login", onsubmit: signIn },
     el("h2", isLockedOut() ? "Sign in to this service" : "Sign in to make decisions"),
     el("div.controls",
-      el("label", "Your token", el("input", { id: "token", type: "password", autocomplete: "off", required: true, autofocus: true })),
+      el("label", "Your token", el("input", { id: "token", type: "password", autocomplete: "off", required: true, autofocus: isLockedOut() })),
       el("button.primary", "Sign in"),
       !isLockedOut() && el("button", { type: "button", onclick: () => ask(false) }, "Cancel")),
     fault && el("p.down", { role: "alert" }, fault),
     el("p.muted", reply("healthz", {}, SELDOM).value?.simulated
-      ? [el("code", "parline demo"), " prints its tokens in the terminal as it starts."]
+      ? [el("code", "parline demo"), " prints a token in the terminal as it starts."]
       : ["Whoever runs the service makes tokens, with ", el("code", "parline users add"), "."]));
 }
 

@@ -160,6 +160,10 @@ class FundIndexes(IndexKind[Attempt]):
         if market.facts.knows(id, Fund):
             yield from checks.lost_figures(id, market, partial(self.weights_of, id))
 
+    def next_rebalance(self, index: ActiveIndex, market: Market) -> tuple[date | None, None]:
+        held = self.holdings.get(index.id)
+        return next((day for day, _ in coming(held, index, market)), None) if held else None, None
+
     def pro_formas(self, market: Market, months: int, only: Collection[str]) -> list[Reconstitution]:
         """The next is always given, however far off. A basket of fixed shares has none."""
         found = []

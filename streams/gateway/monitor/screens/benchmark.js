@@ -13,8 +13,8 @@ import { pace } from "./summary.js";
 const WEIGHTS_SHOWN = 500;
 
 export function benchmark(view) {
-  const { index, path, date, lacks } = view, title = el("span", "Beside ", indexLink(index.benchmark));
-  if (lacks) return card("tracking", title, empty(lacks));
+  const { index, path, date, held, lacks } = view, title = el("span", "Beside ", indexLink(index.benchmark));
+  if (lacks || held) return card("tracking", title, empty(lacks ?? "It can be compared once that close is published."));
   const risk = reply(`${path}/active-risk`, { date, top: WEIGHTS_SHOWN }, pace(view, SELDOM));
   return [
     card("tracking", title, tracking(view)),

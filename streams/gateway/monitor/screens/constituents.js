@@ -16,13 +16,13 @@ const textOf = (one) => (one.text ??= folded(`${one.id} ${one.issuer ?? ""} ${on
 const statusOf = (one) => (one.held ? "held" : one.stale ? "stale" : "fresh");
 
 export function constituents(view) {
-  const { index, path, date, lacks, query: { find = "" } } = view;
+  const { index, path, date, onDay, lacks, query: { find = "" } } = view;
   if (lacks) return card("constituents", "Constituents", empty(lacks));
-  const found = reply(`${path}/constituents`, { date }, pace(view, LIVE_MS)), matches = matcher(find);
+  const found = reply(`${path}/constituents`, onDay, pace(view, LIVE_MS)), matches = matcher(find);
   const heading = [
     found.value ? counted(found.value.length, "constituent") : "Constituents",
     el("input", { type: "search", placeholder: "Find a holding", "aria-label": "Find a holding", value: find, oninput: ({ target }) => amend({ find: target.value }) }),
-    fileLink("Export CSV", url(`${path}/constituents.csv`, { date }), `${index.id}-constituents-${date ?? "live"}.csv`),
+    !view.held && fileLink("Export CSV", url(`${path}/constituents.csv`, { date }), `${index.id}-constituents-${date ?? "live"}.csv`),
   ];
   return card("constituents", heading, when(found, (rows) => {
     const has = (name) => rows.some((one) => one[name] != null);

@@ -49,9 +49,9 @@ function screen(index, query) {
         el("div", el("h2", { id: "name" }, star(index.id), index.name), index.name !== index.id && el("small.id", index.id)),
         controls(view, [...new Set([...allSeries, series])])),
       view.date ? pastQuote(view) : liveQuote(view, levels),
+      el("nav.tabs", { "aria-label": "About this index" },
+        tabs.map(([name, [title]]) => el("a", { key: name, href: amended({ tab: name, sort: null, find: null }), "aria-current": name === tab[0] && "page" }, title))),
       tab === tabs[0] && levelChart(view)),
-    el("nav.tabs", { "aria-label": "About this index" },
-      tabs.map(([name, [title]]) => el("a", { key: name, href: amended({ tab: name, sort: null, find: null }), "aria-current": name === tab[0] && "page" }, title))),
     tab[1][1](view),
     alerts && card("attention", "Alerts", alerts),
   ];
@@ -72,7 +72,7 @@ function viewOf(index, series, query) {
   else if (!index.last_close && !history.value?.length) lacks = "It has not launched yet.";
   else if (date && !published && !held) lacks = history.value ? "It has published no close on that day." : "Loading…";
   else if (published?.backtested && !(date >= launch)) lacks = "That close was back-tested, and has a level alone.";
-  return { index, series, variant, currency, date, query, path, history, rebalances, level, published, held, lacks };
+  return { index, series, variant, currency, date, query, path, history, rebalances, level, published, held, lacks, onDay: { date, held: held ? true : null } };
 }
 
 function controls({ index, series, currency, date, path, history, published }, allSeries) {

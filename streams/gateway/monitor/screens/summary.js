@@ -44,7 +44,7 @@ function movers(view) {
   return when(history, (closes) => {
     const isFirst = date ? (published?.day_return ?? held?.previous) == null : level.status === "closed" && closes.length < 2;
     if (isFirst) return empty("That was its first close, so it has no move.");
-    return when(reply(`${path}/move`, { variant, currency, date, top: 8 }, pace(view)), (move) => {
+    return when(reply(`${path}/move`, { variant, currency, ...view.onDay, top: 8 }, pace(view)), (move) => {
       const rows = [{ ...move.causes, isWhole: true }, ...move.contributors];
       const causes = Object.entries(CAUSES).filter(([cause]) => cause === "total" || rows.some((one) => one[cause]));
       return table("Top movers", rows, [
@@ -84,9 +84,9 @@ function rebalance(view) {
   ];
 }
 
-function risk({ index, path, date }) {
+function risk({ index, path, date, onDay }) {
   if (date && !["bond", "portfolio"].includes(index.kind)) return empty("It has no analytics for a past date.");
-  const found = date ? reply(`${path}/attribution`, { date, by: "index" }, ON_CHANGE) : reply("api/analytics", { index: index.id });
+  const found = date ? reply(`${path}/attribution`, { ...onDay, by: "index" }, ON_CHANGE) : reply("api/analytics", { index: index.id });
   return when(found, (value) => {
     const analytics = [value].flat();
     if (!analytics.length) return empty("No analytics have been published for it.");
