@@ -9,7 +9,7 @@ import { setZone } from "./time.js";
 
 export const STATUSES = ["suspended", "held", "stale", "live", "closed", "waiting"]; // The worst first.
 const DISCONNECTED = { word: "Disconnected", text: "Disconnected from the service, and trying again." };
-const NO_BOOK = { word: "No book", text: "The gateway is up, but the book has stopped publishing." };
+const NO_BOOK = { word: "No book", text: "The gateway is up, but no book is publishing." };
 const RETRY_MS = 1000;
 
 const blank = () => ({

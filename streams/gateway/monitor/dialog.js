@@ -1,12 +1,14 @@
 // The dialog in which every decision is made. It sends only what it has shown the preview of.
 
 import { post } from "./api.js";
-import { $, el, fill } from "./dom.js";
+import { $, el } from "./dom.js";
+import { draw } from "./drawing.js";
 import { readPrice } from "./format.js";
 import { badge, failure, prose } from "./parts.js";
 import { preview } from "./preview.js";
 import { expire } from "./replies.js";
 import { isOperator, session } from "./session.js";
+import { turnToFirstPages } from "./table.js";
 
 const VERBS = {
   release_price: "Release", override_price: "Override", approve: "Approve", reject: "Reject",
@@ -24,7 +26,13 @@ let current;
 export const decide = (decision, about = decision.id) =>
   isOperator() && el("button", { key: decision.action, "aria-label": `${VERBS[decision.action]} ${about}`, onclick: () => new Dialog(decision) }, VERBS[decision.action]);
 
+export const dialog = () => current?.content();
 export const closeDialog = () => $("dialog").close();
+
+$("dialog").onclose = () => {
+  if (!$("dialog").open) current = null;
+  draw();
+};
 
 const randomId = () => Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join("");
 const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
@@ -52,10 +60,8 @@ class Dialog {
     this.asksPrice = decision.action === "override_price";
     this.asksName = !session.user.name;
     this.typed = { price: "", date: decision.date ?? "", by: "", why: "" };
-    fill($("dialog"));
-    this.#draw();
+    draw();
     $("dialog").showModal();
-    $("dialog").onclose = () => $("dialog").open || fill($("dialog"));
     ($("decision-price") ?? $("dialog")).focus();
     this.#preview();
   }
@@ -78,19 +84,20 @@ class Dialog {
       clearTimeout(this.#timer);
       this.#timer = setTimeout(() => this.#preview(), TYPING_MS);
     }
-    this.#draw();
+    draw();
   }
 
   async #preview() {
     const fields = this.#fields;
     if (!fields || this.#isPreviewed) return;
     this.#fault = null;
-    this.#draw();
+    draw();
     const found = await previewOf(fields).catch((error) => error);
     if (!same(fields, this.#fields)) return;
     if (found instanceof Error) this.#fault = [failure(found), " ", el("button", { type: "button", onclick: () => this.#preview() }, "Try again")];
     else this.#previewed = found;
-    this.#draw();
+    turnToFirstPages();
+    draw();
   }
 
   get #canSend() {
@@ -100,7 +107,7 @@ class Dialog {
   async #send() {
     if (!this.#canSend) return;
     [this.#isBusy, this.#fault] = [true, null];
-    this.#draw();
+    draw();
     try {
       if (this.#sent || (await this.#stillHolds())) {
         this.#sent ??= { ...this.#previewed.fields, why: this.typed.why.trim(), event_id: this.#eventId };
@@ -114,7 +121,7 @@ class Dialog {
       this.#fault = [failure(error), this.#sent && " It may have been received. Sending it again cannot make it count twice."];
     }
     this.#isBusy = false;
-    this.#draw();
+    draw();
     if (this.#answer && current === this) $("dialog-close")?.focus();
   }
 
@@ -129,15 +136,14 @@ class Dialog {
     return el(`label.${name}`, label, el("input", { id: `decision-${name}`, value: this.typed[name], required: true, autocomplete: "off", readonly, oninput, ...attributes }));
   }
 
-  #draw() {
-    if (current !== this) return;
+  content() {
     const { action, id } = this.decision, answer = this.#answer, previewed = this.#previewed;
     const { fault } = this.typed.price.trim() ? readPrice(this.typed.price) : {};
     const onsubmit = (event) => {
       event.preventDefault();
       this.#send();
     };
-    fill($("dialog"), el("form", { onsubmit },
+    return el("form", { key: this.#eventId, onsubmit },
       el("h2", { id: "dialog-title" }, `${VERBS[action]} ${NOUNS[action]}`, this.asksPrice && ` of ${id}`),
       el("div.body", { tabindex: 0, role: "group", "aria-label": "The decision and its preview" },
         this.asksPrice && el("div.controls",
@@ -155,6 +161,6 @@ class Dialog {
         el("p", { id: "answer", role: "status" }, answer && [badge(answer.status), " ", prose(answer.message)]),
         el("div.controls.buttons",
           el("button", { id: "dialog-close", type: "button", onclick: closeDialog }, this.#sent ? "Close" : "Cancel"),
-          !answer && el("button.primary", { id: "dialog-send", "aria-disabled": String(!this.#canSend) }, this.#isBusy ? "Sending…" : VERBS[action])))));
+          !answer && el("button.primary", { id: "dialog-send", "aria-disabled": String(!this.#canSend) }, this.#isBusy ? "Sending…" : VERBS[action]))));
   }
 }

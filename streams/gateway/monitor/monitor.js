@@ -1,7 +1,7 @@
 // The monitor: a header, and the screen that the address names. Each is drawn afresh whenever anything changes.
 
 import { book, keepStreaming, readBook, startAfresh } from "./book.js";
-import { closeDialog } from "./dialog.js";
+import { closeDialog, dialog } from "./dialog.js";
 import { $, el, fill } from "./dom.js";
 import { draw, drawSoon, drawWith } from "./drawing.js";
 import { header } from "./header.js";
@@ -32,6 +32,7 @@ drawWith(() => {
   const here = address(), [title, content] = screen(here), isDown = Boolean(book.trouble) && !isLockedOut();
   fill($("header"), header(here));
   fill($("screen"), signInForm(), el("div.screen", { key: here.path }, content));
+  fill($("dialog"), dialog());
   document.body.classList.toggle("offline", isDown);
   const whole = [isDown && book.trouble.word, title, "Parline"].filter(Boolean).join(" · ");
   if (document.title !== whole) document.title = whole;

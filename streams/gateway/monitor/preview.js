@@ -9,7 +9,7 @@ import { day, stamp } from "./time.js";
 const LARGE_BP = 25; // About an ordinary day's move of a bond index.
 const FIELDS = { id: "Of", by: "Made by", why: "Why", ts: "Made", forward_1m: "Forward" };
 const UNSHOWN = ["type", "event_id"];
-const IN_DIALOG = { size: Infinity };
+const IN_DIALOG = { size: 10 };
 
 const series = (one) => [el("strong", one.index), el("small", seriesName(seriesOf(one)))];
 
@@ -21,13 +21,13 @@ export const fieldValue = (name, value) => {
 
 const isGiven = ([name, value]) => value && !UNSHOWN.includes(name) && (typeof value !== "object" || Object.keys(value).length > 0);
 
-export const shifts = (label, rows, options) => table(label, rows, [
+const shifts = (label, rows) => table(label, rows, [
   ["Index", series, "name"],
   ["Date", (one) => day(one.date), "date"],
   ["From", (one) => number(one.before, 4), "n"],
   ["To", (one) => number(one.after, 4), "n"],
   ["bp", (one) => signed(one.change_bp), "n"],
-], options);
+], IN_DIALOG);
 
 const heldCloses = (rows) => table("Closes that it publishes", rows, [
   ["Index", series, "name"],
@@ -54,9 +54,9 @@ const rebalances = (rows) => table("Rebalances", rows.flatMap(({ index, date, ch
 export function preview(shown, own) {
   const { largest_bp: largest } = shown, isOwn = shown === own;
   const sections = [
-    ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows, IN_DIALOG)],
+    ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows)],
     ["Closes published", shown.releases, heldCloses],
-    ["Live levels", shown.levels, (rows) => shifts("Live levels", rows, IN_DIALOG)],
+    ["Live levels", shown.levels, (rows) => shifts("Live levels", rows)],
     ["Effects", shown.effects, effects],
     ["Coming rebalances", shown.rebalances, rebalances],
   ].filter(([, rows]) => rows.length);

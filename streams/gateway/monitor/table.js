@@ -7,13 +7,17 @@ import { empty } from "./parts.js";
 import { address, amend } from "./router.js";
 
 const collator = new Intl.Collator("en", { numeric: true });
-let pages = new Map(), pagesOf; // Each table's page, until the address changes.
+const pages = new Map(); // Each table's page, by its label.
+let pagesOf;
+
+export const turnToFirstPages = () => pages.clear();
 
 // Each column is a heading, a function from a row to its cell, its classes, and if it sorts a function to sort by.
 // The classes are "n" for a figure, "name" or "prose" for text that may wrap, and "extra" for what a phone leaves out.
 export function table(label, rows, columns, { none, key, size = 100 } = {}) {
   if (!rows.length) return none && empty(none);
-  if (pagesOf !== location.hash) [pages, pagesOf] = [new Map(), location.hash];
+  if (pagesOf !== location.hash) turnToFirstPages();
+  pagesOf = location.hash;
   columns = columns.filter(Boolean);
   const page = Math.min(pages.get(label) ?? 0, Math.ceil(rows.length / size) - 1);
   const shown = sorted(rows, columns).slice(page * size, (page + 1) * size);
