@@ -96,7 +96,7 @@ def release_a_held_quote(desk):
     desk.send(price("B", 60, "2024-03-05T15:00:00Z"), clock(now := "2024-03-05T15:00:01Z"), until=("time", now))
     maker.reload()
     held = maker.get_by_role("table", name="Alerts: held").locator("tbody tr")
-    expect(held).to_have_text([re.compile(f"B 99 → 60.*{bp(level(102, 60, 5), level(102, 99, 5))} bp")])  # Once, and with its sign.
+    expect(held).to_have_text([re.compile(f"B 99 → 60.*{bp(101.67 - 39 / 2, 101.67)} bp")])  # Once, and with its sign.
     press(held, "Release")
     expect(maker.locator("#largest")).to_contain_text(change)
     assert decide(maker, WHYS[1]).startswith("waiting")

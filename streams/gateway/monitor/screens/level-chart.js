@@ -6,7 +6,7 @@ import { chart } from "../chart.js";
 import { el } from "../dom.js";
 import { count, number } from "../format.js";
 import { basisPoints, when } from "../parts.js";
-import { keep, reply } from "../replies.js";
+import { keep } from "../replies.js";
 import { amended } from "../router.js";
 import { DAY_MS, day, moment, zoneName } from "../time.js";
 
@@ -15,7 +15,6 @@ const INTRADAY_DAYS = 14;
 const NOTES_SHOWN = 3;
 
 export const closeTime = (date) => moment(date, book.status?.cutoff.split(" ")[0] ?? "21:00");
-export const divisors = ({ index, path }) => (index.kind === "etf" ? reply(`${path}/divisors`) : { value: [] });
 
 export function levelChart(view) {
   const period = Object.hasOwn(PERIODS, view.query.period) ? view.query.period : "2w", days = PERIODS[period][1];
@@ -52,19 +51,27 @@ function pointsOf({ level, date }, history, samples, days) {
     return { time, level: isAmongSamples ? first : close.level, restated: close.level, first, date: close.date, isAmongSamples };
   });
   const points = [...closes, ...samples].filter((point) => !isPast || point.time <= end).sort((one, other) => one.time - other.time);
-  if (!isPast && level?.level != null && level.status !== "closed" && !(Date.parse(level.ts) <= points.at(-1)?.time)) {
+  if (!isPast && level?.level != null && level.status !== "closed" && !(Date.parse(level.ts) < points.at(-1)?.time)) {
     points.push({ time: Date.parse(level.ts), level: level.level });
   }
   const first = points.findIndex((point) => point.time >= since);
   return points.slice(first < 0 ? -2 : Math.max(0, first - 1));
 }
 
-// The causes of the divisors are the ex-dates that stand, and so lack any that were moved or cancelled.
-function markers(view) {
-  const exDates = (divisors(view).value ?? []).flatMap((one) => one.causes).filter(({ action }) => ["distribution", "split"].includes(action));
+// A later effect of an event takes the place of the earlier, so one that was moved or cancelled leaves no mark behind.
+function exDates(index) {
+  const found = keep(`ex-dates ${index.id}`, async ({ after = -1, latest = new Map() } = {}) => {
+    const more = await get("api/effects", { index: index.id, after });
+    for (const { message: one } of more) if (["distribution", "split"].includes(one.action)) latest.set(`${one.event_id} ${one.id}`, one);
+    return { after: more.at(-1)?.cursor ?? after, latest };
+  });
+  return [...(found.value?.latest.values() ?? [])].filter((one) => one.status === "applied");
+}
+
+function markers({ index, rebalances }) {
   return [
-    ...(view.rebalances.value ?? []).slice(1).map((date) => ({ date, time: closeTime(date), label: "Rebalance", tone: "muted" })),
-    ...exDates.map(({ id, date }) => ({ date, time: moment(date, "00:00"), label: `${id} ex-date`, tone: "warn" })),
+    ...(rebalances.value ?? []).slice(1).map((date) => ({ date, time: closeTime(date), label: "Rebalance", tone: "muted" })),
+    ...(index.kind === "etf" ? exDates(index) : []).map(({ id, effective: date }) => ({ date, time: moment(date, "00:00"), label: `${id} ex-date`, tone: "warn" })),
   ];
 }
 

@@ -8,7 +8,6 @@ import { OFTEN, ON_CHANGE, reply } from "../replies.js";
 import { table } from "../table.js";
 import { day, duration } from "../time.js";
 import { effects } from "./effects.js";
-import { divisors } from "./level-chart.js";
 
 const CAUSES = { total: "Total", price: "Price", income: "Income", fx: "FX", hedge: "Hedge", actions: "Actions" };
 const RISKS = {
@@ -28,22 +27,23 @@ export const holdingLink = ({ index }, id) => (index.kind === "blend" ? indexLin
 export const pace = ({ date }, live = OFTEN) => (date ? ON_CHANGE : live);
 
 export function summary(view) {
-  const { index, date, lacks } = view;
+  const { index, path, date, lacks } = view;
   if (lacks) return card("movers", "Top movers", empty(lacks));
   return el("div.pair",
     card("movers", ["Top movers", el("small", seriesName(view.series))], movers(view)),
     !date && index.rebalance && card("rebalance", "Next rebalance", rebalance(view)),
     effects({ index: index.id }),
-    index.kind === "etf" ? card("divisors", "Divisor history", when(divisors(view), divisorHistory)) : card("risk", "Risk", risk(view)));
+    index.kind === "etf" ? card("divisors", "Divisor history", when(reply(`${path}/divisors`), divisorHistory)) : card("risk", "Risk", risk(view)));
 }
 
 function movers(view) {
   const { path, variant, currency, date, level, history, published, held } = view;
   if (!date && level?.status === "suspended") return empty("It is suspended, so it has no move.");
-  if (!date && level?.previous_close == null) return empty(level?.status === "held" ? "Its last close is held, so its move is not shown." : "It has no move until its next close.");
   return when(history, (closes) => {
-    const isFirst = date ? (published?.day_return ?? held?.previous) == null : level.status === "closed" && closes.length < 2;
-    if (isFirst) return empty("That was its first close, so it has no move.");
+    // While its market is shut, or a close is held, its move is that of the last published close.
+    const isOfClose = level?.status === "closed" || level?.previous_close == null;
+    const isFirst = date ? (published?.day_return ?? held?.previous) == null : isOfClose && closes.length < 2;
+    if (isFirst) return empty("A move needs a close before it to be measured from.");
     return when(reply(`${path}/move`, { variant, currency, ...view.onDay, top: 8 }, pace(view)), (move) => {
       const rows = [{ ...move.causes, isWhole: true }, ...move.contributors];
       const causes = Object.entries(CAUSES).filter(([cause]) => cause === "total" || rows.some((one) => one[cause]));
