@@ -5,7 +5,6 @@ from datetime import date, timedelta
 from itertools import cycle, islice
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 from parline.calculators.analytics.figures import FIGURES
 from parline.schemas.analytics import IndexAnalytics
@@ -14,17 +13,9 @@ from parline.streams.analytics.indexes import Analysis
 from parline.streams.factsheet import Factsheet, Profile, render
 from parline.streams.factsheet.holdings import Holding
 from support.gateway import FIRST_DAY, LAUNCH, SCRIPT, InProcess
-from support.servers import needs, program
 from support.services import TOKEN
 
 END = date(2024, 11, 29)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    needs("servers")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium", "chromium"))
 
 
 def fullest(days, variants, **close):
@@ -78,12 +69,12 @@ def test_the_monitor_leads_to_the_factsheet_and_its_styles_apply(browser, tmp_pa
             page.fill("#token", TOKEN)
             page.press("#token", "Enter")
             with page.expect_download() as saved:
-                page.click("#factsheet")
+                page.get_by_role("link", name="Factsheet").click()
             saved.value.save_as(file := tmp_path / saved.value.suggested_filename)
             page.goto(file.as_uri())
         else:
             with page.expect_popup() as opened:
-                page.click("#factsheet")
+                page.get_by_role("link", name="Factsheet").click()
             page = opened.value
         assert page.locator(".holdings tbody tr:first-child td:nth-child(2)").inner_text() == SCRIPT
         assert page.title() == "US Corporate, factsheet of 1 Mar 2024"

@@ -110,8 +110,8 @@ def test_a_basket_marks_the_distributions_that_stand_and_dates_its_divisors_by_t
     expect(page.get_by_label("Series")).to_have_value("price:USD")
     marked = "FUND-A ex-date on 5 Mar 2024; FUND-B ex-date on 15 Mar 2024; FUND-A ex-date on 26 Mar 2024"
     expect(page.locator("#chart")).to_have_attribute("aria-label", re.compile(f"levels, 29 Feb to [^;]*; {marked}$"))
-    # 20 of 2,000 was paid out, then 30 of 1,990, and today 10 of 1,990.
-    divisors = 19.8 * (1960 / 1990) * (1980 / 1990), 19.8 * (1960 / 1990)
+    # 20 of 2,000 was paid out, then 30 of 1,990, and today 10 of 1,960.
+    divisors = 19.8 * (1960 / 1990) * (1950 / 1960), 19.8 * (1960 / 1990)
     expect(cells(page, "Divisor history", 2)).to_contain_text([f"{one:.8f}" for one in divisors])
     expect(cells(page, "Divisor history", 1).first).to_contain_text("26 Mar 2024FUND-A distribution")
 

@@ -48,7 +48,9 @@ async function readStatus() {
 const searchable = (index) => ({ ...index, text: folded(`${index.id} ${index.name} ${index.currency} ${index.kind ?? ""}`) });
 
 async function readIndexes() {
-  return (book.listed = new Map((await get("api/indexes")).map((index) => [index.id, searchable(index)])));
+  const listed = await get("api/indexes");
+  if (!listed.length) await get("api/status"); // This fails, and says why, if the list is empty for want of a book.
+  return (book.listed = new Map(listed.map((index) => [index.id, searchable(index)])));
 }
 
 async function watchCloses() {
