@@ -35,7 +35,9 @@ def test_a_private_service_takes_only_a_good_token_and_the_page_follows_it_throu
         go(page, "#us-corporate?period=all")
         expect(page.locator("#rebalance")).to_contain_text("Locked")
         service.stop()
-        expect(page.get_by_role("alert")).to_contain_text(re.compile("Disconnected.*11:30:01 New York, and are not live"))
+        expect(page.get_by_role("alert")).to_contain_text(
+            re.compile("Disconnected.*11:30:01 New York, and are not live")
+        )
         service.start().send(price("A", 104, "2024-03-26T16:00:00Z"), through="2024-03-31")
         service.send(clock("2024-04-23T16:00:00Z"))
         expect(page.get_by_role("alert")).to_be_hidden()
@@ -71,7 +73,12 @@ def test_a_gateway_with_no_book_says_so_on_every_screen(page, kafka):
     page.goto(kafka.url)
 
     expect(page.get_by_role("alert")).to_contain_text("no book is publishing")
-    for address, card in {"#/": "#attention", "#/decisions": "#waiting", "#/feeds": "#sources", "#/indexes": "#board"}.items():
+    for address, card in {
+        "#/": "#attention",
+        "#/decisions": "#waiting",
+        "#/feeds": "#sources",
+        "#/indexes": "#board",
+    }.items():
         go(page, address)
         expect(page.locator(f"{card} .failed")).to_contain_text(re.compile("no book", re.IGNORECASE))
 

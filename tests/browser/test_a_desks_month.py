@@ -28,13 +28,12 @@ def largest(after, before):
 
 class Desk:
     def __init__(self, service, new_page):
-        tokens = add_users(users := service.folder / "users.json")
+        self.tokens = tokens = add_users(users := service.folder / "users.json")
         (definition := service.folder / "signed.toml").write_text(SIGNED)
         service.start("--history", "--index", definition, "--start", "2024-03-01", "--second-person", "--users", users)
         self.service = service
         self.send(*LAUNCH, *MONDAY, past_cutoff("2024-03-04"), until=("last_close", "2024-03-04"))
         self.maker, self.checker = (sign_in(new_page(), service.url, tokens[name]) for name in ("desk-1", "desk-2"))
-        self.onlooker = sign_in(new_page(), service.url, tokens["risk"])
 
     def send(self, *events, until):
         assert self.service.request("/api/events", events)[0] == 202
@@ -58,11 +57,11 @@ def test_two_operators_take_a_bad_price_an_old_correction_and_a_month_end(servic
     approve_an_old_correction(desk)
     sign_off_the_month(desk)
 
-    go(desk.onlooker, "#/decisions")
+    go(desk.checker, "#/decisions")
     record = "The record of decisions"
-    expect(cells(desk.onlooker, record, 2)).to_contain_text([f"desk-1: {why}" for why in WHYS[::-1]])
-    expect(cells(desk.onlooker, record, 3)).to_contain_text([*["desk-2: checked"] * 3, "desk-2: a slip for 98"])
-    expect(cells(desk.onlooker, record, 4)).to_contain_text(["done", "done", "done", "declined"])
+    expect(cells(desk.checker, record, 2)).to_contain_text([f"desk-1: {why}" for why in WHYS[::-1]])
+    expect(cells(desk.checker, record, 3)).to_contain_text([*["desk-2: checked"] * 3, "desk-2: a slip for 98"])
+    expect(cells(desk.checker, record, 4)).to_contain_text(["done", "done", "done", "declined"])
     if isinstance(service, OnKafka) and "redis_server" in request.fixturenames:
         lose_redis(desk, request.getfixturevalue("redis_server"))
 
@@ -80,7 +79,9 @@ def decline_a_slip(desk):
     expect(maker.locator("#waiting button")).to_have_text(["Decline"])  # A maker is not offered their own to confirm.
     checker.reload()
     press(checker, "Confirm")
-    expect(checker.locator("#preview dl")).to_contain_text(re.compile(r"desk-1.*the vendor's file.*4 Mar 2024Price9\.8"))
+    expect(checker.locator("#preview dl")).to_contain_text(
+        re.compile(r"desk-1.*the vendor's file.*4 Mar 2024Price9\.8")
+    )
     expect(checker.locator("#largest.large")).to_contain_text(change)
     expect(cells(checker, "Closes restated", 4)).to_contain_text([f"{level(102, 9.8, 4):.4f}"])
     press(checker, "Cancel")
@@ -115,19 +116,21 @@ def approve_an_old_correction(desk):
     assert decide(maker, WHYS[2]).startswith("waiting")
     assert desk.closes()["2024-03-04"] == pytest.approx(old)
     desk.confirm(f"{old:.4f}{new:.4f}{bp(new, old)}")
-    go(desk.onlooker, "#signed?tab=closes")
-    expect(desk.onlooker.locator("#closes")).to_contain_text(f"4 Mar 2024Version 2{new:.4f}")
-    expect(desk.onlooker.locator("#restatements")).to_contain_text(f"{old:.4f}{new:.4f}{bp(new, old)} bp")
+    go(desk.checker, "#signed?tab=closes")
+    expect(desk.checker.locator("#closes")).to_contain_text(f"4 Mar 2024Version 2{new:.4f}")
+    expect(desk.checker.locator("#restatements")).to_contain_text(f"{old:.4f}{new:.4f}{bp(new, old)} bp")
 
 
 def sign_off_the_month(desk):
-    maker, onlooker, close = desk.maker, desk.onlooker, level(103, 61, 30)
+    maker, checker, close = desk.maker, desk.checker, level(103, 61, 30)
     prices = (price(id, value, "2024-03-28T15:00:00Z") for id, value in (("A", 103), ("B", 61)))
     desk.send(*prices, past_cutoff("2024-03-31"), until=("last_close", "2024-03-31"))
     assert "2024-03-31" not in desk.closes()
-    go(onlooker, "#/")
-    expect(onlooker.locator("#waiting")).to_contain_text("to sign off signed")
-    expect(onlooker.locator("#waiting :is(button, table)")).to_have_count(0)
+    go(checker, "#/")
+    press(checker, "Sign out")
+    expect(checker.locator("#waiting")).to_contain_text("to sign off signed")
+    expect(checker.locator("#waiting :is(button, table)")).to_have_count(0)  # Nobody else is shown a held close.
+    sign_in(checker, checker.url, desk.tokens["desk-2"])
 
     maker.reload()
     maker.locator("#waiting").get_by_role("link", name="31 Mar 2024").first.click()
@@ -140,14 +143,14 @@ def sign_off_the_month(desk):
     expect(cells(maker, "Closes that it publishes", 4)).to_contain_text([f"{close:.4f}"])
     assert decide(maker, WHYS[3]).startswith("waiting")
     desk.confirm(f"{close:.4f}")
-    go(onlooker, "#signed?date=2024-03-31")
-    expect(onlooker.locator("#quote")).to_contain_text(re.compile(f"{close:.4f}.*closed"))
+    go(checker, "#signed?date=2024-03-31")
+    expect(checker.locator("#quote")).to_contain_text(re.compile(f"{close:.4f}.*closed"))
 
 
 def lose_redis(desk, redis):
     """Levels and closes go on, and the page does not say that all is well."""
     redis.kill()
-    go(page := desk.onlooker, "#/")
+    go(page := desk.checker, "#/")
     page.reload()
     expect(page.locator("#outage")).to_contain_text(re.compile("Levels are live.*Redis"))
     expect(page.locator("#attention .failed")).to_be_visible()

@@ -2,13 +2,13 @@
 
 import json
 
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect
 
 from parline.streams.gateway.config import SignInProxy
+from support.console import decide, press
 from support.events import clock, decision
 from support.gateway import LAUNCH, START, InProcess
 from support.nginx import PROXY_SECRET, Nginx, signing_in
-from support.servers import needs, program
 from support.users import DESK
 
 BAN = json.dumps(decision("ban", "A", "2024-03-01T15:00:00Z", by="another"))
@@ -24,28 +24,29 @@ FORM = """([action, body]) => {
 AS_JSON = {"headers": {"Content-Type": "application/json"}}
 
 
-def test_a_signed_in_browser_decides_from_the_gateways_own_page_alone(tmp_path):
-    needs("servers")
+def test_a_signed_in_browser_decides_from_the_gateways_own_page_alone(browser, tmp_path):
     proxy = SignInProxy("X-Forwarded-User", PROXY_SECRET)
     with (
         InProcess(tmp_path, ["us-corporate"], users=DESK, proxy=proxy) as service,
         Nginx(service, signing_in(tmp_path, "desk-1")) as nginx,
         Nginx(service, OTHER_PAGE) as other,
-        sync_playwright() as playwright,
     ):
         service.send(*LAUNCH, through=START)
-        page = playwright.chromium.launch(executable_path=program("chromium", "chromium")).new_page()
+        page = browser.new_page()
         page.goto(nginx.url.replace("//", "//desk-1:password@") + "/api/me")  # The browser remembers this sign-in.
-        url = f"{nginx.url}/api/events"
 
-        page.goto(other.url)
-        assert page.evaluate(FETCH, [url, BAN, AS_JSON]) == "blocked"
-        with page.expect_response(url) as posted:
-            page.evaluate(FORM, [url, BAN])
-        page.wait_for_url(url)
-        assert posted.value.status == 403 and "another site" in posted.value.text()
+        for url in (f"{nginx.url}/api/events", f"{nginx.url}/api/decisions"):
+            page.goto(other.url)
+            assert page.evaluate(FETCH, [url, BAN, AS_JSON]) == "blocked"
+            with page.expect_response(url) as posted:
+                page.evaluate(FORM, [url, BAN])
+            page.wait_for_url(url)
+            assert posted.value.status == 403 and "another site" in posted.value.text()
 
-        page.goto(f"{nginx.url}/")
-        assert page.evaluate(FETCH, [url, BAN.replace("a test", "our own"), AS_JSON]) == 202
+        page.goto(f"{nginx.url}/#/instrument?id=A")
+        expect(page.locator("#user")).to_have_text("desk-1 operator")
+        press(page, "Override")
+        page.get_by_label("Price", exact=True).fill("99")
+        assert decide(page, "our own").startswith("done")
         service.send(clock("2024-03-01T15:00:01Z"))
         assert [(one["by"], one["why"]) for one in service.request("/api/decisions")[1]] == [("desk-1", "our own")]

@@ -26,7 +26,10 @@ INDEXES = [
     f'id = "{LONG_IDS[0]}"\nextends = "us-corporate"\nname = "Société Générale à Malmø"\n',
     f'id = "{LONG_IDS[1]}"\nextends = "us-corporate"\nname = \'{MARKUP}\'\n',
 ]
-PAID = [action("FUND-B", "distribution", "2024-03-11T15:00:00Z", f"2024-03-{day}", cash=1, event_id=day) for day in ("12", "13")]
+PAID = [
+    action("FUND-B", "distribution", "2024-03-11T15:00:00Z", f"2024-03-{day}", cash=1, event_id=day)
+    for day in ("12", "13")
+]
 DAYS = [  # The events of each are sent together, and then the days through it are closed.
     (START, [*LAUNCH, holdings(START, {"A": 1e5}), bond(MARKUP, START, issuer="Crédit Émile", amount=1e6)]),
     ("2024-03-01", [*FIRST_DAY, price(MARKUP, 100, "2024-03-01T15:00:00Z", source=MARKUP)]),
@@ -118,7 +121,9 @@ def test_a_basket_marks_the_distributions_that_stand_and_dates_its_divisors_by_t
 
 def test_the_board_is_searched_sorted_filtered_and_watched_from_the_keyboard(page, service):
     page.goto(service.url)
-    expect(page.locator("#tiles")).to_contain_text(re.compile("Held 5.*Cut-off in 5 h 59 min 26 Mar 2024, 17:00:00 New"))
+    expect(page.locator("#tiles")).to_contain_text(
+        re.compile("Held 5.*Cut-off in 5 h 59 min 26 Mar 2024, 17:00:00 New")
+    )
     page.keyboard.press("/")
     page.keyboard.type("generale malmo")
     found = page.locator("#board a.result")
@@ -203,7 +208,10 @@ def test_on_a_phone_every_screen_keeps_users_text_as_text_and_its_figures_in_vie
 
     with page.expect_download() as saved:
         page.get_by_role("link", name="Export CSV").click()
-    assert {row["issuer"] for row in csv.DictReader(saved.value.path().read_text().splitlines())} == {SCRIPT, f"'{FORMULA}"}
+    assert {row["issuer"] for row in csv.DictReader(saved.value.path().read_text().splitlines())} == {
+        SCRIPT,
+        f"'{FORMULA}",
+    }
 
     press(page, "Dark")
     page.reload()
@@ -223,7 +231,14 @@ def test_the_dialog_sends_only_a_price_that_it_has_read_plainly_and_previewed(pa
     typed = page.get_by_label("Price", exact=True)
     page.get_by_label("Your name").fill("the desk")
     page.get_by_label("Reason").fill("a test")
-    for text, fault in {"98,25": "If you mean 98.25", "1,250": "1.250 or 1250", "99-16": "99.5", "9 8": "decimal", "1e2": "decimal", "0": "above zero"}.items():
+    for text, fault in {
+        "98,25": "If you mean 98.25",
+        "1,250": "1.250 or 1250",
+        "99-16": "99.5",
+        "9 8": "decimal",
+        "1e2": "decimal",
+        "0": "above zero",
+    }.items():
         typed.fill(text)
         typed.press("Enter")
         expect(page.locator("#price-fault")).to_contain_text(fault)

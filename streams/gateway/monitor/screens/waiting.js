@@ -15,10 +15,17 @@ const KINDS = ["unconfirmed", "restatement", "close_held"];
 const CLOSES_SHOWN = 6;
 
 export const waitingCount = () => attention().value?.filter(({ kind }) => KINDS.includes(kind)).length;
-export const holds = () => (isOperator() ? reply("api/holds") : { value: [] });
+export const holds = () => (isOperator() ? behind("close_held", "api/holds") : { value: [] });
+
+// Whatever waits has an alert, so the gateway is not asked for more until there is one.
+function behind(kind, path, query) {
+  const alerts = attention();
+  if (!alerts.value) return alerts;
+  return alerts.value.some((one) => one.kind === kind) ? reply(path, query) : { value: [] };
+}
 
 export function waiting() {
-  const replies = [reply("api/decisions", { status: "waiting" }), reply("api/restatements"), holds(), attention()];
+  const replies = [behind("unconfirmed", "api/decisions", { status: "waiting" }), behind("restatement", "api/restatements"), holds(), attention()];
   return card("waiting", "Waiting for an operator", when(replies, (decisions, restatements, held, alerts) => {
     const items = [
       ...decisions.map(unconfirmed),
