@@ -138,7 +138,7 @@ class Source(Struct, frozen=True):
     received: dt.datetime
     instruments: int  # Of which the book has a quote from it.
     instruments_today: int  # Those that it has quoted since the last cut-off.
-    age_seconds: float | None = None  # The gateway works it out.
+    age_seconds: float
 
 
 class Input(Struct, frozen=True):

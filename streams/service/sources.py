@@ -7,11 +7,11 @@ import numpy as np
 from parline.calculators.arrays import Ints
 from parline.schemas.monitor import Source
 from parline.schemas.quotes import OPERATOR
-from parline.schemas.timestamps import moment
+from parline.schemas.timestamps import SECOND, Instant, moment
 from parline.streams.book import Ledger
 
 
-def last_quotes(ledger: Ledger) -> Iterator[Source]:
+def last_quotes(ledger: Ledger, now: Instant) -> Iterator[Source]:
     """A quote that is dated ahead, as a close may be, is as old as its receipt. An override is no source's."""
     tape, index = ledger.tape, ledger.tape.index(ledger.facts.names)
     slots, ts, received, cancelled = (
@@ -32,4 +32,6 @@ def last_quotes(ledger: Ledger) -> Iterator[Source]:
     counts = instruments(places), instruments(places[places >= len(tape.carried)])
     for name, at, ever, today in zip(index.sources.ids, last.tolist(), *counts, strict=True):
         if at >= 0 and name != OPERATOR:
-            yield Source(name or None, moment(int(ts[at])), moment(int(received[at])), ever, today)
+            stamped, came = int(ts[at]), int(received[at])
+            age = max(now - min(stamped, came), 0) / SECOND
+            yield Source(name or None, moment(stamped), moment(came), ever, today, age)

@@ -73,7 +73,7 @@ def attention(book: Book, watchdog_alerts: Iterable[Alert]) -> ViewFields:
 
 
 def sources(book: Book) -> ViewFields:
-    return {one.source or "": encode(one) for one in last_quotes(book.ledger)}
+    return {one.source or "": encode(one) for one in last_quotes(book.ledger, book.now)}
 
 
 def unknown(ids: list[UnknownId]) -> ViewFields:

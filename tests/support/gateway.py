@@ -133,9 +133,7 @@ def sweep(service):
             elif path.endswith(".csv"):
                 assert "," in text_of(service.url + path.replace("{index}", "us-corporate"))
             elif name not in ("stream", "stream_of_ids", "metrics"):
-                url = path.replace("{index}", "basket" if name == "divisors" else "us-corporate") + queries.get(
-                    name, ""
-                )
+                url = path.replace("{index}", "us-corporate") + queries.get(name, "")
                 status, replies[name] = service.request(url, bodies.get(name))
                 assert status < 300, (url, replies[name])
                 schema = operation["responses"][str(status)]["content"]["application/json"]["schema"]

@@ -40,17 +40,16 @@ async def sources(context: GatewayContext, query: Query) -> Sources:
     status = await context.status()
     present = status.latest if status.history else moment(now())
 
-    def age(then: dt.datetime | None) -> float | None:
-        return None if then is None else max((present - then).total_seconds(), 0)
+    def age(then: dt.datetime) -> float:
+        return max((present - then).total_seconds(), 0)
 
-    last_quotes = await context.view("sources", Source)
-    return Sources(
-        [replace(one, age_seconds=age(min(one.ts, one.received))) for one in last_quotes],
-        [
-            Input(name, clock, age(clock), last := status.last_quotes.get(name), age(last))
-            for name, clock in status.clocks.items()
-        ],
-    )
+    found, inputs = await context.view("sources", Source), []
+    if not status.history:  # History may have run on for hours since the view was written, so its own ages are kept.
+        found = [replace(one, age_seconds=age(min(one.ts, one.received))) for one in found]
+    for name, clock in status.clocks.items():
+        last = status.last_quotes.get(name)
+        inputs.append(Input(name, clock, age(clock) if clock else None, last, age(last) if last else None))
+    return Sources(found, inputs)
 
 
 @routes.get("/api/dead-letters")

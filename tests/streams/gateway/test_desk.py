@@ -2,17 +2,22 @@
 
 import csv
 import io
-from datetime import date
+from datetime import date, datetime
+from types import SimpleNamespace
+from unittest.mock import AsyncMock
 from urllib.parse import urlencode
 
 import pytest
 from msgspec.json import encode
 
 from parline.schemas.messages import Close, Restatement
+from parline.schemas.monitor import Source
+from parline.schemas.timestamps import SECOND, instant
 from parline.streams.api import replay
 from parline.streams.backends.ports import Stored
 from parline.streams.backends.saved_state import load_saved_state
 from parline.streams.exports.daily_folder import Folder
+from parline.streams.gateway.routes import overview
 from parline.streams.queries.past_closes import past_closes
 from parline.streams.service.runner import RunOptions
 from support.engine import config
@@ -90,7 +95,8 @@ def test_a_held_quote_is_listed_once_and_first_with_its_signed_effect(desk):
 
 
 def test_each_source_and_input_has_the_age_of_its_last_quote(desk):
-    found = desk.wait(lambda: (found := get(desk, "/api/sources")) and len(found["sources"]) == 3 and found)
+    desk.wait(lambda: [one["age_seconds"] for one in get(desk, "/api/sources")["sources"]][:1] == [80])
+    found = get(desk, "/api/sources")
 
     rows = {
         one["source"]: (one["age_seconds"], one["instruments"], one["instruments_today"]) for one in found["sources"]
@@ -275,3 +281,14 @@ def test_a_service_has_the_closes_of_the_replay_that_it_began_from_but_not_those
         service.start()
         assert closes(INDEX) == [*published[:3], ("03-05", 2), ("03-06", 1)]
         assert sorted(path.name for path in (tmp_path / "files").glob("2024-*")) == ["2024-03-05", "2024-03-06"]
+
+
+async def test_a_live_source_and_input_go_on_ageing_while_the_clock_keeps_up(monkeypatch):
+    quoted, present = (datetime.fromisoformat(f"2024-03-08T{time}Z") for time in ("15:58:40", "16:00:00"))
+    status = SimpleNamespace(history=False, clocks={"http": present}, last_quotes={"http": quoted})
+    context = AsyncMock(**{"status.return_value": status, "view.return_value": [Source("a", quoted, quoted, 1, 1, 0)]})
+    monkeypatch.setattr(overview, "now", lambda: instant(present) + SECOND)
+
+    found = await overview.sources(context, None)
+
+    assert (found.sources[0].age_seconds, found.inputs[0].age_seconds, found.inputs[0].behind_seconds) == (81, 81, 1)

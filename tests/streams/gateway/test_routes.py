@@ -30,6 +30,7 @@ def test_every_route_answers_as_openapi_says(march):
         "dead_letters",
         "decisions",
         "holds",
+        "divisors",
     }
     document = json.loads(text_of(f"{march.url}/openapi.json"))
     with pytest.raises(ValidationError):
