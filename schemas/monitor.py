@@ -57,7 +57,7 @@ class PastClose(Struct, frozen=True):
 
 
 class DivisorCause(Struct, frozen=True):
-    """`action` is `launch`, `rebalance` or a corporate action's, whose fund is `id`."""
+    """`action` is `launch`, `rebalance`, `correction` or a corporate action's, whose fund is `id`."""
 
     action: str
     id: str | None
@@ -68,7 +68,7 @@ class DivisorCause(Struct, frozen=True):
 class Divisors(Struct, frozen=True):
     """An ETF index's divisors from the open of `date`, from /api/indexes/{index}/divisors.
 
-    A split has a row although it moves neither, so the causes are all the ex-dates that stand.
+    A split has a row although it moves neither, and so has an action that was revised without restating its close.
     """
 
     date: dt.date

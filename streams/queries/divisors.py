@@ -43,7 +43,8 @@ def divisor_changes(
         elif _differ(divisors[before], now):
             rebalance = DivisorCause("rebalance", None, before, f"new shares were set at the close of {before}")
             is_rebalanced = before in rebalances and (before not in ended or day in reweighted)
-            causes = [rebalance, *actions[day]] if is_rebalanced else actions[day] or earlier[day]
+            corrected = DivisorCause("correction", None, day, "an earlier event was revised, and no close was restated")
+            causes = [rebalance, *actions[day]] if is_rebalanced else actions[day] or earlier[day] or [corrected]
         elif not (causes := actions[day]):
             continue
         yield Divisors(day, now.get("total"), now.get("price"), causes)

@@ -79,9 +79,7 @@ def decline_a_slip(desk):
     expect(maker.locator("#waiting button")).to_have_text(["Decline"])  # A maker is not offered their own to confirm.
     checker.reload()
     press(checker, "Confirm")
-    expect(checker.locator("#preview dl")).to_contain_text(
-        re.compile(r"desk-1.*the vendor's file.*4 Mar 2024Price9\.8")
-    )
+    expect(checker.locator("#preview")).to_contain_text(re.compile(r"desk-1.*the vendor's file.*4 Mar 2024Price9\.8"))
     expect(checker.locator("#largest.large")).to_contain_text(change)
     expect(cells(checker, "Closes restated", 4)).to_contain_text([f"{level(102, 9.8, 4):.4f}"])
     press(checker, "Cancel")
@@ -100,7 +98,9 @@ def release_a_held_quote(desk):
     expect(held).to_have_text([re.compile(f"B 99 → 60.*{bp(101.67 - 39 / 2, 101.67)} bp")])  # Once, and with its sign.
     press(held, "Release")
     expect(maker.locator("#largest")).to_contain_text(change)
-    assert decide(maker, WHYS[1]).startswith("waiting")
+    with maker.expect_request("**/api/decisions") as sent:
+        assert decide(maker, WHYS[1]).startswith("waiting")
+    assert sent.value.post_data_json["prices"] == [60]  # No other quote can be released by it.
     desk.confirm(change)
     expect(cells(desk.checker, "Indexes", 3)).to_have_text([f"{level(102, 60, 5):.2f}"])
 

@@ -117,6 +117,7 @@ def test_a_basket_marks_the_distributions_that_stand_and_dates_its_divisors_by_t
     divisors = 19.8 * (1960 / 1990) * (1950 / 1960), 19.8 * (1960 / 1990)
     expect(cells(page, "Divisor history", 2)).to_contain_text([f"{one:.8f}" for one in divisors])
     expect(cells(page, "Divisor history", 1).first).to_contain_text("26 Mar 2024FUND-A distribution")
+    expect(cells(page, "Divisor history", 1).nth(2)).to_contain_text("14 Mar 2024correction")
 
 
 def test_the_board_is_searched_sorted_filtered_and_watched_from_the_keyboard(page, service):

@@ -39,6 +39,9 @@ const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 // Live levels move all the time. The rest of a preview must still hold when its decision is sent.
 const gist = ({ shown: { summary, closes, releases }, refusal }) => [summary, closes, releases, refusal];
 
+// The book refuses a release whose quotes or closes are no longer those of its preview.
+const ties = ({ fields: { action }, own: { decision: { prices, seen } } }) => ({ release_price: { prices }, release_close: { seen } })[action];
+
 async function previewOf(fields) {
   const instead = TURNS_DOWN[fields.action];
   const [own, prevented] = await Promise.all([post("api/decisions/preview", fields), instead && post("api/decisions/preview", { ...fields, action: instead })]);
@@ -110,7 +113,7 @@ class Dialog {
     draw();
     try {
       if (this.#sent || (await this.#stillHolds())) {
-        this.#sent ??= { ...this.#previewed.fields, why: this.typed.why.trim(), event_id: this.#eventId };
+        this.#sent ??= { ...this.#previewed.fields, ...ties(this.#previewed), why: this.typed.why.trim(), event_id: this.#eventId };
         this.#answer = await post("api/decisions", this.#sent);
         expire();
       } else {
@@ -151,7 +154,7 @@ class Dialog {
           this.#input("date", "For the close of", { type: "date" })),
         el("p.down", { id: "price-fault", "aria-live": "polite" }, fault),
         el("div", { id: "preview", "aria-live": "polite" },
-          this.#isPreviewed ? preview(previewed.shown, previewed.own)
+          this.#isPreviewed ? preview(previewed)
             : !this.#fault && el("p.empty", this.#fields ? "Working out what it would do…" : "Give a price and a date, to see what they would do."))),
       el("footer",
         !answer && el("div.controls",

@@ -7,17 +7,22 @@ import { table } from "./table.js";
 import { day, stamp } from "./time.js";
 
 const LARGE_BP = 25; // About an ordinary day's move of a bond index.
-const FIELDS = { id: "Of", by: "Made by", why: "Why", ts: "Made", forward_1m: "Forward" };
-const UNSHOWN = ["type", "event_id"];
+const FIELDS = { id: "Of", prices: "Price", forward_1m: "Forward" };
+const UNSHOWN = ["type", "event_id", "action", "seen", "by", "why", "ts"]; // The summary and its maker's line have the rest.
 const IN_DIALOG = { size: 10 };
 
 const series = (one) => [el("strong", one.index), el("small", seriesName(seriesOf(one)))];
 
 export const fieldValue = (name, value) => {
+  if (name === "prices") return value.map(quote).join(" or ");
   if (typeof value === "object") return el("code", JSON.stringify(value));
   if (typeof value === "number") return quote(value);
-  return { date: day, ts: stamp, action: words }[name]?.(value) ?? String(value);
+  return /^\d{4}-\d\d-\d\d$/.test(value) ? day(value) : typeof value === "boolean" ? (value ? "Yes" : "No") : value;
 };
+
+// A summary begins with its action's name.
+export const summaryOf = ({ summary }) => prose(summary.replace(/^\w+/, (action) => capital(words(action))));
+export const maker = (by, why, time) => el("p.muted", "By ", el("strong", by), `, ${stamp(time)}: ${why}`);
 
 const isGiven = ([name, value]) => value && !UNSHOWN.includes(name) && (typeof value !== "object" || Object.keys(value).length > 0);
 
@@ -51,25 +56,28 @@ const rebalances = (rows) => table("Rebalances", rows.flatMap(({ index, date, ch
 ], IN_DIALOG);
 
 // `own` is the preview of the decision in hand. It is `shown` too, unless it turns that one down.
-export function preview(shown, own) {
-  const { largest_bp: largest } = shown, isOwn = shown === own;
+export function preview({ fields, shown, own }) {
+  const { largest_bp: largest, decision } = shown, isOwn = shown === own;
   const sections = [
     ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows)],
     ["Closes published", shown.releases, heldCloses],
     ["Live levels", shown.levels, (rows) => shifts("Live levels", rows)],
+    ["Today's close, on the prices so far", shown.at_close, (rows) => shifts("Today's close", rows)],
     ["Effects", shown.effects, effects],
     ["Coming rebalances", shown.rebalances, rebalances],
   ].filter(([, rows]) => rows.length);
   return [
-    el("p.summary", prose(shown.summary)),
+    el("p.summary", summaryOf(shown)),
+    ["confirm", "decline"].includes(fields.action) && decision.action !== "confirm" && maker(decision.by, decision.why, decision.ts),
     own.refusal && el("p.notice.down", { id: "refusal" }, "This would be refused. ", prose(own.refusal)),
     largest != null && el("p.notice", { id: "largest", class: Math.abs(largest) >= LARGE_BP ? "large" : null },
       el("strong", basisPoints(largest)), isOwn ? " is the largest change that it makes" : " is the largest change that it would have made"),
-    figures(Object.entries(shown.decision).filter(isGiven).map(([name, value]) => [FIELDS[name] ?? capital(words(name)), fieldValue(name, value)])),
+    figures(Object.entries(decision).filter(isGiven).map(([name, value]) => [FIELDS[name] ?? capital(words(name)), fieldValue(name, value)])),
     own.needs_confirming && el("p.muted", "It will wait for a second operator to confirm it."),
     own.needs_approval && el("p.muted", "Its restatement will then wait for approval."),
     sections.map(([title, rows, show]) => [el("h3", title, !isOwn && ", had it gone ahead"), show(rows)]),
     shown.unlisted > 0 && empty(`And ${count(shown.unlisted)} smaller changes.`),
     !sections.length && !shown.refusal && empty("It changes no close, level or rebalance as things stand."),
+    own.outcome && !own.refusal && el("p.muted", "For the record: ", own.outcome, "."),
   ];
 }

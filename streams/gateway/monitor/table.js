@@ -21,12 +21,19 @@ export function table(label, rows, columns, { none, key, size = 100 } = {}) {
   columns = columns.filter(Boolean);
   const page = Math.min(pages.get(label) ?? 0, Math.ceil(rows.length / size) - 1);
   const shown = sorted(rows, columns).slice(page * size, (page + 1) * size);
+  if (key) shown.push(...focused(label, rows, key).filter((row) => !shown.includes(row)));
   return [
     el("div.table", el("table", { "aria-label": label },
       el("thead", el("tr", columns.map(heading))),
-      el("tbody", shown.map((row) => el("tr", { key: key?.(row) }, columns.map(([, cell, kind]) => el("td", { class: kind }, cell(row)))))))),
+      el("tbody", shown.map((row) => el("tr", { key: key?.(row), "data-key": key?.(row) }, columns.map(([, cell, kind]) => el("td", { class: kind }, cell(row)))))))),
     rows.length > size && pager(label, page, size, rows.length),
   ];
+}
+
+// The row that has the focus stays in view, even when its figures sort it on to another page.
+function focused(label, rows, key) {
+  const row = document.activeElement?.closest("tr[data-key]");
+  return row?.closest("table").ariaLabel === label ? rows.filter((one) => key(one) === row.dataset.key) : [];
 }
 
 const sortName = (title) => title.toLowerCase().replaceAll(" ", "-");

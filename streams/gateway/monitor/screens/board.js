@@ -65,13 +65,13 @@ export function board({ q = "", status = "", kind = "", currency = "", watched =
 
 const placeOf = ({ id, kind }) => (kind === "issuer" ? href("/issuer", { name: id }) : href("/instrument", { id }));
 
-export const foundTable = (label, list, none) => table(label, list, [
+export const foundTable = (label, list, options) => table(label, list, [
   ["Name", (one) => [el("a.result", { href: placeOf(one) }, one.id), el("small", one.identifiers.join(", "))], "name"],
   ["Kind", (one) => one.kind, "extra"],
   ["Description", (one) => [one.description, el("small", one.issuer)], "prose"],
-], { none, key: (one) => `${one.kind} ${one.id}` });
+], { ...options, key: (one) => `${one.kind} ${one.id}` });
 
 const found = (list) => [
-  foundTable("Bonds, funds and issuers", list, "None matches."),
+  foundTable("Bonds, funds and issuers", list, { none: "None matches." }),
   list.length === FOUND_SHOWN && el("p.empty", `These are the first ${FOUND_SHOWN}. Type more to find others.`),
 ];

@@ -3,6 +3,7 @@
 import { el } from "../dom.js";
 import { capital } from "../format.js";
 import { badge, card, choice, empty, prose, when } from "../parts.js";
+import { summaryOf } from "../preview.js";
 import { reply } from "../replies.js";
 import { amend, amended } from "../router.js";
 import { table } from "../table.js";
@@ -27,7 +28,7 @@ export function decisions({ status = "", all }) {
 const person = (name, why, time) => name && [el("strong", name), ": ", why, el("small", stamp(time))];
 
 export const record = (list, none) => el("div.stacked", table("The record of decisions", list, [
-  ["Decision", (one) => [el("strong", prose(one.summary)), el("small", one.ref)], "prose"],
+  ["Decision", (one) => [el("strong", summaryOf(one)), el("small", one.ref)], "prose"],
   ["Maker", (one) => person(one.by, one.why, one.made), "prose"],
   ["Checker", (one) => person(one.checked_by, one.checked_why, one.checked), "prose"],
   ["Outcome", (one) => [badge(one.status), " ", prose(one.outcome)], "prose"],

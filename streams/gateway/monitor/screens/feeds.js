@@ -23,7 +23,7 @@ export function feeds() {
 }
 
 const health = (status) => figures([
-  ["Lag", status.history ? "On the feed's clock" : age(status.lag_seconds)],
+  ["Lag", status.history ? "Feed's clock" : age(status.lag_seconds)],
   ["Open day", day(status.open_day)],
   ["Last close", day(status.last_close)],
   ["Journal position", count(Math.max(0, status.position))],

@@ -37,9 +37,10 @@ function screen(one, offset) {
       figures([...Object.entries(one.terms).filter(([name]) => !IN_HEADING.includes(name)), ...Object.entries(one.attributes)].map(term))),
     alerts && card("attention", "Alerts", alerts),
     el("div.pair",
-      isIssuer ? card("bonds", "Bonds", foundTable("Bonds", one.bonds, "It has none."), one.unlisted > 0 && empty(`And ${count(one.unlisted)} more.`)) : card("quotes", "Quotes", quotes(one)),
-      (kind === "bond" || isIssuer) && card("ratings", one.composite ? `Ratings: ${one.composite} composite` : "Ratings", ratings(one)),
+      isIssuer ? card("bonds", "Bonds", foundTable("Bonds", one.bonds, { none: "It has none.", size: 10 }), one.unlisted > 0 && empty(`And ${count(one.unlisted)} more.`)) : card("quotes", "Quotes", quotes(one)),
+      kind === "bond" && ratings(one),
       canBeHeld && card("standing", "In or out of each index", standings(id, offset)),
+      isIssuer && ratings(one),
       canBeHeld && ids.length > 0 && effects({ id: ids })),
     decisions.length > 0 && card("record", "Decisions", record(decisions)),
   ];
@@ -47,8 +48,7 @@ function screen(one, offset) {
 
 function term([name, value]) {
   if (value == null || value.length === 0) return null;
-  const text = name === "amount" ? amount(value) : /^\d{4}-\d\d-\d\d$/.test(value) ? day(value) : typeof value === "boolean" ? (value ? "Yes" : "No") : fieldValue("", value);
-  return [capital(words(name)), text];
+  return [capital(words(name)), name === "amount" && value > 0 ? amount(value) : fieldValue(null, value)];
 }
 
 const quotes = ({ id, kind, quotes }) => table("Quotes", quotes, [
@@ -57,11 +57,11 @@ const quotes = ({ id, kind, quotes }) => table("Quotes", quotes, [
   [kind === "pair" ? "Forward" : "Ask", (one) => quote(one.ask), "n"],
 ], { none: "It has no quote.", key: (one) => `${one.source} ${one.held}` });
 
-const ratings = ({ id, ratings }) => table("Ratings", ratings, [
+const ratings = ({ id, ratings, composite }) => card("ratings", ["Ratings", ratings.length > 0 && composite && el("span", "Composite ", el("strong", composite))], table("Ratings", ratings, [
   ["Agency", (one) => [one.agency, one.of !== id && el("small", `Of ${one.of}`)], "name"],
   ["Rating", (one) => el("strong", one.rating)],
-  ["Announced", (one) => stamp(one.announced), "n"],
-], { none: "No agency rates it." });
+  ["Announced", (one) => stamp(one.announced), "n date"],
+], { none: "No agency rates it." }));
 
 function outlook({ member, qualifies, rebalance }) {
   return qualifies != null && qualifies !== member && rebalance && el("small", `${qualifies ? "Enters" : "Leaves"} ${day(rebalance)}`);

@@ -40,8 +40,8 @@ function intraday({ path, variant, currency, series }) {
   });
 }
 
-function pointsOf({ level, date }, history, samples, days) {
-  const isPast = history.some((close) => close.date === date);
+function pointsOf({ level, date, published, held }, history, samples, days) {
+  const isPast = Boolean(published || held);
   const end = isPast ? closeTime(date) : book.now || closeTime(history[0]?.date ?? "2000-01-01"), since = end - days * DAY_MS;
   const closes = history.filter((close) => close.level != null && Date.parse(close.date) > since - 5 * DAY_MS).map((close) => {
     const time = closeTime(close.date), first = close.restatements.at(-1)?.old;
@@ -51,6 +51,7 @@ function pointsOf({ level, date }, history, samples, days) {
     return { time, level: isAmongSamples ? first : close.level, restated: close.level, first, date: close.date, isAmongSamples };
   });
   const points = [...closes, ...samples].filter((point) => !isPast || point.time <= end).sort((one, other) => one.time - other.time);
+  if (held) points.push({ time: end, level: held.level });
   if (!isPast && level?.level != null && level.status !== "closed" && !(Date.parse(level.ts) < points.at(-1)?.time)) {
     points.push({ time: Date.parse(level.ts), level: level.level });
   }

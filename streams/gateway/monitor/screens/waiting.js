@@ -4,11 +4,12 @@ import { decide } from "../dialog.js";
 import { el } from "../dom.js";
 import { counted, number, seriesName, seriesOf } from "../format.js";
 import { badge, basisPoints, card, empty, indexLink, prose, signed, when } from "../parts.js";
+import { maker, summaryOf } from "../preview.js";
 import { reply } from "../replies.js";
 import { href } from "../router.js";
 import { isOperator, session } from "../session.js";
 import { table } from "../table.js";
-import { day, stamp } from "../time.js";
+import { day } from "../time.js";
 import { attention } from "./attention.js";
 
 const KINDS = ["unconfirmed", "restatement", "close_held"];
@@ -39,11 +40,11 @@ export function waiting() {
 const item = (key, kind, text, buttons, ...more) =>
   el("div.item", { key }, el("div.heading", el("div", badge(kind, "warn"), " ", text), el("div.controls", buttons)), more);
 
-function unconfirmed({ ref, summary, by, why, made }) {
-  const isMine = by === session.user.name;
-  return item(`decision ${ref}`, "to confirm", el("strong", prose(summary)),
+function unconfirmed(record) {
+  const { ref, summary, by, why, made } = record, isMine = by === session.user.name;
+  return item(`decision ${ref}`, "to confirm", el("strong", summaryOf(record)),
     [!isMine && decide({ action: "confirm", id: ref }, summary), decide({ action: "decline", id: ref }, summary)],
-    el("p.muted", `By ${by}, ${stamp(made)}: ${why}`), isMine && el("p.muted", "You made it, so another operator must confirm it."));
+    maker(by, why, made), isMine && el("p.muted", "You made it, so another operator must confirm it."));
 }
 
 function restatement({ ref, cause, changes }) {
@@ -55,11 +56,10 @@ function restatement({ ref, cause, changes }) {
       ", in ", indexLink(largest.index, { series: seriesOf(largest) }), ` on ${day(largest.date)}.`));
 }
 
-function hold({ index, since, reason, extends_to: others, closes }) {
-  const last = closes.map((one) => one.date).sort().at(-1);
+function hold({ index, since, through, reason, extends_to: others, closes }) {
   return item(`hold ${index}`, "to sign off", el("strong", indexLink(index), `, from ${day(since)}`),
-    last && decide({ action: "release_close", id: index, date: last }),
-    el("p.muted", prose(reason), others.length > 0 && `. It extends to ${counted(others.length, "other index", "other indexes")}.`),
+    decide({ action: "release_close", id: index, date: through }),
+    el("p.muted", prose(reason), ".", others.length > 0 && ` It extends to ${counted(others.length, "other index", "other indexes")}.`),
     table(`Held closes of ${index}`, closes, [
       ["Index", (one) => [one.index, el("small", seriesName(seriesOf(one)))], "name"],
       ["Date", (one) => el("a", { href: href(one.index, { series: seriesOf(one), date: one.date }) }, day(one.date)), "date"],
