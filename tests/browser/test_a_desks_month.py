@@ -92,11 +92,18 @@ def decline_a_slip(desk):
 
 def release_a_held_quote(desk):
     maker, change = desk.maker, largest((102, 60), (102, 99))
-    desk.send(price("B", 60, "2024-03-05T15:00:00Z"), clock(now := "2024-03-05T15:00:01Z"), until=("time", now))
+    desk.send(price("B", 10, "2024-03-05T14:00:00Z"), clock(now := "2024-03-05T14:00:01Z"), until=("time", now))
     maker.reload()
+    press(maker, "Release")
+    expect(maker.locator("#preview dl")).to_contain_text("Price10")
+
+    # Another quote is held while the dialog is open.
+    desk.send(price("B", 60, "2024-03-05T15:00:00Z"), clock(now := "2024-03-05T15:00:01Z"), until=("time", now))
+    maker.get_by_label("Reason").fill(WHYS[1])
+    maker.click("#dialog-send")
+    expect(maker.locator("dialog").get_by_role("alert")).to_contain_text("nothing was sent")
     held = maker.get_by_role("table", name="Alerts: held").locator("tbody tr")
     expect(held).to_have_text([re.compile(f"B 99 → 60.*{bp(101.67 - 39 / 2, 101.67)} bp")])  # Once, and with its sign.
-    press(held, "Release")
     expect(maker.locator("#largest")).to_contain_text(change)
     with maker.expect_request("**/api/decisions") as sent:
         assert decide(maker, WHYS[1]).startswith("waiting")
@@ -115,7 +122,7 @@ def approve_an_old_correction(desk):
     expect(maker.locator("#largest")).to_contain_text(largest((101, 99), (102, 99)))
     assert decide(maker, WHYS[2]).startswith("waiting")
     assert desk.closes()["2024-03-04"] == pytest.approx(old)
-    desk.confirm(f"{old:.4f}{new:.4f}{bp(new, old)}")
+    desk.confirm("The quote of A at 2024-03-04T15:00:00Z is 101", f"{old:.4f}{new:.4f}{bp(new, old)}")
     go(desk.checker, "#signed?tab=closes")
     expect(desk.checker.locator("#closes")).to_contain_text(f"4 Mar 2024Version 2{new:.4f}")
     expect(desk.checker.locator("#restatements")).to_contain_text(f"{old:.4f}{new:.4f}{bp(new, old)} bp")

@@ -149,6 +149,22 @@ def test_the_board_is_searched_sorted_filtered_and_watched_from_the_keyboard(pag
     expect(cells(page, "Bonds", 1)).to_have_text([MARKUP])
 
 
+def test_a_long_table_has_pages_and_keeps_the_focused_row_when_that_is_sorted_off_its_page(page, service):
+    show = """async rows => {
+        const { el, fill } = await import("./monitor/dom.js"), { table } = await import("./monitor/table.js");
+        const box = window.box ??= document.body.appendChild(document.createElement("div"));
+        fill(box, table("Long", rows, [["Id", id => el("a", { href: "#" }, id)]], { size: 2, key: id => id }));
+    }"""
+    page.goto(f"{service.url}/#/nowhere")
+    page.evaluate(show, list("abc"))
+    expect(page.locator(".pager")).to_contain_text("1 to 2 of 3")
+    cells(page, "Long", 1).get_by_text("a").focus()
+    page.evaluate(show, list("cba"))
+
+    expect(cells(page, "Long", 1)).to_have_text(list("cba"))
+    expect(cells(page, "Long", 1).get_by_text("a")).to_be_focused()
+
+
 def test_an_address_that_names_nothing_says_so(page, service):
     page.goto(f"{service.url}/#us-corprate")
     expect(page.locator("main")).to_contain_text("There is no index “us-corprate”. Did you mean us-corporate?")

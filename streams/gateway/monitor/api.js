@@ -9,7 +9,7 @@ export const credentials = { token: null, onRefused() {} };
 export function url(path, query = {}) {
   const pairs = Object.entries(query).flatMap(([name, values]) => [values].flat().map((value) => [name, value]));
   const given = new URLSearchParams(pairs.filter(([, value]) => value != null && value !== ""));
-  return given.size ? `${path}?${given}` : path;
+  return String(given) ? `${path}?${given}` : path;
 }
 
 async function open(address, { token = credentials.token, headers = {}, signal = AbortSignal.timeout(PATIENCE_MS), ...more } = {}) {

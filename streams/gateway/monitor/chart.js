@@ -5,7 +5,8 @@ import { DAY_MS, day, inZone, stamp } from "./time.js";
 
 const HEIGHT = 260, FONT = "system-ui, sans-serif";
 const DATE = { day: "numeric", month: "short" }, TIME = { hour: "2-digit", minute: "2-digit" };
-const box = Object.assign(document.createElement("div"), { id: "chart", role: "img" });
+const box = Object.assign(document.createElement("div"), { id: "chart" });
+box.setAttribute("role", "img");
 let plot, drawn, shown = { points: [], markers: [] };
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();

@@ -1,6 +1,6 @@
 // The dialog in which every decision is made. It sends only what it has shown the preview of.
 
-import { post } from "./api.js";
+import { get, post } from "./api.js";
 import { $, el } from "./dom.js";
 import { draw } from "./drawing.js";
 import { readPrice } from "./format.js";
@@ -37,7 +37,7 @@ $("dialog").onclose = () => {
 const randomId = () => Array.from(crypto.getRandomValues(new Uint32Array(3)), (part) => part.toString(36)).join("");
 const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 // Live levels move all the time. The rest of a preview must still hold when its decision is sent.
-const gist = ({ shown: { summary, closes, releases }, refusal }) => [summary, closes, releases, refusal];
+const gist = ({ shown: { summary, closes, releases }, cause, refusal }) => [summary, closes, releases, cause, refusal];
 
 // The book refuses a release whose quotes or closes are no longer those of its preview.
 const ties = ({ fields: { action }, own: { decision: { prices, seen } } }) => ({ release_price: { prices }, release_close: { seen } })[action];
@@ -45,7 +45,9 @@ const ties = ({ fields: { action }, own: { decision: { prices, seen } } }) => ({
 async function previewOf(fields) {
   const instead = TURNS_DOWN[fields.action];
   const [own, prevented] = await Promise.all([post("api/decisions/preview", fields), instead && post("api/decisions/preview", { ...fields, action: instead })]);
-  return { fields, own, shown: prevented || own, refusal: own.refusal };
+  const shown = prevented || own, { action, id } = shown.decision;
+  const restatement = ["approve", "reject"].includes(action) && (await get("api/restatements")).find(({ ref }) => ref === id);
+  return { fields, own, shown, cause: restatement?.cause, refusal: own.refusal };
 }
 
 class Dialog {

@@ -17,7 +17,8 @@ export const fieldValue = (name, value) => {
   if (name === "prices") return value.map(quote).join(" or ");
   if (typeof value === "object") return el("code", JSON.stringify(value));
   if (typeof value === "number") return quote(value);
-  return /^\d{4}-\d\d-\d\d$/.test(value) ? day(value) : typeof value === "boolean" ? (value ? "Yes" : "No") : value;
+  if (typeof value === "boolean") return value ? "Yes" : "No";
+  return /^\d{4}-\d\d-\d\d$/.test(value) && Date.parse(value) ? day(value) : value;
 };
 
 // A summary begins with its action's name.
@@ -56,7 +57,7 @@ const rebalances = (rows) => table("Rebalances", rows.flatMap(({ index, date, ch
 ], IN_DIALOG);
 
 // `own` is the preview of the decision in hand. It is `shown` too, unless it turns that one down.
-export function preview({ fields, shown, own }) {
+export function preview({ fields, shown, own, cause }) {
   const { largest_bp: largest, decision } = shown, isOwn = shown === own;
   const sections = [
     ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows)],
@@ -68,6 +69,7 @@ export function preview({ fields, shown, own }) {
   ].filter(([, rows]) => rows.length);
   return [
     el("p.summary", summaryOf(shown)),
+    cause && el("p", prose(cause), "."),
     ["confirm", "decline"].includes(fields.action) && decision.action !== "confirm" && maker(decision.by, decision.why, decision.ts),
     own.refusal && el("p.notice.down", { id: "refusal" }, "This would be refused. ", prose(own.refusal)),
     largest != null && el("p.notice", { id: "largest", class: Math.abs(largest) >= LARGE_BP ? "large" : null },
@@ -77,7 +79,6 @@ export function preview({ fields, shown, own }) {
     own.needs_approval && el("p.muted", "Its restatement will then wait for approval."),
     sections.map(([title, rows, show]) => [el("h3", title, !isOwn && ", had it gone ahead"), show(rows)]),
     shown.unlisted > 0 && empty(`And ${count(shown.unlisted)} smaller changes.`),
-    !sections.length && !shown.refusal && empty("It changes no close, level or rebalance as things stand."),
-    own.outcome && !own.refusal && el("p.muted", "For the record: ", own.outcome, "."),
+    !sections.length && !shown.refusal && empty("It changes no close, level or rebalance as things stand.", shown.outcome && ` Its record would say: ${shown.outcome}.`),
   ];
 }

@@ -33,14 +33,14 @@ export function table(label, rows, columns, { none, key, size = 100 } = {}) {
 // The row that has the focus stays in view, even when its figures sort it on to another page.
 function focused(label, rows, key) {
   const row = document.activeElement?.closest("tr[data-key]");
-  return row?.closest("table").ariaLabel === label ? rows.filter((one) => key(one) === row.dataset.key) : [];
+  return row?.closest("table").getAttribute("aria-label") === label ? rows.filter((one) => key(one) === row.dataset.key) : [];
 }
 
 const sortName = (title) => title.toLowerCase().replaceAll(" ", "-");
 
 function directionOf([title, , , by]) {
   const { sort } = address().query;
-  return by && { [sortName(title)]: 1, [`-${sortName(title)}`]: -1 }[sort];
+  return by && (sort === sortName(title) ? 1 : sort === `-${sortName(title)}` ? -1 : 0);
 }
 
 // Rows that lack the figure go last, whichever the direction.

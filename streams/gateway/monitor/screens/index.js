@@ -30,7 +30,7 @@ export function index(id, query) {
   if (!list.value && !list.error) return [id, when(list, () => null)];
   // An index that has ceased, or an excess return, has closes alone.
   const first = reply(`api/indexes/${id}/closes`, { limit: 1 }, ON_CHANGE);
-  if (first.error?.status === 404) return ["No such index", unknown(`There is no index “${id}”.`, first.error.message.match(/ Did you mean .*/)?.[0])];
+  if (first.error?.message.startsWith("there is no index")) return ["No such index", unknown(`There is no index “${id}”.`, first.error.message.match(/ Did you mean .*/)?.[0])];
   return [id, when(first, ([close]) => (close ? screen(unlisted(id, close), query) : card("unknown", id, empty("It has published nothing yet."))))];
 }
 

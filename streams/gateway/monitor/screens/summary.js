@@ -32,7 +32,7 @@ export function summary(view) {
   return el("div.pair",
     card("movers", ["Top movers", el("small", seriesName(view.series))], movers(view)),
     !date && index.rebalance && card("rebalance", "Next rebalance", rebalance(view)),
-    effects({ index: index.id }),
+    !date && effects({ index: index.id }),
     index.kind === "etf" ? card("divisors", "Divisor history", when(reply(`${path}/divisors`), divisorHistory)) : card("risk", "Risk", risk(view)));
 }
 
