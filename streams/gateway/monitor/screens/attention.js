@@ -9,14 +9,14 @@ import { reply } from "../replies.js";
 import { table } from "../table.js";
 import { stamp } from "../time.js";
 
-const DECIDED_ELSEWHERE = ["unconfirmed", "restatement", "close_held"]; // These are listed as waiting for an operator.
+export const WAITING_KINDS = ["unconfirmed", "restatement", "close_held"]; // These are listed as waiting for an operator.
 const GROUP_SIZE = 8;
 
 export const attention = () => reply("api/attention");
 
 export function concerns(all, none = "Nothing needs attention.") {
   const groups = new Map(); // The gateway ranks them, so each group comes where its largest does.
-  for (const one of all.filter(({ kind }) => !DECIDED_ELSEWHERE.includes(kind))) {
+  for (const one of all.filter(({ kind }) => !WAITING_KINDS.includes(kind))) {
     if (groups.has(one.kind)) groups.get(one.kind).push(one);
     else groups.set(one.kind, [one]);
   }

@@ -1,5 +1,6 @@
 // What waits for an operator: decisions for a second person, restatements for approval, and closes for sign-off.
 
+import { book } from "../book.js";
 import { decide } from "../dialog.js";
 import { el } from "../dom.js";
 import { counted, number, seriesName, seriesOf } from "../format.js";
@@ -10,23 +11,24 @@ import { href } from "../router.js";
 import { isOperator, session } from "../session.js";
 import { table } from "../table.js";
 import { day } from "../time.js";
-import { attention } from "./attention.js";
+import { WAITING_KINDS } from "./attention.js";
 
-const KINDS = ["unconfirmed", "restatement", "close_held"];
 const CLOSES_SHOWN = 6;
 
-export const waitingCount = () => attention().value?.filter(({ kind }) => KINDS.includes(kind)).length;
+const openAlerts = () => reply("api/alerts"); // These are up to date as soon as a decision is answered.
+export const waitingCount = () => openAlerts().value?.filter(({ kind }) => WAITING_KINDS.includes(kind)).length;
 export const holds = () => (isOperator() ? behind("close_held", "api/holds") : { value: [] });
 
 // Whatever waits has an alert, so the gateway is not asked for more until there is one.
 function behind(kind, path, query) {
-  const alerts = attention();
+  const alerts = openAlerts();
   if (!alerts.value) return alerts;
   return alerts.value.some((one) => one.kind === kind) ? reply(path, query) : { value: [] };
 }
 
 export function waiting() {
-  const replies = [behind("unconfirmed", "api/decisions", { status: "waiting" }), behind("restatement", "api/restatements"), holds(), attention()];
+  const replies = [behind("unconfirmed", "api/decisions", { status: "waiting" }), behind("restatement", "api/restatements"), holds(), openAlerts()];
+  replies.push(book.replies.status); // With no book there are no alerts, which must not pass for nothing waiting.
   return card("waiting", "Waiting for an operator", when(replies, (decisions, restatements, held, alerts) => {
     const items = [
       ...decisions.map(unconfirmed),
