@@ -23,6 +23,7 @@ INDEXES = [
     "us-corporate",
     BASKET,
     TRACKER,
+    'id = "halves"\nkind = "etf"\ncurrency = "USD"\nweights = { FUND-A = 0.5, FUND-B = 0.5 }\n',
     f'id = "{LONG_IDS[0]}"\nextends = "us-corporate"\nname = "Société Générale à Malmø"\n',
     f'id = "{LONG_IDS[1]}"\nextends = "us-corporate"\nname = \'{MARKUP}\'\n',
 ]
@@ -119,11 +120,16 @@ def test_a_basket_marks_the_distributions_that_stand_and_dates_its_divisors_by_t
     expect(cells(page, "Divisor history", 1).first).to_contain_text("26 Mar 2024FUND-A distribution")
     expect(cells(page, "Divisor history", 1).nth(2)).to_contain_text("14 Mar 2024correction")
 
+    # Fixed shares are never rebalanced, so their pro forma is not asked for. Fixed weights are.
+    expect(page.locator("#rebalance")).to_have_count(0)
+    go(page, "#halves")
+    expect(page.locator("#rebalance")).to_contain_text("Date28 Mar 2024Members2")
+
 
 def test_the_board_is_searched_sorted_filtered_and_watched_from_the_keyboard(page, service):
     page.goto(service.url)
     expect(page.locator("#tiles")).to_contain_text(
-        re.compile("Held 5.*Cut-off in 5 h 59 min 26 Mar 2024, 17:00:00 New")
+        re.compile("Held 6.*Cut-off in 5 h 59 min 26 Mar 2024, 17:00:00 New")
     )
     page.keyboard.press("/")
     page.keyboard.type("generale malmo")

@@ -11,7 +11,7 @@ import { table } from "../table.js";
 import { day } from "../time.js";
 
 const FOUND_SHOWN = 50;
-export const KINDS = { bond: "Bonds", etf: "ETFs", blend: "Blend", portfolio: "Portfolio", cash: "Cash" };
+const KINDS = { bond: "Bonds", etf: "ETFs", blend: "Blend", portfolio: "Portfolio", cash: "Cash" };
 
 export const watchlist = () => new Set(localStorage.getItem("watchlist")?.split(" "));
 

@@ -5,7 +5,7 @@ import { book, indexOf, unlisted } from "../book.js";
 import { el } from "../dom.js";
 import { count, number, percent, seriesName, seriesOf } from "../format.js";
 import { badge, card, choice, empty, failure, figures, signed, signedPercent, when } from "../parts.js";
-import { ON_CHANGE, reply, SELDOM } from "../replies.js";
+import { ON_CHANGE, reply } from "../replies.js";
 import { amend, amended, href } from "../router.js";
 import { fileLink } from "../saving.js";
 import { day } from "../time.js";

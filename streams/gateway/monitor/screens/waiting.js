@@ -28,8 +28,8 @@ function behind(kind, path, query) {
 
 export function waiting() {
   const replies = [behind("unconfirmed", "api/decisions", { status: "waiting" }), behind("restatement", "api/restatements"), holds(), openAlerts()];
-  replies.push(book.replies.status); // With no book there are no alerts, which must not pass for nothing waiting.
-  return card("waiting", "Waiting for an operator", when(replies, (decisions, restatements, held, alerts) => {
+  // The status must come too: with no book there are no alerts, which is not to say that nothing waits.
+  return card("waiting", "Waiting for an operator", when([...replies, book.replies.status], (decisions, restatements, held, alerts) => {
     const items = [
       ...decisions.map(unconfirmed),
       ...restatements.map(restatement),
