@@ -12,13 +12,18 @@ export function url(path, query = {}) {
   return String(given) ? `${path}?${given}` : path;
 }
 
-async function open(address, { token = credentials.token, headers = {}, signal = AbortSignal.timeout(PATIENCE_MS), ...more } = {}) {
+async function open(
+  address,
+  { token = credentials.token, headers = {}, signal = AbortSignal.timeout(PATIENCE_MS), ...more } = {},
+) {
   if (token) headers.Authorization = `Bearer ${token}`;
   const response = await fetch(address, { headers, signal, cache: "no-store", ...more });
   if (response.ok) return response;
   if ([502, 504].includes(response.status)) throw new Error("a proxy cannot reach the gateway");
   // A proxy's errors are not JSON.
-  const { error, ...kept } = await response.json().catch(() => ({ error: `the service answered with status ${response.status}` }));
+  const { error, ...kept } = await response
+    .json()
+    .catch(() => ({ error: `the service answered with status ${response.status}` }));
   const failure = Object.assign(new Error(error), { status: response.status, kept });
   if (response.status === 401 && token === credentials.token) credentials.onRefused(failure);
   throw failure;
@@ -27,7 +32,9 @@ async function open(address, { token = credentials.token, headers = {}, signal =
 // A list comes whole, however many pages it has, unless the query has a `limit`.
 export async function get(path, query = {}, options = {}) {
   try {
-    let response = await open(url(path, query), options), found = await response.json(), next;
+    let response = await open(url(path, query), options),
+      found = await response.json(),
+      next;
     while (!query.limit && (next = response.headers.get("Link")?.match(/^<(\?.*)>/))) {
       response = await open(path + next[1], options);
       found = found.concat(await response.json());
@@ -41,14 +48,17 @@ export async function get(path, query = {}, options = {}) {
 }
 
 export async function post(path, body) {
-  return (await open(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })).json();
+  return (
+    await open(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) })
+  ).json();
 }
 
 export const download = async (address) => (await open(address)).blob();
 
 // Reads a stream until it breaks, falls silent or is stopped. An EventSource could not send the token.
 export async function follow(stream, onEvent, stop) {
-  let timer, rest = "";
+  let timer,
+    rest = "";
   const watch = () => {
     clearTimeout(timer);
     timer = setTimeout(() => stop.abort(), SILENCE_MS);

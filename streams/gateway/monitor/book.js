@@ -20,7 +20,8 @@ const blank = () => ({
   lastOfficial: undefined, // The cursor of the last close or restatement.
 });
 export const book = { ...blank(), isConnected: false, trouble: null, replies: {} };
-let stream = new AbortController(), wake = () => {};
+let stream = new AbortController(),
+  wake = () => {};
 
 // Drops all that the page has been told, as it was of another book or for another user.
 export function startAfresh() {
@@ -36,7 +37,8 @@ export function readBook() {
 }
 
 async function readStatus() {
-  const status = await get("api/status"), before = book.status;
+  const status = await get("api/status"),
+    before = book.status;
   if (before && before.book !== status.book) startAfresh();
   else if (before && (before.open_day !== status.open_day || before.indexes.length !== status.indexes.length)) expire();
   book.status = status;
@@ -45,7 +47,10 @@ async function readStatus() {
   return status;
 }
 
-const searchable = (index) => ({ ...index, text: folded(`${index.id} ${index.name} ${index.currency} ${index.kind ?? ""}`) });
+const searchable = (index) => ({
+  ...index,
+  text: folded(`${index.id} ${index.name} ${index.currency} ${index.kind ?? ""}`),
+});
 
 async function readIndexes() {
   const listed = await get("api/indexes");
@@ -54,7 +59,8 @@ async function readIndexes() {
 }
 
 async function watchCloses() {
-  const [last] = await get("api/official", { kind: "close", newest_first: true, limit: 1 }), cursor = last?.cursor ?? -1;
+  const [last] = await get("api/official", { kind: "close", newest_first: true, limit: 1 }),
+    cursor = last?.cursor ?? -1;
   if (book.lastOfficial !== undefined && book.lastOfficial !== cursor) expire();
   return (book.lastOfficial = cursor);
 }
@@ -69,9 +75,12 @@ export function indexOf(id) {
 // Each index, with the `level` of its total return in its own currency, and the `status` of its `worst` series.
 export function rows() {
   return [...(book.listed.size ? book.listed : book.levels).keys()].map((id) => {
-    const index = indexOf(id), levels = book.levels.get(id), level = levels?.get(`total:${index.currency}`);
+    const index = indexOf(id),
+      levels = book.levels.get(id),
+      level = levels?.get(`total:${index.currency}`);
     let worst = level;
-    for (const one of levels?.values() ?? []) if (!worst || STATUSES.indexOf(one.status) < STATUSES.indexOf(worst.status)) worst = one;
+    for (const one of levels?.values() ?? [])
+      if (!worst || STATUSES.indexOf(one.status) < STATUSES.indexOf(worst.status)) worst = one;
     return { index, level, worst, status: worst?.status ?? "waiting" };
   });
 }

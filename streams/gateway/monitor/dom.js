@@ -17,15 +17,18 @@ export function el(selector, ...children) {
 }
 
 const described = new WeakMap(); // The tag that each element was last made to match.
-const identity = (tag) => (tag instanceof Tag ? `${tag.name} ${tag.attributes.key ?? tag.attributes.id ?? ""}` : "text");
+const identity = (tag) =>
+  tag instanceof Tag ? `${tag.name} ${tag.attributes.key ?? tag.attributes.id ?? ""}` : "text";
 
 // Changes only what differs, so that focus, selection and scrolling survive. A child that is a node is put in as it is.
 export function fill(box, ...children) {
-  const focused = document.activeElement, around = [];
+  const focused = document.activeElement,
+    around = [];
   if (box.contains(focused)) for (let node = focused; node; node = node.parentElement) around.push(node);
   patch(box, children, around);
   // What had the focus has gone, so the nearest thing around it takes it.
-  if (around.length && !focused.isConnected) around.find((node) => node.isConnected && node.hasAttribute("tabindex"))?.focus({ preventScroll: true });
+  if (around.length && !focused.isConnected)
+    around.find((node) => node.isConnected && node.hasAttribute("tabindex"))?.focus({ preventScroll: true });
 }
 
 function patch(box, children, around) {
@@ -37,7 +40,9 @@ function patch(box, children, around) {
     else spare.set(key, [node]);
   }
   const wanted = children.flat(Infinity).filter((child) => child || child === 0);
-  const nodes = wanted.map((child) => (child instanceof Node ? child : update(spare.get(identity(child))?.shift(), child, around)));
+  const nodes = wanted.map((child) =>
+    child instanceof Node ? child : update(spare.get(identity(child))?.shift(), child, around),
+  );
   const kept = new Set(nodes);
   for (const node of [...box.childNodes]) if (!kept.has(node)) node.remove();
   let next = box.firstChild;

@@ -5,7 +5,14 @@ const formats = new Map();
 export function number(value, digits = 2, most = digits) {
   const key = `${digits} ${most}`;
   if (!formats.has(key)) {
-    formats.set(key, new Intl.NumberFormat("en-US", { minimumFractionDigits: digits, maximumFractionDigits: most, signDisplay: "negative" }));
+    formats.set(
+      key,
+      new Intl.NumberFormat("en-US", {
+        minimumFractionDigits: digits,
+        maximumFractionDigits: most,
+        signDisplay: "negative",
+      }),
+    );
   }
   return value == null ? "–" : formats.get(key).format(value).replace("-", "−");
 }
@@ -29,7 +36,11 @@ export const seriesName = (series) => series.replace(/^(\w+):/, (_, variant) => 
 
 const UNACCENTED = { ø: "o", ł: "l", đ: "d", ı: "i", ß: "ss", æ: "ae", œ: "oe" }; // Unicode does not take these apart.
 export const folded = (text) =>
-  text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase().replace(/[øłđıßæœ]/g, (letter) => UNACCENTED[letter]);
+  text
+    .normalize("NFKD")
+    .replace(/\p{M}/gu, "")
+    .toLowerCase()
+    .replace(/[øłđıßæœ]/g, (letter) => UNACCENTED[letter]);
 
 // A test of whether some folded text has every word of a search.
 export function matcher(search = "") {
@@ -44,9 +55,12 @@ export function readPrice(typed) {
     const price = Number(text.replaceAll(",", ""));
     return price > 0 && price < Infinity ? { price } : { fault: "A price must be above zero." };
   }
-  if (/^[1-9]\d{0,2},\d{3}$/.test(text)) return { fault: `${text} can be read in two ways. Write ${text.replace(",", ".")} or ${text.replace(",", "")}.` };
-  if (/^\d+,\d+$/.test(text)) return { fault: `${text} has a comma. If you mean ${text.replace(",", ".")}, write it with a point.` };
+  if (/^[1-9]\d{0,2},\d{3}$/.test(text))
+    return { fault: `${text} can be read in two ways. Write ${text.replace(",", ".")} or ${text.replace(",", "")}.` };
+  if (/^\d+,\d+$/.test(text))
+    return { fault: `${text} has a comma. If you mean ${text.replace(",", ".")}, write it with a point.` };
   const [, whole, ticks, half] = text.match(/^(\d+)[-']([0-2]\d|3[01])(\+?)$/) ?? [];
-  if (whole) return { fault: `If ${text} is in 32nds, write it as ${Number(whole) + (Number(ticks) + half.length / 2) / 32}.` };
+  if (whole)
+    return { fault: `If ${text} is in 32nds, write it as ${Number(whole) + (Number(ticks) + half.length / 2) / 32}.` };
   return { fault: "Write the price as a decimal, such as 98.25." };
 }

@@ -17,8 +17,18 @@ import { overview } from "./screens/overview.js";
 import { identify, isLockedOut, session, signInForm } from "./session.js";
 
 // A screen takes the address's parameters, and gives its title and its content.
-const SCREENS = { "/": overview, "/indexes": board, "/decisions": decisions, "/feeds": feeds, "/instrument": instrument, "/issuer": issuer };
-const nowhere = () => ["No such page", empty("The monitor has no such page. ", el("a", { href: "#/" }, "Go to the overview"), ".")];
+const SCREENS = {
+  "/": overview,
+  "/indexes": board,
+  "/decisions": decisions,
+  "/feeds": feeds,
+  "/instrument": instrument,
+  "/issuer": issuer,
+};
+const nowhere = () => [
+  "No such page",
+  empty("The monitor has no such page. ", el("a", { href: "#/" }, "Go to the overview"), "."),
+];
 
 function screen({ path, query }) {
   const identity = keep("identity", identify);
@@ -29,7 +39,9 @@ function screen({ path, query }) {
 }
 
 drawWith(() => {
-  const here = address(), [title, content] = screen(here), isDown = Boolean(book.trouble) && !isLockedOut();
+  const here = address(),
+    [title, content] = screen(here),
+    isDown = Boolean(book.trouble) && !isLockedOut();
   fill($("header"), header(here));
   fill($("screen"), signInForm(), el("div.screen", { key: here.path }, content));
   fill($("dialog"), dialog());

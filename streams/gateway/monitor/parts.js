@@ -25,40 +25,54 @@ export const signedPercent = (share, digits = 3) => signed(share == null ? null 
 export const empty = (...text) => el("p.empty", text);
 
 // Wraps the parts of a text that a pattern's one group takes.
-const marking = (text, pattern, wrap, rest = (part) => part) => text.split(pattern).map((part, at) => (at % 2 ? wrap(part) : rest(part)));
+const marking = (text, pattern, wrap, rest = (part) => part) =>
+  text.split(pattern).map((part, at) => (at % 2 ? wrap(part) : rest(part)));
 const unbrokenDates = (text) => marking(text, /(\d{4}-\d\d-\d\d)/, (date) => el("span.figure", date));
 
 // The service puts commands and fields between backticks.
 export const prose = (text) => marking(sentence(text), /`([^`]*)`/, (part) => el("code", part), unbrokenDates);
 
 export const figures = (pairs) =>
-  el("dl", pairs.filter(Boolean).map(([name, value]) => el("div", el("dt", name), el("dd", value))));
+  el(
+    "dl",
+    pairs.filter(Boolean).map(([name, value]) => el("div", el("dt", name), el("dd", value))),
+  );
 
 // `heading` is a title, or a title and the controls that go beside it.
 export function card(id, heading, ...content) {
   const [title, ...controls] = [heading].flat();
-  return el("section.card", { id, tabindex: -1, "aria-labelledby": `${id}-title` },
-    el("div.heading", el("h2", { id: `${id}-title` }, title), el("div.controls", controls)), content);
+  return el(
+    "section.card",
+    { id, tabindex: -1, "aria-labelledby": `${id}-title` },
+    el("div.heading", el("h2", { id: `${id}-title` }, title), el("div.controls", controls)),
+    content,
+  );
 }
 
 // A box that scrolls, which the keyboard must be able to reach.
-export const scrolling = (label, ...content) => el("div.scroll", { tabindex: 0, role: "group", "aria-label": label }, content);
+export const scrolling = (label, ...content) =>
+  el("div.scroll", { tabindex: 0, role: "group", "aria-label": label }, content);
 
 export const failure = (error) => (error.status ? [prose(error.message), "."] : "The service cannot be reached.");
 
 // What `show` makes of some replies' values, once they have all come.
 export function when(replies, show) {
-  const all = [replies].flat(), lacking = all.filter((one) => one.value === undefined);
+  const all = [replies].flat(),
+    lacking = all.filter((one) => one.value === undefined);
   if (!lacking.length) return show(...all.map((one) => one.value));
   const error = lacking.find((one) => one.error)?.error;
   return error ? el("p.empty.failed", failure(error)) : el("p.empty.loading", "Loading…");
 }
 
 export const indexLink = (id, query) => el("a", { href: href(id, query) }, id);
-export const instrumentLink = (id) => (id.startsWith("cash:") ? id : el("a", { href: href("/instrument", { id }) }, id));
+export const instrumentLink = (id) =>
+  id.startsWith("cash:") ? id : el("a", { href: href("/instrument", { id }) }, id);
 export const issuerLink = (name) => name && el("a", { href: href("/issuer", { name }) }, name);
 
 // `options` pairs each value with its name.
 export const choice = (label, value, options, choose) =>
-  el("select", { key: label, "aria-label": label, value, onchange: (event) => choose(event.target.value) },
-    options.map(([one, name]) => el("option", { key: one, value: one, selected: one === value }, name)));
+  el(
+    "select",
+    { key: label, "aria-label": label, value, onchange: (event) => choose(event.target.value) },
+    options.map(([one, name]) => el("option", { key: one, value: one, selected: one === value }, name)),
+  );

@@ -25,40 +25,66 @@ export const fieldValue = (name, value) => {
 export const summaryOf = ({ summary }) => prose(summary.replace(/^\w+/, (action) => capital(words(action))));
 export const maker = (by, why, time) => el("p.muted", "By ", el("strong", by), `, ${stamp(time)}: ${why}`);
 
-const isGiven = ([name, value]) => value && !UNSHOWN.includes(name) && (typeof value !== "object" || Object.keys(value).length > 0);
+const isGiven = ([name, value]) =>
+  value && !UNSHOWN.includes(name) && (typeof value !== "object" || Object.keys(value).length > 0);
 
-const shifts = (label, rows) => table(label, rows, [
-  ["Index", series, "name"],
-  ["Date", (one) => day(one.date), "date"],
-  ["From", (one) => number(one.before, 4), "n"],
-  ["To", (one) => number(one.after, 4), "n"],
-  ["bp", (one) => signed(one.change_bp), "n"],
-], IN_DIALOG);
+const shifts = (label, rows) =>
+  table(
+    label,
+    rows,
+    [
+      ["Index", series, "name"],
+      ["Date", (one) => day(one.date), "date"],
+      ["From", (one) => number(one.before, 4), "n"],
+      ["To", (one) => number(one.after, 4), "n"],
+      ["bp", (one) => signed(one.change_bp), "n"],
+    ],
+    IN_DIALOG,
+  );
 
-const heldCloses = (rows) => table("Closes that it publishes", rows, [
-  ["Index", series, "name"],
-  ["Date", (one) => day(one.date), "date"],
-  ["Previous", (one) => number(one.previous, 4), "n extra"],
-  ["Close", (one) => number(one.level, 4), "n"],
-  ["bp", (one) => signed(one.change_bp), "n"],
-  ["Fresh", (one) => percent(one.fresh, 0), "n"],
-], IN_DIALOG);
+const heldCloses = (rows) =>
+  table(
+    "Closes that it publishes",
+    rows,
+    [
+      ["Index", series, "name"],
+      ["Date", (one) => day(one.date), "date"],
+      ["Previous", (one) => number(one.previous, 4), "n extra"],
+      ["Close", (one) => number(one.level, 4), "n"],
+      ["bp", (one) => signed(one.change_bp), "n"],
+      ["Fresh", (one) => percent(one.fresh, 0), "n"],
+    ],
+    IN_DIALOG,
+  );
 
-const effects = (rows) => table("Effects", rows, [
-  ["Index", (one) => one.index, "name"],
-  ["Holding", (one) => one.id, "name"],
-  ["Effect", (one) => [badge(one.status), " ", prose(one.reason)], "prose"],
-], IN_DIALOG);
+const effects = (rows) =>
+  table(
+    "Effects",
+    rows,
+    [
+      ["Index", (one) => one.index, "name"],
+      ["Holding", (one) => one.id, "name"],
+      ["Effect", (one) => [badge(one.status), " ", prose(one.reason)], "prose"],
+    ],
+    IN_DIALOG,
+  );
 
-const rebalances = (rows) => table("Rebalances", rows.flatMap(({ index, date, changes }) => changes.map((one) => ({ ...one, index, date }))), [
-  ["Index", (one) => [one.index, el("small", day(one.date))], "name"],
-  ["Holding", (one) => [badge(one.change), " ", one.id], "name"],
-  ["Weight", (one) => `${percent(one.weight_before)} to ${percent(one.weight)}`, "n"],
-], IN_DIALOG);
+const rebalances = (rows) =>
+  table(
+    "Rebalances",
+    rows.flatMap(({ index, date, changes }) => changes.map((one) => ({ ...one, index, date }))),
+    [
+      ["Index", (one) => [one.index, el("small", day(one.date))], "name"],
+      ["Holding", (one) => [badge(one.change), " ", one.id], "name"],
+      ["Weight", (one) => `${percent(one.weight_before)} to ${percent(one.weight)}`, "n"],
+    ],
+    IN_DIALOG,
+  );
 
 // `own` is the preview of the decision in hand. It is `shown` too, unless it turns that one down.
 export function preview({ fields, shown, own, cause }) {
-  const { largest_bp: largest, decision } = shown, isOwn = shown === own;
+  const { largest_bp: largest, decision } = shown,
+    isOwn = shown === own;
   const sections = [
     ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows)],
     ["Closes published", shown.releases, heldCloses],
@@ -70,15 +96,31 @@ export function preview({ fields, shown, own, cause }) {
   return [
     el("p.summary", summaryOf(shown)),
     cause && el("p", prose(cause), "."),
-    ["confirm", "decline"].includes(fields.action) && decision.action !== "confirm" && maker(decision.by, decision.why, decision.ts),
+    ["confirm", "decline"].includes(fields.action) &&
+      decision.action !== "confirm" &&
+      maker(decision.by, decision.why, decision.ts),
     own.refusal && el("p.notice.down", { id: "refusal" }, "This would be refused. ", prose(own.refusal)),
-    largest != null && el("p.notice", { id: "largest", class: Math.abs(largest) >= LARGE_BP ? "large" : null },
-      el("strong", basisPoints(largest)), isOwn ? " is the largest change that it makes" : " is the largest change that it would have made"),
-    figures(Object.entries(decision).filter(isGiven).map(([name, value]) => [FIELDS[name] ?? capital(words(name)), fieldValue(name, value)])),
+    largest != null &&
+      el(
+        "p.notice",
+        { id: "largest", class: Math.abs(largest) >= LARGE_BP ? "large" : null },
+        el("strong", basisPoints(largest)),
+        isOwn ? " is the largest change that it makes" : " is the largest change that it would have made",
+      ),
+    figures(
+      Object.entries(decision)
+        .filter(isGiven)
+        .map(([name, value]) => [FIELDS[name] ?? capital(words(name)), fieldValue(name, value)]),
+    ),
     own.needs_confirming && el("p.muted", "It will wait for a second operator to confirm it."),
     own.needs_approval && el("p.muted", "Its restatement will then wait for approval."),
     sections.map(([title, rows, show]) => [el("h3", title, !isOwn && ", had it gone ahead"), show(rows)]),
     shown.unlisted > 0 && empty(`And ${count(shown.unlisted)} smaller changes.`),
-    !sections.length && !shown.refusal && empty("It changes no close, level or rebalance as things stand.", shown.outcome && ` Its record would say: ${shown.outcome}.`),
+    !sections.length &&
+      !shown.refusal &&
+      empty(
+        "It changes no close, level or rebalance as things stand.",
+        shown.outcome && ` Its record would say: ${shown.outcome}.`,
+      ),
   ];
 }

@@ -4,12 +4,14 @@
 import { get, url } from "./api.js";
 import { drawSoon } from "./drawing.js";
 
-export const OFTEN = 2000, SELDOM = 15_000;
+export const OFTEN = 2000,
+  SELDOM = 15_000;
 export const ON_CHANGE = Infinity; // For what only a close or a decision can change.
 const REFUSED_MS = 60_000; // What the gateway refuses now, it would refuse in two seconds.
 const REST = 5; // A reply that was slow to make is not asked for again until this many times as long has passed.
 
-let kept = new Map(), asked = new Map();
+let kept = new Map(),
+  asked = new Map();
 
 // A reply has a `value` or an `error`, or neither while it is first awaited.
 export const reply = (path, query = {}, every = OFTEN) => keep(url(path, query), () => get(path, query), every);
@@ -23,7 +25,8 @@ export function keep(key, load, every = OFTEN) {
 }
 
 async function refresh(one, load, every) {
-  const began = performance.now(), isAwaited = one.due === 0;
+  const began = performance.now(),
+    isAwaited = one.due === 0;
   Object.assign(one, { loading: true, due: Infinity });
   try {
     Object.assign(one, { value: await load(one.value), error: undefined });

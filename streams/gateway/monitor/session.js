@@ -13,7 +13,8 @@ const isSendable = (token) => /^[\x20-\x7e]+$/.test(token); // A browser will no
 export const session = { user: null, onChange() {} };
 export const isOperator = () => session.user?.role === "operator";
 export const isLockedOut = () => Boolean(session.user?.private && !session.user.role);
-let isAsking = false, fault = "";
+let isAsking = false,
+  fault = "";
 
 function become(user, token) {
   const hasChanged = JSON.stringify(user) !== JSON.stringify(session.user) || token !== credentials.token;
@@ -25,7 +26,8 @@ function become(user, token) {
 
 // Asks again who this is, as a token can be revoked and a proxy's session can end.
 export async function identify() {
-  const { token } = credentials, user = await get("api/me");
+  const { token } = credentials,
+    user = await get("api/me");
   if (token === credentials.token) become(user, token);
 }
 
@@ -45,7 +47,8 @@ async function signIn(event) {
     become(user, token);
   } catch (error) {
     if (error.status === 401) fault = "That token is not valid. It may be mistyped, or revoked.";
-    else fault = error.status || error instanceof RangeError ? sentence(error.message) : "The service cannot be reached.";
+    else
+      fault = error.status || error instanceof RangeError ? sentence(error.message) : "The service cannot be reached.";
     $("token")?.select();
   }
   draw();
@@ -59,7 +62,8 @@ function ask(wanted) {
 
 export function userControls() {
   const { name, role } = session.user ?? NOBODY;
-  if (!role) return session.user && !isLockedOut() && el("button", { id: "sign-in", onclick: () => ask(true) }, "Sign in");
+  if (!role)
+    return session.user && !isLockedOut() && el("button", { id: "sign-in", onclick: () => ask(true) }, "Sign in");
   return [
     el("span", { id: "user" }, el("strong", name ?? "Service token"), " ", el("span.muted", role)),
     credentials.token && el("button", { onclick: () => signOut() }, "Sign out"),
@@ -68,16 +72,28 @@ export function userControls() {
 
 export function signInForm() {
   if (!isAsking && !isLockedOut()) return null;
-  return el("form.card", { id: "login", onsubmit: signIn },
+  return el(
+    "form.card",
+    { id: "login", onsubmit: signIn },
     el("h2", isLockedOut() ? "Sign in to this service" : "Sign in to make decisions"),
-    el("div.controls",
-      el("label", "Your token", el("input", { id: "token", type: "password", autocomplete: "off", required: true, autofocus: isLockedOut() })),
+    el(
+      "div.controls",
+      el(
+        "label",
+        "Your token",
+        el("input", { id: "token", type: "password", autocomplete: "off", required: true, autofocus: isLockedOut() }),
+      ),
       el("button.primary", "Sign in"),
-      !isLockedOut() && el("button", { type: "button", onclick: () => ask(false) }, "Cancel")),
+      !isLockedOut() && el("button", { type: "button", onclick: () => ask(false) }, "Cancel"),
+    ),
     fault && el("p.down", { role: "alert" }, fault),
-    el("p.muted", reply("healthz", {}, SELDOM).value?.simulated
-      ? [el("code", "parline demo"), " prints a token in the terminal as it starts."]
-      : ["Whoever runs the service makes tokens, with ", el("code", "parline users add"), "."]));
+    el(
+      "p.muted",
+      reply("healthz", {}, SELDOM).value?.simulated
+        ? [el("code", "parline demo"), " prints a token in the terminal as it starts."]
+        : ["Whoever runs the service makes tokens, with ", el("code", "parline users add"), "."],
+    ),
+  );
 }
 
 const stored = sessionStorage.getItem("token");

@@ -23,9 +23,24 @@ export function table(label, rows, columns, { none, key, size = 100 } = {}) {
   const shown = sorted(rows, columns).slice(page * size, (page + 1) * size);
   if (key) shown.push(...focused(label, rows, key).filter((row) => !shown.includes(row)));
   return [
-    el("div.table", el("table", { "aria-label": label },
-      el("thead", el("tr", columns.map(heading))),
-      el("tbody", shown.map((row) => el("tr", { key: key?.(row), "data-key": key?.(row) }, columns.map(([, cell, kind]) => el("td", { class: kind }, cell(row)))))))),
+    el(
+      "div.table",
+      el(
+        "table",
+        { "aria-label": label },
+        el("thead", el("tr", columns.map(heading))),
+        el(
+          "tbody",
+          shown.map((row) =>
+            el(
+              "tr",
+              { key: key?.(row), "data-key": key?.(row) },
+              columns.map(([, cell, kind]) => el("td", { class: kind }, cell(row))),
+            ),
+          ),
+        ),
+      ),
+    ),
     rows.length > size && pager(label, page, size, rows.length),
   ];
 }
@@ -33,7 +48,9 @@ export function table(label, rows, columns, { none, key, size = 100 } = {}) {
 // The row that has the focus stays in view, even when its figures sort it on to another page.
 function focused(label, rows, key) {
   const row = document.activeElement?.closest("tr[data-key]");
-  return row?.closest("table").getAttribute("aria-label") === label ? rows.filter((one) => key(one) === row.dataset.key) : [];
+  return row?.closest("table").getAttribute("aria-label") === label
+    ? rows.filter((one) => key(one) === row.dataset.key)
+    : [];
 }
 
 const sortName = (title) => title.toLowerCase().replaceAll(" ", "-");
@@ -47,7 +64,8 @@ function directionOf([title, , , by]) {
 function sorted(rows, columns) {
   const column = columns.find(directionOf);
   if (!column) return rows;
-  const direction = directionOf(column), keyed = rows.map((row) => [column[3](row), row]);
+  const direction = directionOf(column),
+    keyed = rows.map((row) => [column[3](row), row]);
   keyed.sort(([one], [other]) => {
     if (one == null || other == null) return (one == null) - (other == null);
     return direction * (typeof one === "string" ? collator.compare(one, other) : one - other);
@@ -56,11 +74,16 @@ function sorted(rows, columns) {
 }
 
 function heading(column) {
-  const [title, , kind = "", by] = column, direction = directionOf(column);
+  const [title, , kind = "", by] = column,
+    direction = directionOf(column);
   if (!by) return el("th", { class: kind, scope: "col" }, title);
   const next = direction ? -direction : kind.split(" ").includes("n") ? -1 : 1; // Figures begin with the largest.
   const onclick = () => amend({ sort: (next < 0 ? "-" : "") + sortName(title) });
-  return el("th", { class: kind, scope: "col", "aria-sort": { 1: "ascending", "-1": "descending" }[direction] }, el("button", { onclick }, title));
+  return el(
+    "th",
+    { class: kind, scope: "col", "aria-sort": { 1: "ascending", "-1": "descending" }[direction] },
+    el("button", { onclick }, title),
+  );
 }
 
 function pager(label, page, size, total) {
@@ -72,7 +95,10 @@ function pager(label, page, size, total) {
     const exists = to >= 0 && to * size < total; // A button that was disabled would lose the focus.
     return el("button", { type: "button", "aria-disabled": String(!exists), onclick: exists ? onclick : null }, name);
   };
-  return el("div.pager",
+  return el(
+    "div.pager",
     el("span.muted", `${count(page * size + 1)} to ${count(Math.min(total, (page + 1) * size))} of ${count(total)}`),
-    turn("Previous", page - 1), turn("Next", page + 1));
+    turn("Previous", page - 1),
+    turn("Next", page + 1),
+  );
 }

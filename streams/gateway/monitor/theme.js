@@ -6,7 +6,8 @@ import { draw } from "./drawing.js";
 const dark = matchMedia("(prefers-color-scheme: dark)");
 
 export function themeButton() {
-  const theme = localStorage.getItem("theme") ?? (dark.matches ? "dark" : "light"), other = theme === "dark" ? "Light" : "Dark";
+  const theme = localStorage.getItem("theme") ?? (dark.matches ? "dark" : "light"),
+    other = theme === "dark" ? "Light" : "Dark";
   if (document.documentElement.dataset.theme !== theme) document.documentElement.dataset.theme = theme;
   const onclick = () => {
     localStorage.setItem("theme", other.toLowerCase());

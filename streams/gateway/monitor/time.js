@@ -2,7 +2,8 @@
 
 export const DAY_MS = 864e5;
 let zone = "UTC";
-const formats = new Map(), moments = new Map();
+const formats = new Map(),
+  moments = new Map();
 
 export function setZone(name) {
   if (name === zone) return;
@@ -19,7 +20,8 @@ export function inZone(time, parts, locale = "en-GB") {
 
 export const zoneName = () => zone.split("/").pop().replaceAll("_", " ");
 export const day = (date) => (date ? inZone(date, { dateStyle: "medium", timeZone: "UTC" }) : "–");
-export const stamp = (time) => (time ? `${inZone(time, { dateStyle: "medium", timeStyle: "medium" })} ${zoneName()}` : "–");
+export const stamp = (time) =>
+  time ? `${inZone(time, { dateStyle: "medium", timeStyle: "medium" })} ${zoneName()}` : "–";
 
 // The moment at which it is `time` on `date` in the book's zone.
 export function moment(date, time) {

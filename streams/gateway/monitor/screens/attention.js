@@ -24,28 +24,48 @@ export function concerns(all, none = "Nothing needs attention.") {
 }
 
 function group(kind, list) {
-  const advice = new Set(list.map((one) => one.action)), isShared = advice.size === 1;
-  return el("div.group", { key: kind },
+  const advice = new Set(list.map((one) => one.action)),
+    isShared = advice.size === 1;
+  return el(
+    "div.group",
+    { key: kind },
     el("h3", badge(kind, kind === "suspended" ? "down" : "warn"), " ", count(list.length)),
-    table(`Alerts: ${kind}`, list, [
-      ["What", (one) => [what(one), !isShared && el("small", prose(one.action)), el("small", `Since ${stamp(one.since)}`)], "prose"],
-      ["Effect", effect, "n effect"],
-      ["Decide", (one) => one.quote && el("div.controls", quoteDecisions(one.quote)), "tight"],
-    ], { size: GROUP_SIZE, key: (one) => `${one.subject} ${one.instrument} ${one.quote?.source}` }),
-    isShared && el("p.advice", prose(list[0].action)));
+    table(
+      `Alerts: ${kind}`,
+      list,
+      [
+        [
+          "What",
+          (one) => [what(one), !isShared && el("small", prose(one.action)), el("small", `Since ${stamp(one.since)}`)],
+          "prose",
+        ],
+        ["Effect", effect, "n effect"],
+        ["Decide", (one) => one.quote && el("div.controls", quoteDecisions(one.quote)), "tight"],
+      ],
+      { size: GROUP_SIZE, key: (one) => `${one.subject} ${one.instrument} ${one.quote?.source}` },
+    ),
+    isShared && el("p.advice", prose(list[0].action)),
+  );
 }
 
 function what(one) {
   if (!one.quote) return [one.instrument && [instrumentLink(one.instrument), " "], el("span", prose(one.message))];
   const { id, last, price, source } = one.quote;
-  return [instrumentLink(id), " ", el("span", `${quote(last)} → `, el("strong", quote(price)), source && ` from ${source}`)];
+  return [
+    instrumentLink(id),
+    " ",
+    el("span", `${quote(last)} → `, el("strong", quote(price)), source && ` from ${source}`),
+  ];
 }
 
 const effect = ({ change_bp, impact_bp, index }) => [
-  change_bp != null ? el("strong", basisPoints(change_bp)) : impact_bp != null && el("strong", `${number(impact_bp)} bp at stake`),
+  change_bp != null
+    ? el("strong", basisPoints(change_bp))
+    : impact_bp != null && el("strong", `${number(impact_bp)} bp at stake`),
   index && el("small", indexLink(index)),
 ];
 
 export const override = (id) => decide({ action: "override_price", id, date: book.status?.open_day });
-const release = (id, source) => decide({ action: "release_price", id, ...(source && { source }) }, source ? `${id} from ${source}` : id);
+const release = (id, source) =>
+  decide({ action: "release_price", id, ...(source && { source }) }, source ? `${id} from ${source}` : id);
 const quoteDecisions = ({ id, source, held }) => [held && release(id, source), override(id)];

@@ -11,14 +11,29 @@ const LATEST = 100;
 // Of the effects of one event on one holding of one index, the newest takes the place of the others.
 function latest(newestFirst) {
   const seen = new Set();
-  return newestFirst.filter(({ message: { event_id, index, id } }) => seen.size < seen.add(JSON.stringify([event_id, index, id])).size);
+  return newestFirst.filter(
+    ({ message: { event_id, index, id } }) => seen.size < seen.add(JSON.stringify([event_id, index, id])).size,
+  );
 }
 
 // `filter` has an `index`, or the `id` of one or more instruments.
 export function effects(filter) {
-  const item = ({ cursor, message: one }) => el("div.item", { key: cursor },
-    badge(one.status), " ", instrumentLink(one.id), ` ${words(one.action)}, ${day(one.effective)}`, !filter.index && [", in ", indexLink(one.index)],
-    el("p.muted", prose(one.reason)));
-  return card("effects", "Effects", when(reply("api/effects", { ...filter, newest_first: true, limit: LATEST }), (published) =>
-    published.length ? scrolling("Effects", latest(published).map(item)) : empty("No event has had an effect yet.")));
+  const item = ({ cursor, message: one }) =>
+    el(
+      "div.item",
+      { key: cursor },
+      badge(one.status),
+      " ",
+      instrumentLink(one.id),
+      ` ${words(one.action)}, ${day(one.effective)}`,
+      !filter.index && [", in ", indexLink(one.index)],
+      el("p.muted", prose(one.reason)),
+    );
+  return card(
+    "effects",
+    "Effects",
+    when(reply("api/effects", { ...filter, newest_first: true, limit: LATEST }), (published) =>
+      published.length ? scrolling("Effects", latest(published).map(item)) : empty("No event has had an effect yet."),
+    ),
+  );
 }

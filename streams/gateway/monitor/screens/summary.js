@@ -19,7 +19,9 @@ const RISKS = {
   spread_bp: ["Spread", " bp"],
   oas_bp: ["OAS", " bp"],
   effective_duration: ["Eff. duration", ""],
-  ...Object.fromEntries(["6m", "2y", "5y", "10y", "20y", "30y"].map((term) => [`krd_${term}`, [`Key rate ${term}`, ""]])),
+  ...Object.fromEntries(
+    ["6m", "2y", "5y", "10y", "20y", "30y"].map((term) => [`krd_${term}`, [`Key rate ${term}`, ""]]),
+  ),
 };
 
 // A blend's holdings are indexes.
@@ -29,11 +31,15 @@ export const pace = ({ date }, live = OFTEN) => (date ? ON_CHANGE : live);
 export function summary(view) {
   const { index, path, date, lacks } = view;
   if (lacks) return card("movers", "Top movers", empty(lacks));
-  return el("div.pair",
+  return el(
+    "div.pair",
     card("movers", ["Top movers", el("small", seriesName(view.series))], movers(view)),
     !date && index.rebalance && card("rebalance", "Next rebalance", rebalance(view)),
     !date && effects({ index: index.id }),
-    index.kind === "etf" ? card("divisors", "Divisor history", when(reply(`${path}/divisors`), divisorHistory)) : card("risk", "Risk", risk(view)));
+    index.kind === "etf"
+      ? card("divisors", "Divisor history", when(reply(`${path}/divisors`), divisorHistory))
+      : card("risk", "Risk", risk(view)),
+  );
 }
 
 function movers(view) {
@@ -47,22 +53,44 @@ function movers(view) {
     return when(reply(`${path}/move`, { variant, currency, ...view.onDay, top: 8 }, pace(view)), (move) => {
       const rows = [{ ...move.causes, isWhole: true }, ...move.contributors];
       const causes = Object.entries(CAUSES).filter(([cause]) => cause === "total" || rows.some((one) => one[cause]));
-      return table("Top movers", rows, [
-        [`bp since ${day(move.since)}`, (one) => (one.isWhole ? el("strong", "Index") : holdingLink(view, one.id)), "name"],
-        ...causes.map(([cause, name]) => [name, (one) => signed((1e4 * one[cause]) / move.previous), "n"]),
-      ], { key: (one) => one.id });
+      return table(
+        "Top movers",
+        rows,
+        [
+          [
+            `bp since ${day(move.since)}`,
+            (one) => (one.isWhole ? el("strong", "Index") : holdingLink(view, one.id)),
+            "name",
+          ],
+          ...causes.map(([cause, name]) => [name, (one) => signed((1e4 * one[cause]) / move.previous), "n"]),
+        ],
+        { key: (one) => one.id },
+      );
     });
   });
 }
 
 function rebalance(view) {
-  const { index, path } = view, left = Date.parse(index.lockout) - book.now;
-  const outlook = reply(`${path}/proforma`), deferred = reply("api/pending", { index: index.id, status: "deferred" }), known = outlook.value;
+  const { index, path } = view,
+    left = Date.parse(index.lockout) - book.now;
+  const outlook = reply(`${path}/proforma`),
+    deferred = reply("api/pending", { index: index.id, status: "deferred" }),
+    known = outlook.value;
   const extension = known?.figures.find((one) => one.figure === "modified_duration")?.extension;
-  const changes = (label, rows, none) => table(label, rows, [
-    ["Holding", (one) => [badge(one.change), " ", holdingLink(view, one.id), el("small", prose(one.reason))], "name"],
-    ["Weight", (one) => percent(one.change === "drop" ? one.weight_before : one.weight), "n"],
-  ], { none, size: 50, key: (one) => one.id });
+  const changes = (label, rows, none) =>
+    table(
+      label,
+      rows,
+      [
+        [
+          "Holding",
+          (one) => [badge(one.change), " ", holdingLink(view, one.id), el("small", prose(one.reason))],
+          "name",
+        ],
+        ["Weight", (one) => percent(one.change === "drop" ? one.weight_before : one.weight), "n"],
+      ],
+      { none, size: 50, key: (one) => one.id },
+    );
   return [
     figures([
       ["Date", day(index.rebalance)],
@@ -71,39 +99,66 @@ function rebalance(view) {
       known && ["Turnover", percent(known.turnover)],
       extension != null && ["Extension", `${number(extension, 3)} y`],
     ]),
-    scrolling("Next rebalance",
+    scrolling(
+      "Next rebalance",
       el("h3", "Pro forma"),
       when(outlook, ({ changes: all, since_yesterday: fresh }) => [
         changes("Pro forma", all, "No adds, drops or changes of size."),
         fresh.length > 0 && [el("h3", "Since yesterday"), changes("Since yesterday", fresh)],
       ]),
-      index.lockout && [el("h3", "Deferred"), when(deferred, (rows) => table("Deferred", rows, [
-        ["Holding", (one) => [instrumentLink(one.id), el("small", prose(one.reason))], "name"],
-        ["Until", (one) => day(one.effective), "n"],
-      ], { none: "Nothing has missed a lock-out.", size: 50 }))]),
+      index.lockout && [
+        el("h3", "Deferred"),
+        when(deferred, (rows) =>
+          table(
+            "Deferred",
+            rows,
+            [
+              ["Holding", (one) => [instrumentLink(one.id), el("small", prose(one.reason))], "name"],
+              ["Until", (one) => day(one.effective), "n"],
+            ],
+            { none: "Nothing has missed a lock-out.", size: 50 },
+          ),
+        ),
+      ],
+    ),
   ];
 }
 
 function risk({ index, path, date, onDay }) {
   if (date && !["bond", "portfolio"].includes(index.kind)) return empty("It has no analytics for a past date.");
-  const found = date ? reply(`${path}/attribution`, { ...onDay, by: "index" }, ON_CHANGE) : reply("api/analytics", { index: index.id });
+  const found = date
+    ? reply(`${path}/attribution`, { ...onDay, by: "index" }, ON_CHANGE)
+    : reply("api/analytics", { index: index.id });
   return when(found, (value) => {
     const analytics = [value].flat();
     if (!analytics.length) return empty("No analytics have been published for it.");
     // The close's analytics come first, so the live ones override all of its figures except the key rates.
-    const [known, reasons] = ["figures", "reasons"].map((part) => Object.assign({}, ...analytics.map((one) => one[part])));
+    const [known, reasons] = ["figures", "reasons"].map((part) =>
+      Object.assign({}, ...analytics.map((one) => one[part])),
+    );
     const missing = Object.keys(RISKS).find((name) => known[name] === null);
     return [
-      figures(Object.entries(RISKS).map(([name, [label, unit]]) => known[name] != null && [label, number(known[name]) + unit])),
+      figures(
+        Object.entries(RISKS).map(
+          ([name, [label, unit]]) => known[name] != null && [label, number(known[name]) + unit],
+        ),
+      ),
       missing && empty(`${RISKS[missing][0]}: ${reasons[missing]}.`),
     ];
   });
 }
 
-const cause = ({ action, id, reason }) => el("div", id && [instrumentLink(id), " "], words(action), el("small", prose(reason)));
+const cause = ({ action, id, reason }) =>
+  el("div", id && [instrumentLink(id), " "], words(action), el("small", prose(reason)));
 
-const divisorHistory = (rows) => table("Divisor history", rows, [
-  ["From the open of", (one) => [el("strong", day(one.date)), one.causes.map(cause)], "name"],
-  ["Total return", (one) => number(one.total, 8), "n"],
-  ["Price", (one) => number(one.price, 8), "n"],
-], { none: "It has published no close.", size: 5 });
+const divisorHistory = (rows) =>
+  table(
+    "Divisor history",
+    rows,
+    [
+      ["From the open of", (one) => [el("strong", day(one.date)), one.causes.map(cause)], "name"],
+      ["Total return", (one) => number(one.total, 8), "n"],
+      ["Price", (one) => number(one.price, 8), "n"],
+    ],
+    { none: "It has published no close.", size: 5 },
+  );

@@ -27,48 +27,98 @@ function behind(kind, path, query) {
 }
 
 export function waiting() {
-  const replies = [behind("unconfirmed", "api/decisions", { status: "waiting" }), behind("restatement", "api/restatements"), holds(), openAlerts()];
+  const replies = [
+    behind("unconfirmed", "api/decisions", { status: "waiting" }),
+    behind("restatement", "api/restatements"),
+    holds(),
+    openAlerts(),
+  ];
   // The status must come too: with no book there are no alerts, which is not to say that nothing waits.
-  return card("waiting", "Waiting for an operator", when([...replies, book.replies.status], (decisions, restatements, held, alerts) => {
-    const items = [
-      ...decisions.map(unconfirmed),
-      ...restatements.map(restatement),
-      ...(isOperator() ? held.map(hold) : alerts.filter(({ kind }) => kind === "close_held").map(heldUnseen)),
-    ];
-    return items.length ? items : empty("Nothing is waiting.");
-  }));
+  return card(
+    "waiting",
+    "Waiting for an operator",
+    when([...replies, book.replies.status], (decisions, restatements, held, alerts) => {
+      const items = [
+        ...decisions.map(unconfirmed),
+        ...restatements.map(restatement),
+        ...(isOperator() ? held.map(hold) : alerts.filter(({ kind }) => kind === "close_held").map(heldUnseen)),
+      ];
+      return items.length ? items : empty("Nothing is waiting.");
+    }),
+  );
 }
 
 const item = (key, kind, text, buttons, ...more) =>
-  el("div.item", { key }, el("div.heading", el("div", badge(kind, "warn"), " ", text), el("div.controls", buttons)), more);
+  el(
+    "div.item",
+    { key },
+    el("div.heading", el("div", badge(kind, "warn"), " ", text), el("div.controls", buttons)),
+    more,
+  );
 
 function unconfirmed(record) {
-  const { ref, summary, by, why, made } = record, isMine = by === session.user.name;
-  return item(`decision ${ref}`, "to confirm", el("strong", summaryOf(record)),
+  const { ref, summary, by, why, made } = record,
+    isMine = by === session.user.name;
+  return item(
+    `decision ${ref}`,
+    "to confirm",
+    el("strong", summaryOf(record)),
     [!isMine && decide({ action: "confirm", id: ref }, summary), decide({ action: "decline", id: ref }, summary)],
-    maker(by, why, made), isMine && el("p.muted", "You made it, so another operator must confirm it."));
+    maker(by, why, made),
+    isMine && el("p.muted", "You made it, so another operator must confirm it."),
+  );
 }
 
 function restatement({ ref, cause, changes }) {
   const bp = ({ old, new: now }) => (old && now ? 1e4 * (now / old - 1) : 0);
   const largest = changes.reduce((one, other) => (Math.abs(bp(other)) > Math.abs(bp(one)) ? other : one), changes[0]);
-  return item(`restatement ${ref}`, "to approve", el("strong", prose(cause)),
+  return item(
+    `restatement ${ref}`,
+    "to approve",
+    el("strong", prose(cause)),
     ["approve", "reject"].map((action) => decide({ action, id: ref }, cause)),
-    largest && el("p.muted", `It restates ${counted(changes.length, "close")}. The largest change is `, basisPoints(bp(largest)),
-      ", in ", indexLink(largest.index, { series: seriesOf(largest) }), ` on ${day(largest.date)}.`));
+    largest &&
+      el(
+        "p.muted",
+        `It restates ${counted(changes.length, "close")}. The largest change is `,
+        basisPoints(bp(largest)),
+        ", in ",
+        indexLink(largest.index, { series: seriesOf(largest) }),
+        ` on ${day(largest.date)}.`,
+      ),
+  );
 }
 
 function hold({ index, since, through, reason, extends_to: others, closes }) {
-  return item(`hold ${index}`, "to sign off", el("strong", indexLink(index), `, from ${day(since)}`),
+  return item(
+    `hold ${index}`,
+    "to sign off",
+    el("strong", indexLink(index), `, from ${day(since)}`),
     decide({ action: "release_close", id: index, date: through }),
-    el("p.muted", prose(reason), ".", others.length > 0 && ` It extends to ${counted(others.length, "other index", "other indexes")}.`),
-    table(`Held closes of ${index}`, closes, [
-      ["Index", (one) => [one.index, el("small", seriesName(seriesOf(one)))], "name"],
-      ["Date", (one) => el("a", { href: href(one.index, { series: seriesOf(one), date: one.date }) }, day(one.date)), "date"],
-      ["Close", (one) => number(one.level, 4), "n"],
-      ["bp", (one) => signed(one.change_bp), "n"],
-    ], { size: CLOSES_SHOWN }));
+    el(
+      "p.muted",
+      prose(reason),
+      ".",
+      others.length > 0 && ` It extends to ${counted(others.length, "other index", "other indexes")}.`,
+    ),
+    table(
+      `Held closes of ${index}`,
+      closes,
+      [
+        ["Index", (one) => [one.index, el("small", seriesName(seriesOf(one)))], "name"],
+        [
+          "Date",
+          (one) => el("a", { href: href(one.index, { series: seriesOf(one), date: one.date }) }, day(one.date)),
+          "date",
+        ],
+        ["Close", (one) => number(one.level, 4), "n"],
+        ["bp", (one) => signed(one.change_bp), "n"],
+      ],
+      { size: CLOSES_SHOWN },
+    ),
+  );
 }
 
 // Only an operator may see the figures of a held close.
-const heldUnseen = ({ subject, message }) => item(`hold ${subject}`, "to sign off", el("strong", indexLink(subject)), null, el("p.muted", prose(message)));
+const heldUnseen = ({ subject, message }) =>
+  item(`hold ${subject}`, "to sign off", el("strong", indexLink(subject)), null, el("p.muted", prose(message)));
