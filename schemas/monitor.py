@@ -124,7 +124,7 @@ class Standing(Struct, frozen=True):
     index: str
     name: str
     member: bool
-    weight: float | None  # As the index last set it.
+    weight: float | None  # At the latest prices.
     qualifies: bool | None  # At the coming `rebalance`. It is null for an issuer.
     rebalance: dt.date | None
     rule: str

@@ -63,6 +63,7 @@ class Listed(Struct, frozen=True):
     rebalance: dt.date | None = None
     lockout: dt.datetime | None = None
     benchmark: str | None = None  # A portfolio's.
+    excess: str | None = None  # The index under which its excess return is published, which has closes alone.
 
 
 class Refusal(Struct, frozen=True):

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 
 from parline.schemas.errors import shown
 from parline.schemas.events import Decision
+from parline.schemas.events.control import CHECKS
 
 Role = Literal["viewer", "feed", "operator"]
 ROLES: tuple[Role, ...] = get_args(Role)  # Each may do all that those before it may.
@@ -33,6 +34,11 @@ class User:
     def has(self, role: Role) -> bool:
         return self.role is not None and ROLES.index(self.role) >= ROLES.index(role)
 
+    @property
+    def may_check(self) -> bool:
+        """Whether they may confirm and decline. Where users have names, the single token may not."""
+        return self.has("operator") and self.others is None
+
     def require(self, role: Role, deed: str) -> None:
         if self.role is None:
             raise Unauthorized(f"{deed} needs a token; send the header Authorization: Bearer TOKEN")
@@ -48,7 +54,7 @@ class User:
     def signature(self, action: str, given: str) -> str:
         """The `by` of a decision for which this user has given that one."""
         self.require("operator", "a decision")
-        if self.others is not None and action in ("confirm", "decline"):
+        if action in CHECKS and not self.may_check:
             raise Forbidden(f"the service's single token names nobody, so it cannot {action}; use your own token")
         if self.others is not None and folded(given) in self.others:
             raise Forbidden(f"{shown(given)} is a named user; use their token, or give another name with this one")

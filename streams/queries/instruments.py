@@ -1,5 +1,6 @@
 """Finding a bond, a fund, a currency pair or an issuer, and what the book knows of it."""
 
+import re
 import unicodedata
 from collections.abc import Iterator
 from heapq import nsmallest
@@ -30,7 +31,7 @@ _PLAIN_LETTERS = str.maketrans(
 
 def search(ledger: Ledger, text: str, first: int, end: int) -> list[Found]:
     """Those with each word of `text` in an id or in their issuer's name. The closest are first."""
-    wanted = _folded(text).split()
+    wanted = re.sub(r"^(?:fx:)?([a-z]{3})/([a-z]{0,3})$|^fx:(?=.)", r"\1\2", _folded(text)).split()  # As EUR/USD.
     whole, best = " ".join(wanted), dict[str, tuple[int, bool]]()
     for id, name, issuer in _names(ledger):
         own = _folded(name)

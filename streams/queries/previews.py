@@ -59,7 +59,7 @@ async def _tried(
     levels = _moved(live, await compute(live_levels, trial), day)
     at_close = _moved(closing, await compute(_closing_levels, trial), day) if closing else []
     releases = await held_closes(output.official if decision.action == "release_close" else [], last_published)
-    releases.sort(key=lambda one: (one.index != decision.id, -abs(one.change_bp or 0)))
+    releases.sort(key=lambda one: (False, 0) if one.index == decision.id else (True, -abs(one.change_bp or 0)))
     rebalances = await compute(_rebalances, trial, coming) if coming else []
     lists: dict[str, Sequence[object]] = {
         "closes": closes,

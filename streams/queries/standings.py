@@ -1,13 +1,15 @@
 """Whether each index holds an instrument, and why. A reason takes a rebalance, so only a page of them is given."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from functools import cached_property
+from math import isfinite
 
 from parline.schemas.errors import BadInput
 from parline.schemas.events import Bond
 from parline.schemas.events.market import FX_PREFIX
 from parline.schemas.monitor import Standing
 from parline.streams.book import Ledger, Market, ReferenceData
+from parline.streams.queries.index_view import IndexView
 from parline.streams.queries.instruments import known_id
 from parline.streams.queries.membership import explain_membership
 
@@ -20,15 +22,11 @@ class Standings:
         self._id = id = known_id(ledger, given)
         self._is_issuer = facts.is_issuer(id) and not facts.knows(id, Bond)
         self._ids = facts.bonds_under(id) if self._is_issuer else [id]
-        self._weights, self._counts = defaultdict[str, float](float), Counter[str]()
-        for weights in (kind.weights_of(one) for one in self._ids for kind in ledger.kinds):
-            self._counts.update(weights.keys())
-            for index, weight in weights.items():
-                self._weights[index] += weight
+        self._counts = Counter(index for one in self._ids for kind in ledger.kinds for index in kind.weights_of(one))
 
     def indexes(self) -> list[str]:
         """Those that hold it, then others of their kinds, and each in order of id. A currency pair is in none."""
-        holders, indexes = set(self._weights), self._market.day.indexes
+        holders, indexes = set(self._counts), self._market.day.indexes
         for id, components in self._ledger.kinds.blended.items():
             if not holders.isdisjoint(components):
                 holders.add(id)
@@ -37,7 +35,7 @@ class Standings:
         return sorted(published, key=lambda id: (id not in holders, type(indexes[id].definition) not in kinds, id))
 
     def of(self, index: str) -> Standing:
-        name, weight = self._market.day.indexes[index].definition.name or index, self._weights.get(index)
+        name, weight = self._market.day.indexes[index].definition.name or index, self._weight(index)
         if self._is_issuer and (count := self._counts[index]):
             return Standing(index, name, True, weight, None, None, f"it holds {count:,} of {len(self._ids):,} bonds")
         id = self._largest if self._is_issuer else self._id
@@ -48,6 +46,14 @@ class Standings:
         if self._is_issuer:
             return Standing(index, name, found.member, None, None, found.rebalance, f"for {id}, {found.rule}")
         return Standing(index, name, found.member, weight, found.qualifies, found.rebalance, found.rule)
+
+    def _weight(self, index: str) -> float | None:
+        """At the latest prices, as its constituents have it."""
+        if index not in self._counts or index not in self._ledger.last_closes:
+            return None
+        view, ours = IndexView.take(self._ledger, self._market, index), set(self._ids)
+        weight = float(view.weights().compress([id in ours for id in view.valuation.ids]).sum())
+        return weight if isfinite(weight) else None
 
     @cached_property
     def _largest(self) -> str:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 
 from parline.schemas.decisions import change_bp
+from parline.schemas.definitions.bonds import EXCESS
+from parline.schemas.events import Decision
 from parline.schemas.messages import Alert, Preview, Suspicion
 from parline.schemas.monitor import Concern
 from parline.streams.book import Book, Ledger
@@ -11,13 +13,15 @@ from parline.streams.book import Book, Ledger
 QUOTES_LISTED = 1_000
 _ABOUT_QUOTES = ("held", "outlier")
 _RELEASE = "Release it if it is true, or override it."
+_OVERRIDDEN = "Today's close does not rest on it, as an operator has overridden its price."
+_PAST = "None is held now. If that close should have had one, override its price for that day."
 _CORRECT = "It counts. If it is wrong, override it, or send it again with the same ts and the right value."
 
 
 def concerns(book: Book, watchdog_alerts: Iterable[Alert]) -> Iterator[Concern]:
     """Quotes take the place of the alerts that name them. The last close's alert stays once its quotes have gone."""
-    quotes, impacts = book.planner.ranked_exceptions(), _impacts(book.ledger)
-    yield from map(_of_quote, quotes[:QUOTES_LISTED])
+    quotes, impacts = book.planner.exceptions_now(), _impacts(book.ledger)
+    yield from (_of_quote(one, book.ledger) for one in quotes[:QUOTES_LISTED])
     if rest := quotes[QUOTES_LISTED:]:
         kind = "held" if any(one.held for one in rest) else "outlier"
         message = f"{len(rest):,} more quotes are held or moved a long way, and each matters less than those listed"
@@ -30,14 +34,16 @@ def concerns(book: Book, watchdog_alerts: Iterable[Alert]) -> Iterator[Concern]:
     yield from (_of_alert(alert, book, None) for alert in watchdog_alerts if alert.kind not in _ABOUT_QUOTES)
 
 
-def _of_quote(quote: Suspicion) -> Concern:
+def _of_quote(quote: Suspicion, ledger: Ledger) -> Concern:
     kind, action = ("held", _RELEASE) if quote.held else ("outlier", _CORRECT)
     name = f"{quote.id} from {quote.source}" if quote.source else quote.id
     message = f"{name} went from {quote.last:g} to {quote.price:g}"
     impact_bp = quote.impact_bp if quote.change_bp is None else abs(quote.change_bp)
-    return Concern(
-        kind, quote.id, quote.ts, message, action, quote.index, quote.id, None, impact_bp, quote.change_bp, quote
-    )
+    sizes: tuple[float | None, float | None] = impact_bp, quote.change_bp
+    decided = (fact.event for fact in ledger.facts.about(quote.id, Decision))
+    if any(one.action == "override_price" and one.date == ledger.date for one in decided):
+        action, sizes = _OVERRIDDEN, (None, None)
+    return Concern(kind, quote.id, quote.ts, message, action, quote.index, quote.id, None, *sizes, quote)
 
 
 def _of_alert(alert: Alert, book: Book, impact_bp: float | None) -> Concern:
@@ -48,13 +54,16 @@ def _of_alert(alert: Alert, book: Book, impact_bp: float | None) -> Concern:
         impact_bp = None if largest_bp is None else abs(largest_bp)
     elif alert.kind == "unconfirmed" and (decision := queue.unconfirmed.get(alert.subject)):
         ref, about = alert.subject, decision.id
+    action = _PAST if alert.kind == "held" else alert.action
     links = *_index_or_instrument(about, book.ledger), ref
-    return Concern(alert.kind, alert.subject, alert.since, message, alert.action, *links, impact_bp, largest_bp)
+    return Concern(alert.kind, alert.subject, alert.since, message, action, *links, impact_bp, largest_bp)
 
 
 def _index_or_instrument(subject: str, ledger: Ledger) -> tuple[str | None, str | None]:
     if index := ledger.day.indexes.get(subject):
         return index.id if index.published else None, None
+    if subject.endswith(EXCESS) and subject.removesuffix(EXCESS) in ledger.day.indexes:
+        return subject, None
     is_known = ledger.facts.has_terms(subject) or ledger.has_quoted(subject) or ledger.facts.is_issuer(subject)
     return None, subject if is_known else None
 

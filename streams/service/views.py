@@ -51,8 +51,8 @@ def indexes(book: Book) -> ViewFields:
             rules, last = index.definition, ledger.last_closes.get(id)
             day, lockout = ledger.kinds.of(rules).next_rebalance(index, market) if last else (None, None)
             about = rules.name or id, str(rules.__struct_config__.tag), rules.currency, last.closed if last else None
-            benchmark = rules.tracks
-            listed[id] = encode(Listed(id, *about, day, None if lockout is None else moment(lockout), benchmark))
+            related = rules.tracks, rules.excess_id
+            listed[id] = encode(Listed(id, *about, day, None if lockout is None else moment(lockout), *related))
     return listed
 
 
@@ -60,7 +60,7 @@ def for_operators(book: Book, watchdog_alerts: Iterable[Alert]) -> Views:
     alerts = *book.alerts.open.values(), *watchdog_alerts
     return {
         "alerts": {f"{alert.kind}:{alert.subject}": encode(alert) for alert in alerts},
-        "exceptions": {quote_id(one.id, one.source): encode(one) for one in book.planner.ranked_exceptions()},
+        "exceptions": {quote_id(one.id, one.source): encode(one) for one in book.planner.exceptions_now()},
         "restatements": {ref: encode(pending.preview) for ref, pending in book.operator_queue.restatements.items()},
     }
 

@@ -102,8 +102,12 @@ def release_a_held_quote(desk):
     maker.get_by_label("Reason").fill(WHYS[1])
     maker.click("#dialog-send")
     expect(maker.locator("dialog").get_by_role("alert")).to_contain_text("nothing was sent")
+    expect(maker.locator("#refusal")).to_contain_text("is now 60")
+    press(maker, "Cancel")
+    fall = bp(level(102, 60, 5), level(102, 99, 5))
     held = maker.get_by_role("table", name="Alerts: held").locator("tbody tr")
-    expect(held).to_have_text([re.compile(f"B 99 → 60.*{bp(101.67 - 39 / 2, 101.67)} bp")])  # Once, and with its sign.
+    expect(held).to_have_text([re.compile(f"B 99 → 60.*{fall} bp")])  # Once, and with its sign.
+    press(maker, "Release")
     expect(maker.locator("#largest")).to_contain_text(change)
     with maker.expect_request("**/api/decisions") as sent:
         assert decide(maker, WHYS[1]).startswith("waiting")
@@ -130,7 +134,7 @@ def approve_an_old_correction(desk):
 
 def sign_off_the_month(desk):
     maker, checker, close = desk.maker, desk.checker, level(103, 61, 30)
-    prices = (price(id, value, "2024-03-28T15:00:00Z") for id, value in (("A", 103), ("B", 61)))
+    prices = (price(id, value, "2024-03-28T15:00:00Z") for id, value in (("A", 104), ("B", 61)))
     desk.send(*prices, past_cutoff("2024-03-31"), until=("last_close", "2024-03-31"))
     assert "2024-03-31" not in desk.closes()
     go(checker, "#/")
@@ -141,9 +145,12 @@ def sign_off_the_month(desk):
 
     maker.reload()
     maker.locator("#waiting").get_by_role("link", name="31 Mar 2024").first.click()
-    expect(maker.locator("#quote")).to_contain_text(re.compile(f"{close:.4f}.*held"))
+    expect(maker.locator("#quote")).to_contain_text(re.compile(f"{level(104, 61, 30):.4f}.*held"))
     expect(cells(maker, "Top movers", 1)).to_have_count(3)
     maker.get_by_role("link", name="Constituents").click()
+    expect(maker.locator("#constituents tbody tr")).to_contain_text(["104.000", "61.000"])
+    corrected = price("A", 103, "2024-03-28T15:00:00Z", revision=1, received="2024-04-01T12:00:00Z")
+    desk.send(corrected, clock(now := "2024-04-01T12:00:01Z"), until=("time", now))
     expect(maker.locator("#constituents tbody tr")).to_contain_text(["103.000", "61.000"])
     maker.get_by_role("link", name="It waits for sign-off").click()
     press(maker, "Sign off")

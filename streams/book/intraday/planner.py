@@ -1,5 +1,6 @@
 """Making the pricing plan from the ledger. It is built afresh whenever anything but a tick changes a value."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import cached_property
@@ -74,6 +75,19 @@ class Planner:
             valuations = [(one.value.index, one.valuation) for one in self._placed if one.value.index.is_watched]
             self._ranked = dict(exceptions), price_exceptions.rank(chain(*exceptions.values()), valuations)
         return self._ranked[1]
+
+    def exceptions_now(self) -> list[Suspicion]:
+        """The same, each with its change to the level that it affects most, at the latest prices."""
+        by_index, found, vector = defaultdict[str | None, list[Suspicion]](list), list[Suspicion](), self.prices.read()
+        for one in self.ranked_exceptions():
+            by_index[one.index].append(one)
+        for placed in (one for one in self._placed if one.value.index.id in by_index):
+            index, valuation = placed.value.index, placed.valuation
+            rates = (self.prices.spots(vector)[placed.rates], placed.value.last.base.spot)
+            now, opening = (valuation.rates(spot, index.definition.currency) for spot in rates)
+            quotes = by_index.pop(index.id)
+            found += price_exceptions.with_changes(quotes, valuation, vector.price[placed.columns], now / opening)
+        return sorted(chain(found, *by_index.values()), key=lambda one: (-one.impact_bp, one.id, one.source or ""))
 
     def problems(self) -> list[Problem]:
         return price_exceptions.problems(self.ranked_exceptions(), "intraday")

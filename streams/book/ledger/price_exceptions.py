@@ -3,11 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import compress, count
+from math import isfinite, nan
 from operator import itemgetter
 
 import numpy as np
 from msgspec import Struct
+from msgspec.structs import replace
 
+from parline.calculators.arrays import Floats
 from parline.calculators.levels import Exposure
 from parline.calculators.screening import is_slip
 from parline.schemas.events.market import FX_PREFIX
@@ -27,7 +30,7 @@ class _Impact(Struct, frozen=True, gc=False):
 
 
 def rank(exceptions: Iterable[PriceException], valuations: Sequence[tuple[ActiveIndex, Valuation]]) -> list[Suspicion]:
-    """The latest exception of each instrument and source."""
+    """The latest exception of each instrument and source. Only a rate's has its `change_bp` so far."""
     latest = {(one.id, one.source): one for one in exceptions}
     impacts = dict.fromkeys(latest, _Impact(0.0, None, None))
     by_id = defaultdict[str, list[PriceException]](list)
@@ -39,7 +42,7 @@ def rank(exceptions: Iterable[PriceException], valuations: Sequence[tuple[Active
         for place in compress(count(), map(by_id.__contains__, valuation.holdings)):
             for one in by_id[valuation.holdings[place]]:
                 move = float(exposure.weight[place] * exposure.growth.slope[place] * (one.price - one.last))
-                moves.append((one, move, move))
+                moves.append((one, move, None))
         for id, codes in pairs.items():
             shares = {currency: _exposed(exposure, currency, codes) for currency in index.currencies}
             into, share = max(shares.items(), key=itemgetter(1))
@@ -53,6 +56,22 @@ def rank(exceptions: Iterable[PriceException], valuations: Sequence[tuple[Active
         for s, impact in zip(latest.values(), impacts.values(), strict=True)
     ]
     return sorted(queue, key=lambda suspicion: (-suspicion.impact_bp, suspicion.id, suspicion.source or ""))
+
+
+def with_changes(quotes: list[Suspicion], valuation: Valuation, bids: Floats, conversion: Floats) -> list[Suspicion]:
+    """With how far each held quote would now move one index's total return, and how far each outlier has."""
+    exposure, wanted = valuation.exposure, {one.id for one in quotes}
+    places = {id: place for place, id in enumerate(valuation.holdings) if id in wanted}
+    slopes = exposure.weight * conversion * exposure.growth.slope
+    value = float((slopes * bids + exposure.weight * conversion * exposure.growth.total).sum())
+
+    def change_bp(one: Suspicion) -> float | None:
+        slope, now = slopes.item(places[one.id]), bids.item(places[one.id])
+        before = now if one.held else one.last
+        change = 1e4 * slope * (one.price - before) / ((value + slope * (before - now)) or nan)
+        return change if isfinite(change) else None
+
+    return [replace(one, change_bp=change_bp(one)) if one.id in places else one for one in quotes]
 
 
 def _converted(rate: PriceException, share: float, into: str) -> float | None:

@@ -61,6 +61,8 @@ class Deciding:
             case "reject":
                 since = self.queue.restatements[one.id].amendment.day
                 return replace(entry, outcome="the old closes stand", since=since, through=today - ONE_DAY)
+            case "override_price" if one.date == today and not self._closes_today():
+                return replace(entry, outcome=f"no index closes on {today}, so it counts only until a later quote")
             case "release_close":
                 return replace(entry, since=Holds(self.queue).own()[one.id])
         return entry
@@ -80,6 +82,9 @@ class Deciding:
         self.queue.unconfirmed.pop(entry.ref, None)
         self.queue.record[entry.ref] = entry
         return entry.problem()
+
+    def _closes_today(self) -> bool:
+        return any(index.schedule.closes(self.ledger.date) for index in self.ledger.day.indexes.values())
 
     def _entry(self) -> Entry:
         one = self.decision

@@ -105,9 +105,10 @@ class Holds:
         }
 
     def problems(self) -> Iterator[Problem]:
+        withheld = self._queue.withheld_since()
         for index, since in self.in_effect().items():
             message = f"the closes of {index} from {since} are held"
-            if others := sorted(self._queue.extensions.get(index, ())):
+            if others := sorted(withheld.keys() & self._queue.extensions.get(index, ())):
                 message += f", and with them those of {short_list(others)}"
             action = f"See `parline ops preview {index}`, then run `parline ops release-close {index}`."
             yield Problem("close_held", index, message, action)

@@ -49,7 +49,7 @@ async function readStatus() {
 
 const searchable = (index) => ({
   ...index,
-  text: folded(`${index.id} ${index.name} ${index.currency} ${index.kind ?? ""}`),
+  text: folded(`${index.id} ${index.name} ${index.currency} ${index.kind ?? ""} ${index.excess ?? ""}`),
 });
 
 async function readIndexes() {

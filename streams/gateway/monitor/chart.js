@@ -54,7 +54,7 @@ function timeLabels(_, places) {
   const parts =
     days < 1 ? TIME : days < 2 ? { ...DATE, ...TIME } : days < 300 ? DATE : { month: "short", year: "numeric" };
   const labels = places.map((at) => (at && points[at] ? inZone(points[at].time, parts) : ""));
-  return labels.map((label, at) => (label === labels[at - 1] ? "" : label));
+  return labels.map((label, at) => (labels.indexOf(label) < at ? "" : label));
 }
 
 function create() {

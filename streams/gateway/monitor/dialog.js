@@ -4,7 +4,7 @@ import { get, post } from "./api.js";
 import { $, el } from "./dom.js";
 import { draw } from "./drawing.js";
 import { readPrice } from "./format.js";
-import { badge, failure, prose } from "./parts.js";
+import { badge, failure } from "./parts.js";
 import { preview } from "./preview.js";
 import { expire } from "./replies.js";
 import { isOperator, session } from "./session.js";
@@ -30,6 +30,7 @@ const NOUNS = {
 };
 const TURNS_DOWN = { decline: "confirm", reject: "approve" }; // These change nothing, so what they prevent is shown.
 const TYPING_MS = 300;
+const LONGEST_TEXT = 200;
 let current;
 
 // A button that opens the dialog, for those who may decide.
@@ -55,12 +56,14 @@ const same = (one, other) => JSON.stringify(one) === JSON.stringify(other);
 const gist = ({ shown: { summary, closes, releases }, cause, refusal }) => [summary, closes, releases, cause, refusal];
 
 // The book refuses a release whose quotes or closes are no longer those of its preview.
-const ties = ({
-  fields: { action },
-  own: {
-    decision: { prices, seen },
-  },
-}) => ({ release_price: { prices }, release_close: { seen } })[action];
+function ties({ fields, own }) {
+  const { prices, seen } = own.decision;
+  return { release_price: { prices }, release_close: { seen } }[fields.action];
+}
+
+// The service's own words tell a checker which commands to run.
+const told = ({ status, message }) =>
+  status === "waiting" ? "It waits for another operator to confirm it." : message;
 
 async function previewOf(fields) {
   const instead = TURNS_DOWN[fields.action];
@@ -187,6 +190,7 @@ class Dialog {
         value: this.typed[name],
         required: true,
         autocomplete: "off",
+        maxlength: LONGEST_TEXT,
         readonly,
         oninput,
         ...attributes,
@@ -244,7 +248,7 @@ class Dialog {
             this.#input("why", "Reason", { pattern: ".*\\S.*" }),
           ),
         this.#fault && el("p.down", { role: "alert" }, this.#fault),
-        el("p", { id: "answer", role: "status" }, answer && [badge(answer.status), " ", prose(answer.message)]),
+        el("p", { id: "answer", role: "status" }, answer && [badge(answer.status), " ", told(answer)]),
         el(
           "div.controls.buttons",
           el("button", { id: "dialog-close", type: "button", onclick: closeDialog }, this.#sent ? "Close" : "Cancel"),

@@ -19,7 +19,7 @@ export function number(value, digits = 2, most = digits) {
 
 export const count = (value) => number(value, 0);
 export const counted = (value, one, many = `${one}s`) => `${count(value)} ${value === 1 ? one : many}`;
-export const quote = (value) => number(value, 0, 8); // With the digits that it was given.
+export const quote = (value) => number(value, 0, value < 1 ? 20 : 8); // With the digits that it was given.
 export const percent = (share, digits = 2) => (share == null ? "–" : `${number(100 * share, digits)}%`);
 
 const compact = new Intl.NumberFormat("en-US", { notation: "compact", maximumSignificantDigits: 4 });
@@ -27,8 +27,9 @@ export const amount = (value) => (value == null ? "–" : compact.format(value))
 
 export const words = (name) => name.replaceAll("_", " ");
 export const capital = (text) => text.charAt(0).toUpperCase() + text.slice(1);
-// Capitalises the first word, unless it looks like an id.
-export const sentence = (text) => text.replace(/^[a-z](?=[a-z]* )/, capital);
+// The service's sentences may begin with an id or a name, which must stay as it is. So only these words get a capital.
+const OPENERS = /^(a|an|announced|at|by|for|its?|large|more|no|none|nothing|only|the|there|this|what|with) /;
+export const sentence = (text) => text.replace(OPENERS, capital);
 
 const VARIANTS = { total: "Total return", price: "Price", hedged: "Hedged" };
 export const seriesOf = ({ variant, currency }) => `${variant}:${currency}`;

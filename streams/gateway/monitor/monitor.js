@@ -57,6 +57,7 @@ session.onChange = () => {
 };
 
 window.onhashchange = ({ oldURL }) => {
+  closeDialog();
   draw();
   const hasLeft = new URL(oldURL).hash.split("?")[0] !== location.hash.split("?")[0];
   if (hasLeft && document.activeElement !== $("search")) {

@@ -27,7 +27,7 @@ export const empty = (...text) => el("p.empty", text);
 // Wraps the parts of a text that a pattern's one group takes.
 const marking = (text, pattern, wrap, rest = (part) => part) =>
   text.split(pattern).map((part, at) => (at % 2 ? wrap(part) : rest(part)));
-const unbrokenDates = (text) => marking(text, /(\d{4}-\d\d-\d\d)/, (date) => el("span.figure", date));
+export const unbrokenDates = (text) => marking(text, /(\d{4}-\d\d-\d\d)/, (date) => el("span.figure", date));
 
 // The service puts commands and fields between backticks.
 export const prose = (text) => marking(sentence(text), /`([^`]*)`/, (part) => el("code", part), unbrokenDates);

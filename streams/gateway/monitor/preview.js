@@ -2,13 +2,14 @@
 
 import { el } from "./dom.js";
 import { capital, count, number, percent, quote, seriesName, seriesOf, words } from "./format.js";
-import { badge, basisPoints, empty, figures, prose, signed } from "./parts.js";
+import { badge, basisPoints, empty, figures, prose, signed, unbrokenDates } from "./parts.js";
 import { table } from "./table.js";
 import { day, stamp } from "./time.js";
 
 const LARGE_BP = 25; // About an ordinary day's move of a bond index.
 const FIELDS = { id: "Of", prices: "Price", forward_1m: "Forward" };
-const UNSHOWN = ["type", "event_id", "action", "seen", "by", "why", "ts"]; // The summary and its maker's line have the rest.
+// The summary and its maker's line say what matters of these.
+const UNSHOWN = ["type", "event_id", "action", "seen", "by", "why", "ts"];
 const IN_DIALOG = { size: 10 };
 
 const series = (one) => [el("strong", one.index), el("small", seriesName(seriesOf(one)))];
@@ -22,7 +23,7 @@ export const fieldValue = (name, value) => {
 };
 
 // A summary begins with its action's name.
-export const summaryOf = ({ summary }) => prose(summary.replace(/^\w+/, (action) => capital(words(action))));
+export const summaryOf = ({ summary }) => unbrokenDates(summary.replace(/^\w+/, (name) => capital(words(name))));
 export const maker = (by, why, time) => el("p.muted", "By ", el("strong", by), `, ${stamp(time)}: ${why}`);
 
 const isGiven = ([name, value]) =>
@@ -81,10 +82,20 @@ const rebalances = (rows) =>
     IN_DIALOG,
   );
 
+const notice = (bp, what) =>
+  el(
+    "p.notice",
+    { id: "largest", class: Math.abs(bp) >= LARGE_BP ? "large" : null },
+    el("strong", basisPoints(bp)),
+    ` is the largest ${what}`,
+  );
+
 // `own` is the preview of the decision in hand. It is `shown` too, unless it turns that one down.
 export function preview({ fields, shown, own, cause }) {
   const { largest_bp: largest, decision } = shown,
     isOwn = shown === own;
+  const moves = shown.releases.map((one) => one.change_bp).filter((bp) => bp != null);
+  moves.sort((one, other) => Math.abs(other) - Math.abs(one));
   const sections = [
     ["Closes restated", shown.closes, (rows) => shifts("Closes restated", rows)],
     ["Closes published", shown.releases, heldCloses],
@@ -100,13 +111,8 @@ export function preview({ fields, shown, own, cause }) {
       decision.action !== "confirm" &&
       maker(decision.by, decision.why, decision.ts),
     own.refusal && el("p.notice.down", { id: "refusal" }, "This would be refused. ", prose(own.refusal)),
-    largest != null &&
-      el(
-        "p.notice",
-        { id: "largest", class: Math.abs(largest) >= LARGE_BP ? "large" : null },
-        el("strong", basisPoints(largest)),
-        isOwn ? " is the largest change that it makes" : " is the largest change that it would have made",
-      ),
+    largest != null && notice(largest, `change that it ${isOwn ? "makes" : "would have made"}`),
+    moves.length > 0 && notice(moves[0], "move from one close to the next"),
     figures(
       Object.entries(decision)
         .filter(isGiven)
@@ -116,11 +122,7 @@ export function preview({ fields, shown, own, cause }) {
     own.needs_approval && el("p.muted", "Its restatement will then wait for approval."),
     sections.map(([title, rows, show]) => [el("h3", title, !isOwn && ", had it gone ahead"), show(rows)]),
     shown.unlisted > 0 && empty(`And ${count(shown.unlisted)} smaller changes.`),
-    !sections.length &&
-      !shown.refusal &&
-      empty(
-        "It changes no close, level or rebalance as things stand.",
-        shown.outcome && ` Its record would say: ${shown.outcome}.`,
-      ),
+    !sections.length && !shown.refusal && empty("It changes no close, level or rebalance as things stand."),
+    shown.outcome && el("p.muted", `Its record would say: ${shown.outcome}.`),
   ];
 }

@@ -59,13 +59,17 @@ async def active_risk(context: GatewayContext, query: BesideOnDay) -> ActiveRisk
     await context.check_closed(query.index, day := query.date)
     await context.check_indexes(*filter(None, [query.benchmark]))
 
-    async def ask(queries: Queries) -> ActiveRisk:
-        _, market = await queries.at(day)
-        await context.check_closed(benchmark := benchmark_of(market, query.index, query.benchmark), day)
-        views = await queries.view(query.index, day), await queries.view(benchmark, day)
-        return await compute(compare_holdings, market, *views)
+    kind = Kind.CLOSED_DAY if day else Kind.HOLDINGS
 
-    found = await context.replica.ask(ask, Kind.CLOSED_DAY if day else Kind.HOLDINGS)
+    async def its_benchmark(queries: Queries) -> str:
+        return benchmark_of((await queries.at(day))[1], query.index, query.benchmark)
+
+    async def ask(queries: Queries) -> ActiveRisk:
+        views = await queries.view(query.index, day), await queries.view(benchmark, day)
+        return await compute(compare_holdings, (await queries.at(day))[1], *views)
+
+    await context.check_closed(benchmark := await context.replica.ask(its_benchmark, kind), day)
+    found = await context.replica.ask(ask, kind)
     return replace(found, weights=found.weights[: query.top])
 
 

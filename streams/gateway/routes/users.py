@@ -15,9 +15,10 @@ class Me(Struct, frozen=True):
     name: str | None
     role: Role | None
     private: bool  # Whether reading needs a role too.
+    may_check: bool  # Whether they may confirm and decline decisions.
 
 
 @routes.get("/api/me", role=None)
 async def me(context: GatewayContext, query: Query, user: User) -> Me:
     """Who is asking. A token that is not valid gets a 401 that says why."""
-    return Me(user.name, user.role, context.private)
+    return Me(user.name, user.role, context.private, user.may_check)

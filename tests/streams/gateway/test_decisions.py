@@ -168,3 +168,11 @@ def test_a_preview_shows_a_released_close_that_later_ticks_hide_and_a_blend_hide
         )
         prices = {one["id"]: one["price"] for one in desk.ask("risk", "indexes/mix/constituents")}
         assert (prices["signed"], prices["us-corporate"] > 0) == (None, True)
+
+        desk.ask("risk", f"indexes/us-corporate/active-risk?benchmark=signed&date={START}", status=404)
+
+        # Monday's quote of B is held, and is then overridden.
+        desk.send(price("B", 10, f"{MONDAY}T15:00:00Z"), clock(f"{MONDAY}T15:00:01Z"))
+        desk.decide("desk-1", "override_price", "B", price=99, date=MONDAY)
+        held = desk.wait(lambda: [one for one in desk.ask("risk", "attention") if "overridden" in one["action"]])
+        assert [(one["instrument"], one["change_bp"]) for one in held] == [("B", None)]

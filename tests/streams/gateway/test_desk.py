@@ -86,7 +86,7 @@ def test_the_status_names_the_book_and_the_next_cut_off_at_which_something_close
 def test_a_held_quote_is_listed_once_and_first_with_its_signed_effect(desk):
     first, *rest = desk.wait(lambda: (found := get(desk, "/api/attention")) and found[0]["kind"] == "held" and found)
 
-    fall = 1e4 * (9.9 - 99) / DIRTY / 2  # B is half of the index.
+    fall = 1e4 * (9.9 - 99) / (105 + 99 + 2 * 1.74)  # A and B have the same par, and have accrued 1.74.
     assert (first["instrument"], first["index"], first["quote"]["price"]) == ("B", "us-corporate", 9.9)
     assert (first["change_bp"], first["impact_bp"]) == pytest.approx((fall, -fall))
     assert "held" not in [one["kind"] for one in rest]
@@ -167,6 +167,7 @@ def test_search_is_blind_to_case_and_accents(desk):
     assert found("fr-oth") == found("#2?") == [(ODD_ID, "bond")]
     assert found("eurusd") + found("fund-a") == [("fx:EURUSD", "pair"), ("FUND-A", "fund")]
     assert found("b")[0] == ("B", "bond")
+    assert found("EUR/USD") == found("fx:eur") == [("fx:EURUSD", "pair")]
     assert desk.request("/api/instruments?q=+")[0] == 400
 
 
@@ -197,13 +198,13 @@ def test_the_indexes_that_hold_an_instrument_come_first_and_each_gives_its_reaso
         return desk.client.get("/api/instrument/indexes", id=id, limit=2)
 
     assert [(one["index"], one["member"], one["weight"]) for one in standings("FUND-A")] == [
-        ("basket", True, 0.25),
+        ("basket", True, pytest.approx(490 / 1990)),
         ("ours", False, None),
         ("us-corporate", False, None),
     ]
-    assert (standings("A")[0]["weight"], standings("A")[0]["qualifies"]) == (0.5, True)
+    assert (standings("A")[0]["weight"], standings("A")[0]["qualifies"]) == (pytest.approx(106.74 / 207.48), True)
     assert "amount" in standings("SMALL")[-1]["rule"] and standings(BANK)[-1]["rule"].startswith("for SG 2029, ")
-    assert (standings(FORMULA)[0]["member"], standings(FORMULA)[0]["weight"]) == (True, 0.5)
+    assert (standings(FORMULA)[0]["member"], standings(FORMULA)[0]["weight"]) == (True, pytest.approx(100.74 / 207.48))
     assert standings("fx:EURUSD") == []
 
 

@@ -84,10 +84,11 @@ def test_me_says_who_is_asking_or_why_their_token_is_no_good(service):
     def me(token):
         return ask(f"{service.url}/api/me", token=token).body
 
-    private = {"private": service.gateway.private}
+    private = {"private": service.gateway.private, "may_check": False}
     assert me(None) == {"name": None, "role": None} | private
     assert me(TOKEN) == {"name": None, "role": "operator"} | private
     assert me(service.tokens["vendor"]) == {"name": "vendor", "role": "feed"} | private
+    assert me(service.tokens["desk-1"])["may_check"]
     assert '"gone" has been revoked' in me(service.tokens["gone"])["error"]
     stored_hash = re.search(r"[0-9a-f]{64}", service.users.read_text())[0]
     for wrong in (stored_hash, service.tokens["risk"][:-1], "\xff\x93", " "):

@@ -8,8 +8,9 @@ import { badge, basisPoints, empty, indexLink, instrumentLink, prose } from "../
 import { reply } from "../replies.js";
 import { table } from "../table.js";
 import { stamp } from "../time.js";
+import { closeTime } from "./level-chart.js";
 
-export const WAITING_KINDS = ["unconfirmed", "restatement", "close_held"]; // These are listed as waiting for an operator.
+export const WAITING_KINDS = ["unconfirmed", "restatement", "close_held"]; // These have a list of their own.
 const GROUP_SIZE = 8;
 
 export const attention = () => reply("api/attention");
@@ -65,7 +66,13 @@ const effect = ({ change_bp, impact_bp, index }) => [
   index && el("small", indexLink(index)),
 ];
 
-export const override = (id) => decide({ action: "override_price", id, date: book.status?.open_day });
-const release = (id, source) =>
-  decide({ action: "release_price", id, ...(source && { source }) }, source ? `${id} from ${source}` : id);
-const quoteDecisions = ({ id, source, held }) => [held && release(id, source), override(id)];
+// On a day with no close, the one to mend is the last.
+function dayToOverride({ open_day, last_close, next_cutoff }) {
+  return Date.parse(next_cutoff) > closeTime(open_day) ? (last_close ?? open_day) : open_day;
+}
+
+export const override = (id) =>
+  decide({ action: "override_price", id, date: book.status && dayToOverride(book.status) });
+const release = ({ id, source, price }) =>
+  decide({ action: "release_price", id, price, ...(source && { source }) }, source ? `${id} from ${source}` : id);
+const quoteDecisions = (one) => [one.held && release(one), override(one.id)];

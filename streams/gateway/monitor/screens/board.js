@@ -3,7 +3,7 @@
 import { book, changeOf, rows, STATUSES } from "../book.js";
 import { el } from "../dom.js";
 import { draw } from "../drawing.js";
-import { capital, count, matcher, number, percent, seriesName, seriesOf } from "../format.js";
+import { capital, count, counted, matcher, number, percent, seriesName, seriesOf } from "../format.js";
 import { badge, card, choice, signedPercent, when } from "../parts.js";
 import { reply, SELDOM } from "../replies.js";
 import { amend, href } from "../router.js";
@@ -93,9 +93,8 @@ export function board({ q = "", status = "", kind = "", currency = "", watched =
   ];
   const list = () =>
     indexTable("Indexes", shown, { none: all.length ? "No index matches." : "No index is published yet." });
-  const title = all.length
-    ? `${shown.length < all.length ? `${count(shown.length)} of ` : ""}${count(all.length)} ${all.length === 1 ? "index" : "indexes"}`
-    : "Indexes";
+  const some = shown.length < all.length ? `${count(shown.length)} of ` : "";
+  const title = all.length ? some + counted(all.length, "index", "indexes") : "Indexes";
   return [
     "Indexes",
     [

@@ -10,21 +10,24 @@ const LATEST = 100;
 
 // Of the effects of one event on one holding of one index, the newest takes the place of the others.
 function latest(newestFirst) {
-  const seen = new Set();
-  return newestFirst.filter(
-    ({ message: { event_id, index, id } }) => seen.size < seen.add(JSON.stringify([event_id, index, id])).size,
-  );
+  const found = new Map();
+  for (const one of newestFirst) {
+    const { event_id, index, id } = one.message,
+      subject = JSON.stringify([event_id, index, id]);
+    if (!found.has(subject)) found.set(subject, one);
+  }
+  return [...found.values()];
 }
 
 // `filter` has an `index`, or the `id` of one or more instruments.
-export function effects(filter) {
+export function effects(filter, link = instrumentLink) {
   const item = ({ cursor, message: one }) =>
     el(
       "div.item",
       { key: cursor },
       badge(one.status),
       " ",
-      instrumentLink(one.id),
+      link(one.id),
       ` ${words(one.action)}, ${day(one.effective)}`,
       !filter.index && [", in ", indexLink(one.index)],
       el("p.muted", prose(one.reason)),

@@ -82,7 +82,7 @@ function screen(index, query) {
         ),
         controls(view, [...new Set([...allSeries, series])]),
       ),
-      view.date ? pastQuote(view) : liveQuote(view, levels),
+      quoteOf(view, levels),
       el(
         "nav.tabs",
         { "aria-label": "About this index" },
@@ -159,6 +159,7 @@ function controls({ index, series, currency, date, path, history, published }, a
     ),
     el("input", { type: "date", "aria-label": "Date", value: date ?? "", onchange }),
     date && el("a.button", { href: amended({ date: null }) }, "Back to now"),
+    index.excess && el("a.button", { href: href(index.excess) }, "Excess return"),
     history.value?.length > 0 &&
       (!date || published) &&
       fileLink("Factsheet", url(`${path}/factsheet`, { currency, date }), `${index.id}.html`),
@@ -172,6 +173,14 @@ const headline = (level, ...rest) =>
     el("strong", number(level, 4)),
     rest.map((part) => [" ", part]),
   );
+
+// An index that has closes alone shows its last.
+function quoteOf(view, levels) {
+  const last = view.history.value?.find((one) => one.level != null);
+  if (view.date) return pastQuote(view);
+  const hasClosesAlone = !view.index.kind && !levels.size && last;
+  return hasClosesAlone ? pastQuote({ ...view, date: last.date, published: last }) : liveQuote(view, levels);
+}
 
 function liveQuote({ level, history }, levels) {
   const others = [...levels.values()].filter((one) => one.status !== level?.status);

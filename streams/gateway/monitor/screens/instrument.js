@@ -99,7 +99,7 @@ const quotes = ({ id, kind, quotes }) =>
         (one) => [
           sourceName(one.source),
           " ",
-          one.held && badge("held"),
+          one.held && [badge("held"), " "],
           one.official && badge(kind === "pair" ? "fixing" : "close"),
           el("small", stamp(one.ts)),
         ],

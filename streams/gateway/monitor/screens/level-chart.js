@@ -65,7 +65,7 @@ function pointsOf({ level, date, published, held }, history, samples, days) {
       const time = closeTime(close.date),
         first = close.restatements.at(-1)?.old;
       if (first == null || first === close.level) return { time, level: close.level };
-      // Samples are never restated. Among them the line keeps to what was published then, or it would have a false spike.
+      // Samples are never restated. Among them the line keeps to what was published then, to have no false spike.
       const isAmongSamples = samples[0]?.time < time && samples.at(-1).time > since;
       return {
         time,

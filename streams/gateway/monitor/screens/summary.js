@@ -26,7 +26,8 @@ const RISKS = {
 
 // A blend's holdings are indexes.
 export const holdingLink = ({ index }, id) => (index.kind === "blend" ? indexLink(id) : instrumentLink(id));
-export const pace = ({ date }, live = OFTEN) => (date ? ON_CHANGE : live);
+// A held close is corrected with nothing published, so the page cannot wait to hear of it.
+export const pace = ({ date, held }, live = OFTEN) => (held ? OFTEN : date ? ON_CHANGE : live);
 
 export function summary(view) {
   const { index, path, date, lacks } = view;
@@ -35,7 +36,7 @@ export function summary(view) {
     "div.pair",
     card("movers", ["Top movers", el("small", seriesName(view.series))], movers(view)),
     !date && index.rebalance && card("rebalance", "Next rebalance", rebalance(view)),
-    !date && effects({ index: index.id }),
+    !date && effects({ index: index.id }, (id) => holdingLink(view, id)),
     index.kind === "etf"
       ? card("divisors", "Divisor history", when(reply(`${path}/divisors`), divisorHistory))
       : card("risk", "Risk", risk(view)),
@@ -124,10 +125,11 @@ function rebalance(view) {
   ];
 }
 
-function risk({ index, path, date, onDay }) {
+function risk(view) {
+  const { index, path, date, onDay } = view;
   if (date && !["bond", "portfolio"].includes(index.kind)) return empty("It has no analytics for a past date.");
   const found = date
-    ? reply(`${path}/attribution`, { ...onDay, by: "index" }, ON_CHANGE)
+    ? reply(`${path}/attribution`, { ...onDay, by: "index" }, pace(view))
     : reply("api/analytics", { index: index.id });
   return when(found, (value) => {
     const analytics = [value].flat();

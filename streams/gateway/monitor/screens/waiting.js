@@ -63,7 +63,10 @@ function unconfirmed(record) {
     `decision ${ref}`,
     "to confirm",
     el("strong", summaryOf(record)),
-    [!isMine && decide({ action: "confirm", id: ref }, summary), decide({ action: "decline", id: ref }, summary)],
+    session.user.may_check && [
+      !isMine && decide({ action: "confirm", id: ref }, summary),
+      decide({ action: "decline", id: ref }, summary),
+    ],
     maker(by, why, made),
     isMine && el("p.muted", "You made it, so another operator must confirm it."),
   );

@@ -138,6 +138,12 @@ def test_an_override_over_the_limit_says_which_approval_it_needs():
     assert record(live)["d1"].outcome == f"it restates 2 closes, by up to -98.37 bp, if {ref} is approved"
 
 
+def test_an_override_for_a_day_with_no_close_says_so():
+    saturday = "2024-03-02T15:00:00Z"
+    live = desk().send(decision("override_price", "A", saturday, price=98, date="2024-03-02"), clock(saturday))
+    assert "no index closes on 2024-03-02" in live.alerts("decision")[0].message
+
+
 def test_a_held_close_is_corrected_freely_and_a_signed_one_only_with_approval():
     live = decide(decide(desk(SIGNED), 1, "override_price", "A", price=98, date=FRIDAY), 2, "release_close", "mine")
     decide(live, 3, "override_price", "A", price=98.01, date=FRIDAY)
