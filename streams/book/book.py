@@ -50,9 +50,7 @@ from parline.streams.book.yields import QuotedYield, UnpricedYields, as_prices
 
 _EFFECTS_IN_A_PART = 20_000  # Output is committed once it has so many, or any archive record, before the next step.
 _YIELDS_IN_A_STEP = 10_000
-_DECISIONS_IN_A_COMMIT = (
-    100  # Each commit repeats those that are not archived, so more than these do not wait for a close.
-)
+_DECISIONS_IN_A_COMMIT = 100  # Each commit repeats those that are not archived, so more do not wait for a close.
 
 
 class Book(Struct, dict=True):
