@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -26,7 +27,11 @@ def pytest_collection_finish():
     gc.freeze()  # Or every full collection walks all the modules and all the tests.
 
 
+@pytest.hookimpl(tryfirst=True)  # So that `-m faults` sees the marks that it adds.
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if (some := item.get_closest_marker("faults_but")) and not re.search(some.args[0], item.callspec.id):
+            item.add_marker("faults")
     if not config.getoption("--faults"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("faults")])
         items[:] = [item for item in items if not item.get_closest_marker("faults")]

@@ -175,6 +175,7 @@ def test_a_sqlite_file_carries_on_with_all_that_was_waiting(samples, embedded, r
 
 
 @pytest.mark.parametrize("recovered", [SNAPSHOT, ARCHIVE], ids=["snapshot", "archive"])
+@pytest.mark.faults_but("archive-1|snapshot-3")  # SQLite has every set, both ways.
 def test_kafka_and_redis_carry_on_with_all_that_was_waiting(samples, kafka, recovered):
     stores.restore_cluster(samples, kafka)
     if recovered == ARCHIVE:

@@ -105,6 +105,7 @@ def test_levels_keep_flowing_while_redis_is_frozen_restarted_and_wiped(brokers, 
         service.close()
 
 
+@pytest.mark.faults
 def test_it_carries_on_after_days_down_with_its_old_journal_expired_but_stops_if_it_needs_that(kafka):
     play = Play(kafka)
     process = kafka.start(*play.arguments)

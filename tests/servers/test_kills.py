@@ -73,6 +73,7 @@ def test_killing_the_embedded_service_loses_and_repeats_nothing(embedded, kills)
     play.finish()
 
 
+@pytest.mark.faults
 def test_300_000_events_all_count_once_though_the_service_is_killed_part_way(kafka):
     # Equal zero-coupon bonds that open at 100: each close is the mean price, so every event is in one.
     rng, ids = random.Random(1), [f"Z{number}" for number in range(15_000)]

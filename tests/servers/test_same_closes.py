@@ -6,6 +6,7 @@ from support.cases import SIMULATED, Case
 
 
 @pytest.mark.parametrize("name", [*SIMULATED, "treasury-2023", "etf-2018", "own-funds"])
+@pytest.mark.faults_but("embedded|credit-lockout|etf-2018")
 def test_a_case_sent_as_history_gives_its_closes_and_rebalances_each_exactly_once(service, name):
     case = Case(name)
     _, *settings = case.arguments

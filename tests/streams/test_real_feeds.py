@@ -20,6 +20,7 @@ def test_in_replay(seed):
     assert closes(as_vendors_send(clean, seed, DAYS)) == pytest.approx(closes(clean), rel=1e-12)
 
 
+@pytest.mark.faults_but("embedded")
 def test_through_a_service(service):
     clean, arguments = clean_market(4, DAYS), ["--history", "--start", scenario.START, "--currency", "EUR"]
     for place, index in enumerate(INDEXES):

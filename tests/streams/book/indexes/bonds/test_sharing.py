@@ -136,6 +136,7 @@ def effects(index, published):
 
 
 @every_seed
+@pytest.mark.faults_but("1")
 def test_an_index_publishes_the_same_alone_as_among_others(seed):
     statuses = set()
     for index in (f"index-{number}" for number in range(seed % 3, 14, 3)):
