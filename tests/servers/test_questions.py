@@ -18,6 +18,8 @@ def test_answers_outlast_the_book_and_closed_days_and_daily_files_outlast_redis(
 
     kafka.request("/api/events", [price("A", 103, "2024-03-01T16:00:00Z")])
     kafka.wait(lambda: kafka.level("us-corporate")["level"] > 100.9)
+    # Levels do not wait for the book, so it may not have read that tick yet.
+    kafka.wait(lambda: kafka.request("/api/status")[1]["position"] >= kafka.level("us-corporate")["position"])
     assert book.stop() == 0
     assert price_of_a() == 103
 
